@@ -1,0 +1,89 @@
+"""Qₘ(a, b) and its complement in x = a²/2 and y = b²/2: the choice of method, for one vector or many.
+
+Arguments here are ordinary: 0 ≤ x ≤ HUGE, TINY ≤ y ≤ HUGE and 0 < m ≤ HUGE. ``special`` handles
+the rest.
+"""
+
+from . import double_double as dd
+from .elementary import exp, log, log1p
+from .jit import Floats, Ints, Lanes, helper
+from .marcum_contour import CONTOUR_FROM, contour_tail
+from .marcum_series import series_tail
+from .simd import WIDTH, any_lane, load, store
+from .trace import filled, fma, minimum, select, traced
+
+TINY, HUGE = 1e-200, 1e100
+"""Within these, neither the saddle point nor its square leaves float64."""
+
+X, X_LOW, Y, Y_LOW, ORDER, RESULT = range(6)
+"""The rows of a work array."""
+ROWS = 6
+
+
+@traced
+def _needs_contour(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
+    return fma(m, m, 4.0 * x * y) >= CONTOUR_FROM**2
+
+
+@traced
+def _only(wanted: Lanes, x: dd.Pair, y: dd.Pair, m: Lanes, spare: Lanes) -> tuple[dd.Pair, dd.Pair, Lanes]:
+    """Give the lanes that belong to the other method a quick and harmless case."""
+    x, y = ((select(wanted, high, 1e-9), select(wanted, low, 0.0)) for high, low in (x, y))
+    return x, y, select(wanted, m, spare)
+
+
+@traced
+def _value(scale: Lanes, factor: Lanes, same: Lanes) -> Lanes:
+    half = exp(0.5 * scale)  # the factor may bring back a tail whose exp(E) alone would underflow
+    tail = minimum(half * factor * half, 1.0)
+    return select(same, tail, 1.0 - tail)
+
+
+@traced
+def _logarithm(scale: Lanes, factor: Lanes, same: Lanes, tail: Lanes) -> Lanes:
+    # Beside 0, the sum of the two logarithms would cancel.
+    return select(same, select(tail > 1e-300, log(tail), scale + log(factor)), log1p(-tail))
+
+
+@helper
+def marcum(x: dd.Pair, y: dd.Pair, m: Lanes, upper: bool, logarithm: bool) -> Lanes:
+    """Q if ``upper``, or else 1 − Q; or the logarithm of that. No lane affects another."""
+    wide = _needs_contour(x[0], y[0], m)
+    scale, factor, is_upper = filled(m, 0.0), filled(m, 0.0), wide
+    if any_lane(wide):
+        some_x, some_y, some_m = _only(wide, x, y, m, 1e6)
+        scale, factor, is_upper = contour_tail(some_x, some_y, some_m)
+    if any_lane(~wide):
+        some_x, some_y, some_m = _only(~wide, x, y, m, 1.0)
+        series = series_tail(some_x, some_y, some_m)
+        scale, factor = select(wide, scale, series[0]), select(wide, factor, series[1])
+        is_upper = (wide & is_upper) | (~wide & series[2])
+    same = is_upper if upper else ~is_upper
+    if logarithm:
+        return _logarithm(scale, factor, same, _value(scale, factor, same | ~same))
+    return _value(scale, factor, same)
+
+
+@helper
+def marcum_batch(work: Floats, count: int, upper: bool, logarithm: bool, order: Ints, spare: Floats) -> None:
+    """Fill the first ``count`` results of a work array.
+
+    Columns are sorted by method first, so that few vectors run both. ``order`` (``count`` long) and
+    ``spare`` (``ROWS`` by ``WIDTH``) are scratch space.
+    """
+    front, back = 0, count - 1
+    for i in range(count):
+        wide = _needs_contour(work[X, i], work[Y, i], work[ORDER, i])
+        order[front], order[back] = i, i  # one of the two is written again later: no branch to mispredict
+        front, back = front + wide, back - (not wide)
+    for start in range(0, count, WIDTH):
+        size = WIDTH if start + WIDTH < count else count - start
+        for k in range(WIDTH):
+            i = order[start + (k if k < size else 0)]
+            for row in range(RESULT):
+                spare[row, k] = work[row, i]
+        x = load(spare, (X, 0)), load(spare, (X_LOW, 0))
+        y = load(spare, (Y, 0)), load(spare, (Y_LOW, 0))
+        store(spare, (RESULT, 0), marcum(x, y, load(spare, (ORDER, 0)), upper, logarithm))
+        for k in range(size):
+            work[RESULT, order[start + k]] = spare[RESULT, k]

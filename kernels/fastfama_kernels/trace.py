@@ -1,0 +1,200 @@
+"""Straight-line arithmetic that compiles for one float or for a SIMD vector.
+
+A ``@traced`` function is ordinary Python that runs while a kernel compiles: its arguments are
+``Value`` objects, and each operation on them emits one LLVM instruction into the calling kernel.
+Python loops unroll, ``select`` replaces ``if``, and tuples pass in and out. If any argument is a
+vector, all become vectors. Scalar and vector forms give the same bits, and compile far faster than
+the same formula would through Numba's type inference.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer, infer_global
+from numba.extending import lower_builtin
+
+from .jit import Kernel, Lanes
+from .simd import WIDTH, SimdType, broadcast, lanes_type, mask_type
+
+_DOUBLE, _BIT, _WORD = ir.DoubleType(), ir.IntType(1), ir.IntType(64)
+
+
+def _binary(instruction: str, *, flipped: bool = False, test: str | None = None) -> Callable[..., Any]:
+    def method(self: "Value", other: Any) -> "Value":
+        operands = (self.raw, self.like(other).raw)[:: -1 if flipped else 1]
+        return self.new(getattr(self.builder, instruction)(*([test] if test else []), *operands))
+
+    return method
+
+
+class Value:
+    """An LLVM value, with the builder that extends it."""
+
+    def __init__(self, builder: Any, raw: Any) -> None:
+        self.builder, self.raw = builder, raw
+        self.wide = isinstance(raw.type, ir.VectorType)
+        self.element = raw.type.element if self.wide else raw.type
+
+    def new(self, raw: Any) -> "Value":
+        return Value(self.builder, raw)
+
+    def shaped(self, element: Any) -> Any:
+        return ir.VectorType(element, WIDTH) if self.wide else element
+
+    def like(self, other: Any, element: Any = None) -> "Value":
+        """``other`` if it is a Value; otherwise a constant of this width."""
+        if isinstance(other, Value):
+            return other
+        element = element or self.element
+        constant = element(float(other) if element == _DOUBLE else other)
+        return self.new(ir.Constant(self.shaped(element), [constant] * WIDTH) if self.wide else constant)
+
+    def call(self, name: str, *others: Any) -> "Value":
+        """Apply one of LLVM's floating-point intrinsics."""
+        args = [self.raw, *(self.like(other).raw for other in others)]
+        kind = ir.FunctionType(self.raw.type, [self.raw.type] * len(args))
+        suffix = f"v{WIDTH}f64" if self.wide else "f64"
+        function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.{suffix}")
+        return self.new(self.builder.call(function, args))
+
+    def bits(self) -> "Value":
+        """A float's bits as an unsigned integer, or the reverse."""
+        other = _WORD if self.element == _DOUBLE else _DOUBLE
+        return self.new(self.builder.bitcast(self.raw, self.shaped(other)))
+
+    plus = _binary("add")
+    """Integer addition, which wraps."""
+    __add__, __radd__ = _binary("fadd"), _binary("fadd", flipped=True)
+    __sub__, __rsub__ = _binary("fsub"), _binary("fsub", flipped=True)
+    __mul__, __rmul__ = _binary("fmul"), _binary("fmul", flipped=True)
+    __truediv__, __rtruediv__ = _binary("fdiv"), _binary("fdiv", flipped=True)
+    __and__, __or__, __xor__ = _binary("and_"), _binary("or_"), _binary("xor")
+    __lshift__, __rshift__ = _binary("shl"), _binary("lshr")
+    __lt__, __le__ = _binary("fcmp_ordered", test="<"), _binary("fcmp_ordered", test="<=")
+    __gt__, __ge__ = _binary("fcmp_ordered", test=">"), _binary("fcmp_ordered", test=">=")
+
+    def __neg__(self) -> "Value":
+        return self.new(self.builder.fneg(self.raw))
+
+    def __invert__(self) -> "Value":
+        return self ^ 1
+
+    def __abs__(self) -> "Value":
+        return self.call("fabs")
+
+
+def _has_vector(kinds: Any) -> bool:
+    return any(_has_vector(k) if isinstance(k, types.BaseTuple) else isinstance(k, SimdType) for k in kinds)
+
+
+def _numba_type(result: Any) -> Any:
+    if isinstance(result, tuple):
+        return types.BaseTuple.from_types([_numba_type(part) for part in result])
+    if result.element == _BIT:
+        return mask_type if result.wide else types.boolean
+    return lanes_type if result.wide else types.float64
+
+
+def _result_type(function: Kernel, kinds: Any) -> Any:
+    """Find the result's type by tracing into a module that is thrown away."""
+    scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "scratch")
+    builder, wide = ir.IRBuilder(scratch.append_basic_block()), _has_vector(kinds)
+
+    def dummy(kind: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            return tuple(dummy(part) for part in kind)
+        element = _BIT if kind == mask_type or isinstance(kind, types.Boolean) else _DOUBLE
+        return Value(builder, ir.Constant(ir.VectorType(element, WIDTH) if wide else element, ir.Undefined))
+
+    return _numba_type(function(*map(dummy, kinds)))
+
+
+def _register(function: Kernel, patterns: list[tuple[Any, ...]], *, vectors_only: bool = False) -> None:
+    known: dict[Any, Any] = {}
+
+    @infer
+    class Template(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            if vectors_only and not any(isinstance(kind, SimdType) for kind in args):
+                return None
+            if args not in known:
+                known[args] = _result_type(function, args)(*args)
+            return known[args]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = _has_vector(signature.args)
+
+        def wrap(raw: Any, kind: Any) -> Any:
+            if isinstance(kind, types.BaseTuple):
+                return tuple(map(wrap, cgutils.unpack_tuple(builder, raw), kind))
+            if not isinstance(kind, SimdType):
+                if not isinstance(kind, types.Boolean):
+                    raw = context.cast(builder, raw, kind, types.float64)
+                raw = broadcast(builder, raw) if wide else raw
+            return Value(builder, raw)
+
+        def unwrap(result: Any) -> Any:
+            if isinstance(result, tuple):
+                return context.make_tuple(builder, _numba_type(result), [unwrap(part) for part in result])
+            return result.raw
+
+        return unwrap(function(*map(wrap, args, signature.args)))
+
+    infer_global(function, types.Function(Template))
+    for pattern in patterns:
+        lower_builtin(function, *pattern)(emit)
+
+
+def traced(function: Kernel) -> Kernel:
+    """Make a straight-line function callable from kernels, and from other traced functions."""
+    _register(function, [(types.VarArg(types.Any),)])
+    return function
+
+
+for _name in ("add", "sub", "mul", "truediv", "iadd", "isub", "imul", "lt", "le", "gt", "ge", "and_", "or_"):
+    _pairs = [(SimdType, SimdType), (SimdType, types.Number), (types.Number, SimdType)]
+    _register(getattr(operator, _name), _pairs, vectors_only=True)
+for _function in (operator.neg, operator.invert, abs):
+    _register(_function, [(SimdType,)], vectors_only=True)
+
+
+@traced
+def select(condition: Lanes, if_true: Lanes, if_false: Lanes) -> Lanes:
+    """Choose lane by lane. Both sides are computed."""
+    sides = (condition.like(side, _DOUBLE).raw for side in (if_true, if_false))
+    return condition.new(condition.builder.select(condition.raw, *sides))
+
+
+@traced
+def fma(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """a·b + c, fused where the CPU can."""
+    return a.call("fmuladd", b, c)
+
+
+@traced
+def sqrt(x: Lanes) -> Lanes:
+    return x.call("sqrt")
+
+
+@traced
+def minimum(x: Lanes, limit: Lanes) -> Lanes:
+    """The smaller value; a NaN in ``x`` stays."""
+    return select(x > limit, limit, x)
+
+
+@traced
+def maximum(x: Lanes, limit: Lanes) -> Lanes:
+    """The larger value; a NaN in ``x`` stays."""
+    return select(x < limit, limit, x)
+
+
+@traced
+def filled(model: Lanes, value: Lanes) -> Lanes:
+    """``value``, as wide as ``model``."""
+    return model.like(value)
