@@ -69,9 +69,15 @@ def exp(x: Lanes) -> Lanes:
 @traced
 def expm1(x: Lanes) -> Lanes:
     """exp(x) − 1, for x < 709."""
-    k, q = _reduce(maximum(x, -40.0))  # exp(−40) is lost beside 1
+    return exp_and_expm1(x)[1]
+
+
+@traced
+def exp_and_expm1(x: Lanes) -> tuple[Lanes, Lanes]:
+    """exp(x) and exp(x) − 1 for the price of one, for x < 709. Below x = −708, exp(x) is 0."""
+    k, q = _reduce(maximum(x, -708.0))
     power = power_of_two(k)
-    return fma(q, power, power - 1.0)
+    return select(x > -708.0, fma(q, power, power), 0.0), fma(q, power, power - 1.0)
 
 
 @traced

@@ -1,0 +1,45 @@
+"""Gaver's functionals and Wynn's rho algorithm in mpmath.
+
+Both work on mpmath's raw numbers with the precision as an argument. That is a private context at its
+simplest: it is safe under threads, and the user's ``mp.dps`` is neither read nor set.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from mpmath.libmp import from_int, fzero, mpf_add, mpf_div, mpf_mul_int, mpf_sub, round_nearest
+
+Raw = Any
+"""An ``mpf``'s ``_mpf_`` tuple."""
+
+
+def gaver_functionals(samples: Sequence[Raw], bits: int) -> list[Raw]:
+    """Φₙ = n·C(2n, n)·Σᵣ (−1)ʳC(n, r)·sₙ₊ᵣ for n from 1 to M, from sₖ = a·G(ka) for k from 1 to 2M."""
+    table, functionals = list(samples), []
+    for n in range(1, len(samples) // 2 + 1):
+        table = [mpf_sub(this, following, bits, round_nearest) for this, following in zip(table, table[1:], strict=False)]
+        functionals.append(mpf_mul_int(table[0], n * math.comb(2 * n, n), bits, round_nearest))
+        table = table[1:]
+    return functionals
+
+
+def wynn_rho(functionals: Sequence[Raw], bits: int) -> tuple[Raw, Raw]:
+    """The last entry of the rho table's last even column, and the head of the even column before it.
+
+    For an odd number M of functionals, those are the results of order M and M − 2. The table ends
+    early where two neighbours are equal, since it has then converged.
+    """
+    older, newer = [fzero] * len(functionals), list(functionals)
+    best, before, head = newer[-1], newer[0], newer[0]
+    for level in range(1, len(functionals)):
+        top, column = from_int(level), []
+        for n in range(len(newer) - 1):
+            step = mpf_sub(newer[n + 1], newer[n], bits, round_nearest)
+            if step == fzero:
+                return (newer[n], newer[-1]) if level % 2 and n == 0 else (best, before)
+            column.append(mpf_add(older[n + 1], mpf_div(top, step, bits, round_nearest), bits, round_nearest))
+        older, newer = newer, column
+        if level % 2 == 0:
+            best, before, head = column[-1], head, column[0]
+    return best, before

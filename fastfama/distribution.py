@@ -1,0 +1,154 @@
+"""The per-round SIR: the one thing that models give and methods take."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastfama_kernels.jit import Floats
+
+from . import _checks as checks
+from ._threads import spread
+
+_LARGEST_SIR = 1e150  # the kernels' range; 1 − F is below 1e-140 there
+_SMALLEST_SIR = 1e-250
+_LIGHTEST = 1e-300  # a count of interferers that is rarer than this is left out
+
+
+@dataclass(frozen=True, eq=False)
+class Interferers:
+    """The law of the number of active interferers: Binomial(U − 1, activity), given that it is not 0."""
+
+    counts: range
+    weights: Floats
+
+    @classmethod
+    def of(cls, users: int, activity: float) -> "Interferers":
+        others = users - 1
+        if activity == 1:
+            return cls(range(others, users), np.ones(1))
+        m, mode = np.arange(1.0, others), min(max(int(users * activity), 1), others)
+        ratios = (others - m) / (m + 1) * (activity / (1 - activity))
+        weights = np.concatenate([np.cumprod(1 / ratios[: mode - 1][::-1])[::-1], [1.0], np.cumprod(ratios[mode - 1 :])])
+        first, last = np.flatnonzero(weights > _LIGHTEST)[[0, -1]].tolist()
+        return cls(range(first + 1, last + 2), weights[first : last + 1] / weights.sum())
+
+    def average(self, rows: Floats) -> Floats:
+        """The mean of one row per count. Running sums add in one order, so no column affects another."""
+        return np.cumsum(self.weights[:, None] * rows, axis=0)[-1] / np.cumsum(self.weights)[-1]
+
+
+class Family(ABC):
+    """One model's SIR laws on one antenna: a law for each count of interferers, m, in ``counts``."""
+
+    counts: range
+    noise = 1e-14
+    """The relative error of a CDF value."""
+    seconds = 3e-8
+    """Roughly what one value costs."""
+    floor = 0.0
+    """The SIR below which the laws cannot be trusted."""
+
+    @abstractmethod
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        """F, or 1 − F if ``upper``, with a row for each count and a column for each finite x > 0."""
+
+    def mixed(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
+        return interferers.average(self.tails(x, interferers.counts, upper))
+
+    def rows(self, counts: range) -> slice:
+        """Where some counts lie among the family's."""
+        return slice(counts.start - self.counts.start, counts.stop - self.counts.start)
+
+    def doubts(self, interferers: Interferers) -> list[str]:
+        """Why the model may not hold."""
+        return []
+
+    def jackknife(self) -> "list[Family]":
+        """For a sampled family: itself, less each group of samples in turn."""
+        return []
+
+    def exact_lst(self, s: float, interferers: Interferers) -> float | None:
+        """The transform, if it has a closed form."""
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class RoundSIR:
+    """The distribution of one round's SIR, on a linear scale. ``round_sir`` makes it.
+
+    Each method takes a number or an array of any shape.
+    """
+
+    users: int
+    activity: float
+    model: Any
+    _family: Family = field(repr=False)
+    _interferers: Interferers = field(repr=False)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(SIR ≤ x)."""
+        return self._shaped(x, upper=False)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """P(SIR > x), accurate in relative terms where it is small."""
+        return self._shaped(x, upper=True)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The SIR whose CDF is q."""
+        levels = checks.numbers_in("q", q, 0, 1)
+        out = np.where(levels == 1, math.inf, 0.0)
+        for upper in (False, True):
+            chosen = (levels > 0) & (levels < 1) & ((levels > 0.5) == upper)
+            if chosen.any():
+                out[chosen] = self._quantiles(1 - levels[chosen] if upper else levels[chosen], upper)
+        return out[()]
+
+    def lst(self, s: ArrayLike) -> Any:
+        """The Laplace–Stieltjes transform E[exp(−s·SIR)], for s ≥ 0."""
+        points = checks.numbers_in("s", s, 0, math.inf)
+        return np.array([self._transform(point) for point in points.ravel().tolist()]).reshape(points.shape)[()]
+
+    def _shaped(self, x: ArrayLike, upper: bool) -> Any:
+        points = checks.numbers_in("x", x, -math.inf, math.inf)
+        out = np.where((points > 0) != upper, 1.0, 0.0)
+        inside = (points > 0) & (points < math.inf)
+        if inside.any():
+            out[inside] = self._tail(points[inside], upper)
+        return out[()]
+
+    def _tail(self, x: Floats, upper: bool = False) -> Floats:
+        """Either tail at a flat array of x > 0, unchecked."""
+        x = np.minimum(np.maximum(x, _SMALLEST_SIR), _LARGEST_SIR)
+        seconds = self._family.seconds * len(self._interferers.counts)
+        unit = 1 if self._family.seconds > 1e-5 else 16
+        return np.concatenate(spread(lambda at: self._family.mixed(x[at], self._interferers, upper), x.size, seconds, unit))
+
+    def _quantiles(self, tails: Floats, upper: bool) -> Floats:
+        from scipy.optimize.elementwise import find_root
+
+        def excess(u: Floats, target: Floats) -> Floats:
+            return np.log(np.maximum(self._tail(np.exp(u).ravel(), upper), 1e-320)).reshape(u.shape) - target
+
+        ends = math.log(_SMALLEST_SIR), math.log(_LARGEST_SIR)
+        found = find_root(excess, ends, args=(np.log(tails),), tolerances={"xatol": 1e-15})
+        return np.where(found.success, np.exp(found.x), math.inf if upper else 0.0)
+
+    def _transform(self, s: float) -> float:
+        """∫ exp(−x)·F(x/s) dx over log x. Outside the limits lies under 1e-17 of it, or it underflows."""
+        from scipy.integrate import cubature
+
+        if s in (0, math.inf):
+            return float(s == 0)
+        if (exact := self._family.exact_lst(s, self._interferers)) is not None:
+            return exact
+
+        def integrand(u: Floats) -> Floats:
+            x = np.exp(u[:, 0])
+            return x * np.exp(-x) * self._tail(np.minimum(x, _LARGEST_SIR * min(s, 1.0)) / s)
+
+        cuts = [np.array([cut]) for cut in (-20.0, -10.0, -5.0, -2.0, 0.0, 2.0, 4.0)]
+        return min(float(cubature(integrand, [-40.0], [6.6], rtol=1e-11, atol=1e-300, points=cuts).estimate), 1.0)

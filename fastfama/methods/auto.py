@@ -1,0 +1,130 @@
+"""Accumulation that is accurate in relative terms: adaptive tables of log F, one for each round.
+
+A law that starts at x₀ > 0, or is below 1e-300 up to there, is tabulated in u = log(x − x₀), and its
+j-fold sum in log(x − j·x₀). Tables start from fixed panels, and a piece depends only on what lies
+below it. So a value is the same to the bit, whatever other thresholds are asked for.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from fastfama_kernels.jit import Floats
+from fastfama_kernels.log_convolution import convolve
+from fastfama_kernels.log_table import blank_table, look_up, settle
+
+from .. import _checks as checks
+from .._threads import spread
+from .base import Method
+from .law import Law
+
+EDGES = np.array([-96.0, -64, -40, -24, -16, -10, -6, -4, -2, 0, 2, 4, 6, 10, 16, 24, 40, 72])
+"""In u: narrow where SIR laws bend, and reaching 27 below the lowest threshold."""
+_ZERO = 1e-300
+_NEARLY_ZERO = 1e-280
+_CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under five digits
+_FEWEST_ROUNDS = 8  # the tolerance is shared out as if there were at least so many
+_NO_SAMPLES = np.empty((2, 0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    """Refine until every round's CDF has the relative error ``rtol``, however small it is."""
+
+    name: ClassVar[str] = "auto"
+    rtol: float = 1e-9
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rtol", checks.number("rtol", self.rtol, 0, 1, ends="()"))
+
+    def _accumulate(self, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+        return Curves(law, float(thresholds.max()), rounds, self.rtol).at(thresholds)
+
+    @property
+    def _tolerance(self) -> float:
+        return self.rtol
+
+    def _complaint(self, worst: float) -> str:
+        return (
+            f"method 'auto' reached a relative error of {worst:.1e}, not rtol={self.rtol:g}: "
+            "the per-round CDF is too rough or too noisy, or rtol is too near float64's precision"
+        )
+
+
+def _start(law: Law, edges: Floats) -> tuple[float, float]:
+    """x₀, and the lowest u of the tables. x₀ is infinite if the CDF is 0 throughout."""
+    x = np.exp(edges)
+    values = law.cdf(x)
+    if values[0] > _ZERO:
+        return 0.0, edges[0]
+    if values[-1] <= _ZERO:
+        return math.inf, edges[0]
+    while True:
+        at = int(np.flatnonzero(values <= _ZERO)[-1])
+        low, high = x[at], x[at + 1]
+        if values[at + 1] < _NEARLY_ZERO or high - low <= 2 * math.ulp(low):
+            return float(low), max(math.log(high - low), math.log(low) - _CLOSEST, edges[0])
+        shares = np.arange(18) / 17
+        x = low * (high / low) ** shares if high > 2 * low else low + (high - low) * shares
+        x[-1], values = high, np.concatenate([[0.0], law.cdf(x[1:-1]), values[at + 1 : at + 2]])
+
+
+def _tabulate(edges: Floats, sample: Callable[[Floats], Floats], *settings: float) -> Floats:
+    table, u = settle(blank_table(edges), _NO_SAMPLES, *settings)
+    while u.size:
+        table, u = settle(table, sample(u), *settings)
+    return table
+
+
+class Curves:
+    """The CDFs of the sums of 1 to ``rounds`` rounds, at any threshold up to ``top``."""
+
+    def __init__(self, law: Law, top: float, rounds: int, rtol: float) -> None:
+        self._law, self._rounds = law, rounds
+        self._tables: list[Floats] = []
+        if rounds == 1:
+            return
+        count = max(int(np.searchsorted(EDGES, math.log(top))) + 1, 2)
+        self._shift, bottom = _start(law, EDGES[:count])
+        if self._shift == math.inf:
+            return
+        edges = np.concatenate([[bottom], EDGES[:count][EDGES[:count] > bottom + 1e-3]])
+        # A round adds its own interpolation error, the first table's, and its integrals'.
+        tolerance = max(rtol / (4 * max(rounds, _FEWEST_ROUNDS)), 1e-15)
+        first = current = _tabulate(edges, self._sample_law, tolerance, 1.0, self._shift)
+        for j in range(2, rounds + 1):
+
+            def sample_sum(u: Floats, current: Floats = current, j: int = j) -> Floats:
+                seconds = 2e-8 * (len(first) + len(current)) + 5e-7
+                return np.hstack(spread(lambda at: convolve(first, current, u[at], j, tolerance / 4), u.size, seconds))
+
+            current = _tabulate(edges, sample_sum, tolerance, 0.5 / j, 0.0)
+            self._tables.append(current)
+
+    def _sample_law(self, u: Floats) -> Floats:
+        values, out = self._law.cdf(self._shift + np.exp(u)), np.empty((2, u.size))
+        out[0], out[1] = np.log(np.maximum(values, _ZERO)), self._law.noise(values)
+        return out
+
+    def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
+        """The CDFs and their absolute errors, with a row for each number of rounds."""
+        values, errors = np.zeros((2, self._rounds, thresholds.size))
+        values[0] = self._law.cdf(thresholds)
+        errors[0] = self._law.noise(values[0])
+        for j in range(2, self._rounds + 1):
+            values[j - 1], errors[j - 1] = self._sum(j, thresholds)
+        return np.minimum.accumulate(values), errors * values
+
+    def outage(self, thresholds: Floats) -> Floats:
+        """The last of the CDFs alone."""
+        return self._law.cdf(thresholds) if self._rounds == 1 else self._sum(self._rounds, thresholds)[0]
+
+    def _sum(self, j: int, thresholds: Floats) -> tuple[Floats, Floats]:
+        if not self._tables:
+            return np.zeros(thresholds.size), np.zeros(thresholds.size)
+        excess, table = thresholds - j * self._shift, self._tables[j - 2]
+        logs, errors = look_up(table, np.log(np.maximum(excess, _ZERO)))
+        return np.where(excess > 0, np.exp(np.minimum(logs, 0.0)), 0.0), errors

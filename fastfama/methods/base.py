@@ -1,0 +1,30 @@
+"""What every method is."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from fastfama_kernels.jit import Floats
+
+from .law import Law
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A way to accumulate rounds, and its options."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def _accumulate(self, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+        """The CDF of the sum of 1 to ``rounds`` rounds, a row for each, and its estimated absolute error."""
+
+    @property
+    def _tolerance(self) -> float:
+        """The relative error beyond which a result counts as not resolved."""
+        return 0.01
+
+    def _complaint(self, worst: float) -> str:
+        """What to say when the relative error reaches ``worst``."""
+        size = f"up to {worst:.1%}" if worst < 1 else "more than its own size"
+        return f"method {self.name!r} is estimated to be off by {size} in some round's CDF; use method='auto'"

@@ -1,0 +1,101 @@
+"""The paper's Gaver–Wynn–rho inversion of the LST (its section IV-B)."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from fastfama_kernels import gaver
+from fastfama_kernels.jit import Floats
+
+from .. import _checks as checks
+from .._arrays import cached_rule, whole_vectors
+from .._threads import spread
+from .base import Method
+from .law import Law
+
+MAX_ORDER = 63
+MAX_COMPILED_ORDER = 15
+"""Up to here, the Gaver sums leave enough of double-double's 32 digits. Higher orders sum in mpmath."""
+_LIGHTEST_NODE = 1e-24  # the inversion is bounded on each node, so lighter ones cannot move it
+_LIGHTEST_CHECK_NODE = 1e-10
+_CHECK_NODES = 0.8  # as a share of the nodes; the second rule's nodes then fall between the first's
+_BATCH_VALUES = 2**19  # CDF values held at once
+
+
+@dataclass(frozen=True, kw_only=True)
+class GWR(Method):
+    """Gaver–Wynn–rho of an odd ``order``, on an LST from a Laguerre rule of ``nodes`` points.
+
+    ``sampling`` is "common" (one set of CDF values for all 2·order samples) or "per-k". ``rho`` is
+    "mpmath", at ``digits`` digits, or "compiled", in double-double.
+    """
+
+    name: ClassVar[str] = "gwr"
+    order: int = 13
+    nodes: int = 256
+    digits: int = 50
+    sampling: str = "common"
+    rho: str = "mpmath"
+
+    def __post_init__(self) -> None:
+        checked = {
+            "order": checks.whole("order", self.order, 3, MAX_ORDER),
+            "nodes": checks.whole("nodes", self.nodes, 2, 10_000),
+            "digits": checks.whole("digits", self.digits, 15, 1000),
+            "sampling": checks.choice("sampling", self.sampling, ("common", "per-k")),
+            "rho": checks.choice("rho", self.rho, ("mpmath", "compiled")),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.order % 2 == 0:
+            raise ValueError(f"order must be odd, such as {self.order - 1} or {self.order + 1}, not {self.order}")
+        if self.rho == "compiled" and self.order > MAX_COMPILED_ORDER:
+            raise ValueError(f"order must be at most {MAX_COMPILED_ORDER} with rho='compiled', not {self.order}")
+
+    def _accumulate(self, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+        per_threshold = self.nodes * (1 if self.sampling == "common" else 2 * self.order) + rounds * self.order
+        size = max(_BATCH_VALUES // per_threshold, 1)
+        parts = [self._batch(law, thresholds[at : at + size], rounds) for at in range(0, thresholds.size, size)]
+        values, errors = np.concatenate(parts, axis=2)
+        return values, errors
+
+    def _batch(self, law: Law, thresholds: Floats, rounds: int) -> Floats:
+        """The error is the largest of three gaps: to order M − 2, to a second rule, and to known bounds."""
+        common = self.sampling == "common"
+        values, lower_order = self._invert(law, thresholds, rounds, self, _LIGHTEST_NODE, common)
+        second = GWR(order=min(self.order, 13), nodes=max(int(_CHECK_NODES * self.nodes), 2), rho="compiled")
+        other_rule = self._invert(law, thresholds, rounds, second, _LIGHTEST_CHECK_NODE, True)
+        ceiling = law.cdf(thresholds) ** np.arange(1, rounds + 1)[:, None]  # every round must fall short
+        errors = np.maximum(abs(values - lower_order), abs(values - other_rule).min(axis=0))
+        errors = np.maximum(errors, np.maximum(values - ceiling, -values))
+        errors[0] = abs(values[0] - ceiling[0])
+        return np.array([values, errors + 2.0**-50 * abs(values)])
+
+    @staticmethod
+    def _invert(law: Law, thresholds: Floats, rounds: int, how: "GWR", lightest: float, common: bool) -> Floats:
+        """The results of order M and M − 2, as (2, rounds, thresholds)."""
+        nodes, weights, _ = cached_rule(how.nodes, 0.0)
+        count = int(np.flatnonzero(weights > lightest)[-1]) + 1
+        nodes, weights = nodes[:count], np.append(weights[: count - 1], weights[count - 1 :].sum())
+        divisors = np.arange(1.0, 2 if common else 2 * how.order + 1)
+        x = np.multiply.outer(nodes / divisors[:, None], thresholds / math.log(2))
+        cdf, decays = law.cdf(x.ravel()).reshape(x.shape), np.exp(-nodes)
+        if how.order > MAX_COMPILED_ORDER:
+            from .inversion_mpmath import invert
+
+            columns = [invert(cdf[..., i], weights, decays, rounds, how.order, how.digits) for i in range(x.shape[2])]
+            return np.moveaxis(np.array(columns), 0, 2)
+
+        def compiled(at: slice) -> Floats:
+            samples = gaver.lst_samples(whole_vectors(cdf[..., at]), weights, decays, 2 * how.order)
+            functionals = gaver.gaver_functionals(samples, rounds)
+            return (gaver.wynn_rho(functionals) if how.rho == "compiled" else functionals)[..., : at.stop - at.start]
+
+        result = np.concatenate(spread(compiled, thresholds.size, 1e-6 * (3 + rounds)), axis=-1)
+        if how.rho == "compiled":
+            return result
+        from .inversion_mpmath import accelerate
+
+        return accelerate(result, how.digits)

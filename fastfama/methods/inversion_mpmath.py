@@ -1,0 +1,38 @@
+"""The stages of the inversion that run in mpmath."""
+
+import numpy as np
+from mpmath import MPContext
+from mpmath.libmp import dps_to_prec, from_float, mpf_add, round_nearest, to_float
+
+from fastfama_kernels.jit import Floats
+
+from .._rho import Raw, gaver_functionals, wynn_rho
+
+
+def _results(functionals: list[Raw], bits: int) -> list[float]:
+    return [to_float(value, rnd=round_nearest) for value in wynn_rho(functionals, bits)]
+
+
+def accelerate(functionals: Floats, digits: int) -> Floats:
+    """From double-double functionals (rounds, order, 2, thresholds) to results (2, rounds, thresholds)."""
+    bits = dps_to_prec(digits)
+    out = np.empty((2, functionals.shape[0], functionals.shape[3]))
+    for j, i in np.ndindex(out.shape[1:]):
+        pairs = functionals[j, :, :, i].tolist()
+        out[:, j, i] = _results([mpf_add(from_float(a), from_float(b), bits, round_nearest) for a, b in pairs], bits)
+    return out
+
+
+def invert(cdf: Floats, weights: Floats, decays: Floats, rounds: int, order: int, digits: int) -> Floats:
+    """One threshold's results (2, rounds), with the sums of ``fastfama_kernels.gaver`` in mpmath too."""
+    mp = MPContext()
+    mp.dps = digits
+    terms, lst = [mp.mpf(weight) for weight in weights], []
+    for k in range(1, 2 * order + 1):
+        if len(cdf) > 1:
+            lst.append(mp.fdot(terms, cdf[k - 1].tolist()))
+        else:
+            lst.append(k * mp.fdot(terms, cdf[0].tolist()))
+            terms = [term * decay for term, decay in zip(terms, decays.tolist(), strict=True)]
+    samples = ([(value**j / k)._mpf_ for k, value in enumerate(lst, 1)] for j in range(1, rounds + 1))
+    return np.array([_results(gaver_functionals(row, mp.prec), mp.prec) for row in samples]).T

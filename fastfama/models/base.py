@@ -1,0 +1,54 @@
+"""What every model is, and what the paper's two routes share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from fastfama_kernels.jit import Floats
+
+from ..antenna import Source
+from ..blocks import Blocks
+from ..distribution import Family, Interferers
+
+MAX_NODES = 1000
+_VALID_ABOVE_MU = 0.97
+_LARGEST_RESIDUAL = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """A per-round law's options."""
+
+    name: ClassVar[str]
+    uses_blocks: ClassVar[bool] = True
+
+    @abstractmethod
+    def _family(self, source: Source, counts: range) -> Family:
+        """The laws on one antenna. Raises ValueError where the model cannot apply."""
+
+
+class Route(Family):
+    """A high-correlation approximation, whose raw CDF starts at a residual ρ that is then removed."""
+
+    def __init__(self, name: str, blocks: Blocks, counts: range) -> None:
+        self.name, self.mu, self.counts, self.chi2, self.kinds = name, blocks.mu, counts, blocks._chi2, blocks._kinds
+
+    def set_residuals(self, logs: Floats) -> None:
+        if logs.max() > -1e-250:
+            raise ValueError(
+                f"model {self.name!r} has all its mass at an SIR of 0 for mu={self.mu:.6g} and up to "
+                f"{self.counts[-1]} interferers: use denser ports, fewer users, or the model 'block'"
+            )
+        self.residuals = np.exp(logs)
+
+    def doubts(self, interferers: Interferers) -> list[str]:
+        residual = float(interferers.weights @ self.residuals[self.rows(interferers.counts)])
+        if self.mu <= _VALID_ABOVE_MU:
+            cause = f"is derived for mu above {_VALID_ABOVE_MU}, and mu is {self.mu:.4f}"
+        elif residual > _LARGEST_RESIDUAL:
+            cause = f"puts over {_LARGEST_RESIDUAL:.0%} of its raw mass at an SIR of 0 here, which it then drops"
+        else:
+            return []
+        return [f"model {self.name!r} {cause}; the models 'block' and 'full' have no such limit"]

@@ -1,0 +1,44 @@
+"""The block model with no term dropped, and its double integral converged."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from fastfama_kernels.block import block_log_cdf
+from fastfama_kernels.jit import Floats
+
+from .. import _checks as checks
+from ..antenna import Source, blocks_of
+from ..blocks import Blocks
+from ..distribution import Family
+from .base import Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactBlock(Model):
+    """The exact block model, whose CDF has the relative error ``rtol``.
+
+    The errors of the rounds add up, so the default leaves room for an outage good to 1e-9.
+    """
+
+    name: ClassVar[str] = "block"
+    rtol: float = 1e-11
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rtol", checks.number("rtol", self.rtol, 1e-13, 1e-2))
+
+    def _family(self, source: Source, counts: range) -> "BlockFamily":
+        return BlockFamily(blocks_of(source), counts, self.rtol)
+
+
+class BlockFamily(Family):
+    seconds = 5e-5
+
+    def __init__(self, blocks: Blocks, counts: range, rtol: float) -> None:
+        self.counts, self.chi2, self.kinds, self.noise = counts, blocks._chi2, blocks._kinds, rtol
+        self.tolerance = max(min(rtol, 1e-6) / len(blocks.sizes), 1e-15)
+
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        logs = block_log_cdf(x, counts.start, len(counts), self.chi2, self.kinds, self.tolerance, upper)
+        return 0.0 - np.expm1(logs) if upper else np.exp(logs)

@@ -1,0 +1,127 @@
+"""One round's SIR on the full correlation matrix, by sampling."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fastfama_kernels.full import JOINT_UP_TO, TILE, sample_tiles, smooth_tail
+from fastfama_kernels.jit import Floats
+from fastfama_kernels.simd import WIDTH, padded
+
+from .. import _checks as checks
+from .._modes import Modes
+from .._threads import core_count, in_order
+from ..antenna import Source
+from ..distribution import Family, Interferers
+from .base import Model
+
+GROUPS = 32
+"""Independent groups of samples, for the jackknife. Two of its standard errors then cover 94.6%."""
+MAX_SAMPLES = 10**10
+_USUAL_SAMPLES = 2**18
+_USUAL_LINK_SECONDS = 2e-6  # an antenna whose links cost more gets fewer samples by default
+_LOG_SIR_RANGE = (-36.0, 28.0)  # at unit lengths; a sample beyond is counted at the end
+_DEPTHS = 0.5 * 1.33 ** np.arange(WIDTH)  # the ladder aims at probabilities from e^−0.5 to e^−36
+_TRUSTED_ABOVE = 1e3  # times the power that the factor leaves out
+
+
+@dataclass(frozen=True, kw_only=True)
+class Full(Model):
+    """The real channel, from ``samples`` draws of the wanted link, each met by many sets of interferers.
+
+    By default there are 262,144, and fewer on an antenna with thousands of ports. ``rng`` is a seed,
+    a Generator, or None for a fresh seed; it is kept as a seed, so the object always gives one law.
+    """
+
+    name: ClassVar[str] = "full"
+    uses_blocks: ClassVar[bool] = False
+    samples: int | None = None
+    rng: Any = 0
+
+    def __post_init__(self) -> None:
+        if self.samples is not None:
+            object.__setattr__(self, "samples", checks.whole("samples", self.samples, 1, MAX_SAMPLES))
+        seed = checks.seed(self.rng)
+        object.__setattr__(self, "rng", int(self.rng) if isinstance(self.rng, int | np.integer) else seed)
+
+    def _family(self, source: Source, counts: range) -> "FullFamily":
+        modes = source._modes()
+        samples = self.samples or _USUAL_SAMPLES * min(max(_USUAL_LINK_SECONDS / modes.cost, 1 / 64), 1)
+        rank = len(modes.powers)
+        step = min(0.25, 0.3 / math.sqrt(rank))  # the trapezoid rule's ripple is then below 1e-16
+        groups = _sample(modes, counts, math.ceil(samples / (GROUPS * TILE)), checks.seed(self.rng), step)
+        return FullFamily(counts, rank, step, _TRUSTED_ABOVE * modes.lost, groups)
+
+
+def _ladder(powers: Floats) -> Floats:
+    """1/τ and log Π(1 + λ/τ) for the tilts whose Chernoff bounds on the total power are ``_DEPTHS`` deep."""
+    rates = np.exp(np.arange(-8.0, 40.0, 0.25)) / powers.max()
+    ratios = np.multiply.outer(rates, powers)
+    rates = np.exp(np.interp(_DEPTHS, (np.log1p(ratios) - ratios / (1 + ratios)).sum(axis=1), np.log(rates)))
+    return np.array([rates, np.log1p(np.multiply.outer(rates, powers)).sum(axis=1)])
+
+
+def _sample(modes: Modes, counts: range, tiles: int, seed: int, step: float) -> list[tuple[int, Floats]]:
+    """Each group's histograms, cut to the whole vectors of bins that it reaches, and its first bin."""
+    grid = _LOG_SIR_RANGE[0], step, padded(int((_LOG_SIR_RANGE[1] - _LOG_SIR_RANGE[0]) / step))
+    ladder = _ladder(modes.powers)
+    size = max(int(0.1 / (TILE * (modes.cost + 4e-9 * len(modes.factor)) * (6 + counts[-1] / 4))), 1)
+
+    def run(job: tuple[int, int]) -> Floats:
+        group, start = job
+        return sample_tiles(
+            np.uint64(seed), group * tiles + start, min(size, tiles - start), modes.factor, modes.even,
+            modes.powers, ladder, counts[0], counts[-1], grid,
+        )  # fmt: skip
+
+    starts, groups = range(0, tiles, size), []
+    parts = in_order(run, ((group, start) for group in range(GROUPS) for start in starts), core_count())
+    try:
+        for _ in range(GROUPS):
+            total = sum((next(parts) for _ in starts), np.zeros(()))
+            low, high = np.flatnonzero(total.any(axis=0))[[0, -1]].tolist()
+            groups.append((low, total[:, low : high + 1].copy()))
+    finally:
+        parts.close()
+    return groups
+
+
+class FullFamily(Family):
+    noise = 2e-13
+    seconds = 1e-6
+
+    def __init__(self, counts: range, rank: int, step: float, floor: float, groups: list[tuple[int, Floats]]) -> None:
+        self.counts, self.rank, self.step, self.floor, self.groups = counts, rank, step, floor, groups
+        start = (min(low for low, _ in groups) - 1) // WIDTH * WIDTH  # an empty bin at either end
+        bins = padded(max(low + part.shape[1] for low, part in groups) - start + 1)
+        self.origin, mass = _LOG_SIR_RANGE[0] + start * step, np.zeros((len(counts), bins))
+        for low, part in groups:
+            mass[:, low - start : low - start + part.shape[1]] += part
+        self.below = np.cumsum(mass, axis=1)
+        self.above = np.cumsum(np.roll(mass, -1, axis=1)[:, ::-1], axis=1)[:, ::-1]
+        self.below, self.above = self.below / self.below[:, -1:], self.above / self.above[:, :1]
+
+    def _smoothed(self, x: Floats, tail: Floats, m: int) -> Floats:
+        shape = float(m * self.rank if m <= JOINT_UP_TO else 0)
+        return smooth_tail(np.log(x), np.ascontiguousarray(tail), self.origin, self.step, self.rank, shape)
+
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        rows = (self.above if upper else self.below)[self.rows(counts)]
+        return np.array([self._smoothed(x, row, m) for m, row in zip(counts, rows, strict=True)])
+
+    def mixed(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
+        """All counts past ``JOINT_UP_TO`` share a smoothing kernel, so their histograms are mixed first."""
+        counts, weights = interferers.counts, interferers.weights
+        few = max(JOINT_UP_TO + 1 - counts.start, 0)
+        if few >= len(counts):
+            return super().mixed(x, interferers, upper)
+        many = Interferers(counts[few:], weights[few:])
+        tail = many.average((self.above if upper else self.below)[self.rows(many.counts)])
+        rows = np.array([*self.tails(x, counts[:few], upper), self._smoothed(x, tail, counts[-1])])
+        return Interferers(counts[: few + 1], np.append(weights[:few], many.weights.sum())).average(rows)
+
+    def jackknife(self) -> list[Family]:
+        rests = (self.groups[:left] + self.groups[left + 1 :] for left in range(GROUPS))
+        return [FullFamily(self.counts, self.rank, self.step, self.floor, rest) for rest in rests]

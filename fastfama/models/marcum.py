@@ -1,0 +1,50 @@
+"""The paper's Marcum-Q route (its sections III-A and III-B)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from fastfama_kernels.jit import Floats
+from fastfama_kernels.marcum_route import marcum_tail
+
+from .. import _checks as checks
+from .._arrays import cached_rule
+from ..antenna import Source, blocks_of
+from ..blocks import Blocks
+from .base import MAX_NODES, Model, Route
+
+
+@dataclass(frozen=True, kw_only=True)
+class Marcum(Model):
+    """The leading Marcum-Q kernel on a Laguerre grid of ``nodes`` = (wanted link, interferers)."""
+
+    name: ClassVar[str] = "marcum"
+    nodes: tuple[int, int] = (30, 30)
+
+    def __post_init__(self) -> None:
+        pair = list(self.nodes) if np.iterable(self.nodes) else [self.nodes] * 2
+        if len(pair) != 2:
+            raise ValueError(f"nodes must be a pair such as (30, 30), not {checks.shown(self.nodes)}")
+        object.__setattr__(self, "nodes", tuple(checks.whole("nodes", n, 1, MAX_NODES) for n in pair))
+
+    def _family(self, source: Source, counts: range) -> "MarcumFamily":
+        return MarcumFamily(blocks_of(source), counts, self.nodes)
+
+
+class MarcumFamily(Route):
+    noise = 1e-13
+
+    def __init__(self, blocks: Blocks, counts: range, nodes: tuple[int, int]) -> None:
+        super().__init__(Marcum.name, blocks, counts)
+        self.outer = cached_rule(nodes[0], 0.0).copy()
+        self.inner = np.array([cached_rule(nodes[1], m - 1.0) for m in counts])
+        self.seconds = 5e-9 * nodes[0] * nodes[1]
+        self.set_residuals(np.array([self._one(np.empty(0), m, False)[1] for m in counts]))
+
+    def _one(self, x: Floats, m: int, upper: bool) -> tuple[Floats, float]:
+        inner = self.inner[m - self.counts.start]
+        return marcum_tail(x, float(m), self.outer, inner, self.chi2, self.kinds, upper)
+
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        return np.array([self._one(x, m, upper)[0] for m in counts])

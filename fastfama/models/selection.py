@@ -1,0 +1,82 @@
+"""The closed-form benchmarks: the best of B independent antennas, F = (1 − (1 + γ)⁻ᵐ)ᴮ."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fastfama_kernels.jit import Floats
+
+from ..antenna import Source, blocks_of
+from ..distribution import Family, Interferers
+from .base import Model
+
+_MOST_TERMS = 20_000  # of the closed-form transform; past this, or the next, integrating the CDF is quicker
+_MOST_DIGITS = 600
+_SPARE_DIGITS = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlockSelection(Model):
+    """One antenna for each block, and the best of them."""
+
+    name: ClassVar[str] = "br-as"
+
+    def _family(self, source: Source, counts: range) -> "SelectionFamily":
+        return SelectionFamily(len(blocks_of(source).sizes), counts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixedPosition(Model):
+    """One fixed antenna."""
+
+    name: ClassVar[str] = "fpa"
+    uses_blocks: ClassVar[bool] = False
+
+    def _family(self, source: Source, counts: range) -> "SelectionFamily":
+        return SelectionFamily(1, counts)
+
+
+def _scaled_integrals(mp: Any, s: Any, count: int) -> list[Any]:
+    """s·eˢ·Eₙ(s) for n from 0 to ``count``. The recurrence is stable away from n = s, both ways."""
+    start = int(min(max(s, 1), count))
+    values = [mp.one] * (count + 1)
+    if s < 40:
+        start, values[1] = 1, s * mp.exp(s) * mp.e1(s)  # going up from here loses 0.44·s digits at most
+    else:
+        depth, fraction = int((0.6 * mp.dps) ** 2 / s) + mp.dps, mp.zero
+        for k in range(depth, 0, -1):
+            fraction = k * (start + k - 1) / (s + start + 2 * k - fraction)
+        values[start] = s / (s + start - fraction)
+    for n in range(start - 1, 0, -1):
+        values[n] = 1 - n * values[n + 1] / s
+    for n in range(start, count):
+        values[n + 1] = s * (1 - values[n]) / n
+    return values
+
+
+class SelectionFamily(Family):
+    def __init__(self, branches: int, counts: range) -> None:
+        self.branches, self.counts, self.noise = branches, counts, 5e-16 * (branches + 1)
+
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        exponent = np.multiply.outer(-np.array(counts, np.float64), np.log1p(x))
+        if not upper:
+            return (-np.expm1(exponent)) ** self.branches
+        with np.errstate(divide="ignore"):
+            return -np.expm1(self.branches * np.log1p(-np.exp(exponent)))
+
+    def exact_lst(self, s: float, interferers: Interferers) -> float | None:
+        """The paper's Σₖ C(B, k)(−1)ᵏ·s·eˢ·Eₘₖ(s), with as many more digits as the sum cancels."""
+        import mpmath
+
+        branches, mp = self.branches, mpmath.MPContext()
+        cancelled = branches * math.log10(2 + 2 * s) + 0.44 * min(s, 40)  # the sum exceeds F(1/s)/e
+        if cancelled > _MOST_DIGITS or branches * interferers.counts[-1] > _MOST_TERMS:
+            return None
+        mp.dps = _SPARE_DIGITS + int(cancelled)
+        values = _scaled_integrals(mp, mp.mpf(s), branches * interferers.counts[-1])
+        signed = [(-1) ** k * math.comb(branches, k) for k in range(branches + 1)]
+        each = [float(mp.fdot(signed, values[: m * branches + 1 : m])) for m in interferers.counts]
+        return float(interferers.average(np.array(each)[:, None])[0])

@@ -1,0 +1,104 @@
+"""The CDF of a sum from two tables of log CDFs, accurate in relative terms:
+
+    H(t) = F(t/2)·G(t/2) + ∫ F(x)·g(t − x) dx + ∫ G(x)·f(t − x) dx,    0 < x < t/2.
+
+Every term is positive, and no density is needed near 0, where it may be singular. Each integral
+marches down in log x. A panel ends wherever a piece of either table does, so that its integrand is
+analytic and no narrow feature is stepped over.
+"""
+
+import math
+
+import numpy as np
+
+from .elementary import exp, exp_in_range, log, log_in_range
+from .jit import Floats, helper, kernel
+from .log_table import LOW, ROUNDING, STRICTEST, locate, piece_error, piece_value, value_at
+from .panel import NODES, integrate, next_width
+from .simd import WIDTH, lane, load, total
+from .trace import fma, maximum, minimum
+
+_FIRST_WIDTH = 1.5  # log(t − x) is singular 0.69 above the start
+_MOST_CHANGE = 80.0  # of log F + log G over a panel: more could hide a peak between nodes
+_NARROWEST = 1e-12
+_MOST_PANELS = 20_000
+
+
+@helper
+def _half(lower: Floats, dense: Floats, u: float, scale: float, known: float, tolerance: float) -> tuple:
+    """Add ∫ F(x)·g(t − x) dx to ``known``, in units of exp(``scale``), which rises if it must.
+
+    Returns the scale, the sum, and the integral's error.
+    """
+    t, top, width, error = exp(u), u - math.log(2.0), _FIRST_WIDTH, 0.0
+    i, j = locate(lower, top), locate(dense, top)
+    log_f, log_g, log_end = value_at(lower, top), value_at(dense, top), value_at(dense, u)
+    turn = math.inf  # log x where t − x leaves piece j
+    for _ in range(_MOST_PANELS):
+        rest = exp(log_f + log_end - scale) * min(log_end - log_g, 1.0)  # F(x)·(G(t) − G(t − x)) at most
+        if rest <= 0.1 * tolerance * known or top <= lower[0, LOW]:
+            break
+        if turn == math.inf:
+            turn = log(t - exp(dense[j + 1, LOW])) if j + 1 < dense.shape[0] else -math.inf
+        bottom = min(max(top - width, lower[i, LOW], turn), top)
+        span = top - bottom
+        if span > 0.0:
+            v = fma(load(NODES, 0), span, bottom)
+            x = exp_in_range(v)
+            w = log_in_range(t - x)
+            small, large = piece_value(lower, i, v)[0], piece_value(dense, j, w)
+            low_f, high_f = lane(small, 0), lane(small, WIDTH - 1)
+            high_g, low_g = lane(large[0], 0), lane(large[0], WIDTH - 1)
+            steep = high_f - low_f + high_g - low_g > _MOST_CHANGE
+            if steep and span > _NARROWEST and log_f + high_g - scale > -_MOST_CHANGE:
+                width = 0.5 * span
+                continue
+            if low_f + high_g - scale > 200.0:
+                shrink = exp(scale - low_f - high_g)
+                scale, known, error = low_f + high_g, known * shrink, error * shrink
+            values = exp_in_range(minimum(maximum(small + large[0] - scale + (v - w), -700.0), 700.0))
+            values = values * large[1]
+            mean, miss = integrate(values)
+            place = total(values * load(NODES, 0)) / (WIDTH * mean) if mean > 0.0 else 0.5
+            at = min(max(int(place * WIDTH), 0), WIDTH - 1)
+            inherited = piece_error(lower, i, lane(v, at)) + piece_error(dense, j, lane(w, at))
+            noise = 4.0 * ROUNDING * (4.0 + abs(low_f) + abs(low_g) + abs(top)) + 0.01 * inherited
+            allowed = tolerance * known + (tolerance + noise) * abs(mean) * span
+            if miss * span > allowed and span > _NARROWEST:
+                width = next_width(span, miss * span / allowed)
+                continue
+            if span > 0.5 * width:
+                width = next_width(span, miss * span / allowed)
+            known, error = known + mean * span, error + (miss + inherited * abs(mean)) * span
+            top, log_f, log_g = bottom, low_f, high_g
+        if top <= lower[i, LOW] and i:
+            i -= 1
+        if top <= turn:
+            j, turn = j + 1, math.inf
+    return scale, known, error + max(rest, 0.0)
+
+
+@kernel
+def convolve(first: Floats, current: Floats, u: Floats, rounds: int, tolerance: float) -> Floats:
+    """Rows of log H and its error at each u, where ``current`` is the sum of ``rounds`` − 1 ``first``s."""
+    out = np.empty((2, u.size))
+    share, remainder = log(1.0 / rounds), log(1.0 - 1.0 / rounds)
+    for k in range(u.size):
+        half = u[k] - math.log(2.0)
+        corner = value_at(first, half) + value_at(current, half)
+        # Any F(x)·G(t − x) is a lower bound, and an even share of t is usually near the best.
+        scale = max(corner, value_at(first, u[k] + share) + value_at(current, u[k] + remainder))
+        strict = tolerance * min(max(-value_at(current, u[k]), STRICTEST), 1.0)
+        sum_ = exp(corner - scale)
+        error = piece_error(first, locate(first, half), half) + piece_error(current, locate(current, half), half)
+        error *= sum_
+        for side in range(1 if rounds == 2 else 2):
+            lower, dense = (current, first) if side else (first, current)
+            start = max(sum_, 1.0)
+            new_scale, known, miss = _half(lower, dense, u[k], scale, start, strict)
+            shrink, copies = exp(scale - new_scale), 2.0 if rounds == 2 else 1.0
+            sum_, error = sum_ * shrink + copies * (known - start * shrink), error * shrink + copies * miss
+            scale = new_scale
+        out[0, k] = min(scale + log(max(sum_, 0.5)), 0.0)
+        out[1, k] = error / sum_ if sum_ > 0.5 else 1.0
+    return out
