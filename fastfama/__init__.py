@@ -1,3 +1,6 @@
+"""Outage, transmissions and throughput of HARQ with chase combining over slow fluid antenna multiple access."""
+
+from . import plot, special, sweeps
 from ._version import __version__
 from ._warnings import AccuracyWarning, ValidityWarning
 from .antenna import Antenna, wavelengths
@@ -6,3 +9,32 @@ from .distribution import RoundSIR
 from .methods import GWR, Auto, Convolution
 from .models import ExactBlock, Full, Marcum, Step, round_sir
 from .performance import Performance, harq, max_threshold_db
+from .simulation import Simulation, simulate
+from .sweeps import sweep
+
+__all__ = [
+    "GWR",
+    "AccuracyWarning",
+    "Antenna",
+    "Auto",
+    "Blocks",
+    "Convolution",
+    "ExactBlock",
+    "Full",
+    "Marcum",
+    "Performance",
+    "RoundSIR",
+    "Simulation",
+    "Step",
+    "ValidityWarning",
+    "__version__",
+    "harq",
+    "max_threshold_db",
+    "plot",
+    "round_sir",
+    "simulate",
+    "special",
+    "sweep",
+    "sweeps",
+    "wavelengths",
+]

@@ -2,8 +2,10 @@
 
 import hashlib
 import math
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +16,7 @@ from fastfama_kernels.jit import Floats
 from . import _checks as checks
 from . import _modes as modes
 from ._arrays import frozen
+from ._matrix_file import read_matrix
 from .blocks import SMALLEST_MU, Blocks, eigenvalue_sizes, equal_sizes
 
 T = TypeVar("T")
@@ -113,6 +116,15 @@ class Antenna:
                 "which rounding to four decimals cannot explain"
             )
         return antenna
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], *, variable: str | None = None) -> "Antenna":
+        """``from_correlation`` on a .npy, .npz, .mat or text file. ``variable`` picks one of several arrays."""
+        matrix = read_matrix(Path(path), variable)
+        try:
+            return cls.from_correlation(matrix)
+        except ValueError as error:
+            raise ValueError(f"correlation file {path}: {error}") from None
 
     @classmethod
     def _grid(cls, ports: Sequence[Any], aperture: Sequence[Any], correlation: str) -> "Antenna":

@@ -21,7 +21,7 @@ from .methods.law import Law, as_law
 
 NEGLIGIBLE_ERROR = 1e-250
 """So near float64's underflow, an error is absolute, and draws no warning."""
-_LARGEST_STANDARD_ERROR = 0.2  # relative; beyond it the estimate of the error is itself unreliable
+LARGEST_STANDARD_ERROR = 0.2  # relative; beyond it the estimate of the error is itself unreliable
 _JACKKNIFE = Auto(rtol=1e-5)  # sampling noise is the same whichever method accumulates
 _SEARCH_TOPS_DB = (17.0, 43.0, 104.0, checks.MAX_DB)  # each just below one of the tables' edges
 _DB_RESOLUTION = 1e-12
@@ -93,12 +93,12 @@ def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method) -> Acc
     complaints = [] if resolved.all() else [method._complaint(float(relative.max()))]
     if (sampling := _standard_error(sir, thresholds, rounds)) is not None:
         error = np.hypot(error, sampling)
-        trusted = (sampling <= _LARGEST_STANDARD_ERROR * outage) & (outage > NEGLIGIBLE_ERROR)
+        trusted = (sampling <= LARGEST_STANDARD_ERROR * outage) & (outage > NEGLIGIBLE_ERROR)
         trusted &= thresholds >= sir._family.floor * np.arange(1, rounds + 1)[:, None]
         resolved &= trusted
         if not trusted[-1].all():
             complaints.append(
-                f"the samples cannot resolve the outage to {_LARGEST_STANDARD_ERROR:.0%} at thresholds up to "
+                f"the samples cannot resolve the outage to {LARGEST_STANDARD_ERROR:.0%} at thresholds up to "
                 f"{10 * math.log10(thresholds[~trusted[-1]].max()):.4g} dB; raise Full(samples=...) or the threshold"
             )
     return Accumulation(outage, error, resolved, "; and ".join(complaints))

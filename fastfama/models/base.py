@@ -23,6 +23,7 @@ class Model(ABC):
 
     name: ClassVar[str]
     uses_blocks: ClassVar[bool] = True
+    sampled: ClassVar[bool] = False
 
     @abstractmethod
     def _family(self, source: Source, counts: range) -> Family:

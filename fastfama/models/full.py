@@ -37,6 +37,7 @@ class Full(Model):
 
     name: ClassVar[str] = "full"
     uses_blocks: ClassVar[bool] = False
+    sampled: ClassVar[bool] = True
     samples: int | None = None
     rng: Any = 0
 

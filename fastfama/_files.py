@@ -1,0 +1,70 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+UNREADABLE = "\ufffd"
+"""Stands for each byte that is no UTF-8: its code page would be a guess."""
+PARTIAL_SUFFIX = ".partial"
+
+
+def read_bytes(path: Path, what: str, limit: int) -> bytes:
+    try:
+        if (size := path.stat().st_size) <= limit:
+            return path.read_bytes()
+    except OSError as error:
+        raise ValueError(f"{what} {path} cannot be read: {error.strerror}") from None
+    raise ValueError(f"{what} {path} has {size:,} bytes, and the limit is {limit:,}")
+
+
+def decode(data: bytes) -> str:
+    """Text with plain newlines and spaces, from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:64]:
+        encoding = "utf-16-le" if data[1:64:2].count(0) >= data[:64:2].count(0) else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    text = data.decode(encoding, errors="replace").replace("\r\r\n", "\n").replace("\r\n", "\n")
+    plain = {"\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\u00a0": " ", "\u202f": " ", "\u2212": "-"}
+    return text.translate(str.maketrans(plain))
+
+
+@contextmanager
+def whole_file(path: Path, *, replace: bool = True) -> Iterator[Path]:
+    """Yield a path to write. Once that succeeds and is on disk, it becomes ``path`` in one step.
+
+    Unless ``replace``, a file that is already there stays, even if it came a moment ago.
+    """
+    partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    try:
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        if not replace:
+            with suppress(OSError):  # it exists, or this file system has no links
+                os.link(partial, path)
+        if replace or not path.exists():
+            os.replace(partial, path)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def checked_destination(name: str, path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Path:
+    """A path that a result can be written to, checked before the work that makes the result."""
+    target = Path(path)
+    if target.suffix.lower() not in suffixes:
+        raise ValueError(f"{name} must end in one of {', '.join(suffixes)}, not {str(path)!r}")
+    if target.is_dir():
+        raise ValueError(f"{name} {target} is a folder, and must be a file")
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise ValueError(f"{name} {target} cannot be written: {folder} is not a writable folder")
+    return target
