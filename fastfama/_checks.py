@@ -48,8 +48,13 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
 def number(name: str, value: Any, low: float, high: float, *, ends: str = "[]") -> float:
     """A real number in an interval; ``ends`` says which of its ends belong to it."""
     real = _real(value)
-    if not ((low < real or (ends[0] == "[" and low == real)) and (real < high or (ends[1] == "]" and real == high))):
-        raise ValueError(f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {shown(value)}")
+    if not (
+        (low < real or (ends[0] == "[" and low == real))
+        and (real < high or (ends[1] == "]" and real == high))
+    ):
+        raise ValueError(
+            f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {shown(value)}"
+        )
     return real
 
 
@@ -121,4 +126,6 @@ def seed(rng: Any) -> int:
     try:
         return int(np.random.default_rng(rng).integers(2**64, dtype=np.uint64))
     except (TypeError, ValueError):
-        raise ValueError(f"rng must be None, a whole number from 0 up or a Generator, not {shown(rng)}") from None
+        raise ValueError(
+            f"rng must be None, a whole number from 0 up or a Generator, not {shown(rng)}"
+        ) from None

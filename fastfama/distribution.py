@@ -32,7 +32,9 @@ class Interferers:
             return cls(range(others, users), np.ones(1))
         m, mode = np.arange(1.0, others), min(max(int(users * activity), 1), others)
         ratios = (others - m) / (m + 1) * (activity / (1 - activity))
-        weights = np.concatenate([np.cumprod(1 / ratios[: mode - 1][::-1])[::-1], [1.0], np.cumprod(ratios[mode - 1 :])])
+        weights = np.concatenate(
+            [np.cumprod(1 / ratios[: mode - 1][::-1])[::-1], [1.0], np.cumprod(ratios[mode - 1 :])]
+        )
         first, last = np.flatnonzero(weights > _LIGHTEST)[[0, -1]].tolist()
         return cls(range(first + 1, last + 2), weights[first : last + 1] / weights.sum())
 
@@ -110,7 +112,9 @@ class RoundSIR:
     def lst(self, s: ArrayLike) -> Any:
         """The Laplace–Stieltjes transform E[exp(−s·SIR)], for s ≥ 0."""
         points = checks.numbers_in("s", s, 0, math.inf)
-        return np.array([self._transform(point) for point in points.ravel().tolist()]).reshape(points.shape)[()]
+        return np.array([self._transform(point) for point in points.ravel().tolist()]).reshape(points.shape)[
+            ()
+        ]
 
     def _shaped(self, x: ArrayLike, upper: bool) -> Any:
         points = checks.numbers_in("x", x, -math.inf, math.inf)
@@ -125,7 +129,9 @@ class RoundSIR:
         x = np.minimum(np.maximum(x, _SMALLEST_SIR), _LARGEST_SIR)
         seconds = self._family.seconds * len(self._interferers.counts)
         unit = 1 if self._family.seconds > 1e-5 else 16
-        return np.concatenate(spread(lambda at: self._family.mixed(x[at], self._interferers, upper), x.size, seconds, unit))
+        return np.concatenate(
+            spread(lambda at: self._family.mixed(x[at], self._interferers, upper), x.size, seconds, unit)
+        )
 
     def _quantiles(self, tails: Floats, upper: bool) -> Floats:
         from scipy.optimize.elementwise import find_root
@@ -151,4 +157,6 @@ class RoundSIR:
             return x * np.exp(-x) * self._tail(np.minimum(x, _LARGEST_SIR * min(s, 1.0)) / s)
 
         cuts = [np.array([cut]) for cut in (-20.0, -10.0, -5.0, -2.0, 0.0, 2.0, 4.0)]
-        return min(float(cubature(integrand, [-40.0], [6.6], rtol=1e-11, atol=1e-300, points=cuts).estimate), 1.0)
+        return min(
+            float(cubature(integrand, [-40.0], [6.6], rtol=1e-11, atol=1e-300, points=cuts).estimate), 1.0
+        )

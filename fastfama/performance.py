@@ -88,7 +88,9 @@ def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method) -> Acc
         return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
     raw, error = method._accumulate(law, thresholds, rounds)
     outage, error = np.clip(raw, 0.0, 1.0), np.minimum(error, 1.0)
-    relative = np.divide(error, np.maximum(outage, error), out=np.zeros_like(error), where=error > NEGLIGIBLE_ERROR)
+    relative = np.divide(
+        error, np.maximum(outage, error), out=np.zeros_like(error), where=error > NEGLIGIBLE_ERROR
+    )
     resolved = np.logical_and.accumulate(relative <= method._tolerance)
     complaints = [] if resolved.all() else [method._complaint(float(relative.max()))]
     if (sampling := _standard_error(sir, thresholds, rounds)) is not None:

@@ -35,7 +35,14 @@ LABELS = {
 MAX_CURVES = 56
 """Each has its own pair of dashes and marker."""
 PANELS_SIZE = (12.0, 4.0)
-_SYMBOLS = {"ports": "K = {}", "aperture": "W = {}", "users": "U = {}", "activity": "p = {}", "rounds": "C = {}", "threshold_db": "{} dB"}
+_SYMBOLS = {
+    "ports": "K = {}",
+    "aperture": "W = {}",
+    "users": "U = {}",
+    "activity": "p = {}",
+    "rounds": "C = {}",
+    "threshold_db": "{} dB",
+}
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#882255", "#666666")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 2)), (0, (3, 3)))
 _MARKERS = "osD^v<>p"
@@ -65,7 +72,9 @@ def pick_axis(sizes: Mapping[str, int], x: str | None) -> str:
         x = max(sizes, key=lambda dim: (sizes[dim] > 1, dim == "threshold_db", dim in LABELS, sizes[dim]))
     x = checks.choice("x", x.replace("-", "_") if isinstance(x, str) else x, sizes)
     if (count := np.prod([size for dim, size in sizes.items() if dim != x])) > MAX_CURVES:
-        raise ValueError(f"a plot against {x} would have {count:,} curves, and the limit is {MAX_CURVES}: select fewer")
+        raise ValueError(
+            f"a plot against {x} would have {count:,} curves, and the limit is {MAX_CURVES}: select fewer"
+        )
     return x
 
 
@@ -78,7 +87,10 @@ def _curves(data: Any, metric: str, x: str) -> Iterator[Curve]:
         for place in itertools.product(*(range(part.sizes[dim]) for dim in others)):
             line = part.isel(dict(zip(others, place, strict=True)))
             values = {dim: line[dim].item() for dim in others if part.sizes[dim] > 1}
-            words = [_SYMBOLS[dim].format(f"{value:g}") if dim in _SYMBOLS else str(value) for dim, value in values.items()]
+            words = [
+                _SYMBOLS[dim].format(f"{value:g}") if dim in _SYMBOLS else str(value)
+                for dim, value in values.items()
+            ]
             resolved = line["resolved"].values if "resolved" in line else np.ones(line.sizes[x], bool)
             yield ", ".join(filter(None, [name, *words])), line[x].values, line[metric].values, resolved
 
@@ -90,11 +102,17 @@ def _points(runs: Simulation | Sequence[Simulation], metric: str, x: str) -> np.
         place = getattr(run.antenna if x in ("ports", "aperture") else run, x, None)
         if not isinstance(run, Simulation) or place is None:
             raise ValueError(f"simulation must hold results of simulate that have a value of {x}")
-        columns.append(np.reshape(np.broadcast_arrays(place, getattr(run, metric), *getattr(run, f"{metric}_interval")), (4, -1)))
+        columns.append(
+            np.reshape(
+                np.broadcast_arrays(place, getattr(run, metric), *getattr(run, f"{metric}_interval")), (4, -1)
+            )
+        )
     return np.hstack(columns)
 
 
-def _draw(metric: str, data: Any, x: str | None, simulation: Any, ax: "Axes | None") -> "tuple[Axes, list[Any]]":
+def _draw(
+    metric: str, data: Any, x: str | None, simulation: Any, ax: "Axes | None"
+) -> "tuple[Axes, list[Any]]":
     """Returns the axes, and each legend entry's artist and text."""
     x = _horizontal(data, x)
     if ax is None:
@@ -104,7 +122,11 @@ def _draw(metric: str, data: Any, x: str | None, simulation: Any, ax: "Axes | No
     entries, doubtful, logarithmic = [], [], metric == "outage"
     for at, (label, xs, ys, resolved) in enumerate(_curves(data, metric, x)):
         order = np.argsort(xs) if xs.dtype.kind in "iuf" else np.arange(len(xs))
-        xs, ys, resolved = xs[order], np.where(ys > 0, ys, np.nan)[order] if logarithmic else ys[order], resolved[order]
+        xs, ys, resolved = (
+            xs[order],
+            np.where(ys > 0, ys, np.nan)[order] if logarithmic else ys[order],
+            resolved[order],
+        )
         every = max(len(xs) // 8, 1)
         [line] = ax.plot(
             xs, ys, color=_COLOURS[at % len(_COLOURS)], linestyle=_DASHES[at % len(_DASHES)], linewidth=1.2, label=label,
@@ -140,7 +162,9 @@ def _draw(metric: str, data: Any, x: str | None, simulation: Any, ax: "Axes | No
 
 def _legend(owner: Any, entries: list[Any], **placing: Any) -> None:
     if entries:
-        legend = owner.legend([artist for artist, _ in entries], ["-"] * len(entries), fontsize=8, handlelength=3.5, **placing)
+        legend = owner.legend(
+            [artist for artist, _ in entries], ["-"] * len(entries), fontsize=8, handlelength=3.5, **placing
+        )
         for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
             text.set(text=label, parse_math=False)  # a name is never markup
 
@@ -156,17 +180,23 @@ def outage(data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes
     return _single("outage", data, x, simulation, ax)
 
 
-def transmissions(data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None) -> "Axes":
+def transmissions(
+    data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None
+) -> "Axes":
     """Average transmissions."""
     return _single("transmissions", data, x, simulation, ax)
 
 
-def throughput(data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None) -> "Axes":
+def throughput(
+    data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None
+) -> "Axes":
     """Throughput."""
     return _single("throughput", data, x, simulation, ax)
 
 
-def performance(data: Any, *, x: str | None = None, simulation: Any = None, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
+def performance(
+    data: Any, *, x: str | None = None, simulation: Any = None, axes: "Sequence[Axes] | None" = None
+) -> "list[Axes]":
     """Outage, transmissions and throughput on three axes, with one legend below them."""
     x = _horizontal(data, x)
     if axes is None:

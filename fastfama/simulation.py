@@ -97,7 +97,11 @@ def _estimates(failed: Ints, sent: int, thresholds: Floats, confidence: float) -
         "outage_interval": np.array([low, high]),
         "transmissions_interval": interval(mean, square - mean**2, rounds - 1, 1, rounds),
         "throughput_interval": interval(
-            throughput, residual * (rate / mean) ** 2, np.maximum(rate / mean, rounds * throughput / mean), 0, rate
+            throughput,
+            residual * (rate / mean) ** 2,
+            np.maximum(rate / mean, rounds * throughput / mean),
+            0,
+            rate,
         ),
     }
 
@@ -128,14 +132,19 @@ def simulate(
     """
     source, receiver = checked_source(antenna_or_blocks), checks.choice("receiver", receiver, RECEIVERS)
     users, activity, rounds = checks.users(users), checks.activity(activity), checks.rounds(rounds)
-    decibels, packets = checks.thresholds(threshold_db, rounds), checks.whole("packets", packets, 1, MAX_PACKETS)
+    decibels, packets = (
+        checks.thresholds(threshold_db, rounds),
+        checks.whole("packets", packets, 1, MAX_PACKETS),
+    )
     confidence = checks.number("confidence", confidence, 0, 1, ends="()")
     rtol = None if rtol is None else checks.positive("rtol", rtol)
     seed, interferers = np.uint64(checks.seed(rng)), Interferers.of(users, activity)
     thresholds = from_db(decibels.ravel())
     levels, where = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
     channel, seconds = _channel(source, receiver)
-    size = int(min(max(_CHUNK_SECONDS / (seconds * (2 + activity * users) * rounds) // 16, 1) * 16, _LARGEST_CHUNK))
+    size = int(
+        min(max(_CHUNK_SECONDS / (seconds * (2 + activity * users) * rounds) // 16, 1) * 16, _LARGEST_CHUNK)
+    )
     law = interferers.counts.start, np.cumsum(interferers.weights)
 
     def send(start: int) -> tuple[Ints, int]:
@@ -149,7 +158,9 @@ def simulate(
             for more, count in chunks:
                 failed, sent = failed + more, sent + count
                 advance(count)
-                if reached := rtol is not None and bool((_standard_error(failed[-1], sent) * sent <= rtol * failed[-1]).all()):
+                if reached := rtol is not None and bool(
+                    (_standard_error(failed[-1], sent) * sent <= rtol * failed[-1]).all()
+                ):
                     break
     except KeyboardInterrupt:
         if not sent:

@@ -99,7 +99,9 @@ class Curves:
 
             def sample_sum(u: Floats, current: Floats = current, j: int = j) -> Floats:
                 seconds = 2e-8 * (len(first) + len(current)) + 5e-7
-                return np.hstack(spread(lambda at: convolve(first, current, u[at], j, tolerance / 4), u.size, seconds))
+                return np.hstack(
+                    spread(lambda at: convolve(first, current, u[at], j, tolerance / 4), u.size, seconds)
+                )
 
             current = _tabulate(edges, sample_sum, tolerance, 0.5 / j, 0.0)
             self._tables.append(current)

@@ -93,7 +93,9 @@ class FullFamily(Family):
     noise = 2e-13
     seconds = 1e-6
 
-    def __init__(self, counts: range, rank: int, step: float, floor: float, groups: list[tuple[int, Floats]]) -> None:
+    def __init__(
+        self, counts: range, rank: int, step: float, floor: float, groups: list[tuple[int, Floats]]
+    ) -> None:
         self.counts, self.rank, self.step, self.floor, self.groups = counts, rank, step, floor, groups
         start = (min(low for low, _ in groups) - 1) // WIDTH * WIDTH  # an empty bin at either end
         bins = padded(max(low + part.shape[1] for low, part in groups) - start + 1)

@@ -3,15 +3,17 @@
 import json
 import os
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import _checks as checks
 from .._version import __version__
+from .dataset import as_dataset
 from .grid import Grid
 from .layout import UNITS, Layout, Results
 from .output import save
-from .run import NOT_COMPUTED, load, run, shard_of, summary
+from .runner import NOT_COMPUTED, checked_shard, load, run, shard_of, summary
 from .store import FORMAT_VERSION, Store
 
 if TYPE_CHECKING:
@@ -19,32 +21,13 @@ if TYPE_CHECKING:
 
 __all__ = ["merge", "save", "sweep"]
 
-MAX_SHARDS = 100_000
 _SHARDS_NAMED = 50
 
 
-def _dataset(layout: Layout, results: Results, versions: set[str]) -> "xarray.Dataset":
-    import xarray
-
-    if (warning := summary(results)) is not None:
+def _finish(layout: Layout, results: Results, versions: set[str]) -> "xarray.Dataset":
+    if warning := summary(results):
         warnings.warn(warning, stacklevel=3)
-    details = {axis["name"]: axis["details"] for axis in layout.job["axes"] if "details" in axis}
-    attributes = {
-        "fastfama_version": ", ".join(sorted(versions)),
-        "format_version": FORMAT_VERSION,
-        "settings": json.dumps(layout.job["settings"] | details),
-    }
-    dataset = xarray.Dataset(layout.variables(results), layout.coordinates(), attributes)
-    for name in UNITS.keys() & dataset.variables.keys():
-        dataset[name].attrs["units"] = UNITS[name]
-    return dataset
-
-
-def checked_shard(shard: Any) -> tuple[int, int]:
-    if not isinstance(shard, tuple | list) or len(shard) != 2:
-        raise ValueError(f"shard must be a pair (I, N), not {checks.shown(shard)}")
-    count = checks.whole("shard's N", shard[1], 1, MAX_SHARDS)
-    return checks.whole("shard's I", shard[0], 0, count), count
+    return as_dataset(layout, results, versions)
 
 
 def sweep(
@@ -89,7 +72,9 @@ def sweep(
     )  # fmt: skip
     workers = None if workers is None else checks.whole("workers", workers, 1, 10**6)
     if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(f"executor must be a concurrent.futures.Executor or a Dask Client, not {checks.shown(executor)}")
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, not {checks.shown(executor)}"
+        )
     if shard is not None:
         shard = checked_shard(shard)
         if store is None:
@@ -98,7 +83,7 @@ def sweep(
     if opened and shard:
         opened.note_shards(shard[1])
     results = run(grid, opened, workers=workers, executor=executor, shard=shard, progress=progress)
-    return _dataset(grid.layout, results, {__version__, *(opened.versions if opened else ())})
+    return _finish(grid.layout, results, {__version__, *(opened.versions if opened else ())})
 
 
 def merge(store: str | os.PathLike[str]) -> "xarray.Dataset":
@@ -109,8 +94,12 @@ def merge(store: str | os.PathLike[str]) -> "xarray.Dataset":
         advice = "run the sweep again to finish it"
         if count := opened.shard_count():
             shards = sorted({shard_of(chunk, count) for chunk in missing})
-            names = [f"{shard}/{count}" + f" (or 0/{count})" * (shard == count) for shard in shards[:_SHARDS_NAMED]]
+            names = [
+                f"{shard}/{count}" + f" (or 0/{count})" * (shard == count) for shard in shards[:_SHARDS_NAMED]
+            ]
             advice = f"the missing shards are {', '.join(names)}" + ", and more" * (len(shards) > len(names))
-        raise ValueError(f"store {store} lacks {len(missing):,} of its {opened.layout.chunks:,} chunks: {advice}")
+        raise ValueError(
+            f"store {store} lacks {len(missing):,} of its {opened.layout.chunks:,} chunks: {advice}"
+        )
     opened.sweep_up()
-    return _dataset(opened.layout, results, opened.versions)
+    return _finish(opened.layout, results, opened.versions)

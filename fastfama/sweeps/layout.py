@@ -49,7 +49,12 @@ class Results:
 
     @classmethod
     def joined(cls, parts: "list[Results]") -> "Results":
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("values", "resolved", "notes")))
+        return cls(
+            *(
+                np.concatenate([getattr(part, name) for part in parts])
+                for name in ("values", "resolved", "notes")
+            )
+        )
 
     def put(self, laws: range, part: "Results") -> None:
         at = slice(laws.start, laws.stop)
@@ -102,7 +107,9 @@ class Layout:
 
     def coordinates(self) -> Variables:
         return {
-            axis["name"]: ((axis["name"],), np.array(axis["labels"])) if axis["swept"] else ((), np.array(axis["labels"][0]))
+            axis["name"]: ((axis["name"],), np.array(axis["labels"]))
+            if axis["swept"]
+            else ((), np.array(axis["labels"][0]))
             for axis in self.job["axes"]
         }
 

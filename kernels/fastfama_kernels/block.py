@@ -65,7 +65,10 @@ def _log_kernel(base: Lanes, steps: Floats, tails: Floats, m: int, top: int, dir
     """log Ξₘ, from Q₀, or from 1 − Q at the top of the ladder if ``direct``."""
     other = splat(0.0)
     for i in range(0, m - 1, 2):
-        base, other = fma(load(steps, (i, 0)), tails[i], base), fma(load(steps, (i + 1, 0)), tails[i + 1], other)
+        base, other = (
+            fma(load(steps, (i, 0)), tails[i], base),
+            fma(load(steps, (i + 1, 0)), tails[i + 1], other),
+        )
     if m % 2:
         base = fma(load(steps, (m - 1, 0)), tails[m - 1], base)
     if not direct:
@@ -123,7 +126,9 @@ def _inner(case: tuple, sigma: float, low: int, high: int, plan: Floats, tails: 
 
 
 @helper
-def _outer(case: tuple, rows: tuple, tolerance: float, plan: Floats, tails: Floats, space: tuple, out: tuple) -> None:
+def _outer(
+    case: tuple, rows: tuple, tolerance: float, plan: Floats, tails: Floats, space: tuple, out: tuple
+) -> None:
     """Integrate over σ, into ``totals``."""
     p, q, chi2, first, _, depth = case
     sums, kinds, (totals, values) = space[2], space[0].size, out
@@ -160,7 +165,9 @@ def _outer(case: tuple, rows: tuple, tolerance: float, plan: Floats, tails: Floa
                 scale = max(totals[row, k] + sums[row, k], plan[row, _FLOOR], 1e-300)
                 if not plan[row, _COMPLEMENT] and end * end < m - 0.5:
                     scale = max(scale, 0.5 * sums[row, k] / max(density * width, 1e-300))
-                excess = max(excess, miss / (tolerance * scale) if density > 1e-3 * tolerance or m < end * end else 0.0)
+                excess = max(
+                    excess, miss / (tolerance * scale) if density > 1e-3 * tolerance or m < end * end else 0.0
+                )
                 done = done and beyond <= tolerance * scale
         if excess > 1.0 and width > _NARROWEST * sigma:
             done = False

@@ -129,7 +129,9 @@ def _best_places(
 
 
 @kernel
-def smooth_tail(log_gamma: Floats, tail: Floats, origin: float, step: float, rank: int, shape: float) -> Floats:
+def smooth_tail(
+    log_gamma: Floats, tail: Floats, origin: float, step: float, rank: int, shape: float
+) -> Floats:
     """∫ tail(τ)·f(log γ − τ) dτ, where f is the density of the log of the lengths that were left out.
 
     ``tail`` holds either tail of the histogram at its edges, and keeps its end values beyond them.
@@ -156,7 +158,9 @@ def smooth_tail(log_gamma: Floats, tail: Floats, origin: float, step: float, ran
                 values = load(tail, at) if 0 <= at < size else splat(tail[0 if at < 0 else size - 1])
                 mass, sum_ = mass + density, fma(density, values, sum_)
                 outermost = lane(density, 0 if direction < 0 else WIDTH - 1)
-                limit = max(tail[0 if direction < 0 else size - 1], lane(values, 0 if direction < 0 else WIDTH - 1))
+                limit = max(
+                    tail[0 if direction < 0 else size - 1], lane(values, 0 if direction < 0 else WIDTH - 1)
+                )
                 if outermost <= 1e-18 and outermost * limit <= 1e-18 * total(sum_):
                     break
                 at += direction * WIDTH

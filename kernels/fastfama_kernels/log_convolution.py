@@ -90,7 +90,9 @@ def convolve(first: Floats, current: Floats, u: Floats, rounds: int, tolerance: 
         scale = max(corner, value_at(first, u[k] + share) + value_at(current, u[k] + remainder))
         strict = tolerance * min(max(-value_at(current, u[k]), STRICTEST), 1.0)
         sum_ = exp(corner - scale)
-        error = piece_error(first, locate(first, half), half) + piece_error(current, locate(current, half), half)
+        error = piece_error(first, locate(first, half), half) + piece_error(
+            current, locate(current, half), half
+        )
         error *= sum_
         for side in range(1 if rounds == 2 else 2):
             lower, dense = (current, first) if side else (first, current)

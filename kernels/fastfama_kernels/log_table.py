@@ -92,7 +92,9 @@ def look_up(table: Floats, u: Floats) -> Floats:
 
 
 @helper
-def _fit(row: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float) -> bool:
+def _fit(
+    row: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float
+) -> bool:
     """Fill a row, and say whether it is as good as is asked, or as its values allow."""
     middle, series = values[WIDTH // 2], splat(0.0)
     for k in range(WIDTH):
@@ -118,7 +120,9 @@ def _fit(row: Floats, values: Floats, errors: Floats, tolerance: float, patience
 
 
 @kernel
-def settle(table: Floats, samples: Floats, tolerance: float, patience: float, shift: float) -> tuple[Floats, Floats]:
+def settle(
+    table: Floats, samples: Floats, tolerance: float, patience: float, shift: float
+) -> tuple[Floats, Floats]:
     """Fit the open pieces, and halve those that miss. Returns the table, and the u to sample next.
 
     ``samples`` holds rows of log F and its error, at the u that the last call returned; with none,

@@ -27,7 +27,9 @@ _WEIGHT, _BELOW, _ABOVE = ROWS, ROWS + 1, ROWS + 2  # further rows of the work a
 
 
 @helper
-def _edge_mass(inner: Floats, roots: Floats, sums: Floats, a2: float, b: float, m: float, gap: float) -> float:
+def _edge_mass(
+    inner: Floats, roots: Floats, sums: Floats, a2: float, b: float, m: float, gap: float
+) -> float:
     """The weight of the grid points that lie more than ``gap`` below the edge."""
     mass, k = 0.0, 0
     for j in range(inner.shape[1]):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks as checks
 from .._progress import progress_bar
 from .._threads import at_most, core_count, in_order
 from .._warnings import AccuracyWarning, ValidityWarning
@@ -18,6 +19,7 @@ from .group import Group, compute_chunk
 from .layout import Layout, Results
 from .store import Store
 
+MAX_SHARDS = 100_000
 NOT_COMPUTED = "left to another shard"
 _MOST_SUBMITTED = 1024  # chunks at an executor at once
 _CAUSES_SHOWN = 3
@@ -40,7 +42,9 @@ def _on_threads(grid: Grid, layout: Layout, chunks: list[int], advance: Callable
             yield from ((group, law, shared) for chunk in run for law in layout.chunk_laws(chunk))
 
     laws = sum(len(layout.chunk_laws(chunk)) for chunk in chunks)
-    with closing(in_order(lambda task: task[0].compute(*task[1:]), tasks(), min(core_count(), laws))) as stream:
+    with closing(
+        in_order(lambda task: task[0].compute(*task[1:]), tasks(), min(core_count(), laws))
+    ) as stream:
         for chunk in chunks:
             parts = []
             for part in itertools.islice(stream, len(layout.chunk_laws(chunk))):
@@ -63,7 +67,9 @@ def _on_executor(
                 return
             done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
             # What succeeded is saved before a failure is raised.
-            for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
+            for future in sorted(
+                done, key=lambda future: future.cancelled() or future.exception() is not None
+            ):
                 chunk = running.pop(future)
                 yield chunk, future.result()
                 advance(len(layout.chunk_laws(chunk)))
@@ -81,6 +87,13 @@ def load(store: Store, results: Results) -> list[int]:
         else:
             results.put(store.layout.chunk_laws(chunk), part)
     return missing
+
+
+def checked_shard(shard: Any) -> tuple[int, int]:
+    if not isinstance(shard, tuple | list) or len(shard) != 2:
+        raise ValueError(f"shard must be a pair (I, N), not {checks.shown(shard)}")
+    count = checks.whole("shard's N", shard[1], 1, MAX_SHARDS)
+    return checks.whole("shard's I", shard[0], 0, count), count
 
 
 def shard_of(chunk: int, count: int) -> int:
@@ -101,7 +114,9 @@ def run(
     layout = store.layout if store else grid.layout
     results = layout.blank(NOT_COMPUTED)
     missing = load(store, results) if store else list(range(layout.chunks))
-    chunks = [chunk for chunk in missing if shard is None or shard_of(chunk, shard[1]) == (shard[0] or shard[1])]
+    chunks = [
+        chunk for chunk in missing if shard is None or shard_of(chunk, shard[1]) == (shard[0] or shard[1])
+    ]
     laws = sum(len(layout.chunk_laws(chunk)) for chunk in chunks)
     with at_most(workers or core_count()), progress_bar("curves", laws, progress) as advance:
         if executor is None:

@@ -1,0 +1,35 @@
+"""``fastfama reproduce``: the paper's table, figures and stated numbers."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import _checks as checks
+from .._figures import SUFFIXES
+from .._files import checked_destination
+from .._paper import claims, figures
+from ..simulation import MAX_PACKETS
+from ..sweeps.values import numbers
+from .printing import print_table, say
+
+
+def reproduce(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.", metavar="DIR")],
+    packets: Annotated[str, typer.Option(help="For each receiver's Monte Carlo.", metavar="")] = "2e6",
+    form: Annotated[
+        str, typer.Option("--format", help="Of the figures: png, pdf or svg.", metavar="")
+    ] = "png",
+) -> None:
+    """Compute the paper's table and five figures, and print its stated numbers beside ours."""
+    suffix = "." + checks.choice("format", form, [suffix[1:] for suffix in SUFFIXES])
+    count = checks.whole("packets", numbers("packets", packets), 1, MAX_PACKETS)
+    checked_destination("--output", output / "table.csv", (".csv",))
+    output.mkdir(parents=True, exist_ok=True)
+    rows = claims.compare()
+    figures.write_rows(output / "table.csv", ("ports", "blocks", "sizes", "mu"), claims.block_table())
+    figures.write_rows(output / "stated_numbers.csv", claims.COLUMNS, rows)
+    print_table(claims.COLUMNS, rows, fold=False)
+    print(f"\n{figures.CHOICES}", flush=True)
+    for name in figures.draw_all(output, suffix, count):
+        say(f"wrote {output / name}{suffix} and its .csv")

@@ -1,0 +1,78 @@
+"""Numbers, lists and MATLAB's inclusive ranges, from text."""
+
+import re
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from .. import _checks as checks
+
+
+def _decimal(name: str, word: str, text: str) -> Decimal:
+    try:
+        if (value := Decimal(word)).is_finite() and abs(value.adjusted()) < 400:
+            return value
+    except InvalidOperation:
+        pass
+    raise ValueError(
+        f"{name} must be a number, a list such as 1,2,4 or a range start:step:stop, not {text!r}"
+    )
+
+
+def _plain(value: Decimal) -> int | float:
+    return int(value) if value == value.to_integral_value() and abs(value) < 10**30 else float(value)
+
+
+def _steps(start: Decimal, step: Decimal, stop: Decimal) -> Decimal:
+    """How many steps lead to the stop, or −1 if they never do."""
+    return (stop - start) / step if step and (stop - start) / step >= 0 else Decimal(-1)
+
+
+def _range(name: str, text: str) -> list[int | float]:
+    words = text.split(":")
+    if len(words) > 3:
+        raise ValueError(f"{name} has the range {text!r}, which must be start:stop or start:step:stop")
+    start, *middle, stop = (_decimal(name, word, text) for word in words)
+    step = middle[0] if middle else Decimal(1)
+    steps, swapped = _steps(start, step, stop), _steps(start, stop, step) if middle else Decimal(-1)
+    # Python's order shows as a range that is empty or one long, or that meets its stop only when swapped.
+    lands, swapped_lands = (count == int(count) for count in (steps, swapped))
+    if (
+        swapped >= 1
+        and (steps < 1 or (swapped_lands and not lands and swapped > steps))
+        and not (steps == 0 and swapped == 1)
+    ):
+        raise ValueError(
+            f"{name} has {text}, which looks like Python's start:stop:step. Ranges are MATLAB's "
+            f"start:step:stop, so write {words[0]}:{words[2]}:{words[1]}"
+        )
+    if steps < 0:
+        raise ValueError(
+            f"{name} has the range {text}, which is empty: write start:step:stop, with a step towards the stop"
+        )
+    if steps >= checks.MAX_RESULTS:
+        raise ValueError(
+            f"{name} has the range {text} of {int(steps) + 1:,} points, and the limit is {checks.MAX_RESULTS:,}"
+        )
+    return [_plain(start + k * step) for k in range(int(steps) + 1)]
+
+
+def words(text: str) -> list[str]:
+    """The items of a list, with commas, semicolons or spaces between them, and perhaps brackets around."""
+    return re.split(r"\s*[,;]\s*|\s+", re.sub(r"\s*:\s*", ":", text.replace("\u2212", "-").strip("[] \t")))
+
+
+def numbers(name: str, given: Any) -> Any:
+    """One number for "3", and a list for "3,5" or "0:2:6". What is not text passes through."""
+    if isinstance(given, list):
+        parts = (numbers(name, part) if isinstance(part, str) else [part] for part in given)
+        return [value for part in parts for value in (part if isinstance(part, list) else [part])]
+    if not isinstance(given, str):
+        return given
+    items = words(given)
+    if len(items) == 1 and ":" not in items[0]:
+        return _plain(_decimal(name, items[0], given))
+    return [
+        value
+        for item in items
+        for value in (_range(name, item) if ":" in item else [_plain(_decimal(name, item, given))])
+    ]
