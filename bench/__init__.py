@@ -1,0 +1,1 @@
+"""Benchmarks, and the naive baseline that they and the tests compare with."""

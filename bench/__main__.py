@@ -1,0 +1,100 @@
+"""``python -m bench [WORD ...]``: each ratio to its baseline or peer, measured in one run, beside its target.
+
+Words choose the rows whose names contain them. The exit status is 1 if a target is missed.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from . import workloads as w
+from .timing import CORES, best_time, keep_to_cores, peak_megabytes, run_python
+
+_BUDGET = 1.5  # seconds for each workload
+_STARTS = {
+    "imports alone": lambda: partial(run_python, w.IMPORTS_ALONE),
+    "warm start": lambda: partial(run_python, w.COMMAND_START),
+    "cold start": lambda: partial(run_python, w.COMMAND_START, empty_cache=True),
+}
+
+
+class Row(NamedTuple):
+    name: str
+    measure: Callable[[], tuple[float, str]]
+    least: float | None = None
+    most: float | None = None
+
+
+@cache
+def timed(name: str, cores: int = 1) -> tuple[float, Any]:
+    keep_to_cores(cores)
+    return best_time((w.WORKLOADS | _STARTS)[name](), _BUDGET)
+
+
+def ratio(slow: str, fast: str, times: float = 1, cores: int = 1) -> tuple[float, str]:
+    top, bottom = times * timed(slow)[0], timed(fast, cores)[0] if cores > 1 else timed(fast)[0]
+    return top / bottom, f"{top * 1e3:.4g} ms / {bottom * 1e3:.4g} ms"
+
+
+def faster(ours: str, peer: str, least: float | None = None, times: float = 1) -> Row:
+    return Row(f"{ours} vs {f'{times:g} × ' if times != 1 else ''}{peer}", partial(ratio, peer, ours, times), least)
+
+
+def slower(large: str, small: str, most: float | None = None) -> Row:
+    return Row(f"{large} over {small}", partial(ratio, large, small), most=most)
+
+
+def memory(name: str, call: str, most: float) -> Row:
+    return Row(f"peak MB, {name}", lambda: (peak_megabytes(call), ""), most=most)
+
+
+ROWS = [
+    *(
+        faster(ours, f"naive {ours.split()[0]} {sampling}", least)
+        for ours, targets in {"marcum gwr": (120, 3000), "step gwr": (80, 2000), "marcum gwr compiled": (250, 6000)}.items()
+        for sampling, least in zip(("common", "per-k"), targets, strict=True)
+    ),
+    *(slower(f"{model} gwr per-k", f"{model} gwr") for model in ("marcum", "step")),
+    *(faster(f"{model} auto", "naive marcum common", least, 41) for model, least in (("step", 2000), ("marcum", 400), ("block", 150))),
+    *(slower(name, " ".join(name.split()[:2]), 10) for name in w.LONG if " auto " in name),
+    faster("simulate", "numpy packets", 4),
+    *(faster(f"full {case}", "numpy packets", 1, 1e6 / w.PACKETS) for case in w.FULL_CASES),
+    *(
+        Row(f"full {case}: error at 1e-12, %", lambda case=case: (100 * timed(f"full {case}")[1], ""), most=5 if case == "paper" else 10)
+        for case in w.FULL_CASES
+    ),
+    *(faster(f"marcumq A={a}", f"scipy ncx2.sf A={a}", least) for a, least in zip(w.MARCUM_RANGES, (3, 10, 25, 200), strict=True)),
+    faster("marcumq scalar", "scipy ncx2.sf scalar", 10),
+    *(faster(f"laguerre n={nodes}", f"scipy laguerre n={nodes}", 1) for nodes in (30, 256)),
+    faster("special gwr", "gwr-inversion"),
+    faster("sweep", "naive marcum common", 1, 15),
+    *([Row("sweep on two cores vs one", partial(ratio, "sweep", "sweep", cores=2), 1.7)] if len(CORES) > 1 else []),
+    slower("sweep x10", "sweep", 10),
+    slower("warm start", "imports alone", 3),
+    slower("cold start", "imports alone", 25),
+    *(
+        [
+            memory("10,000 thresholds", "analyse('marcum', 'gwr', np.linspace(-5, 15, 10_000))", 500),
+            memory("sweep x10", "sweep(10)", 1000),
+            memory("120x180 grid", "ff.round_sir(ff.Antenna.planar((120, 180), (4, 6)), users=4, model='full')", 2000),
+        ]
+        if sys.platform == "linux"
+        else []
+    ),
+]
+
+
+def main(words: list[str]) -> int:
+    missed = 0
+    for row in [row for row in ROWS if not words or any(word in row.name for word in words)]:
+        value, detail = row.measure()
+        target = f"≥ {row.least:g}" if row.least else f"≤ {row.most:g}" if row.most else ""
+        miss = value < (row.least or 0) or value > (row.most or value)
+        print(f"{row.name:<56}{value:>10,.{1 if value < 100 else 0}f}  {target:<8}{'MISSED' * miss:<8}{detail}", flush=True)
+        missed += miss
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,82 @@
+"""The asv suite."""
+
+import os
+import shutil
+import tempfile
+from typing import ClassVar
+
+import numpy as np
+
+from . import workloads
+from .timing import keep_to_cores
+
+
+class _Timed:
+    param_names = ("workload",)
+    timeout = 600
+
+    def setup(self, name: str) -> None:
+        keep_to_cores(1)
+        self.call = workloads.WORKLOADS[name]()
+        self.call()  # compiles
+
+    def time_call(self, name: str) -> None:
+        self.call()
+
+
+class Kernels(_Timed):
+    params: ClassVar = list(workloads.KERNELS)
+
+
+class EndToEnd(_Timed):
+    params: ClassVar = [*workloads.END_TO_END, "full paper", "sweep"]
+
+
+class Start:
+    """``fastfama eval --model step`` in a new interpreter, beside importing its dependencies."""
+
+    timeout, number, repeat, rounds, warmup_time = 600, 1, 2, 1, 0
+
+    def setup(self) -> None:
+        workloads.analyse("step", "auto", 3)
+        self.empty = tempfile.mkdtemp()
+
+    def teardown(self) -> None:
+        shutil.rmtree(self.empty)
+
+    def timeraw_imports_alone(self) -> str:
+        return workloads.IMPORTS_ALONE
+
+    def timeraw_warm_cache(self) -> str:
+        return _quiet(workloads.COMMAND_START)
+
+    def timeraw_empty_cache(self) -> str:
+        return f"import os; os.environ['NUMBA_CACHE_DIR'] = {self.empty!r}\n{_quiet(workloads.COMMAND_START)}"
+
+
+def _quiet(code: str) -> str:
+    """asv reads its own figure from standard output."""
+    return f"import contextlib\nwith open({os.devnull!r}, 'w') as sink, contextlib.redirect_stdout(sink):\n    {code}"
+
+
+class Memory:
+    timeout = 600
+
+    def setup_cache(self) -> None:
+        """Compile in another process, so that the compiler's memory is not counted."""
+        workloads.analyse("marcum", "gwr", 3)
+        workloads.analyse("marcum", "auto", 3)
+
+    def peakmem_gwr_10000_thresholds(self) -> None:
+        workloads.analyse("step", workloads.ff.GWR(rho="compiled"), np.linspace(-5, 15, 10_000))
+
+    def peakmem_auto_10000_thresholds(self) -> None:
+        workloads.analyse("marcum", "auto", np.linspace(-5, 15, 10_000))
+
+
+class Accuracy:
+    params: ClassVar = list(workloads.relative_errors())
+    param_names, unit, timeout = ("of",), "relative error", 600
+
+    def track_error(self, name: str) -> float:
+        return float(workloads.relative_errors()[name]())

@@ -1,0 +1,44 @@
+"""Measuring time and memory, on a set number of cores."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+
+def keep_to_cores(count: int) -> None:
+
+    if CORES:
+        os.sched_setaffinity(0, CORES[-count:])
+    else:
+        os.environ["NUMBA_NUM_THREADS"] = str(count)
+    threadpool_limits(1)
+
+
+def best_time(call: Callable[[], Any], budget: float) -> tuple[float, Any]:
+    """The least time of as many calls as fit the budget, and the result. A slow call is made twice at least."""
+    times, start = [], time.perf_counter()
+    while time.perf_counter() - start < budget or len(times) < (1 if sum(times) > 20 * budget else 2):
+        before = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - before)
+    return min(times), result
+
+
+def run_python(code: str, *, empty_cache: bool = False) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        env = os.environ | ({"NUMBA_CACHE_DIR": folder} if empty_cache else {})
+        return subprocess.run([sys.executable, "-c", code], env=env, check=True, capture_output=True, text=True).stdout
+
+
+def peak_megabytes(call: str) -> float:
+    """Of a new interpreter that makes a call from ``workloads``."""
+    report = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    return int(run_python(f"from bench.workloads import *\n{call}\n{report}")) / 1024
