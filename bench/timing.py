@@ -23,9 +23,9 @@ def keep_to_cores(count: int) -> None:
 
 
 def best_time(call: Callable[[], Any], budget: float) -> tuple[float, Any]:
-    """The least time of as many calls as fit the budget, and the result. A slow call is made twice at least."""
-    times, start = [], time.perf_counter()
-    while time.perf_counter() - start < budget or len(times) < (1 if sum(times) > 20 * budget else 2):
+    """The least time of a first call, which may compile, and of as many more as fit the budget; and the result."""
+    times: list[float] = []
+    while sum(times[1:]) < budget and sum(times) < 15 * budget:
         before = time.perf_counter()
         result = call()
         times.append(time.perf_counter() - before)

@@ -69,6 +69,10 @@ class Family(ABC):
         """Why the model may not hold."""
         return []
 
+    def kinks(self) -> list[float]:
+        """The SIRs where some law has a corner, which saves a method the search."""
+        return []
+
     def jackknife(self) -> "list[Family]":
         """For a sampled family: itself, less each group of samples in turn."""
         return []

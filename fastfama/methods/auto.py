@@ -8,6 +8,7 @@ below it. So a value is the same to the bit, whatever other thresholds are asked
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -26,7 +27,7 @@ EDGES = np.array([-96.0, -64, -40, -24, -16, -10, -6, -4, -2, 0, 2, 4, 6, 10, 16
 _ZERO = 1e-300
 _NEARLY_ZERO = 1e-280
 _CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under five digits
-_FEWEST_ROUNDS = 8  # the tolerance is shared out as if there were at least so many
+_FEWEST_ROUNDS = 6  # the tolerance is shared out as if there were at least so many
 _NO_SAMPLES = np.empty((2, 0))
 
 
@@ -92,19 +93,20 @@ class Curves:
         if self._shift == math.inf:
             return
         edges = np.concatenate([[bottom], EDGES[:count][EDGES[:count] > bottom + 1e-3]])
-        # A round adds its own interpolation error, the first table's, and its integrals'.
-        tolerance = max(rtol / (4 * max(rounds, _FEWEST_ROUNDS)), 1e-15)
-        first = current = _tabulate(edges, self._sample_law, tolerance, 1.0, self._shift)
+        kinks = [math.log(x - self._shift) for x in law.kinks() if x > self._shift * (1 + 1e-6)]
+        cut = np.array(sorted({*edges.tolist(), *(u for u in kinks if bottom < u < edges[-1])}))
+        # Each round brings the first table's error, and each sum its own table's and its integrals'.
+        self._tolerance = max(rtol / (3 * max(rounds, _FEWEST_ROUNDS)), 1e-15)
+        self._tables.append(_tabulate(cut, self._sample_law, self._tolerance, 1.0, self._shift))
         for j in range(2, rounds + 1):
+            self._tables.append(_tabulate(edges, partial(self._sample_sum, j), self._tolerance, 0.5 / j, 0.0))
 
-            def sample_sum(u: Floats, current: Floats = current, j: int = j) -> Floats:
-                seconds = 2e-8 * (len(first) + len(current)) + 5e-7
-                return np.hstack(
-                    spread(lambda at: convolve(first, current, u[at], j, tolerance / 4), u.size, seconds)
-                )
-
-            current = _tabulate(edges, sample_sum, tolerance, 0.5 / j, 0.0)
-            self._tables.append(current)
+    def _sample_sum(self, j: int, u: Floats) -> Floats:
+        """From two halves, which are smoother than one round, and need one integral if they are equal."""
+        first, second = self._tables[j // 2 - 1], self._tables[(j + 1) // 2 - 1]
+        seconds = 3e-8 * (len(first) + len(second)) + 5e-7
+        parts = spread(lambda at: convolve(first, second, j // 2 / j, u[at], self._tolerance / 8), u.size, seconds)
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def _sample_law(self, u: Floats) -> Floats:
         values, out = self._law.cdf(self._shift + np.exp(u)), np.empty((2, u.size))
@@ -127,6 +129,6 @@ class Curves:
     def _sum(self, j: int, thresholds: Floats) -> tuple[Floats, Floats]:
         if not self._tables:
             return np.zeros(thresholds.size), np.zeros(thresholds.size)
-        excess, table = thresholds - j * self._shift, self._tables[j - 2]
+        excess, table = thresholds - j * self._shift, self._tables[j - 1]
         logs, errors = look_up(table, np.log(np.maximum(excess, _ZERO)))
         return np.where(excess > 0, np.exp(np.minimum(logs, 0.0)), 0.0), errors

@@ -18,8 +18,8 @@ from .law import Law
 MAX_ORDER = 63
 MAX_COMPILED_ORDER = 15
 """Up to here, the Gaver sums leave enough of double-double's 32 digits. Higher orders sum in mpmath."""
-_LIGHTEST_NODE = 1e-24  # the inversion is bounded on each node, so lighter ones cannot move it
-_LIGHTEST_CHECK_NODE = 1e-10
+_LIGHTEST_NODE = 1e-20  # the inversion is bounded on each node, so lighter ones cannot move it
+_LIGHTEST_CHECK_NODE = 1e-7
 _CHECK_NODES = 0.8  # as a share of the nodes; the second rule's nodes then fall between the first's
 _BATCH_VALUES = 2**19  # CDF values held at once
 

@@ -21,6 +21,8 @@ class Law:
     """At a flat array of x > 0."""
     noise: Callable[[Floats], Any]
     """The relative error of some values of the CDF."""
+    kinks: Callable[[], list[float]] = list
+    """Where the CDF is known to have corners. It is only a hint."""
 
 
 class _Foreign:
@@ -81,6 +83,6 @@ class _Foreign:
 
 def as_law(sir: Any) -> Law:
     if isinstance(sir, RoundSIR):
-        return Law(sir._tail, lambda values: sir._family.noise)
+        return Law(sir._tail, lambda values: sir._family.noise, sir._family.kinks)
     foreign = _Foreign(sir)
     return Law(foreign.cdf, foreign.noise)

@@ -26,7 +26,7 @@ class ExactBlock(Model):
     rtol: float = 1e-11
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "rtol", checks.number("rtol", self.rtol, 1e-13, 1e-2))
+        object.__setattr__(self, "rtol", checks.number("rtol", self.rtol, 1e-12, 1e-2))
 
     def _family(self, source: Source, counts: range) -> "BlockFamily":
         return BlockFamily(blocks_of(source), counts, self.rtol)
@@ -36,9 +36,12 @@ class BlockFamily(Family):
     seconds = 5e-5
 
     def __init__(self, blocks: Blocks, counts: range, rtol: float) -> None:
-        self.counts, self.chi2, self.kinds, self.noise = counts, blocks._chi2, blocks._kinds, rtol
+        self.counts, self.chi2, self.kinds = counts, blocks._chi2, blocks._kinds
+        self.noise = rtol + 2.0**-51 * blocks.ports  # each port brings a rounding
         self.tolerance = max(min(rtol, 1e-6) / len(blocks.sizes), 1e-15)
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         logs = block_log_cdf(x, counts.start, len(counts), self.chi2, self.kinds, self.tolerance, upper)
+        if (failed := np.isnan(logs).any(axis=0)).any():
+            raise ArithmeticError(f"the block model's integral did not converge at an SIR of {x[failed][0]:g}")
         return 0.0 - np.expm1(logs) if upper else np.exp(logs)

@@ -1,6 +1,7 @@
 """The paper's step-threshold route (its sections III-A and III-B)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -16,6 +17,8 @@ from ..blocks import Blocks
 from .base import MAX_NODES, Model, Route
 
 _SCAN = np.logspace(-14, 6, 640)  # the raw curve turns over decades, so 32 points to each find every peak
+_SIXTEENTHS = np.arange(1, 17) / 16
+_KINK_ZOOMS = 8  # to 2e-11
 _ZOOMS = 10  # each narrows a peak 7.5-fold, and the error in its height falls as the square
 
 
@@ -50,8 +53,9 @@ class StepFamily(Route):
         self.rules = np.array([cached_rule(nodes, m - 1.0) for m in counts])
         self.seconds = 3e-9 * (nodes + 8) * len(sizes)
         # δ rises with γ wherever κ²(m − 3/2) ≥ 1.
-        dipping = [m for m in counts if (sizes[0] - 1) / (2 * math.pi) * (m - 1.5) < 1]
-        self.peaks = [peak for m in dipping for peak in self._find_peaks(m)]
+        self.dipping = [m for m in counts if (sizes[0] - 1) / (2 * math.pi) * (m - 1.5) < 1]
+        self._kinks: list[float] | None = None
+        self.peaks = [peak for m in self.dipping for peak in self._find_peaks(m)]
 
     def _clipped(self, x: Floats, counts: range, upper: bool) -> Floats:
         rules = self.rules[self.rows(counts)]
@@ -71,6 +75,22 @@ class StepFamily(Route):
                 low, high = x[max(best - 1, 0)], x[min(best + 1, 15)]
             peaks.append((m, float(x[best]), float(heights[best])))
         return peaks
+
+    def kinks(self) -> list[float]:
+        """Where a curve that was held level starts to rise again."""
+        if self._kinks is None:
+            self._kinks = [kink for m in self.dipping for kink in self._rises(range(m, m + 1))]
+        return self._kinks
+
+    def _rises(self, only: range) -> Iterator[float]:
+        curve = self.tails(_SCAN, only, False)[0]
+        for at in np.flatnonzero((curve[:-2] == curve[1:-1]) & (curve[1:-1] < curve[2:]) & (curve[2:] < 0.5)):
+            low, high = _SCAN[at + 1], _SCAN[at + 2]
+            for _ in range(_KINK_ZOOMS):
+                x = low + (high - low) * _SIXTEENTHS
+                level = min(int(np.count_nonzero(self.tails(x, only, False)[0] <= curve[at])), 15)
+                low, high = x[level - 1] if level else low, x[level]
+            yield float(high)
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         out = self._clipped(x, counts, upper)

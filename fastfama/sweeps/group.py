@@ -32,6 +32,9 @@ class _Remembering(Family):
     def doubts(self, interferers: Interferers) -> list[str]:
         return self._family.doubts(interferers)
 
+    def kinks(self) -> list[float]:
+        return self._family.kinks()
+
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         if upper:
             return self._family.tails(x, counts, upper)

@@ -35,7 +35,8 @@ def _half(lower: Floats, dense: Floats, u: float, scale: float, known: float, to
     log_f, log_g, log_end = value_at(lower, top), value_at(dense, top), value_at(dense, u)
     turn = math.inf  # log x where t − x leaves piece j
     for _ in range(_MOST_PANELS):
-        rest = exp(log_f + log_end - scale) * min(log_end - log_g, 1.0)  # F(x)·(G(t) − G(t − x)) at most
+        # What is left is F(x)·(G(t) − G(t − x)) at most.
+        rest = exp_in_range(min(max(log_f + log_end - scale, -700.0), 700.0)) * min(log_end - log_g, 1.0)
         if rest <= 0.1 * tolerance * known or top <= lower[0, LOW]:
             break
         if turn == math.inf:
@@ -58,7 +59,7 @@ def _half(lower: Floats, dense: Floats, u: float, scale: float, known: float, to
                 scale, known, error = low_f + high_g, known * shrink, error * shrink
             values = exp_in_range(minimum(maximum(small + large[0] - scale + (v - w), -700.0), 700.0))
             values = values * large[1]
-            mean, miss = integrate(values)
+            mean, miss = integrate(values, 0.0)
             place = total(values * load(NODES, 0)) / (WIDTH * mean) if mean > 0.0 else 0.5
             at = min(max(int(place * WIDTH), 0), WIDTH - 1)
             inherited = piece_error(lower, i, lane(v, at)) + piece_error(dense, j, lane(w, at))
@@ -67,7 +68,7 @@ def _half(lower: Floats, dense: Floats, u: float, scale: float, known: float, to
             if miss * span > allowed and span > _NARROWEST:
                 width = next_width(span, miss * span / allowed)
                 continue
-            if span > 0.5 * width:
+            if span > 0.7 * width:
                 width = next_width(span, miss * span / allowed)
             known, error = known + mean * span, error + (miss + inherited * abs(mean)) * span
             top, log_f, log_g = bottom, low_f, high_g
@@ -79,28 +80,25 @@ def _half(lower: Floats, dense: Floats, u: float, scale: float, known: float, to
 
 
 @kernel
-def convolve(first: Floats, current: Floats, u: Floats, rounds: int, tolerance: float) -> Floats:
-    """Rows of log H and its error at each u, where ``current`` is the sum of ``rounds`` − 1 ``first``s."""
-    out = np.empty((2, u.size))
-    share, remainder = log(1.0 / rounds), log(1.0 - 1.0 / rounds)
+def convolve(first: Floats, second: Floats, share: float, u: Floats, tolerance: float) -> Floats:
+    """Rows of log H and its error at each u. ``first`` has this ``share`` of the rounds; ½ means one law twice."""
+    out, copies = np.empty((2, u.size)), 2.0 if share == 0.5 else 1.0
+    to_first, to_second = log(share), log(1.0 - share)
     for k in range(u.size):
         half = u[k] - math.log(2.0)
-        corner = value_at(first, half) + value_at(current, half)
-        # Any F(x)·G(t − x) is a lower bound, and an even share of t is usually near the best.
-        scale = max(corner, value_at(first, u[k] + share) + value_at(current, u[k] + remainder))
-        strict = tolerance * min(max(-value_at(current, u[k]), STRICTEST), 1.0)
+        corner = value_at(first, half) + value_at(second, half)
+        # Any F(x)·G(t − x) is a lower bound, and an even share for each round is usually near the best.
+        scale = max(corner, value_at(first, u[k] + to_first) + value_at(second, u[k] + to_second))
+        strict = tolerance * min(max(-value_at(second, u[k]), STRICTEST), 1.0)
         sum_ = exp(corner - scale)
-        error = piece_error(first, locate(first, half), half) + piece_error(
-            current, locate(current, half), half
-        )
+        error = piece_error(first, locate(first, half), half) + piece_error(second, locate(second, half), half)
         error *= sum_
-        for side in range(1 if rounds == 2 else 2):
-            lower, dense = (current, first) if side else (first, current)
+        for side in range(1 if share == 0.5 else 2):
+            lower, dense = (second, first) if side else (first, second)
             start = max(sum_, 1.0)
             new_scale, known, miss = _half(lower, dense, u[k], scale, start, strict)
-            shrink, copies = exp(scale - new_scale), 2.0 if rounds == 2 else 1.0
+            shrink, scale = exp(scale - new_scale), new_scale
             sum_, error = sum_ * shrink + copies * (known - start * shrink), error * shrink + copies * miss
-            scale = new_scale
         out[0, k] = min(scale + log(max(sum_, 0.5)), 0.0)
         out[1, k] = error / sum_ if sum_ > 0.5 else 1.0
     return out

@@ -23,6 +23,7 @@ _POINTS = (1 - np.cos(np.pi * np.arange(WIDTH) / (WIDTH - 1))) / 2
 _TO_SERIES = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(2 * _POINTS - 1, WIDTH - 1)).T)
 _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, WIDTH - 1 - n)) for n in range(WIDTH)])
 _NARROWEST = 2.0**-36  # any less, and rounding u would scramble the points
+_HOPELESS = 2e4  # halving seldom gains more than this
 _MOST_PIECES = 512  # in one panel; a CDF that needs more is noise, or a staircase
 _EXTENSION = 50.0  # in u: what lies further down is lost in any integral over x
 ROUNDING = 2.0**-52
@@ -86,16 +87,16 @@ def look_up(table: Floats, u: Floats) -> Floats:
     """Rows of log F and of its error."""
     out = np.empty((2, u.size))
     for i in range(u.size):
-        out[0, i] = value_at(table, u[i])
-        out[1, i] = piece_error(table, locate(table, u[i]), u[i])
+        row = locate(table, u[i])
+        out[0, i], slope = piece_value(table, row, u[i])
+        out[1, i] = piece_error(table, row, u[i]) + ROUNDING * abs(slope) * (2.0 + abs(u[i]))
     return out
 
 
 @helper
 def _fit(
-    row: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float
-) -> bool:
-    """Fill a row, and say whether it is as good as is asked, or as its values allow."""
+    row: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float) -> float:
+    """Fill a row, and return its error over what is asked, or over what its values allow."""
     middle, series = values[WIDTH // 2], splat(0.0)
     for k in range(WIDTH):
         series = fma(load(_TO_SERIES, (k, 0)), values[k] - middle, series)
@@ -105,25 +106,31 @@ def _fit(
         powers = fma(load(_TO_POWERS, (k, 0)), row[ERRORS + k], powers)
     store(row, POWERS, powers)
     row[POWERS] += middle
-    miss = abs(row[COLUMNS - 1]) + abs(row[COLUMNS - 2]) + abs(row[COLUMNS - 3])
+    miss = abs(row[COLUMNS - 1]) + abs(row[COLUMNS - 2]) + 0.1 * abs(row[COLUMNS - 3])
     for k in range(WIDTH):
         j = max(k, 1)
         slope = abs(values[j] - values[j - 1]) / ((_POINTS[j] - _POINTS[j - 1]) * (row[HIGH] - row[LOW]))
         blur = _SHIFT_ULPS * shift * exp_in_range(-row[LOW] - _POINTS[k] * (row[HIGH] - row[LOW]))
         rounding = ROUNDING * (4.0 + 2.0 * abs(values[k]) + slope * (1.0 + abs(row[LOW]) + blur))
         noise = min(noise, errors[k] * patience + rounding)
-        row[ERRORS + k] = error = min(errors[k] + rounding + miss, 1.0)
+        row[ERRORS + k] = error = min(errors[k] + miss + ROUNDING * (2.0 + 0.5 * abs(values[k])), 1.0)
         least, most = min(least, error), max(most, error)
     store(row, ERRORS, log_in_range(load(row, ERRORS)))
-    row[EVEN_ERROR] = most if most < 2.0 * least else 0.0
-    return miss <= max(tolerance * min(max(-values[WIDTH - 1], STRICTEST), 1.0), noise)
+    row[EVEN_ERROR] = 0.5 * (least + most) if most < 1.25 * least else 0.0
+    return miss / max(tolerance * min(max(-values[WIDTH - 1], STRICTEST), 1.0), noise)
+
+
+@helper
+def _parts(excess: float) -> int:
+    """A piece that is far off would only fail again as two halves."""
+    return 4 if excess > _HOPELESS else 2
 
 
 @kernel
 def settle(
     table: Floats, samples: Floats, tolerance: float, patience: float, shift: float
 ) -> tuple[Floats, Floats]:
-    """Fit the open pieces, and halve those that miss. Returns the table, and the u to sample next.
+    """Fit the open pieces, and split those that miss. Returns the table, and the u to sample next.
 
     ``samples`` holds rows of log F and its error, at the u that the last call returned; with none,
     nothing is fitted. A miss below ``patience`` times the samples' error is put down to that error.
@@ -133,19 +140,19 @@ def settle(
     crowd = np.zeros(int(table[table.shape[0] - 1, PANEL]) + 1, np.int64)
     for i in range(table.shape[0]):
         crowd[int(table[i, PANEL])] += 1 if table[i, DONE] else 2
-    out, points = np.empty((2 * table.shape[0], COLUMNS)), np.empty(2 * table.shape[0] * WIDTH)
+    out, points = np.empty((4 * table.shape[0], COLUMNS)), np.empty(4 * table.shape[0] * WIDTH)
     rows, used, asked = 0, 0, 0
     for i in range(table.shape[0]):
         for k in range(COLUMNS):
             out[rows, k] = table[i, k]
         low, high, parts = table[i, LOW], table[i, HIGH], 0 if table[i, DONE] else 1
         if parts and samples.shape[1]:
-            good = _fit(out[rows], samples[0, used:], samples[1, used:], tolerance, patience, shift)
-            final = good or high - low < _NARROWEST or crowd[int(table[i, PANEL])] > _MOST_PIECES
-            out[rows, DONE], parts, used = final, 0 if final else 2, used + WIDTH
+            excess = _fit(out[rows], samples[0, used:], samples[1, used:], tolerance, patience, shift)
+            final = excess <= 1.0 or high - low < _NARROWEST or crowd[int(table[i, PANEL])] > _MOST_PIECES
+            out[rows, DONE], parts, used = final, 0 if final else _parts(excess), used + WIDTH
         for part in range(parts):
-            start = 0.5 * (low + high) if part else low
-            end = high if part == parts - 1 else 0.5 * (low + high)
+            start = low + (high - low) * part / parts
+            end = high if part == parts - 1 else low + (high - low) * (part + 1) / parts
             row = rows + part
             out[row, LOW], out[row, HIGH], out[row, PANEL], out[row, DONE] = start, end, table[i, PANEL], 0.0
             store(points, asked, fma(load(_POINTS, 0), end - start, start))

@@ -4,11 +4,13 @@ Arguments here are ordinary: 0 ≤ x ≤ HUGE, TINY ≤ y ≤ HUGE and 0 < m ≤
 the rest.
 """
 
+import numpy as np
+
 from . import double_double as dd
 from .elementary import exp, log, log1p
 from .jit import Floats, Ints, Lanes, helper
 from .marcum_contour import CONTOUR_FROM, contour_tail
-from .marcum_series import series_tail
+from .marcum_series import FRACTION_FROM, series_tail
 from .simd import WIDTH, any_lane, load, store
 from .trace import filled, fma, minimum, select, traced
 
@@ -23,6 +25,13 @@ ROWS = 6
 @traced
 def _needs_contour(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
     return fma(m, m, 4.0 * x * y) >= CONTOUR_FROM**2
+
+
+@traced
+def _branch(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
+    """0, 16, 32 or 48: the series' three ways to start, and the contour. A wrong guess only costs time."""
+    series = select(y > x + m, select(y < FRACTION_FROM, 0.0, 32.0), 16.0)
+    return select(_needs_contour(x, y, m), 48.0, series)
 
 
 @traced
@@ -66,24 +75,28 @@ def marcum(x: dd.Pair, y: dd.Pair, m: Lanes, upper: bool, logarithm: bool) -> La
 
 @helper
 def marcum_batch(work: Floats, count: int, upper: bool, logarithm: bool, order: Ints, spare: Floats) -> None:
-    """Fill the first ``count`` results of a work array.
+    """Fill the first ``count`` results of a work array, which is padded to whole vectors; count < 2¹⁵.
 
-    Columns are sorted by method first, so that few vectors run both. ``order`` (``count`` long) and
+    Columns are sorted by method first, so that few vectors run several. ``order`` (``count`` long) and
     ``spare`` (``ROWS`` by ``WIDTH``) are scratch space.
     """
-    front, back = 0, count - 1
+    starts = 0  # four counters of 16 bits each: no memory to wait for, and no branch to mispredict
+    for i in range(0, count, WIDTH):
+        store(work, (RESULT, i), _branch(load(work, (X, i)), load(work, (Y, i)), load(work, (ORDER, i))))
     for i in range(count):
-        wide = _needs_contour(work[X, i], work[Y, i], work[ORDER, i])
-        order[front], order[back] = i, i  # one of the two is written again later: no branch to mispredict
-        front, back = front + wide, back - (not wide)
+        starts += 1 << int(work[RESULT, i])
+    starts = (starts << 16) + (starts << 32) + (starts << 48)
+    for i in range(count):
+        order[np.uint64((starts >> int(work[RESULT, i])) & 0xFFFF)] = i
+        starts += 1 << int(work[RESULT, i])
     for start in range(0, count, WIDTH):
         size = WIDTH if start + WIDTH < count else count - start
         for k in range(WIDTH):
-            i = order[start + (k if k < size else 0)]
+            i = np.uint64(order[start + (k if k < size else 0)])
             for row in range(RESULT):
                 spare[row, k] = work[row, i]
         x = load(spare, (X, 0)), load(spare, (X_LOW, 0))
         y = load(spare, (Y, 0)), load(spare, (Y_LOW, 0))
         store(spare, (RESULT, 0), marcum(x, y, load(spare, (ORDER, 0)), upper, logarithm))
         for k in range(size):
-            work[RESULT, order[start + k]] = spare[RESULT, k]
+            work[RESULT, np.uint64(order[start + k])] = spare[RESULT, k]

@@ -19,7 +19,7 @@ from .marcum import ORDER, RESULT, ROWS, X_LOW, Y_LOW, X, Y, marcum_batch
 from .marcum_origin import ORIGIN_REACH, SCRATCH_ROWS, small_gains
 from .simd import WIDTH, load, splat, store
 
-_LOG_NEGLIGIBLE = math.log(2.0**-56)
+_LOG_NEGLIGIBLE = math.log(2.0**-54)
 _LOG_UNDERFLOW = -745.0
 _CANCELS = 0.01  # a gain below this share of its scale has lost two digits, and comes from the series
 _BATCH = 256  # Marcum values per call: few lanes are wasted, and the work array stays in L1
@@ -30,13 +30,15 @@ _WEIGHT, _BELOW, _ABOVE = ROWS, ROWS + 1, ROWS + 2  # further rows of the work a
 def _edge_mass(
     inner: Floats, roots: Floats, sums: Floats, a2: float, b: float, m: float, gap: float
 ) -> float:
-    """The weight of the grid points that lie more than ``gap`` below the edge."""
+    """Most of the weight of the grid points that lie more than ``gap`` below the edge."""
     mass, k = 0.0, 0
     for j in range(inner.shape[1]):
         edge = math.sqrt(a2 * inner[0, j] + 2.0 * m - 1.0) - gap
         while k < roots.size and b * roots[k] < edge:
             k += 1
         mass += inner[1, j] * sums[0, k]
+        if inner[1, j] < 0.1 * mass:  # a bound needs no more
+            break
     return mass
 
 
@@ -87,7 +89,10 @@ def marcum_tail(
         scale = max(origin[kinds - 1, 0, 0], 0.5 * _edge_mass(inner, roots, sums, 2.0 * x, b, m, half_gap))
         floor = max(log(0.0 if upper else min(scale, origin[0, 1, 0])) + _LOG_NEGLIGIBLE, _LOG_UNDERFLOW)
         start = 0
-        for j in range(inner.shape[1]):
+        rows = inner.shape[1]
+        while rows > 1 and inner[2, rows - 1] < floor:
+            rows -= 1
+        for j in range(rows):
             room, square = inner[2, j] - floor, 2.0 * (x * inner[0, j] + m)
             low, high = math.sqrt(square - 1.0), math.sqrt(square)
             saturated = low - math.sqrt(2.0 * max(room + log_most, 0.0))
@@ -107,7 +112,7 @@ def marcum_tail(
                 count, stop = count + 1, stop + 1
             tails[kinds, 0, i] += inner[1, j] * sums[0, start]
             tails[kinds, 1, i] += inner[1, j] * sums[1, stop]
-            if count >= _BATCH or (i == gamma.size - 1 and j == inner.shape[1] - 1):
+            if count >= _BATCH or (i == gamma.size - 1 and j == rows - 1):
                 marcum_batch(work, count, yes, yes, order, spare)
                 _flush(work, count, owner, blocks, tails)
                 count = 0

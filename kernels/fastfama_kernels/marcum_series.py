@@ -17,7 +17,7 @@ from .simd import any_lane
 from .trace import filled, fma, maximum, minimum, select, traced
 
 _NEGLIGIBLE = 2.0**-55  # under half an ulp: running on for another lane's sake changes no bit
-_FRACTION_FROM = 2.0  # below this y, Legendre's fraction is slow and the power series is safe
+FRACTION_FROM = 2.0  # below this y, Legendre's fraction is slow and the power series is safe
 _FRACTION_LEVELS = 56  # the fraction's error is about exp(−4√(levels·y))
 _POWER_TERMS = 24  # 2²⁴/24! = 3e-17
 _GAMMA_TERMS = 22  # of 1/Γ(1 + f) for |f| ≤ ½
@@ -83,19 +83,20 @@ def series_tail(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes, Lanes]:
         product, factor = select(factor > last, product * factor, product), factor - 1.0
     inverse_gamma = (1.0 + excess) / product
 
-    term, large = one, y[0] >= _FRACTION_FROM
+    term, large = one, y[0] >= FRACTION_FROM
     if any_lane(upper & large):
-        unit = 1.0 / maximum(y[0], _FRACTION_FROM)  # levels are scaled by 1/y, so nothing overflows
+        unit = 1.0 / maximum(y[0], FRACTION_FROM)  # levels are scaled by 1/y, so nothing overflows
         base, top, bottom = (y[0] - m + 1.0) * unit, one, filled(m, 0.0)
         for level in range(_FRACTION_LEVELS, -1, -1):
             numerator = (m - (level + 1.0)) * unit * ((level + 1.0) * unit)
             top, bottom = fma(fma(unit, 2.0 * level, base), top, numerator * bottom), top
         term = select(upper & large, m * unit * bottom / top, term)
     if any_lane(upper & ~large):
-        small, piece, sum_ = minimum(y[0], _FRACTION_FROM), one, filled(m, 0.0)
-        for k in range(1, _POWER_TERMS + 1):
-            piece = piece * small * (-1.0 / k)
-            sum_ = sum_ + piece / (m + k)
+        small, piece, top, bottom = minimum(y[0], FRACTION_FROM), one, filled(m, 0.0), one
+        for k in range(1, _POWER_TERMS + 1):  # Σ (−y)ᵏ/(k!(m + k)) as one fraction, since division is slow
+            piece = piece * (small * (-1.0 / k))
+            top, bottom = fma(top, m + k, piece * bottom), bottom * (m + k)
+        sum_ = top / bottom
         term = select(upper & ~large, _power_series_start(small, m, power, sum_, inverse_gamma, excess), term)
 
     sum_, u, n = term, one, 0.0

@@ -9,7 +9,7 @@ from .jit import Lanes, helper
 from .simd import WIDTH, load, total
 
 _ROOTS, _WEIGHTS = legendre.leggauss(WIDTH)
-NODES = (_ROOTS + 1) / 2
+NODES, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
 _DEGREES = [0, WIDTH - 6, WIDTH - 5, WIDTH - 2, WIDTH - 1]
 _RULES = np.array(
     [legendre.Legendre.basis(n)(_ROOTS) * _WEIGHTS * math.sqrt(2 * n + 1) / 2 for n in _DEGREES]
@@ -17,15 +17,16 @@ _RULES = np.array(
 
 
 @helper
-def integrate(values: Lanes) -> tuple[float, float]:
+def integrate(values: Lanes, steepest: float) -> tuple[float, float]:
     """The integral of an analytic function, and its error.
 
     The rule's error comes from degree 32 on. It is put at the size that the Legendre coefficients
-    would reach by degree 27, if they went on falling as they do from degree 11 to degree 15.
+    would reach by degree 27, if they went on falling as they do from degree 11 to degree 15,
+    but by no smaller a factor than ``steepest``.
     """
     earlier = abs(total(values * load(_RULES, (1, 0)))) + abs(total(values * load(_RULES, (2, 0))))
     last = abs(total(values * load(_RULES, (3, 0)))) + abs(total(values * load(_RULES, (4, 0))))
-    decay = last / earlier if last < earlier else 1.0
+    decay = max(last / earlier, steepest) if last < earlier else 1.0
     return total(values * load(_RULES, (0, 0))), last * decay * decay * decay
 
 

@@ -1,0 +1,76 @@
+"""Slow truths that share nothing with the code under test."""
+
+import csv
+from collections import Counter
+from pathlib import Path
+
+import mpmath
+import numpy as np
+from scipy import special, stats
+
+DATA = Path(__file__).parent / "data"
+APERTURE = 0.15 * 7e9 / 299_792_458
+
+
+def read_rows(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(line for line in file if not line.startswith("#")))
+
+
+def marcum_tails(a, b, m, digits=40):
+    """(1 − Q, Q) as mpmath numbers, from the Poisson mixture of gamma tails, summed with no cancellation."""
+    with mpmath.workdps(digits):
+        x, y, m = mpmath.mpf(a) ** 2 / 2, mpmath.mpf(b) ** 2 / 2, mpmath.mpf(m)
+        peak = max(x, mpmath.sqrt(x * y))
+        top = int(peak + 16 * mpmath.sqrt(peak)) + 80 if x else 0
+        weights, steps = [mpmath.exp(-x)], [mpmath.exp(m * mpmath.log(y) - y - mpmath.loggamma(m + 1))]
+        for n in range(1, top + 1):
+            weights.append(weights[-1] * x / n)
+            steps.append(steps[-1] * y / (m + n))
+        upper, above = 0, mpmath.gammainc(m, y, mpmath.inf, regularized=True)
+        for weight, step in zip(weights, steps, strict=True):
+            upper, above = upper + weight * above, above + step
+        if upper < 0.5:
+            return 1 - upper, upper
+        lower, below = 0, steps[-1] * mpmath.hyp1f1(1, m + top + 1, y, maxterms=10**6)
+        for n in range(top, -1, -1):
+            lower, below = lower + weights[n] * below, below + steps[n - 1]
+        return lower, upper if lower > 1e-10 else 1 - lower
+
+
+def _panels(edges, order=12):
+    x, w = special.roots_legendre(order)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (x + 1)).ravel(), (half * w).ravel()
+
+
+def block_cdf(gamma, m, sizes, mu2, panels=12):
+    """The exact block model by brute force: SciPy's ncx2 on a fixed grid, fine enough for moderate μ."""
+    chi2, p = mu2 / (1 - mu2), gamma / (1 + gamma)
+    sigma, outer = _panels(np.linspace(0, 1, panels + 1) ** 1.5 * (np.sqrt(m + max(sizes) * (gamma < 0.1)) + 5.5))
+    rho, inner = _panels(np.linspace(0, 1, 2 * panels + 1) ** 1.5 * 6)
+    a2, b2 = 2 * chi2 * p * sigma[:, None] ** 2, 2 * chi2 * (1 - p) * rho**2
+    kernel = (1 - p) ** m * stats.ncx2.cdf(a2, 2, b2)
+    for i in range(1, m + 1):
+        kernel += stats.binom.pmf(i, m, p) * stats.ncx2.sf(b2, 2 * i, a2)
+    outer, inner = outer * 2 * sigma * stats.gamma.pdf(sigma**2, m), inner * 2 * rho * np.exp(-(rho**2))
+    return np.prod([(outer @ kernel**size @ inner) ** count for size, count in Counter(sizes).items()])
+
+
+def marcum_route_cdf(gamma, m, sizes, mu2, nodes, digits=60):
+    """(F, 1 − F) of the Marcum route, with digits to spare for the subtraction of its residual."""
+    (r, w), (s, v) = special.roots_laguerre(nodes), special.roots_genlaguerre(nodes, m - 1)
+    with mpmath.workdps(digits):
+
+        def raw(g):
+            scale = 2 * mpmath.mpf(mu2) / (1 - mu2) / (1 + mpmath.mpf(g))
+            grid = [
+                (mpmath.mpf(wi) * vj, marcum_tails(mpmath.sqrt(scale * g * sj), mpmath.sqrt(scale * ri), m, digits)[1])
+                for ri, wi in zip(r, w, strict=True)
+                for sj, vj in zip(s, v, strict=True)
+            ]
+            mass = mpmath.fsum(weight for weight, _ in grid)
+            return mpmath.fprod(mpmath.fsum(weight * q**size for weight, q in grid) / mass for size in sizes)
+
+        top, residual = raw(gamma), raw(0)
+        return float((top - residual) / (1 - residual)), float((1 - top) / (1 - residual))
