@@ -144,7 +144,7 @@ def harq(sir: Any, *, threshold_db: ArrayLike, rounds: int, method: str | Method
 
 def _bisect(law: Law, targets: Floats, rounds: int, rtol: float) -> Floats:
     for top in _SEARCH_TOPS_DB:
-        curves = Curves(law, 10 ** (top / 10), rounds, rtol)
+        curves = Curves(law, from_db(np.array([top])), rounds, rtol, everywhere=True)
         least, most = curves.outage(from_db(np.array([-checks.MAX_DB, top])))
         if most > targets.max():
             break

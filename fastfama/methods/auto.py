@@ -28,7 +28,7 @@ _ZERO = 1e-300
 _NEARLY_ZERO = 1e-280
 _CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under five digits
 _FEWEST_ROUNDS = 6  # the tolerance is shared out as if there were at least so many
-_NO_SAMPLES = np.empty((2, 0))
+_NO_SAMPLES, _EVERYWHERE = np.empty((2, 0)), np.empty(0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class Auto(Method):
         object.__setattr__(self, "rtol", checks.number("rtol", self.rtol, 0, 1, ends="()"))
 
     def _accumulate(self, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
-        return Curves(law, float(thresholds.max()), rounds, self.rtol).at(thresholds)
+        return Curves(law, thresholds, rounds, self.rtol).at(thresholds)
 
     @property
     def _tolerance(self) -> float:
@@ -73,33 +73,40 @@ def _start(law: Law, edges: Floats) -> tuple[float, float]:
         x[-1], values = high, np.concatenate([[0.0], law.cdf(x[1:-1]), values[at + 1 : at + 2]])
 
 
-def _tabulate(edges: Floats, sample: Callable[[Floats], Floats], *settings: float) -> Floats:
-    table, u = settle(blank_table(edges), _NO_SAMPLES, *settings)
-    while u.size:
-        table, u = settle(table, sample(u), *settings)
-    return table
-
-
 class Curves:
-    """The CDFs of the sums of 1 to ``rounds`` rounds, at any threshold up to ``top``."""
+    """The CDFs of the sums of 1 to ``rounds`` rounds.
 
-    def __init__(self, law: Law, top: float, rounds: int, rtol: float) -> None:
+    They hold at every threshold up to the largest of ``thresholds`` if ``everywhere``. Otherwise the
+    tables that no later sum needs are made only around the thresholds.
+    """
+
+    def __init__(self, law: Law, thresholds: Floats, rounds: int, rtol: float, *, everywhere: bool = False) -> None:
         self._law, self._rounds = law, rounds
         self._tables: list[Floats] = []
         if rounds == 1:
             return
-        count = max(int(np.searchsorted(EDGES, math.log(top))) + 1, 2)
+        count = max(int(np.searchsorted(EDGES, math.log(thresholds.max()))) + 1, 2)
         self._shift, bottom = _start(law, EDGES[:count])
         if self._shift == math.inf:
             return
-        edges = np.concatenate([[bottom], EDGES[:count][EDGES[:count] > bottom + 1e-3]])
+        edges = np.array([bottom, *(edge for edge in EDGES[:count].tolist() if edge > bottom + 1e-3)])
         kinks = [math.log(x - self._shift) for x in law.kinks() if x > self._shift * (1 + 1e-6)]
         cut = np.array(sorted({*edges.tolist(), *(u for u in kinks if bottom < u < edges[-1])}))
         # Each round brings the first table's error, and each sum its own table's and its integrals'.
         self._tolerance = max(rtol / (3 * max(rounds, _FEWEST_ROUNDS)), 1e-15)
-        self._tables.append(_tabulate(cut, self._sample_law, self._tolerance, 1.0, self._shift))
+        self._tabulate(cut, self._sample_law, _EVERYWHERE, 1.0, self._shift)
         for j in range(2, rounds + 1):
-            self._tables.append(_tabulate(edges, partial(self._sample_sum, j), self._tolerance, 0.5 / j, 0.0))
+            wanted = _EVERYWHERE if everywhere or 2 * j <= rounds + 1 else np.sort(self._places(j, thresholds))
+            self._tabulate(edges, partial(self._sample_sum, j), wanted, 0.5 / j, 0.0)
+
+    def _tabulate(self, edges: Floats, sample: Callable[[Floats], Floats], wanted: Floats, *noise: float) -> None:
+        table, u = settle(blank_table(edges), _NO_SAMPLES, wanted, self._tolerance, *noise)
+        while u.size:
+            table, u = settle(table, sample(u), wanted, self._tolerance, *noise)
+        self._tables.append(table)
+
+    def _places(self, j: int, thresholds: Floats) -> Floats:
+        return np.log(np.maximum(thresholds - j * self._shift, _ZERO))
 
     def _sample_sum(self, j: int, u: Floats) -> Floats:
         """From two halves, which are smoother than one round, and need one integral if they are equal."""
@@ -129,6 +136,5 @@ class Curves:
     def _sum(self, j: int, thresholds: Floats) -> tuple[Floats, Floats]:
         if not self._tables:
             return np.zeros(thresholds.size), np.zeros(thresholds.size)
-        excess, table = thresholds - j * self._shift, self._tables[j - 1]
-        logs, errors = look_up(table, np.log(np.maximum(excess, _ZERO)))
-        return np.where(excess > 0, np.exp(np.minimum(logs, 0.0)), 0.0), errors
+        logs, errors = look_up(self._tables[j - 1], self._places(j, thresholds))
+        return np.exp(logs), errors

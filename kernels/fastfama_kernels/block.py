@@ -19,7 +19,22 @@ from .simd import WIDTH, lane, load, store
 from .trace import fma
 
 _CDF_FLOOR = 1e-4  # the CDF has no use for 1 − I in relative terms below this
-_SKIPPED = 1e3  # a row that may be this many times wrong at some σ is not computed there
+_PILOT_OFFSET = 6.0  # beyond the least mean of r̃: at a low γ, I comes from a large r̃
+_SKIPPED = 30.0  # a row that may be this many times wrong at some σ is not computed there
+
+
+@helper
+def _pilot(case: tuple, rows: tuple, plan: Floats, tails: Floats, space: tuple) -> None:
+    """Bound each I from below by one inner integral, so that the first panels are not held to their own size."""
+    first, stop = case[3], rows[0]
+    while stop < rows[1] and not plan[stop, COMPLEMENT]:
+        plan[stop, ALLOWED], plan[stop, SHARE], stop = 1e-300, 1e-3, stop + 1
+    place = first + _PILOT_OFFSET
+    if stop > rows[0] and inner_integral(case, math.sqrt(place), rows[0], stop, plan, tails, space):
+        for row in range(rows[0], stop):
+            m = first + row  # P(r̃ > place) is at least the density there, and over 0.36 up to the mean
+            beyond = 0.36 if m >= place else 0.5 * exp((m - 1) * log(place) - place + plan[row, LOG_NORM])
+            plan[row, FLOOR] = beyond * space[2][row, space[0].size - 1]
 
 
 @helper
@@ -29,6 +44,8 @@ def _outer_integral(case: tuple, rows: tuple, tolerance: float, plan: Floats, ta
     sizes, sums, (totals, values) = space[0], space[2], out
     sigma = max(math.sqrt(first + rows[0] - 0.5) - math.sqrt(depth), 0.0)
     width = 2.0 if sigma else min(2.0 / math.sqrt(chi2 * p), 2.0)  # Ξ changes its form near x = 1
+    space[5][0] = WIDEST
+    _pilot(case, rows, plan, tails, space)
     for _ in range(MOST_PANELS):
         nodes = fma(load(NODES, 0), width, sigma)
         logs = log(nodes)
@@ -90,7 +107,7 @@ def block_log_cdf(
     out, plan, tails = np.zeros((count, gamma.size)), np.empty((count, PLAN_COLUMNS)), np.empty((count, last + 1))
     sizes, totals, values = np.empty(kinds), np.empty((count, kinds)), np.empty((count, kinds, WIDTH))
     sums, trial, ladder = np.empty((count, kinds)), np.empty((count, kinds)), np.empty((last + 1, WIDTH))
-    space = sizes, ladder, sums, trial, np.empty((count, WIDTH))
+    space = sizes, ladder, sums, trial, np.empty((count, WIDTH)), np.empty(1)
     for k in range(kinds):
         sizes[k] = blocks[k, 0]
     for row in range(count):

@@ -28,7 +28,7 @@ terms. The last two belong to the present r̃: the inner integral may be off by 
 WIDEST = 3.0
 """Of a panel, since the weights are Gaussians about ½ wide."""
 MOST_PANELS = 1000
-_STEEPEST_DECAY = 0.1  # Ξᴸ ends as a double exponential, whose coefficients fall unevenly
+_UNEVEN = 0.0025  # per port: away from x = 0, Ξᴸ ends as a double exponential, whose coefficients fall unevenly
 _LOST = 1e-35  # a binomial term this small cannot count, even in a tail
 
 
@@ -80,18 +80,19 @@ def _power(base: Lanes, size: int, complement: bool) -> Lanes:
 def inner_integral(case: tuple, sigma: float, low: int, high: int, plan: Floats, tails: Floats, space: tuple) -> bool:
     """Fill ``sums`` for the rows from ``low`` to ``high``, and say whether the integral converged."""
     p, q, chi2, first, direct, depth = case
-    sizes, steps, sums, trial, kernels = space
+    sizes, steps, sums, trial, kernels, opening = space
     x, slope, largest, top = max(chi2 * p * sigma * sigma, 1e-300), chi2 * q, sizes[sizes.size - 1], first + high - 1
     strictest, blur = 1.0, 200.0 + 20.0 * math.sqrt(x)  # ulps that rounding x and y can cost a tail
     for row in range(low, high):
         strictest = min(strictest, plan[row, ALLOWED] + (0.0 if plan[row, COMPLEMENT] else 0.1 * plan[row, SHARE]))
     edge = math.sqrt(x + p * (first + low - 0.5)) - math.sqrt(min(depth, log(largest / max(strictest, 1e-300))))
     rho = math.sqrt(max(edge * edge - q, 0.0) / slope) if edge > 0.0 else 0.0
-    saturated, reach = -expm1(-rho * rho), 3.0 if x + p * first > 1.0 else min(3.0, 5.0 / math.sqrt(largest))
+    saturated, sharp, start = -expm1(-rho * rho), min(x + p * top, 1.0), rho
     for row in range(low, high):
         for k in range(sizes.size):
             sums[row, k] = 0.0 if plan[row, COMPLEMENT] else saturated
-    width, beyond, done = min(reach / math.sqrt(slope), WIDEST), exp(-rho * rho), rho * rho > depth
+    reach = 5.0 if x + p * first > 1.0 else 5.0 / math.sqrt(largest)  # a wider panel could miss the fall of Ξᴸ
+    width, beyond, done = min(reach / math.sqrt(slope), opening[0]), exp(-rho * rho), rho * rho > depth
     for _ in range(0 if done else MOST_PANELS):
         r = fma(load(NODES, 0), width, rho)
         weight, y = (2.0 * width) * r * exp(-(r * r)), maximum(slope * (r * r), 1e-200)
@@ -118,15 +119,17 @@ def inner_integral(case: tuple, sigma: float, low: int, high: int, plan: Floats,
                 strictness = 1.0 / (plan[row, ALLOWED] + plan[row, SHARE] * (sums[row, k] + area) + noise)
                 blend = fma(power, -strictness if complement else strictness, blend)
                 left = max(left, (1.0 - lane(power, WIDTH - 1) if complement else lane(power, WIDTH - 1)) * strictness)
-            excess = max(excess, integrate(blend * weight, _STEEPEST_DECAY)[1])
+            excess = max(excess, integrate(blend * weight, min(_UNEVEN * sizes[k], 0.1) * sharp)[1])
+        following = min(next_width(width, excess), WIDEST)
         if excess <= 1.0:
+            opening[0] = following if rho == start else opening[0]  # the next σ starts from what worked
             rho, done = rho + width, left * beyond <= 0.1
             for row in range(low, high):
                 for k in range(sizes.size):
                     sums[row, k] += trial[row, k]
             if done:
                 break
-        width = min(next_width(width, excess), WIDEST)
+        width = following
     for row in range(low, high):
         for k in range(sizes.size):
             sums[row, k] += beyond if plan[row, COMPLEMENT] else 0.0

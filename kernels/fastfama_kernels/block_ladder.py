@@ -15,8 +15,8 @@ from .marcum import marcum
 from .simd import WIDTH, lane, load, splat, store
 from .trace import fma, maximum, minimum, select, sqrt, traced
 
-_HANKEL_FROM = 1500.0  # where the two ways cost the same; five terms are then exact to 1e-16
-_HANKEL_TERMS = 5
+_HANKEL_FROM = 6000.0  # where the two ways cost the same; four terms are then exact to 1e-16
+_HANKEL_TERMS = 4
 _RESCALE_EVERY = 32  # a step multiplies by less than 2^24
 
 
@@ -61,7 +61,12 @@ def ladder(x: Lanes, y: Lanes, count: int, steps: Floats) -> Lanes:
     this, following, norm, series = splat(1.0), splat(0.0), splat(0.0), splat(0.0)
     top = int(math.sqrt(count * count + 128.0 * lane(half, WIDTH - 1))) + 18  # Iₖ/I₀ ≈ exp(−k²/2z)
     for start in range(top, 0, -_RESCALE_EVERY):
-        for k in range(start, max(start - _RESCALE_EVERY, 0), -1):
+        plain = start - _RESCALE_EVERY if lane(tau, 0) == 1.0 else start
+        plain, weight = min(max(plain, count - 1), start), inverse * start
+        for _ in range(start - plain):  # the same step for τ = 1, at two FMAs
+            norm, series = norm + this, fma(series, factor, this)
+            this, following, weight = fma(weight, this, following), this, weight - inverse
+        for k in range(plain, max(start - _RESCALE_EVERY, 0), -1):
             norm, series = fma(norm, tau, this), fma(series, factor, this)
             this, following = fma(inverse * k, this, square * following), this
             if k < count:

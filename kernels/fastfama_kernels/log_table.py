@@ -84,11 +84,12 @@ def value_at(table: Floats, u: float) -> float:
 
 @kernel
 def look_up(table: Floats, u: Floats) -> Floats:
-    """Rows of log F and of its error."""
+    """Rows of log F and of its error. Below the first sampled piece, F is taken as 0."""
     out = np.empty((2, u.size))
     for i in range(u.size):
         row = locate(table, u[i])
-        out[0, i], slope = piece_value(table, row, u[i])
+        value, slope = piece_value(table, row, u[i]) if row else (-math.inf, 0.0)
+        out[0, i] = min(value, 0.0)
         out[1, i] = piece_error(table, row, u[i]) + ROUNDING * abs(slope) * (2.0 + abs(u[i]))
     return out
 
@@ -127,21 +128,21 @@ def _parts(excess: float) -> int:
 
 
 @kernel
-def settle(
-    table: Floats, samples: Floats, tolerance: float, patience: float, shift: float
+def settle(table: Floats, samples: Floats, wanted: Floats, tolerance: float, patience: float, shift: float
 ) -> tuple[Floats, Floats]:
     """Fit the open pieces, and split those that miss. Returns the table, and the u to sample next.
 
     ``samples`` holds rows of log F and its error, at the u that the last call returned; with none,
     nothing is fitted. A miss below ``patience`` times the samples' error is put down to that error.
-    The samples were taken at x = ``shift`` + eᵘ. The first row is never sampled: it carries the
+    If there are ``wanted`` u, in order, only the pieces that hold one are made. The samples were
+    taken at x = ``shift`` + eᵘ. The first row is never sampled: it carries the
     second on downwards as a power of x, with no claim to accuracy.
     """
     crowd = np.zeros(int(table[table.shape[0] - 1, PANEL]) + 1, np.int64)
     for i in range(table.shape[0]):
         crowd[int(table[i, PANEL])] += 1 if table[i, DONE] else 2
     out, points = np.empty((4 * table.shape[0], COLUMNS)), np.empty(4 * table.shape[0] * WIDTH)
-    rows, used, asked = 0, 0, 0
+    rows, used, asked, passed = 0, 0, 0, 0
     for i in range(table.shape[0]):
         for k in range(COLUMNS):
             out[rows, k] = table[i, k]
@@ -155,6 +156,11 @@ def settle(
             end = high if part == parts - 1 else low + (high - low) * (part + 1) / parts
             row = rows + part
             out[row, LOW], out[row, HIGH], out[row, PANEL], out[row, DONE] = start, end, table[i, PANEL], 0.0
+            while passed < wanted.size and wanted[passed] <= start:
+                passed += 1
+            if wanted.size and (passed == wanted.size or wanted[passed] > end):
+                out[row, DONE], out[row, EVEN_ERROR] = 1.0, 1.0
+                continue
             store(points, asked, fma(load(_POINTS, 0), end - start, start))
             points[asked + WIDTH - 1] = end
             asked += WIDTH

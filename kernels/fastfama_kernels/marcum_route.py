@@ -1,11 +1,9 @@
 """The paper's Marcum-Q CDF on its Gauss–Laguerre grid, with the endpoint normalisation.
 
 A block of L ports has I = ΣΣ w·w̃·Qₘ(a, b)ᴸ, with a² = 2χ²γr̃/(1 + γ) and b² = 2χ²r/(1 + γ). Most of
-the grid is never evaluated. Qₘ is the tail of the length of a Gaussian vector, which concentrates:
-
-    Q ≤ exp(−(b − √(a² + 2m))²/2) above the edge,    1 − Q ≤ exp(−(√(a² + 2m − 1) − b)²/2) below it,
-
-and a term is taken as 0 or 1 where that moves I by less than a rounding.
+the grid is never evaluated. Qₘ is the tail of the length of a Gaussian vector, whose median, the edge,
+lies between √(a² + 2m − 1) and √(a² + 2m). At a distance d from the edge, either tail is at most the
+normal tail Φ(−d). A term is taken as 0 or 1 where that moves I by less than a rounding.
 """
 
 import math
@@ -24,6 +22,12 @@ _LOG_UNDERFLOW = -745.0
 _CANCELS = 0.01  # a gain below this share of its scale has lost two digits, and comes from the series
 _BATCH = 256  # Marcum values per call: few lanes are wasted, and the work array stays in L1
 _WEIGHT, _BELOW, _ABOVE = ROWS, ROWS + 1, ROWS + 2  # further rows of the work array
+
+
+@helper
+def _normal_depth(d: float) -> float:
+    """At most −log Φ(−d), for d ≥ 0."""
+    return 0.5 * d * d + 0.69 + 0.54 * min(d, 2.0)
 
 
 @helper
@@ -95,16 +99,17 @@ def marcum_tail(
         for j in range(rows):
             room, square = inner[2, j] - floor, 2.0 * (x * inner[0, j] + m)
             low, high = math.sqrt(square - 1.0), math.sqrt(square)
-            saturated = low - math.sqrt(2.0 * max(room + log_most, 0.0))
+            depth = max(room + log_most, 0.0)
+            saturated = low - math.sqrt(2.0 * max(depth - _normal_depth(2.0) + 2.0, min(depth, 2.0)))
             while start < n and b * roots[start] < saturated:
                 start += 1
             while start and b * roots[start - 1] >= saturated:
                 start -= 1
             stop = start
             while stop < n:
-                gap = max(b * roots[stop] - high, 0.0)
+                gap = b * roots[stop] - high
                 falling = outer[0, stop] > 1.0  # from r = 1 on, each weight is below the one before
-                if 0.5 * least * gap * gap > room + (outer[2, stop] if falling else 0.0):
+                if (least * _normal_depth(gap) if gap > 0.0 else 0.0) > room + (outer[2, stop] if falling else 0.0):
                     break
                 work[X, count], work[Y, count] = x * inner[0, j], y * outer[0, stop]
                 work[X_LOW, count], work[Y_LOW, count], work[ORDER, count] = 0.0, 0.0, m
