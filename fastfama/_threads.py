@@ -16,15 +16,19 @@ import numba
 
 from fastfama_kernels.simd import WIDTH
 
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 
 _LONGEST_PIECE = 0.1  # seconds
-_SHORTEST_PIECE = 1e-3  # seconds: below this, starting a thread costs more than it saves
+SHORTEST_SHARED = 2e-3
+"""Seconds: below this, starting threads costs more than it saves."""
 _local = threading.local()
 
 
 def core_count() -> int:
     """The least of the affinity mask, Numba's thread setting, and any limit set by ``at_most``."""
+    if getattr(_local, "limit", None) == 1:
+        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     setting = os.environ.get("NUMBA_NUM_THREADS", "").strip()
     cores = min(cores, int(setting) if setting.isdecimal() else cores, getattr(_local, "limit", cores))
@@ -50,12 +54,17 @@ def at_most(cores: int) -> Iterator[None]:
             _local.limit = had_limit
 
 
+def check_stop() -> None:
+    """End this thread's task, if the call that it works for has ended."""
+    if hasattr(_local, "stop") and _local.stop.is_set():
+        raise CancelledError
+
+
 def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:
     """Yield ``function`` of each item. With several threads, a few results are computed ahead."""
     if threads <= 1:
         for item in items:
-            if hasattr(_local, "stop") and _local.stop.is_set():
-                raise CancelledError
+            check_stop()
             yield function(item)
         return
     stop = threading.Event()
@@ -81,8 +90,10 @@ def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> Ge
 def spread(function: Callable[[slice], R], count: int, seconds_each: float, unit: int = WIDTH) -> list[R]:
     """Apply ``function`` to consecutive slices of ``range(count)``, each a multiple of ``unit`` long."""
     seconds = count * seconds_each
-    threads = 1 if seconds < 2 * _SHORTEST_PIECE else core_count()
-    pieces = max(seconds / _LONGEST_PIECE, 1 if threads == 1 else min(seconds / _SHORTEST_PIECE, 4 * threads))
+    if seconds < SHORTEST_SHARED:
+        return [function(slice(0, count))]
+    threads = core_count()
+    pieces = max(seconds / _LONGEST_PIECE, 1 if threads == 1 else min(2 * seconds / SHORTEST_SHARED, 4 * threads))
     size = max(-(-int(count / pieces) // unit), 1) * unit
-    slices = [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]
+    slices = [slice(start, min(start + size, count)) for start in range(0, count, size)]
     return list(in_order(function, slices, min(threads, len(slices))))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfama_kernels.jit import Floats
+from fastfama_kernels.mixture import weighted_mean
 
 from . import _checks as checks
 from ._threads import spread
@@ -30,17 +31,17 @@ class Interferers:
         others = users - 1
         if activity == 1:
             return cls(range(others, users), np.ones(1))
-        m, mode = np.arange(1.0, others), min(max(int(users * activity), 1), others)
-        ratios = (others - m) / (m + 1) * (activity / (1 - activity))
-        weights = np.concatenate(
-            [np.cumprod(1 / ratios[: mode - 1][::-1])[::-1], [1.0], np.cumprod(ratios[mode - 1 :])]
-        )
-        first, last = np.flatnonzero(weights > _LIGHTEST)[[0, -1]].tolist()
-        return cls(range(first + 1, last + 2), weights[first : last + 1] / weights.sum())
+        first = last = min(max(int(users * activity), 1), others)
+        odds, weights = activity / (1 - activity), [1.0]  # outwards from the mode, so that nothing overflows
+        while first > 1 and (weight := weights[0] * first / ((others - first + 1) * odds)) > _LIGHTEST:
+            first, weights = first - 1, [weight, *weights]
+        while last < others and (weight := weights[-1] * odds * (others - last) / (last + 1)) > _LIGHTEST:
+            last, weights = last + 1, [*weights, weight]
+        return cls(range(first, last + 1), np.array(weights) / math.fsum(weights))
 
     def average(self, rows: Floats) -> Floats:
-        """The mean of one row per count. Running sums add in one order, so no column affects another."""
-        return np.cumsum(self.weights[:, None] * rows, axis=0)[-1] / np.cumsum(self.weights)[-1]
+        """The mean of one row per count."""
+        return weighted_mean(np.ascontiguousarray(rows), self.weights)
 
 
 class Family(ABC):
@@ -133,9 +134,8 @@ class RoundSIR:
         x = np.minimum(np.maximum(x, _SMALLEST_SIR), _LARGEST_SIR)
         seconds = self._family.seconds * len(self._interferers.counts)
         unit = 1 if self._family.seconds > 1e-5 else 16
-        return np.concatenate(
-            spread(lambda at: self._family.mixed(x[at], self._interferers, upper), x.size, seconds, unit)
-        )
+        parts = spread(lambda at: self._family.mixed(x[at], self._interferers, upper), x.size, seconds, unit)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _quantiles(self, tails: Floats, upper: bool) -> Floats:
         from scipy.optimize.elementwise import find_root

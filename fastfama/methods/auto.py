@@ -5,24 +5,23 @@ j-fold sum in log(x − j·x₀). Tables start from fixed panels, and a piece de
 below it. So a value is the same to the bit, whatever other thresholds are asked for.
 """
 
+import bisect
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from fastfama_kernels.jit import Floats
-from fastfama_kernels.log_convolution import convolve
-from fastfama_kernels.log_table import blank_table, look_up, settle
+from fastfama_kernels.log_rounds import grow, look_up, sample_sum
+from fastfama_kernels.log_table import blank_table, settle
 
 from .. import _checks as checks
-from .._threads import spread
+from .._threads import SHORTEST_SHARED, check_stop, core_count, spread
 from .base import Method
 from .law import Law
 
-EDGES = np.array([-96.0, -64, -40, -24, -16, -10, -6, -4, -2, 0, 2, 4, 6, 10, 16, 24, 40, 72])
+EDGES = [-96.0, -64, -40, -24, -16, -10, -6, -4, -2, 0, 2, 4, 6, 10, 16, 24, 40, 72]
 """In u: narrow where SIR laws bend, and reaching 27 below the lowest threshold."""
 _ZERO = 1e-300
 _NEARLY_ZERO = 1e-280
@@ -55,7 +54,7 @@ class Auto(Method):
         )
 
 
-def _start(law: Law, edges: Floats) -> tuple[float, float]:
+def _start(law: Law, edges: list[float]) -> tuple[float, float]:
     """x₀, and the lowest u of the tables. x₀ is infinite if the CDF is 0 throughout."""
     x = np.exp(edges)
     values = law.cdf(x)
@@ -74,67 +73,54 @@ def _start(law: Law, edges: Floats) -> tuple[float, float]:
 
 
 class Curves:
-    """The CDFs of the sums of 1 to ``rounds`` rounds.
-
-    They hold at every threshold up to the largest of ``thresholds`` if ``everywhere``. Otherwise the
-    tables that no later sum needs are made only around the thresholds.
-    """
+    """The CDFs of the sums of 1 to ``rounds`` rounds, at ``thresholds``, or ``everywhere`` below them too."""
 
     def __init__(self, law: Law, thresholds: Floats, rounds: int, rtol: float, *, everywhere: bool = False) -> None:
         self._law, self._rounds = law, rounds
-        self._tables: list[Floats] = []
-        if rounds == 1:
-            return
-        count = max(int(np.searchsorted(EDGES, math.log(thresholds.max()))) + 1, 2)
-        self._shift, bottom = _start(law, EDGES[:count])
-        if self._shift == math.inf:
-            return
-        edges = np.array([bottom, *(edge for edge in EDGES[:count].tolist() if edge > bottom + 1e-3)])
-        kinks = [math.log(x - self._shift) for x in law.kinks() if x > self._shift * (1 + 1e-6)]
-        cut = np.array(sorted({*edges.tolist(), *(u for u in kinks if bottom < u < edges[-1])}))
         # Each round brings the first table's error, and each sum its own table's and its integrals'.
         self._tolerance = max(rtol / (3 * max(rounds, _FEWEST_ROUNDS)), 1e-15)
-        self._tabulate(cut, self._sample_law, _EVERYWHERE, 1.0, self._shift)
-        for j in range(2, rounds + 1):
-            wanted = _EVERYWHERE if everywhere or 2 * j <= rounds + 1 else np.sort(self._places(j, thresholds))
-            self._tabulate(edges, partial(self._sample_sum, j), wanted, 0.5 / j, 0.0)
+        edges = EDGES[: max(bisect.bisect(EDGES, math.log(thresholds.max())) + 1, 2)]
+        self._shift, bottom = _start(law, edges) if rounds > 1 else (math.inf, 0.0)
+        if self._shift < math.inf:
+            edges = [bottom, *(edge for edge in edges if edge > bottom + 1e-3)]
+            self._stack, self._ends = self._first_table(edges), np.zeros(rounds + 1, np.int64)
+            self._add_sums(blank_table(edges), _EVERYWHERE if everywhere else np.sort(thresholds))
 
-    def _tabulate(self, edges: Floats, sample: Callable[[Floats], Floats], wanted: Floats, *noise: float) -> None:
-        table, u = settle(blank_table(edges), _NO_SAMPLES, wanted, self._tolerance, *noise)
-        while u.size:
-            table, u = settle(table, sample(u), wanted, self._tolerance, *noise)
-        self._tables.append(table)
+    def _first_table(self, edges: list[float]) -> Floats:
+        kinks = [math.log(x - self._shift) for x in self._law.kinks() if x > self._shift * (1 + 1e-6)]
+        table, samples = blank_table(sorted({*edges, *(u for u in kinks if edges[0] < u < edges[-1])})), _NO_SAMPLES
+        while True:
+            table, u = settle(table, samples, _EVERYWHERE, self._tolerance, 1.0, self._shift)
+            if not u.size:
+                return table
+            values, samples = self._law.cdf(self._shift + np.exp(u)), np.empty((2, u.size))
+            samples[0], samples[1] = np.log(np.maximum(values, _ZERO)), self._law.noise(values)
 
-    def _places(self, j: int, thresholds: Floats) -> Floats:
-        return np.log(np.maximum(thresholds - j * self._shift, _ZERO))
+    def _add_sums(self, blank: Floats, wanted: Floats) -> None:
+        self._ends[1], j, samples = len(self._stack), 2, _NO_SAMPLES
+        settings = blank, wanted, self._shift, self._tolerance, math.inf if core_count() == 1 else SHORTEST_SHARED
 
-    def _sample_sum(self, j: int, u: Floats) -> Floats:
-        """From two halves, which are smoother than one round, and need one integral if they are equal."""
-        first, second = self._tables[j // 2 - 1], self._tables[(j + 1) // 2 - 1]
-        seconds = 3e-8 * (len(first) + len(second)) + 5e-7
-        parts = spread(lambda at: convolve(first, second, j // 2 / j, u[at], self._tolerance / 8), u.size, seconds)
-        return parts[0] if len(parts) == 1 else np.hstack(parts)
+        def sample(at: slice) -> Floats:
+            return sample_sum(self._stack, self._ends, j, u[at], self._tolerance)
 
-    def _sample_law(self, u: Floats) -> Floats:
-        values, out = self._law.cdf(self._shift + np.exp(u)), np.empty((2, u.size))
-        out[0], out[1] = np.log(np.maximum(values, _ZERO)), self._law.noise(values)
-        return out
+        while True:
+            self._stack, j, u, seconds = grow(self._stack, self._ends, j, samples, *settings)
+            if not u.size:
+                return
+            check_stop()
+            samples = np.hstack(spread(sample, u.size, seconds))
 
     def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
         """The CDFs and their absolute errors, with a row for each number of rounds."""
-        values, errors = np.zeros((2, self._rounds, thresholds.size))
+        values, errors = out = np.zeros((2, self._rounds, thresholds.size))
         values[0] = self._law.cdf(thresholds)
         errors[0] = self._law.noise(values[0])
-        for j in range(2, self._rounds + 1):
-            values[j - 1], errors[j - 1] = self._sum(j, thresholds)
+        if self._shift < math.inf:
+            out[:, 1:] = look_up(self._stack, self._ends, self._shift, 2, thresholds)
         return np.minimum.accumulate(values), errors * values
 
     def outage(self, thresholds: Floats) -> Floats:
         """The last of the CDFs alone."""
-        return self._law.cdf(thresholds) if self._rounds == 1 else self._sum(self._rounds, thresholds)[0]
-
-    def _sum(self, j: int, thresholds: Floats) -> tuple[Floats, Floats]:
-        if not self._tables:
-            return np.zeros(thresholds.size), np.zeros(thresholds.size)
-        logs, errors = look_up(self._tables[j - 1], self._places(j, thresholds))
-        return np.exp(logs), errors
+        if self._shift == math.inf:
+            return self.at(thresholds)[0][-1]
+        return look_up(self._stack, self._ends, self._shift, self._rounds, thresholds)[0, 0]

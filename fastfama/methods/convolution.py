@@ -9,7 +9,7 @@ from fastfama_kernels.jit import Floats
 from fastfama_kernels.stieltjes import stieltjes
 
 from .. import _checks as checks
-from .._threads import core_count, in_order
+from .._threads import check_stop, core_count, in_order
 from .base import Method
 from .law import Law
 
@@ -45,7 +45,8 @@ class Convolution(Method):
 
 def _by_round(first: Floats, rounds: int) -> list[float]:
     current, ends = first, [first[-1]]
-    for done in in_order(int, range(2, rounds + 1), 1):  # which stops with its caller
+    for done in range(2, rounds + 1):
+        check_stop()
         current = stieltjes(first, current, first.size - 1 if done == rounds else 0)
         ends.append(current[-1])
     return ends

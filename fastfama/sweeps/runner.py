@@ -22,6 +22,7 @@ from .store import Store
 MAX_SHARDS = 100_000
 NOT_COMPUTED = "left to another shard"
 _MOST_SUBMITTED = 1024  # chunks at an executor at once
+_MOST_LAWS_IN_A_TASK = 8
 _CAUSES_SHOWN = 3
 
 Chunks = Generator[tuple[int, Results], None, None]
@@ -34,23 +35,30 @@ def _by_group(grid: Grid, layout: Layout, chunks: list[int]) -> Iterator[tuple[G
 
 
 def _on_threads(grid: Grid, layout: Layout, chunks: list[int], advance: Callable[[int], None]) -> Chunks:
-    """Threads take one law at a time, so all stay busy however the grid is shaped."""
+    """A task is a few laws: small enough to keep all threads busy, and large enough to let this one sleep."""
+    laws = sum(len(layout.chunk_laws(chunk)) for chunk in chunks)
+    size = min(max(laws // (32 * core_count()), 1), _MOST_LAWS_IN_A_TASK)
 
-    def tasks() -> Iterator[tuple[Group, int, Family | None]]:
+    def parts(chunk: int) -> list[range]:
+        whole = layout.chunk_laws(chunk)
+        return [whole[at : at + size] for at in range(0, len(whole), size)]
+
+    def tasks() -> Iterator[tuple[Group, range, Family | None]]:
         for group, run in _by_group(grid, layout, chunks):
             shared = group.shared_family()
-            yield from ((group, law, shared) for chunk in run for law in layout.chunk_laws(chunk))
+            yield from ((group, part, shared) for chunk in run for part in parts(chunk))
 
-    laws = sum(len(layout.chunk_laws(chunk)) for chunk in chunks)
-    with closing(
-        in_order(lambda task: task[0].compute(*task[1:]), tasks(), min(core_count(), laws))
-    ) as stream:
+    def compute(task: tuple[Group, range, Family | None]) -> Results:
+        group, part, shared = task
+        return Results.joined([group.compute(law, shared) for law in part])
+
+    with closing(in_order(compute, tasks(), min(core_count(), laws))) as stream:
         for chunk in chunks:
-            parts = []
-            for part in itertools.islice(stream, len(layout.chunk_laws(chunk))):
-                parts.append(part)
-                advance(1)
-            yield chunk, Results.joined(parts)
+            found = []
+            for part in parts(chunk):
+                found.append(next(stream))
+                advance(len(part))
+            yield chunk, Results.joined(found)
 
 
 def _on_executor(

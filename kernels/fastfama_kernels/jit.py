@@ -21,14 +21,19 @@ Lanes: TypeAlias = Any
 """A SIMD vector of float64, or one float64: the same source compiles for both."""
 Kernel: TypeAlias = Callable[..., Any]
 
-_OPTIONS = {"nogil": True, "fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Kernel) -> Kernel:
+def kernel(function: Kernel, *, nogil: bool = True) -> Kernel:
     """Compile on first use, callable from Python, cached on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
     dispatcher._cache = cache_for(function)
     return dispatcher
+
+
+def brief_kernel(function: Kernel) -> Kernel:
+    """A kernel of microseconds keeps the GIL, since winning it back from another thread takes longer."""
+    return kernel(function, nogil=False)
 
 
 def helper(function: Kernel) -> Kernel:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .elementary import exp_in_range, log_in_range
-from .jit import Floats, Lanes, helper, kernel
+from .jit import Floats, Lanes, brief_kernel, helper
 from .simd import WIDTH, load, splat, store
 from .trace import filled, fma
 
@@ -31,10 +31,10 @@ _SHIFT_ULPS = 16.0  # a CDF that leaves 0 at x₀ does so by cancellation, as if
 STRICTEST = 1e-3  # near F = 1 the tolerance applies to 1 − F, down to this
 
 
-def blank_table(edges: Floats) -> Floats:
+def blank_table(edges: list[float]) -> Floats:
     """A table with an open piece between each two edges, ready for ``settle``."""
-    table = np.zeros((edges.size, COLUMNS))
-    table[:, HIGH], table[1:, LOW], table[:, PANEL] = edges, edges[:-1], np.arange(edges.size)
+    table = np.zeros((len(edges), COLUMNS))
+    table[:, HIGH], table[1:, LOW], table[:, PANEL] = edges, edges[:-1], np.arange(len(edges))
     table[0, LOW], table[0, DONE] = edges[0] - _EXTENSION, 1.0
     return table
 
@@ -82,18 +82,6 @@ def value_at(table: Floats, u: float) -> float:
     return piece_value(table, locate(table, u), u)[0]
 
 
-@kernel
-def look_up(table: Floats, u: Floats) -> Floats:
-    """Rows of log F and of its error. Below the first sampled piece, F is taken as 0."""
-    out = np.empty((2, u.size))
-    for i in range(u.size):
-        row = locate(table, u[i])
-        value, slope = piece_value(table, row, u[i]) if row else (-math.inf, 0.0)
-        out[0, i] = min(value, 0.0)
-        out[1, i] = piece_error(table, row, u[i]) + ROUNDING * abs(slope) * (2.0 + abs(u[i]))
-    return out
-
-
 @helper
 def _fit(
     row: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float) -> float:
@@ -117,7 +105,7 @@ def _fit(
         row[ERRORS + k] = error = min(errors[k] + miss + ROUNDING * (2.0 + 0.5 * abs(values[k])), 1.0)
         least, most = min(least, error), max(most, error)
     store(row, ERRORS, log_in_range(load(row, ERRORS)))
-    row[EVEN_ERROR] = 0.5 * (least + most) if most < 1.25 * least else 0.0
+    row[EVEN_ERROR] = 0.5 * (least + most) if most < 4.0 * least else 0.0
     return miss / max(tolerance * min(max(-values[WIDTH - 1], STRICTEST), 1.0), noise)
 
 
@@ -127,7 +115,7 @@ def _parts(excess: float) -> int:
     return 4 if excess > _HOPELESS else 2
 
 
-@kernel
+@brief_kernel
 def settle(table: Floats, samples: Floats, wanted: Floats, tolerance: float, patience: float, shift: float
 ) -> tuple[Floats, Floats]:
     """Fit the open pieces, and split those that miss. Returns the table, and the u to sample next.

@@ -10,6 +10,7 @@ from . import double_double as dd
 from .elementary import exp, log, log1p
 from .jit import Floats, Ints, Lanes, helper
 from .marcum_contour import CONTOUR_FROM, contour_tail
+from .marcum_expansion import expansion_tail, suits_expansion
 from .marcum_series import FRACTION_FROM, series_tail
 from .simd import WIDTH, any_lane, load, store
 from .trace import filled, fma, minimum, select, traced
@@ -20,6 +21,8 @@ TINY, HUGE = 1e-200, 1e100
 X, X_LOW, Y, Y_LOW, ORDER, RESULT = range(6)
 """The rows of a work array."""
 ROWS = 6
+_COUNTER_BITS = 12
+_RUNNING_SUMS = sum(1 << _COUNTER_BITS * k for k in range(1, 5))  # times the counts, each class's first place
 
 
 @traced
@@ -29,14 +32,19 @@ def _needs_contour(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
 
 @traced
 def _branch(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
-    """0, 16, 32 or 48: the series' three ways to start, and the contour. A wrong guess only costs time."""
-    series = select(y > x + m, select(y < FRACTION_FROM, 0.0, 32.0), 16.0)
-    return select(_needs_contour(x, y, m), 48.0, series)
+    """A counter's bit for each of the series' three starts, and the other two methods. It only sorts."""
+    series = select(y > x + m, select(y < FRACTION_FROM, 0.0, 2.0), 1.0)
+    return _COUNTER_BITS * select(suits_expansion(x, y, m), 4.0, select(_needs_contour(x, y, m), 3.0, series))
+
+
+@traced
+def _merged(chosen: Lanes, new: tuple[Lanes, ...], old: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    return select(chosen, new[0], old[0]), select(chosen, new[1], old[1]), (chosen & new[2]) | (~chosen & old[2])
 
 
 @traced
 def _only(wanted: Lanes, x: dd.Pair, y: dd.Pair, m: Lanes, spare: Lanes) -> tuple[dd.Pair, dd.Pair, Lanes]:
-    """Give the lanes that belong to the other method a quick and harmless case."""
+    """Give the lanes that belong to another method a quick and harmless case."""
     x, y = ((select(wanted, high, 1e-9), select(wanted, low, 0.0)) for high, low in (x, y))
     return x, y, select(wanted, m, spare)
 
@@ -57,16 +65,17 @@ def _logarithm(scale: Lanes, factor: Lanes, same: Lanes, tail: Lanes) -> Lanes:
 @helper
 def marcum(x: dd.Pair, y: dd.Pair, m: Lanes, upper: bool, logarithm: bool) -> Lanes:
     """Q if ``upper``, or else 1 − Q; or the logarithm of that. No lane affects another."""
-    wide = _needs_contour(x[0], y[0], m)
-    scale, factor, is_upper = filled(m, 0.0), filled(m, 0.0), wide
-    if any_lane(wide):
-        some_x, some_y, some_m = _only(wide, x, y, m, 1e6)
-        scale, factor, is_upper = contour_tail(some_x, some_y, some_m)
+    dense, wide = suits_expansion(x[0], y[0], m), _needs_contour(x[0], y[0], m)
+    tail = filled(m, 0.0), filled(m, 0.0), wide
+    if any_lane(dense):
+        tail = expansion_tail(x, y, m)
+    if any_lane(wide & ~dense):
+        some_x, some_y, some_m = _only(wide & ~dense, x, y, m, 1e6)
+        tail = _merged(dense, tail, contour_tail(some_x, some_y, some_m))
     if any_lane(~wide):
         some_x, some_y, some_m = _only(~wide, x, y, m, 1.0)
-        series = series_tail(some_x, some_y, some_m)
-        scale, factor = select(wide, scale, series[0]), select(wide, factor, series[1])
-        is_upper = (wide & is_upper) | (~wide & series[2])
+        tail = _merged(wide, tail, series_tail(some_x, some_y, some_m))
+    scale, factor, is_upper = tail
     same = is_upper if upper else ~is_upper
     if logarithm:
         return _logarithm(scale, factor, same, _value(scale, factor, same | ~same))
@@ -75,19 +84,19 @@ def marcum(x: dd.Pair, y: dd.Pair, m: Lanes, upper: bool, logarithm: bool) -> La
 
 @helper
 def marcum_batch(work: Floats, count: int, upper: bool, logarithm: bool, order: Ints, spare: Floats) -> None:
-    """Fill the first ``count`` results of a work array, which is padded to whole vectors; count < 2¹⁵.
+    """Fill the first ``count`` results of a work array, which is padded to whole vectors; count < 2¹².
 
     Columns are sorted by method first, so that few vectors run several. ``order`` (``count`` long) and
     ``spare`` (``ROWS`` by ``WIDTH``) are scratch space.
     """
-    starts = 0  # four counters of 16 bits each: no memory to wait for, and no branch to mispredict
+    starts = 0  # five counters in one word: no memory to wait for, and no branch to mispredict
     for i in range(0, count, WIDTH):
         store(work, (RESULT, i), _branch(load(work, (X, i)), load(work, (Y, i)), load(work, (ORDER, i))))
     for i in range(count):
         starts += 1 << int(work[RESULT, i])
-    starts = (starts << 16) + (starts << 32) + (starts << 48)
+    starts = starts * _RUNNING_SUMS
     for i in range(count):
-        order[np.uint64((starts >> int(work[RESULT, i])) & 0xFFFF)] = i
+        order[np.uint64((starts >> int(work[RESULT, i])) & (2**_COUNTER_BITS - 1))] = i
         starts += 1 << int(work[RESULT, i])
     for start in range(0, count, WIDTH):
         size = WIDTH if start + WIDTH < count else count - start

@@ -21,7 +21,6 @@ from .trace import filled, fma, minimum, select, sqrt, traced
 CONTOUR_FROM = 45.0
 """The least R: the nodes then end before θ = 1.5, far from the branch cut of s^(−m)."""
 _DEPTH = 38.0  # truncation and aliasing are both held to exp(−38) = 3e-17
-_SLIGHT = 0.012  # m/R^1.5 up to which the phase m(θ − sin θ) needs only a short series
 _SKEW = 12.0  # extra points on the circle that hold the aliasing there when m is close to R
 
 
@@ -57,16 +56,9 @@ def _first_node(theta: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @traced
-def _slight_turn(angle: Lanes) -> tuple[Lanes, Lanes]:
-    """cos and sin to degree 9. Where the angle is large enough for that to show, the Gaussian has gone."""
-    square = angle * angle
-    cos = polynomial(square, [(-1) ** n / math.factorial(2 * n) for n in range(5)])
-    return cos, angle * polynomial(square, [(-1) ** n / math.factorial(2 * n + 1) for n in range(5)])
-
-
-@traced
-def _integrand(depth: Lanes, phase: dd.Pair, versine: Lanes, sin: Lanes, t: Lanes, v: Lanes) -> Lanes:
-    (phase_cos, phase_sin), bend = phase, t * versine
+def _integrand(depth: Lanes, turns: Lanes, versine: Lanes, sin: Lanes, t: Lanes, v: Lanes) -> Lanes:
+    phase_cos, phase_sin = cos_sin_turns(turns)
+    bend = t * versine
     value = fma(v - bend, phase_cos, t * sin * phase_sin) / fma(v, v, 2.0 * bend)
     return select(depth < _DEPTH, exp_in_range(-depth) * value, 0.0)
 
@@ -91,14 +83,10 @@ def contour_tail(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes, Lanes]
     # Second differences carry 1 − cos θ and θ − sin θ from node to node without cancellation.
     curvature = 4.0 * versine * (2.0 - versine)
     versine_step, lag_step, area = filled(m, 0.0), 2.0 * lag, filled(m, 0.0)
-    depth, twisted = radius * versine, m > _SLIGHT * radius * sqrt(radius)
+    depth = radius * versine
     while any_lane(depth < _DEPTH):
         sin = theta - lag
-        phase = _slight_turn(m * lag)
-        if any_lane(twisted):
-            whole = cos_sin_turns(turns * lag)
-            phase = select(twisted, whole[0], phase[0]), select(twisted, whole[1], phase[1])
-        area = area + _integrand(depth, phase, versine, sin, t, v)
+        area = area + _integrand(depth, turns * lag, versine, sin, t, v)
         versine_step, lag_step = fma(curvature, 1.0 - versine, versine_step), fma(curvature, sin, lag_step)
         versine, lag, theta = versine + versine_step, lag + lag_step, theta + step
         depth = radius * versine

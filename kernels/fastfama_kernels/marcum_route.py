@@ -13,14 +13,14 @@ import numpy as np
 from .elementary import exp_and_expm1, log
 from .endpoint import log_block, normalised
 from .jit import Floats, Ints, helper, kernel
-from .marcum import ORDER, RESULT, ROWS, X_LOW, Y_LOW, X, Y, marcum_batch
+from .marcum import ORDER, RESULT, ROWS, X, Y, marcum_batch
 from .marcum_origin import ORIGIN_REACH, SCRATCH_ROWS, small_gains
 from .simd import WIDTH, load, splat, store
 
 _LOG_NEGLIGIBLE = math.log(2.0**-54)
 _LOG_UNDERFLOW = -745.0
 _CANCELS = 0.01  # a gain below this share of its scale has lost two digits, and comes from the series
-_BATCH = 256  # Marcum values per call: few lanes are wasted, and the work array stays in L1
+_BATCH = 384  # Marcum values per call: few lanes are wasted, and the work array stays in L1
 _WEIGHT, _BELOW, _ABOVE = ROWS, ROWS + 1, ROWS + 2  # further rows of the work array
 
 
@@ -78,7 +78,9 @@ def marcum_tail(
     for k in range(n):
         roots[k], owner[k] = math.sqrt(outer[0, k]), 0
         sums[0, k + 1], sums[1, n - 1 - k] = sums[0, k] + outer[1, k], sums[1, n - k] + outer[1, n - 1 - k]
-        work[Y, k], work[ORDER, k], work[_WEIGHT, k] = chi2 * outer[0, k], m, outer[1, k]
+        work[Y, k], work[_WEIGHT, k] = chi2 * outer[0, k], outer[1, k]
+    for k in range(work.shape[1]):
+        work[ORDER, k] = m
     marcum_batch(work, n, yes, yes, order, spare)
     _flush(work, n, owner, blocks, origin)
     for k in range(n):
@@ -112,7 +114,6 @@ def marcum_tail(
                 if (least * _normal_depth(gap) if gap > 0.0 else 0.0) > room + (outer[2, stop] if falling else 0.0):
                     break
                 work[X, count], work[Y, count] = x * inner[0, j], y * outer[0, stop]
-                work[X_LOW, count], work[Y_LOW, count], work[ORDER, count] = 0.0, 0.0, m
                 work[_WEIGHT, count], owner[count] = inner[1, j] * outer[1, stop], i
                 count, stop = count + 1, stop + 1
             tails[kinds, 0, i] += inner[1, j] * sums[0, start]
