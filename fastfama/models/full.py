@@ -20,8 +20,8 @@ from .base import Model
 GROUPS = 32
 """Independent groups of samples, for the jackknife. Two of its standard errors then cover 94.6%."""
 MAX_SAMPLES = 10**10
-_USUAL_SAMPLES = 2**18
-_USUAL_LINK_SECONDS = 2e-6  # an antenna whose links cost more gets fewer samples by default
+_DEFAULT_SECONDS = 0.9  # with a handful of interferers; the users do not enter, so that all share one set of draws
+_DEFAULT_SAMPLES = (2**12, 2**18)
 _LOG_SIR_RANGE = (-36.0, 28.0)  # at unit lengths; a sample beyond is counted at the end
 _DEPTHS = 0.5 * 1.33 ** np.arange(WIDTH)  # the ladder aims at probabilities from e^−0.5 to e^−36
 _TRUSTED_ABOVE = 1e3  # times the power that the factor leaves out
@@ -31,7 +31,7 @@ _TRUSTED_ABOVE = 1e3  # times the power that the factor leaves out
 class Full(Model):
     """The real channel, from ``samples`` draws of the wanted link, each met by many sets of interferers.
 
-    By default there are 262,144, and fewer on an antenna with thousands of ports. ``rng`` is a seed,
+    The default is from 4,096 to 262,144, by the antenna's size. ``rng`` is a seed,
     a Generator, or None for a fresh seed; it is kept as a seed, so the object always gives one law.
     """
 
@@ -49,11 +49,17 @@ class Full(Model):
 
     def _family(self, source: Source, counts: range) -> "FullFamily":
         modes = source._modes()
-        samples = self.samples or _USUAL_SAMPLES * min(max(_USUAL_LINK_SECONDS / modes.cost, 1 / 64), 1)
+        samples = self.samples or float(np.clip(_DEFAULT_SECONDS / _sample_seconds(modes, 7), *_DEFAULT_SAMPLES))
         rank = len(modes.powers)
         step = min(0.25, 0.3 / math.sqrt(rank))  # the trapezoid rule's ripple is then below 1e-16
         groups = _sample(modes, counts, math.ceil(samples / (GROUPS * TILE)), checks.seed(self.rng), step)
         return FullFamily(counts, rank, step, _TRUSTED_ABOVE * modes.lost, groups)
+
+
+def _sample_seconds(modes: Modes, interferers: int) -> float:
+    """A model of the cost, not a measurement, so that a seed gives one result."""
+    ports = len(modes.factor) * (2 if modes.even > 0 else 1)
+    return (modes.cost + 7e-9 * ports) * (6 + interferers / 8)
 
 
 def _ladder(powers: Floats) -> Floats:
@@ -68,7 +74,7 @@ def _sample(modes: Modes, counts: range, tiles: int, seed: int, step: float) -> 
     """Each group's histograms, cut to the whole vectors of bins that it reaches, and its first bin."""
     grid = _LOG_SIR_RANGE[0], step, padded(int((_LOG_SIR_RANGE[1] - _LOG_SIR_RANGE[0]) / step))
     ladder = _ladder(modes.powers)
-    size = max(int(0.1 / (TILE * (modes.cost + 4e-9 * len(modes.factor)) * (6 + counts[-1] / 4))), 1)
+    size = max(int(0.1 / (TILE * _sample_seconds(modes, counts[-1]))), 1)
 
     def run(job: tuple[int, int]) -> Floats:
         group, start = job

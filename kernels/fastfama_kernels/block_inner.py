@@ -29,7 +29,7 @@ WIDEST = 3.0
 """Of a panel, since the weights are Gaussians about ½ wide."""
 MOST_PANELS = 1000
 _UNEVEN = 0.0025  # per port: away from x = 0, Ξᴸ ends as a double exponential, whose coefficients fall unevenly
-_LOST = 1e-35  # a binomial term this small cannot count, even in a tail
+_LOST = 1e-17  # times p: an error ε in Ξ moves I by at most Lε/p of itself, since I ≥ pᴸ
 
 
 @helper
@@ -83,6 +83,7 @@ def inner_integral(case: tuple, sigma: float, low: int, high: int, plan: Floats,
     sizes, steps, sums, trial, kernels, opening = space
     x, slope, largest, top = max(chi2 * p * sigma * sigma, 1e-300), chi2 * q, sizes[sizes.size - 1], first + high - 1
     strictest, blur = 1.0, 200.0 + 20.0 * math.sqrt(x)  # ulps that rounding x and y can cost a tail
+    rungs = top if direct else int(plan[high - 1, TERMS])
     for row in range(low, high):
         strictest = min(strictest, plan[row, ALLOWED] + (0.0 if plan[row, COMPLEMENT] else 0.1 * plan[row, SHARE]))
     edge = math.sqrt(x + p * (first + low - 0.5)) - math.sqrt(min(depth, log(largest / max(strictest, 1e-300))))
@@ -96,7 +97,7 @@ def inner_integral(case: tuple, sigma: float, low: int, high: int, plan: Floats,
     for _ in range(0 if done else MOST_PANELS):
         r = fma(load(NODES, 0), width, rho)
         weight, y = (2.0 * width) * r * exp(-(r * r)), maximum(slope * (r * r), 1e-200)
-        base = ladder(splat(x), y, top, steps)
+        base = ladder(splat(x), y, rungs, steps)
         if direct:
             base = marcum_lanes(splat(x), y, float(top), np.bool_(False))
         for row in range(low, high):
