@@ -52,19 +52,33 @@ def memory(name: str, call: str, most: float) -> Row:
 ROWS = [
     *(
         faster(ours, f"naive {ours.split()[0]} {sampling}", least)
-        for ours, targets in {"marcum gwr": (120, 3000), "step gwr": (80, 2000), "marcum gwr compiled": (250, 6000)}.items()
+        for ours, targets in {
+            "marcum gwr": (120, 3000),
+            "step gwr": (80, 2000),
+            "marcum gwr compiled": (250, 6000),
+        }.items()
         for sampling, least in zip(("common", "per-k"), targets, strict=True)
     ),
     *(slower(f"{model} gwr per-k", f"{model} gwr") for model in ("marcum", "step")),
-    *(faster(f"{model} auto", "naive marcum common", least, 41) for model, least in (("step", 2000), ("marcum", 400), ("block", 150))),
+    *(
+        faster(f"{model} auto", "naive marcum common", least, 41)
+        for model, least in (("step", 2000), ("marcum", 400), ("block", 150))
+    ),
     *(slower(name, " ".join(name.split()[:2]), 10) for name in w.LONG if " auto " in name),
     faster("simulate", "numpy packets", 4),
     *(faster(f"full {case}", "numpy packets", 1, 1e6 / w.PACKETS) for case in w.FULL_CASES),
     *(
-        Row(f"full {case}: error at 1e-12, %", lambda case=case: (100 * timed(f"full {case}")[1], ""), most=5 if case == "paper" else 10)
+        Row(
+            f"full {case}: error at 1e-12, %",
+            lambda case=case: (100 * timed(f"full {case}")[1], ""),
+            most=5 if case == "paper" else 10,
+        )
         for case in w.FULL_CASES
     ),
-    *(faster(f"marcumq A={a}", f"scipy ncx2.sf A={a}", least) for a, least in zip(w.MARCUM_RANGES, (3, 10, 25, 200), strict=True)),
+    *(
+        faster(f"marcumq A={a}", f"scipy ncx2.sf A={a}", least)
+        for a, least in zip(w.MARCUM_RANGES, (3, 10, 25, 200), strict=True)
+    ),
     faster("marcumq scalar", "scipy ncx2.sf scalar", 10),
     *(faster(f"laguerre n={nodes}", f"scipy laguerre n={nodes}", 1) for nodes in (30, 256)),
     faster("special gwr", "gwr-inversion"),
@@ -91,7 +105,10 @@ def main(words: list[str]) -> int:
         value, detail = row.measure()
         target = f"≥ {row.least:g}" if row.least else f"≤ {row.most:g}" if row.most else ""
         miss = value < (row.least or 0) or value > (row.most or value)
-        print(f"{row.name:<56}{value:>10,.{1 if value < 100 else 0}f}  {target:<8}{'MISSED' * miss:<8}{detail}", flush=True)
+        print(
+            f"{row.name:<56}{value:>10,.{1 if value < 100 else 0}f}  {target:<8}{'MISSED' * miss:<8}{detail}",
+            flush=True,
+        )
         missed += miss
     return int(missed > 0)
 

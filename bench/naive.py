@@ -70,7 +70,9 @@ def round_cdf(model: str, sizes: Sequence[int], mu2: float, users: int, activity
     return lambda gamma: sum(p * conditional(gamma, m, sizes, mu2) for m, p in zip(counts, chances, strict=True) if p)
 
 
-def gwr(cdf: Cdf, threshold: float, rounds: int, sampling: str = "common", order: int = 13, nodes: int = 256) -> NDArray:
+def gwr(
+    cdf: Cdf, threshold: float, rounds: int, sampling: str = "common", order: int = 13, nodes: int = 256
+) -> NDArray:
     """The CDF after each round, at 50 digits."""
     xi, omega = special.roots_laguerre(nodes)
     with mpmath.workdps(50):
@@ -106,7 +108,16 @@ def convolution(cdf: Cdf, threshold: float, rounds: int, bins: int = 6000) -> ND
     return np.array(results)
 
 
-def analysis(model: str, ports: int, aperture: float, users: int, activity: float, rounds: int, threshold_db: float, sampling: str) -> NDArray:
+def analysis(
+    model: str,
+    ports: int,
+    aperture: float,
+    users: int,
+    activity: float,
+    rounds: int,
+    threshold_db: float,
+    sampling: str,
+) -> NDArray:
     """Outage, transmissions and throughput, from the antenna on."""
     threshold = 10 ** (threshold_db / 10)
     by_round = gwr(round_cdf(model, *fit_blocks(ports, aperture), users, activity), threshold, rounds, sampling)
@@ -115,7 +126,7 @@ def analysis(model: str, ports: int, aperture: float, users: int, activity: floa
 
 
 def sample_sir(matrix: NDArray, users: int, packets: int, seed: int, batch: int = 500) -> NDArray:
-    """One round's best SIR with every user active, through a low-rank factor and BLAS, in batches that fit the cache."""
+    """One round's best SIR with every user active, by a low-rank factor and BLAS, in batches that fit the cache."""
     values, vectors = linalg.eigh(matrix)
     strong = values > 1e-9 * len(matrix)
     factor, rng, best = (vectors[:, strong] * np.sqrt(values[strong])).T, np.random.default_rng(seed), []

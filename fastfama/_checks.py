@@ -48,13 +48,8 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
 def number(name: str, value: Any, low: float, high: float, *, ends: str = "[]") -> float:
     """A real number in an interval; ``ends`` says which of its ends belong to it."""
     real = _real(value)
-    if not (
-        (low < real or (ends[0] == "[" and low == real))
-        and (real < high or (ends[1] == "]" and real == high))
-    ):
-        raise ValueError(
-            f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {shown(value)}"
-        )
+    if not ((low < real or (ends[0] == "[" and low == real)) and (real < high or (ends[1] == "]" and real == high))):
+        raise ValueError(f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {shown(value)}")
     return real
 
 
@@ -115,9 +110,7 @@ def thresholds(values: Any, rounds: int = 1) -> Floats:
         values = numbers_in("threshold_db", values, -MAX_DB, MAX_DB)
         size = values.size
     if size * rounds > MAX_RESULTS:
-        raise ValueError(
-            f"threshold_db has {size:,} values, for {rounds} rounds; the limit is {MAX_RESULTS:,} in all"
-        )
+        raise ValueError(f"threshold_db has {size:,} values, for {rounds} rounds; the limit is {MAX_RESULTS:,} in all")
     return values
 
 
@@ -126,6 +119,4 @@ def seed(rng: Any) -> int:
     try:
         return int(np.random.default_rng(rng).integers(2**64, dtype=np.uint64))
     except (TypeError, ValueError):
-        raise ValueError(
-            f"rng must be None, a whole number from 0 up or a Generator, not {shown(rng)}"
-        ) from None
+        raise ValueError(f"rng must be None, a whole number from 0 up or a Generator, not {shown(rng)}") from None

@@ -28,8 +28,5 @@ def save_figure(figure: "Figure", path: Path, dpi: int = 200) -> None:
     from matplotlib import rc_context
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    with (
-        whole_file(path) as partial,
-        rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}),
-    ):  # text stays text
+    with whole_file(path) as partial, rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):  # text stays text
         figure.savefig(partial, format=path.suffix.lower()[1:], dpi=dpi)

@@ -18,9 +18,7 @@ _LARGEST_FILE = 2**30  # bytes: the largest complex matrix, as text with 17 digi
 def _pick(variables: dict[str, Any], wanted: str | None) -> NDArray:
     arrays = {name: value for name, value in variables.items() if not name.startswith("__")}
     if wanted is None:
-        squares = [
-            name for name, value in arrays.items() if np.ndim(value) == 2 and len(set(value.shape)) == 1
-        ]
+        squares = [name for name, value in arrays.items() if np.ndim(value) == 2 and len(set(value.shape)) == 1]
         squares = [name for name in squares if arrays[name].shape[0] > 1] or squares
         wanted = squares[0] if len(squares) == 1 else None
     if wanted not in arrays:

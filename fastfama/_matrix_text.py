@@ -28,9 +28,7 @@ class _Row:
 
 
 def _number(cell: str) -> complex | None:
-    text = (
-        cell.lower().replace(",", ".").replace("d", "e").replace("*", "").replace("i", "j").replace("+-", "-")
-    )
+    text = cell.lower().replace(",", ".").replace("d", "e").replace("*", "").replace("i", "j").replace("+-", "-")
     return complex(text) if _NUMBER.fullmatch(text) else None
 
 
@@ -39,9 +37,7 @@ def _row(line: int, text: str, separator: str | None) -> _Row:
     while cells and not cells[0]:
         cells = cells[1:]
     if len(cells) > MAX_MATRIX_PORTS + 1:
-        raise ValueError(
-            f"line {line} has {len(cells):,} entries, and the limit is {MAX_MATRIX_PORTS:,} ports"
-        )
+        raise ValueError(f"line {line} has {len(cells):,} entries, and the limit is {MAX_MATRIX_PORTS:,} ports")
     if re.fullmatch(r"[\d.eE+\-\s,;|]*", text):
         try:
             return _Row(line, cells, np.array(cells, np.float64))
@@ -57,9 +53,7 @@ def _separator(lines: list[tuple[int, str]]) -> str | None:
     start = max((len(lines) - _SAMPLE_LINES) // 2, 0)
 
     def found(separator: str | None) -> int:
-        cells = (
-            cell for _, text in lines[start : start + _SAMPLE_LINES] for cell in text.split(separator)[:50]
-        )
+        cells = (cell for _, text in lines[start : start + _SAMPLE_LINES] for cell in text.split(separator)[:50])
         return sum(_number(cell.strip().rstrip(";,")) is not None for cell in cells)
 
     return max(_SEPARATORS, key=found)
@@ -70,9 +64,7 @@ def _fault(row: _Row, width: int) -> str:
     if row.values is not None and not (row.labelled and len(row.cells) == width):
         return f"line {row.line} has {len(row.values)} numbers, where the other rows have {width}"
     at, cell = bad[-1] if row.labelled and len(row.cells) > width else bad[0]
-    return f"line {row.line}, entry {at}, is " + (
-        f"{cell[:30]!r}, which is not a number" if cell else "empty"
-    )
+    return f"line {row.line}, entry {at}, is " + (f"{cell[:30]!r}, which is not a number" if cell else "empty")
 
 
 def _counts_up(values: NDArray) -> bool:
@@ -92,15 +84,13 @@ def parse_matrix(text: str) -> NDArray:
     if not forms:
         raise ValueError("it has no row of numbers" + (f": {_fault(rows[-1], 0)}" if rows else ""))
     form = max(forms, key=lambda kind: (forms[kind] * kind[0], not kind[1]))
-    fitting = [
-        at
-        for at, row in enumerate(rows)
-        if row.values is not None and (len(row.values), row.labelled) == form
-    ]
+    fitting = [at for at, row in enumerate(rows) if row.values is not None and (len(row.values), row.labelled) == form]
     for at in sorted(set(range(fitting[0], fitting[-1])).difference(fitting)):
         raise ValueError(_fault(rows[at], form[0]))
     matrix = np.array([rows[at].values for at in fitting])
-    if (len(matrix) >= form[0] > 1 and _counts_up(matrix[0, 1:]) and abs(matrix[0]).max() > 1.5) or (len(matrix) == form[0] + 1 and _counts_up(matrix[0])):
+    if (len(matrix) >= form[0] > 1 and _counts_up(matrix[0, 1:]) and abs(matrix[0]).max() > 1.5) or (
+        len(matrix) == form[0] + 1 and _counts_up(matrix[0])
+    ):
         matrix = matrix[1:]
     if matrix.shape[1] == len(matrix) + 1 and _counts_up(matrix[:, 0]):
         matrix = matrix[:, 1:]
@@ -110,10 +100,6 @@ def parse_matrix(text: str) -> NDArray:
             f"lines {rows[fitting[0]].line} to {rows[fitting[-1]].line} have {len(matrix)} rows of "
             f"{matrix.shape[1]} numbers, and the matrix must be square"
             + (f"; {_fault(beside[0], form[0])}" if beside else "")
-            + (
-                "; with decimal commas, separate the numbers by semicolons"
-                if separator == "," and not beside
-                else ""
-            )
+            + ("; with decimal commas, separate the numbers by semicolons" if separator == "," and not beside else "")
         )
     return matrix

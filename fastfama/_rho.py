@@ -6,6 +6,7 @@ simplest: it is safe under threads, and the user's ``mp.dps`` is neither read no
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from mpmath.libmp import from_int, fzero, mpf_add, mpf_div, mpf_mul_int, mpf_sub, round_nearest
@@ -18,10 +19,7 @@ def gaver_functionals(samples: Sequence[Raw], bits: int) -> list[Raw]:
     """Φₙ = n·C(2n, n)·Σᵣ (−1)ʳC(n, r)·sₙ₊ᵣ for n from 1 to M, from sₖ = a·G(ka) for k from 1 to 2M."""
     table, functionals = list(samples), []
     for n in range(1, len(samples) // 2 + 1):
-        table = [
-            mpf_sub(this, following, bits, round_nearest)
-            for this, following in zip(table, table[1:], strict=False)
-        ]
+        table = [mpf_sub(this, following, bits, round_nearest) for this, following in pairwise(table)]
         functionals.append(mpf_mul_int(table[0], n * math.comb(2 * n, n), bits, round_nearest))
         table = table[1:]
     return functionals

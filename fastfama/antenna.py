@@ -49,9 +49,10 @@ def wavelengths(metres: ArrayLike, hertz: ArrayLike) -> Any:
 
 
 def _pair(name: str, value: Any) -> tuple[Any, Any]:
-    if isinstance(value, str) or not np.iterable(value) or len(value := list(value)) != 2:
+    sides = list(value) if np.iterable(value) and not isinstance(value, str) else []
+    if len(sides) != 2:
         raise ValueError(f"{name} must be a pair, one for each side of the grid, not {checks.shown(value)}")
-    return value[0], value[1]
+    return sides[0], sides[1]
 
 
 def _checked_matrix(matrix: ArrayLike) -> NDArray:
@@ -70,14 +71,11 @@ def _checked_matrix(matrix: ArrayLike) -> NDArray:
     def refuse_any(faults: NDArray, rule: str) -> None:
         if faults.any():
             row, column = np.argwhere(faults)[0]
-            raise ValueError(
-                f"matrix must {rule}, but row {row + 1}, column {column + 1} is {array[row, column]:g}"
-            )
+            raise ValueError(f"matrix must {rule}, but row {row + 1}, column {column + 1} is {array[row, column]:g}")
 
     refuse_any(~np.isfinite(array), "be finite")
     refuse_any(
-        np.diag(abs(array.diagonal() - 1) > 2 * _ROUNDING),
-        "have a unit diagonal (correlations, not covariances)",
+        np.diag(abs(array.diagonal() - 1) > 2 * _ROUNDING), "have a unit diagonal (correlations, not covariances)"
     )
     refuse_any(abs(array - array.conj().T) > 2 * _ROUNDING, "be symmetric (Hermitian if complex)")
     refuse_any(abs(array) > 1 + 2 * _ROUNDING, "be positive semidefinite, with no entry above 1 in size")
@@ -106,9 +104,7 @@ class Antenna:
         return cls._grid([ports], [aperture], correlation)
 
     @classmethod
-    def planar(
-        cls, ports: Sequence[int], aperture: Sequence[float], *, correlation: str = "clarke"
-    ) -> "Antenna":
+    def planar(cls, ports: Sequence[int], aperture: Sequence[float], *, correlation: str = "clarke") -> "Antenna":
         """A rectangular grid. Ports are numbered row by row, along the second side first."""
         return cls._grid(_pair("ports", ports), _pair("aperture", aperture), correlation)
 
@@ -137,9 +133,7 @@ class Antenna:
     def _grid(cls, ports: Sequence[Any], aperture: Sequence[Any], correlation: str) -> "Antenna":
         shape = tuple(checks.whole("ports", count, 1, checks.MAX_PORTS) for count in ports)
         if math.prod(shape) > checks.MAX_PORTS:
-            raise ValueError(
-                f"ports make a grid of {math.prod(shape):,}, and the limit is {checks.MAX_PORTS:,}"
-            )
+            raise ValueError(f"ports make a grid of {math.prod(shape):,}, and the limit is {checks.MAX_PORTS:,}")
         sides = tuple(
             checks.number("aperture", side, 0, MAX_APERTURE, ends="(]" if count > 1 else "[]")
             for count, side in zip(shape, aperture, strict=True)
@@ -159,9 +153,7 @@ class Antenna:
     def correlation_matrix(self) -> NDArray:
         """The whole matrix, which the library itself never needs."""
         if self.ports > modes.MAX_MATRIX_PORTS:
-            raise ValueError(
-                f"ports is {self.ports:,}, and a whole matrix can have {modes.MAX_MATRIX_PORTS:,}"
-            )
+            raise ValueError(f"ports is {self.ports:,}, and a whole matrix can have {modes.MAX_MATRIX_PORTS:,}")
         return self._submatrix(range(self.ports))
 
     def blocks(self, *, fit: str = "equal", cutoff: float = 1.0, mu: float | None = None) -> Blocks:
@@ -201,9 +193,7 @@ class Antenna:
                 "must be above 0. Use more ports, a smaller aperture, or the model 'full'"
             )
         if math.sqrt(mu2) >= 1:
-            raise ValueError(
-                "ports are so close that μ² rounds to 1: use a larger aperture, set mu, or use 'full'"
-            )
+            raise ValueError("ports are so close that μ² rounds to 1: use a larger aperture, set mu, or use 'full'")
         return math.sqrt(mu2)
 
     def _once(self, name: str, compute: Callable[[], T]) -> T:
@@ -216,9 +206,7 @@ class Antenna:
         if (matrix := self._matrix) is not None:
             return lambda port: matrix[:, port]
         (rows, columns), (height, width) = (*self._shape, 1)[:2], (*self._sides, 0.0)[:2]
-        down, across = (
-            np.arange(1 - n, n) * (side / max(n - 1, 1)) for n, side in ((rows, height), (columns, width))
-        )
+        down, across = (np.arange(1 - n, n) * (side / max(n - 1, 1)) for n, side in ((rows, height), (columns, width)))
         table = CORRELATIONS[str(self._law)](np.hypot(down[:, None], across))
 
         def column(port: int) -> Floats:
@@ -233,9 +221,7 @@ class Antenna:
 
     def _low_rank(self) -> Floats:
         # A side of W wavelengths carries 2W strong modes, and a few more that fade fast.
-        guess = math.prod(
-            min(n, int(2 * side) + 16) for n, side in zip(self._shape, self._sides, strict=True)
-        )
+        guess = math.prod(min(n, int(2 * side) + 16) for n, side in zip(self._shape, self._sides, strict=True))
         if guess * self.ports > modes.MAX_FACTOR_ENTRIES or guess > modes.MAX_MATRIX_PORTS:
             raise ValueError(
                 f"ports and aperture give about {guess:,} modes on {self.ports:,} ports; the limits are "
@@ -262,17 +248,8 @@ class Antenna:
     def _description(self) -> dict[str, object]:
         """What identifies the antenna, as JSON."""
         if self._matrix is not None:
-            return {
-                "kind": "matrix",
-                "ports": self.ports,
-                "sha256": hashlib.sha256(self._matrix.data).hexdigest(),
-            }
-        return {
-            "kind": "grid",
-            "ports": list(self._shape),
-            "aperture": list(self._sides),
-            "correlation": self._law,
-        }
+            return {"kind": "matrix", "ports": self.ports, "sha256": hashlib.sha256(self._matrix.data).hexdigest()}
+        return {"kind": "grid", "ports": list(self._shape), "aperture": list(self._sides), "correlation": self._law}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Antenna) and self._description() == other._description()

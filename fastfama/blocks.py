@@ -27,12 +27,8 @@ class Blocks:
 
     def __init__(self, sizes: Sequence[int], mu: float) -> None:
         if isinstance(sizes, str | bytes) or not np.iterable(sizes) or not len(listed := list(sizes)):
-            raise ValueError(
-                f"sizes must list at least one block size, such as [6, 6], not {checks.shown(sizes)}"
-            )
-        object.__setattr__(
-            self, "sizes", tuple(checks.whole("sizes", n, 1, checks.MAX_PORTS) for n in listed)
-        )
+            raise ValueError(f"sizes must list at least one block size, such as [6, 6], not {checks.shown(sizes)}")
+        object.__setattr__(self, "sizes", tuple(checks.whole("sizes", n, 1, checks.MAX_PORTS) for n in listed))
         object.__setattr__(self, "mu", checks.number("mu", mu, 0, 1, ends="()"))
         if self.ports > checks.MAX_PORTS:
             raise ValueError(f"sizes add up to {self.ports:,} ports, and the limit is {checks.MAX_PORTS:,}")
@@ -44,9 +40,7 @@ class Blocks:
     def correlation_matrix(self) -> Floats:
         """The block-diagonal matrix."""
         if self.ports > MAX_MATRIX_PORTS:
-            raise ValueError(
-                f"sizes add up to {self.ports:,} ports; a whole matrix can have {MAX_MATRIX_PORTS:,}"
-            )
+            raise ValueError(f"sizes add up to {self.ports:,} ports; a whole matrix can have {MAX_MATRIX_PORTS:,}")
         owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
         matrix = np.where(owner[:, None] == owner, self.mu**2, 0.0)
         np.fill_diagonal(matrix, 1.0)

@@ -78,6 +78,10 @@ class Family(ABC):
         """For a sampled family: itself, less each group of samples in turn."""
         return []
 
+    def censored(self) -> "Family":
+        """For a sampled family: itself, with its few most extreme samples pulled in."""
+        return self
+
     def exact_lst(self, s: float, interferers: Interferers) -> float | None:
         """The transform, if it has a closed form."""
         return None
@@ -117,9 +121,7 @@ class RoundSIR:
     def lst(self, s: ArrayLike) -> Any:
         """The Laplace–Stieltjes transform E[exp(−s·SIR)], for s ≥ 0."""
         points = checks.numbers_in("s", s, 0, math.inf)
-        return np.array([self._transform(point) for point in points.ravel().tolist()]).reshape(points.shape)[
-            ()
-        ]
+        return np.array([self._transform(point) for point in points.ravel().tolist()]).reshape(points.shape)[()]
 
     def _shaped(self, x: ArrayLike, upper: bool) -> Any:
         points = checks.numbers_in("x", x, -math.inf, math.inf)
@@ -161,6 +163,4 @@ class RoundSIR:
             return x * np.exp(-x) * self._tail(np.minimum(x, _LARGEST_SIR * min(s, 1.0)) / s)
 
         cuts = [np.array([cut]) for cut in (-20.0, -10.0, -5.0, -2.0, 0.0, 2.0, 4.0)]
-        return min(
-            float(cubature(integrand, [-40.0], [6.6], rtol=1e-11, atol=1e-300, points=cuts).estimate), 1.0
-        )
+        return min(float(cubature(integrand, [-40.0], [6.6], rtol=1e-11, atol=1e-300, points=cuts).estimate), 1.0)

@@ -1,6 +1,5 @@
 """Outage, transmissions and throughput of HARQ with chase combining."""
 
-import dataclasses
 import math
 import warnings
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from fastfama_kernels.jit import Floats
 
 from . import _checks as checks
 from ._arrays import from_db, frozen
+from ._sampling_error import sampling_error
 from ._warnings import AccuracyWarning
 from .distribution import RoundSIR
 from .methods import Auto, Method, as_method
@@ -21,8 +21,7 @@ from .methods.law import Law, as_law
 
 NEGLIGIBLE_ERROR = 1e-250
 """So near float64's underflow, an error is absolute, and draws no warning."""
-LARGEST_STANDARD_ERROR = 0.2  # relative; beyond it the estimate of the error is itself unreliable
-_JACKKNIFE = Auto(rtol=1e-5)  # sampling noise is the same whichever method accumulates
+_ROUGH = 1e-5  # rtol of the search that gives another method its start
 _SEARCH_TOPS_DB = (17.0, 43.0, 104.0, checks.MAX_DB)  # each just below one of the tables' edges
 _DB_RESOLUTION = 1e-12
 
@@ -68,19 +67,6 @@ class Accumulation:
     """Why the last row is not resolved everywhere; empty if it is."""
 
 
-def _standard_error(sir: Any, thresholds: Floats, rounds: int) -> Floats | None:
-    rests = sir._family.jackknife() if isinstance(sir, RoundSIR) else []
-    if not rests:
-        return None
-    laws = (as_law(dataclasses.replace(sir, _family=rest)) for rest in rests)
-    mean, squares = np.zeros((2, rounds, thresholds.size))
-    for count, law in enumerate(laws, 1):
-        logs = np.log(np.maximum(_JACKKNIFE._accumulate(law, thresholds, rounds)[0], 1e-300))
-        squares += (logs - mean) ** 2 * (count - 1) / count
-        mean += (logs - mean) / count
-    return np.sqrt(squares * (count - 1) / count) * np.exp(mean)
-
-
 def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method) -> Accumulation:
     """Run a method on checked input, and judge its errors."""
     law = as_law(sir)
@@ -88,20 +74,17 @@ def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method) -> Acc
         return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
     raw, error = method._accumulate(law, thresholds, rounds)
     outage, error = np.clip(raw, 0.0, 1.0), np.minimum(error, 1.0)
-    relative = np.divide(
-        error, np.maximum(outage, error), out=np.zeros_like(error), where=error > NEGLIGIBLE_ERROR
-    )
+    relative = np.divide(error, np.maximum(outage, error), out=np.zeros_like(error), where=error > NEGLIGIBLE_ERROR)
     resolved = np.logical_and.accumulate(relative <= method._tolerance)
     complaints = [] if resolved.all() else [method._complaint(float(relative.max()))]
-    if (sampling := _standard_error(sir, thresholds, rounds)) is not None:
-        error = np.hypot(error, sampling)
-        trusted = (sampling <= LARGEST_STANDARD_ERROR * outage) & (outage > NEGLIGIBLE_ERROR)
-        trusted &= thresholds >= sir._family.floor * np.arange(1, rounds + 1)[:, None]
+    if isinstance(sir, RoundSIR) and sir.model.sampled:
+        standard_error, trusted = sampling_error(sir, thresholds, rounds)
+        error = np.hypot(error, standard_error)
         resolved &= trusted
         if not trusted[-1].all():
             complaints.append(
-                f"the samples cannot resolve the outage to {LARGEST_STANDARD_ERROR:.0%} at thresholds up to "
-                f"{10 * math.log10(thresholds[~trusted[-1]].max()):.4g} dB; raise Full(samples=...) or the threshold"
+                "too few samples reach the outage at thresholds up to "
+                f"{10 * math.log10(thresholds[~trusted[-1]].max()):.4g} dB; raise Full(samples=...)"
             )
     return Accumulation(outage, error, resolved, "; and ".join(complaints))
 
@@ -183,7 +166,7 @@ def find_thresholds(sir: Any, targets: Floats, rounds: int, method: Method) -> F
         return targets
     if isinstance(method, Auto):
         return _bisect(law, targets, rounds, method.rtol)
-    starts = _bisect(law, targets, rounds, _JACKKNIFE.rtol)
+    starts = _bisect(law, targets, rounds, _ROUGH)
     return np.array([_refine(law, *pair, rounds, method) for pair in zip(starts, targets, strict=True)])
 
 

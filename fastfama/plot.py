@@ -8,7 +8,7 @@ A point that is not resolved carries a cross.
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -37,18 +37,25 @@ MAX_CURVES = 56
 PANELS_SIZE = (12.0, 4.0)
 _SYMBOLS = {
     "ports": "K = {}",
-    "aperture": "W = {}",
+    "aperture": "W = {:g}",
     "users": "U = {}",
-    "activity": "p = {}",
+    "activity": "p = {:g}",
     "rounds": "C = {}",
-    "threshold_db": "{} dB",
+    "threshold_db": "{:g} dB",
 }
-_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#882255", "#666666")
+_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#882255", "#666666", "#997700")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 2)), (0, (3, 3)))
 _MARKERS = "osD^v<>p"
 _LOWEST_OUTAGE = 1e-15  # the axis ends here, unless every curve lies lower
+_LINE: dict[str, Any] = {"linewidth": 1.2, "markersize": 4, "markerfacecolor": "white"}
+_POINT: dict[str, Any] = {"color": "black", "markersize": 3.5, "capsize": 2, "elinewidth": 0.8, "zorder": 3}
 
-Curve = tuple[str, Any, Any, Any]
+
+class Curve(NamedTuple):
+    words: list[str]
+    x: np.ndarray
+    y: np.ndarray
+    resolved: np.ndarray
 
 
 def _named(things: Any) -> list[tuple[str, Any]]:
@@ -72,27 +79,32 @@ def pick_axis(sizes: Mapping[str, int], x: str | None) -> str:
         x = max(sizes, key=lambda dim: (sizes[dim] > 1, dim == "threshold_db", dim in LABELS, sizes[dim]))
     x = checks.choice("x", x.replace("-", "_") if isinstance(x, str) else x, sizes)
     if (count := np.prod([size for dim, size in sizes.items() if dim != x])) > MAX_CURVES:
-        raise ValueError(
-            f"a plot against {x} would have {count:,} curves, and the limit is {MAX_CURVES}: select fewer"
-        )
+        raise ValueError(f"a plot against {x} would have {count:,} curves, and the limit is {MAX_CURVES}: select fewer")
     return x
 
 
 def _curves(data: Any, metric: str, x: str) -> Iterator[Curve]:
     for name, part in _named(data):
         if isinstance(part, Performance):
-            yield name, *(np.ravel(getattr(part, field)) for field in ("threshold_db", metric, "resolved"))  # type: ignore[misc]
+            yield Curve([name], np.ravel(part.threshold_db), np.ravel(getattr(part, metric)), np.ravel(part.resolved))
             continue
         others = [dim for dim in part[metric].dims if dim != x]
         for place in itertools.product(*(range(part.sizes[dim]) for dim in others)):
             line = part.isel(dict(zip(others, place, strict=True)))
             values = {dim: line[dim].item() for dim in others if part.sizes[dim] > 1}
-            words = [
-                _SYMBOLS[dim].format(f"{value:g}") if dim in _SYMBOLS else str(value)
-                for dim, value in values.items()
-            ]
-            resolved = line["resolved"].values if "resolved" in line else np.ones(line.sizes[x], bool)
-            yield ", ".join(filter(None, [name, *words])), line[x].values, line[metric].values, resolved
+            words = [_SYMBOLS.get(dim, "{}").format(value) for dim, value in values.items()]
+            resolved = line["resolved"].values.astype(bool) if "resolved" in line else np.ones(line.sizes[x], bool)
+            yield Curve([name, *words], line[x].values, line[metric].values, resolved)
+
+
+def _styles(curves: list[Curve]) -> list[tuple[int, int]]:
+    """Each curve's dashes and marker. In a family of curves, the label's last word picks the marker."""
+    heads, tails = (
+        [*dict.fromkeys(part)] for part in zip(*((str(c.words[:-1]), c.words[-1]) for c in curves), strict=True)
+    )
+    if 1 < len(heads) <= len(_DASHES) and len(tails) <= len(_MARKERS) and len(heads) * len(tails) == len(curves):
+        return [(heads.index(str(curve.words[:-1])), tails.index(curve.words[-1])) for curve in curves]
+    return [(at % len(_DASHES), at % len(_MARKERS)) for at in range(len(curves))]
 
 
 def _points(runs: Simulation | Sequence[Simulation], metric: str, x: str) -> np.ndarray:
@@ -103,54 +115,49 @@ def _points(runs: Simulation | Sequence[Simulation], metric: str, x: str) -> np.
         if not isinstance(run, Simulation) or place is None:
             raise ValueError(f"simulation must hold results of simulate that have a value of {x}")
         columns.append(
-            np.reshape(
-                np.broadcast_arrays(place, getattr(run, metric), *getattr(run, f"{metric}_interval")), (4, -1)
-            )
+            np.reshape(np.broadcast_arrays(place, getattr(run, metric), *getattr(run, f"{metric}_interval")), (4, -1))
         )
     return np.hstack(columns)
 
 
-def _draw(
-    metric: str, data: Any, x: str | None, simulation: Any, ax: "Axes | None"
-) -> "tuple[Axes, list[Any]]":
+def _draw_curves(ax: "Axes", curves: list[Curve], logarithmic: bool) -> list[tuple[Any, str]]:
+    entries: list[tuple[Any, str]] = []
+    crosses = []
+    for at, (curve, (dashes, marker)) in enumerate(zip(curves, _styles(curves), strict=True)):
+        order = np.argsort(curve.x) if curve.x.dtype.kind in "iuf" else np.arange(len(curve.x))
+        xs, ys = curve.x[order], np.where((curve.y > 0) | (not logarithmic), curve.y, np.nan)[order]
+        label, every = ", ".join(filter(None, curve.words)), max(len(xs) // 8, 1)
+        look: dict[str, Any] = {"color": _COLOURS[dashes], "linestyle": _DASHES[dashes], "marker": _MARKERS[marker]}
+        [line] = ax.plot(xs, ys, label=label, markevery=(at % every, every), **look, **_LINE)
+        entries.append((line, label))
+        if (unsure := ~curve.resolved[order] & np.isfinite(ys)).any():
+            crosses = ax.plot(xs[unsure], ys[unsure], "x", color="0.45", markersize=3.5, markeredgewidth=0.7)
+    return entries + [(marks, "not resolved") for marks in crosses]
+
+
+def _draw_points(ax: "Axes", points: np.ndarray, label: str, marker: str, logarithmic: bool) -> tuple[Any, str]:
+    xs, ys, low, high = points
+    seen = (ys > 0) | (not logarithmic)
+    if not seen.all():  # no event was seen, so only the upper end is known
+        ax.plot(xs[~seen], high[~seen], linestyle="none", marker="1", color="black")
+    reach = np.maximum([ys - low, high - ys], 0)[:, seen]
+    return ax.errorbar(xs[seen], ys[seen], reach, fmt=marker, label=label, **_POINT), label
+
+
+def _draw(metric: str, data: Any, x: str | None, simulation: Any, ax: "Axes | None") -> "tuple[Axes, list[Any]]":
     """Returns the axes, and each legend entry's artist and text."""
-    x = _horizontal(data, x)
+    x, logarithmic = _horizontal(data, x), metric == "outage"
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=(4.6, 3.6), layout="constrained")[1]
-    entries, doubtful, logarithmic = [], [], metric == "outage"
-    for at, (label, xs, ys, resolved) in enumerate(_curves(data, metric, x)):
-        order = np.argsort(xs) if xs.dtype.kind in "iuf" else np.arange(len(xs))
-        xs, ys, resolved = (
-            xs[order],
-            np.where(ys > 0, ys, np.nan)[order] if logarithmic else ys[order],
-            resolved[order],
-        )
-        every = max(len(xs) // 8, 1)
-        [line] = ax.plot(
-            xs, ys, color=_COLOURS[at % len(_COLOURS)], linestyle=_DASHES[at % len(_DASHES)], linewidth=1.2, label=label,
-            marker=_MARKERS[at % len(_MARKERS)], markersize=4, markerfacecolor="white", markevery=(at % every, every),
-        )  # fmt: skip
-        entries.append((line, label))
-        if (unsure := ~resolved.astype(bool) & np.isfinite(ys)).any():
-            doubtful = ax.plot(xs[unsure], ys[unsure], "x", color="0.45", markersize=3.5, markeredgewidth=0.7)
-    for at, (label, runs) in enumerate([] if simulation is None else _named(simulation)):
-        xs, ys, low, high = _points(runs, metric, x)
-        seen, label = ys > 0 if logarithmic else np.ones(len(xs), bool), label or "simulation"
-        bars = ax.errorbar(
-            xs[seen], ys[seen], np.maximum([ys - low, high - ys], 0)[:, seen], fmt=_MARKERS[at % len(_MARKERS)],
-            color="black", markersize=3.5, capsize=2, elinewidth=0.8, label=label, zorder=3,
-        )  # fmt: skip
-        if not seen.all():  # no event was seen, so only the upper end is known
-            ax.plot(xs[~seen], high[~seen], linestyle="none", marker="1", color="black")
-        entries.append((bars, label))
-    entries += [(marks, "not resolved") for marks in doubtful]
-    if logarithmic:
+    entries = _draw_curves(ax, list(_curves(data, metric, x)), logarithmic)
+    for marker, (label, runs) in zip(itertools.cycle(_MARKERS), [] if simulation is None else _named(simulation)):
+        entries.append(_draw_points(ax, _points(runs, metric, x), label or "simulation", marker, logarithmic))
+    if logarithmic and ax.dataLim.y1 > 0:
         ax.set_yscale("log")
-        low, high = ax.dataLim.intervaly
-        if 0 < low < _LOWEST_OUTAGE < 1e-3 * high:
-            ax.set_ylim(_LOWEST_OUTAGE, 3 * high)
+        if ax.dataLim.y0 < _LOWEST_OUTAGE < 1e-3 * ax.dataLim.y1:
+            ax.set_ylim(_LOWEST_OUTAGE, 3 * ax.dataLim.y1)
     if x in ("users", "rounds", "ports"):
         ax.locator_params(axis="x", integer=True)
     for tick in [] if x in LABELS else ax.get_xticklabels():
@@ -180,16 +187,12 @@ def outage(data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes
     return _single("outage", data, x, simulation, ax)
 
 
-def transmissions(
-    data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None
-) -> "Axes":
+def transmissions(data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None) -> "Axes":
     """Average transmissions."""
     return _single("transmissions", data, x, simulation, ax)
 
 
-def throughput(
-    data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None
-) -> "Axes":
+def throughput(data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None) -> "Axes":
     """Throughput."""
     return _single("throughput", data, x, simulation, ax)
 
@@ -205,5 +208,5 @@ def performance(
         axes = list(pyplot.subplots(1, 3, figsize=PANELS_SIZE, layout="constrained")[1])
     metrics = ("outage", "transmissions", "throughput")
     entries = [_draw(metric, data, x, simulation, ax)[1] for metric, ax in zip(metrics, axes, strict=True)]
-    _legend(axes[0].figure, entries[-1], loc="outside lower center", ncols=6, frameon=False)
+    _legend(axes[0].figure, entries[-1], loc="outside lower center", ncols=min(len(entries[-1]), 7) or 1, frameon=False)
     return list(axes)

@@ -16,12 +16,13 @@ from . import _checks as checks
 from ._arrays import from_db
 from ._modes import eigh, matrix_modes
 from ._progress import progress_bar
+from ._sampling_error import LARGEST_STANDARD_ERROR
 from ._threads import core_count, in_order
 from ._warnings import AccuracyWarning
 from .antenna import Antenna, Source, checked_source
 from .blocks import Blocks
 from .distribution import Interferers
-from .performance import LARGEST_STANDARD_ERROR, Performance, metrics, shaped
+from .performance import Performance, metrics, shaped
 
 RECEIVERS = ("fas", "br-as", "fpa")
 MAX_PACKETS = 10**15
@@ -97,11 +98,7 @@ def _estimates(failed: Ints, sent: int, thresholds: Floats, confidence: float) -
         "outage_interval": np.array([low, high]),
         "transmissions_interval": interval(mean, square - mean**2, rounds - 1, 1, rounds),
         "throughput_interval": interval(
-            throughput,
-            residual * (rate / mean) ** 2,
-            np.maximum(rate / mean, rounds * throughput / mean),
-            0,
-            rate,
+            throughput, residual * (rate / mean) ** 2, np.maximum(rate / mean, rounds * throughput / mean), 0, rate
         ),
     }
 
@@ -132,19 +129,14 @@ def simulate(
     """
     source, receiver = checked_source(antenna_or_blocks), checks.choice("receiver", receiver, RECEIVERS)
     users, activity, rounds = checks.users(users), checks.activity(activity), checks.rounds(rounds)
-    decibels, packets = (
-        checks.thresholds(threshold_db, rounds),
-        checks.whole("packets", packets, 1, MAX_PACKETS),
-    )
+    decibels, packets = (checks.thresholds(threshold_db, rounds), checks.whole("packets", packets, 1, MAX_PACKETS))
     confidence = checks.number("confidence", confidence, 0, 1, ends="()")
     rtol = None if rtol is None else checks.positive("rtol", rtol)
     seed, interferers = np.uint64(checks.seed(rng)), Interferers.of(users, activity)
     thresholds = from_db(decibels.ravel())
     levels, where = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
     channel, seconds = _channel(source, receiver)
-    size = int(
-        min(max(_CHUNK_SECONDS / (seconds * (2 + activity * users) * rounds) // 16, 1) * 16, _LARGEST_CHUNK)
-    )
+    size = int(min(max(_CHUNK_SECONDS / (seconds * (2 + activity * users) * rounds) // 16, 1) * 16, _LARGEST_CHUNK))
     law = interferers.counts.start, np.cumsum(interferers.weights)
 
     def send(start: int) -> tuple[Ints, int]:

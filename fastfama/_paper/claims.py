@@ -36,47 +36,32 @@ def block_table() -> list[tuple[int, int, str, float]]:
 def raw_step_cdf(family: StepFamily, m: int) -> np.ndarray:
     """The step curve on the paper's low-SIR grid before any correction, which no model needs."""
     nodes, weights, _ = family.rules[m - family.counts.start]
-    s, beta, raw = (
-        np.sqrt(np.outer(_LOW_SIR, nodes)),
-        np.sqrt((_LOW_SIR[:, None] + 1) / (2 * family.chi2)),
-        1.0,
-    )
+    s, beta, raw = (np.sqrt(np.outer(_LOW_SIR, nodes)), np.sqrt((_LOW_SIR[:, None] + 1) / (2 * family.chi2)), 1.0)
     for size, count in family.kinds:
         kappa, h = math.sqrt((size - 1) / (2 * math.pi)), m - 0.5
-        raw = (
-            raw
-            * (-np.expm1(-((s + beta * (h * beta - kappa * s) / (kappa * h * beta + s)) ** 2)) @ weights)
-            ** count
-        )
+        raw = raw * (-np.expm1(-((s + beta * (h * beta - kappa * s) / (kappa * h * beta + s)) ** 2)) @ weights) ** count
     return np.asarray(raw)
 
 
 def boundary_db(users: int) -> float:
     """The largest threshold for 1% outage, by the paper's own route and method."""
-    sir = round_sir(
-        Antenna.linear(PAPER["ports"], APERTURE), users=users, activity=PAPER["activity"], model="step"
-    )
+    sir = round_sir(Antenna.linear(PAPER["ports"], APERTURE), users=users, activity=PAPER["activity"], model="step")
     return float(max_threshold_db(sir, outage=TARGET_OUTAGE, rounds=PAPER["rounds"], method="gwr"))
 
 
 def compare() -> list[tuple[str, str, str]]:
     counts = Interferers.of(PAPER["users"], PAPER["activity"]).counts
-    rows, marcum, step, corrections, minima = [("aperture, W", "3.50", f"{APERTURE:.6f}")], [], [], [], []
+    rows, step, corrections, minima = [("aperture, W", "3.50", f"{APERTURE:.6f}")], [], [], []
+    marcum: list[tuple[float, int, int]] = []
     for ports, stated in zip(TABLE_PORTS, _STATED_TABLE, strict=True):
         blocks = Antenna.linear(ports, APERTURE).blocks()
         rows.append(
-            (
-                f"blocks at K={ports}",
-                stated,
-                f"B={len(blocks.sizes)}: {_runs(blocks.sizes)}, μ={blocks.mu:.6f}",
-            )
+            (f"blocks at K={ports}", stated, f"B={len(blocks.sizes)}: {_runs(blocks.sizes)}, μ={blocks.mu:.6f}")
         )
-        marcum += zip(
-            Marcum()._family(blocks, counts).residuals, itertools.repeat(ports), counts, strict=False
-        )
+        marcum += zip(Marcum()._family(blocks, counts).residuals, itertools.repeat(ports), counts, strict=False)
         family = Step()._family(blocks, counts)
         step.append((family.residuals[0], ports))
-        for m in counts[:3]:  # higher counts do not dip, and need only the endpoint's correction
+        for m in family.dipping:  # the others need only the endpoint's correction
             raw = raw_step_cdf(family, m)
             corrections.append((abs(raw - family.tails(_LOW_SIR, range(m, m + 1), False)[0]).max(), ports))
             minima.append((_LOW_SIR[raw.argmin()], ports, m))

@@ -50,9 +50,7 @@ def _sweep(**changes: Any) -> Any:
 
 
 def _rows(*datasets: Any) -> Rows:
-    return [
-        row for data in datasets for row in tidy_rows({name: variables_of(data)[name] for name in _COLUMNS})
-    ]
+    return [row for data in datasets for row in tidy_rows({name: variables_of(data)[name] for name in _COLUMNS})]
 
 
 def _panels(data: Any, x: str = "threshold_db", simulation: Any = None) -> "Figure":
@@ -62,27 +60,17 @@ def _panels(data: Any, x: str = "threshold_db", simulation: Any = None) -> "Figu
 
 
 def _methods(packets: int) -> "tuple[Figure, Rows]":
-    data = _sweep(
-        threshold_db=_THRESHOLDS[_THRESHOLDS <= 15], model=PAPER["model"], method=["convolution", "gwr"]
-    )
+    data = _sweep(threshold_db=_THRESHOLDS[_THRESHOLDS <= 15], model=PAPER["model"], method=["convolution", "gwr"])
     antenna, rows, runs = Antenna.linear(PAPER["ports"], APERTURE), _rows(data), {}
     scenario = {key: PAPER[key] for key in INNER[:3]}
     for seed, receiver in enumerate(RECEIVERS):
         run = simulate(
-            antenna,
-            **scenario,
-            threshold_db=np.arange(-5, 16, 2),
-            packets=packets,
-            receiver=receiver,
-            rng=seed,
+            antenna, **scenario, threshold_db=np.arange(-5, 16, 2), packets=packets, receiver=receiver, rng=seed
         )
         runs[f"{receiver}, Monte Carlo"] = run
-        results = zip(
-            *(getattr(run, name).tolist() for name in ("threshold_db", *METRICS, "resolved")), strict=True
-        )
+        results = zip(*(getattr(run, name).tolist() for name in ("threshold_db", *METRICS, "resolved")), strict=True)
         rows += [
-            (antenna.ports, *scenario.values(), decibels, receiver, "simulation", *rest)
-            for decibels, *rest in results
+            (antenna.ports, *scenario.values(), decibels, receiver, "simulation", *rest) for decibels, *rest in results
         ]
     return _panels(data, simulation=runs), rows
 
@@ -123,16 +111,7 @@ def _surface() -> "tuple[Figure, Rows]":
     corners = np.meshgrid(_THRESHOLDS[[0, -1]], [_USERS[0], _USERS[-1]])
     ax.plot_surface(*corners, np.full((2, 2), level), color="0.6", alpha=0.4, shade=False)
     ax.plot_surface(np.maximum(decibels, edge), users, np.maximum(heights, level), **shading, edgecolor="0.3")
-    ax.plot(
-        boundary,
-        list(_USERS),
-        level,
-        "o-",
-        color="magenta",
-        markeredgecolor="black",
-        zorder=10,
-        label="1% outage",
-    )
+    ax.plot(boundary, list(_USERS), level, "o-", color="magenta", markeredgecolor="black", zorder=10, label="1% outage")
     powers = range(round(np.log10(_LOWEST_OUTAGE)), 1, 2)
     ax.set_zticks(powers, [f"$10^{{{power}}}$" for power in powers])
     ax.set(xlabel=LABELS["threshold_db"], ylabel=LABELS["users"], zlabel=LABELS["outage"])

@@ -23,9 +23,7 @@ BAD_INPUT = 2
 _UsageError: Any = next(kind for kind in typer.BadParameter.__mro__ if kind.__name__ == "UsageError")
 
 _app = typer.Typer(
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
 _app.command("eval")(evaluate)
 _app.command("simulate")(send)
@@ -35,8 +33,7 @@ _app.command("reproduce")(reproduce)
 
 @_app.callback(invoke_without_command=True)
 def _top(
-    context: typer.Context,
-    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
 ) -> None:
     """Outage, transmissions and throughput of HARQ over slow fluid antenna multiple access."""
     if version or context.invoked_subcommand is None:
@@ -65,10 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # a terminal with no μ must not cost the result
     try:
         with warnings.catch_warnings(), event.install_listener("numba:compile", _CompileNotice()):
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")  # type: ignore[assignment]
-            return (
-                _app(None if argv is None else list(argv), prog_name="fastfama", standalone_mode=False) or 0
-            )
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            return _app(None if argv is None else list(argv), prog_name="fastfama", standalone_mode=False) or 0
     except (ValueError, _UsageError) as error:
         say(f"error: {error.format_message() if hasattr(error, 'format_message') else error}")
         return BAD_INPUT

@@ -23,12 +23,8 @@ from ..sweeps.values import numbers
 from .flags import ANALYSIS, SCENARIO, given, laid_over, paper_defaults, takes
 from .printing import Format, checked_format, print_rows
 
-Plot = Annotated[
-    Path | None, typer.Option(help="Also draw the results, as .png, .pdf or .svg.", metavar="FILE")
-]
-PlotAgainst = Annotated[
-    str | None, typer.Option(help="The parameter on the plot's horizontal axis.", metavar="")
-]
+Plot = Annotated[Path | None, typer.Option(help="Also draw the results, as .png, .pdf or .svg.", metavar="FILE")]
+PlotAgainst = Annotated[str | None, typer.Option(help="The parameter on the plot's horizontal axis.", metavar="")]
 
 
 def checked_plot(path: Path | None, grid: Grid, x: str | None) -> str | None:
@@ -59,8 +55,7 @@ def _searches(grid: Grid, targets: Any) -> Iterator[Results]:
 @takes(SCENARIO, ANALYSIS)
 def evaluate(
     target_outage: Annotated[
-        str | None,
-        typer.Option(help="Find the largest threshold that meets each of these outages.", metavar=""),
+        str | None, typer.Option(help="Find the largest threshold that meets each of these outages.", metavar="")
     ] = None,
     form: Format = "table",
     plot: Plot = None,
@@ -76,13 +71,10 @@ def evaluate(
         x, results = checked_plot(plot, grid, plot_against), run(grid)
     else:
         if plot or "threshold_db" in chosen:
-            raise ValueError(
-                "--target-outage finds the threshold, so it goes with neither --threshold-db nor --plot"
-            )
+            raise ValueError("--target-outage finds the threshold, so it goes with neither --threshold-db nor --plot")
         targets = checked_targets(numbers("target_outage", target_outage), "target_outage").ravel()
-        grid = Grid(
-            **arguments | {"threshold_db": np.linspace(0, 1, targets.size)}
-        )  # it only numbers the targets
+        arguments["threshold_db"] = np.linspace(0, 1, targets.size)  # this axis only numbers the targets
+        grid = Grid(**arguments)
         results = Results.joined(list(_searches(grid, targets)))
         renamed = {"threshold_db": "target_outage", "outage": "max_threshold_db"}
     for reason in filter(None, results.notes[:, 0]):

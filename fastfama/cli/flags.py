@@ -62,9 +62,7 @@ def takes(*tables: dict[str, str]) -> Callable[[Command], Command]:
             for name, text in table.items():
                 panel = "Scenario" if table is SCENARIO else "Models and methods"
                 kind = Annotated[str | None, typer.Option(help=text, metavar="", rich_help_panel=panel)]
-                own.append(
-                    inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-                )
+                own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind))
         command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
         return command
@@ -98,9 +96,7 @@ def laid_over(base: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     for flag in [flag for flag in flags if flag in _OWNERS]:
         option, *owners = _OWNERS[flag]
         if not chosen.intersection(owners):
-            raise ValueError(
-                f"--{flag.replace('_', '-')} is an option of {' and '.join(owners)}, which is not chosen"
-            )
+            raise ValueError(f"--{flag.replace('_', '-')} is an option of {' and '.join(owners)}, which is not chosen")
         for owner in chosen.intersection(owners):
             others = {key: value for key, value in settings.get(owner, {}).items() if key.lower() != option}
             settings[owner] = others | {option: flags[flag]}

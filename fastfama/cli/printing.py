@@ -41,11 +41,7 @@ def print_table(names: Sequence[str], rows: Iterable[Sequence[Any]], *, fold: bo
 
     columns = dict(zip(names, zip(*rows, strict=True), strict=True))
     marks = ["" if resolved else "*" for resolved in columns.pop("resolved", ())]
-    fixed = [
-        name
-        for name, cells in columns.items()
-        if fold and len(set(cells)) == 1 and not name.startswith(_RESULTS)
-    ]
+    fixed = [name for name, cells in columns.items() if fold and len(set(cells)) == 1 and not name.startswith(_RESULTS)]
     heading = ", ".join(f"{name} {_text(name, columns.pop(name)[0])}" for name in fixed)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name, cells in columns.items():
@@ -53,9 +49,7 @@ def print_table(names: Sequence[str], rows: Iterable[Sequence[Any]], *, fold: bo
     texts = [[Text(_text(name, cell)) for cell in cells] for name, cells in columns.items()]
     for row in zip(*texts, *([marks] if any(marks) else []), strict=True):
         table.add_row(*row)
-    console = Console(
-        width=10_000, highlight=False
-    )  # a narrow terminal may wrap a line, but never cuts a digit
+    console = Console(width=10_000, highlight=False)  # a narrow terminal may wrap a line, but never cuts a digit
     if heading:
         console.print(Text(heading), end="\n\n")
     console.print(table)
@@ -67,9 +61,7 @@ def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], form: str) -
     if form == "csv":
         write_csv(sys.stdout, names, rows)
     elif form == "json":
-        plain = (
-            [None if isinstance(cell, float) and math.isnan(cell) else cell for cell in row] for row in rows
-        )
+        plain = ([None if isinstance(cell, float) and math.isnan(cell) else cell for cell in row] for row in rows)
         print("[\n" + ",\n".join(json.dumps(dict(zip(names, row, strict=True))) for row in plain) + "\n]")
     else:
         print_table(names, rows)

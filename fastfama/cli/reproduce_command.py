@@ -17,9 +17,7 @@ from .printing import print_table, say
 def reproduce(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.", metavar="DIR")],
     packets: Annotated[str, typer.Option(help="For each receiver's Monte Carlo.", metavar="")] = "2e6",
-    form: Annotated[
-        str, typer.Option("--format", help="Of the figures: png, pdf or svg.", metavar="")
-    ] = "png",
+    form: Annotated[str, typer.Option("--format", help="Of the figures: png, pdf or svg.", metavar="")] = "png",
 ) -> None:
     """Compute the paper's table and five figures, and print its stated numbers beside ours."""
     suffix = "." + checks.choice("format", form, [suffix[1:] for suffix in SUFFIXES])

@@ -25,9 +25,7 @@ def send(
     rng: Annotated[
         int | None, typer.Option(help="The seed; by default a fresh one, which is printed.", metavar="")
     ] = None,
-    rtol: Annotated[
-        float | None, typer.Option(help="Stop at this relative standard error.", metavar="")
-    ] = None,
+    rtol: Annotated[float | None, typer.Option(help="Stop at this relative standard error.", metavar="")] = None,
     confidence: Annotated[float, typer.Option(help="Of the intervals.", metavar="")] = 0.95,
     form: Format = "table",
     plot: Plot = None,
@@ -50,8 +48,7 @@ def send(
     )
     columns = {"ports": run.antenna.ports, "rng": seed}
     columns |= {
-        name: getattr(run, name)
-        for name in ("receiver", "users", "activity", "rounds", "packets", "confidence")
+        name: getattr(run, name) for name in ("receiver", "users", "activity", "rounds", "packets", "confidence")
     }
     columns |= {name: getattr(run, name) for name in ("threshold_db", "outage", "outage_error")}
     for name in ("outage", "transmissions", "throughput"):

@@ -44,9 +44,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 def _job(path: Path | None, flags: dict[str, Any]) -> tuple[dict[str, Any], Grid]:
     file = JobFile(path) if path else None
-    if (
-        file and Path(flags.get("correlation", "")).is_file()
-    ):  # a flag's path starts here, not at the job file
+    if file and Path(flags.get("correlation", "")).is_file():  # a flag's path starts here, not at the job file
         flags = flags | {"correlation": str(Path(flags["correlation"]).absolute())}
     with file.blame(flags) if file else contextlib.nullcontext():
         settings = laid_over(file.settings if file else paper_defaults(flags), flags)
@@ -57,25 +55,15 @@ def _job(path: Path | None, flags: dict[str, Any]) -> tuple[dict[str, Any], Grid
 @takes(SCENARIO, ANALYSIS)
 def batch(
     job: Annotated[Path | None, typer.Argument(help="A TOML job file. Flags override it.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help=".nc, .csv or .mat.", metavar="FILE")
-    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help=".nc, .csv or .mat.", metavar="FILE")] = None,
     store: Annotated[
         Path | None, typer.Option(help="Keeps finished chunks; OUTPUT.store by default.", metavar="DIR")
     ] = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Check the job, and print the grid's size.")
-    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the job, and print the grid's size.")] = False,
     workers: Annotated[int | None, typer.Option(help="Threads; every core by default.", metavar="")] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(help="Run on this Dask scheduler.", metavar="ADDRESS")
-    ] = None,
-    shard: Annotated[
-        str | None, typer.Option(help="Compute one of N parts into the store.", metavar="I/N")
-    ] = None,
-    merge: Annotated[
-        bool, typer.Option("--merge", help="Write the output from the store, computing nothing.")
-    ] = False,
+    scheduler: Annotated[str | None, typer.Option(help="Run on this Dask scheduler.", metavar="ADDRESS")] = None,
+    shard: Annotated[str | None, typer.Option(help="Compute one of N parts into the store.", metavar="I/N")] = None,
+    merge: Annotated[bool, typer.Option("--merge", help="Write the output from the store, computing nothing.")] = False,
     plot: Plot = None,
     plot_against: PlotAgainst = None,
     **flags: str | None,
@@ -106,17 +94,13 @@ def batch(
     else:
         try:
             with _cluster(scheduler) as client:
-                data = sweeps.sweep(
-                    **described[0], store=folder, workers=workers, executor=client, shard=part
-                )
+                data = sweeps.sweep(**described[0], store=folder, workers=workers, executor=client, shard=part)
         except (KeyboardInterrupt, OSError):
             if folder.is_dir():
                 say(f"stopped. The finished chunks are in {folder}, and the same command goes on from there")
             raise
     if part:
-        say(
-            f"shard {shard} is in {folder}. When all are done, run the command with --merge in place of --shard"
-        )
+        say(f"shard {shard} is in {folder}. When all are done, run the command with --merge in place of --shard")
         return
     if output and not dry_run:
         sweeps.save(data, output)

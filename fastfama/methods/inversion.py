@@ -16,7 +16,7 @@ from .base import Method
 from .law import Law
 
 MAX_ORDER = 63
-MAX_COMPILED_ORDER = 15
+MAX_COMPILED_ORDER = 17
 """Up to here, the Gaver sums leave enough of double-double's 32 digits. Higher orders sum in mpmath."""
 _LIGHTEST_NODE = 1e-20  # the inversion is bounded on each node, so lighter ones cannot move it
 _LIGHTEST_CHECK_NODE = 1e-7
@@ -50,22 +50,14 @@ class GWR(Method):
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.order % 2 == 0:
-            raise ValueError(
-                f"order must be odd, such as {self.order - 1} or {self.order + 1}, not {self.order}"
-            )
+            raise ValueError(f"order must be odd, such as {self.order - 1} or {self.order + 1}, not {self.order}")
         if self.rho == "compiled" and self.order > MAX_COMPILED_ORDER:
-            raise ValueError(
-                f"order must be at most {MAX_COMPILED_ORDER} with rho='compiled', not {self.order}"
-            )
+            raise ValueError(f"order must be at most {MAX_COMPILED_ORDER} with rho='compiled', not {self.order}")
 
     def _accumulate(self, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
-        per_threshold = (
-            self.nodes * (1 if self.sampling == "common" else 2 * self.order) + rounds * self.order
-        )
+        per_threshold = self.nodes * (1 if self.sampling == "common" else 2 * self.order) + rounds * self.order
         size = max(_BATCH_VALUES // per_threshold, 1)
-        parts = [
-            self._batch(law, thresholds[at : at + size], rounds) for at in range(0, thresholds.size, size)
-        ]
+        parts = [self._batch(law, thresholds[at : at + size], rounds) for at in range(0, thresholds.size, size)]
         values, errors = np.concatenate(parts, axis=2)
         return values, errors
 
@@ -82,9 +74,7 @@ class GWR(Method):
         return np.array([values, errors + 2.0**-50 * abs(values)])
 
     @staticmethod
-    def _invert(
-        law: Law, thresholds: Floats, rounds: int, how: "GWR", lightest: float, common: bool
-    ) -> Floats:
+    def _invert(law: Law, thresholds: Floats, rounds: int, how: "GWR", lightest: float, common: bool) -> Floats:
         """The results of order M and M − 2, as (2, rounds, thresholds)."""
         nodes, weights, _ = cached_rule(how.nodes, 0.0)
         count = int(np.flatnonzero(weights > lightest)[-1]) + 1
@@ -95,17 +85,13 @@ class GWR(Method):
         if how.order > MAX_COMPILED_ORDER:
             from .inversion_mpmath import invert
 
-            columns = [
-                invert(cdf[..., i], weights, decays, rounds, how.order, how.digits) for i in range(x.shape[2])
-            ]
+            columns = [invert(cdf[..., i], weights, decays, rounds, how.order, how.digits) for i in range(x.shape[2])]
             return np.moveaxis(np.array(columns), 0, 2)
 
         def compiled(at: slice) -> Floats:
             samples = gaver.lst_samples(whole_vectors(cdf[..., at]), weights, decays, 2 * how.order)
             functionals = gaver.gaver_functionals(samples, rounds)
-            return (gaver.wynn_rho(functionals) if how.rho == "compiled" else functionals)[
-                ..., : at.stop - at.start
-            ]
+            return (gaver.wynn_rho(functionals) if how.rho == "compiled" else functionals)[..., : at.stop - at.start]
 
         result = np.concatenate(spread(compiled, thresholds.size, 1e-6 * (3 + rounds)), axis=-1)
         if how.rho == "compiled":

@@ -19,9 +19,7 @@ def accelerate(functionals: Floats, digits: int) -> Floats:
     out = np.empty((2, functionals.shape[0], functionals.shape[3]))
     for j, i in np.ndindex(out.shape[1:]):
         pairs = functionals[j, :, :, i].tolist()
-        out[:, j, i] = _results(
-            [mpf_add(from_float(a), from_float(b), bits, round_nearest) for a, b in pairs], bits
-        )
+        out[:, j, i] = _results([mpf_add(from_float(a), from_float(b), bits, round_nearest) for a, b in pairs], bits)
     return out
 
 

@@ -60,9 +60,7 @@ class _Foreign:
         values, slack = answer.astype(np.float64), max(_SLACK, 4 * self._precision)
         if (bad := ~((values >= -slack) & (values <= 1 + slack))).any():
             at = int(bad.argmax())
-            fault = (
-                "returned NaN" if np.isnan(values[at]) else f"must stay in [0, 1], but is {values[at]:.15g}"
-            )
+            fault = "returned NaN" if np.isnan(values[at]) else f"must stay in [0, 1], but is {values[at]:.15g}"
             raise ValueError(f"sir.cdf {fault} at x = {x[at]:.6g}")
         order = np.argsort(x)
         peaks = np.maximum.accumulate(values[order])
@@ -76,9 +74,7 @@ class _Foreign:
 
     def noise(self, values: Floats) -> Floats:
         """A small value that is a multiple of 2⁻⁵³ came from 1 − (something), and has lost its digits."""
-        return self._precision + np.where(
-            values * 2.0**53 % 1 == 0, 2.0**-52 / np.maximum(values, 2.0**-52), 0.0
-        )
+        return self._precision + np.where(values * 2.0**53 % 1 == 0, 2.0**-52 / np.maximum(values, 2.0**-52), 0.0)
 
 
 def as_law(sir: Any) -> Law:

@@ -34,13 +34,7 @@ class Route(Family):
     """A high-correlation approximation, whose raw CDF starts at a residual ρ that is then removed."""
 
     def __init__(self, name: str, blocks: Blocks, counts: range) -> None:
-        self.name, self.mu, self.counts, self.chi2, self.kinds = (
-            name,
-            blocks.mu,
-            counts,
-            blocks._chi2,
-            blocks._kinds,
-        )
+        self.name, self.mu, self.counts, self.chi2, self.kinds = (name, blocks.mu, counts, blocks._chi2, blocks._kinds)
 
     def set_residuals(self, logs: Floats) -> None:
         if logs.max() > -1e-250:
@@ -55,9 +49,7 @@ class Route(Family):
         if self.mu <= _VALID_ABOVE_MU:
             cause = f"is derived for mu above {_VALID_ABOVE_MU}, and mu is {self.mu:.4f}"
         elif residual > _LARGEST_RESIDUAL:
-            cause = (
-                f"puts over {_LARGEST_RESIDUAL:.0%} of its raw mass at an SIR of 0 here, which it then drops"
-            )
+            cause = f"puts over {_LARGEST_RESIDUAL:.0%} of its raw mass at an SIR of 0 here, which it then drops"
         else:
             return []
         return [f"model {self.name!r} {cause}; the models 'block' and 'full' have no such limit"]

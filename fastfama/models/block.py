@@ -23,7 +23,7 @@ class ExactBlock(Model):
     """
 
     name: ClassVar[str] = "block"
-    rtol: float = 1e-11
+    rtol: float = 2e-12
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rtol", checks.number("rtol", self.rtol, 1e-12, 1e-2))
@@ -38,7 +38,7 @@ class BlockFamily(Family):
     def __init__(self, blocks: Blocks, counts: range, rtol: float) -> None:
         self.counts, self.chi2, self.kinds = counts, blocks._chi2, blocks._kinds
         self.noise = rtol + 2.0**-51 * blocks.ports  # each port brings a rounding
-        self.tolerance = max(min(rtol, 1e-6) * min(3 / len(blocks.sizes), 1), 1e-15)
+        self.tolerance = max(min(rtol, 1e-6) * min(8 / len(blocks.sizes), 1), 1e-15)
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         logs = block_log_cdf(x, counts.start, len(counts), self.chi2, self.kinds, self.tolerance, upper)

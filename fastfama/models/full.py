@@ -99,11 +99,9 @@ class FullFamily(Family):
     noise = 2e-13
     seconds = 1e-6
 
-    def __init__(
-        self, counts: range, rank: int, step: float, floor: float, groups: list[tuple[int, Floats]]
-    ) -> None:
+    def __init__(self, counts: range, rank: int, step: float, floor: float, groups: list[tuple[int, Floats]]) -> None:
         self.counts, self.rank, self.step, self.floor, self.groups = counts, rank, step, floor, groups
-        start = (min(low for low, _ in groups) - 1) // WIDTH * WIDTH  # an empty bin at either end
+        self.start = start = (min(low for low, _ in groups) - 1) // WIDTH * WIDTH  # an empty bin at either end
         bins = padded(max(low + part.shape[1] for low, part in groups) - start + 1)
         self.origin, mass = _LOG_SIR_RANGE[0] + start * step, np.zeros((len(counts), bins))
         for low, part in groups:
@@ -134,3 +132,10 @@ class FullFamily(Family):
     def jackknife(self) -> list[Family]:
         rests = (self.groups[:left] + self.groups[left + 1 :] for left in range(GROUPS))
         return [FullFamily(self.counts, self.rank, self.step, self.floor, rest) for rest in rests]
+
+    def censored(self) -> Family:
+        """No sample lies lower than half of the groups reach."""
+        family = FullFamily(self.counts, self.rank, self.step, self.floor, self.groups)
+        reach = np.median([low + (part > 0).argmax(axis=1) for low, part in self.groups], axis=0)
+        family.below[self.start + np.arange(self.below.shape[1]) < reach[:, None]] = 0.0
+        return family

@@ -31,9 +31,7 @@ def _sample(mp: Any, transform: Callable[[Any], Any], s: Any) -> Any:
     except (TypeError, ValueError):
         number = mp.nan
     if not mp.isfinite(number) or abs(number.imag) > 1e10 * mp.eps * abs(number.real):
-        raise ValueError(
-            f"transform must return a finite real number, not {checks.shown(value)} at s = {float(s):g}"
-        )
+        raise ValueError(f"transform must return a finite real number, not {checks.shown(value)} at s = {float(s):g}")
     return number.real
 
 
@@ -58,9 +56,7 @@ def gwr(transform: Callable[[Any], Any], t: ArrayLike, M: int = 32) -> Any:
             step = mp.ln2 / float(time)
             samples = [(step * _sample(mp, transform, k * step))._mpf_ for k in range(1, 2 * order + 1)]
             functionals = gaver_functionals(samples, mp.prec)
-            best, before, plain = (
-                mp.make_mpf(raw) for raw in (*wynn_rho(functionals, mp.prec), functionals[0])
-            )
+            best, before, plain = (mp.make_mpf(raw) for raw in (*wynn_rho(functionals, mp.prec), functionals[0]))
             out[index] = float(best)
             if abs(best - before) > _SETTLED * abs(best) + 1e-12 * abs(plain):
                 unsettled.append(float(time))

@@ -26,9 +26,7 @@ def _roots(n: Any, alpha: Any, mu: bool, log: bool) -> tuple[Any, ...]:
             total = math.gamma(alpha + 1)
             weights = np.where(shares > 1e-300, shares * total, weights)
         elif math.isinf(total):
-            warnings.warn(
-                f"the weights overflow at alpha={alpha:g}: use log=True", RuntimeWarning, stacklevel=3
-            )
+            warnings.warn(f"the weights overflow at alpha={alpha:g}: use log=True", RuntimeWarning, stacklevel=3)
     return (nodes.copy(), weights, total) if mu else (nodes.copy(), weights)
 
 

@@ -32,9 +32,7 @@ def _evaluate(a: Any, b: Any, m: Any, *form: bool) -> Any:
     out = np.empty(np.broadcast(*arrays).shape)
     flat = out.reshape(-1)
     arrays = [
-        array.ravel()
-        if array.shape == out.shape and array.flags.writeable
-        else np.full(out.shape, array).ravel()
+        array.ravel() if array.shape == out.shape and array.flags.writeable else np.full(out.shape, array).ravel()
         for array in arrays
     ]
 

@@ -1,9 +1,7 @@
 """Parameter sweeps: a grid of results, computed once and never lost."""
 
-import json
 import os
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +9,10 @@ from .. import _checks as checks
 from .._version import __version__
 from .dataset import as_dataset
 from .grid import Grid
-from .layout import UNITS, Layout, Results
+from .layout import Layout, Results
 from .output import save
 from .runner import NOT_COMPUTED, checked_shard, load, run, shard_of, summary
-from .store import FORMAT_VERSION, Store
+from .store import Store
 
 if TYPE_CHECKING:
     import xarray
@@ -94,12 +92,8 @@ def merge(store: str | os.PathLike[str]) -> "xarray.Dataset":
         advice = "run the sweep again to finish it"
         if count := opened.shard_count():
             shards = sorted({shard_of(chunk, count) for chunk in missing})
-            names = [
-                f"{shard}/{count}" + f" (or 0/{count})" * (shard == count) for shard in shards[:_SHARDS_NAMED]
-            ]
+            names = [f"{shard}/{count}" + f" (or 0/{count})" * (shard == count) for shard in shards[:_SHARDS_NAMED]]
             advice = f"the missing shards are {', '.join(names)}" + ", and more" * (len(shards) > len(names))
-        raise ValueError(
-            f"store {store} lacks {len(missing):,} of its {opened.layout.chunks:,} chunks: {advice}"
-        )
+        raise ValueError(f"store {store} lacks {len(missing):,} of its {opened.layout.chunks:,} chunks: {advice}")
     opened.sweep_up()
     return _finish(opened.layout, results, opened.versions)

@@ -12,9 +12,7 @@ if TYPE_CHECKING:
     import xarray
 
 
-def as_dataset(
-    layout: Layout, results: Results, versions: Iterable[str] = (__version__,)
-) -> "xarray.Dataset":
+def as_dataset(layout: Layout, results: Results, versions: Iterable[str] = (__version__,)) -> "xarray.Dataset":
     import xarray
 
     details = {axis["name"]: axis["details"] for axis in layout.job["axes"] if "details" in axis}

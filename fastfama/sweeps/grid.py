@@ -31,7 +31,7 @@ def _entries(name: str, given: Any) -> tuple[Any, bool]:
     if isinstance(given, str | bytes) or not np.iterable(given):
         return [given], False
     if getattr(given, "ndim", 1) != 1:
-        raise ValueError(f"{name} must be one value or a flat sequence, but its shape is {given.shape}")
+        raise ValueError(f"{name} must be one value or a flat sequence, not {checks.shown(given)}")
     entries = given if isinstance(given, Sized) else list(given)
     if not len(entries):
         raise ValueError(f"{name} is empty, and must have at least one value")
@@ -42,17 +42,11 @@ def _axis(name: str, entries: Any, swept: bool, check: Callable[[Any], Any]) -> 
     values = [check(entry) for entry in (entries.values() if isinstance(entries, Mapping) else entries)]
     labels, details = values, None
     if name == "antenna":
-        labels = (
-            [str(key) for key in entries]
-            if isinstance(entries, Mapping)
-            else [repr(value) for value in values]
-        )
+        labels = [str(key) for key in entries] if isinstance(entries, Mapping) else [repr(value) for value in values]
         details = [value._description() for value in values]
     elif name in ("model", "method"):
         uses = Counter(value.name for value in values)
-        labels = [
-            value.name if uses[value.name] == 1 or value == type(value)() else repr(value) for value in values
-        ]
+        labels = [value.name if uses[value.name] == 1 or value == type(value)() else repr(value) for value in values]
         details = [{"name": value.name, **dataclasses.asdict(value)} for value in values]
     label, times = Counter(labels).most_common(1)[0]
     if times > 1:
@@ -88,17 +82,11 @@ class Grid:
     ) -> None:
         sources = [name for name in ("antenna", "ports", "aperture") if arguments.get(name) is not None]
         if sources not in (["antenna"], ["ports", "aperture"]):
-            raise ValueError(
-                f"give ports and aperture, or else antenna, not {' and '.join(sources) or 'none of them'}"
-            )
+            raise ValueError(f"give ports and aperture, or else antenna, not {' and '.join(sources) or 'none of them'}")
         given = {name: _entries(name, arguments.get(name)) for name in (*sources, *INNER, "model", "method")}
         if (points := math.prod(len(entries) for entries, _ in given.values())) > checks.MAX_RESULTS:
-            shape = " × ".join(
-                f"{len(entries):,} {name}" for name, (entries, swept) in given.items() if swept
-            )
-            raise ValueError(
-                f"the grid has {points:,} points ({shape}), and the limit is {checks.MAX_RESULTS:,}"
-            )
+            shape = " × ".join(f"{len(entries):,} {name}" for name, (entries, swept) in given.items() if swept)
+            raise ValueError(f"the grid has {points:,} points ({shape}), and the limit is {checks.MAX_RESULTS:,}")
         self.axes = {name: _axis(name, *given[name], _CHECKS[name]) for name in given}
         checks.thresholds(self.axes["threshold_db"].values, max(self.axes["rounds"].values))
         self.fit: dict[str, Any] = {
@@ -129,6 +117,4 @@ class Grid:
                 chosen["ports"], chosen["aperture"], correlation=self.correlation
             )
             last = last if last is not None and (last is source or last == source) else source
-            yield Group(
-                last, self.fit, chosen["model"], chosen["method"], users, activity, rounds, thresholds
-            )
+            yield Group(last, self.fit, chosen["model"], chosen["method"], users, activity, rounds, thresholds)

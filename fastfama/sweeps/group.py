@@ -74,9 +74,7 @@ class Group:
         """One family for all the laws, unless they have too few counts in common, or some are out of range."""
         partial = min(self.activity) < 1
         counts = range(1 if partial else min(self.users) - 1, max(self.users))
-        needed = sum(
-            sum(self.users) - len(self.users) if chance < 1 else len(self.users) for chance in self.activity
-        )
+        needed = sum(sum(self.users) - len(self.users) if chance < 1 else len(self.users) for chance in self.activity)
         with contextlib.suppress(ValueError):
             if self.model.sampled:  # one set of draws serves every count
                 return self._family(counts)
@@ -97,10 +95,7 @@ class Group:
             sir = self.law(number, shared)
         except ValueError as error:
             return Results.missing(1, len(self.rounds), self.thresholds.size, str(error))
-        found, rows = (
-            accumulate(sir, self.thresholds, max(self.rounds), self.method),
-            np.array(self.rounds) - 1,
-        )
+        found, rows = (accumulate(sir, self.thresholds, max(self.rounds), self.method), np.array(self.rounds) - 1)
         values = np.array([found.outage, found.error, *metrics(self.thresholds, found.outage)])
         notes = ["", "; ".join(sir._family.doubts(sir._interferers)), found.complaint]
         return Results(values[None, :, rows], found.resolved[None, rows], np.array([notes], object))

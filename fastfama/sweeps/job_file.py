@@ -20,9 +20,7 @@ class JobFile:
         self._lines = _COMMENT.sub(r"\1", text).split("\n")
         for number, line in enumerate(self._lines, 1):
             if UNREADABLE in line:
-                raise ValueError(
-                    f"{path}, line {number}: the text is not UTF-8 or UTF-16; save the file as UTF-8"
-                )
+                raise ValueError(f"{path}, line {number}: the text is not UTF-8 or UTF-16; save the file as UTF-8")
         try:
             table = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
@@ -48,11 +46,7 @@ class JobFile:
         try:
             yield
         except ValueError as error:
-            key = (
-                error.key
-                if isinstance(error, KeyFault)
-                else str(error).removeprefix("unknown ").split(" ")[0]
-            )
+            key = error.key if isinstance(error, KeyFault) else str(error).removeprefix("unknown ").split(" ")[0]
             if key in overridden:
                 raise
             line = self._line_of(key)

@@ -50,10 +50,7 @@ class Results:
     @classmethod
     def joined(cls, parts: "list[Results]") -> "Results":
         return cls(
-            *(
-                np.concatenate([getattr(part, name) for part in parts])
-                for name in ("values", "resolved", "notes")
-            )
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in ("values", "resolved", "notes"))
         )
 
     def put(self, laws: range, part: "Results") -> None:

@@ -39,9 +39,7 @@ def tidy_rows(variables: Variables) -> Iterator[tuple[Any, ...]]:
 
 def _cell(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula, unless an apostrophe comes first."""
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r")) else value
-    )
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r")) else value
 
 
 def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
@@ -53,9 +51,7 @@ def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Iterable[Any]])
 def _write_matlab(path: Path, variables: Variables, attributes: dict[Any, Any]) -> None:
     from scipy.io import savemat
 
-    def matlab(
-        array: Any,
-    ) -> Any:  # text becomes a cell array, and counts become doubles, which MATLAB can divide
+    def matlab(array: Any) -> Any:  # text becomes a cell array, and counts become doubles, which MATLAB can divide
         if array.dtype.kind in "UO":
             return array.astype(object) if array.ndim else str(array.item())
         return array.astype(np.float64) if array.dtype.kind == "i" else array
@@ -77,9 +73,7 @@ def save(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
             except RuntimeError as error:  # netCDF's word for a full disk
                 raise OSError(f"{target} could not be written: {error}") from error
         elif target.suffix.lower() == ".mat":
-            units = {
-                name: dataset[name].attrs["units"] for name in variables if "units" in dataset[name].attrs
-            }
+            units = {name: dataset[name].attrs["units"] for name in variables if "units" in dataset[name].attrs}
             _write_matlab(partial, variables, dataset.attrs | {"units": units})
         else:
             with partial.open("w", encoding="utf-8", newline="") as file:

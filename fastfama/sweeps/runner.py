@@ -75,9 +75,7 @@ def _on_executor(
                 return
             done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
             # What succeeded is saved before a failure is raised.
-            for future in sorted(
-                done, key=lambda future: future.cancelled() or future.exception() is not None
-            ):
+            for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
                 chunk = running.pop(future)
                 yield chunk, future.result()
                 advance(len(layout.chunk_laws(chunk)))
@@ -122,9 +120,7 @@ def run(
     layout = store.layout if store else grid.layout
     results = layout.blank(NOT_COMPUTED)
     missing = load(store, results) if store else list(range(layout.chunks))
-    chunks = [
-        chunk for chunk in missing if shard is None or shard_of(chunk, shard[1]) == (shard[0] or shard[1])
-    ]
+    chunks = [chunk for chunk in missing if shard is None or shard_of(chunk, shard[1]) == (shard[0] or shard[1])]
     laws = sum(len(layout.chunk_laws(chunk)) for chunk in chunks)
     with at_most(workers or core_count()), progress_bar("curves", laws, progress) as advance:
         if executor is None:

@@ -59,9 +59,7 @@ def _listed(value: Any) -> list[Any]:
 
 def _options(name: str, table: Any) -> dict[str, Any]:
     options = known_keys(table, [field.name for field in dataclasses.fields(KINDS[name])], name)
-    return {
-        key: value if key in ("sampling", "rho") else numbers(key, value) for key, value in options.items()
-    }
+    return {key: value if key in ("sampling", "rho") else numbers(key, value) for key, value in options.items()}
 
 
 def _chosen(role: str, settings: dict[str, Any], table: Mapping[str, Any]) -> Any:
@@ -71,24 +69,18 @@ def _chosen(role: str, settings: dict[str, Any], table: Mapping[str, Any]) -> An
         given = words(given)
     objects = []
     for entry in _listed(given):
-        own = (
-            {key: value for key, value in entry.items() if key.lower() != "name"}
-            if isinstance(entry, dict)
-            else {}
-        )
+        own = {key: value for key, value in entry.items() if key.lower() != "name"} if isinstance(entry, dict) else {}
         if isinstance(entry, dict):
             if len(own) == len(entry):
                 raise KeyFault(
-                    next(iter(own), role),
-                    f"a {role} table needs the key 'name', and has {', '.join(own) or 'none'}",
+                    next(iter(own), role), f"a {role} table needs the key 'name', and has {', '.join(own) or 'none'}"
                 )
             entry = next(value for key, value in entry.items() if key.lower() == "name")
         name = checks.choice(role, entry, table)
         objects.append(table[name](**_options(name, settings.get(name, {})) | _options(name, own)))
     for name in table.keys() & settings.keys() - {chosen.name for chosen in objects}:
         raise KeyFault(
-            name,
-            f"there are options for {name!r}, but the {role} is {', '.join(chosen.name for chosen in objects)}",
+            name, f"there are options for {name!r}, but the {role} is {', '.join(chosen.name for chosen in objects)}"
         )
     return objects if isinstance(given, list) else objects[0]
 
@@ -113,17 +105,12 @@ def _aperture(settings: dict[str, Any]) -> Any:
         return _sides("aperture", settings.get("aperture"))
     if "aperture" in settings or "length_cm" not in settings or "carrier_ghz" not in settings:
         raise ValueError("give either aperture, or length_cm together with carrier_ghz")
-    lengths, carriers = (
-        _sides("length_cm", settings["length_cm"]),
-        numbers("carrier_ghz", settings["carrier_ghz"]),
-    )
+    lengths, carriers = (_sides("length_cm", settings["length_cm"]), numbers("carrier_ghz", settings["carrier_ghz"]))
 
     def convert(length: Any, carrier: Any) -> Any:
         if isinstance(length, tuple):
             return tuple(convert(side, carrier) for side in length)
-        return wavelengths(
-            checks.positive("length_cm", length) / 100, checks.positive("carrier_ghz", carrier) * 1e9
-        )
+        return wavelengths(checks.positive("length_cm", length) / 100, checks.positive("carrier_ghz", carrier) * 1e9)
 
     apertures = [convert(*pair) for pair in itertools.product(_listed(lengths), _listed(carriers))]
     return apertures if isinstance(lengths, list) or isinstance(carriers, list) else apertures[0]
@@ -138,15 +125,9 @@ def _geometry(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
         for key in [key for key in ANTENNA_KEYS if key in settings and key not in own]:
             if is_file and not (folder / str(correlation)).exists():
                 checks.choice("correlation, and no such file:", correlation, CORRELATIONS)
-            raise KeyFault(
-                key, f"{key} does not go with {'sizes' if 'sizes' in settings else 'a correlation file'}"
-            )
+            raise KeyFault(key, f"{key} does not go with {'sizes' if 'sizes' in settings else 'a correlation file'}")
         if "sizes" in settings:
-            return {
-                "antenna": Blocks(
-                    _listed(numbers("sizes", settings["sizes"])), numbers("mu", settings.get("mu"))
-                )
-            }
+            return {"antenna": Blocks(_listed(numbers("sizes", settings["sizes"])), numbers("mu", settings.get("mu")))}
         return {
             "antenna": Antenna.from_file(
                 folder / Path(str(correlation)).expanduser(), variable=settings.get("variable")

@@ -20,9 +20,7 @@ _DIGEST_BYTES = 32
 
 
 def _digest(layout: Layout) -> str:
-    return hashlib.sha256(
-        json.dumps([layout.job, layout.laws_per_chunk], sort_keys=True).encode()
-    ).hexdigest()
+    return hashlib.sha256(json.dumps([layout.job, layout.laws_per_chunk], sort_keys=True).encode()).hexdigest()
 
 
 def _read_chunk(path: Path) -> tuple[dict[str, Any], bytes] | None:
@@ -84,9 +82,7 @@ class Store:
             if owners - {_digest(layout)}:
                 raise ValueError(f"store {folder} holds chunks of a different job: use another folder")
             folder.mkdir(parents=True, exist_ok=True)
-            manifest = {"format_version": FORMAT_VERSION, "digest": _digest(layout)} | dataclasses.asdict(
-                layout
-            )
+            manifest = {"format_version": FORMAT_VERSION, "digest": _digest(layout)} | dataclasses.asdict(layout)
             with whole_file(folder / MANIFEST, replace=present) as partial:
                 partial.write_text(json.dumps(manifest), encoding="utf-8")
         return cls.existing(folder).require(layout)
@@ -114,12 +110,7 @@ class Store:
         return Results(values, resolved, np.array(header["notes"], object))
 
     def save(self, chunk: int, results: Results) -> None:
-        header = {
-            "job": self._job,
-            "chunk": chunk,
-            "fastfama_version": __version__,
-            "notes": results.notes.tolist(),
-        }
+        header = {"job": self._job, "chunk": chunk, "fastfama_version": __version__, "notes": results.notes.tolist()}
         arrays = results.values.astype("<f8").tobytes() + results.resolved.tobytes()
         body = json.dumps(header).encode() + b"\n" + arrays
         try:

@@ -13,9 +13,7 @@ def _decimal(name: str, word: str, text: str) -> Decimal:
             return value
     except InvalidOperation:
         pass
-    raise ValueError(
-        f"{name} must be a number, a list such as 1,2,4 or a range start:step:stop, not {text!r}"
-    )
+    raise ValueError(f"{name} must be a number, a list such as 1,2,4 or a range start:step:stop, not {text!r}")
 
 
 def _plain(value: Decimal) -> int | float:

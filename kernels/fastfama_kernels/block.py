@@ -9,7 +9,17 @@ import math
 import numpy as np
 
 from .block_inner import (
-    ALLOWED, COMPLEMENT, FLOOR, LOG_NORM, MOST_PANELS, PLAN_COLUMNS, SHARE, WIDEST, binomial_tails, inner_integral, rounding,
+    ALLOWED,
+    COMPLEMENT,
+    FLOOR,
+    LOG_NORM,
+    MOST_PANELS,
+    PLAN_COLUMNS,
+    SHARE,
+    WIDEST,
+    binomial_tails,
+    inner_integral,
+    rounding,
 )
 from .elementary import exp, log, log1p
 from .endpoint import log_block
@@ -38,7 +48,9 @@ def _pilot(case: tuple, rows: tuple, plan: Floats, tails: Floats, space: tuple) 
 
 
 @helper
-def _outer_integral(case: tuple, rows: tuple, tolerance: float, plan: Floats, tails: Floats, space: tuple, out: tuple) -> bool:
+def _outer_integral(
+    case: tuple, rows: tuple, tolerance: float, plan: Floats, tails: Floats, space: tuple, out: tuple
+) -> bool:
     """Add to ``totals``, and say whether the integral converged."""
     p, _, chi2, first, direct, depth = case
     sizes, sums, (totals, values) = space[0], space[2], out

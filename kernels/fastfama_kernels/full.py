@@ -129,9 +129,7 @@ def _best_places(
 
 
 @kernel
-def smooth_tail(
-    log_gamma: Floats, tail: Floats, origin: float, step: float, rank: int, shape: float
-) -> Floats:
+def smooth_tail(log_gamma: Floats, tail: Floats, origin: float, step: float, rank: int, shape: float) -> Floats:
     """∫ tail(τ)·f(log γ − τ) dτ, where f is the density of the log of the lengths that were left out.
 
     ``tail`` holds either tail of the histogram at its edges, and keeps its end values beyond them.
@@ -143,7 +141,7 @@ def smooth_tail(
         offsets[k] = k * step
     size = tail.size
     for i in range(log_gamma.size):
-        peak = int(math.floor((log_gamma[i] - origin) / step / WIDTH)) * WIDTH
+        peak = math.floor((log_gamma[i] - origin) / step / WIDTH) * WIDTH
         mass, sum_ = splat(0.0), splat(0.0)
         for direction in range(-1, 2, 2):
             at = peak if direction < 0 else peak + WIDTH
@@ -158,9 +156,7 @@ def smooth_tail(
                 values = load(tail, at) if 0 <= at < size else splat(tail[0 if at < 0 else size - 1])
                 mass, sum_ = mass + density, fma(density, values, sum_)
                 outermost = lane(density, 0 if direction < 0 else WIDTH - 1)
-                limit = max(
-                    tail[0 if direction < 0 else size - 1], lane(values, 0 if direction < 0 else WIDTH - 1)
-                )
+                limit = max(tail[0 if direction < 0 else size - 1], lane(values, 0 if direction < 0 else WIDTH - 1))
                 if outermost <= 1e-18 and outermost * limit <= 1e-18 * total(sum_):
                     break
                 at += direction * WIDTH

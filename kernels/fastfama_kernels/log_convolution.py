@@ -85,7 +85,9 @@ def _half(lower: Floats, whole: Floats, dense: Floats, u: float, scale: float, k
 
 
 @helper
-def convolve(first: Floats, second: Floats, share: float, u: Floats, tolerance: float, whole: Floats, out: Floats) -> None:
+def convolve(
+    first: Floats, second: Floats, share: float, u: Floats, tolerance: float, whole: Floats, out: Floats
+) -> None:
     """Write rows of log H and its error at each u. ``whole`` is scratch space, (2, pieces, 2, WIDTH).
 
     ``first`` has this ``share`` of the rounds, and ½ means one law twice.

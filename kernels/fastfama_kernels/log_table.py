@@ -83,8 +83,7 @@ def value_at(table: Floats, u: float) -> float:
 
 
 @helper
-def _fit(
-    row: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float) -> float:
+def _fit(row: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float) -> float:
     """Fill a row, and return its error over what is asked, or over what its values allow."""
     middle, series = values[WIDTH // 2], splat(0.0)
     for k in range(WIDTH):
@@ -116,7 +115,8 @@ def _parts(excess: float) -> int:
 
 
 @brief_kernel
-def settle(table: Floats, samples: Floats, wanted: Floats, tolerance: float, patience: float, shift: float
+def settle(
+    table: Floats, samples: Floats, wanted: Floats, tolerance: float, patience: float, shift: float
 ) -> tuple[Floats, Floats]:
     """Fit the open pieces, and split those that miss. Returns the table, and the u to sample next.
 

@@ -31,9 +31,7 @@ def _normal_depth(d: float) -> float:
 
 
 @helper
-def _edge_mass(
-    inner: Floats, roots: Floats, sums: Floats, a2: float, b: float, m: float, gap: float
-) -> float:
+def _edge_mass(inner: Floats, roots: Floats, sums: Floats, a2: float, b: float, m: float, gap: float) -> float:
     """Most of the weight of the grid points that lie more than ``gap`` below the edge."""
     mass, k = 0.0, 0
     for j in range(inner.shape[1]):

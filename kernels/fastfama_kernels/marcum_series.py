@@ -53,9 +53,7 @@ def _prefactor(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, ...]:
 
 
 @traced
-def _power_series_start(
-    y: Lanes, m: Lanes, power: Lanes, sum_: Lanes, inverse: Lanes, excess: Lanes
-) -> Lanes:
+def _power_series_start(y: Lanes, m: Lanes, power: Lanes, sum_: Lanes, inverse: Lanes, excess: Lanes) -> Lanes:
     """T₀ from Γ(m, y)/Γ(m) = 1 − yᵐ/Γ(m+1)·(1 + m·sum), with the 1s cancelled by hand."""
     rise = expm1(power)
     tail = -fma(rise, inverse, select(m < 0.5, excess, inverse - 1.0))

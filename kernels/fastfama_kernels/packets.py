@@ -23,9 +23,7 @@ def _count_below(sorted_values: Floats, value: float) -> int:
 
 
 @helper
-def _add_blocks(
-    sizes: Ints, mu: float, state: Floats, z: Floats, power: Floats, keep: Lanes, gain: Lanes
-) -> None:
+def _add_blocks(sizes: Ints, mu: float, state: Floats, z: Floats, power: Floats, keep: Lanes, gain: Lanes) -> None:
     """One link of the block model: each port is μ·(its block's draw) + √(1 − μ²)·(its own)."""
     own, port = math.sqrt((1.0 - mu) * (1.0 + mu)), 0
     for size in sizes:
@@ -33,12 +31,7 @@ def _add_blocks(
         real, imaginary = mu * load(z, (size, 0, 0)), mu * load(z, (size, 1, 0))
         for i in range(size):
             add_port(
-                power,
-                port,
-                fma(load(z, (i, 0, 0)), own, real),
-                fma(load(z, (i, 1, 0)), own, imaginary),
-                keep,
-                gain,
+                power, port, fma(load(z, (i, 0, 0)), own, real), fma(load(z, (i, 1, 0)), own, imaginary), keep, gain
             )
             port += 1
 

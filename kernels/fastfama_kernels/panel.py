@@ -11,9 +11,7 @@ from .simd import WIDTH, load, total
 _ROOTS, _WEIGHTS = legendre.leggauss(WIDTH)
 NODES, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
 _DEGREES = [0, WIDTH - 6, WIDTH - 5, WIDTH - 2, WIDTH - 1]
-_RULES = np.array(
-    [legendre.Legendre.basis(n)(_ROOTS) * _WEIGHTS * math.sqrt(2 * n + 1) / 2 for n in _DEGREES]
-)
+_RULES = np.array([legendre.Legendre.basis(n)(_ROOTS) * _WEIGHTS * math.sqrt(2 * n + 1) / 2 for n in _DEGREES])
 
 
 @helper

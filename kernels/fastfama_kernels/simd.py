@@ -55,9 +55,7 @@ def vector_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any
     index = [context.cast(builder, value, kind, types.intp) for value, kind in parts]
     array = context.make_array(array_type)(context, builder, args[0])
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(
-        pointer, ir.VectorType(context.get_data_type(array_type.dtype), WIDTH).as_pointer()
-    )
+    return builder.bitcast(pointer, ir.VectorType(context.get_data_type(array_type.dtype), WIDTH).as_pointer())
 
 
 @intrinsic

@@ -72,9 +72,7 @@ def marcum_scalar(a: float, b: float, m: float, squared: bool, upper: bool, loga
 
 
 @kernel
-def marcum_array(
-    a: Floats, b: Floats, m: Floats, squared: bool, upper: bool, logarithm: bool, out: Floats
-) -> int:
+def marcum_array(a: Floats, b: Floats, m: Floats, squared: bool, upper: bool, logarithm: bool, out: Floats) -> int:
     """Fill ``out``, with NaN wherever ``marcum_scalar`` must be asked; return how many those are."""
     work, spare = np.empty((ROWS, _BATCH)), np.empty((ROWS, WIDTH))
     order, place = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64)
@@ -98,9 +96,7 @@ def marcum_array(
 
 
 @kernel
-def marcum_rest(
-    a: Floats, b: Floats, m: Floats, squared: bool, upper: bool, logarithm: bool, out: Floats
-) -> None:
+def marcum_rest(a: Floats, b: Floats, m: Floats, squared: bool, upper: bool, logarithm: bool, out: Floats) -> None:
     """Finish what ``marcum_array`` left. It is apart so that ordinary input never compiles it."""
     for i in range(out.size):
         if math.isnan(out[i]):
