@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ _DECORATION = str.maketrans(dict.fromkeys("[](){}\"'" + UNREADABLE, " ") | {"\u2
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:j|[+-](?:{_REAL})?j)?")
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.,eE+-]+[ij]\b)")  # MATLAB shows 1 + 2i
+_COMMENT = re.compile(r"^\s*[#%].*|\s[#%]\s.*")  # but not a spreadsheet's #N/A
+_BRACKETED_NEGATIVE = re.compile(r"\((\d*[.,]\d+)\)")  # a spreadsheet's accounting format
 _SAMPLE_LINES = 9
 
 
@@ -33,7 +36,7 @@ def _number(cell: str) -> complex | None:
 
 
 def _row(line: int, text: str, separator: str | None) -> _Row:
-    cells = [cell.strip() for cell in text.rstrip(";,\t| ").split(separator)]
+    cells = [cell.strip().rstrip(",") for cell in text.rstrip(";,\t| ").split(separator)]
     while cells and not cells[0]:
         cells = cells[1:]
     if len(cells) > MAX_MATRIX_PORTS + 1:
@@ -54,7 +57,7 @@ def _separator(lines: list[tuple[int, str]]) -> str | None:
 
     def found(separator: str | None) -> int:
         cells = (cell for _, text in lines[start : start + _SAMPLE_LINES] for cell in text.split(separator)[:50])
-        return sum(_number(cell.strip().rstrip(";,")) is not None for cell in cells)
+        return sum(_number(cell.strip(";, \t")) is not None for cell in cells)
 
     return max(_SEPARATORS, key=found)
 
@@ -71,35 +74,49 @@ def _counts_up(values: NDArray) -> bool:
     return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that hold something, less comments, brackets, quotes and MATLAB's ``R =``."""
+    for line, raw in enumerate(text.split("\n"), 1):
+        body = _COMMENT.sub("", raw) if "#" in raw or "%" in raw else raw
+        if "(" in body:
+            body = _BRACKETED_NEGATIVE.sub(r"-\1", body)
+        if "[" in body:
+            body = re.sub(r"^\s*\w+\s*=", "", body)
+        body = body.translate(_DECORATION)
+        if body.strip(";,\t| "):
+            yield line, _SPACED_IMAGINARY.sub(r"\1", body) if "i" in body or "j" in body else body
+
+
+def _without_port_numbers(matrix: NDArray) -> NDArray:
+    """Drop a first row and a first column that only count the ports, as pandas writes them."""
+    rows, columns = matrix.shape
+    below_a_corner = rows >= columns > 1 and _counts_up(matrix[0, 1:]) and abs(matrix[0]).max() > 1.5
+    if below_a_corner or (rows == columns + 1 and _counts_up(matrix[0])):
+        matrix = matrix[1:]
+    return matrix[:, 1:] if columns == len(matrix) + 1 and _counts_up(matrix[:, 0]) else matrix
+
+
 def parse_matrix(text: str) -> NDArray:
     """Titles, headers, footers, row labels and port numbers are passed over. Errors name the line."""
-    lines = []
-    for line, raw in enumerate(text.split("\n"), 1):
-        body = _SPACED_IMAGINARY.sub(r"\1", raw.partition("#")[0].translate(_DECORATION))
-        if body.strip(";,\t| ") and not body.lstrip().startswith("%"):
-            lines.append((line, re.sub(r"^\s*\w+\s*=\s*(?=[\d+.-])", "", body) if "[" in raw else body))
+    lines = list(_lines(text))
     separator = _separator(lines)
     rows = [_row(*line, separator) for line in lines]
-    forms = Counter((len(row.values), row.labelled) for row in rows if row.values is not None)
-    if not forms:
+    forms = [None if row.values is None else (len(row.values), row.labelled) for row in rows]
+    counts = Counter(filter(None, forms))
+    if not counts:
         raise ValueError("it has no row of numbers" + (f": {_fault(rows[-1], 0)}" if rows else ""))
-    form = max(forms, key=lambda kind: (forms[kind] * kind[0], not kind[1]))
-    fitting = [at for at, row in enumerate(rows) if row.values is not None and (len(row.values), row.labelled) == form]
-    for at in sorted(set(range(fitting[0], fitting[-1])).difference(fitting)):
-        raise ValueError(_fault(rows[at], form[0]))
-    matrix = np.array([rows[at].values for at in fitting])
-    if (len(matrix) >= form[0] > 1 and _counts_up(matrix[0, 1:]) and abs(matrix[0]).max() > 1.5) or (
-        len(matrix) == form[0] + 1 and _counts_up(matrix[0])
-    ):
-        matrix = matrix[1:]
-    if matrix.shape[1] == len(matrix) + 1 and _counts_up(matrix[:, 0]):
-        matrix = matrix[:, 1:]
-    if matrix.shape[0] != matrix.shape[1]:
-        beside = [rows[at] for at in (fitting[-1] + 1, fitting[0] - 1) if 0 <= at < len(rows)]
-        raise ValueError(
-            f"lines {rows[fitting[0]].line} to {rows[fitting[-1]].line} have {len(matrix)} rows of "
-            f"{matrix.shape[1]} numbers, and the matrix must be square"
-            + (f"; {_fault(beside[0], form[0])}" if beside else "")
-            + ("; with decimal commas, separate the numbers by semicolons" if separator == "," and not beside else "")
-        )
-    return matrix
+    form = max(counts, key=lambda kind: (counts[kind] * kind[0], not kind[1]))
+    start, stop = forms.index(form), len(forms) - forms[::-1].index(form)
+    for row in [rows[at] for at in range(start, stop) if forms[at] != form]:
+        raise ValueError(_fault(row, form[0]))
+    matrix = _without_port_numbers(np.array([row.values for row in rows[start:stop]]))
+    height, width = matrix.shape
+    if height == width:
+        return matrix
+    for row in rows[stop : stop + 1] + rows[max(start - 1, 0) : start] if height < width else []:
+        if 2 * sum(_number(cell) is not None for cell in row.cells) >= len(row.cells):  # a spoilt row, not a title
+            raise ValueError(_fault(row, form[0]))
+    raise ValueError(
+        f"the matrix must be square, but from line {rows[start].line} to line {rows[stop - 1].line} it is {height}×{width}"
+        + ("; with decimal commas, put semicolons between the numbers" if separator == "," and width > height + 1 else "")
+    )

@@ -15,6 +15,7 @@ LARGEST_STANDARD_ERROR = 0.2
 """Relative. Beyond it, the estimate of the error is itself unreliable."""
 _LARGEST_LEANING = 0.03  # per round; past it, two standard errors cover the truth in 3 runs of 4 or fewer
 _METHOD = Auto(rtol=1e-5)  # sampling noise is the same whichever method accumulates
+_BINNING = 3e-5  # the bias of one round's histogram, at its worst: on an antenna of one or two modes
 _SMALLEST = 1e-250
 
 
@@ -39,4 +40,4 @@ def sampling_error(sir: RoundSIR, thresholds: Floats, rounds: int) -> tuple[Floa
     trusted &= (whole - logs(sir._family.censored()) <= _LARGEST_LEANING * each) & (
         thresholds >= sir._family.floor * each
     )
-    return relative * np.exp(whole), trusted
+    return np.hypot(relative, _BINNING * each * np.minimum(-whole, 1)) * np.exp(whole), trusted

@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 
 from fastfama_kernels.jit import Floats
 from fastfama_kernels.mixture import weighted_mean
+from fastfama_kernels.panel import NODES, WEIGHTS
 
 from . import _checks as checks
 from ._threads import spread
 
 _LARGEST_SIR = 1e150  # the kernels' range; 1 − F is below 1e-140 there
 _SMALLEST_SIR = 1e-250
+_LOG_X_RANGE = (-41.0, 7.0)  # below lies under 1e-17 of the transform, and above, exp(−x) underflows
+_LST_RTOL = 1e-13  # for each panel
 _LIGHTEST = 1e-300  # a count of interferers that is rarer than this is left out
 
 
@@ -150,17 +153,27 @@ class RoundSIR:
         return np.where(found.success, np.exp(found.x), math.inf if upper else 0.0)
 
     def _transform(self, s: float) -> float:
-        """∫ exp(−x)·F(x/s) dx over log x. Outside the limits lies under 1e-17 of it, or it underflows."""
-        from scipy.integrate import cubature
+        """∫ exp(−x)·F(x/s) dx over log x, halving each panel until its halves agree with it.
 
+        SciPy's ``cubature`` stalls on the Marcum route's ripples, and ``quad`` asks for one point at a time.
+        """
         if s in (0, math.inf):
             return float(s == 0)
         if (exact := self._family.exact_lst(s, self._interferers)) is not None:
             return exact
 
-        def integrand(u: Floats) -> Floats:
-            x = np.exp(u[:, 0])
-            return x * np.exp(-x) * self._tail(np.minimum(x, _LARGEST_SIR * min(s, 1.0)) / s)
+        def panels(starts: Floats, width: float) -> Floats:
+            x = np.exp(starts[:, None] + width * NODES)
+            cdf = self._tail(np.minimum(x, _LARGEST_SIR * min(s, 1.0)).ravel() / s).reshape(x.shape)
+            return width * (x * np.exp(-x) * cdf * WEIGHTS).sum(axis=1)
 
-        cuts = [np.array([cut]) for cut in (-20.0, -10.0, -5.0, -2.0, 0.0, 2.0, 4.0)]
-        return min(float(cubature(integrand, [-40.0], [6.6], rtol=1e-11, atol=1e-300, points=cuts).estimate), 1.0)
+        starts, width, total = np.arange(*_LOG_X_RANGE, 2.0), 2.0, 0.0
+        wholes = panels(starts, width)
+        while starts.size:
+            width /= 2
+            halves = panels(np.concatenate([starts, starts + width]), width).reshape(2, -1)
+            allowed = max(_LST_RTOL, self._family.noise) * (total + halves.sum()) + 1e-300
+            rough = abs(halves.sum(axis=0) - wholes) > allowed
+            total += halves[:, ~rough].sum()
+            starts, wholes = np.concatenate([starts[rough], starts[rough] + width]), halves[:, rough].ravel()
+        return min(total, 1.0)

@@ -77,7 +77,7 @@ def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method) -> Acc
     relative = np.divide(error, np.maximum(outage, error), out=np.zeros_like(error), where=error > NEGLIGIBLE_ERROR)
     resolved = np.logical_and.accumulate(relative <= method._tolerance)
     complaints = [] if resolved.all() else [method._complaint(float(relative.max()))]
-    if isinstance(sir, RoundSIR) and sir.model.sampled:
+    if isinstance(sir, RoundSIR) and sir.model._sampled:
         standard_error, trusted = sampling_error(sir, thresholds, rounds)
         error = np.hypot(error, standard_error)
         resolved &= trusted

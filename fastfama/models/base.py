@@ -22,8 +22,8 @@ class Model(ABC):
     """A per-round law's options."""
 
     name: ClassVar[str]
-    uses_blocks: ClassVar[bool] = True
-    sampled: ClassVar[bool] = False
+    _uses_blocks: ClassVar[bool] = True
+    _sampled: ClassVar[bool] = False
 
     @abstractmethod
     def _family(self, source: Source, counts: range) -> Family:

@@ -36,8 +36,8 @@ class Full(Model):
     """
 
     name: ClassVar[str] = "full"
-    uses_blocks: ClassVar[bool] = False
-    sampled: ClassVar[bool] = True
+    _uses_blocks: ClassVar[bool] = False
+    _sampled: ClassVar[bool] = True
     samples: int | None = None
     rng: Any = 0
 
@@ -51,7 +51,8 @@ class Full(Model):
         modes = source._modes()
         samples = self.samples or float(np.clip(_DEFAULT_SECONDS / _sample_seconds(modes, 7), *_DEFAULT_SAMPLES))
         rank = len(modes.powers)
-        step = min(0.25, 0.3 / math.sqrt(rank))  # the trapezoid rule's ripple is then below 1e-16
+        # The trapezoid rule's ripple is then below 1e-16. With few modes the histogram has corners, and needs more.
+        step = max(0.3 / math.sqrt(rank) * min((rank / 6) ** 2, 1), 0.02 / math.sqrt(rank))
         groups = _sample(modes, counts, math.ceil(samples / (GROUPS * TILE)), checks.seed(self.rng), step)
         return FullFamily(counts, rank, step, _TRUSTED_ABOVE * modes.lost, groups)
 
@@ -60,6 +61,11 @@ def _sample_seconds(modes: Modes, interferers: int) -> float:
     """A model of the cost, not a measurement, so that a seed gives one result."""
     ports = len(modes.factor) * (2 if modes.even > 0 else 1)
     return (modes.cost + 7e-9 * ports) * (6 + interferers / 8)
+
+
+def _first_edge(step: float) -> float:
+    """One port always has the log SIR 0 at unit lengths, so that is put in the middle of a bin."""
+    return (math.floor(_LOG_SIR_RANGE[0] / step) - 0.5) * step
 
 
 def _ladder(powers: Floats) -> Floats:
@@ -72,7 +78,7 @@ def _ladder(powers: Floats) -> Floats:
 
 def _sample(modes: Modes, counts: range, tiles: int, seed: int, step: float) -> list[tuple[int, Floats]]:
     """Each group's histograms, cut to the whole vectors of bins that it reaches, and its first bin."""
-    grid = _LOG_SIR_RANGE[0], step, padded(int((_LOG_SIR_RANGE[1] - _LOG_SIR_RANGE[0]) / step))
+    grid = _first_edge(step), step, padded(int((_LOG_SIR_RANGE[1] - _LOG_SIR_RANGE[0]) / step))
     ladder = _ladder(modes.powers)
     size = max(int(0.1 / (TILE * _sample_seconds(modes, counts[-1]))), 1)
 
@@ -103,7 +109,7 @@ class FullFamily(Family):
         self.counts, self.rank, self.step, self.floor, self.groups = counts, rank, step, floor, groups
         self.start = start = (min(low for low, _ in groups) - 1) // WIDTH * WIDTH  # an empty bin at either end
         bins = padded(max(low + part.shape[1] for low, part in groups) - start + 1)
-        self.origin, mass = _LOG_SIR_RANGE[0] + start * step, np.zeros((len(counts), bins))
+        self.origin, mass = _first_edge(step) + start * step, np.zeros((len(counts), bins))
         for low, part in groups:
             mass[:, low - start : low - start + part.shape[1]] += part
         self.below = np.cumsum(mass, axis=1)

@@ -32,7 +32,7 @@ class FixedPosition(Model):
     """One fixed antenna."""
 
     name: ClassVar[str] = "fpa"
-    uses_blocks: ClassVar[bool] = False
+    _uses_blocks: ClassVar[bool] = False
 
     def _family(self, source: Source, counts: range) -> "SelectionFamily":
         return SelectionFamily(1, counts)

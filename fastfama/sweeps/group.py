@@ -66,7 +66,7 @@ class Group:
     thresholds: Floats
 
     def _family(self, counts: range) -> Family:
-        if isinstance(self.source, Antenna) and self.model.uses_blocks:
+        if isinstance(self.source, Antenna) and self.model._uses_blocks:
             return self.model._family(self.source.blocks(**self.fit), counts)
         return self.model._family(self.source, counts)
 
@@ -76,7 +76,7 @@ class Group:
         counts = range(1 if partial else min(self.users) - 1, max(self.users))
         needed = sum(sum(self.users) - len(self.users) if chance < 1 else len(self.users) for chance in self.activity)
         with contextlib.suppress(ValueError):
-            if self.model.sampled:  # one set of draws serves every count
+            if self.model._sampled:  # one set of draws serves every count
                 return self._family(counts)
             if needed > len(counts):
                 return _Remembering(self._family(counts))

@@ -101,9 +101,9 @@ def marcum_batch(work: Floats, count: int, upper: bool, logarithm: bool, order: 
     for start in range(0, count, WIDTH):
         size = WIDTH if start + WIDTH < count else count - start
         for k in range(WIDTH):
-            i = np.uint64(order[start + (k if k < size else 0)])
+            column = np.uint64(order[start + (k if k < size else 0)])
             for row in range(RESULT):
-                spare[row, k] = work[row, i]
+                spare[row, k] = work[row, column]
         x = load(spare, (X, 0)), load(spare, (X_LOW, 0))
         y = load(spare, (Y, 0)), load(spare, (Y_LOW, 0))
         store(spare, (RESULT, 0), marcum(x, y, load(spare, (ORDER, 0)), upper, logarithm))

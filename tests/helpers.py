@@ -1,0 +1,80 @@
+import itertools
+import os
+import subprocess
+import sys
+import time
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import fastfama as ff
+from tests.oracles import DATA, read_rows
+
+ROOT = Path(__file__).parents[1]
+
+
+def assert_relative(found, truth, rtol):
+    np.testing.assert_allclose(found, np.asarray(truth, float), rtol=rtol, atol=0, equal_nan=False)
+
+
+@contextmanager
+def quietly():
+    """For results whose warnings are another test's business."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ff.AccuracyWarning)
+        warnings.simplefilter("ignore", ff.ValidityWarning)
+        yield
+
+
+def law(cdf):
+    return SimpleNamespace(cdf=cdf)
+
+
+def reference_curves(method):
+    """The curves of data/harq.csv: the law's maker, the arguments of harq, and rows of the three results."""
+
+    def scenario(row):
+        return tuple(row[key] for key in ("ports", "aperture", "users", "activity", "rounds", "model"))
+
+    rows = [row for row in read_rows(DATA / "harq.csv") if row["method"] == method]
+    for (ports, aperture, users, activity, rounds, model), group in itertools.groupby(rows, scenario):
+        decibels, *results = np.array(
+            [[float(row[key]) for key in ("threshold_db", "outage", "transmissions", "throughput")] for row in group]
+        ).T
+        antenna = ff.Antenna.linear(int(ports), float(aperture))
+        setup = {"antenna_or_blocks": antenna, "users": int(users), "activity": float(activity), "model": model}
+        yield pytest.param(setup, {"threshold_db": decibels, "rounds": int(rounds)}, results, id=f"{model}-{ports}")
+
+
+def three(result):
+    return np.array([result.outage, result.transmissions, result.throughput])
+
+
+def start_python(*arguments, env=(), **options):
+    environment = os.environ | dict(env)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, *map(str, arguments)], env=environment, **pipes, **options)
+
+
+def finish(process, status=0):
+    try:
+        out, err = process.communicate(timeout=400)
+    finally:
+        process.kill()
+    assert process.returncode == status, err
+    return out, err
+
+
+def run_python(code, **options):
+    return finish(start_python("-c", code, **options))[0]
+
+
+def wait_for(condition, seconds=200):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+import fastfama as ff
+from tests import oracles
+from tests.helpers import assert_relative
+
+
+def law(sizes, mu, m, model="block"):
+    return ff.round_sir(ff.Blocks(sizes, mu), users=m + 1, model=model)
+
+
+def test_the_values_of_the_models_authors():
+    np.testing.assert_allclose(law((6, 6, 4), 0.7**0.5, 2).cdf([1, 3]), [0.0674704093, 0.4735562637], atol=6e-11, rtol=0)
+
+
+@pytest.mark.parametrize(("sizes", "mu2", "m"), [([9, 11, 1], 0.5, 1), ([3, 10], 0.9, 3), ([10], 0.07, 5)])
+def test_against_brute_force(sizes, mu2, m):
+    x = [1e-4, 0.03, 1, 20]
+    assert_relative(law(sizes, mu2**0.5, m).cdf(x), [oracles.block_cdf(g, m, sizes, mu2) for g in x], 1e-10)
+
+
+@pytest.mark.parametrize("mu", [1e-9, 0.3, 0.99, 0.99999, 1 - 1e-14])
+@pytest.mark.parametrize("m", [1, 7, 150])
+def test_blocks_of_one_port_are_br_as_in_both_tails(mu, m):
+    x, sir = np.logspace(-30, 1.8 if m > 7 else 25, 23), law([1] * 5, mu, m)
+    assert_relative(sir.cdf(x), (-np.expm1(-m * np.log1p(x))) ** 5, 1e-10)
+    assert_relative(sir.sf(x[x > 1e-9]), -np.expm1(5 * np.log1p(-((1 + x[x > 1e-9]) ** -m))), 1e-10)
+
+
+def test_the_limits_of_no_and_full_correlation():
+    x = np.logspace(-1, 2, 7)
+    single = -np.expm1(-3 * np.log1p(x))
+    assert_relative(law([40, 500], 1e-8, 3).cdf(x[2:]), single[2:] ** 540, 1e-9)
+    assert_relative(law([40, 500], 1 - 1e-15, 3).cdf(x), single**2, 3e-6)  # ports still differ by √(1 − μ²)
+
+
+def test_rtol_is_met():
+    x = np.logspace(-4, 2, 13)
+    truth = law([29, 28], 0.999, 4, ff.ExactBlock(rtol=1e-12)).cdf(x)
+    for rtol in (1e-3, 1e-6, 1e-9):
+        assert_relative(law([29, 28], 0.999, 4, ff.ExactBlock(rtol=rtol)).cdf(x), truth, rtol)

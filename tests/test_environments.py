@@ -1,0 +1,129 @@
+"""The package in the places where it is run: real processes, threads, caches and CPUs."""
+
+import os
+import shutil
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fastfama as ff
+import fastfama_kernels
+from tests.helpers import assert_relative, finish, run_python, start_python
+
+STEP = "ff.round_sir(ff.Antenna.linear(128, 3.5024229995805967), users=8, activity=0.5, model='step')"
+CDF = f"import fastfama as ff; print({STEP}.cdf(2.0))"
+
+
+def test_importing_loads_nothing_heavy_and_compiles_nothing(tmp_path):
+    heavy = "xarray pandas matplotlib typer click rich scipy.stats mpmath distributed"
+    code = f"import sys, fastfama; print([name for name in {heavy!r}.split() if name in sys.modules])"
+    assert run_python(code, env={"NUMBA_CACHE_DIR": str(tmp_path)}) == "[]\n"
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_eight_processes_on_an_empty_cache_compile_only_what_they_need(tmp_path, paper_sir):
+    env = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    arguments = "-m", "fastfama", "eval", "--model", "step", "--rounds", "1", "--format", "csv"
+    outputs = [finish(process) for process in [start_python(*arguments, env=env) for _ in range(8)]]
+    assert len({out for out, _ in outputs}) == 1 and repr(float(paper_sir("step").cdf(1.0))) in outputs[0][0]
+    assert any("compiling" in err for _, err in outputs)
+    assert finish(start_python(*arguments, env=env)) == (outputs[0][0], "")
+    assert {path.name.split(".")[0] for path in tmp_path.rglob("*.nbc")} == {"laguerre", "mixture", "step"}
+
+
+def test_no_folder_is_writable(tmp_path, paper_sir):
+    """Files stand where the folders would be made, which stops root too."""
+    copy = shutil.copytree(Path(fastfama_kernels.__file__).parent, tmp_path / "fastfama_kernels", ignore=shutil.ignore_patterns("__pycache__"))
+    (copy / "__pycache__").touch()
+    env = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(copy / "__pycache__"))
+    assert float(run_python(CDF, cwd=tmp_path, env=env)) == paper_sir("step").cdf(2.0)
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_cpu_with_no_fma_or_avx_is_as_accurate(tmp_path):
+    code = f"""
+import fastfama as ff
+for method in 'auto', ff.GWR(rho='compiled'):
+    print(ff.harq({STEP}, threshold_db=3, rounds=4, method=method).outage)
+print(ff.special.ncx2_sf(10709.5205078125, 118.03179168701172, 5236.728515625))
+print(ff.special.marcumq(7.75, 8.271926), ff.special.marcumq(0, 30))
+"""
+    found = np.array(run_python(code, env={"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}).split(), float)
+    assert_relative(found[:2], [1.31951341499e-03, 1.31953109004e-03], 1e-10)
+    assert_relative(found[2:], [6.1674436656084969e-204, 0.3229996465147283, np.exp(-450)], 1e-14)
+
+
+def outage(model):
+    sir = ff.round_sir(ff.Antenna.linear(64, 2), users=4, model=model)
+    return [ff.harq(sir, threshold_db=7, rounds=2, method=method).outage for method in ("auto", "gwr")]
+
+
+def test_python_threads_get_the_same_bits():
+    models = ["step", "marcum", "block", ff.Full(samples=4096)] * 3
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(outage, models)) == list(map(outage, models))
+
+
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_children_compute_after_their_parent_has(start):
+    code = f"""
+import functools, multiprocessing, numpy as np, fastfama as ff
+call = functools.partial(ff.harq, threshold_db=np.arange(2, 9), rounds=3, method='convolution')
+sir = {STEP}
+here = call(sir).outage
+with multiprocessing.get_context({start!r}).Pool(2) as pool:
+    print([bool((result.outage == here).all()) for result in pool.map(call, [sir, sir])])
+"""
+    assert run_python(code) == "[True, True]\n"
+
+
+@pytest.mark.skipif(len(getattr(os, "sched_getaffinity", lambda _: ())(0)) < 2, reason="needs an affinity mask of two cores")
+@pytest.mark.parametrize(
+    ("setup", "threads"),
+    [
+        ("os.environ['NUMBA_NUM_THREADS'] = '2'", 2),
+        ("os.environ['NUMBA_NUM_THREADS'] = '1'", 0),
+        ("os.sched_setaffinity(0, list(os.sched_getaffinity(0))[:1])", 0),
+        ("import numba; numba.set_num_threads(1)", 0),
+    ],
+)
+def test_it_keeps_to_the_cores_that_it_is_given(setup, threads):
+    code = f"""
+import os, threading
+{setup}
+import fastfama as ff
+names = set()
+threading.setprofile(lambda *_: names.add(threading.current_thread().name))
+ff.simulate(ff.Antenna.linear(64, 2), users=4, threshold_db=0, rounds=1, packets=500_000)
+print(len(names))
+"""
+    assert int(run_python(code)) == threads
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "ff.round_sir(antenna, users=8, model=ff.Full(samples=size))",
+        "ff.round_sir(antenna, users=8, model='block').cdf(np.ones(min(size, 10**6)))",
+        "ff.harq(ff.round_sir(antenna, users=2, model='fpa'), threshold_db=[0, 1], rounds=256, method=ff.Convolution(bins=min(size, 10**5)))",
+    ],
+)
+def test_ctrl_c_stops_a_long_call(call):
+    code = f"""
+import numpy as np, warnings, fastfama as ff
+warnings.simplefilter('ignore')
+antenna = ff.Antenna.linear(128, 3.5)
+for size in 16, 10**10:
+    {call}
+    print('compiled', flush=True)
+"""
+    process = start_python("-c", code)
+    assert process.stdout.readline() == "compiled\n"
+    time.sleep(0.5)
+    process.send_signal(signal.SIGINT)
+    process.wait(timeout=20)  # the call itself would take minutes
+    assert "KeyboardInterrupt" in finish(process, -signal.SIGINT)[1]

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from scipy import io, sparse
+
+import fastfama as ff
+
+REAL = np.array([[1, 0.5, -0.25], [0.5, 1, 0.5], [-0.25, 0.5, 1]])
+COMPLEX = np.array([[1, 0.5 + 0.25j], [0.5 - 0.25j, 1]])
+PLAIN = "1,0.5,-0.25\n0.5,1,0.5\n-0.25,0.5,1\n"
+
+
+def read(folder, content, name="matrix.csv", **options):
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return ff.Antenna.from_file(folder / name, **options).correlation_matrix()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN,
+        *(PLAIN.replace(",", separator) for separator in ("\t", "   ", ", ", ";", " | ")),
+        *(PLAIN.replace(",", separator).replace(".", ",") for separator in (";", "\t", " ")),
+        *(PLAIN.replace("\n", ending) for ending in ("\r\n", "\r", ",\n", "\n\n", "\n,,\n")),
+        *(PLAIN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")),
+        ("Corrélation à 7 GHz\n" + PLAIN).encode("cp1252"),
+        "Ports: 3\n\na,b,c\n" + PLAIN + "\nMeasured twice\n",
+        "# from NumPy\n% from MATLAB\nsep=,\n" + PLAIN,
+        "1,2,3\n" + PLAIN,
+        "0,1,2\n" + PLAIN,
+        ",0,1,2\n0,1,0.5,-0.25\n1,0.5,1,0.5\n2,-0.25,0.5,1",
+        "port,1,2,3\n1,1,0.5,-0.25\n2,0.5,1,0.5\n3,-0.25,0.5,1",
+        '"","V1","V2","V3"\n"V1",1,0.5,-0.25\n"V2",0.5,1,0.5\n"V3",-0.25,0.5,1',
+        "R = [1, 0.5, -0.25;\n0.5, 1, 0.5;\n-0.25, 0.5, 1];",
+        str(REAL),
+        PLAIN.replace("-", "\u2212"),
+        PLAIN.replace("-0.25", "(0.25)"),
+        PLAIN.replace("0.5", "5.0D-01"),
+    ],
+)
+def test_text_as_people_save_it(tmp_path, content):
+    np.testing.assert_array_equal(read(tmp_path, content), REAL)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1+0i,0.5+0.25i\n0.5-0.25i,1",
+        "R =\n\n   1.0000 + 0.0000i   0.5000 + 0.2500i\n   0.5000 - 0.2500i   1.0000 + 0.0000i\n",
+        " (1e+00+0e+00j)  (5e-01+2.5e-01j)\n (5e-01-2.5e-01j)  (1e+00+0e+00j)",
+        "1;0,5+0,25i\n0,5-0,25i;1",
+    ],
+)
+def test_complex_text(tmp_path, content):
+    np.testing.assert_array_equal(read(tmp_path, content), COMPLEX)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (PLAIN.replace("0.5,1,0.5", "0.5,1,O.5"), "line 2, entry 3, is 'O.5'"),
+        (PLAIN.replace("0.5,1,0.5", "0.5,,0.5"), "line 2, entry 2, is empty"),
+        (PLAIN.replace("0.5,1,0.5", "0.5,1"), "line 2 has 2 numbers"),
+        (PLAIN.replace("1,0.5,-", "1,#N/A,-"), "line 1, entry 2, is '#N/A'"),
+        (PLAIN.replace("-0.25,0.5,1", "NaN,0.5,1"), "line 3, entry 1, is 'NaN'"),
+        ("1,00,0,50\n0,50,1,00", "line 1.*decimal commas"),
+        (PLAIN + PLAIN, "6×3"),
+        (PLAIN.replace("1", "2"), "matrix.csv.*unit diagonal"),
+        ("", "no row of numbers"),
+        (b"PK\x03\x04", "workbook"),
+        (b"\x93NUMPY\x01", "matrix.csv"),
+        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM", "-v7"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(tmp_path, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content)
+
+
+def test_binary_files(tmp_path):
+    np.save(tmp_path / "a.npy", COMPLEX)
+    np.savez(tmp_path / "a.npz", R=COMPLEX)
+    io.savemat(tmp_path / "a.mat", {"K": 2, "R": COMPLEX, "note": "ab"})
+    io.savemat(tmp_path / "old.mat", {"R": COMPLEX}, format="4")
+    io.savemat(tmp_path / "sparse.mat", {"R": sparse.csc_matrix(COMPLEX)})
+    for path in tmp_path.iterdir():
+        np.testing.assert_array_equal(ff.Antenna.from_file(path).correlation_matrix(), COMPLEX)
+    np.testing.assert_array_equal(read(tmp_path, PLAIN, "ascii.mat"), REAL)
+
+
+def test_two_matrices_need_a_name_and_pickles_are_refused(tmp_path):
+    io.savemat(tmp_path / "two.mat", {"A": REAL, "B": COMPLEX})
+    with pytest.raises(ValueError, match=r"A, B.*ambiguous"):
+        ff.Antenna.from_file(tmp_path / "two.mat")
+    assert ff.Antenna.from_file(tmp_path / "two.mat", variable="B").ports == 2
+    np.save(tmp_path / "objects.npy", REAL.astype(object))
+    with pytest.raises(ValueError, match="pickle"):
+        ff.Antenna.from_file(tmp_path / "objects.npy")
