@@ -118,5 +118,9 @@ def parse_matrix(text: str) -> NDArray:
             raise ValueError(_fault(row, form[0]))
     raise ValueError(
         f"the matrix must be square, but from line {rows[start].line} to line {rows[stop - 1].line} it is {height}×{width}"
-        + ("; with decimal commas, put semicolons between the numbers" if separator == "," and width > height + 1 else "")
+        + (
+            "; with decimal commas, put semicolons between the numbers"
+            if separator == "," and width > height + 1
+            else ""
+        )
     )

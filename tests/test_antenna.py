@@ -43,7 +43,9 @@ def test_the_eigenvalue_fit_stops_when_the_ports_run_out():
     assert ff.Antenna.linear(31, 1).blocks(fit="eigenvalues", mu=0.3).sizes == (11, 10, 10)
 
 
-@pytest.mark.parametrize(("name", "law"), [("clarke", lambda d: np.sinc(2 * d)), ("jakes", lambda d: special.j0(2 * np.pi * d))])
+@pytest.mark.parametrize(
+    ("name", "law"), [("clarke", lambda d: np.sinc(2 * d)), ("jakes", lambda d: special.j0(2 * np.pi * d))]
+)
 def test_a_grid_has_the_correlations_of_its_distances(name, law):
     places = np.array([(y, x) for y in np.linspace(0, 0.4, 5) for x in np.linspace(0, 1.2, 7)])
     truth = law(np.linalg.norm(places[:, None] - places, axis=2))

@@ -104,6 +104,8 @@ def test_bad_points_are_refused(paper_sir, method, value):
         getattr(paper_sir("fpa"), method)([value])
 
 
-@pytest.mark.parametrize("antenna", [ff.Antenna.linear(1, 0), ff.Antenna.linear(8, 3.5), ff.Antenna.planar((300, 300), (90, 90))])
+@pytest.mark.parametrize(
+    "antenna", [ff.Antenna.linear(1, 0), ff.Antenna.linear(8, 3.5), ff.Antenna.planar((300, 300), (90, 90))]
+)
 def test_fpa_takes_any_antenna(antenna):
     assert_relative(ff.round_sir(antenna, users=3, model="fpa").cdf(1), 0.75, 1e-15)

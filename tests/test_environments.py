@@ -37,7 +37,11 @@ def test_eight_processes_on_an_empty_cache_compile_only_what_they_need(tmp_path,
 
 def test_no_folder_is_writable(tmp_path, paper_sir):
     """Files stand where the folders would be made, which stops root too."""
-    copy = shutil.copytree(Path(fastfama_kernels.__file__).parent, tmp_path / "fastfama_kernels", ignore=shutil.ignore_patterns("__pycache__"))
+    copy = shutil.copytree(
+        Path(fastfama_kernels.__file__).parent,
+        tmp_path / "fastfama_kernels",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
     (copy / "__pycache__").touch()
     env = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(copy / "__pycache__"))
     assert float(run_python(CDF, cwd=tmp_path, env=env)) == paper_sir("step").cdf(2.0)
@@ -52,7 +56,9 @@ for method in 'auto', ff.GWR(rho='compiled'):
 print(ff.special.ncx2_sf(10709.5205078125, 118.03179168701172, 5236.728515625))
 print(ff.special.marcumq(7.75, 8.271926), ff.special.marcumq(0, 30))
 """
-    found = np.array(run_python(code, env={"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}).split(), float)
+    found = np.array(
+        run_python(code, env={"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}).split(), float
+    )
     assert_relative(found[:2], [1.31951341499e-03, 1.31953109004e-03], 1e-10)
     assert_relative(found[2:], [6.1674436656084969e-204, 0.3229996465147283, np.exp(-450)], 1e-14)
 
@@ -81,7 +87,9 @@ with multiprocessing.get_context({start!r}).Pool(2) as pool:
     assert run_python(code) == "[True, True]\n"
 
 
-@pytest.mark.skipif(len(getattr(os, "sched_getaffinity", lambda _: ())(0)) < 2, reason="needs an affinity mask of two cores")
+@pytest.mark.skipif(
+    len(getattr(os, "sched_getaffinity", lambda _: ())(0)) < 2, reason="needs an affinity mask of two cores"
+)
 @pytest.mark.parametrize(
     ("setup", "threads"),
     [
@@ -96,10 +104,10 @@ def test_it_keeps_to_the_cores_that_it_is_given(setup, threads):
 import os, threading
 {setup}
 import fastfama as ff
-names = set()
-threading.setprofile(lambda *_: names.add(threading.current_thread().name))
+counts = {1}
+threading.settrace(lambda *_: counts.add(threading.active_count()))
 ff.simulate(ff.Antenna.linear(64, 2), users=4, threshold_db=0, rounds=1, packets=500_000)
-print(len(names))
+print(max(counts) - 1)
 """
     assert int(run_python(code)) == threads
 

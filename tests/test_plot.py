@@ -27,7 +27,9 @@ def legend(owner):
 def test_each_curve_has_its_data_and_its_own_look_in_greyscale(data):
     ax = ff.plot.outage(data)
     assert ax.get_yscale() == "log" and "dB" in ax.get_xlabel() and legend(ax.get_legend())[1] == "U = 2, fpa"
-    np.testing.assert_array_equal(ax.lines[1].get_data(), [[-3, 1, 5], data.outage.sel(users=2, model="fpa").sortby("threshold_db")])
+    np.testing.assert_array_equal(
+        ax.lines[1].get_data(), [[-3, 1, 5], data.outage.sel(users=2, model="fpa").sortby("threshold_db")]
+    )
     assert len({(line.get_linestyle(), line.get_marker()) for line in ax.lines}) == 8
 
 

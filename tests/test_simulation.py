@@ -47,7 +47,10 @@ def test_br_as_takes_the_middle_port_of_each_block():
 
 def test_the_intervals_cover_as_often_as_they_say():
     exact = ff.harq(ff.round_sir(BLOCKS, **SCENARIO, model="fpa"), threshold_db=2, rounds=3)
-    runs = [ff.simulate(BLOCKS, **SCENARIO, threshold_db=2, rounds=3, packets=10_000, receiver="fpa", rng=seed) for seed in range(400)]
+    runs = [
+        ff.simulate(BLOCKS, **SCENARIO, threshold_db=2, rounds=3, packets=10_000, receiver="fpa", rng=seed)
+        for seed in range(400)
+    ]
     for name in METRICS:
         assert 0.92 <= np.mean([inside(run, exact, name) for run in runs]) <= 0.985
 

@@ -34,7 +34,10 @@ def imports(path, top):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            base = [*(package[: len(package) + 1 - node.level] if node.level else ()), *filter(None, (node.module or "").split("."))]
+            base = [
+                *(package[: len(package) + 1 - node.level] if node.level else ()),
+                *filter(None, (node.module or "").split(".")),
+            ]
             yield from ([*base, alias.name] for alias in node.names)
 
 
@@ -50,7 +53,9 @@ def test_imports_run_one_way():
 
 
 def test_no_module_has_the_name_of_an_exported_function():
-    functions = {name for module in (ff, ff.special) for name in module.__all__ if inspect.isfunction(getattr(module, name))}
+    functions = {
+        name for module in (ff, ff.special) for name in module.__all__ if inspect.isfunction(getattr(module, name))
+    }
     assert not functions & {path.stem for path in (ROOT / "fastfama").rglob("*")}
 
 
@@ -69,7 +74,9 @@ def public_names():
                 for member in sorted({*dir(thing), *getattr(thing, "__dataclass_fields__", ())}):
                     value = getattr(thing, member, None)
                     if not member.startswith("_"):
-                        yield f"{title}.{member}" + (re.sub(r"self,? ?", "", signature(value)) if callable(value) else "")
+                        yield f"{title}.{member}" + (
+                            re.sub(r"self,? ?", "", signature(value)) if callable(value) else ""
+                        )
 
 
 def test_the_promised_names_and_signatures():

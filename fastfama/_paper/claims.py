@@ -72,7 +72,7 @@ def compare() -> list[tuple[str, str, str]]:
         ("largest step residual", "2.40e-12 at K=48", "{:.2e} at K={}".format(*max(step))),
         ("largest step correction", "2.40e-12 at K=48", "{:.2e} at K={}".format(*max(corrections))),
         ("last minimum of the raw step curve", "7.8e-03 at K=48, m=1", "{:.1e} at K={}, m={}".format(*place)),
-        ("the same in decibels", "-21.1 dB", f"{10 * math.log10(place[0]):.1f} dB"),
+        ("the same in decibels", "21.1 dB below 1", f"{-10 * math.log10(place[0]):.1f} dB below 1"),
         ("largest threshold for 1% outage, U=2", "14.64 dB", f"{boundary_db(2):.2f} dB"),
         ("largest threshold for 1% outage, U=16", "0.13 dB", f"{boundary_db(16):.2f} dB"),
     ]

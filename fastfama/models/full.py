@@ -117,7 +117,7 @@ class FullFamily(Family):
         self.below, self.above = self.below / self.below[:, -1:], self.above / self.above[:, :1]
 
     def _smoothed(self, x: Floats, tail: Floats, m: int) -> Floats:
-        shape = float(m * self.rank if m <= JOINT_UP_TO else 0)
+        shape, x = (float(m * self.rank), x * m) if m <= JOINT_UP_TO else (0.0, x)
         return smooth_tail(np.log(x), np.ascontiguousarray(tail), self.origin, self.step, self.rank, shape)
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:

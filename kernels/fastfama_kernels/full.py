@@ -78,7 +78,8 @@ def sample_tiles(
     """Histograms of log SIR at unit lengths, a row for each m from ``first`` to ``last``.
 
     ``powers`` holds each mode's λ, and ``ladder`` rows of 1/τ and of log Π(1 + λ/τ). ``grid`` is the
-    first edge, the step and the number of bins; a bin holds what lies just below its edge.
+    first edge, the step and the number of bins; a bin holds what lies just below its edge. Up to
+    ``JOINT_UP_TO``, the interferers' draws have the length of one link, so the SIR is m times too high.
     """
     rank, ports, (origin, step, bins) = mode_count(factor, even), port_count(factor, even), grid
     out, weights, lengths = np.zeros((last - first + 1, bins)), np.empty(TILE), np.empty(TILE)
@@ -103,7 +104,7 @@ def sample_tiles(
                 store(lengths, v * WIDTH, length)
                 if m < first:
                     continue
-                length = length / (m * rank) if m <= JOINT_UP_TO else splat(1.0)
+                length = length / rank if m <= JOINT_UP_TO else splat(1.0)
                 for port in range(ports):
                     store(inverse, (port, 0), length / maximum(load(noise[v], (port, 0)), 1e-200))
                 for k in range(min(WIDTH, sets - v * WIDTH)):

@@ -28,14 +28,20 @@ def command(capsys, tmp_path, monkeypatch):
 
 def test_eval_with_no_flags_shows_the_papers_four_models(command):
     out, err = command("eval")
-    rows = [row for row in read_rows(DATA / "harq.csv") if (row["ports"], row["method"], row["threshold_db"]) == ("128", "auto", "3")]
+    rows = [
+        row
+        for row in read_rows(DATA / "harq.csv")
+        if (row["ports"], row["method"], row["threshold_db"]) == ("128", "auto", "3")
+    ]
     for row in rows[:4]:
         assert re.search(rf"3 +{row['model']} +{float(row['outage']):.5e} .* {float(row['throughput']):.5f}", out)
     assert err == ""
 
 
 def test_csv_and_json_carry_every_digit(command):
-    line = "eval --ports 64 --length-cm 10 --carrier-ghz 6 --users 3 --threshold-db -5:2.5:0 --model STEP --model-nodes 20"
+    line = (
+        "eval --ports 64 --length-cm 10 --carrier-ghz 6 --users 3 --threshold-db -5:2.5:0 --model STEP --model-nodes 20"
+    )
     sir = ff.round_sir(ff.Antenna.linear(64, ff.wavelengths(0.1, 6e9)), users=3, activity=0.5, model=ff.Step(nodes=20))
     truth = ff.harq(sir, threshold_db=[-5, -2.5, 0], rounds=4).outage.tolist()
     assert [row["outage"] for row in json.loads(command(f"{line} --format json")[0])] == truth
@@ -50,7 +56,9 @@ def test_rows_that_are_not_resolved_are_marked(command):
 
 def test_target_outage(command, paper_sir):
     rows = json.loads(command("eval --target-outage 1e-5,0.01 --model step,full --samples 8192 --format json")[0])
-    assert [(row["target_outage"], row["model"]) for row in rows] == [(p, m) for p in (1e-5, 0.01) for m in ("step", "full")]
+    assert [(row["target_outage"], row["model"]) for row in rows] == [
+        (p, m) for p in (1e-5, 0.01) for m in ("step", "full")
+    ]
     assert rows[0]["max_threshold_db"] == ff.max_threshold_db(paper_sir("step"), outage=1e-5, rounds=4)
     assert abs(rows[3]["max_threshold_db"] - 5.07) < 0.1
 
@@ -60,7 +68,10 @@ def test_target_outage(command, paper_sir):
     [
         ("--ports 9x8 --aperture 0.5x0.4", ff.Antenna.planar((9, 8), (0.5, 0.4))),
         ("--sizes 6,6,4 --mu 0.9", ff.Blocks([6, 6, 4], 0.9)),
-        ("--correlation clarke --fit eigenvalues", ff.Antenna.linear(128, APERTURE, correlation="clarke").blocks(fit="eigenvalues")),
+        (
+            "--correlation clarke --fit eigenvalues",
+            ff.Antenna.linear(128, APERTURE, correlation="clarke").blocks(fit="eigenvalues"),
+        ),
         ("--correlation r.npy", ff.Antenna.linear(20, 1)),
     ],
 )
@@ -72,8 +83,12 @@ def test_every_kind_of_antenna(command, flags, source):
 
 
 def test_simulate_repeats_from_its_printed_seed(command, antenna, tmp_path):
-    [row] = json.loads(command("simulate --packets 2e3 --threshold-db 8 --receiver br-as --format json --plot a.svg")[0])
-    run = ff.simulate(antenna, users=8, activity=0.5, threshold_db=8, rounds=4, packets=2000, receiver="br-as", rng=row["rng"])
+    [row] = json.loads(
+        command("simulate --packets 2e3 --threshold-db 8 --receiver br-as --format json --plot a.svg")[0]
+    )
+    run = ff.simulate(
+        antenna, users=8, activity=0.5, threshold_db=8, rounds=4, packets=2000, receiver="br-as", rng=row["rng"]
+    )
     assert [row["outage_low"], row["outage_high"]] == run.outage_interval.tolist()
     assert "Outage probability" in (tmp_path / "a.svg").read_text(encoding="utf-8")
 
@@ -116,7 +131,15 @@ def test_a_job_file_with_an_override_a_store_and_a_plot(command, tmp_path):
     assert command(f"sweep {job} --dry-run")[0].startswith("110,700 points")
     command(f"sweep {job} --users 3 --activity 0.5 --rounds 2 --aperture 3 -o out/a.nc --plot a.pdf")
     with quietly():
-        truth = ff.sweep(ports=[48, 64, 96, 128, 256], aperture=3, users=3, activity=0.5, rounds=2, threshold_db=np.arange(-5, 15.1, 0.5), model="step")
+        truth = ff.sweep(
+            ports=[48, 64, 96, 128, 256],
+            aperture=3,
+            users=3,
+            activity=0.5,
+            rounds=2,
+            threshold_db=np.arange(-5, 15.1, 0.5),
+            model="step",
+        )
     xarray.testing.assert_identical(xarray.load_dataset("out/a.nc"), truth)
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
     assert "different job" in command(f"sweep {job} -o out/a.nc", status=2)[1]

@@ -35,9 +35,13 @@ def test_hot_loops_are_vector_code(kernel, arguments):
 
 def test_an_edit_to_a_callee_in_another_file_is_never_served_stale(tmp_path):
     copy = shutil.copytree(
-        Path(fastfama_kernels.__file__).parent, tmp_path / "fastfama_kernels", ignore=shutil.ignore_patterns("__pycache__")
+        Path(fastfama_kernels.__file__).parent,
+        tmp_path / "fastfama_kernels",
+        ignore=shutil.ignore_patterns("__pycache__"),
     )
-    (copy / "probe.py").write_text("from .jit import kernel\nfrom .callee import value\n@kernel\ndef read(): return value()")
+    (copy / "probe.py").write_text(
+        "from .jit import kernel\nfrom .callee import value\n@kernel\ndef read(): return value()"
+    )
     code = "from fastfama_kernels.probe import read; print(read(), sum(read.stats.cache_hits.values()))"
     outputs = []
     for value in (1, 1, 22):

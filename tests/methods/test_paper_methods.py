@@ -19,7 +19,9 @@ def test_gwr_gives_the_reference_values(setup, call, truth, rho):
     np.testing.assert_allclose(three(result), truth, atol=1e-8, rtol=0)
 
 
-@pytest.mark.parametrize(("setup", "call", "truth"), [case for case in reference_curves("auto") if "block" not in case.id])
+@pytest.mark.parametrize(
+    ("setup", "call", "truth"), [case for case in reference_curves("auto") if "block" not in case.id]
+)
 def test_convolution_is_near_the_converged_values_and_knows_how_near(setup, call, truth):
     result = ff.harq(ff.round_sir(**setup), **call, method="convolution")
     assert_relative(three(result), truth, 1e-3)
@@ -41,7 +43,9 @@ def test_gwr_options_against_the_baseline(options, atol):
     sir = ff.round_sir(ff.Antenna.linear(64, 2), users=5, activity=0.7, model="br-as")
     with quietly():
         found = ff.harq(sir, threshold_db=6, rounds=3, method=method).by_round
-    np.testing.assert_allclose(found, naive.gwr(cdf, 10**0.6, 3, method.sampling, method.order, method.nodes), atol=atol, rtol=0)
+    np.testing.assert_allclose(
+        found, naive.gwr(cdf, 10**0.6, 3, method.sampling, method.order, method.nodes), atol=atol, rtol=0
+    )
 
 
 @pytest.mark.parametrize("bins", [2, 63, 64, 1001])
@@ -56,7 +60,9 @@ def test_the_papers_one_percent_boundary(paper_sir, users, boundary):
     assert round(ff.max_threshold_db(paper_sir("step", users), outage=0.01, rounds=4, method="gwr"), 2) == boundary
 
 
-@pytest.mark.parametrize(("model", "rounds", "decibels"), [("step", 4, -5), ("br-as", 16, 9), ("br-as", 4, 10.85), ("marcum", 4, 5)])
+@pytest.mark.parametrize(
+    ("model", "rounds", "decibels"), [("step", 4, -5), ("br-as", 16, 9), ("br-as", 4, 10.85), ("marcum", 4, 5)]
+)
 def test_gwr_warns_once_where_it_is_wrong(paper_sir, model, rounds, decibels):
     with pytest.warns(ff.AccuracyWarning, match="auto") as caught:
         result = ff.harq(paper_sir(model), threshold_db=[decibels] * 2, rounds=rounds, method="gwr")

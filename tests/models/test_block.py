@@ -11,7 +11,9 @@ def law(sizes, mu, m, model="block"):
 
 
 def test_the_values_of_the_models_authors():
-    np.testing.assert_allclose(law((6, 6, 4), 0.7**0.5, 2).cdf([1, 3]), [0.0674704093, 0.4735562637], atol=6e-11, rtol=0)
+    np.testing.assert_allclose(
+        law((6, 6, 4), 0.7**0.5, 2).cdf([1, 3]), [0.0674704093, 0.4735562637], atol=6e-11, rtol=0
+    )
 
 
 @pytest.mark.parametrize(("sizes", "mu2", "m"), [([9, 11, 1], 0.5, 1), ([3, 10], 0.9, 3), ([10], 0.07, 5)])

@@ -9,7 +9,9 @@ from tests.oracles import DATA, read_rows
 
 def test_the_jakes_reference(paper_sir):
     rows = read_rows(DATA / "jakes.csv")
-    decibels, truth, relative = np.array([[float(row[k]) for k in ("threshold_db", "outage", "relative_error")] for row in rows]).T
+    decibels, truth, relative = np.array(
+        [[float(row[k]) for k in ("threshold_db", "outage", "relative_error")] for row in rows]
+    ).T
     result = ff.harq(paper_sir("full"), threshold_db=decibels, rounds=4)
     assert (abs(result.outage - truth) < 3 * np.hypot(result.outage_error, relative * truth)).all()
     assert result.outage_error[0] < 0.05 * result.outage[0]
@@ -27,7 +29,7 @@ def test_two_standard_errors_cover_the_truth(users, activity, outage):
     decibels = ff.max_threshold_db(exact, outage=outage, rounds=3)
     antenna = ff.Antenna.from_correlation(blocks.correlation_matrix())
     for seed in range(100):
-        sir = ff.round_sir(antenna, users=users, activity=activity, model=ff.Full(samples=16_384, rng=seed))
+        sir = ff.round_sir(antenna, users=users, activity=activity, model=ff.Full(samples=8192, rng=seed))
         with quietly():
             result = ff.harq(sir, threshold_db=decibels, rounds=3)
         covered += abs(result.outage - outage) <= 2 * result.outage_error
@@ -57,8 +59,12 @@ def test_few_independent_ports_show_no_bias_from_the_bins(ports, users):
 def test_any_antenna_agrees_with_plain_numpy(antenna):
     sample = naive.sample_sir(antenna.correlation_matrix(), 3, 100_000, 1)
     levels = np.array([0.01, 0.2, 0.9])
-    result = ff.harq(ff.round_sir(antenna, users=3, model="full"), threshold_db=10 * np.log10(np.quantile(sample, levels)), rounds=1)
-    assert (abs(result.outage - levels) < 3.5 * np.hypot(result.outage_error, np.sqrt(levels * (1 - levels) / 1e5))).all()
+    result = ff.harq(
+        ff.round_sir(antenna, users=3, model="full"), threshold_db=10 * np.log10(np.quantile(sample, levels)), rounds=1
+    )
+    assert (
+        abs(result.outage - levels) < 3.5 * np.hypot(result.outage_error, np.sqrt(levels * (1 - levels) / 1e5))
+    ).all()
 
 
 @pytest.mark.parametrize("decibels", [-20, -200])
@@ -74,7 +80,9 @@ def test_a_result_that_is_far_too_low_is_never_silent():
     decibels = ff.max_threshold_db(ff.round_sir(blocks, users=2, model="block"), outage=targets, rounds=1)
     for seed in range(100):
         with quietly():
-            result = ff.harq(ff.round_sir(blocks, users=2, model=ff.Full(samples=8192, rng=seed)), threshold_db=decibels, rounds=1)
+            result = ff.harq(
+                ff.round_sir(blocks, users=2, model=ff.Full(samples=8192, rng=seed)), threshold_db=decibels, rounds=1
+            )
         assert (result.outage > 0.5 * targets)[result.resolved].all()
 
 
@@ -84,5 +92,7 @@ def test_seeds(antenna):
 
     fresh = ff.Full(samples=2048, rng=None)
     assert cdf(fresh) == cdf(fresh) != cdf(ff.Full(samples=2048, rng=None))
-    assert cdf(ff.Full(samples=2048, rng=np.random.default_rng(5))) == cdf(ff.Full(samples=2048, rng=np.random.default_rng(5)))
+    assert cdf(ff.Full(samples=2048, rng=np.random.default_rng(5))) == cdf(
+        ff.Full(samples=2048, rng=np.random.default_rng(5))
+    )
     assert cdf(ff.Full(samples=2048)) == cdf(ff.Full(samples=2048)) != cdf(ff.Full(samples=2048, rng=1))

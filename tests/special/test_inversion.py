@@ -51,7 +51,9 @@ def test_bad_input_is_named(transform, t, message):
         gwr(transform, t)
 
 
-@pytest.mark.parametrize(("transform", "t"), [(lambda s: math.exp(-math.sqrt(s)) / s, 1), (lambda s: 1 / (s * s + 1), 60)])
+@pytest.mark.parametrize(
+    ("transform", "t"), [(lambda s: math.exp(-math.sqrt(s)) / s, 1), (lambda s: 1 / (s * s + 1), 60)]
+)
 def test_an_inversion_that_has_not_settled_warns(transform, t):
     with pytest.warns(ff.AccuracyWarning, match="not settled"):
         gwr(transform, t)

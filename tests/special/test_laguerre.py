@@ -20,7 +20,9 @@ def test_low_moments_are_exact(n, alpha):
 
 @pytest.mark.parametrize(("n", "alpha"), [(1, 0), (30, 0), (30, 6.5), (150, -0.7), (40, 160)])
 def test_it_agrees_with_scipy_where_scipy_works(n, alpha):
-    for found, truth in zip(special.roots_genlaguerre(n, alpha, mu=True), scipy.special.roots_genlaguerre(n, alpha, mu=True), strict=True):
+    for found, truth in zip(
+        special.roots_genlaguerre(n, alpha, mu=True), scipy.special.roots_genlaguerre(n, alpha, mu=True), strict=True
+    ):
         assert_relative(found, truth, 2e-11)
 
 

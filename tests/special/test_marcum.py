@@ -29,7 +29,10 @@ def assert_tails(a, b, m, tails, rtol):
 def test_boosts_tables(third_party, name, rtol):
     rows = third_party(name)
     x, df, nc = (np.array([float(row[key]) for row in rows]) for key in ("x", "df", "nc"))
-    for key, function, log in (("cdf", special.ncx2_cdf, special.log_marcump), ("sf", special.ncx2_sf, special.log_marcumq)):
+    for key, function, log in (
+        ("cdf", special.ncx2_cdf, special.log_marcump),
+        ("sf", special.ncx2_sf, special.log_marcumq),
+    ):
         truth = np.array([float(row[key]) for row in rows])
         normal = truth > 1e-300
         assert_relative(function(x, df, nc)[normal], truth[normal], rtol)
@@ -46,7 +49,9 @@ def test_matlabs_table(third_party):
 def test_inputs_that_have_broken_other_libraries():
     assert_relative(special.marcumq(7.75, 8.271926), 0.3229996465147283, 1e-14)
     assert_relative(special.marcumq(110, 110), 0.50181339273589813, 1e-15)
-    assert_relative(special.ncx2_sf(10709.5205078125, 118.03179168701172, 5236.728515625), 6.1674436656084969e-204, 1e-14)
+    assert_relative(
+        special.ncx2_sf(10709.5205078125, 118.03179168701172, 5236.728515625), 6.1674436656084969e-204, 1e-14
+    )
     assert_relative(special.log_marcumq(30, 75), -1016.7677453552, 1e-13)
     assert special.ncx2_cdf(2, 2, 1e16) == 0
 
@@ -76,13 +81,25 @@ def borders():
 
 @pytest.mark.parametrize(("product", "ratio", "m"), list(borders()))
 def test_both_sides_of_each_border(product, ratio, m):
-    for a, b in itertools.product(*(np.sqrt(product * ratio**sign) * np.array([1 - 1e-9, 1 + 1e-9]) for sign in (-1, 1))):
+    for a, b in itertools.product(
+        *(np.sqrt(product * ratio**sign) * np.array([1 - 1e-9, 1 + 1e-9]) for sign in (-1, 1))
+    ):
         assert_tails(a, b, m, marcum_tails(a, b, m), 5e-14)
 
 
 @pytest.mark.parametrize(
     ("a", "b", "m"),
-    [(0, 3, 2), (0, 1e-3, 1e-9), (1e-200, 1e-150, 0.01), (2, 1e-300, 3), (1e-5, 1e-5, 1e-20), (0, 1e4, 1), (1e-3, 3e3, 0.5), (5, 1, 2e3), (0, 200, 2e4)],
+    [
+        (0, 3, 2),
+        (0, 1e-3, 1e-9),
+        (1e-200, 1e-150, 0.01),
+        (2, 1e-300, 3),
+        (1e-5, 1e-5, 1e-20),
+        (0, 1e4, 1),
+        (1e-3, 3e3, 0.5),
+        (5, 1, 2e3),
+        (0, 200, 2e4),
+    ],
 )
 def test_far_corners(a, b, m):
     assert_tails(a, b, m, marcum_tails(a, b, m, digits=60), 2e-13)
@@ -130,7 +147,9 @@ def test_a_long_array_equals_its_scalars():
     rng = np.random.default_rng(1)
     a, b, m = 10 ** rng.uniform(-1, 1.7, (3, 70_001))
     a[::1000] = np.inf
-    assert special.log_marcumq(a, b, m)[::50].tolist() == [special.log_marcumq(*row) for row in zip(a[::50], b[::50], m[::50], strict=True)]
+    assert special.log_marcumq(a, b, m)[::50].tolist() == [
+        special.log_marcumq(*row) for row in zip(a[::50], b[::50], m[::50], strict=True)
+    ]
 
 
 @pytest.mark.parametrize("options", [{}, {"fastmath": True, "parallel": True}])
@@ -145,4 +164,6 @@ def test_a_users_own_njit_code_gets_the_same_bits(options):
         return out
 
     a, b = np.array([[7.75, 30, 1, 200, -1], [8.271926, 60, 0.5, 190, 1]])
-    np.testing.assert_array_equal(both(a, b), [special.marcumq(a, b), special.log_marcump(a, b, 3), special.ncx2_sf(b, 2.5, a)])
+    np.testing.assert_array_equal(
+        both(a, b), [special.marcumq(a, b), special.log_marcump(a, b, 3), special.ncx2_sf(b, 2.5, a)]
+    )

@@ -5,9 +5,16 @@ import xarray
 
 import fastfama as ff
 
-SMALL = {"ports": [48, 64, 96], "aperture": 3.5, "users": [2, 5], "activity": 0.5, "rounds": [1, 3], "threshold_db": [-2, 4.5]}
+SMALL = {
+    "ports": [48, 64, 96],
+    "aperture": 3.5,
+    "users": [2, 5],
+    "activity": 0.5,
+    "rounds": [1, 3],
+    "threshold_db": [-2, 4.5],
+}
 MIXED = SMALL | {"model": ["step", ff.Full(samples=2048)]}
-LONG = SMALL | {"ports": list(range(60, 100, 2)), "users": list(range(2, 14)), "model": "block"}
+LONG = SMALL | {"ports": list(range(60, 100, 2)), "users": [2, 3, 4], "model": "block"}
 """Some seconds of work in 20 chunks, so that there is time to interfere."""
 
 

@@ -26,10 +26,12 @@ def test_netcdf_reads_back(data, tmp_path):
 
 def test_csv_reads_back_and_text_stays_text(data, tmp_path):
     ff.sweeps.save(data, tmp_path / "a.CSV")
-    table = pandas.read_csv(tmp_path / "a.CSV", float_precision="round_trip")
+    table = pandas.read_csv(tmp_path / "a.CSV", converters={"outage": float, "throughput": float})
     assert table.antenna.unique().tolist() == ["'" + NAMES[0], NAMES[1]] and len(table) == data.outage.size
     for row in table.itertuples():
-        point = data.sel(antenna=row.antenna.lstrip("'"), users=row.users, threshold_db=row.threshold_db, model=row.model)
+        point = data.sel(
+            antenna=row.antenna.lstrip("'"), users=row.users, threshold_db=row.threshold_db, model=row.model
+        )
         np.testing.assert_array_equal([row.outage, row.throughput, row.rounds], [point.outage, point.throughput, 2])
         assert isinstance(row.reason, str) == np.isnan(row.outage)
 
@@ -47,7 +49,11 @@ def test_a_single_point_is_written_in_every_format(data, tmp_path):
     for suffix in ("nc", "csv", "mat"):
         ff.sweeps.save(point, tmp_path / f"a.{suffix}")
     [row] = csv.DictReader((tmp_path / "a.csv").read_text(encoding="utf-8").splitlines())
-    assert float(row["outage"]) == loadmat(tmp_path / "a.mat")["outage"].item() == xarray.load_dataset(tmp_path / "a.nc").outage
+    assert (
+        float(row["outage"])
+        == loadmat(tmp_path / "a.mat")["outage"].item()
+        == xarray.load_dataset(tmp_path / "a.nc").outage
+    )
 
 
 def test_a_failed_write_leaves_the_old_file(data, tmp_path):

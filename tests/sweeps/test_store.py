@@ -29,7 +29,9 @@ def long():
 
 
 def start_sweep(job, folder, **options):
-    code = f"import fastfama as ff; from tests.sweeps.jobs import *; ff.sweep(**{job}, store={str(folder)!r}, **{options})"
+    code = (
+        f"import fastfama as ff; from tests.sweeps.jobs import *; ff.sweep(**{job}, store={str(folder)!r}, **{options})"
+    )
     return start_python("-c", code, cwd=ROOT)
 
 
@@ -70,7 +72,9 @@ def test_damage_is_found_and_computed_again(tmp_path, mixed):
 
 
 @pytest.mark.parametrize("manifest", [True, False])
-@pytest.mark.parametrize("change", [{"users": [2, 6]}, {"model": ff.Step(nodes=31)}, {"cutoff": 2}, {"method": ff.Auto(rtol=1e-5)}])
+@pytest.mark.parametrize(
+    "change", [{"users": [2, 6]}, {"model": ff.Step(nodes=31)}, {"cutoff": 2}, {"method": ff.Auto(rtol=1e-5)}]
+)
 def test_another_jobs_store_is_refused_and_left_alone(tmp_path, change, manifest):
     ff.sweep(**SMALL, model="step", store=tmp_path)
     if not manifest:
@@ -86,7 +90,9 @@ def test_a_store_of_format_1_opens_whole_and_a_newer_one_is_refused(tmp_path):
     before = stamps(folder)
     data = ff.sweep(**SMALL, model="fpa", store=folder)
     assert stamps(folder) == before
-    np.testing.assert_allclose(data.outage.sel(users=2, rounds=1, ports=64), 1 - 1 / (1 + 10 ** (data.threshold_db / 10)), rtol=1e-14)
+    np.testing.assert_allclose(
+        data.outage.sel(users=2, rounds=1, ports=64), 1 - 1 / (1 + 10 ** (data.threshold_db / 10)), rtol=1e-14
+    )
     np.testing.assert_array_equal(ff.sweeps.merge(folder).throughput, data.throughput)
     (folder / "fastfama-store.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(ValueError, match="format version 2"):
@@ -115,7 +121,9 @@ def test_executors_give_the_same_bits(mixed):
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path, long):
     from distributed import Client, LocalCluster
 
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", local_directory=tmp_path)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", local_directory=tmp_path
+    )
     with cluster, Client(cluster) as client:
         victim, done_at_the_kill = next(iter(client.run(os.getpid).values())), []
 
@@ -130,6 +138,15 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, long):
         killer.join()
         assert done_at_the_kill[0] < 20
 
-        arguments = "--model", "step", "--users", "2:4", "--scheduler", cluster.scheduler_address, "-o", tmp_path / "a.csv"
+        arguments = (
+            "--model",
+            "step",
+            "--users",
+            "2:4",
+            "--scheduler",
+            cluster.scheduler_address,
+            "-o",
+            tmp_path / "a.csv",
+        )
         finish(start_python("-m", "fastfama", "sweep", *arguments))
         assert len((tmp_path / "a.csv").read_text().splitlines()) == 13

@@ -31,7 +31,9 @@ def test_sequences_become_dimensions_and_the_settings_are_kept():
     assert data.model.values.tolist() == ["fpa", "step"] and data.aperture.item() == 3.5
     assert (data.throughput.units, data.threshold_db.units, data.fastfama_version) == ("bit/s/Hz", "dB", ff.__version__)
     settings = json.loads(data.settings)
-    assert settings["model"][1] == {"name": "step", "nodes": 20} and settings["method"] == [{"name": "auto", "rtol": 1e-6}]
+    assert settings["model"][1] == {"name": "step", "nodes": 20} and settings["method"] == [
+        {"name": "auto", "rtol": 1e-6}
+    ]
 
 
 def test_any_antenna_with_any_fit_and_several_methods():
@@ -39,7 +41,10 @@ def test_any_antenna_with_any_fit_and_several_methods():
     scenario = {"users": 3, "rounds": 2, "threshold_db": 5}
     data = ff.sweep(antenna=antennas, **scenario, model="block", method=["auto", "gwr"], fit="eigenvalues", mu=0.9)
     sir = ff.round_sir(antennas["grid"].blocks(fit="eigenvalues", mu=0.9), users=3, model="block")
-    assert data.outage.sel(antenna="grid", method="gwr") == ff.harq(sir, threshold_db=5, rounds=2, method="gwr").outage
+    assert (
+        data.outage.sel({"antenna": "grid", "method": "gwr"})
+        == ff.harq(sir, threshold_db=5, rounds=2, method="gwr").outage
+    )
 
 
 def test_conditional_cdfs_are_shared(monkeypatch):
@@ -64,7 +69,9 @@ def quiet_sweep(**options):
 def test_faults_cost_only_their_own_points_and_come_as_one_warning():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        data = ff.sweep(**SMALL | {"ports": [8, 30, 128], "threshold_db": [-10, 9]}, model=["step", "fpa"], method="gwr")
+        data = ff.sweep(
+            **SMALL | {"ports": [8, 30, 128], "threshold_db": [-10, 9]}, model=["step", "fpa"], method="gwr"
+        )
     [warning] = caught
     assert isinstance(warning.message, ff.ValidityWarning) and isinstance(warning.message, ff.AccuracyWarning)
     assert "8 of 48 points are outside" in str(warning.message) and warning.filename == __file__
@@ -75,7 +82,9 @@ def test_faults_cost_only_their_own_points_and_come_as_one_warning():
 
 def test_a_law_out_of_range_does_not_spoil_its_neighbours():
     with quietly():
-        data = ff.sweep(antenna=ff.Blocks([2], 0.3), users=[2, 900], activity=[0.9, 1], rounds=1, threshold_db=0, model="marcum")
+        data = ff.sweep(
+            antenna=ff.Blocks([2], 0.3), users=[2, 900], activity=[0.9, 1], rounds=1, threshold_db=0, model="marcum"
+        )
     assert data.outage.isnull().values.tolist() == [[False, False], [True, True]]
 
 
