@@ -117,7 +117,7 @@ def parse_matrix(text: str) -> NDArray:
         if 2 * sum(_number(cell) is not None for cell in row.cells) >= len(row.cells):  # a spoilt row, not a title
             raise ValueError(_fault(row, form[0]))
     raise ValueError(
-        f"the matrix must be square, but from line {rows[start].line} to line {rows[stop - 1].line} it is {height}×{width}"
+        f"the matrix must be square, but line {rows[start].line} to line {rows[stop - 1].line} give {height}×{width}"
         + (
             "; with decimal commas, put semicolons between the numbers"
             if separator == "," and width > height + 1

@@ -62,7 +62,7 @@ def start_python(*arguments, env=(), **options):
 
 def finish(process, status=0):
     try:
-        out, err = process.communicate(timeout=400)
+        out, err = process.communicate(timeout=200)
     finally:
         process.kill()
     assert process.returncode == status, err

@@ -50,9 +50,10 @@ def block_cdf(gamma, m, sizes, mu2, panels=12):
     sigma, outer = _panels(np.linspace(0, 1, panels + 1) ** 1.5 * (np.sqrt(m + max(sizes) * (gamma < 0.1)) + 5.5))
     rho, inner = _panels(np.linspace(0, 1, 2 * panels + 1) ** 1.5 * 6)
     a2, b2 = 2 * chi2 * p * sigma[:, None] ** 2, 2 * chi2 * (1 - p) * rho**2
-    kernel = (1 - p) ** m * stats.ncx2.cdf(a2, 2, b2)
+    a2, b2 = np.broadcast_arrays(a2, b2)
+    kernel, far = (1 - p) ** m * special.chndtr(a2, 2, b2), (a2 > 100) & (b2 < 1)  # older SciPys overflow there
     for i in range(1, m + 1):
-        kernel += stats.binom.pmf(i, m, p) * stats.ncx2.sf(b2, 2 * i, a2)
+        kernel += stats.binom.pmf(i, m, p) * np.where(far, 1, stats.ncx2.sf(b2 + far, 2 * i, a2))
     outer, inner = outer * 2 * sigma * stats.gamma.pdf(sigma**2, m), inner * 2 * rho * np.exp(-(rho**2))
     return np.prod([(outer @ kernel**size @ inner) ** count for size, count in Counter(sizes).items()])
 

@@ -104,7 +104,7 @@ def test_it_keeps_to_the_cores_that_it_is_given(setup, threads):
 import os, threading
 {setup}
 import fastfama as ff
-counts = {1}
+counts = {{1}}
 threading.settrace(lambda *_: counts.add(threading.active_count()))
 ff.simulate(ff.Antenna.linear(64, 2), users=4, threshold_db=0, rounds=1, packets=500_000)
 print(max(counts) - 1)
@@ -117,7 +117,7 @@ print(max(counts) - 1)
     [
         "ff.round_sir(antenna, users=8, model=ff.Full(samples=size))",
         "ff.round_sir(antenna, users=8, model='block').cdf(np.ones(min(size, 10**6)))",
-        "ff.harq(ff.round_sir(antenna, users=2, model='fpa'), threshold_db=[0, 1], rounds=256, method=ff.Convolution(bins=min(size, 10**5)))",
+        "ff.harq(single, threshold_db=[0, 1], rounds=256, method=ff.Convolution(bins=min(size, 10**5)))",
     ],
 )
 def test_ctrl_c_stops_a_long_call(call):
@@ -125,6 +125,7 @@ def test_ctrl_c_stops_a_long_call(call):
 import numpy as np, warnings, fastfama as ff
 warnings.simplefilter('ignore')
 antenna = ff.Antenna.linear(128, 3.5)
+single = ff.round_sir(antenna, users=2, model='fpa')
 for size in 16, 10**10:
     {call}
     print('compiled', flush=True)

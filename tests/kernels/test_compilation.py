@@ -43,11 +43,11 @@ def test_an_edit_to_a_callee_in_another_file_is_never_served_stale(tmp_path):
         "from .jit import kernel\nfrom .callee import value\n@kernel\ndef read(): return value()"
     )
     code = "from fastfama_kernels.probe import read; print(read(), sum(read.stats.cache_hits.values()))"
-    outputs = []
+    outputs, env = [], {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     for value in (1, 1, 22):
         (copy / "callee.py").write_text(f"from .jit import helper\n@helper\ndef value(): return {value}")
-        outputs.append(run_python(code, cwd=tmp_path).split())
+        outputs.append(run_python(code, cwd=tmp_path, env=env).split())
     assert outputs == [["1", "0"], ["1", "1"], ["22", "0"]]
-    for path in copy.glob("__pycache__/*.nbc"):
+    for path in tmp_path.rglob("*.nbc"):
         path.write_bytes(path.read_bytes()[:100])
-    assert run_python(code, cwd=tmp_path).split() == ["22", "0"]
+    assert run_python(code, cwd=tmp_path, env=env).split() == ["22", "0"]

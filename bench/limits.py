@@ -1,0 +1,85 @@
+"""``python -m bench.limits``: each hot kernel's time, beside what its arithmetic would take at this CPU's peak rate.
+
+The counts come from reading the source. A logarithm, or a sine with its cosine, counts as one exponential.
+"""
+
+from functools import partial
+
+import numba
+import numpy as np
+
+import fastfama as ff
+from fastfama_kernels import full, gaver, log_rounds, log_table
+from fastfama_kernels.block_ladder import ladder
+from fastfama_kernels.elementary import exp_in_range
+from fastfama_kernels.simd import WIDTH, load, splat, store, total
+from fastfama_kernels.stieltjes import stieltjes
+from fastfama_kernels.trace import fma
+
+from . import workloads
+from .timing import best_time, keep_to_cores
+
+_REPEATS = 4096
+
+
+@numba.njit
+def _fmas(x: float) -> float:
+    a, b, c, d = splat(x), splat(2 * x), splat(3 * x), splat(4 * x)
+    for _ in range(_REPEATS * 16):
+        a, b, c, d = fma(a, x, x), fma(b, x, x), fma(c, x, x), fma(d, x, x)
+    return total(a + b + c + d)
+
+
+@numba.njit
+def _exponentials(x: np.ndarray, out: np.ndarray) -> None:
+    for _ in range(_REPEATS // 16):
+        for i in range(0, x.size, WIDTH):
+            store(out, i, exp_in_range(load(x, i)))
+
+
+@numba.njit
+def _ladders(steps: np.ndarray) -> float:
+    result = splat(0.0)
+    for i in range(_REPEATS):
+        result += ladder(splat(500.0), splat(500.0 + 1e-3 * i), 7, steps)
+    return total(result)
+
+
+def _panels(pieces: int) -> partial:
+    """A sum of two rounds in which each of so many pieces is one panel."""
+    blank, none = log_table.blank_table([*np.linspace(-12, -2, pieces + 1), 2]), np.empty(0)
+    table, u = log_table.settle(blank, np.empty((2, 0)), none, 1e-9, 1.0, 0.0)
+    table = log_table.settle(table, np.array([0.01 * (u - 2), 0 * u]), none, 1e-9, 1.0, 0.0)[0]
+    return partial(log_rounds.sample_sum, table, np.array([0, len(table), 0]), 2, np.ones(16), 1e-9)
+
+
+def _cases() -> dict[str, tuple]:
+    """For each: a call, its units of work, and the FMAs and exponentials in one unit."""
+    grid, modes = np.linspace(0, 1, 6001), ff.Antenna.linear(128, workloads.APERTURE)._modes()
+    link, rank = 2 * modes.factor.size + 4 * 128, len(modes.powers)
+    tile = np.uint64(0), 0, 16, modes.factor, modes.even, modes.powers, np.ones((2, WIDTH)), 1, 1, (-36.0, 0.08, 800)
+    nodes = np.full(68, 0.9)
+    return {
+        "Stieltjes convolution, a term": (partial(stieltjes, grid, grid, 0), 6000**2 / 2, 1, 0),
+        "step CDF, a node": (workloads.KERNELS["step cdf"](), 4096 * 7 * 2 * 30, 7, 1),
+        "Marcum Q by expansion, a value": (workloads.KERNELS["marcumq A=1000"](), workloads.MARCUM_POINTS, 150, 3),
+        "block ladder at z = 1000, a point": (partial(_ladders, np.empty((8, WIDTH))), _REPEATS * WIDTH, 2 * 271, 1),
+        "log convolution, a node": (_panels(400), 16 * 400 * WIDTH, 40, 2),
+        "LST sums, a term": (partial(gaver.lst_samples, np.ones((1, 68, 256)), nodes, nodes, 26), 68 * 256 * 26, 13, 0),
+        "simulation, a packet": (workloads.simulate, workloads.PACKETS, 4 * link + 2 * 128, 4 * 2 * rank),
+        "full model, a pair": (partial(full.sample_tiles, *tile), 16 * 64 * 64, 128 + link / 32, 2),
+    }
+
+
+def main() -> None:
+    keep_to_cores(1)
+    one_fma = best_time(partial(_fmas, 0.3), 0.3)[0] / (_REPEATS * 16 * 4 * WIDTH) * 1e9
+    one_exp = best_time(partial(_exponentials, np.ones(1024), np.empty(1024)), 0.3)[0] / (_REPEATS * 64) * 1e9
+    print(f"one FMA {one_fma:.3f} ns, one exponential {one_exp:.2f} ns")
+    for name, (call, units, fmas, exponentials) in _cases().items():
+        taken, limit = best_time(call, 0.5)[0] / units * 1e9, fmas * one_fma + exponentials * one_exp
+        print(f"| {name} | {fmas:,.0f} | {exponentials} | {limit:.3g} | {taken:.3g} | {taken / limit:.1f} |")
+
+
+if __name__ == "__main__":
+    main()
