@@ -57,7 +57,7 @@ def model_gaps(path: Path) -> None:
             ax.plot(values, gaps, style, markerfacecolor="white", label=model)
         ax.axhline(0, color="black", linewidth=0.8)
         ax.set(xscale="log", xlabel="Ports, K (U = 8)" if symbol == "K" else "Users, U (K = 128)")
-        ax.set(ylabel="Threshold for 1e-5, less the real one (dB)")
+        ax.set(ylabel="Model less real channel (dB)")
         ax.minorticks_off()
         ax.set_xticks(values, map(str, values))
         ax.grid(color="0.88")
