@@ -34,7 +34,7 @@ _LOST = 1e-17  # times p: an error ε in Ξ moves I by at most Lε/p of itself, 
 
 @helper
 def binomial_tails(m: int, p: float, q: float, direct: bool, tails: Floats, plan: Floats) -> None:
-    """P(N > i), or P(N ≤ i) if ``direct``, for i < m."""
+    """P(N > i), or P(N ≤ i) if ``direct``."""
     mode = min(int((m + 1) * p), m)
     tails[mode], mass = 1.0, 1.0
     for i in range(mode, m):
@@ -43,13 +43,14 @@ def binomial_tails(m: int, p: float, q: float, direct: bool, tails: Floats, plan
     for i in range(mode, 0, -1):
         tails[i - 1] = tails[i] * (i * q / ((m - i + 1) * p))
         mass += tails[i - 1]
-    running, plan[TERMS] = 0.0, m
+    running, following, plan[TERMS] = 0.0, tails[m], m
+    for i in range(m, tails.size):
+        tails[i] = direct
     if direct:
         for i in range(m):
             running += tails[i] / mass
             tails[i] = running
         return
-    following = tails[m]
     for i in range(m - 1, -1, -1):
         running += following / mass
         following, tails[i] = tails[i], running
@@ -100,14 +101,16 @@ def inner_integral(case: tuple, sigma: float, low: int, high: int, plan: Floats,
         base = ladder(splat(x), y, rungs, steps)
         if direct:
             base = marcum_lanes(splat(x), y, float(top), np.bool_(False))
-        for row in range(low, high):
-            value, other, terms = base, splat(0.0), int(plan[row, TERMS])
-            for i in range(terms):
-                value, other = other, fma(load(steps, (i, 0)), tails[row, np.uint64(i)], value)
-            for i in range(terms, top if direct else 0):
-                value = value + load(steps, (i, 0))
-            value = minimum(value + other, 1.0)
-            store(kernels, (row, 0), 1.0 - value if plan[row, COMPLEMENT] and not direct else value)
+        for row in range(low, high, 4):  # four rows share each load of the ladder
+            rows = row, min(row + 1, high - 1), min(row + 2, high - 1), min(row + 3, high - 1)
+            a, b, c, d = base, base, base, base
+            for i in range(top if direct else int(plan[rows[3], TERMS])):
+                step, at = load(steps, (i, 0)), np.uint64(i)
+                a, b = fma(step, tails[np.uint64(rows[0]), at], a), fma(step, tails[np.uint64(rows[1]), at], b)
+                c, d = fma(step, tails[np.uint64(rows[2]), at], c), fma(step, tails[np.uint64(rows[3]), at], d)
+            for k, value in enumerate((a, b, c, d)):
+                value = minimum(value, 1.0)
+                store(kernels, (rows[k], 0), 1.0 - value if plan[rows[k], COMPLEMENT] and not direct else value)
         excess, left, beyond = 0.0, 0.0, exp(-((rho + width) ** 2))
         for k in range(sizes.size):
             # The rows have one shape, a little shifted, so one error estimate serves them all.

@@ -1,0 +1,38 @@
+"""The examples in the README and the manual run, and give what they show."""
+
+import doctest
+import re
+import shutil
+
+import matplotlib
+import pytest
+
+from fastfama.cli import main
+from tests.helpers import ROOT
+
+PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+COMMANDS = [line for text in PAGES.values() for line in re.findall(r"^\$ fastfama (.*)", text, re.MULTILINE)]
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", [path for path, text in PAGES.items() if ">>>" in text], ids=lambda path: path.name)
+def test_python_examples(page):
+    failed, tried = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert tried and not failed
+
+
+@pytest.mark.filterwarnings("default::fastfama.AccuracyWarning", "default::fastfama.ValidityWarning")
+@pytest.mark.parametrize("line", COMMANDS)
+def test_commands(line):
+    assert main(line.split()) == 0
+
+
+def test_links_lead_somewhere():
+    links = [page.parent / link for page, text in PAGES.items() for link in re.findall(r"\]\(([^)#]+)", text)]
+    assert links and [link for link in links if not link.exists()] == []
