@@ -1,4 +1,4 @@
-"""The pytest-benchmark suite: ``pytest bench -p benchmark``. It times, and asserts only that results are sound."""
+"""The pytest-benchmark suite: ``pytest bench``. It times, and asserts only that results are sound."""
 
 import numpy as np
 

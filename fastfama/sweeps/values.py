@@ -51,7 +51,10 @@ def _range(name: str, text: str) -> list[int | float]:
         raise ValueError(
             f"{name} has the range {text} of {int(steps) + 1:,} points, and the limit is {checks.MAX_RESULTS:,}"
         )
-    return [_plain(start + k * step) for k in range(int(steps) + 1)]
+    scale = 10 ** max(-int(start.as_tuple().exponent), -int(step.as_tuple().exponent), 0)
+    first, stride = int(start * scale), int(step * scale)  # whole numbers, so that no rounding builds up
+    scaled = range(first, first + stride * (int(steps) + 1), stride)
+    return list(scaled) if scale == 1 else [value / scale for value in scaled]
 
 
 def words(text: str) -> list[str]:

@@ -16,7 +16,6 @@ from .cache import cache_for
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
-Words: TypeAlias = NDArray[np.uint64]
 Lanes: TypeAlias = Any
 """A SIMD vector of float64, or one float64: the same source compiles for both."""
 Kernel: TypeAlias = Callable[..., Any]
