@@ -16,7 +16,7 @@ _DECORATION = str.maketrans(dict.fromkeys("[](){}\"'" + UNREADABLE, " ") | {"\u2
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:j|[+-](?:{_REAL})?j)?")
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.,eE+-]+[ij]\b)")  # MATLAB shows 1 + 2i
-_COMMENT = re.compile(r"^\s*[#%].*|\s[#%]\s.*")  # but not a spreadsheet's #N/A
+_COMMENT = re.compile(r"^\s*(?:%|#(?!N/A|[A-Z/0]+[!?])).*|\s[#%]\s.*")  # but not a spreadsheet's #N/A
 _BRACKETED_NEGATIVE = re.compile(r"\((\d*[.,]\d+)\)")  # a spreadsheet's accounting format
 _SAMPLE_LINES = 9
 

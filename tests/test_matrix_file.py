@@ -62,6 +62,7 @@ def test_complex_text(tmp_path, content):
         (PLAIN.replace("0.5,1,0.5", "0.5,1"), "line 2 has 2 numbers"),
         (PLAIN.replace("1,0.5,-", "1,#N/A,-"), "line 1, entry 2, is '#N/A'"),
         (PLAIN.replace("-0.25,0.5,1", "NaN,0.5,1"), "line 3, entry 1, is 'NaN'"),
+        ("#DIV/0!" + PLAIN[1:], "line 1, entry 1, is '#DIV/0!'"),
         ("1,00,0,50\n0,50,1,00", "line 1.*decimal commas"),
         (PLAIN + PLAIN, "6×3"),
         (PLAIN.replace("1", "2"), "matrix.csv.*unit diagonal"),
