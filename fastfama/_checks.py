@@ -100,6 +100,10 @@ def activity(value: Any) -> float:
     return number("activity", value, 0, 1, ends="(]")
 
 
+def mu(value: Any) -> float:
+    return number("mu", value, 0, 1, ends="()")
+
+
 def rounds(value: Any) -> int:
     return whole("rounds", value, 1, MAX_ROUNDS)
 

@@ -164,7 +164,7 @@ class Antenna:
         """
         fit, cutoff = checks.choice("fit", fit, FITS), checks.positive("cutoff", cutoff)
         if mu is not None:
-            mu = checks.number("mu", mu, 0, 1, ends="()")
+            mu = checks.mu(mu)
         else:
             mu = math.sqrt(_EIGENVALUE_FIT_MU2) if fit == "eigenvalues" else self._neighbour_mu()
         eigenvalues = self._spectrum()[0]

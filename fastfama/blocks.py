@@ -29,7 +29,7 @@ class Blocks:
         if isinstance(sizes, str | bytes) or not np.iterable(sizes) or not len(listed := list(sizes)):
             raise ValueError(f"sizes must list at least one block size, such as [6, 6], not {checks.shown(sizes)}")
         object.__setattr__(self, "sizes", tuple(checks.whole("sizes", n, 1, checks.MAX_PORTS) for n in listed))
-        object.__setattr__(self, "mu", checks.number("mu", mu, 0, 1, ends="()"))
+        object.__setattr__(self, "mu", checks.mu(mu))
         if self.ports > checks.MAX_PORTS:
             raise ValueError(f"sizes add up to {self.ports:,} ports, and the limit is {checks.MAX_PORTS:,}")
 

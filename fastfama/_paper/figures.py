@@ -50,7 +50,7 @@ def _sweep(**changes: Any) -> Any:
 
 
 def _rows(*datasets: Any) -> Rows:
-    return [row for data in datasets for row in tidy_rows({name: variables_of(data)[name] for name in _COLUMNS})]
+    return [row for found in map(variables_of, datasets) for row in tidy_rows({name: found[name] for name in _COLUMNS})]
 
 
 def _panels(data: Any, x: str = "threshold_db", simulation: Any = None) -> "Figure":

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from .._paper import PAPER
-from ..antenna import CORRELATIONS
-from ..sweeps.settings import ANTENNA_KEYS
+from ..sweeps.settings import ANTENNA_KEYS, names_a_file
 
 Command = Callable[..., None]
 
@@ -77,7 +76,7 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
 def paper_defaults(flags: dict[str, Any]) -> dict[str, Any]:
     """The paper's set-up, with no antenna if the flags bring a matrix or blocks."""
     base = {key: value for key, value in PAPER.items() if key not in ANTENNA_KEYS}
-    if "sizes" in flags or flags.get("correlation", "jakes").strip().lower() not in CORRELATIONS:
+    if "sizes" in flags or names_a_file(flags.get("correlation")):
         return base
     return dict(PAPER) if "aperture" not in flags else base | {"ports": PAPER["ports"]}
 

@@ -63,39 +63,37 @@ class GWR(Method):
 
     def _batch(self, law: Law, thresholds: Floats, rounds: int) -> Floats:
         """The error is the largest of three gaps: to order M − 2, to a second rule, and to known bounds."""
-        common = self.sampling == "common"
-        values, lower_order = self._invert(law, thresholds, rounds, self, _LIGHTEST_NODE, common)
+        values, lower_order = self._invert(law, thresholds, rounds, _LIGHTEST_NODE)
         second = GWR(order=min(self.order, 13), nodes=max(int(_CHECK_NODES * self.nodes), 2), rho="compiled")
-        other_rule = self._invert(law, thresholds, rounds, second, _LIGHTEST_CHECK_NODE, True)
+        other_rule = second._invert(law, thresholds, rounds, _LIGHTEST_CHECK_NODE)
         ceiling = law.cdf(thresholds) ** np.arange(1, rounds + 1)[:, None]  # every round must fall short
         errors = np.maximum(abs(values - lower_order), abs(values - other_rule).min(axis=0))
         errors = np.maximum(errors, np.maximum(values - ceiling, -values))
         errors[0] = abs(values[0] - ceiling[0])
         return np.array([values, errors + 2.0**-50 * abs(values)])
 
-    @staticmethod
-    def _invert(law: Law, thresholds: Floats, rounds: int, how: "GWR", lightest: float, common: bool) -> Floats:
+    def _invert(self, law: Law, thresholds: Floats, rounds: int, lightest: float) -> Floats:
         """The results of order M and M − 2, as (2, rounds, thresholds)."""
-        nodes, weights, _ = cached_rule(how.nodes, 0.0)
+        nodes, weights, _ = cached_rule(self.nodes, 0.0)
         count = int(np.flatnonzero(weights > lightest)[-1]) + 1
         nodes, weights = nodes[:count], np.append(weights[: count - 1], weights[count - 1 :].sum())
-        divisors = np.arange(1.0, 2 if common else 2 * how.order + 1)
+        divisors = np.arange(1.0, 2 if self.sampling == "common" else 2 * self.order + 1)
         x = np.multiply.outer(nodes / divisors[:, None], thresholds / math.log(2))
         cdf, decays = law.cdf(x.ravel()).reshape(x.shape), np.exp(-nodes)
-        if how.order > MAX_COMPILED_ORDER:
+        if self.order > MAX_COMPILED_ORDER:
             from .inversion_mpmath import invert
 
-            columns = [invert(cdf[..., i], weights, decays, rounds, how.order, how.digits) for i in range(x.shape[2])]
+            columns = [invert(cdf[..., i], weights, decays, rounds, self.order, self.digits) for i in range(x.shape[2])]
             return np.moveaxis(np.array(columns), 0, 2)
 
         def compiled(at: slice) -> Floats:
-            samples = gaver.lst_samples(whole_vectors(cdf[..., at]), weights, decays, 2 * how.order)
+            samples = gaver.lst_samples(whole_vectors(cdf[..., at]), weights, decays, 2 * self.order)
             functionals = gaver.gaver_functionals(samples, rounds)
-            return (gaver.wynn_rho(functionals) if how.rho == "compiled" else functionals)[..., : at.stop - at.start]
+            return (gaver.wynn_rho(functionals) if self.rho == "compiled" else functionals)[..., : at.stop - at.start]
 
         result = np.concatenate(spread(compiled, thresholds.size, 1e-6 * (3 + rounds)), axis=-1)
-        if how.rho == "compiled":
+        if self.rho == "compiled":
             return result
         from .inversion_mpmath import accelerate
 
-        return accelerate(result, how.digits)
+        return accelerate(result, self.digits)

@@ -1,6 +1,7 @@
 """One round's SIR on the full correlation matrix, by sampling."""
 
 import math
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -77,7 +78,7 @@ def _ladder(powers: Floats) -> Floats:
 
 
 def _sample(modes: Modes, counts: range, tiles: int, seed: int, step: float) -> list[tuple[int, Floats]]:
-    """Each group's histograms, cut to the whole vectors of bins that it reaches, and its first bin."""
+    """Each group's histograms, cut to the bins that it reaches, and its first bin."""
     grid = _first_edge(step), step, padded(int((_LOG_SIR_RANGE[1] - _LOG_SIR_RANGE[0]) / step))
     ladder = _ladder(modes.powers)
     size = max(int(0.1 / (TILE * _sample_seconds(modes, counts[-1]))), 1)
@@ -91,13 +92,11 @@ def _sample(modes: Modes, counts: range, tiles: int, seed: int, step: float) -> 
 
     starts, groups = range(0, tiles, size), []
     parts = in_order(run, ((group, start) for group in range(GROUPS) for start in starts), core_count())
-    try:
+    with closing(parts):
         for _ in range(GROUPS):
             total = sum((next(parts) for _ in starts), np.zeros(()))
             low, high = np.flatnonzero(total.any(axis=0))[[0, -1]].tolist()
             groups.append((low, total[:, low : high + 1].copy()))
-    finally:
-        parts.close()
     return groups
 
 

@@ -92,7 +92,7 @@ class Grid:
         self.fit: dict[str, Any] = {
             "fit": checks.choice("fit", fit, FITS),
             "cutoff": checks.positive("cutoff", cutoff),
-            "mu": None if mu is None else checks.number("mu", mu, 0, 1, ends="()"),
+            "mu": None if mu is None else checks.mu(mu),
         }
         self.correlation = checks.choice("correlation", correlation, CORRELATIONS)
         if "ports" in self.axes:

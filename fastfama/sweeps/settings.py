@@ -116,10 +116,14 @@ def _aperture(settings: dict[str, Any]) -> Any:
     return apertures if isinstance(lengths, list) or isinstance(carriers, list) else apertures[0]
 
 
+def names_a_file(correlation: Any) -> bool:
+    return isinstance(correlation, str) and correlation.strip().lower() not in CORRELATIONS
+
+
 def _geometry(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     """``ports``, ``aperture`` and ``correlation`` for linear antennas; ``antenna`` for any other kind."""
     correlation = settings.get("correlation")
-    is_file = isinstance(correlation, str) and correlation.strip().lower() not in CORRELATIONS
+    is_file = names_a_file(correlation)
     if "sizes" in settings or is_file:
         own = ("sizes",) if "sizes" in settings else ("correlation", "variable")
         for key in [key for key in ANTENNA_KEYS if key in settings and key not in own]:
