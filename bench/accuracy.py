@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import fastfama as ff
-from fastfama._figures import new_figure, save_figure
+from fastfama.plot.files import new_figure, save_figure
 
 from .workloads import APERTURE
 

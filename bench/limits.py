@@ -9,12 +9,13 @@ import numba
 import numpy as np
 
 import fastfama as ff
-from fastfama_kernels import full, gaver, log_rounds, log_table
-from fastfama_kernels.block_ladder import ladder
-from fastfama_kernels.elementary import exp_in_range
-from fastfama_kernels.simd import WIDTH, load, splat, store, total
-from fastfama_kernels.stieltjes import stieltjes
-from fastfama_kernels.trace import fma
+from fastfama_kernels.compiler.simd import WIDTH, load, splat, store, total
+from fastfama_kernels.compiler.trace import fma
+from fastfama_kernels.laws import full
+from fastfama_kernels.laws.block_ladder import ladder
+from fastfama_kernels.numerics.elementary import exp_in_range
+from fastfama_kernels.rounds import gaver, log_rounds, log_table
+from fastfama_kernels.rounds.stieltjes import stieltjes
 
 from . import workloads
 from .timing import best_time, keep_to_cores

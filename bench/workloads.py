@@ -15,7 +15,7 @@ import scipy.special
 import scipy.stats
 
 import fastfama as ff
-from fastfama._arrays import cached_rule
+from fastfama._support.arrays import cached_rule
 
 from . import naive
 

@@ -1,10 +1,9 @@
 """Outage, transmissions and throughput of HARQ with chase combining over slow fluid antenna multiple access."""
 
 from . import plot, special, sweeps
+from ._support.warnings import AccuracyWarning, ValidityWarning
 from ._version import __version__
-from ._warnings import AccuracyWarning, ValidityWarning
-from .antenna import Antenna, wavelengths
-from .blocks import Blocks
+from .antenna import Antenna, Blocks, wavelengths
 from .distribution import RoundSIR
 from .methods import GWR, Auto, Convolution
 from .models import ExactBlock, Full, Marcum, Step, round_sir

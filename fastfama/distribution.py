@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfama_kernels.jit import Floats
-from fastfama_kernels.mixture import weighted_mean
-from fastfama_kernels.panel import NODES, WEIGHTS
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.laws.mixture import weighted_mean
+from fastfama_kernels.numerics.panel import NODES, WEIGHTS
 
-from . import _checks as checks
-from ._threads import spread
+from ._support import checks
+from ._support.threads import spread
 
 _LARGEST_SIR = 1e150  # the kernels' range; 1 − F is below 1e-140 there
 _SMALLEST_SIR = 1e-250

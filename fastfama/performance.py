@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastfama_kernels.jit import Floats
+from fastfama_kernels.compiler.jit import Floats
 
-from . import _checks as checks
-from ._arrays import from_db, frozen
-from ._sampling_error import sampling_error
-from ._warnings import AccuracyWarning
+from ._support import checks
+from ._support.arrays import from_db, frozen
+from ._support.warnings import AccuracyWarning
 from .distribution import RoundSIR
 from .methods import Auto, Method, as_method
 from .methods.auto import Curves
 from .methods.law import Law, as_law
+from .sampling_error import sampling_error
 
 NEGLIGIBLE_ERROR = 1e-250
 """So near float64's underflow, an error is absolute, and draws no warning."""

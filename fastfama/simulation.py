@@ -9,20 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfama_kernels.jit import Floats, Ints
-from fastfama_kernels.packets import send_packets
+from fastfama_kernels.compiler.jit import Floats, Ints
+from fastfama_kernels.laws.packets import send_packets
 
-from . import _checks as checks
-from ._arrays import from_db
-from ._modes import eigh, matrix_modes
-from ._progress import progress_bar
-from ._sampling_error import LARGEST_STANDARD_ERROR
-from ._threads import core_count, in_order
-from ._warnings import AccuracyWarning
-from .antenna import Antenna, Source, checked_source
-from .blocks import Blocks
+from ._support import checks
+from ._support.arrays import from_db
+from ._support.progress import progress_bar
+from ._support.threads import core_count, in_order
+from ._support.warnings import AccuracyWarning
+from .antenna import Antenna, Blocks, Source, checked_source, middle_port_modes, modes_of
 from .distribution import Interferers
 from .performance import Performance, metrics, shaped
+from .sampling_error import LARGEST_STANDARD_ERROR
 
 RECEIVERS = ("fas", "br-as", "fpa")
 MAX_PACKETS = 10**15
@@ -55,11 +53,7 @@ def _channel(source: Source, receiver: str) -> tuple[tuple[Floats, int, Ints, fl
     if isinstance(source, Blocks):
         sizes = np.array(source.sizes if receiver == "fas" else [1] * len(source.sizes), np.int64)
         return (np.empty((0, 0)), 0, sizes, source.mu), 4e-9 * (sizes.sum() + sizes.size)
-    if receiver == "fas":
-        modes = source._modes()
-    else:
-        sizes = np.array(source.blocks().sizes)
-        modes = matrix_modes(*eigh(source._submatrix((sizes.cumsum() - sizes + sizes // 2).tolist())))
+    modes = modes_of(source) if receiver == "fas" else middle_port_modes(source)
     return (modes.factor, modes.even, np.empty(0, np.int64), 0.0), modes.cost
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import fastfama as ff
-from fastfama._threads import at_most
+from fastfama._support.threads import at_most
 from fastfama.distribution import Interferers
 from tests.helpers import assert_relative, quietly
 

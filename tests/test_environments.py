@@ -42,7 +42,8 @@ def test_no_folder_is_writable(tmp_path, paper_sir):
         tmp_path / "fastfama_kernels",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
-    (copy / "__pycache__").touch()
+    for package in list(copy.rglob("__init__.py")):
+        (package.parent / "__pycache__").touch()
     env = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(copy / "__pycache__"))
     assert float(run_python(CDF, cwd=tmp_path, env=env)) == paper_sir("step").cdf(2.0)
     assert not list(tmp_path.rglob("*.nbc"))

@@ -8,7 +8,7 @@ from scipy import stats
 import fastfama as ff
 from bench import naive
 from fastfama import simulation
-from fastfama._threads import at_most
+from fastfama._support.threads import at_most
 from tests.helpers import assert_relative
 
 SCENARIO = {"users": 5, "activity": 0.4}

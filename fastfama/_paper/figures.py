@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._figures import new_figure, panels, save_figure
-from .._files import whole_file
-from .._warnings import AccuracyWarning
+from .._support.files import whole_file
+from .._support.warnings import AccuracyWarning
 from ..antenna import Antenna
-from ..plot import LABELS
+from ..plot.curves import LABELS
+from ..plot.files import new_figure, panels, save_figure
 from ..simulation import RECEIVERS, simulate
 from ..sweeps import sweep
 from ..sweeps.layout import INNER, METRICS

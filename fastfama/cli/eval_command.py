@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .. import _figures
-from .._arrays import from_db
-from .._files import checked_destination
+from .._support.arrays import from_db
+from .._support.files import checked_destination
 from ..performance import accumulate, checked_targets, find_thresholds, metrics
-from ..plot import pick_axis
+from ..plot import files as figure_files
+from ..plot.curves import pick_axis
 from ..sweeps.dataset import as_dataset
 from ..sweeps.grid import Grid
 from ..sweeps.layout import METRICS, Results
@@ -31,7 +31,7 @@ def checked_plot(path: Path | None, grid: Grid, x: str | None) -> str | None:
     """The horizontal axis, once it is clear that the plot can be made."""
     if path is None:
         return None
-    checked_destination("--plot", path, _figures.SUFFIXES)
+    checked_destination("--plot", path, figure_files.SUFFIXES)
     return pick_axis({name: len(axis.values) for name, axis in grid.axes.items() if axis.swept}, x)
 
 
@@ -87,4 +87,4 @@ def evaluate(
     if warning := summary(results):
         warnings.warn(warning, stacklevel=1)
     if plot:
-        _figures.save_figure(_figures.panels(as_dataset(grid.layout, results), x), plot)
+        figure_files.save_figure(figure_files.panels(as_dataset(grid.layout, results), x), plot)

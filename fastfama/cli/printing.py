@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import _checks as checks
+from .._support import checks
 from ..sweeps.output import write_csv
 
 FORMATS = ("table", "csv", "json")

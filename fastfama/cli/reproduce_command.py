@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from .. import _checks as checks
-from .._figures import SUFFIXES
-from .._files import checked_destination
 from .._paper import claims, figures
+from .._support import checks
+from .._support.files import checked_destination
+from ..plot.files import SUFFIXES
 from ..simulation import MAX_PACKETS
 from ..sweeps.values import numbers
 from .printing import print_table, say

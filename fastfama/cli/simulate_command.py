@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from .. import _figures
-from .._files import checked_destination
+from .._support.files import checked_destination
+from ..plot import files as figure_files
 from ..simulation import simulate
 from ..sweeps.settings import NUMBER_KEYS, one_antenna
 from ..sweeps.values import numbers
@@ -35,7 +35,7 @@ def send(
     form, chosen = checked_format(form), given(flags)
     settings = laid_over(paper_defaults(chosen), chosen)
     if plot:
-        checked_destination("--plot", plot, _figures.SUFFIXES)
+        checked_destination("--plot", plot, figure_files.SUFFIXES)
     seed = int(np.random.default_rng().integers(2**32)) if rng is None else rng
     run = simulate(
         one_antenna(settings, Path()),
@@ -59,6 +59,6 @@ def send(
     cells = (np.broadcast_to(column, np.size(run.outage)).tolist() for column in columns.values())
     print_rows(list(columns), zip(*cells, strict=True), form)
     if plot:
-        _figures.save_figure(_figures.panels(run, simulation=run), plot)
+        figure_files.save_figure(figure_files.panels(run, simulation=run), plot)
     if run.interrupted:
         raise typer.Exit(INTERRUPTED)

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import _figures, sweeps
-from .._files import checked_destination
+from .. import sweeps
+from .._support.files import checked_destination
+from ..plot import files as figure_files
 from ..sweeps.grid import Grid
 from ..sweeps.job_file import JobFile
 from ..sweeps.output import SUFFIXES
@@ -83,7 +84,7 @@ def batch(
             print(f"{layout.points:,} points{f' ({shape})' if shape else ''}, in {layout.chunks:,} chunks")
             return
     elif plot:
-        checked_destination("--plot", plot, _figures.SUFFIXES)
+        checked_destination("--plot", plot, figure_files.SUFFIXES)
     if not output and not (store and (part or plot)):
         raise ValueError("--output is missing: add -o result.nc, or .csv or .mat")
     folder = store or Path(f"{output}.store")
@@ -106,4 +107,4 @@ def batch(
         sweeps.save(data, output)
         say(f"wrote {data['outage'].size:,} points to {output}")
     if plot and not dry_run:
-        _figures.save_figure(_figures.panels(data, plot_against), plot)
+        figure_files.save_figure(figure_files.panels(data, plot_against), plot)

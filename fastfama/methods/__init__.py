@@ -1,6 +1,6 @@
 """The ways to accumulate rounds, and the table that names them."""
 
-from .. import _checks as checks
+from .._support import checks
 from .auto import Auto
 from .base import Method
 from .convolution import Convolution

@@ -12,12 +12,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastfama_kernels.jit import Floats
-from fastfama_kernels.log_rounds import grow, look_up, sample_sum
-from fastfama_kernels.log_table import blank_table, settle
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.rounds.log_rounds import grow, look_up, sample_sum
+from fastfama_kernels.rounds.log_table import blank_table, settle
 
-from .. import _checks as checks
-from .._threads import SHORTEST_SHARED, check_stop, core_count, spread
+from .._support import checks
+from .._support.threads import SHORTEST_SHARED, check_stop, core_count, spread
 from .base import Method
 from .law import Law
 

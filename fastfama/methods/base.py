@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from fastfama_kernels.jit import Floats
+from fastfama_kernels.compiler.jit import Floats
 
 from .law import Law
 

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastfama_kernels.jit import Floats
-from fastfama_kernels.stieltjes import stieltjes
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.rounds.stieltjes import stieltjes
 
-from .. import _checks as checks
-from .._threads import check_stop, core_count, in_order
+from .._support import checks
+from .._support.threads import check_stop, core_count, in_order
 from .base import Method
 from .law import Law
 

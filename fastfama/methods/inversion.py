@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastfama_kernels import gaver
-from fastfama_kernels.jit import Floats
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.rounds import gaver
 
-from .. import _checks as checks
-from .._arrays import cached_rule, whole_vectors
-from .._threads import spread
+from .._support import checks
+from .._support.arrays import cached_rule, whole_vectors
+from .._support.threads import spread
 from .base import Method
 from .law import Law
 

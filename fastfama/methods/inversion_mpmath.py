@@ -4,9 +4,9 @@ import numpy as np
 from mpmath import MPContext
 from mpmath.libmp import dps_to_prec, from_float, mpf_add, round_nearest, to_float
 
-from fastfama_kernels.jit import Floats
+from fastfama_kernels.compiler.jit import Floats
 
-from .._rho import Raw, gaver_functionals, wynn_rho
+from .._support.rho import Raw, gaver_functionals, wynn_rho
 
 
 def _results(functionals: list[Raw], bits: int) -> list[float]:
@@ -24,7 +24,7 @@ def accelerate(functionals: Floats, digits: int) -> Floats:
 
 
 def invert(cdf: Floats, weights: Floats, decays: Floats, rounds: int, order: int, digits: int) -> Floats:
-    """One threshold's results (2, rounds), with the sums of ``fastfama_kernels.gaver`` in mpmath too."""
+    """One threshold's results (2, rounds), with the sums of ``fastfama_kernels.rounds.gaver`` in mpmath too."""
     mp = MPContext()
     mp.dps = digits
     terms, lst = [mp.mpf(weight) for weight in weights], []

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fastfama_kernels.jit import Floats
+from fastfama_kernels.compiler.jit import Floats
 
-from .. import _checks as checks
+from .._support import checks
 from ..distribution import RoundSIR
 
 _PROBE = np.logspace(-6, 6, 97)  # where any SIR law is checked, whatever the thresholds are

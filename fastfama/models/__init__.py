@@ -2,10 +2,9 @@
 
 import warnings
 
-from .. import _checks as checks
-from .._warnings import ValidityWarning
-from ..antenna import Antenna, checked_source
-from ..blocks import Blocks
+from .._support import checks
+from .._support.warnings import ValidityWarning
+from ..antenna import Antenna, Blocks, checked_source
 from ..distribution import Interferers, RoundSIR
 from .base import Model
 from .block import ExactBlock

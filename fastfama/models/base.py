@@ -6,10 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastfama_kernels.jit import Floats
+from fastfama_kernels.compiler.jit import Floats
 
-from ..antenna import Source
-from ..blocks import Blocks
+from ..antenna import Blocks, Source, chi_squared, size_counts
 from ..distribution import Family, Interferers
 
 MAX_NODES = 1000
@@ -34,7 +33,13 @@ class Route(Family):
     """A high-correlation approximation, whose raw CDF starts at a residual ρ that is then removed."""
 
     def __init__(self, name: str, blocks: Blocks, counts: range) -> None:
-        self.name, self.mu, self.counts, self.chi2, self.kinds = (name, blocks.mu, counts, blocks._chi2, blocks._kinds)
+        self.name, self.mu, self.counts, self.chi2, self.kinds = (
+            name,
+            blocks.mu,
+            counts,
+            chi_squared(blocks),
+            size_counts(blocks),
+        )
 
     def set_residuals(self, logs: Floats) -> None:
         if logs.max() > -1e-250:

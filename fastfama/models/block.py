@@ -5,12 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastfama_kernels.block import block_log_cdf
-from fastfama_kernels.jit import Floats
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.laws.block import block_log_cdf
 
-from .. import _checks as checks
-from ..antenna import Source, blocks_of
-from ..blocks import Blocks
+from .._support import checks
+from ..antenna import Blocks, Source, blocks_of, chi_squared, size_counts
 from ..distribution import Family
 from .base import Model
 
@@ -36,7 +35,7 @@ class BlockFamily(Family):
     seconds = 5e-5
 
     def __init__(self, blocks: Blocks, counts: range, rtol: float) -> None:
-        self.counts, self.chi2, self.kinds = counts, blocks._chi2, blocks._kinds
+        self.counts, self.chi2, self.kinds = counts, chi_squared(blocks), size_counts(blocks)
         self.noise = rtol + 2.0**-51 * blocks.ports  # each port brings a rounding
         self.tolerance = max(min(rtol, 1e-6) * min(8 / len(blocks.sizes), 1), 1e-15)
 

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastfama_kernels.full import JOINT_UP_TO, TILE, sample_tiles, smooth_tail
-from fastfama_kernels.jit import Floats
-from fastfama_kernels.simd import WIDTH, padded
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.compiler.simd import WIDTH, padded
+from fastfama_kernels.laws.full import JOINT_UP_TO, TILE, sample_tiles, smooth_tail
 
-from .. import _checks as checks
-from .._modes import Modes
-from .._threads import core_count, in_order
-from ..antenna import Source
+from .._support import checks
+from .._support.threads import core_count, in_order
+from ..antenna import Source, modes_of
+from ..antenna.modes import Modes
 from ..distribution import Family, Interferers
 from .base import Model
 
@@ -49,7 +49,7 @@ class Full(Model):
         object.__setattr__(self, "rng", int(self.rng) if isinstance(self.rng, int | np.integer) else seed)
 
     def _family(self, source: Source, counts: range) -> "FullFamily":
-        modes = source._modes()
+        modes = modes_of(source)
         samples = self.samples or float(np.clip(_DEFAULT_SECONDS / _sample_seconds(modes, 7), *_DEFAULT_SAMPLES))
         rank = len(modes.powers)
         # The trapezoid rule's ripple is then below 1e-16. With few modes the histogram has corners, and needs more.

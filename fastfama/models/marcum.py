@@ -5,13 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastfama_kernels.jit import Floats
-from fastfama_kernels.marcum_route import marcum_tail
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.laws.marcum_route import marcum_tail
 
-from .. import _checks as checks
-from .._arrays import cached_rule
-from ..antenna import Source, blocks_of
-from ..blocks import Blocks
+from .._support import checks
+from .._support.arrays import cached_rule
+from ..antenna import Blocks, Source, blocks_of
 from .base import MAX_NODES, Model, Route
 
 

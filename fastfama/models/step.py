@@ -7,13 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from fastfama_kernels.jit import Floats
-from fastfama_kernels.step import step_tail
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.laws.step import step_tail
 
-from .. import _checks as checks
-from .._arrays import cached_rule, whole_vectors
-from ..antenna import Source, blocks_of
-from ..blocks import Blocks
+from .._support import checks
+from .._support.arrays import cached_rule, whole_vectors
+from ..antenna import Blocks, Source, blocks_of
 from .base import MAX_NODES, Model, Route
 
 _SCAN = np.logspace(-14, 6, 640)  # the raw curve turns over decades, so 32 points to each find every peak

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as checks
-from .._warnings import AccuracyWarning
+from .._support import checks
+from .._support.warnings import AccuracyWarning
 
 MAX_FUNCTIONALS = 2048
 _DIGITS_PER_ORDER = 2.1  # Valkó and Abate's rule (2004)
@@ -45,7 +45,7 @@ def gwr(transform: Callable[[Any], Any], t: ArrayLike, M: int = 32) -> Any:
     """
     from mpmath import mp
 
-    from .._rho import gaver_functionals, wynn_rho
+    from .._support.rho import gaver_functionals, wynn_rho
 
     times, order = checks.numbers_in("t", t, 0, math.inf, ends="()"), checks.whole("M", M, 1, MAX_FUNCTIONALS)
     if not callable(transform):

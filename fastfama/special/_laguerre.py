@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as checks
-from .._arrays import cached_rule
+from .._support import checks
+from .._support.arrays import cached_rule
 
 MAX_ROOTS = 10_000
 MAX_ALPHA = 1000.0

@@ -8,10 +8,10 @@ from numba import types
 from numba.extending import overload
 from numpy.typing import ArrayLike
 
-from fastfama_kernels.special import marcum_array, marcum_rest, marcum_scalar
+from fastfama_kernels.marcum.domain import marcum_array, marcum_rest, marcum_scalar
 
-from .. import _checks as checks
-from .._threads import spread
+from .._support import checks
+from .._support.threads import spread
 
 _SCALARS = (float, int, np.floating, np.integer)
 _SECONDS_EACH = 7e-8

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import _checks as checks
+from .._support import checks
 from .._version import __version__
 from .dataset import as_dataset
 from .grid import Grid

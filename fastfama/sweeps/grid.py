@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as checks
-from .._arrays import from_db
-from ..antenna import CORRELATIONS, FITS, MAX_APERTURE, Antenna, Source, checked_source
+from .._support import checks
+from .._support.arrays import from_db
+from ..antenna import CORRELATIONS, Antenna, Source, checked_source, description_of
+from ..antenna.geometry import FITS, MAX_APERTURE
 from ..methods import as_method
 from ..models import as_model
 from .group import Group
@@ -43,7 +44,7 @@ def _axis(name: str, entries: Any, swept: bool, check: Callable[[Any], Any]) -> 
     labels, details = values, None
     if name == "antenna":
         labels = [str(key) for key in entries] if isinstance(entries, Mapping) else [repr(value) for value in values]
-        details = [value._description() for value in values]
+        details = [description_of(value) for value in values]
     elif name in ("model", "method"):
         uses = Counter(value.name for value in values)
         labels = [value.name if uses[value.name] == 1 or value == type(value)() else repr(value) for value in values]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fastfama_kernels.jit import Floats
-from fastfama_kernels.simd import WIDTH
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.compiler.simd import WIDTH
 
-from .._threads import at_most, core_count, in_order
+from .._support.threads import at_most, core_count, in_order
 from ..antenna import Antenna, Source
 from ..distribution import Family, Interferers, RoundSIR
 from ..methods import Method

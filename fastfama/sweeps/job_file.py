@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._files import UNREADABLE, decode, read_bytes
+from .._support.files import UNREADABLE, decode, read_bytes
 from .settings import JOB_KEYS, KeyFault, known_keys
 
 _LARGEST_FILE = 2**26

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfama_kernels.jit import Floats
+from fastfama_kernels.compiler.jit import Floats
 
 METRICS = ("outage", "outage_error", "transmissions", "throughput")
 INNER = ("users", "activity", "rounds", "threshold_db")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
-from .._files import checked_destination, whole_file
+from .._support.files import checked_destination, whole_file
 from .layout import Variables
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as checks
-from .._progress import progress_bar
-from .._threads import at_most, core_count, in_order
-from .._warnings import AccuracyWarning, ValidityWarning
+from .._support import checks
+from .._support.progress import progress_bar
+from .._support.threads import at_most, core_count, in_order
+from .._support.warnings import AccuracyWarning, ValidityWarning
 from ..distribution import Family
 from .grid import Grid
 from .group import Group, compute_chunk

@@ -7,9 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import _checks as checks
-from ..antenna import CORRELATIONS, Antenna, Source, wavelengths
-from ..blocks import Blocks
+from .._support import checks
+from ..antenna import CORRELATIONS, Antenna, Blocks, Source, wavelengths
 from ..methods import METHODS
 from ..models import MODELS
 from .values import numbers, words

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._files import PARTIAL_SUFFIX, whole_file
+from .._support.files import PARTIAL_SUFFIX, whole_file
 from .._version import __version__
 from .layout import METRICS, Layout, Results
 

@@ -4,7 +4,7 @@ import re
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from .. import _checks as checks
+from .._support import checks
 
 
 def _decimal(name: str, word: str, text: str) -> Decimal:

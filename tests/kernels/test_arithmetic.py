@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fastfama_kernels import double_double as dd
-from fastfama_kernels import elementary, random
-from fastfama_kernels.simd import WIDTH, load, store
+from fastfama_kernels.compiler.simd import WIDTH, load, store
+from fastfama_kernels.numerics import double_double as dd
+from fastfama_kernels.numerics import elementary, random
 from tests.helpers import assert_relative
 
 RNG = np.random.default_rng(0)

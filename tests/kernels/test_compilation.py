@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import fastfama_kernels
-from fastfama_kernels import gaver, step, stieltjes
+from fastfama_kernels.laws import step
+from fastfama_kernels.rounds import gaver, stieltjes
 from tests.helpers import run_python
 
 GRID = np.linspace(0, 1, 32)
@@ -33,19 +34,21 @@ def test_hot_loops_are_vector_code(kernel, arguments):
     assert packed > max(scalar, 7)
 
 
-def test_an_edit_to_a_callee_in_another_file_is_never_served_stale(tmp_path):
+def test_an_edit_to_a_callee_in_a_sub_folder_is_never_served_stale(tmp_path):
     copy = shutil.copytree(
         Path(fastfama_kernels.__file__).parent,
         tmp_path / "fastfama_kernels",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
     (copy / "probe.py").write_text(
-        "from .jit import kernel\nfrom .callee import value\n@kernel\ndef read(): return value()"
+        "from .compiler.jit import kernel\nfrom .numerics.callee import value\n@kernel\ndef read(): return value()"
     )
     code = "from fastfama_kernels.probe import read; print(read(), sum(read.stats.cache_hits.values()))"
     outputs, env = [], {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     for value in (1, 1, 22):
-        (copy / "callee.py").write_text(f"from .jit import helper\n@helper\ndef value(): return {value}")
+        (copy / "numerics" / "callee.py").write_text(
+            f"from ..compiler.jit import helper\n@helper\ndef value(): return {value}"
+        )
         outputs.append(run_python(code, cwd=tmp_path, env=env).split())
     assert outputs == [["1", "0"], ["1", "1"], ["22", "0"]]
     for path in tmp_path.rglob("*.nbc"):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import fastfama as ff
-from fastfama._threads import at_most
+from fastfama._support.threads import at_most
 from tests.helpers import assert_relative, law, quietly, reference_curves, three
 from tests.oracles import marcum_tails
 

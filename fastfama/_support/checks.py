@@ -1,0 +1,126 @@
+"""Input checks for the public boundary, and the limits that they enforce."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+
+MAX_PORTS = 100_000
+MAX_USERS = 1024
+MAX_ROUNDS = 256
+MAX_DB = 300.0
+MAX_RESULTS = 20_000_000
+"""Thresholds times rounds in one call, or points in one sweep."""
+
+T = TypeVar("T")
+
+
+def shown(value: Any) -> str:
+    """A value as an error message quotes it: short, and on one line."""
+    return " ".join(reprlib.repr(value.item() if isinstance(value, np.generic) else value).split())
+
+
+def _real(value: Any) -> float:
+    """The value as a float, or NaN if it is no real number."""
+    if hasattr(value, "__array__") and np.ndim(value) == 0:
+        value = np.asarray(value).item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    real = _real(value)
+    if not (low <= real <= high and real == int(real)):
+        raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {shown(value)}")
+    return int(real)
+
+
+def number(name: str, value: Any, low: float, high: float, *, ends: str = "[]") -> float:
+    """A real number in an interval; ``ends`` says which of its ends belong to it."""
+    real = _real(value)
+    if not ((low < real or (ends[0] == "[" and low == real)) and (real < high or (ends[1] == "]" and real == high))):
+        raise ValueError(f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {shown(value)}")
+    return real
+
+
+def positive(name: str, value: Any) -> float:
+    return number(name, value, 0, math.inf, ends="()")
+
+
+def numbers_in(name: str, values: Any, low: float, high: float, *, ends: str = "[]") -> Floats:
+    """A fresh float array of any shape, with every entry in an interval."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "iufO" or np.ma.is_masked(values):
+            raise TypeError
+        array = array.astype(np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must be a real number or an array of them, not {shown(values)}") from None
+    if array.size:
+        for extreme in (array.min(), array.max()):  # either is NaN if any entry is
+            number(name, extreme, low, high, ends=ends)
+    return array
+
+
+def nearest_name(name: Any, names: Iterable[str]) -> str:
+    return difflib.get_close_matches(str(name).lower(), list(names), n=1, cutoff=0)[0]
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """One of the options, whatever its letter case."""
+    options = list(options)
+    if isinstance(value, str) and value.strip().lower() in options:
+        return value.strip().lower()
+    hint = f"did you mean {nearest_name(value, options)!r}? " if isinstance(value, str) else ""
+    raise ValueError(f"unknown {name} {shown(value)}: {hint}The choices are {', '.join(options)}")
+
+
+def option_object(name: str, value: Any, base: type[T], table: Mapping[str, type[T]]) -> T:
+    """A model or method, from itself or from its name."""
+    if isinstance(value, type) and issubclass(value, base):
+        raise ValueError(f"{name} must be a name or an instance: write {value.__name__}()")
+    return value if isinstance(value, base) else table[choice(name, value, table)]()
+
+
+def users(value: Any) -> int:
+    return whole("users", value, 2, MAX_USERS)
+
+
+def activity(value: Any) -> float:
+    return number("activity", value, 0, 1, ends="(]")
+
+
+def mu(value: Any) -> float:
+    return number("mu", value, 0, 1, ends="()")
+
+
+def rounds(value: Any) -> int:
+    return whole("rounds", value, 1, MAX_ROUNDS)
+
+
+def thresholds(values: Any, rounds: int = 1) -> Floats:
+    size = len(values) if isinstance(values, range) else getattr(values, "size", 0)
+    if size * rounds <= MAX_RESULTS:
+        values = numbers_in("threshold_db", values, -MAX_DB, MAX_DB)
+        size = values.size
+    if size * rounds > MAX_RESULTS:
+        raise ValueError(f"threshold_db has {size:,} values, for {rounds} rounds; the limit is {MAX_RESULTS:,} in all")
+    return values
+
+
+def seed(rng: Any) -> int:
+    """A 64-bit seed from anything that ``numpy.random.default_rng`` takes."""
+    try:
+        return int(np.random.default_rng(rng).integers(2**64, dtype=np.uint64))
+    except (TypeError, ValueError):
+        raise ValueError(f"rng must be None, a whole number from 0 up or a Generator, not {shown(rng)}") from None

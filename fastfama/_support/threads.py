@@ -1,0 +1,99 @@
+"""Spreading serial, GIL-free kernels over the cores that the process is given.
+
+Threads live for one call, so a forked child inherits none. Work is cut into pieces short enough
+for Ctrl-C to be felt between them.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import numba
+
+from fastfama_kernels.compiler.simd import WIDTH
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_LONGEST_PIECE = 0.1  # seconds
+SHORTEST_SHARED = 2e-3
+"""Seconds: below this, starting threads costs more than it saves."""
+_local = threading.local()
+
+
+def core_count() -> int:
+    """The least of the affinity mask, Numba's thread setting, and any limit set by ``at_most``."""
+    if getattr(_local, "limit", None) == 1:
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    setting = os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    cores = min(cores, int(setting) if setting.isdecimal() else cores, getattr(_local, "limit", cores))
+    try:
+        numba.threading_layer()
+    except ValueError:  # not started, and asking for its size would start it, which is unsafe for fork
+        return max(cores, 1)
+    return max(min(cores, numba.get_num_threads()), 1)
+
+
+@contextmanager
+def at_most(cores: int) -> Iterator[None]:
+    """Keep this thread's calls to a number of cores."""
+    before = core_count()
+    had_limit = getattr(_local, "limit", None)
+    _local.limit = min(cores, before)
+    try:
+        yield
+    finally:
+        if had_limit is None:
+            del _local.limit
+        else:
+            _local.limit = had_limit
+
+
+def check_stop() -> None:
+    """End this thread's task, if the call that it works for has ended."""
+    if hasattr(_local, "stop") and _local.stop.is_set():
+        raise CancelledError
+
+
+def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:
+    """Yield ``function`` of each item. With several threads, a few results are computed ahead."""
+    if threads <= 1:
+        for item in items:
+            check_stop()
+            yield function(item)
+        return
+    stop = threading.Event()
+
+    def enlist() -> None:
+        _local.limit, _local.stop = 1, stop
+
+    pool = ThreadPoolExecutor(threads, "fastfama", enlist)
+    ahead: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            ahead.append(pool.submit(function, item))
+            if len(ahead) > 4 * threads:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+        pool.shutdown()
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def spread(function: Callable[[slice], R], count: int, seconds_each: float, unit: int = WIDTH) -> list[R]:
+    """Apply ``function`` to consecutive slices of ``range(count)``, each a multiple of ``unit`` long."""
+    seconds = count * seconds_each
+    if seconds < SHORTEST_SHARED:
+        return [function(slice(0, count))]
+    threads = core_count()
+    pieces = max(seconds / _LONGEST_PIECE, 1 if threads == 1 else min(2 * seconds / SHORTEST_SHARED, 4 * threads))
+    size = max(-(-int(count / pieces) // unit), 1) * unit
+    slices = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    return list(in_order(function, slices, min(threads, len(slices))))

@@ -1,0 +1,121 @@
+"""Eigenmodes of a correlation matrix, in the layout that the channel kernels read."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .._support.threads import in_order
+
+MAX_MATRIX_PORTS = 4096
+MAX_FACTOR_ENTRIES = 40_000_000
+"""Ports times modes: with the copies made on the way, that stays under 2 GB."""
+_RESIDUAL = 1e-12  # of any port's variance, where the Cholesky factorisation stops
+_WEAKEST = 1e-9  # a mode with less power than this per port is left out of sampling
+_blas_lock = threading.RLock()
+
+
+def _new_lock() -> None:
+    global _blas_lock
+    _blas_lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_lock)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """A threaded BLAS would ignore our core limit, and its last bits would depend on its threads."""
+    with _blas_lock, _blas().limit(limits=1, user_api="blas"):
+        yield
+
+
+def eigh(matrix: NDArray) -> tuple[Floats, NDArray]:
+    """Eigenvalues and vectors, strongest first. A large matrix goes to a thread, so that Ctrl-C is felt."""
+    with _one_blas_thread():
+        [(values, vectors)] = in_order(np.linalg.eigh, [matrix], 2 if len(matrix) > 1000 else 1)
+    return values[::-1], vectors[:, ::-1]
+
+
+def gram_eigh(rows: Floats) -> tuple[Floats, Floats]:
+    with _one_blas_thread():
+        return eigh(rows @ rows.T)
+
+
+def low_rank(column: Callable[[int], Floats], ports: int, guess: int) -> Floats:
+    """G with GᵀG = R, by pivoted Cholesky factorisation from single columns of R."""
+    rows, residual, rank = np.empty((min(guess, ports), ports)), np.ones(ports), 0
+    with _one_blas_thread():
+        while rank < ports and residual[pivot := int(residual.argmax())] > _RESIDUAL:
+            if rank == len(rows):
+                rows = np.concatenate([rows, np.empty((rank // 4 + 1, ports))])
+            rows[rank] = row = (column(pivot) - rows[:rank, pivot] @ rows[:rank]) / residual[pivot] ** 0.5
+            residual -= row * row
+            rank += 1
+    return rows[:rank]
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """A factor A with R ≈ AAᴴ; ``fastfama_kernels.laws.channel`` explains ``factor`` and ``even``."""
+
+    factor: Floats
+    even: int
+    powers: Floats
+    """Each mode's eigenvalue, in the order of the columns."""
+    lost: float
+    """The power per port that the factor may leave out."""
+
+    @property
+    def cost(self) -> float:
+        """Rough seconds to draw one link."""
+        return 8e-11 * self.factor.size + 3e-9 * len(self.powers) + 2e-10 * len(self.factor)
+
+
+def _packed(columns: NDArray, even: int, powers: Floats, lost: float) -> Modes:
+    if np.iscomplexobj(columns):
+        columns, even = np.hstack([columns.real, columns.imag]), -1
+    if len(columns) % 2:
+        columns = np.vstack([columns, columns[-1:]])
+    return Modes(np.ascontiguousarray(columns), even, np.array(powers), lost)
+
+
+def mirrored_modes(rows: Floats) -> Modes:
+    """From G with GᵀG = R, where R reads the same from either end."""
+    ports, halves, powers = rows.shape[1], [], []
+    for combine in (np.add, np.subtract):
+        part = combine(rows, rows[:, ::-1])
+        part /= 2
+        values, vectors = gram_eigh(part)
+        kept = values > _WEAKEST * ports
+        with _one_blas_thread():
+            halves.append(part[:, : (ports + 1) // 2].T @ np.ascontiguousarray(vectors[:, kept]))
+        powers.append(values[kept])
+    all_powers = np.concatenate(powers)
+    return _packed(np.hstack(halves), len(powers[0]), all_powers, max(1 - all_powers.sum() / ports, 0.0))
+
+
+def matrix_modes(values: Floats, vectors: NDArray) -> Modes:
+    """From a whole eigendecomposition.
+
+    Rounding a matrix gives it false modes of either sign. Those no larger than the most negative
+    are left out, or they would pass for diversity, and each port is scaled back to unit power.
+    """
+    kept = values > max(-1.5 * values[-1], _WEAKEST * len(values))
+    columns = vectors[:, kept] * np.sqrt(values[kept])
+    columns /= np.linalg.norm(columns, axis=1, keepdims=True)
+    return _packed(columns, 0, values[kept], float(values[~kept].max(initial=0.0)) / len(values))

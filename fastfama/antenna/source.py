@@ -1,0 +1,44 @@
+"""What the rest of the package may ask of an ``Antenna`` or of ``Blocks``."""
+
+from typing import Any
+
+import numpy as np
+
+from .._support import checks
+from .blocks import Blocks
+from .geometry import Antenna
+from .modes import Modes, eigh, matrix_modes
+
+Source = Antenna | Blocks
+"""Whatever a model or a simulation can start from."""
+
+
+def checked_source(value: Any) -> Source:
+    if not isinstance(value, Antenna | Blocks):
+        raise ValueError(
+            "antenna_or_blocks must be an Antenna or Blocks, such as Antenna.linear(128, 3.5), "
+            f"not {checks.shown(value)}"
+        )
+    return value
+
+
+def blocks_of(source: Source) -> Blocks:
+    return source if isinstance(source, Blocks) else source.blocks()
+
+
+def modes_of(source: Source) -> Modes:
+    """The factor of the correlation matrix that links are drawn with."""
+    return matrix_modes(*eigh(source.correlation_matrix())) if isinstance(source, Blocks) else source._modes()
+
+
+def middle_port_modes(antenna: Antenna) -> Modes:
+    """The same for the middle port of each block, by the default fit."""
+    sizes = np.array(antenna.blocks().sizes)
+    return matrix_modes(*eigh(antenna._submatrix((sizes.cumsum() - sizes + sizes // 2).tolist())))
+
+
+def description_of(source: Source) -> dict[str, object]:
+    """What identifies the ports, as JSON."""
+    if isinstance(source, Blocks):
+        return {"kind": "blocks", "sizes": list(source.sizes), "mu": source.mu}
+    return source._description()

@@ -1,0 +1,1 @@
+"""How kernels are compiled: options, the cache, SIMD vectors and traced arithmetic."""

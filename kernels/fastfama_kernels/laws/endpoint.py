@@ -1,0 +1,27 @@
+"""The paper's endpoint normalisation, F = (F̂ − ρ)/(1 − ρ), for a raw CDF F̂ = Π I over blocks.
+
+Near γ = 0, F̂ − ρ cancels. Both routes therefore supply the gain log(F̂/ρ) itself.
+"""
+
+from ..compiler.jit import Lanes
+from ..compiler.trace import maximum, minimum, select, traced
+from ..numerics.elementary import exp, expm1, log, log1p
+
+LOG_OF_ZERO = -1e4
+"""Stands for log 0, so that a difference of two such logarithms is not NaN."""
+
+
+@traced
+def log_block(below: Lanes, above: Lanes) -> Lanes:
+    """log I from one block's two tails, I and 1 − I."""
+    return maximum(select(below < 0.5, log(below), log1p(-above)), LOG_OF_ZERO)
+
+
+@traced
+def normalised(log_raw: Lanes, gain: Lanes, log_residual: Lanes, upper: Lanes) -> Lanes:
+    """F, or 1 − F if ``upper``, clipped to [0, 1]. The smaller of the two is the one computed."""
+    room = -expm1(log_residual)
+    below = exp(log_raw) * (0.0 - expm1(-maximum(gain, 0.0))) / room
+    above = minimum((0.0 - expm1(log_raw)) / room, 1.0)
+    small = above > 0.5
+    return select(upper, select(small, 1.0 - below, above), select(small, below, 1.0 - above))

@@ -1,0 +1,1 @@
+"""Arithmetic that knows no physics: elementary functions, double-double, quadrature and random numbers."""
