@@ -9,6 +9,7 @@ import numba
 import numpy as np
 
 import fastfama as ff
+from fastfama.antenna import modes_of
 from fastfama_kernels.compiler.simd import WIDTH, load, splat, store, total
 from fastfama_kernels.compiler.trace import fma
 from fastfama_kernels.laws import full
@@ -56,7 +57,7 @@ def _panels(pieces: int) -> partial:
 
 def _cases() -> dict[str, tuple]:
     """For each: a call, its units of work, and the FMAs and exponentials in one unit."""
-    grid, modes = np.linspace(0, 1, 6001), ff.Antenna.linear(128, workloads.APERTURE)._modes()
+    grid, modes = np.linspace(0, 1, 6001), modes_of(ff.Antenna.linear(128, workloads.APERTURE))
     link, rank = 2 * modes.factor.size + 4 * 128, len(modes.powers)
     tile = np.uint64(0), 0, 16, modes.factor, modes.even, modes.powers, np.ones((2, WIDTH)), 1, 1, (-36.0, 0.08, 800)
     nodes = np.full(68, 0.9)

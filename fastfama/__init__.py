@@ -7,7 +7,8 @@ from .antenna import Antenna, Blocks, wavelengths
 from .distribution import RoundSIR
 from .methods import GWR, Auto, Convolution
 from .models import ExactBlock, Full, Marcum, Step, round_sir
-from .performance import Performance, harq, max_threshold_db
+from .performance import harq, max_threshold_db
+from .results import Performance
 from .simulation import Simulation, simulate
 from .sweeps import sweep
 

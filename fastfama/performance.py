@@ -1,98 +1,31 @@
 """Outage, transmissions and throughput of HARQ with chase combining."""
 
-import math
-import warnings
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastfama_kernels.compiler.jit import Floats
 
 from ._support import checks
-from ._support.arrays import from_db, frozen
-from ._support.warnings import AccuracyWarning
-from .distribution import RoundSIR
+from ._support.arrays import from_db
+from .accumulation import NEGLIGIBLE_ERROR, accumulate, warn_if_unresolved
+from .distribution import RoundSIR, mixture_of, scenario_of
 from .methods import Auto, Method, as_method
 from .methods.auto import Curves
+from .methods.base import run_method
 from .methods.law import Law, as_law
-from .sampling_error import sampling_error
+from .parameters import check
+from .results import Performance, metrics, shaped
+from .scheme import Scheme, checked_thresholds
 
-NEGLIGIBLE_ERROR = 1e-250
-"""So near float64's underflow, an error is absolute, and draws no warning."""
 _ROUGH = 1e-5  # rtol of the search that gives another method its start
 _SEARCH_TOPS_DB = (17.0, 43.0, 104.0, checks.MAX_DB)  # each just below one of the tables' edges
 _DB_RESOLUTION = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
-class Performance:
-    """The results at each threshold. Every field is shaped like ``threshold_db``, but for ``by_round``."""
-
-    threshold_db: Any
-    outage: Any
-    """The probability that the packet is still undecoded after the last round."""
-    outage_error: Any
-    """Estimated, and absolute. For sampled results it is one standard error."""
-    transmissions: Any
-    """The mean number of rounds that a packet takes."""
-    throughput: Any
-    """log₂(1 + threshold)·(1 − outage)/transmissions, in bit/s/Hz."""
-    by_round: Any
-    """The outage after 1, 2, … rounds, on a leading axis."""
-    resolved: Any
-    """False where the error is larger than the method promises."""
-
-
-def metrics(thresholds: Floats, by_round: Floats) -> tuple[Floats, Floats]:
-    """Transmissions and throughput for a limit of 1, 2, … rounds, a row for each."""
-    transmissions = np.cumsum(np.vstack([np.ones((1, thresholds.size)), by_round[:-1]]), axis=0)
-    return transmissions, np.log1p(thresholds) / math.log(2) * (1 - by_round) / transmissions
-
-
-def shaped(shape: tuple[int, ...], **fields: NDArray) -> dict[str, Any]:
-    """Give each field's last axis the thresholds' shape, and freeze it."""
-    return {name: frozen(array.reshape(array.shape[:-1] + shape).copy()) for name, array in fields.items()}
-
-
-@dataclass(frozen=True, eq=False)
-class Accumulation:
-    """Results for a limit of 1, 2, … rounds, a row for each, and a column for each threshold."""
-
-    outage: Floats
-    error: Floats
-    resolved: NDArray[np.bool_]
-    complaint: str
-    """Why the last row is not resolved everywhere; empty if it is."""
-
-
-def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method) -> Accumulation:
-    """Run a method on checked input, and judge its errors."""
-    law = as_law(sir)
-    if not thresholds.size:
-        return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
-    raw, error = method._accumulate(law, thresholds, rounds)
-    outage, error = np.clip(raw, 0.0, 1.0), np.minimum(error, 1.0)
-    relative = np.divide(error, np.maximum(outage, error), out=np.zeros_like(error), where=error > NEGLIGIBLE_ERROR)
-    resolved = np.logical_and.accumulate(relative <= method._tolerance)
-    complaints = [] if resolved.all() else [method._complaint(float(relative.max()))]
-    if isinstance(sir, RoundSIR) and sir.model._sampled:
-        standard_error, trusted = sampling_error(sir, thresholds, rounds)
-        error = np.hypot(error, standard_error)
-        resolved &= trusted
-        if not trusted[-1].all():
-            complaints.append(
-                "too few samples reach the outage at thresholds up to "
-                f"{10 * math.log10(thresholds[~trusted[-1]].max()):.4g} dB; raise Full(samples=...)"
-            )
-    return Accumulation(outage, error, resolved, "; and ".join(complaints))
-
-
-def _warn(result: Accumulation) -> None:
-    if result.complaint:
-        count = f"{np.count_nonzero(~result.resolved[-1])} of {result.resolved.shape[1]}"
-        warnings.warn(f"{count} results are not resolved: {result.complaint}", AccuracyWarning, stacklevel=3)
+def unwrapped(sir: Any) -> Any:
+    return mixture_of(sir) if isinstance(sir, RoundSIR) else sir
 
 
 def harq(sir: Any, *, threshold_db: ArrayLike, rounds: int, method: str | Method = "auto") -> Performance:
@@ -106,11 +39,10 @@ def harq(sir: Any, *, threshold_db: ArrayLike, rounds: int, method: str | Method
     >>> print(f"{harq(expon(), threshold_db=0, rounds=2).outage:.9f}")  # 1 − 2/e
     0.264241118
     """
-    rounds, chosen = checks.rounds(rounds), as_method(method)
-    decibels = checks.thresholds(threshold_db, rounds)
-    thresholds = from_db(decibels.ravel())
-    result = accumulate(sir, thresholds, rounds, chosen)
-    _warn(result)
+    rounds, chosen = check("rounds", rounds), as_method(method)
+    decibels, thresholds = checked_thresholds(threshold_db, None, rounds)
+    result = accumulate(unwrapped(sir), thresholds, rounds, chosen, Scheme())
+    warn_if_unresolved(result)
     transmissions, throughput = metrics(thresholds, result.outage)
     fields = shaped(
         decibels.shape,
@@ -121,8 +53,11 @@ def harq(sir: Any, *, threshold_db: ArrayLike, rounds: int, method: str | Method
         throughput=throughput[-1],
         by_round=result.outage,
         resolved=result.resolved[-1],
+        transmissions_resolved=result.transmissions_resolved[-1],
+        throughput_resolved=result.throughput_resolved[-1],
     )
-    return Performance(**fields)
+    scenario = scenario_of(sir) | {"rounds": rounds, "method": chosen.name}
+    return Performance(**fields, _scenario=tuple(scenario.items()))
 
 
 def _bisect(law: Law, targets: Floats, rounds: int, rtol: float) -> Floats:
@@ -149,7 +84,7 @@ def _refine(law: Law, start: float, target: float, rounds: int, method: Method) 
     from scipy.optimize import brentq
 
     def excess(decibels: float) -> float:
-        return method._accumulate(law, from_db(np.array([decibels])), rounds)[0][-1, 0] - target
+        return run_method(method, law, from_db(np.array([decibels])), rounds)[0][-1, 0] - target
 
     near, step = start, 0.01 if excess(start) <= 0 else -0.01
     while abs(far := start + step) <= checks.MAX_DB:
@@ -159,7 +94,7 @@ def _refine(law: Law, start: float, target: float, rounds: int, method: Method) 
     raise ValueError(f"outage {target:g} is never reached by the method {method.name!r}; use method='auto'")
 
 
-def find_thresholds(sir: Any, targets: Floats, rounds: int, method: Method) -> Floats:
+def find_thresholds(sir: Any, targets: Floats, rounds: int, method: Method, scheme: Scheme) -> Floats:
     """The largest threshold in decibels for each of some checked targets."""
     law = as_law(sir)
     if not targets.size:
@@ -181,7 +116,7 @@ def max_threshold_db(sir: Any, *, outage: ArrayLike, rounds: int, method: str | 
     >>> print(f"{max_threshold_db(expon(), outage=1e-3, rounds=1):.4f}")
     -29.9978
     """
-    rounds, chosen, targets = checks.rounds(rounds), as_method(method), checked_targets(outage)
-    decibels = find_thresholds(sir, targets.ravel(), rounds, chosen)
-    _warn(accumulate(sir, from_db(decibels), rounds, chosen))
+    rounds, chosen, targets = check("rounds", rounds), as_method(method), checked_targets(outage)
+    decibels = find_thresholds(unwrapped(sir), targets.ravel(), rounds, chosen, Scheme())
+    warn_if_unresolved(accumulate(unwrapped(sir), from_db(decibels), rounds, chosen, Scheme()))
     return decibels.reshape(targets.shape)[()]

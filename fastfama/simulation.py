@@ -13,14 +13,15 @@ from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.laws.packets import send_packets
 
 from ._support import checks
-from ._support.arrays import from_db
 from ._support.progress import progress_bar
 from ._support.threads import core_count, in_order
 from ._support.warnings import AccuracyWarning
 from .antenna import Antenna, Blocks, Source, checked_source, middle_port_modes, modes_of
-from .distribution import Interferers
-from .performance import Performance, metrics, shaped
+from .link import Link
+from .parameters import check
+from .results import Performance, metrics, shaped
 from .sampling_error import LARGEST_STANDARD_ERROR
+from .scheme import checked_thresholds
 
 RECEIVERS = ("fas", "br-as", "fpa")
 MAX_PACKETS = 10**15
@@ -122,15 +123,17 @@ def simulate(
     True
     """
     source, receiver = checked_source(antenna_or_blocks), checks.choice("receiver", receiver, RECEIVERS)
-    users, activity, rounds = checks.users(users), checks.activity(activity), checks.rounds(rounds)
-    decibels, packets = (checks.thresholds(threshold_db, rounds), checks.whole("packets", packets, 1, MAX_PACKETS))
+    link, rounds = Link.of(locals()), check("rounds", rounds)
+    decibels, thresholds = checked_thresholds(threshold_db, None, rounds)
+    packets = checks.whole("packets", packets, 1, MAX_PACKETS)
     confidence = checks.number("confidence", confidence, 0, 1, ends="()")
     rtol = None if rtol is None else checks.positive("rtol", rtol)
-    seed, interferers = np.uint64(checks.seed(rng)), Interferers.of(users, activity)
-    thresholds = from_db(decibels.ravel())
+    seed, interferers = np.uint64(checks.seed(rng)), link.interferers()
     levels, where = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
     channel, seconds = _channel(source, receiver)
-    size = int(min(max(_CHUNK_SECONDS / (seconds * (2 + activity * users) * rounds) // 16, 1) * 16, _LARGEST_CHUNK))
+    size = int(
+        min(max(_CHUNK_SECONDS / (seconds * (2 + link.activity * link.users) * rounds) // 16, 1) * 16, _LARGEST_CHUNK)
+    )
     law = interferers.counts.start, np.cumsum(interferers.weights)
 
     def send(start: int) -> tuple[Ints, int]:
@@ -164,7 +167,7 @@ def simulate(
         interrupted=interrupted,
         antenna=source,
         receiver=receiver,
-        users=users,
-        activity=activity,
+        users=link.users,
+        activity=link.activity,
         rounds=rounds,
     )

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import fastfama as ff
 from fastfama._support.threads import at_most
-from fastfama.distribution import Interferers
+from fastfama.link import Interferers
 from tests.helpers import assert_relative, quietly
 
 MODELS = ["marcum", "step", "br-as", "fpa", "block", ff.Full(samples=2048)]

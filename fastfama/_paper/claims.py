@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..antenna import Antenna
-from ..distribution import Interferers
+from ..link import Interferers
 from ..models import Marcum, Step, round_sir
+from ..models.marcum import MarcumFamily
 from ..models.step import StepFamily
 from ..performance import max_threshold_db
 from . import APERTURE, PAPER, TABLE_PORTS, TARGET_OUTAGE
@@ -58,8 +59,10 @@ def compare() -> list[tuple[str, str, str]]:
         rows.append(
             (f"blocks at K={ports}", stated, f"B={len(blocks.sizes)}: {_runs(blocks.sizes)}, μ={blocks.mu:.6f}")
         )
-        marcum += zip(Marcum()._family(blocks, counts).residuals, itertools.repeat(ports), counts, strict=False)
-        family = Step()._family(blocks, counts)
+        marcum += zip(
+            MarcumFamily(blocks, counts, Marcum().nodes).residuals, itertools.repeat(ports), counts, strict=False
+        )
+        family = StepFamily(blocks, counts, Step().nodes)
         step.append((family.residuals[0], ports))
         for m in family.dipping:  # the others need only the endpoint's correction
             raw = raw_step_cdf(family, m)

@@ -15,6 +15,7 @@ MAX_PORTS = 100_000
 MAX_USERS = 1024
 MAX_ROUNDS = 256
 MAX_DB = 300.0
+MIN_RATE, MAX_RATE = (math.log1p(10 ** (sign * MAX_DB / 10)) / math.log(2) for sign in (-1, 1))
 MAX_RESULTS = 20_000_000
 """Thresholds times rounds in one call, or points in one sweep."""
 
@@ -26,31 +27,39 @@ def shown(value: Any) -> str:
     return " ".join(reprlib.repr(value.item() if isinstance(value, np.generic) else value).split())
 
 
-def _real(value: Any) -> float:
-    """The value as a float, or NaN if it is no real number."""
+def is_real(value: Any) -> bool:
     if hasattr(value, "__array__") and np.ndim(value) == 0:
         value = np.asarray(value).item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        return math.nan
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def is_sequence(value: Any) -> bool:
+    return not isinstance(value, int | float | str | bytes) and np.iterable(value)
+
+
+def real(value: Any) -> float:
+    """The value as a float, or NaN if it is no real number."""
     try:
-        return float(value)
+        return float(value) if type(value) in (int, float) or is_real(value) else math.nan
     except OverflowError:
         return math.inf
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
-    real = _real(value)
-    if not (low <= real <= high and real == int(real)):
+    found = real(value)
+    if not (low <= found <= high and found == int(found)):
         raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {shown(value)}")
-    return int(real)
+    return int(found)
 
 
 def number(name: str, value: Any, low: float, high: float, *, ends: str = "[]") -> float:
     """A real number in an interval; ``ends`` says which of its ends belong to it."""
-    real = _real(value)
-    if not ((low < real or (ends[0] == "[" and low == real)) and (real < high or (ends[1] == "]" and real == high))):
+    found = real(value)
+    if not (
+        (low < found or (ends[0] == "[" and low == found)) and (found < high or (ends[1] == "]" and found == high))
+    ):
         raise ValueError(f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {shown(value)}")
-    return real
+    return found
 
 
 def positive(name: str, value: Any) -> float:
@@ -89,32 +98,19 @@ def option_object(name: str, value: Any, base: type[T], table: Mapping[str, type
     """A model or method, from itself or from its name."""
     if isinstance(value, type) and issubclass(value, base):
         raise ValueError(f"{name} must be a name or an instance: write {value.__name__}()")
+    if is_sequence(value):
+        raise ValueError(f"{name} must be one value here, not {shown(value)}: sweep({name}=[...], ...) takes several")
     return value if isinstance(value, base) else table[choice(name, value, table)]()
 
 
-def users(value: Any) -> int:
-    return whole("users", value, 2, MAX_USERS)
-
-
-def activity(value: Any) -> float:
-    return number("activity", value, 0, 1, ends="(]")
-
-
-def mu(value: Any) -> float:
-    return number("mu", value, 0, 1, ends="()")
-
-
-def rounds(value: Any) -> int:
-    return whole("rounds", value, 1, MAX_ROUNDS)
-
-
-def thresholds(values: Any, rounds: int = 1) -> Floats:
+def curve_points(name: str, values: Any, low: float, high: float, rounds: int) -> Floats:
+    """``numbers_in``, for values that each give a result for every round. Too many are refused before any is read."""
     size = len(values) if isinstance(values, range) else getattr(values, "size", 0)
     if size * rounds <= MAX_RESULTS:
-        values = numbers_in("threshold_db", values, -MAX_DB, MAX_DB)
+        values = numbers_in(name, values, low, high)
         size = values.size
     if size * rounds > MAX_RESULTS:
-        raise ValueError(f"threshold_db has {size:,} values, for {rounds} rounds; the limit is {MAX_RESULTS:,} in all")
+        raise ValueError(f"{name} has {size:,} values, for {rounds} rounds; the limit is {MAX_RESULTS:,} in all")
     return values
 
 

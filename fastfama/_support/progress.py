@@ -1,20 +1,49 @@
-"""A progress bar with the time left, on standard error."""
+"""Progress bars with the time left, on standard error."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
+
+Advance = Callable[[float], None]
+"""Adds finished work to a bar."""
+_LONG_STAGE = 1.0  # seconds, after which a stage gets its own bar
+_showing: list[Any] = []
+
+
+def _nothing(amount: float) -> None:
+    pass
 
 
 @contextmanager
-def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yield a function that adds finished work. With ``show=None``, the bar appears on a terminal only."""
+def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Advance]:
+    """The bar of a whole call. With ``show=None``, it appears on a terminal only."""
     if not (sys.stderr is not None and sys.stderr.isatty() if show is None else show):
-        yield lambda amount: None
+        yield _nothing
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda amount: bar.advance(task, amount)
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bars:
+        task = bars.add_task(label, total=total)
+        _showing.append(bars)
+        try:
+            yield lambda amount: bars.advance(task, amount)
+        finally:
+            _showing.remove(bars)
+
+
+@contextmanager
+def progress_stage(label: str, total: float) -> Iterator[Advance]:
+    """A bar for work inside one point. It appears below a call's bar, once the work turns out to be long."""
+    if not _showing:
+        yield _nothing
+        return
+    bars, start = _showing[-1], time.monotonic()
+    task = bars.add_task(f"  {label}", total=total, visible=False)
+    try:
+        yield lambda amount: bars.update(task, advance=amount, visible=time.monotonic() - start > _LONG_STAGE)
+    finally:
+        bars.remove_task(task)

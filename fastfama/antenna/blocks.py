@@ -8,6 +8,7 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
+from ..parameters import PARAMETERS
 from .modes import MAX_MATRIX_PORTS
 
 SMALLEST_MU = 1e-6
@@ -29,7 +30,7 @@ class Blocks:
         if isinstance(sizes, str | bytes) or not np.iterable(sizes) or not len(listed := list(sizes)):
             raise ValueError(f"sizes must list at least one block size, such as [6, 6], not {checks.shown(sizes)}")
         object.__setattr__(self, "sizes", tuple(checks.whole("sizes", n, 1, checks.MAX_PORTS) for n in listed))
-        object.__setattr__(self, "mu", checks.mu(mu))
+        object.__setattr__(self, "mu", PARAMETERS["mu"].rule("mu", mu))
         if self.ports > checks.MAX_PORTS:
             raise ValueError(f"sizes add up to {self.ports:,} ports, and the limit is {checks.MAX_PORTS:,}")
 

@@ -15,6 +15,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
 from .._support.arrays import frozen
+from ..parameters import MAX_APERTURE, check
 from . import modes
 from .blocks import SMALLEST_MU, Blocks, eigenvalue_sizes, equal_sizes
 from .matrix_file import read_matrix
@@ -22,8 +23,6 @@ from .matrix_file import read_matrix
 T = TypeVar("T")
 
 SPEED_OF_LIGHT = 299_792_458.0
-MAX_APERTURE = 1e4
-FITS = ("equal", "eigenvalues")
 _EIGENVALUE_FIT_MU2 = 0.97
 _ROUNDING = 5e-5 * math.sqrt(2) * 1.01  # of a complex entry saved with four decimals
 
@@ -131,14 +130,14 @@ class Antenna:
 
     @classmethod
     def _grid(cls, ports: Sequence[Any], aperture: Sequence[Any], correlation: str) -> "Antenna":
-        shape = tuple(checks.whole("ports", count, 1, checks.MAX_PORTS) for count in ports)
+        shape = tuple(check("ports", count) for count in ports)
         if math.prod(shape) > checks.MAX_PORTS:
             raise ValueError(f"ports make a grid of {math.prod(shape):,}, and the limit is {checks.MAX_PORTS:,}")
         sides = tuple(
-            checks.number("aperture", side, 0, MAX_APERTURE, ends="(]" if count > 1 else "[]")
+            checks.number("aperture", check("aperture", side), 0, MAX_APERTURE, ends="(]" if count > 1 else "[]")
             for count, side in zip(shape, aperture, strict=True)
         )
-        return cls(_shape=shape, _sides=sides, _correlation=checks.choice("correlation", correlation, CORRELATIONS))
+        return cls(_shape=shape, _sides=sides, _correlation=check("correlation", correlation))
 
     @property
     def ports(self) -> int:
@@ -162,9 +161,9 @@ class Antenna:
         ``fit="equal"`` is the paper's rule: near-equal sizes, and μ² from neighbouring ports.
         ``fit="eigenvalues"`` sizes each block to its eigenvalue, and takes μ² = 0.97. ``mu`` sets μ.
         """
-        fit, cutoff = checks.choice("fit", fit, FITS), checks.positive("cutoff", cutoff)
+        fit, cutoff = check("fit", fit), check("cutoff", cutoff)
         if mu is not None:
-            mu = checks.mu(mu)
+            mu = check("mu", mu)
         else:
             mu = math.sqrt(_EIGENVALUE_FIT_MU2) if fit == "eigenvalues" else self._neighbour_mu()
         eigenvalues = self._spectrum()[0]

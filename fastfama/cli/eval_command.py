@@ -10,9 +10,12 @@ import typer
 
 from .._support.arrays import from_db
 from .._support.files import checked_destination
-from ..performance import accumulate, checked_targets, find_thresholds, metrics
+from ..accumulation import accumulate
+from ..performance import checked_targets, find_thresholds
 from ..plot import files as figure_files
 from ..plot.curves import pick_axis
+from ..results import metrics
+from ..scheme import Scheme
 from ..sweeps.dataset import as_dataset
 from ..sweeps.grid import Grid
 from ..sweeps.layout import METRICS, Results
@@ -43,12 +46,12 @@ def _searches(grid: Grid, targets: Any) -> Iterator[Results]:
         for law in range(layout.group_laws):
             sir, part = group.law(law, shared), Results.missing(1, len(group.rounds), targets.size, "")
             for at, rounds in enumerate(group.rounds):
-                decibels = find_thresholds(sir, targets, rounds, group.method)
-                found = accumulate(sir, from_db(decibels), rounds, group.method)
+                decibels = find_thresholds(sir, targets, rounds, group.method, Scheme())
+                found = accumulate(sir, from_db(decibels), rounds, group.method, Scheme())
                 rest = [rows[-1] for rows in (found.error, *metrics(from_db(decibels), found.outage))]
                 part.values[0, :, at], part.resolved[0, at] = [decibels, *rest], found.resolved[-1]
-                part.notes[0, 2] = found.complaint or part.notes[0, 2]
-            part.notes[0, 1] = "; ".join(sir._family.doubts(sir._interferers))
+                part.notes[0, 2] = found.accuracy_warning or part.notes[0, 2]
+            part.notes[0, 1] = sir.validity_warning()
             yield part
 
 

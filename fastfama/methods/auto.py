@@ -47,7 +47,7 @@ class Auto(Method):
     def _tolerance(self) -> float:
         return self.rtol
 
-    def _complaint(self, worst: float) -> str:
+    def _accuracy_warning(self, worst: float) -> str:
         return (
             f"method 'auto' reached a relative error of {worst:.1e}, not rtol={self.rtol:g}: "
             "the per-round CDF is too rough or too noisy, or rtol is too near float64's precision"
@@ -94,7 +94,7 @@ class Curves:
             if not u.size:
                 return table
             values, samples = self._law.cdf(self._shift + np.exp(u)), np.empty((2, u.size))
-            samples[0], samples[1] = np.log(np.maximum(values, _ZERO)), self._law.noise(values)
+            samples[0], samples[1] = np.log(np.maximum(values, _ZERO)), self._law.relative_error(values)
 
     def _add_sums(self, blank: Floats, wanted: Floats) -> None:
         self._ends[1], j, samples = len(self._stack), 2, _NO_SAMPLES
@@ -114,7 +114,7 @@ class Curves:
         """The CDFs and their absolute errors, with a row for each number of rounds."""
         values, errors = out = np.zeros((2, self._rounds, thresholds.size))
         values[0] = self._law.cdf(thresholds)
-        errors[0] = self._law.noise(values[0])
+        errors[0] = self._law.relative_error(values[0])
         if self._shift < math.inf:
             out[:, 1:] = look_up(self._stack, self._ends, self._shift, 2, thresholds)
         return np.minimum.accumulate(values), errors * values

@@ -24,7 +24,20 @@ class Method(ABC):
         """The relative error beyond which a result counts as not resolved."""
         return 0.01
 
-    def _complaint(self, worst: float) -> str:
+    def _accuracy_warning(self, worst: float) -> str:
         """What to say when the relative error reaches ``worst``."""
         size = f"up to {worst:.1%}" if worst < 1 else "more than its own size"
         return f"method {self.name!r} is estimated to be off by {size} in some round's CDF; use method='auto'"
+
+
+def run_method(method: Method, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+    """The CDF of the sum of 1 to ``rounds`` rounds, a row for each, and its estimated absolute error."""
+    return method._accumulate(law, thresholds, rounds)
+
+
+def tolerance_of(method: Method) -> float:
+    return method._tolerance
+
+
+def accuracy_warning_of(method: Method, worst: float) -> str:
+    return method._accuracy_warning(worst)

@@ -40,7 +40,7 @@ class Convolution(Method):
         # A user's cdf is called from this thread alone.
         results = in_order(both, map(grids, thresholds), min(core_count(), thresholds.size))
         fine, coarse = np.array(list(results)).transpose(1, 2, 0)
-        return fine, abs(fine - coarse) + fine * law.noise(fine[0]) * np.arange(1, rounds + 1)[:, None]
+        return fine, abs(fine - coarse) + fine * law.relative_error(fine[0]) * np.arange(1, rounds + 1)[:, None]
 
 
 def _by_round(first: Floats, rounds: int) -> list[float]:

@@ -9,7 +9,7 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
-from ..distribution import RoundSIR
+from ..family import Mixture
 
 _PROBE = np.logspace(-6, 6, 97)  # where any SIR law is checked, whatever the thresholds are
 _SLACK = 1e-12  # a CDF may fall, or leave [0, 1], by as much as rounding explains
@@ -19,7 +19,7 @@ _SLACK = 1e-12  # a CDF may fall, or leave [0, 1], by as much as rounding explai
 class Law:
     cdf: Callable[[Floats], Floats]
     """At a flat array of x > 0."""
-    noise: Callable[[Floats], Any]
+    relative_error: Callable[[Floats], Any]
     """The relative error of some values of the CDF."""
     kinks: Callable[[], list[float]] = list
     """Where the CDF is known to have corners. It is only a hint."""
@@ -72,13 +72,13 @@ class _Foreign:
             )
         return np.clip(values, 0.0, 1.0)
 
-    def noise(self, values: Floats) -> Floats:
+    def relative_error(self, values: Floats) -> Floats:
         """A small value that is a multiple of 2⁻⁵³ came from 1 − (something), and has lost its digits."""
         return self._precision + np.where(values * 2.0**53 % 1 == 0, 2.0**-52 / np.maximum(values, 2.0**-52), 0.0)
 
 
 def as_law(sir: Any) -> Law:
-    if isinstance(sir, RoundSIR):
-        return Law(sir._tail, lambda values: sir._family.noise, sir._family.kinks)
+    if isinstance(sir, Mixture):
+        return Law(sir.tail, lambda values: sir.family.relative_error, sir.kinks)
     foreign = _Foreign(sir)
-    return Law(foreign.cdf, foreign.noise)
+    return Law(foreign.cdf, foreign.relative_error)

@@ -5,8 +5,10 @@ import warnings
 from .._support import checks
 from .._support.warnings import ValidityWarning
 from ..antenna import Antenna, Blocks, checked_source
-from ..distribution import Interferers, RoundSIR
-from .base import Model
+from ..distribution import RoundSIR
+from ..family import Mixture, counts_of
+from ..link import Link
+from .base import Model, family_of, require_link
 from .block import ExactBlock
 from .full import Full
 from .marcum import Marcum
@@ -18,26 +20,36 @@ MODELS = {kind.name: kind for kind in _KINDS}
 
 
 def as_model(model: str | Model) -> Model:
-    return checks.option_object("model", model, Model, MODELS)  # type: ignore[type-abstract]
+    return checks.option_object("model", model, Model, MODELS)
 
 
 def round_sir(
-    antenna_or_blocks: Antenna | Blocks, *, users: int, activity: float = 1.0, model: str | Model
+    antenna_or_blocks: Antenna | Blocks,
+    *,
+    users: int,
+    activity: float = 1.0,
+    model: str | Model,
+    snr_db: float | None = None,
+    nakagami_m: float = 1,
+    rice_k: float = 0,
+    transmit_antennas: int = 1,
+    interferer_db: float = 0,
+    switching: str = "slow",
 ) -> RoundSIR:
-    """The distribution of one round's SIR.
+    """The distribution of one round's SIR, or SINR where there is noise.
 
-    Each of the other ``users`` − 1 is active with probability ``activity``, and rounds in which none
-    is are left out. ``model`` is "marcum", "step", "br-as", "fpa", "block" or "full", or an object
-    with options. A block model fits ``antenna.blocks()`` when it is given an antenna.
+    Each of the other ``users`` − 1 is active with probability ``activity``. With no ``snr_db`` there is no
+    noise, and rounds in which none is active are left out. ``model`` is "marcum", "step", "br-as", "fpa",
+    "block" or "full", or an object with options. A block model fits ``antenna.blocks()`` when it is given
+    an antenna. ``docs/models.md`` has the other keywords, and says which model takes which.
 
     >>> sir = round_sir(Antenna.linear(128, 3.5), users=2, model="fpa")
     >>> float(sir.cdf(3.0))
     0.75
     """
-    source, chosen = checked_source(antenna_or_blocks), as_model(model)
-    users, activity = checks.users(users), checks.activity(activity)
-    interferers = Interferers.of(users, activity)
-    family = chosen._family(source, interferers.counts)
-    for doubt in family.doubts(interferers):
-        warnings.warn(doubt, ValidityWarning, stacklevel=2)
-    return RoundSIR(users, activity, chosen, family, interferers)
+    link, source, chosen = Link.of(locals()), checked_source(antenna_or_blocks), as_model(model)
+    require_link(chosen, link)
+    mixture = Mixture(family_of(chosen, source, counts_of(link), link.conditional()), link)
+    if warning := mixture.validity_warning():
+        warnings.warn(warning, ValidityWarning, stacklevel=2)
+    return RoundSIR(chosen, source, mixture)

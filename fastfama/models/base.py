@@ -1,60 +1,52 @@
-"""What every model is, and what the paper's two routes share."""
+"""What every model is. A model fills in the hooks, and the rest of the package calls the functions below."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
+from ..antenna import Source
+from ..family import Family
+from ..link import Link
 
-from fastfama_kernels.compiler.jit import Floats
-
-from ..antenna import Blocks, Source, chi_squared, size_counts
-from ..distribution import Family, Interferers
-
-MAX_NODES = 1000
-_VALID_ABOVE_MU = 0.97
-_LARGEST_RESIDUAL = 0.01
+_EVERY_MODEL_TAKES = ("users", "activity", "interferer_db", "switching")  # these only weight or rescale its laws
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(ABC):
-    """A per-round law's options."""
+class Model:
+    """A per-round law's options. A subclass writes ``_family``, or else ``_link_family`` and ``_takes``."""
 
     name: ClassVar[str]
+    _takes: ClassVar[tuple[str, ...]] = ()
+    """The link keywords that ``_link_family`` computes with."""
     _uses_blocks: ClassVar[bool] = True
     _sampled: ClassVar[bool] = False
 
-    @abstractmethod
     def _family(self, source: Source, counts: range) -> Family:
-        """The laws on one antenna. Raises ValueError where the model cannot apply."""
+        """The laws on one antenna, for Rayleigh links with no noise. Raises ValueError where the model cannot apply."""
+        raise NotImplementedError(f"{type(self).__name__} must define _family or _link_family")
+
+    def _link_family(self, source: Source, counts: range, link: Link) -> Family:
+        """The same for any link. Its interferers are at 0 dB, and ``counts`` starts from 0 only if it has noise."""
+        return self._family(source, counts)
 
 
-class Route(Family):
-    """A high-correlation approximation, whose raw CDF starts at a residual ρ that is then removed."""
-
-    def __init__(self, name: str, blocks: Blocks, counts: range) -> None:
-        self.name, self.mu, self.counts, self.chi2, self.kinds = (
-            name,
-            blocks.mu,
-            counts,
-            chi_squared(blocks),
-            size_counts(blocks),
+def require_link(model: Model, link: Link) -> None:
+    """Refuse a link that the model lacks."""
+    if lacking := [name for name in link.changes() if name not in (*_EVERY_MODEL_TAKES, *model._takes)]:
+        raise ValueError(
+            f"model {model.name!r} does not take {' or '.join(lacking)}: use the model 'block', or 'full' for the "
+            "real channel"
         )
 
-    def set_residuals(self, logs: Floats) -> None:
-        if logs.max() > -1e-250:
-            raise ValueError(
-                f"model {self.name!r} has all its mass at an SIR of 0 for mu={self.mu:.6g} and up to "
-                f"{self.counts[-1]} interferers: use denser ports, fewer users, or the model 'block'"
-            )
-        self.residuals = np.exp(logs)
 
-    def doubts(self, interferers: Interferers) -> list[str]:
-        residual = float(interferers.weights @ self.residuals[self.rows(interferers.counts)])
-        if self.mu <= _VALID_ABOVE_MU:
-            cause = f"is derived for mu above {_VALID_ABOVE_MU}, and mu is {self.mu:.4f}"
-        elif residual > _LARGEST_RESIDUAL:
-            cause = f"puts over {_LARGEST_RESIDUAL:.0%} of its raw mass at an SIR of 0 here, which it then drops"
-        else:
-            return []
-        return [f"model {self.name!r} {cause}; the models 'block' and 'full' have no such limit"]
+def family_of(model: Model, source: Source, counts: range, conditional: Link) -> Family:
+    """The model's laws for some counts of interferers, where ``conditional`` is from ``Link.conditional``."""
+    return model._link_family(source, counts, conditional)
+
+
+def uses_blocks(model: Model) -> bool:
+    """Whether the model sees an antenna only through its block fit."""
+    return model._uses_blocks
+
+
+def is_sampled(model: Model) -> bool:
+    return model._sampled

@@ -10,7 +10,7 @@ from fastfama_kernels.laws.block import block_log_cdf
 
 from .._support import checks
 from ..antenna import Blocks, Source, blocks_of, chi_squared, size_counts
-from ..distribution import Family
+from ..family import Family
 from .base import Model
 
 
@@ -36,7 +36,7 @@ class BlockFamily(Family):
 
     def __init__(self, blocks: Blocks, counts: range, rtol: float) -> None:
         self.counts, self.chi2, self.kinds = counts, chi_squared(blocks), size_counts(blocks)
-        self.noise = rtol + 2.0**-51 * blocks.ports  # each port brings a rounding
+        self.relative_error = rtol + 2.0**-51 * blocks.ports  # each port brings a rounding
         self.tolerance = max(min(rtol, 1e-6) * min(8 / len(blocks.sizes), 1), 1e-15)
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:

@@ -15,7 +15,9 @@ from .._support import checks
 from .._support.threads import core_count, in_order
 from ..antenna import Source, modes_of
 from ..antenna.modes import Modes
-from ..distribution import Family, Interferers
+from ..family import Family
+from ..link import Interferers
+from ..sampled import SampledFamily
 from .base import Model
 
 GROUPS = 32
@@ -100,8 +102,8 @@ def _sample(modes: Modes, counts: range, tiles: int, seed: int, step: float) -> 
     return groups
 
 
-class FullFamily(Family):
-    noise = 2e-13
+class FullFamily(SampledFamily):
+    relative_error = 2e-13
     seconds = 1e-6
 
     def __init__(self, counts: range, rank: int, step: float, floor: float, groups: list[tuple[int, Floats]]) -> None:

@@ -11,7 +11,8 @@ from fastfama_kernels.laws.marcum_route import marcum_tail
 from .._support import checks
 from .._support.arrays import cached_rule
 from ..antenna import Blocks, Source, blocks_of
-from .base import MAX_NODES, Model, Route
+from .base import Model
+from .route import MAX_NODES, Route
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +33,7 @@ class Marcum(Model):
 
 
 class MarcumFamily(Route):
-    noise = 1e-13
+    relative_error = 1e-13
 
     def __init__(self, blocks: Blocks, counts: range, nodes: tuple[int, int]) -> None:
         super().__init__(Marcum.name, blocks, counts)

@@ -9,7 +9,8 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from ..antenna import Source, blocks_of
-from ..distribution import Family, Interferers
+from ..family import Family
+from ..link import Interferers
 from .base import Model
 
 _MOST_TERMS = 20_000  # of the closed-form transform; past this, or the next, integrating the CDF is quicker
@@ -58,7 +59,7 @@ def _scaled_integrals(mp: Any, s: Any, count: int) -> list[Any]:
 
 class SelectionFamily(Family):
     def __init__(self, branches: int, counts: range) -> None:
-        self.branches, self.counts, self.noise = branches, counts, 5e-16 * (branches + 1)
+        self.branches, self.counts, self.relative_error = branches, counts, 5e-16 * (branches + 1)
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         exponent = np.multiply.outer(-np.array(counts, np.float64), np.log1p(x))

@@ -13,7 +13,8 @@ from fastfama_kernels.laws.step import step_tail
 from .._support import checks
 from .._support.arrays import cached_rule, whole_vectors
 from ..antenna import Blocks, Source, blocks_of
-from .base import MAX_NODES, Model, Route
+from .base import Model
+from .route import MAX_NODES, Route
 
 _SCAN = np.logspace(-14, 6, 640)  # the raw curve turns over decades, so 32 points to each find every peak
 _SIXTEENTHS = np.arange(1, 17) / 16

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._support import checks
-from ..performance import Performance
+from ..results import Performance
 from ..simulation import Simulation
 
 if TYPE_CHECKING:

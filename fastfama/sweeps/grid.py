@@ -12,9 +12,10 @@ import numpy as np
 from .._support import checks
 from .._support.arrays import from_db
 from ..antenna import CORRELATIONS, Antenna, Source, checked_source, description_of
-from ..antenna.geometry import FITS, MAX_APERTURE
 from ..methods import as_method
 from ..models import as_model
+from ..parameters import FITS, MAX_APERTURE, PARAMETERS
+from ..scheme import checked_thresholds
 from .group import Group
 from .layout import INNER, Layout
 
@@ -60,9 +61,9 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "antenna": checked_source,
     "ports": lambda value: checks.whole("ports", value, 1, checks.MAX_PORTS),
     "aperture": lambda value: checks.number("aperture", value, 0, MAX_APERTURE),
-    "users": checks.users,
-    "activity": checks.activity,
-    "rounds": checks.rounds,
+    "users": PARAMETERS["users"].check,
+    "activity": PARAMETERS["activity"].check,
+    "rounds": PARAMETERS["rounds"].check,
     "threshold_db": lambda value: checks.number("threshold_db", value, -checks.MAX_DB, checks.MAX_DB),
     "model": as_model,
     "method": as_method,
@@ -89,11 +90,11 @@ class Grid:
             shape = " × ".join(f"{len(entries):,} {name}" for name, (entries, swept) in given.items() if swept)
             raise ValueError(f"the grid has {points:,} points ({shape}), and the limit is {checks.MAX_RESULTS:,}")
         self.axes = {name: _axis(name, *given[name], _CHECKS[name]) for name in given}
-        checks.thresholds(self.axes["threshold_db"].values, max(self.axes["rounds"].values))
+        checked_thresholds(self.axes["threshold_db"].values, None, max(self.axes["rounds"].values))
         self.fit: dict[str, Any] = {
             "fit": checks.choice("fit", fit, FITS),
             "cutoff": checks.positive("cutoff", cutoff),
-            "mu": None if mu is None else checks.mu(mu),
+            "mu": None if mu is None else PARAMETERS["mu"].check(mu),
         }
         self.correlation = checks.choice("correlation", correlation, CORRELATIONS)
         if "ports" in self.axes:

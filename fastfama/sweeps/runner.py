@@ -13,7 +13,7 @@ from .._support import checks
 from .._support.progress import progress_bar
 from .._support.threads import at_most, core_count, in_order
 from .._support.warnings import AccuracyWarning, ValidityWarning
-from ..distribution import Family
+from ..family import Family
 from .grid import Grid
 from .group import Group, compute_chunk
 from .layout import Layout, Results

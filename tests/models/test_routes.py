@@ -5,6 +5,7 @@ import pytest
 
 import fastfama as ff
 from bench import naive
+from fastfama.distribution import mixture_of
 from tests import oracles
 from tests.helpers import assert_relative, quietly
 from tests.oracles import APERTURE
@@ -42,7 +43,7 @@ def test_both_marcum_tails_keep_their_digits(sizes, mu2, m, x):
 @pytest.mark.parametrize(("model", "residual"), [("marcum", "2.32e-06"), ("step", "2.40e-12")])
 def test_the_papers_residuals(model, residual):
     sir = ff.round_sir(ff.Antenna.linear(48, APERTURE), users=8, model=model)
-    assert f"{sir._family.residuals[-1]:.2e}" == residual
+    assert f"{mixture_of(sir).family.residuals[-1]:.2e}" == residual
 
 
 def test_the_step_curve_is_held_at_zero_through_the_papers_minimum():

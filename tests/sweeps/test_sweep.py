@@ -91,7 +91,7 @@ def test_a_law_out_of_range_does_not_spoil_its_neighbours():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"users": [2, 1]}, "users"),
+        ({"users": [2, 0]}, "users"),
         ({"users": []}, "users is empty"),
         ({"rounds": [2, 2]}, "rounds has 2 more than once"),
         ({"threshold_db": np.zeros((2, 2))}, "flat"),
