@@ -34,6 +34,8 @@ class Accumulation:
     resolved: NDArray[np.bool_]
     accuracy_warning: str
     """Why the last row is not resolved everywhere; empty if it is."""
+    validity_warning: str = ""
+    """Why the normal approximation for a block length is not to be trusted; empty if it is."""
 
     @cached_property
     def _transmissions_error(self) -> Floats:
