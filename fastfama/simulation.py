@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,7 @@ from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.laws.packets import send_packets
 
 from ._support import checks
-from ._support.progress import progress_bar
+from ._support.progress import progress_bar, progress_stage
 from ._support.threads import core_count, in_order
 from ._support.warnings import AccuracyWarning
 from .antenna import Antenna, Blocks, Source, checked_source, middle_port_modes, modes_of
@@ -21,7 +22,7 @@ from .link import Link
 from .parameters import check
 from .results import Performance, metrics, shaped
 from .sampling_error import LARGEST_STANDARD_ERROR
-from .scheme import checked_thresholds
+from .scheme import Scheme, checked_thresholds
 
 RECEIVERS = ("fas", "br-as", "fpa")
 MAX_PACKETS = 10**15
@@ -64,7 +65,7 @@ def _standard_error(failed: Ints, sent: int) -> Floats:
     return np.sqrt(share * (1 - share) / sent)
 
 
-def _estimates(failed: Ints, sent: int, thresholds: Floats, confidence: float) -> dict[str, Any]:
+def estimates(failed: Ints, sent: int, thresholds: Floats, confidence: float) -> dict[str, Any]:
     """Clopper and Pearson's interval for the outage; normal ones, widened for events not seen, for the rest."""
     from scipy.special import betaincinv, ndtri
 
@@ -98,6 +99,44 @@ def _estimates(failed: Ints, sent: int, thresholds: Floats, confidence: float) -
     }
 
 
+def _chunks(
+    source: Source, link: Link, scheme: Scheme, receiver: str, thresholds: Floats, rounds: int, packets: int, seed: int
+) -> Generator[tuple[Ints, int], None, None]:
+    """The failures by round and threshold, and the packets sent, for one chunk of packets after another."""
+    if lacking := sorted((link.changes() | scheme.changes()).keys() - {"users", "activity"}):
+        raise ValueError(f"a simulation cannot take {', '.join(lacking)}")
+    interferers = link.interferers()
+    levels, where = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
+    channel, seconds = _channel(source, receiver)
+    size = int(
+        min(max(_CHUNK_SECONDS / (seconds * (2 + link.activity * link.users) * rounds) // 16, 1) * 16, _LARGEST_CHUNK)
+    )
+    law = interferers.counts.start, np.cumsum(interferers.weights)
+
+    def send(start: int) -> tuple[Ints, int]:
+        count = min(size, packets - start)
+        failed = send_packets(np.uint64(seed), start, count, *channel, *law, levels, rounds).cumsum(axis=1)
+        return failed[:, where[: thresholds.size]], count
+
+    return in_order(send, range(0, packets, size), core_count() if packets > size else 1)
+
+
+def count_failures(
+    source: Source, link: Link, scheme: Scheme, receiver: str, thresholds: Floats, rounds: int, packets: int, seed: int
+) -> Ints:
+    """How many packets are undecoded after each round, at each flat linear threshold, as ``simulate(rng=seed)`` counts.
+
+    The input is already checked. A round's row does not depend on how many rounds follow it.
+    """
+    failed = np.zeros((rounds, thresholds.size), np.int64)
+    chunks = _chunks(source, link, scheme, receiver, thresholds, rounds, packets, checks.seed(seed))
+    with closing(chunks), progress_stage("packets", packets) as advance:
+        for more, count in chunks:
+            failed += more
+            advance(count)
+    return failed
+
+
 def simulate(
     antenna_or_blocks: Antenna | Blocks,
     *,
@@ -128,20 +167,8 @@ def simulate(
     packets = checks.whole("packets", packets, 1, MAX_PACKETS)
     confidence = checks.number("confidence", confidence, 0, 1, ends="()")
     rtol = None if rtol is None else checks.positive("rtol", rtol)
-    seed, interferers = np.uint64(checks.seed(rng)), link.interferers()
-    levels, where = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
-    channel, seconds = _channel(source, receiver)
-    size = int(
-        min(max(_CHUNK_SECONDS / (seconds * (2 + link.activity * link.users) * rounds) // 16, 1) * 16, _LARGEST_CHUNK)
-    )
-    law = interferers.counts.start, np.cumsum(interferers.weights)
-
-    def send(start: int) -> tuple[Ints, int]:
-        count = min(size, packets - start)
-        return send_packets(seed, start, count, *channel, *law, levels, rounds).cumsum(axis=1), count
-
-    failed, sent, interrupted, reached = np.zeros((rounds, levels.size), np.int64), 0, False, False
-    chunks = in_order(send, range(0, packets, size), core_count() if packets > size else 1)
+    failed, sent, interrupted, reached = np.zeros((rounds, thresholds.size), np.int64), 0, False, False
+    chunks = _chunks(source, link, Scheme(), receiver, thresholds, rounds, packets, checks.seed(rng))
     try:
         with closing(chunks), progress_bar("packets", packets, progress) as advance:
             for more, count in chunks:
@@ -159,9 +186,9 @@ def simulate(
         warnings.warn(f"interrupted after {sent:,} of {packets:,} packets", AccuracyWarning, stacklevel=2)
     elif rtol is not None and not reached:
         warnings.warn(f"{packets:,} packets were too few for rtol={rtol:g}", AccuracyWarning, stacklevel=2)
-    estimates = _estimates(failed[:, where[: thresholds.size]], sent, thresholds, confidence)
+    fields = estimates(failed, sent, thresholds, confidence)
     return Simulation(
-        **shaped(decibels.shape, threshold_db=decibels.ravel(), **estimates),
+        **shaped(decibels.shape, threshold_db=decibels.ravel(), **fields),
         confidence=confidence,
         packets=sent,
         interrupted=interrupted,

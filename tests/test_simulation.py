@@ -9,6 +9,8 @@ import fastfama as ff
 from bench import naive
 from fastfama import simulation
 from fastfama._support.threads import at_most
+from fastfama.link import Link
+from fastfama.scheme import Scheme
 from tests.helpers import assert_relative
 
 SCENARIO = {"users": 5, "activity": 0.4}
@@ -72,6 +74,13 @@ def test_a_seed_gives_one_result_on_any_threads_and_for_any_other_thresholds(ant
     for field in dataclasses.fields(serial):
         np.testing.assert_array_equal(getattr(run(), field.name), getattr(serial, field.name))
     assert run(threshold_db=6).outage == serial.outage[3]
+
+
+def test_the_counts_for_a_sweep_are_those_of_single_runs():
+    thresholds = 10 ** (np.array(CALL["threshold_db"]) / 10)
+    failed = simulation.count_failures(BLOCKS, Link.of(SCENARIO), Scheme(), "fas", thresholds, 4, 5000, 3)
+    run = ff.simulate(BLOCKS, **SCENARIO, **CALL, packets=5000, rng=3)
+    np.testing.assert_array_equal(failed[:3] / 5000, run.by_round)
 
 
 def test_it_stops_at_a_relative_error_or_says_that_it_could_not():
