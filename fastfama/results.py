@@ -1,20 +1,44 @@
 """What ``harq`` returns, and how its three metrics follow from the outage after each round."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from ._support.arrays import frozen
+from ._support.arrays import from_db, frozen
+from ._support.table import Table
+from ._version import __version__
+from .parameters import PARAMETERS
+from .scheme import rate_of
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+_UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items() if parameter.unit} | {
+    "outage": "1",
+    "by_round": "1",
+    "transmissions": "rounds",
+    "throughput": "bit/s/Hz",
+    "waiting": "rounds",
+    "arrival_rate": "packets/round",
+    "max_arrival_rate": "packets/round",
+}
+_RATE_DIGITS = 13  # a rate comes back from its threshold in decibels with at least this many
+_NOT_PRINTED = ("transmissions_", "throughput_")  # their intervals and flags would double a table's width
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Performance:
-    """The results at each threshold. Every field is shaped like ``threshold_db``, but for ``by_round``."""
+    """The results at each threshold. Every field is shaped like ``threshold_db``, but for ``by_round``.
+
+    It prints as a table. In a subclass, a field that holds NumPy values is one more result, and any other
+    field is part of the scenario.
+    """
 
     threshold_db: Any
     outage: Any
@@ -36,6 +60,99 @@ class Performance:
     _scenario: tuple[tuple[str, Any], ...] = field(default=(), kw_only=True, repr=False)
     """The keywords that gave it, as pairs of a name and one number or word."""
 
+    def __repr__(self) -> str:
+        return "\n".join(self._table().lines())
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The results as a sweep gives them, with the scenario as coordinates.
+
+        The dimension is ``threshold_db``, or ``rate`` if rates were given. Thresholds on several axes lie on
+        ``dim_0``, ``dim_1`` and so on. ``by_round`` has the dimension ``round`` too, and an interval's ends
+        are ``outage_low``, ``outage_high`` and so on.
+        """
+        import xarray
+
+        thresholds, axes = self._thresholds(), np.ndim(self.threshold_db)
+        dims = (next(iter(thresholds)),) if axes == 1 else tuple(f"dim_{axis}" for axis in range(axes))
+        dataset = xarray.Dataset(
+            {name: (dims, np.array(values)) for name, values in self._results().items()}
+            | {"by_round": (("round", *dims), np.array(self.by_round))},
+            self._inputs()
+            | {name: (dims, np.array(values)) for name, values in thresholds.items()}
+            | {"round": np.arange(1, len(self.by_round) + 1)},
+            {"fastfama_version": __version__},
+        )
+        for name in map(str, dataset.variables):
+            if unit := _unit_of(name):
+                dataset[name].attrs["units"] = unit
+        return dataset
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """A row for each threshold, with columns for the scenario and the results.
+
+        ``by_round_1``, ``by_round_2`` and so on are the outage after each round.
+        """
+        import pandas
+
+        columns = self._inputs() | self._thresholds() | self._results()
+        columns |= {f"by_round_{number}": outage for number, outage in enumerate(self.by_round, start=1)}
+        shape = np.shape(self.threshold_db)
+        frame = pandas.DataFrame({name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()})
+        frame.attrs["units"] = {name: unit for name in columns if (unit := _unit_of(name))}
+        return frame
+
+    def _thresholds(self) -> dict[str, Any]:
+        """What the user gave comes first."""
+        decibels = np.asarray(self.threshold_db)
+        if not dict(self._scenario).get("rate_given"):
+            return {"threshold_db": decibels}
+        rates = [float(f"{rate:.{_RATE_DIGITS}g}") for rate in rate_of(from_db(decibels.ravel())).tolist()]
+        return {"rate": np.reshape(rates, decibels.shape), "threshold_db": decibels}
+
+    def _fields(self) -> dict[str, Any]:
+        found = {each.name: getattr(self, each.name, None) for each in fields(self) if not each.name.startswith("_")}
+        return {name: value for name, value in found.items() if value is not None}
+
+    def _results(self) -> dict[str, Any]:
+        """Arrays shaped like the thresholds. An interval's ends follow its quantity, and that quantity's error."""
+        shape, results = np.shape(self.threshold_db), {}
+        arrays = {name: value for name, value in self._fields().items() if isinstance(value, np.ndarray | np.generic)}
+        for name, values in arrays.items():
+            if name in ("threshold_db", "rate", "by_round") or name.endswith("_interval"):
+                continue
+            results[name] = np.broadcast_to(values, shape)
+            quantity = name.removesuffix("_error")
+            if f"{quantity}_interval" in arrays and f"{name}_error" not in arrays:
+                results[f"{quantity}_low"], results[f"{quantity}_high"] = arrays[f"{quantity}_interval"]
+        return results
+
+    def _inputs(self) -> dict[str, Any]:
+        """The scenario, as one number or word for each name."""
+        inputs = {name: value for name, value in self._scenario if name != "rate_given"}
+        inputs.setdefault("rounds", len(self.by_round))
+        for name, value in self._fields().items():
+            if isinstance(value, np.ndarray | np.generic):
+                inputs.pop(name, None)
+            elif not (name == "antenna" and "ports" in inputs):
+                inputs.setdefault(name, value if isinstance(value, int | float | str) else repr(value))
+        return {name: math.nan if value is None else value for name, value in inputs.items()}
+
+    def _table(self) -> Table:
+        inputs = {name: value for name, value in self._inputs().items() if (name, value) != ("interrupted", False)}
+        axis, thresholds = next(iter(self._thresholds().items()))
+        results = {name: values for name, values in self._results().items() if not name.startswith(_NOT_PRINTED)}
+        folded = [*inputs, axis] if thresholds.size == 1 else list(inputs)
+        return Table.abridged(inputs | {axis: thresholds} | results, folded)
+
+
+def _unit_of(name: str) -> str:
+    """Empty for a count, a flag or a word."""
+    quantity, _, ending = name.rpartition("_")
+    return _UNITS.get(quantity if ending in ("low", "high", "error") or ending.isdigit() else name, "")
+
 
 def metrics(thresholds: Floats, by_round: Floats) -> tuple[Floats, Floats]:
     """Transmissions and throughput for a limit of 1, 2, … rounds, a row for each."""
@@ -43,6 +160,6 @@ def metrics(thresholds: Floats, by_round: Floats) -> tuple[Floats, Floats]:
     return transmissions, np.log1p(thresholds) / math.log(2) * (1 - by_round) / transmissions
 
 
-def shaped(shape: tuple[int, ...], **fields: NDArray) -> dict[str, Any]:
+def shaped(shape: tuple[int, ...], **arrays: NDArray) -> dict[str, Any]:
     """Give each field's last axis the thresholds' shape, and freeze it."""
-    return {name: frozen(array.reshape(array.shape[:-1] + shape).copy()) for name, array in fields.items()}
+    return {name: frozen(array.reshape(array.shape[:-1] + shape).copy()) for name, array in arrays.items()}

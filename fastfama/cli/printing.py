@@ -3,18 +3,22 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Annotated, Any
 
 import typer
 
 from .._support import checks
+from .._support.table import Table
+from ..parameters import PARAMETERS
 from ..sweeps.output import write_csv
 
 FORMATS = ("table", "csv", "json")
 Format = Annotated[str, typer.Option("--format", help="table, csv or json.", metavar="")]
-_DIGITS = {"outage_error": ".1e", "transmissions": ".5f", "throughput": ".5f", "aperture": ".7g"}
-_RESULTS = ("outage", "transmissions", "throughput", "max_threshold")
+_RESULTS = ("outage", "transmissions", "throughput", "max_threshold", "simulated_")
+"""How the names of results start."""
+
+Rows = Iterable[Sequence[Any]]
 
 
 def checked_format(name: str) -> str:
@@ -26,42 +30,53 @@ def say(message: str) -> None:
     print("fastfama:", " ".join(message.split()), file=sys.stderr, flush=True)
 
 
-def _text(name: str, value: Any) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    return format(value, _DIGITS.get(name, ".5e" if name.startswith("outage") else ".6g"))
+def _with_none(names: Sequence[str], rows: Rows, inputs: Collection[str]) -> Rows:
+    """A coordinate holds NaN for a keyword that is None, such as the SNR of a link with no noise."""
+    optional = [
+        at for at, name in enumerate(names) if name in inputs and name in PARAMETERS and PARAMETERS[name].absent
+    ]
+    for row in map(list, rows):
+        for at in optional:
+            row[at] = None if row[at] != row[at] else row[at]
+        yield row
 
 
-def print_table(names: Sequence[str], rows: Iterable[Sequence[Any]], *, fold: bool = True) -> None:
-    """With ``fold``, inputs that are the same in every row go on one line above the table."""
-    from rich import box
+def _print_table(names: Sequence[str], rows: Rows, inputs: Collection[str]) -> None:
     from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
 
-    columns = dict(zip(names, zip(*rows, strict=True), strict=True))
-    marks = ["" if resolved else "*" for resolved in columns.pop("resolved", ())]
-    fixed = [name for name, cells in columns.items() if fold and len(set(cells)) == 1 and not name.startswith(_RESULTS)]
-    heading = ", ".join(f"{name} {_text(name, columns.pop(name)[0])}" for name in fixed)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name, cells in columns.items():
-        table.add_column(name, justify="left" if isinstance(cells[0], str) else "right", no_wrap=True)
-    texts = [[Text(_text(name, cell)) for cell in cells] for name, cells in columns.items()]
-    for row in zip(*texts, *([marks] if any(marks) else []), strict=True):
-        table.add_row(*row)
-    console = Console(width=10_000, highlight=False)  # a narrow terminal may wrap a line, but never cuts a digit
-    if heading:
-        console.print(Text(heading), end="\n\n")
-    console.print(table)
-    if any(marks):
-        console.print("\n* not resolved: the error is larger than the method promises")
+    table = Table(names, _with_none(names, rows, inputs), inputs)
+    header = table.header
+    for line in table.lines():
+        if line == header:
+            Console().out(line, style="bold", highlight=False)
+        else:
+            print(line)
 
 
-def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], form: str) -> None:
+def _json_cell(cell: Any) -> Any:
+    """JSON has no NaN, which becomes null, and no infinities, which become "inf" and "-inf"."""
+    if not isinstance(cell, float) or math.isfinite(cell):
+        return cell
+    return None if math.isnan(cell) else str(cell)
+
+
+def _print_json(names: Sequence[str], rows: Rows) -> None:
+    print("[", end="")
+    for at, row in enumerate(rows):
+        print(",\n" if at else "\n", json.dumps(dict(zip(names, map(_json_cell, row), strict=True))), sep="", end="")
+    print("\n]")
+
+
+def print_rows(names: Sequence[str], rows: Rows, form: str, *, inputs: Collection[str] | None = None) -> None:
+    """In a table, those of ``inputs`` that are the same in every row go on one line above it.
+
+    By default, every column that is not named like a result of ``harq`` or ``simulate`` is an input.
+    """
     if form == "csv":
         write_csv(sys.stdout, names, rows)
     elif form == "json":
-        plain = ([None if isinstance(cell, float) and math.isnan(cell) else cell for cell in row] for row in rows)
-        print("[\n" + ",\n".join(json.dumps(dict(zip(names, row, strict=True))) for row in plain) + "\n]")
+        _print_json(names, rows)
+    elif inputs is None:
+        _print_table(names, rows, [name for name in names if not name.startswith(_RESULTS)])
     else:
-        print_table(names, rows)
+        _print_table(names, rows, inputs)

@@ -11,7 +11,7 @@ from .._support.files import checked_destination
 from ..plot.files import SUFFIXES
 from ..simulation import MAX_PACKETS
 from ..sweeps.values import numbers
-from .printing import print_table, say
+from .printing import print_rows, say
 
 
 def reproduce(
@@ -27,7 +27,7 @@ def reproduce(
     rows = claims.compare()
     figures.write_rows(output / "table.csv", ("ports", "blocks", "sizes", "mu"), claims.block_table())
     figures.write_rows(output / "stated_numbers.csv", claims.COLUMNS, rows)
-    print_table(claims.COLUMNS, rows, fold=False)
+    print_rows(claims.COLUMNS, rows, "table", inputs=())
     print(f"\n{figures.CHOICES}", flush=True)
     for name in figures.draw_all(output, suffix, count):
         say(f"wrote {output / name}{suffix} and its .csv")
