@@ -1,12 +1,15 @@
+import hashlib
 import pickle
+import struct
 import tracemalloc
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import linalg, special
 
 import fastfama as ff
 from bench import naive
+from fastfama.antenna import description_of, middle_port_modes, modes_of
 from tests.helpers import assert_relative
 from tests.oracles import APERTURE
 
@@ -97,6 +100,16 @@ def test_a_matrix_saved_with_four_decimals_gives_the_same_blocks(antenna):
         (lambda: ff.Antenna.from_correlation([[1, 0], [0, 2]]), "unit diagonal"),
         (lambda: ff.Antenna.from_correlation([[1, np.nan], [np.nan, 1]]), "finite"),
         (lambda: ff.Antenna.from_correlation(np.eye(3) * 1.9 - 0.9), "semidefinite"),
+        (lambda: ff.Antenna.from_correlation([[1, 0], [0, 0]], normalize=True), "positive power.*row 2"),
+        (lambda: ff.Antenna.from_correlation([[1, 3], [3, 4]], normalize=True), "above 1.*is 3"),
+        (lambda: ff.Antenna.from_correlation([[1]], normalize="no"), "normalize must be True or False"),
+        (lambda: ff.Antenna.from_positions([], correlation="jakes"), "points must have a row"),
+        (lambda: ff.Antenna.from_positions(np.ones((2, 9)), correlation="jakes"), "transpose"),
+        (lambda: ff.Antenna.from_positions([0, np.nan], correlation="jakes"), "points.*nan"),
+        (lambda: ff.Antenna.from_positions([-1e308, 1e308], correlation="jakes"), "points.*10000"),
+        (lambda: ff.Antenna.from_positions([0, 1], correlation="bessel"), "jakes, clarke"),
+        (lambda: ff.Antenna.from_positions(SCATTERED, correlation="jakes"), "one plane.*'clarke'"),
+        (lambda: ff.Antenna.from_positions([1, 1], correlation="jakes").blocks(), "rounds to 1"),
     ],
 )
 def test_bad_input_is_named(make, message):
@@ -110,3 +123,125 @@ def test_antennas_are_values():
     matrix[0, 1] = 0
     assert pickle.loads(pickle.dumps(copied)) == ff.Antenna.from_correlation(naive.jakes_matrix(6, 1))
     assert len({ff.Antenna.linear(128.0, 3), ff.Antenna.linear(np.int32(128), 3.0), ff.Antenna.linear(64, 3)}) == 2
+
+
+def ring(ports, radius):
+    angles = 2 * np.pi * np.arange(ports) / ports
+    return radius * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def by_distance(points, correlation):
+    rows = np.reshape(points, (len(points), -1))
+    distances = np.linalg.norm(rows[:, None] - rows, axis=2)
+    return special.j0(2 * np.pi * distances) if correlation == "jakes" else np.sinc(2 * distances)
+
+
+SCATTERED = np.random.default_rng(1).uniform(0, 1, (41, 3))
+TILT = np.linalg.qr(SCATTERED[:3])[0][:2]
+
+
+@pytest.mark.parametrize(
+    ("points", "correlation"),
+    [
+        (SCATTERED[:, 0], "jakes"),
+        (np.repeat(SCATTERED[:9, 0], 2), "clarke"),
+        (ring(30, 0.5), "jakes"),
+        (ring(30, 0.5) @ TILT + 7, "jakes"),
+        (SCATTERED, "clarke"),
+        (np.vstack([np.eye(3), [0, 0, 0]]) * 0.2, "jakes"),
+        ([0.3], "jakes"),
+        ([2, 2, 2], "clarke"),
+    ],
+)
+def test_positions_have_the_correlations_of_their_distances(points, correlation):
+    antenna, truth = ff.Antenna.from_positions(points, correlation=correlation), by_distance(points, correlation)
+    np.testing.assert_allclose(antenna.correlation_matrix(), truth, atol=1e-14)
+    factor = modes_of(antenna).factor[: len(truth)]
+    np.testing.assert_allclose(factor @ factor.T, truth, atol=1e-7)
+    assert len(antenna.blocks(cutoff=0.5, mu=0.9).sizes) == np.sum(np.linalg.eigvalsh(truth) > 0.5)
+    assert pickle.loads(pickle.dumps(antenna)) == antenna
+
+
+def test_positions_in_any_order_give_the_blocks_of_their_line_or_grid(antenna):
+    shuffle = np.random.default_rng(2).permutation
+    line = ff.Antenna.from_positions(shuffle(np.linspace(0, APERTURE, 128)), correlation="jakes")
+    places = [(y, x) for y in np.linspace(0, 0.4, 5) for x in np.linspace(0, 1.2, 7)]
+    grid = ff.Antenna.from_positions(shuffle(places), correlation="clarke")
+    for loose, even in [(line, antenna), (grid, ff.Antenna.planar((5, 7), (0.4, 1.2)))]:
+        for fit in ("equal", "eigenvalues", "constant"):
+            assert loose.blocks(fit=fit).sizes == even.blocks(fit=fit).sizes
+            assert_relative(loose.blocks(fit=fit).mu, even.blocks(fit=fit).mu, 1e-12)
+    assert_relative(middle_port_modes(line).powers, middle_port_modes(antenna).powers, 1e-10)
+
+
+def test_neighbours_are_the_gaps_between_distinct_places():
+    twice = ff.Antenna.from_positions([0, 0.01, 0.1, 0.2, 0.35, 0.37] * 2, correlation="jakes")
+    assert_relative(twice.blocks().mu ** 2, special.j0(2 * np.pi * 0.09), 1e-12)
+
+
+def test_many_positions_never_form_their_matrix():
+    antenna = ff.Antenna.from_positions(ring(20_000, 1), correlation="jakes")
+    eigenvalues = 20_000 * special.jv(np.arange(-40, 41), 2 * np.pi) ** 2  # a ring's matrix is circulant
+    assert len(antenna.blocks().sizes) == np.sum(eigenvalues > 1)
+    assert_relative(antenna.blocks(fit="constant").mu ** 2, (eigenvalues[40] - 1) / 19_999, 1e-9)
+
+
+def test_the_constant_fit_is_one_block_of_the_mean_correlation():
+    blocks = ff.Antenna.linear(150, 1).blocks(fit="constant")
+    assert blocks.sizes == (150,)
+    assert_relative(blocks.mu**2, 0.3021089, 2e-7)  # deMouraPaulo/FAMA at f3d9cea
+    for antenna in (
+        ff.Antenna.planar((3, 4), (1, 2)),
+        ff.Antenna.linear(2, 0.6),
+        ff.Antenna.from_correlation([[1, 0.3 + 0.4j], [0.3 - 0.4j, 1]]),
+    ):
+        mean = antenna.correlation_matrix()[~np.eye(antenna.ports, dtype=bool)].mean()
+        assert_relative(antenna.blocks(fit="constant").mu ** 2, abs(mean), 1e-13)
+    assert ff.Antenna.from_correlation(np.eye(3)).blocks(fit="constant").mu <= 1e-6
+
+
+@pytest.mark.parametrize("scale", [1e-200, 3.7, 1e200])
+def test_a_covariance_is_scaled_only_on_request(scale):
+    truth, gains = naive.jakes_matrix(6, 1), np.arange(1, 7) * np.exp(1j * np.arange(6))
+    covariance = scale * truth * np.outer(gains, gains.conj())
+    with pytest.raises(ValueError, match=r"normalize=True \(--normalize\)"):
+        ff.Antenna.from_correlation(covariance)
+    found = ff.Antenna.from_correlation(covariance, normalize=True).correlation_matrix()
+    np.testing.assert_allclose(found, truth * np.outer(gains, gains.conj()) / np.outer(abs(gains), abs(gains)))
+
+
+@pytest.mark.parametrize("digits", [2, 3, 4])
+@pytest.mark.parametrize(("ports", "aperture"), [(6, 0.75), (16, 1), (200, 0.1), (200, 10)])
+def test_the_allowance_for_rounding_follows_the_digits(ports, aperture, digits):
+    truth = naive.jakes_matrix(ports, aperture)
+    turned = truth * np.exp(0.4j * np.subtract.outer(np.arange(ports), np.arange(ports)))
+    significant = np.char.mod(f"%.{digits}g", truth).astype(float)
+    for rounded in (truth.round(digits), truth.round(digits).astype(np.float32), turned.round(digits), significant):
+        np.testing.assert_array_equal(ff.Antenna.from_correlation(rounded).correlation_matrix(), rounded)
+    assert ff.Antenna.from_correlation((2.7 * truth).round(digits), normalize=True).ports == ports
+
+
+def test_other_ports_do_not_excuse_an_impossible_matrix():
+    impossible = np.array([[1, 0.9, 0.8], [0.9, 1, 0.35], [0.8, 0.35, 1]])
+    copies, order = np.kron(np.eye(40), impossible), np.random.default_rng(3).permutation(120)
+    for matrix in (
+        impossible,
+        linalg.block_diag(impossible, np.eye(1021)),
+        linalg.block_diag(impossible, naive.jakes_matrix(200, 5).round(2)),
+        np.where(copies == 0, 0.01, copies)[np.ix_(order, order)],
+        np.kron(np.ones((40, 40)), impossible),
+    ):
+        with pytest.raises(ValueError, match="semidefinite"):
+            ff.Antenna.from_correlation(matrix)
+
+
+def test_descriptions_stay_as_stores_hold_them():
+    assert description_of(ff.Antenna.linear(8, 1)) == {
+        "kind": "grid",
+        "ports": [8],
+        "aperture": [1.0],
+        "correlation": "jakes",
+    }
+    digest = hashlib.sha256(struct.pack("4d", 1, 0.5, 0.5, 1)).hexdigest()
+    pair = ff.Antenna.from_correlation([[1, 0.5], [0.5, 1]])
+    assert description_of(pair) == {"kind": "matrix", "ports": 2, "sha256": digest}

@@ -3,13 +3,42 @@
 import codecs
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from . import checks
 
 UNREADABLE = "\ufffd"
 """Stands for each byte that is no UTF-8: its code page would be a guess."""
 PARTIAL_SUFFIX = ".partial"
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """A path as a user means it: ``~`` is the home folder, as in a shell."""
+    try:
+        return Path(os.path.expanduser(os.fsdecode(path)))  # unlike Path's, this leaves a name such as ~draft.csv
+    except TypeError:
+        raise ValueError(f"a path must be a string or a pathlib.Path, not {checks.shown(path)}") from None
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    """The file system decides, since only it knows its links, and whether letter case counts."""
+    try:
+        return first.samefile(second)
+    except OSError:
+        return first == second
+
+
+def refuse_to_replace(name: str, target: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]) -> None:
+    """Raise ValueError if the output ``target`` is one of the input files, or a folder that holds one."""
+    output = Path(os.path.realpath(user_path(target)))
+    for given in map(user_path, inputs):
+        file, home = Path(os.path.realpath(given)), Path(os.path.realpath(given.parent))  # they differ for a link
+        if _is_same(output, file):
+            raise ValueError(f"{name} {target} would replace the input file {given}: choose another name")
+        if any(_is_same(output, folder) for folder in (*file.parents, home, *home.parents)):
+            raise ValueError(f"{name} {target} is a folder that holds the input file {given}: choose another folder")
 
 
 def read_bytes(path: Path, what: str, limit: int) -> bytes:
@@ -59,7 +88,7 @@ def whole_file(path: Path, *, replace: bool = True) -> Iterator[Path]:
 
 def checked_destination(name: str, path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Path:
     """A path that a result can be written to, checked before the work that makes the result."""
-    target = Path(path)
+    target = user_path(path)
     if target.suffix.lower() not in suffixes:
         raise ValueError(f"{name} must end in one of {', '.join(suffixes)}, not {str(path)!r}")
     if target.is_dir():

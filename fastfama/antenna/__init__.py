@@ -1,8 +1,9 @@
 """Where the ports are: geometry, block fits, eigenmodes and matrix files."""
 
+from .arrangement import CORRELATIONS
 from .blocks import Blocks, chi_squared, size_counts
-from .geometry import CORRELATIONS, Antenna, wavelengths
-from .source import Source, blocks_of, checked_source, description_of, middle_port_modes, modes_of
+from .geometry import Antenna, wavelengths
+from .source import Source, blocks_of, checked_source, description_of, input_files, middle_port_modes, modes_of
 
 __all__ = [
     "CORRELATIONS",
@@ -13,6 +14,7 @@ __all__ = [
     "checked_source",
     "chi_squared",
     "description_of",
+    "input_files",
     "middle_port_modes",
     "modes_of",
     "size_counts",

@@ -20,6 +20,8 @@ MAX_FACTOR_ENTRIES = 40_000_000
 """Ports times modes: with the copies made on the way, that stays under 2 GB."""
 _RESIDUAL = 1e-12  # of any port's variance, where the Cholesky factorisation stops
 _WEAKEST = 1e-9  # a mode with less power than this per port is left out of sampling
+_BRIEF_EIGH = 1000  # rows: up to here, an eigendecomposition takes a fraction of a second
+_FALSE_MODES = 1.5  # rounding's strongest false mode is under this many times its most negative one
 _blas_lock = threading.RLock()
 
 
@@ -39,21 +41,33 @@ def _blas() -> ThreadpoolController:
 
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
-    """A threaded BLAS would ignore our core limit, and its last bits would depend on its threads."""
+    """A threaded BLAS would ignore our core limit, and its last bits would depend on its threads.
+
+    Enter this in the thread that computes: a BLAS built on OpenMP keeps a limit for each thread.
+    """
     with _blas_lock, _blas().limit(limits=1, user_api="blas"):
         yield
 
 
-def eigh(matrix: NDArray) -> tuple[Floats, NDArray]:
+def _interruptible_eigh(size: int, matrix: Callable[[], NDArray]) -> tuple[Floats, NDArray]:
     """Eigenvalues and vectors, strongest first. A large matrix goes to a thread, so that Ctrl-C is felt."""
-    with _one_blas_thread():
-        [(values, vectors)] = in_order(np.linalg.eigh, [matrix], 2 if len(matrix) > 1000 else 1)
+
+    def decompose(make: Callable[[], NDArray]) -> tuple[Floats, NDArray]:
+        with _one_blas_thread():
+            return np.linalg.eigh(make())
+
+    [(values, vectors)] = in_order(decompose, [matrix], 2 if size > _BRIEF_EIGH else 1)
     return values[::-1], vectors[:, ::-1]
 
 
+def eigh(matrix: NDArray) -> tuple[Floats, NDArray]:
+    """Eigenvalues and vectors, strongest first."""
+    return _interruptible_eigh(len(matrix), lambda: matrix)
+
+
 def gram_eigh(rows: Floats) -> tuple[Floats, Floats]:
-    with _one_blas_thread():
-        return eigh(rows @ rows.T)
+    """The same of GGᵀ, which has the eigenvalues of GᵀG."""
+    return _interruptible_eigh(len(rows), lambda: rows @ rows.T)
 
 
 def low_rank(column: Callable[[int], Floats], ports: int, guess: int) -> Floats:
@@ -109,13 +123,23 @@ def mirrored_modes(rows: Floats) -> Modes:
     return _packed(np.hstack(halves), len(powers[0]), all_powers, max(1 - all_powers.sum() / ports, 0.0))
 
 
+def factor_modes(rows: Floats) -> Modes:
+    """From any G with GᵀG = R."""
+    ports = rows.shape[1]
+    values, vectors = gram_eigh(rows)
+    kept = values > _WEAKEST * ports
+    with _one_blas_thread():
+        columns = rows.T @ np.ascontiguousarray(vectors[:, kept])
+    return _packed(columns, 0, values[kept], max(1 - values[kept].sum() / ports, 0.0))
+
+
 def matrix_modes(values: Floats, vectors: NDArray) -> Modes:
     """From a whole eigendecomposition.
 
     Rounding a matrix gives it false modes of either sign. Those no larger than the most negative
     are left out, or they would pass for diversity, and each port is scaled back to unit power.
     """
-    kept = values > max(-1.5 * values[-1], _WEAKEST * len(values))
+    kept = values > max(-_FALSE_MODES * values[-1], _WEAKEST * len(values))
     columns = vectors[:, kept] * np.sqrt(values[kept])
     columns /= np.linalg.norm(columns, axis=1, keepdims=True)
     return _packed(columns, 0, values[kept], float(values[~kept].max(initial=0.0)) / len(values))

@@ -1,12 +1,13 @@
 """What the rest of the package may ask of an ``Antenna`` or of ``Blocks``."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._support import checks
 from .blocks import Blocks
-from .geometry import Antenna
+from .geometry import Antenna, arrangement_of
 from .modes import Modes, eigh, matrix_modes
 
 Source = Antenna | Blocks
@@ -28,17 +29,26 @@ def blocks_of(source: Source) -> Blocks:
 
 def modes_of(source: Source) -> Modes:
     """The factor of the correlation matrix that links are drawn with."""
-    return matrix_modes(*eigh(source.correlation_matrix())) if isinstance(source, Blocks) else source._modes()
+    if isinstance(source, Blocks):
+        return matrix_modes(*eigh(source.correlation_matrix()))
+    return arrangement_of(source).modes()
 
 
 def middle_port_modes(antenna: Antenna) -> Modes:
     """The same for the middle port of each block, by the default fit."""
-    sizes = np.array(antenna.blocks().sizes)
-    return matrix_modes(*eigh(antenna._submatrix((sizes.cumsum() - sizes + sizes // 2).tolist())))
+    arrangement, sizes = arrangement_of(antenna), np.array(antenna.blocks().sizes)
+    middles = arrangement.order()[sizes.cumsum() - sizes + sizes // 2]
+    return matrix_modes(*eigh(arrangement.submatrix(middles.tolist())))
 
 
 def description_of(source: Source) -> dict[str, object]:
     """What identifies the ports, as JSON."""
     if isinstance(source, Blocks):
         return {"kind": "blocks", "sizes": list(source.sizes), "mu": source.mu}
-    return source._description()
+    return arrangement_of(source).description()
+
+
+def input_files(source: Source) -> list[Path]:
+    """The files that the ports were read from, which no output may replace."""
+    file = None if isinstance(source, Blocks) else arrangement_of(source).file
+    return [] if file is None else [file]

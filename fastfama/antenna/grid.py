@@ -1,0 +1,81 @@
+"""Evenly spaced ports, on a line or a rectangle."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .._support import checks
+from ..parameters import MAX_APERTURE, check
+from .arrangement import CORRELATIONS, Arrangement, Column, checked_low_rank, modes_along
+from .modes import Modes, gram_eigh, mirrored_modes
+
+
+class Grid(Arrangement):
+    """Correlations depend only on offsets, so the matrix is never formed."""
+
+    def __init__(self, ports: Sequence[Any], aperture: Sequence[Any], correlation: str) -> None:
+        self._shape: tuple[int, ...] = tuple(check("ports", count) for count in ports)
+        super().__init__(math.prod(self._shape))
+        if self.ports > checks.MAX_PORTS:
+            raise ValueError(f"ports make a grid of {self.ports:,}, and the limit is {checks.MAX_PORTS:,}")
+        self._sides = tuple(
+            checks.number("aperture", check("aperture", side), 0, MAX_APERTURE, ends="(]" if count > 1 else "[]")
+            for count, side in zip(self._shape, aperture, strict=True)
+        )
+        self._correlation: str = check("correlation", correlation)
+        self.aperture = self._sides[0] if len(self._sides) == 1 else self._sides
+
+    def _rows_and_columns(self) -> tuple[int, ...]:
+        return (*self._shape, 1)[:2]
+
+    def _by_offset(self) -> Floats:
+        """The correlation at each offset in rows and in columns. The offset (0, 0) is in the middle."""
+        (rows, columns), (height, width) = self._rows_and_columns(), (*self._sides, 0.0)[:2]
+        down, across = (np.arange(1 - n, n) * (side / max(n - 1, 1)) for n, side in ((rows, height), (columns, width)))
+        return CORRELATIONS[self._correlation](np.hypot(down[:, None], across))
+
+    def columns(self) -> Column:
+        (rows, columns), table = self._rows_and_columns(), self._by_offset()
+
+        def column(port: int) -> Floats:
+            top, left = rows - 1 - port // columns, columns - 1 - port % columns
+            return table[top : top + rows, left : left + columns].ravel()
+
+        return column
+
+    def _low_rank(self) -> Floats:
+        def factorise() -> Floats:
+            guess = math.prod(min(n, modes_along(side)) for n, side in zip(self._shape, self._sides, strict=True))
+            return checked_low_rank(self, guess, "ports and aperture")
+
+        return self._once("low rank", factorise)
+
+    def eigenvalues(self) -> Floats:
+        return self._once("eigenvalues", lambda: gram_eigh(self._low_rank())[0])
+
+    def modes(self) -> Modes:
+        return self._once("modes", lambda: mirrored_modes(self._low_rank()))
+
+    def neighbour_correlation(self) -> float:
+        spacing = min(side / (n - 1) for n, side in zip(self._shape, self._sides, strict=True) if n > 1)
+        return float(CORRELATIONS[self._correlation](np.array(spacing)))
+
+    def total_correlation(self) -> float:
+        pairs_down, pairs_across = (n - abs(np.arange(1 - n, n)) for n in self._rows_and_columns())
+        return float((pairs_down[:, None] * pairs_across * self._by_offset()).sum())
+
+    def description(self) -> dict[str, object]:
+        return {
+            "kind": "grid",
+            "ports": list(self._shape),
+            "aperture": list(self._sides),
+            "correlation": self._correlation,
+        }
+
+    def __repr__(self) -> str:
+        kind, ports = ("linear", self.ports) if len(self._shape) == 1 else ("planar", self._shape)
+        return f"Antenna.{kind}(ports={ports}, aperture={self.aperture}, correlation={self._correlation!r})"

@@ -1,0 +1,102 @@
+"""Ports that are known only by their correlation matrix, and the checks of such a matrix."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .._support import checks
+from .._support.arrays import frozen
+from . import rounding
+from .arrangement import Arrangement, Column
+from .modes import MAX_MATRIX_PORTS, Modes, eigh, matrix_modes
+
+
+class Matrix(Arrangement):
+    def __init__(self, entries: NDArray, file: Path | None = None) -> None:
+        super().__init__(len(entries))
+        self._entries, self.file = frozen(entries), file
+
+    def spectrum(self) -> tuple[Floats, NDArray]:
+        """Eigenvalues and vectors, strongest first."""
+        return self._once("spectrum", lambda: eigh(self._entries))
+
+    def columns(self) -> Column:
+        return lambda port: self._entries[:, port]
+
+    def eigenvalues(self) -> Floats:
+        return self.spectrum()[0]
+
+    def modes(self) -> Modes:
+        return self._once("modes", lambda: matrix_modes(*self.spectrum()))
+
+    def neighbour_correlation(self) -> float:
+        near = self._entries.diagonal(1)
+        return float(np.median(abs(near) if np.iscomplexobj(near) else near))  # passes over the row ends of a grid
+
+    def total_correlation(self) -> float:
+        return float(self._entries.real.sum())
+
+    def description(self) -> dict[str, object]:
+        digest = self._once("sha256", lambda: hashlib.sha256(self._entries.data).hexdigest())
+        return {"kind": "matrix", "ports": self.ports, "sha256": digest}
+
+    def __repr__(self) -> str:
+        return f"Antenna.from_correlation(<{self.ports}×{self.ports} matrix>)"
+
+
+def _square_array(matrix: ArrayLike) -> NDArray:
+    try:
+        array = np.asarray(matrix)
+        if array.dtype.kind not in "iufc" or np.ma.is_masked(matrix):
+            raise ValueError
+    except ValueError:
+        raise ValueError(f"matrix must be a square array of numbers, not {checks.shown(matrix)}") from None
+    if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.size:
+        raise ValueError(f"matrix must be square, with a row for each port, but its shape is {array.shape}")
+    if len(array) > MAX_MATRIX_PORTS:
+        raise ValueError(f"matrix has {len(array):,} ports, and the limit is {MAX_MATRIX_PORTS:,}")
+    return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, order="C")
+
+
+def _refuse_any(array: NDArray, faults: NDArray, rule: str, remedy: str = "") -> None:
+    if faults.any():
+        row, column = np.argwhere(faults)[0]
+        raise ValueError(
+            f"matrix must {rule}, but row {row + 1}, column {column + 1} is {array[row, column]:g}{remedy}"
+        )
+
+
+def checked_matrix(matrix: ArrayLike, *, normalize: bool, file: Path | None = None) -> Matrix:
+    """The ports of a matrix that is a correlation matrix but for rounding, or with ``normalize`` a covariance."""
+    given = array = _square_array(matrix)
+    _refuse_any(given, ~np.isfinite(given), "be finite")
+    powers = given.diagonal().real
+    if normalize:
+        _refuse_any(given, np.diag(powers <= 0), "have a positive power for each port on its diagonal")
+        with np.errstate(over="ignore", invalid="ignore"):
+            array = given / np.outer(np.sqrt(powers), np.sqrt(powers))
+        _refuse_any(given, ~np.isfinite(array), "be positive semidefinite, with no correlation above 1 in size")
+    elif (powers > 0).all():
+        remedy = ". If it is a covariance, give normalize=True (--normalize), which scales it to correlations"
+        _refuse_any(given, np.diag(abs(powers - 1) > 2 * rounding.FINEST), "have a unit diagonal", remedy)
+    rule = "have a real diagonal" if normalize else "have a unit diagonal"
+    _refuse_any(given, np.diag(abs(array.diagonal() - 1) > 2 * rounding.FINEST), rule)
+
+    error = rounding.entry_error(given, is_covariance=bool(normalize and (powers != 1).any()))
+    _refuse_any(given, abs(array - array.conj().T) > 2 * error, "be symmetric (Hermitian if complex)")
+    _refuse_any(given, abs(array) > 1 + 2 * error, "be positive semidefinite, with no correlation above 1 in size")
+    array = (array + array.conj().T) / 2
+    np.fill_diagonal(array, 1.0)
+    array = np.ascontiguousarray(array if array.imag.any() else array.real)
+
+    ports = Matrix(array, file)
+    if not rounding.explains(error, array, *ports.spectrum()):
+        raise ValueError(
+            f"matrix must be positive semidefinite, but it has the eigenvalue {ports.eigenvalues()[-1]:.3g}, "
+            f"and rounding its entries by {error:.0e} cannot explain that"
+        )
+    return ports
