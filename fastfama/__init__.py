@@ -4,6 +4,7 @@ from . import plot, special, sweeps
 from ._support.warnings import AccuracyWarning, ValidityWarning
 from ._version import __version__
 from .antenna import Antenna, Blocks, wavelengths
+from .design import best_throughput, multiplexing_gain, steady_state
 from .distribution import RoundSIR
 from .methods import GWR, Auto, Convolution
 from .models import ExactBlock, Full, Marcum, Step, round_sir
@@ -28,12 +29,15 @@ __all__ = [
     "Step",
     "ValidityWarning",
     "__version__",
+    "best_throughput",
     "harq",
     "max_threshold_db",
+    "multiplexing_gain",
     "plot",
     "round_sir",
     "simulate",
     "special",
+    "steady_state",
     "sweep",
     "sweeps",
     "wavelengths",
