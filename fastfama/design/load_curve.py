@@ -106,7 +106,7 @@ class LoadCurve:
         return 1.0 if last == self._knots.size - 1 else self._root(rate, last)
 
     def _root(self, rate: float, knot: int) -> float:
-        """Newton's method with the sketch's slope, on the rising stretch after a knot. It bisects where that is slow."""
+        """Newton's method with the sketch's slope, on the rise after a knot. It bisects where that is slow."""
         low, high = self._knots[knot : knot + 2].tolist()
         inside = (low <= self._scan) & (self._scan <= high)
         guess = rate * np.interp(rate, self._scan_rates[inside], self._scan_rounds[inside]) if inside.any() else low

@@ -56,6 +56,15 @@ class SteadyState(Performance):
     congested_activity: Any
     """The activity in that second state: 1 if the queues then grow without end, and NaN if there is no such state."""
 
+    def _thresholds(self) -> dict[str, Any]:
+        """At one threshold, the arrival rates are the axis of a table."""
+        is_axis = np.ptp(self.arrival_rate) > 0 and np.ptp(self.threshold_db) == 0
+        return ({"arrival_rate": self.arrival_rate} if is_axis else {}) | super()._thresholds()
+
+    def _results(self) -> dict[str, Any]:
+        axes = self._thresholds()
+        return {name: values for name, values in super()._results().items() if name not in axes}
+
 
 class _Queue(NamedTuple):
     """The fields that a ``SteadyState`` adds, at one point."""
@@ -150,8 +159,9 @@ def steady_state(
         **{name: np.array([getattr(queue, name) for queue in queues]) for name in _Queue._fields},
     )
     scenario = scenario_of(RoundSIR(model, source, network.law(1.0))) | scheme.changes()
+    scenario |= {"rounds": rounds, "method": method.name} | ({} if rate is None else {"rate_given": True})
     del scenario["activity"]
-    return SteadyState(**fields, _scenario=tuple((scenario | {"rounds": rounds, "method": method.name}).items()))
+    return SteadyState(**fields, _scenario=tuple(scenario.items()))
 
 
 def _common_shape(arrivals: tuple[int, ...], thresholds: tuple[int, ...]) -> tuple[int, ...]:

@@ -129,7 +129,9 @@ def _best_threshold(sir: Any, limit: float, rounds: int, method: Method, scheme:
         assured = min(assured, rate_of(from_db(top)) * (1 - limit) / rounds)
     # The throughput is never above the rate.
     bottom = 10 * math.log10(threshold_of(max(assured, checks.MIN_RATE)))
-    curve = sample(np.linspace(min(bottom, top - _FIRST_STEP_DB), top, max(int((top - bottom) / _FIRST_STEP_DB), 0) + 2))
+    curve = sample(
+        np.linspace(min(bottom, top - _FIRST_STEP_DB), top, max(int((top - bottom) / _FIRST_STEP_DB), 0) + 2)
+    )
     if top == checks.MAX_DB and not is_limited:
         _require_fall(curve)
     best = _climb(curve, sample)

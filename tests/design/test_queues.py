@@ -1,0 +1,114 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import fastfama as ff
+from tests.design.reference import reference_rows
+from tests.helpers import assert_relative, quietly
+
+CROWD = {"users": 30, "threshold_db": 0, "rounds": 16, "model": "br-as"}
+"""It has a congested state."""
+
+
+def mean_rounds(antenna, activity, *, threshold_db, rounds, **link):
+    sir = ff.round_sir(antenna, activity=activity, **link)
+    return ff.harq(sir, threshold_db=threshold_db, rounds=rounds).transmissions
+
+
+@pytest.mark.parametrize(("quantity", "field"), [("steady_activity", "activity"), ("steady_waiting", "waiting")])
+def test_the_reference_values(antenna, quantity, field):
+    for row in reference_rows(quantity):
+        keywords = {name: row[name] for name in ("users", "arrival_rate", "threshold_db", "rounds")}
+        state = ff.steady_state(antenna, model="br-as", **keywords)
+        assert_relative(getattr(state, field), row["value"], 1e-8)
+        assert state.stable and np.isnan(state.congested_activity)
+
+
+@pytest.mark.parametrize("link", [{"model": "step"}, {"model": "br-as", "switching": "fast", "interferer_db": -3}])
+def test_the_results_are_those_of_harq_at_the_activity(antenna, link):
+    state = ff.steady_state(antenna, users=6, arrival_rate=0.2, rate=2, rounds=3, **link)
+    sir = ff.round_sir(antenna, users=6, activity=state.activity, **link)
+    plain = ff.harq(sir, threshold_db=10 * np.log10(3), rounds=3)
+    assert_relative(state.by_round, plain.by_round, 1e-9)
+    assert_relative([state.activity, state.throughput], [0.2 * plain.transmissions, plain.throughput], 1e-9)
+
+
+def test_one_round_is_a_queue_with_a_fixed_service_time(antenna):
+    state = ff.steady_state(antenna, users=4, arrival_rate=0.6, threshold_db=3, rounds=1, model="fpa")
+    assert_relative([state.activity, state.waiting, state.max_arrival_rate], [0.6, 0.75, 1], 1e-14)
+
+
+def test_arrays_broadcast_and_equal_single_calls(antenna):
+    def ask(arrival_rate, threshold_db):
+        return ff.steady_state(
+            antenna, users=5, arrival_rate=arrival_rate, threshold_db=threshold_db, rounds=3, model="br-as"
+        )
+
+    grid = pickle.loads(pickle.dumps(ask([[0.05], [0.3]], [6, 0, 3])))
+    assert grid.by_round.shape == (3, 2, 3) and grid.arrival_rate.shape == grid.max_arrival_rate.shape == (2, 3)
+    single = ask(0.3, 6)
+    assert_relative([grid.waiting[1, 0], grid.outage[1, 0]], [single.waiting, single.outage], 1e-9)
+    assert "waiting" in repr(single)
+    assert ask([0.1, 0.2], 0).to_xarray().waiting.dims == ("arrival_rate",)
+
+
+def test_unstable_queues_say_so(antenna):
+    with pytest.warns(ff.ValidityWarning, match="unstable at arrival_rate=0.26 .1 of 2") as caught:
+        state = ff.steady_state(antenna, users=8, arrival_rate=[0.1, 0.26], threshold_db=5, rounds=4, model="br-as")
+    assert [warning.filename for warning in caught] == [__file__]
+    assert state.stable.tolist() == [True, False] and (state.activity[1], state.waiting[1]) == (1, np.inf)
+    saturated = mean_rounds(antenna, 1, users=8, threshold_db=5, rounds=4, model="br-as")
+    assert_relative([*state.max_arrival_rate, state.transmissions[1]], [1 / saturated, 1 / saturated, saturated], 1e-9)
+
+
+@pytest.mark.parametrize("rounds", [8, 16])
+def test_a_congested_solution_is_found_and_the_smallest_is_given(antenna, rounds):
+    setup = CROWD | {"rounds": rounds, "users": 60}
+    activities = np.geomspace(0.01, 1, 81)
+    rates = activities / [mean_rounds(antenna, activity, **setup) for activity in activities]
+    with quietly():
+        limits = ff.steady_state(antenna, arrival_rate=1, **setup)
+    assert rates.max() * (1 - 1e-9) <= limits.max_arrival_rate < rates.max() * 1.001
+    assert_relative(limits.safe_arrival_rate, rates[np.argmax(np.diff(rates) < 0) :].min(), 1e-3)
+    arrival = limits.safe_arrival_rate * 1.002
+    with pytest.warns(ff.ValidityWarning, match="second, congested"):
+        state = ff.steady_state(antenna, arrival_rate=arrival, **setup)
+    assert state.stable and (rates[activities < state.activity] < arrival).all()
+    assert state.congested_activity > state.activity
+    for activity in (state.activity, state.congested_activity):
+        assert_relative(activity, min(arrival * mean_rounds(antenna, activity, **setup), 1), 1e-9)
+
+
+def test_the_largest_arrival_rate_is_the_edge_of_stability(antenna):
+    with quietly():
+        edge = ff.steady_state(antenna, arrival_rate=1, **CROWD).max_arrival_rate
+        state = ff.steady_state(antenna, arrival_rate=[edge * (1 - 1e-9), edge * (1 + 1e-9)], **CROWD)
+    assert state.stable.tolist() == [True, False] and np.isfinite(state.waiting).tolist() == [True, False]
+
+
+def test_the_errors_of_a_sampled_law_cover_the_exact_block_model():
+    blocks, setup = ff.Blocks([4, 4], 0.9), {"users": 4, "arrival_rate": 0.25, "threshold_db": 4, "rounds": 3}
+    exact = ff.steady_state(blocks, model="block", **setup)
+    sampled = ff.steady_state(blocks, model=ff.Full(samples=4096), **setup)
+    for name in ("activity", "waiting", "outage"):
+        error = getattr(sampled, f"{name}_error")
+        assert abs(getattr(sampled, name) - getattr(exact, name)) < 4 * error < 0.5 * getattr(exact, name)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"arrival_rate": 0}, "arrival_rate must be"),
+        ({"arrival_rate": np.nan}, "arrival_rate must be"),
+        ({"arrival_rate": [0.1, 0.2], "threshold_db": [1, 2, 3]}, "broadcast"),
+        ({"arrival_rate": np.full(20_000, 0.1)}, "10,000"),
+        ({"rate": 1}, "not both"),
+        ({"threshold_db": None}, "neither"),
+        ({"users": 1}, "snr_db"),
+        ({"model": "step", "snr_db": 10}, "'block'"),
+    ],
+)
+def test_bad_input_is_named(antenna, change, message):
+    with pytest.raises(ValueError, match=message):
+        ff.steady_state(antenna, **CROWD | {"arrival_rate": 0.01} | change)

@@ -1,0 +1,76 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import fastfama as ff
+from tests.design.reference import reference_rows
+from tests.helpers import assert_relative, law
+
+
+def gamma_throughput(decibels, shape, scale, rounds):
+    """A sum of gamma rounds is a gamma law."""
+    thresholds = 10 ** (decibels / 10)
+    by_round = special.gammainc(shape * np.arange(1, rounds + 1)[:, None], thresholds / scale)
+    return np.log1p(thresholds) / math.log(2) * (1 - by_round[-1]) / (1 + by_round[:-1].sum(axis=0)), by_round[-1]
+
+
+def test_the_reference_value(paper_sir):
+    (row,) = reference_rows("best_throughput")
+    best = ff.best_throughput(paper_sir("br-as"), rounds=row["rounds"])
+    assert abs(best.threshold_db - row["threshold_db"]) < 1e-3
+    assert_relative(best.throughput, row["value"], 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("shape", "mean", "rounds"), [(1, 1, 1), (1, 1e-10, 3), (3, 1e10, 2), (40, 0.01, 6), (40, 0.3, 6), (2000, 0.02, 8)]
+)
+@pytest.mark.parametrize("limit", [None, 1e-4])
+def test_the_highest_of_several_peaks_is_found(shape, mean, rounds, limit):
+    best = ff.best_throughput(stats.gamma(shape, scale=mean / shape), rounds=rounds, outage=limit)
+    decibels = 10 * math.log10(mean) + np.linspace(-45, 15, 20_001)
+    curve, outage = gamma_throughput(decibels, shape, mean / shape, rounds)
+    curve[outage > (limit or 1)] = 0
+    assert best.throughput >= curve.max() * (1 - 1e-8) and best.outage <= (limit or 1)
+    assert abs(best.threshold_db - decibels[curve.argmax()]) < 0.01
+    assert_relative(best.throughput, gamma_throughput(best.threshold_db, shape, mean / shape, rounds)[0][0], 1e-8)
+
+
+def test_a_far_lump_of_the_law_is_not_missed():
+    lumps = law(lambda x: -0.9 * np.expm1(-x) - 0.1 * np.expm1(-x / 1e12))
+    assert ff.best_throughput(lumps, rounds=1).threshold_db > 100
+
+
+def test_a_peak_at_a_corner_is_exact():
+    assert_relative(ff.best_throughput(stats.uniform(3, 0.01), rounds=1).throughput, 2, 1e-8)
+
+
+@pytest.mark.parametrize("method", ["auto", "convolution"])
+def test_a_limit_that_binds_gives_the_largest_threshold_that_meets_it(paper_sir, method):
+    sir, keywords = paper_sir("br-as"), {"rounds": 3, "outage": 1e-4, "method": method}
+    assert abs(ff.best_throughput(sir, **keywords).threshold_db - ff.max_threshold_db(sir, **keywords)) < 1e-9
+
+
+def test_a_sampled_law_brings_its_error_and_its_warning(paper_sir):
+    sir = paper_sir(ff.Full(samples=2048))
+    best = ff.best_throughput(sir, rounds=2)
+    again = ff.harq(sir, threshold_db=best.threshold_db, rounds=2)
+    assert_relative([best.outage, best.outage_error], [again.outage, again.outage_error], 1e-9)
+    with pytest.warns(ff.AccuracyWarning) as caught:
+        assert not ff.best_throughput(sir, rounds=1, outage=1e-60).resolved
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    "sir", [law(lambda x: -0.999 * np.expm1(-x)), stats.expon(scale=1e40), stats.expon(scale=1e-40)]
+)
+def test_a_throughput_with_no_maximum_is_refused(sir):
+    with pytest.raises(ValueError, match="no maximum"):
+        ff.best_throughput(sir, rounds=2)
+
+
+@pytest.mark.parametrize("limit", [0, 1.5, np.nan, [0.1, 0.2]])
+def test_a_bad_limit_is_named(limit):
+    with pytest.raises(ValueError, match="outage must be"):
+        ff.best_throughput(stats.expon(), rounds=2, outage=limit)
