@@ -1,0 +1,225 @@
+"""The per-round SIR: the one thing that models give and methods take."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .._support import checks
+from .._support.warnings import AccuracyWarning
+from ..antenna import Antenna, Source
+from ..family import Family, Mixture
+from .density import log_sir_density
+from .draws import Sampler, uniforms
+from .expectation import checked_function, expectation
+from .odds import OddsTable
+from .origin import SMALLEST_CDF, SMALLEST_X, Origin
+from .quantiles import quantiles
+from .reach import has_limited_reach, unreached, unreached_in_smaller_tail, warn_if_unreached
+from .transform import is_transform_unreached, transform
+
+__all__ = ["Family", "RoundSIR", "mixture_of", "scenario_of"]
+
+_VISIBLE_ERROR = 1e-6  # relative: an estimate above it draws a warning
+_RARE_DRAWS = 1e-3  # a smaller share of the draws in either tail may lie beyond a sample's reach with no warning
+
+
+@dataclass(frozen=True, eq=False)
+class RoundSIR:
+    """The distribution of one round's SIR, on a linear scale. ``round_sir`` makes it.
+
+    Its methods are those of SciPy's frozen laws, and take a number or an array of any shape. Those of a sampled law
+    draw an ``AccuracyWarning`` where the sample does not reach.
+    """
+
+    model: Any
+    _source: Source
+    _mixture: Mixture
+
+    def __repr__(self) -> str:
+        link = self._mixture.link
+        keywords = {"users": link.users, "activity": link.activity} | link.changes() | {"model": self.model}
+        return f"RoundSIR({', '.join(f'{name}={value!r}' for name, value in keywords.items())})"
+
+    @property
+    def users(self) -> int:
+        return self._mixture.link.users
+
+    @property
+    def activity(self) -> float:
+        return self._mixture.link.activity
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(SIR ≤ x)."""
+        points = _checked_points(x)
+        warn_if_unreached("cdf", unreached(self._mixture, points.ravel(), upper=False))
+        return self._tail(points, upper=False)[()]
+
+    def sf(self, x: ArrayLike) -> Any:
+        """P(SIR > x), accurate in relative terms where it is small."""
+        points = _checked_points(x)
+        warn_if_unreached("sf", unreached(self._mixture, points.ravel(), upper=True))
+        return self._tail(points, upper=True)[()]
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """log P(SIR ≤ x). It keeps its digits near 0, and where the CDF itself underflows."""
+        points = _checked_points(x)
+        below = self._tail(points, upper=False)
+        is_high, is_low = below > 0.5, (points > 0) & _is_near_origin(points, below)
+        with np.errstate(divide="ignore"):
+            out = np.array(np.log(below))
+        out[is_high] = np.log1p(-self._tail(points[is_high], upper=True))
+        is_unreached = unreached(self._mixture, points.ravel(), is_high.ravel())
+        warn_if_unreached("logcdf", is_unreached)
+        if is_low.any() and self._origin:
+            logs, errors = self._origin.log_cdf(points[is_low])
+            out[is_low] = logs + math.log(self._table.finite_mass)
+            if not is_unreached.any():
+                _warn_if_rough("logcdf is extrapolated below a CDF of 1e-250, and", (errors / abs(logs)).max())
+        return out[()]
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density. It is the slope of the model's CDF, and good to about 1e-8 of itself."""
+        points, table = _checked_points(x), self._table
+        warn_if_unreached("pdf", unreached_in_smaller_tail(table.mixture, points.ravel()))
+        out = np.zeros(points.shape)
+        if table.finite_mass:
+            inside = (points > 0) & (points < math.inf)
+            out[inside] = log_sir_density(table, np.log(points[inside])) / points[inside]
+            is_low = (points >= 0) & (points < math.inf) & _is_near_origin(points, out * np.where(inside, points, 0))
+            if is_low.any() and self._origin:
+                is_low &= points < self._origin.anchor
+                out[is_low] = self._origin.density(points[is_low])
+        return (table.finite_mass * out)[()]
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The SIR whose CDF is q."""
+        return self._quantiles("ppf", q, upper=False)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The SIR that is exceeded with the probability q."""
+        return self._quantiles("isf", q, upper=True)
+
+    def median(self) -> Any:
+        return self._quantiles("median", 0.5, upper=False)
+
+    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+        """Random SIRs: one, or an array of the shape ``size``. ``random_state`` is a seed or a Generator."""
+        levels = np.asarray(uniforms(size, random_state))
+        if has_limited_reach(self._mixture) and self._table.finite_mass:
+            ends = self._sampler.sirs(self._table.finite_mass * np.array([_RARE_DRAWS, 1 - _RARE_DRAWS]))
+            warn_if_unreached("rvs", unreached(self._table.mixture, ends, [False, True]).any())
+        return self._sampler.sirs(levels)[()]
+
+    def mean(self) -> Any:
+        """E[SIR]. With no noise it is often infinite, as it is whenever one Rayleigh interferer can be alone."""
+        return self._expect("mean", float, 0.0, math.inf, {})
+
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **kwds: Any,
+    ) -> Any:
+        """E[func(SIR)], over SIRs from ``lb`` to ``ub``. It is infinite if the integral diverges.
+
+        ``func`` takes one number, and is the SIR itself by default. With ``conditional``, the result is divided by the
+        probability of that range. ``epsabs``, ``epsrel``, ``limit`` and ``points`` go to SciPy's ``quad``.
+        """
+        low = 0.0 if lb is None else checks.number("lb", lb, -math.inf, math.inf)
+        high = math.inf if ub is None else checks.number("ub", ub, -math.inf if lb is None else low, math.inf)
+        value = self._expect("expect", float if func is None else checked_function(func), low, high, kwds)
+        if not conditional:
+            return value
+        if not (chance := expectation(self._mixture, self._table, lambda x: 1.0, low, high, {}).value):
+            raise ValueError(
+                f"conditional needs a range that the SIR can lie in, and lb={low:g} to ub={high:g} is none"
+            )
+        return value / chance
+
+    def ergodic_rate(self) -> Any:
+        """E[log₂(1 + SIR)], in bit/s/Hz. It is infinite if the SIR can be."""
+        return self._expect("ergodic_rate", math.log1p, 0.0, math.inf, {}) / math.log(2)
+
+    def lst(self, s: ArrayLike) -> Any:
+        """The Laplace–Stieltjes transform E[exp(−s·SIR)], for s ≥ 0."""
+        points = checks.numbers_in("s", s, 0, math.inf)
+        flat = points.ravel().tolist()
+        warn_if_unreached("lst", [is_transform_unreached(self._mixture, point) for point in flat])
+        return np.array([transform(self._mixture, point) for point in flat]).reshape(points.shape)[()]
+
+    @cached_property
+    def _table(self) -> OddsTable:
+        return OddsTable(self._mixture)
+
+    @cached_property
+    def _origin(self) -> Origin | None:
+        return Origin.of(self._table.mixture)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self._table)
+
+    def _tail(self, points: Floats, upper: bool) -> Floats:
+        out = np.where((points > 0) != upper, 1.0, 0.0)
+        inside = (points > 0) & (points < math.inf)
+        if inside.any():
+            out[inside] = self._mixture.tail(points[inside], upper)
+        return out
+
+    def _quantiles(self, name: str, q: ArrayLike, upper: bool) -> Any:
+        levels = checks.numbers_in("q", q, 0, 1)
+        flat = levels.ravel()
+        found = quantiles(self._mixture, flat, upper)
+        is_upper = (flat > 0.5) != upper
+        warn_if_unreached(name, unreached(self._mixture, found, is_upper), stacklevel=4)
+        return found.reshape(levels.shape)[()]
+
+    def _expect(
+        self, name: str, function: Callable[[float], float], low: float, high: float, options: dict[str, Any]
+    ) -> Any:
+        found = expectation(self._mixture, self._table, function, low, high, options)
+        warn_if_unreached(name, found.is_unreached, stacklevel=4)
+        if not options.keys() & {"epsabs", "epsrel"}:
+            _warn_if_rough(f"the integral of {name} did not converge, and", found.relative_error, stacklevel=4)
+        return np.float64(found.value)
+
+
+def _checked_points(x: ArrayLike) -> Floats:
+    return checks.numbers_in("x", x, -math.inf, math.inf)
+
+
+def _is_near_origin(points: Floats, probabilities: Floats) -> Any:
+    return (points < SMALLEST_X) | (probabilities < SMALLEST_CDF)
+
+
+def _warn_if_rough(subject: str, relative_error: float, stacklevel: int = 3) -> None:
+    if relative_error > _VISIBLE_ERROR:
+        message = f"{subject} may be off by {relative_error:.0e} of itself"
+        warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
+
+
+def mixture_of(sir: RoundSIR) -> Mixture:
+    """The law behind a ``RoundSIR``, as the rest of the package computes with it."""
+    return sir._mixture
+
+
+def scenario_of(sir: Any) -> dict[str, Any]:
+    """The keywords of ``sweep`` that give this law, less those at their defaults. Empty for a user's own law."""
+    if not isinstance(sir, RoundSIR):
+        return {}
+    source, link = sir._source, sir._mixture.link
+    is_line = isinstance(source, Antenna) and isinstance(source.aperture, float)
+    ports = (
+        {"ports": source.ports, "aperture": getattr(source, "aperture", None)} if is_line else {"antenna": repr(source)}
+    )
+    return ports | {"users": link.users, "activity": link.activity} | link.changes() | {"model": sir.model.name}

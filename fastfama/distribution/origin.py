@@ -1,0 +1,65 @@
+"""The law near an SIR of 0, where F is too small for float64.
+
+There F is a power of x times a series in x. So log F = d·log x + a₀ + a₁x + … is fitted just above the last SIR that
+the model resolves, and carried down to 0.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+
+from ..family import Mixture
+from .quantiles import quantiles
+
+SMALLEST_CDF = 1e-250
+SMALLEST_X = 1e-200
+"""Below either of these, the fit takes over from the model."""
+_RATIOS = 2.5 - 1.5 * np.cos(np.linspace(0, math.pi, 32))  # the fit's SIRs over its anchor, from 1 to 4
+_DEGREES = (0, 2, 4, 6, 8)
+_LINEAR = 1e-7  # a power this close to 1 is 1
+
+
+class Origin(NamedTuple):
+    anchor: float
+    """The SIR from which the model itself serves."""
+    best: Floats
+    """d, a₀, a₁, …, for x in units of the anchor."""
+    other: Floats
+    """The fit of the next degree, whose distance is the error."""
+
+    @classmethod
+    def of(cls, mixture: Mixture) -> "Origin | None":
+        """None if F is truly 0 up to some SIR, as a clipped law is."""
+        anchor = max(float(quantiles(mixture, np.array([SMALLEST_CDF]), upper=False)[0]), SMALLEST_X)
+        if anchor == math.inf or not mixture.tail(np.array([anchor * (1 - 1e-9)]))[0]:
+            return None
+        logs = np.log(mixture.tail(anchor * _RATIOS))
+        fits = [np.linalg.lstsq(_terms(np.log(_RATIOS), degree), logs - logs[0])[0] for degree in _DEGREES]
+        for fit in fits:
+            fit[1] += logs[0]
+        # Too low a degree misses the bend, and too high a one magnifies rounding.
+        best = int(abs(np.diff([fit[0] for fit in fits])).argmin())
+        return cls(anchor, fits[best], fits[best + 1])
+
+    def log_cdf(self, x: Floats) -> tuple[Floats, Floats]:
+        """At x > 0, with its estimated error."""
+        u = np.log(x) - math.log(self.anchor)
+        best, other = (_terms(u, fit.size - 2) @ fit for fit in (self.best, self.other))
+        return best, abs(best - other)
+
+    def density(self, x: Floats) -> Floats:
+        """At x ≥ 0."""
+        power, series = self.best[0], self.best[1:]
+        at_zero = math.exp(series[0]) / self.anchor if abs(power - 1) < _LINEAR else 0.0 if power > 1 else math.inf
+        out, positive = np.full(x.size, at_zero), x[x > 0]
+        slopes = power + np.polynomial.polynomial.polyval(positive / self.anchor, series * np.arange(series.size))
+        logs = np.minimum(self.log_cdf(positive)[0], series.sum())  # a poor fit must not rise above its anchor
+        out[x > 0] = np.maximum(slopes, 0) * np.exp(logs - np.log(positive))
+        return out
+
+
+def _terms(u: Floats, degree: int) -> Floats:
+    return np.column_stack([u, np.exp(np.multiply.outer(u, np.arange(degree + 1)))])

@@ -1,0 +1,176 @@
+"""The methods that a law shares with SciPy's. One fixed antenna with m Rayleigh interferers has Lomax's law."""
+
+import math
+from dataclasses import dataclass
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import fastfama as ff
+from fastfama.distribution import Family
+from fastfama.models.base import Model
+from tests.design.reference import reference_rows
+from tests.helpers import assert_relative, quietly
+
+MODELS = ["marcum", "step", "br-as", "block", ff.Full(samples=2048)]
+PORT, BLOCKS = ff.Antenna.linear(1, 0), ff.Blocks([6, 5], 0.99)
+
+
+def fixed(users=4, **link):
+    return ff.round_sir(PORT, users=users, model="fpa", **link)
+
+
+def on_blocks(model, **link):
+    with quietly():
+        return ff.round_sir(BLOCKS, model=model, **link)
+
+
+class ScipyFamily(Family):
+    def __init__(self, law, counts):
+        self.law, self.counts = law, counts
+
+    def tails(self, x, counts, upper):
+        return np.tile(self.law.sf(x) if upper else self.law.cdf(x), (len(counts), 1))
+
+
+@dataclass(frozen=True)
+class Own(Model):
+    law: object
+    name = "own"
+
+    def _family(self, source, counts):
+        return ScipyFamily(self.law, counts)
+
+
+@pytest.mark.parametrize("interferer_db", [0, -100, 73])
+def test_one_antenna_has_the_values_of_scipys_law(interferer_db):
+    scale = 10 ** (-interferer_db / 10)
+    sir, law = fixed(interferer_db=interferer_db), stats.lomax(3, scale=scale)
+    x, levels = scale * np.array([[1e-280, 1e-30, 1e-3], [0.7, 50, 1e30]]), [0, 1e-200, 1e-9, 0.3, 0.9, 1]
+    assert_relative(sir.pdf(x), law.pdf(x), 1e-9)
+    assert_relative(sir.logcdf(x), law.logcdf(x), 1e-12)
+    assert_relative(sir.pdf([-np.inf, -1, 0, np.inf]), [0, 0, 3 / scale, 0], 1e-9)
+    assert sir.logcdf([-1, 0, np.inf]).tolist() == [-np.inf, -np.inf, 0]
+    assert_relative(sir.isf(levels[1:]), law.isf(levels[1:]), 1e-12)
+    assert_relative([sir.median(), sir.mean(), sir.isf(0)], [law.median(), law.mean(), np.inf], 1e-10)
+    assert all(isinstance(value, float) for value in (sir.pdf(1), sir.logcdf(1), sir.isf(0.1), sir.rvs(), sir.mean()))
+
+
+def test_logcdf_goes_on_where_the_cdf_underflows():
+    sir, x = ff.round_sir(ff.Blocks([1] * 100, 0.5), users=3, model="br-as"), np.array([1e-300, 1e-9, 1e-3, 0.1])
+    assert_relative(sir.logcdf(x), 100 * np.log(-np.expm1(-2 * np.log1p(x))), 1e-7)
+    with pytest.warns(ff.AccuracyWarning, match="extrapolated"):
+        ff.round_sir(ff.Blocks([1] * 20_000, 0.5), users=3, model="br-as").logcdf(1e-3)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("link", [{"users": 2}, {"users": 4, "activity": 0.5, "switching": "fast"}])
+def test_the_density_integrates_to_the_cdf(model, link):
+    sir, u = on_blocks(model, **link), np.linspace(-2, 3, 4097)
+    density = sir.pdf(np.exp(u))
+    assert_relative(integrate.simpson(density * np.exp(u), x=u), np.diff(sir.cdf(np.exp([-2, 3])))[0], 2e-7)
+    assert_relative([on_blocks(model, **link).pdf(np.exp(u[at])) for at in (5, 3000)], density[[5, 3000]], 1e-13)
+
+
+def test_the_density_is_right_on_both_sides_of_a_corner():
+    law, x = stats.trapezoid(0.2, 0.7, loc=1, scale=5), np.array([0, 0.999, 1.001, 1.99999, 2.00001, 5.999, 6.001])
+    sir = ff.round_sir(PORT, users=2, model=Own(law))
+    assert_relative(sir.pdf(x), law.pdf(x), 1e-6)
+    assert_relative([sir.mean(), sir.logcdf(0.5)], [law.mean(), -np.inf], 1e-9)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_draws_follow_the_cdf(model):
+    sir = on_blocks(model, users=4, activity=0.5)
+    with quietly():
+        levels = sir.cdf(sir.rvs(size=(20, 10), random_state=np.random.default_rng(1)))
+    np.testing.assert_allclose(levels, np.random.default_rng(1).uniform(size=(20, 10)), atol=5e-6, rtol=0)
+
+
+def test_draws_are_seeded_as_scipys_are():
+    sir, law = fixed(), stats.lomax(3)
+    assert_relative(sir.rvs(1000, 7), law.rvs(1000, 7), 1e-5)
+    assert_relative(sir.rvs(5, np.random.RandomState(2)), law.rvs(5, 2), 1e-5)
+    assert sir.rvs(0).shape == (0,) and sir.rvs(3, 7).tolist() == sir.rvs(9, 7)[:3].tolist()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"func": math.sqrt},
+        {"func": lambda x: x**2},
+        {"func": np.log, "ub": 3},
+        {"lb": 0.5, "ub": 4, "conditional": True},
+        {"func": lambda x: 1 if x > 2 else -1, "lb": -5, "ub": 9, "points": [2]},
+    ],
+)
+def test_expect_is_scipys(arguments):
+    truth = stats.lomax(3).expect(**arguments | {"lb": max(arguments.get("lb", 0), 0)})
+    assert_relative(fixed().expect(**arguments), truth, 1e-8)
+
+
+def test_expect_far_in_a_tail():
+    sir = fixed()
+    assert_relative(sir.expect(lb=1e9, conditional=True), 1.5e9 + 0.5, 1e-9)
+    assert_relative(sir.expect(lambda x: x > 1e12), 1e-36, 1e-8)
+    assert_relative(sir.expect(ub=1e-20, conditional=True), 5e-21, 1e-9)
+    assert_relative(sir.expect(lambda x: x**2.98), math.gamma(3.98) * math.gamma(0.02) / 2, 1e-8)
+    assert [sir.expect(f) for f in (lambda x: x**3, lambda x: -1 / x, math.exp)] == [np.inf, -np.inf, np.inf]
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("link", [{"users": 2}, {"users": 40, "activity": 0.99}, {"users": 5, "switching": "fast"}])
+def test_a_mean_that_does_not_exist_is_infinite_whatever_the_models_own_tail(model, link):
+    sir = on_blocks(model, **link)
+    assert sir.mean() == sir.expect() == sir.expect(lambda x: x - 1, lb=3) == np.inf
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_means_are_integrals_of_the_upper_tail(model):
+    sir, u = on_blocks(model, users=4), np.linspace(-25, 12, 1481 if model == "block" else 14_801)
+    with quietly():
+        weighted = sir.sf(np.exp(u)) * np.exp(u)
+    assert_relative(sir.mean(), integrate.trapezoid(weighted, u), 1e-7)
+    assert_relative(sir.ergodic_rate(), integrate.trapezoid(weighted / (1 + np.exp(u)), u) / math.log(2), 1e-7)
+    assert sir.expect(lambda x: x**3) == np.inf
+
+
+@pytest.mark.parametrize("law", [stats.expon(scale=3), stats.lomax(1.02), stats.lomax(1), stats.lomax(0.1)])
+def test_a_users_own_model_is_judged_by_its_own_tail(law):
+    assert_relative(ff.round_sir(PORT, users=2, model=Own(law)).mean(), law.mean(), 1e-7)
+
+
+def test_the_ergodic_rate(paper_sir):
+    (row,) = reference_rows("ergodic_rate")
+    assert_relative(paper_sir("br-as").ergodic_rate(), row["value"], 1e-9)
+    assert_relative(fixed(users=6).ergodic_rate(), 1 / (5 * mpmath.log(2)), 1e-11)
+
+
+def test_an_integral_that_does_not_converge_warns():
+    with pytest.warns(ff.AccuracyWarning, match="did not converge") as caught:
+        fixed().expect(lambda x: math.sin(1e7 * x), ub=5, limit=10)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "message"),
+    [
+        ("pdf", {"x": np.nan}, "x must be"),
+        ("logcdf", {"x": "1"}, "x must be"),
+        ("isf", {"q": -0.1}, "q must be"),
+        ("rvs", {"size": -1}, "size must be"),
+        ("rvs", {"size": 2.5}, "size must be"),
+        ("rvs", {"size": (10**6, 10**6)}, "size must be"),
+        ("rvs", {"random_state": "seed"}, "random_state must be"),
+        ("expect", {"func": 3}, "func must be"),
+        ("expect", {"func": lambda x: [x, x]}, "one real number"),
+        ("expect", {"lb": 2, "ub": 1}, "ub must be"),
+        ("expect", {"ub": -1, "conditional": True}, "conditional needs"),
+        ("expect", {"tolerance": 1}, "not tolerance"),
+    ],
+)
+def test_bad_input_is_named(method, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        getattr(fixed(), method)(**arguments)
