@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,6 +13,8 @@ import pytest
 
 import fastfama as ff
 import fastfama_kernels
+from fastfama._support import quota, threads
+from fastfama.antenna import modes
 from tests.helpers import assert_relative, finish, run_python, start_python
 
 STEP = "ff.round_sir(ff.Antenna.linear(128, 3.5024229995805967), users=8, activity=0.5, model='step')"
@@ -19,7 +22,7 @@ CDF = f"import fastfama as ff; print({STEP}.cdf(2.0))"
 
 
 def test_importing_loads_nothing_heavy_and_compiles_nothing(tmp_path):
-    heavy = "xarray pandas matplotlib typer click rich scipy.stats mpmath distributed"
+    heavy = "xarray pandas matplotlib typer click rich scipy.stats mpmath distributed h5py openpyxl"
     code = f"import sys, fastfama; print([name for name in {heavy!r}.split() if name in sys.modules])"
     assert run_python(code, env={"NUMBA_CACHE_DIR": str(tmp_path)}) == "[]\n"
     assert not list(tmp_path.rglob("*.nbc"))
@@ -64,6 +67,17 @@ print(ff.special.marcumq(7.75, 8.271926), ff.special.marcumq(0, 30))
     assert_relative(found[2:], [6.1674436656084969e-204, 0.3229996465147283, np.exp(-450)], 1e-14)
 
 
+def test_disabling_the_jit_leaves_only_the_users_own_functions_in_python(tmp_path, paper_sir):
+    code = f"""
+import numba, fastfama as ff
+def own(a): return ff.special.marcumq(a, 8.271926)
+print({STEP}.cdf(2.0), numba.njit(own)(7.75))
+assert numba.njit(own) is own
+"""
+    found = run_python(code, env={"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path)}).split()
+    assert_relative(np.array(found, float), [paper_sir("step").cdf(2.0), 0.3229996465147283], 1e-14)
+
+
 def outage(model):
     sir = ff.round_sir(ff.Antenna.linear(64, 2), users=4, model=model)
     return [ff.harq(sir, threshold_db=7, rounds=2, method=method).outage for method in ("auto", "gwr")]
@@ -89,10 +103,10 @@ with multiprocessing.get_context({start!r}).Pool(2) as pool:
 
 
 @pytest.mark.skipif(
-    len(getattr(os, "sched_getaffinity", lambda _: ())(0)) < 2, reason="needs an affinity mask of two cores"
+    not hasattr(os, "sched_getaffinity") or threads.core_count() < 2, reason="needs an affinity mask of two cores"
 )
 @pytest.mark.parametrize(
-    ("setup", "threads"),
+    ("setup", "started"),
     [
         ("os.environ['NUMBA_NUM_THREADS'] = '2'", 2),
         ("os.environ['NUMBA_NUM_THREADS'] = '1'", 0),
@@ -100,7 +114,7 @@ with multiprocessing.get_context({start!r}).Pool(2) as pool:
         ("import numba; numba.set_num_threads(1)", 0),
     ],
 )
-def test_it_keeps_to_the_cores_that_it_is_given(setup, threads):
+def test_it_keeps_to_the_cores_that_it_is_given(setup, started):
     code = f"""
 import os, threading
 {setup}
@@ -110,7 +124,59 @@ threading.settrace(lambda *_: counts.add(threading.active_count()))
 ff.simulate(ff.Antenna.linear(64, 2), users=4, threshold_db=0, rounds=1, packets=500_000)
 print(max(counts) - 1)
 """
-    assert int(run_python(code)) == threads
+    assert int(run_python(code)) == started
+
+
+V1_QUOTA, V1_PERIOD = "cpu.cfs_quota_us", "cpu.cfs_period_us"
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        ("0::/", {"cpu.max": "200000 100000"}, 2),
+        ("0::/", {"cpu.max": "150000 100000"}, 2),
+        ("0::/", {"cpu.max": "10000 100000"}, 1),
+        ("0::/", {"cpu.max": "max 100000"}, None),
+        ("0::/", {"cpu.max": ""}, None),
+        ("0::/job/step", {"job/cpu.max": "300000 100000", "job/step/cpu.max": "800000 100000"}, 3),
+        ("0::/job", {"other/cpu.max": "300000 100000"}, None),
+        ("4:cpu,cpuacct:/docker/unseen\n3:cpuset:/", {f"cpu/{V1_QUOTA}": "400000", f"cpu/{V1_PERIOD}": "100000"}, 4),
+        ("1:cpu,cpuacct:/a", {f"cpu,cpuacct/a/{V1_QUOTA}": "100000", f"cpu,cpuacct/a/{V1_PERIOD}": "50000"}, 2),
+        ("1:cpu:/\n0::/", {f"cpu/{V1_QUOTA}": "-1", f"cpu/{V1_PERIOD}": "100000"}, None),
+        (None, {}, None),
+    ],
+)
+def test_a_control_groups_quota_is_read(tmp_path, membership, files, cores):
+    contents = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (contents | ({"proc/self/cgroup": membership} if membership else {})).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert quota.cgroup_cores(tmp_path) == cores
+
+
+@pytest.mark.parametrize(
+    ("group", "slurm", "cores"), [(None, "", 64), (4, "", 4), (4, "3", 3), (2, "3", 2), (4, "?", 4)]
+)
+def test_the_least_of_the_quotas_holds(monkeypatch, group, slurm, cores):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(threads.numba, "get_num_threads", lambda: 64)
+    monkeypatch.setattr(threads, "cgroup_cores", lambda: group)
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", slurm)
+    assert threads.core_count() == cores
+
+
+def test_the_blas_limit_is_set_in_the_thread_that_computes(monkeypatch):
+    controller, limited, computed = modes.ThreadpoolController, [], []
+    limit, eigh = controller.limit, np.linalg.eigh
+
+    def noting(function, seen):
+        return lambda *given, **named: seen.append(threading.get_ident()) or function(*given, **named)
+
+    monkeypatch.setattr(controller, "limit", noting(limit, limited))
+    monkeypatch.setattr(np.linalg, "eigh", noting(eigh, computed))
+    modes.eigh(np.eye(1001))
+    assert limited == computed != [threading.get_ident()]
 
 
 @pytest.mark.parametrize(

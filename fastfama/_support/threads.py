@@ -16,22 +16,29 @@ import numba
 
 from fastfama_kernels.compiler.simd import WIDTH
 
+from .quota import cgroup_cores
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 _LONGEST_PIECE = 0.1  # seconds
 SHORTEST_SHARED = 2e-3
 """Seconds: below this, starting threads costs more than it saves."""
+_CORE_SETTINGS = ("NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")
 _local = threading.local()
 
 
 def core_count() -> int:
-    """The least of the affinity mask, Numba's thread setting, and any limit set by ``at_most``."""
+    """The least of the affinity mask, a CPU quota, Slurm's and Numba's settings, and any limit of ``at_most``."""
     if getattr(_local, "limit", None) == 1:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    setting = os.environ.get("NUMBA_NUM_THREADS", "").strip()
-    cores = min(cores, int(setting) if setting.isdecimal() else cores, getattr(_local, "limit", cores))
+    cores = min(cores, cgroup_cores() or cores, getattr(_local, "limit", cores))
+    if cores <= 1:
+        return 1
+    for name in _CORE_SETTINGS:
+        if (setting := os.environ.get(name, "").strip()).isdecimal():
+            cores = min(cores, int(setting))
     try:
         numba.threading_layer()
     except ValueError:  # not started, and asking for its size would start it, which is unsafe for fork

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import fastfama_kernels
+from fastfama_kernels.compiler import jit
 from fastfama_kernels.laws import step
 from fastfama_kernels.rounds import gaver, stieltjes
 from tests.helpers import run_python
@@ -34,23 +35,58 @@ def test_hot_loops_are_vector_code(kernel, arguments):
     assert packed > max(scalar, 7)
 
 
-def test_an_edit_to_a_callee_in_a_sub_folder_is_never_served_stale(tmp_path):
-    copy = shutil.copytree(
-        Path(fastfama_kernels.__file__).parent,
-        tmp_path / "fastfama_kernels",
-        ignore=shutil.ignore_patterns("__pycache__"),
-    )
+PROBE = "from fastfama_kernels.probe import read; print(read(), sum(read.stats.cache_hits.values()))"
+
+
+def package_with_probe(folder, value):
+    """A copy of the compiler's modules, and a kernel whose callee in a sub-folder returns ``value``."""
+    copy, bytecode = folder / "fastfama_kernels", shutil.ignore_patterns("__pycache__")
+    compiler = Path(fastfama_kernels.__file__).parent / "compiler"
+    shutil.copytree(compiler, copy / "compiler", ignore=bytecode, dirs_exist_ok=True)
+    (copy / "__init__.py").touch()
     (copy / "probe.py").write_text(
-        "from .compiler.jit import kernel\nfrom .numerics.callee import value\n@kernel\ndef read(): return value()"
+        "from .compiler.jit import kernel\nfrom .compiler.callee import value\n@kernel\ndef read(): return value()"
     )
-    code = "from fastfama_kernels.probe import read; print(read(), sum(read.stats.cache_hits.values()))"
-    outputs, env = [], {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    (copy / "compiler" / "callee.py").write_text(f"from .jit import helper\n@helper\ndef value(): return {value}")
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+def test_an_edit_to_a_callee_in_a_sub_folder_is_never_served_stale(tmp_path, zipped):
+    outputs, place = [], tmp_path / "source"
     for value in (1, 1, 22):
-        (copy / "numerics" / "callee.py").write_text(
-            f"from ..compiler.jit import helper\n@helper\ndef value(): return {value}"
-        )
-        outputs.append(run_python(code, cwd=tmp_path, env=env).split())
+        package_with_probe(tmp_path / "source", value)
+        if zipped:
+            place = shutil.make_archive(tmp_path / "install", "zip", tmp_path / "source")
+        env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(place)}
+        outputs.append(run_python(PROBE, cwd=tmp_path, env=env).split())
     assert outputs == [["1", "0"], ["1", "1"], ["22", "0"]]
-    for path in tmp_path.rglob("*.nbc"):
-        path.write_bytes(path.read_bytes()[:100])
-    assert run_python(code, cwd=tmp_path, env=env).split() == ["22", "0"]
+    assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 2
+
+
+def test_a_damaged_cache_file_is_compiled_again_and_mended(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def double(x):
+        return 2 * x
+
+    def hits():
+        compiled = jit.kernel(double)
+        assert compiled(21.0) == 42.0
+        return sum(compiled.stats.cache_hits.values())
+
+    assert [hits(), hits()] == [0, 1]
+    [path] = tmp_path.rglob("*.nbc")
+    whole = path.read_bytes()
+    middle = len(whole) // 2
+    one_bit = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
+    for damaged in (b"", whole[:100], whole[:200] + bytes(middle) + whole[200 + middle :], one_bit):
+        path.write_bytes(damaged)
+        assert [hits(), hits()] == [0, 1]
+
+
+def test_a_cache_folder_that_is_lost_costs_only_a_compilation(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    compiled = jit.kernel(lambda x: x + 1)
+    shutil.rmtree(tmp_path / "cache")
+    (tmp_path / "cache").touch()
+    assert compiled(1) == 2

@@ -5,11 +5,13 @@ both threads and ``fork``, unlike Numba's threading layers. ``fastmath`` is set 
 because a kernel that leaves it unset inherits it from a user's caller, and double-double dies.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 from .cache import cache_for
@@ -23,9 +25,31 @@ Kernel: TypeAlias = Callable[..., Any]
 _OPTIONS = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """Set NUMBA_DISABLE_JIT aside. Users set it to debug their own functions, and ours cannot run as Python.
+
+    Numba reads it when a function is decorated, and again for each NumPy function that a compilation meets.
+    """
+    with global_compiler_lock:
+        numba.config.reload_config()  # or the compiler would, and bring back a setting made since the import
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = disabled
+
+
+def _dispatcher(function: Kernel, **options: bool) -> Any:
+    with _jit_enabled():
+        dispatcher = numba.njit(**options, **_OPTIONS)(function)
+    dispatcher.compile = _jit_enabled()(dispatcher.compile)
+    return dispatcher
+
+
 def kernel(function: Kernel, *, nogil: bool = True) -> Kernel:
     """Compile on first use, callable from Python, cached on disk."""
-    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    dispatcher = _dispatcher(function, nogil=nogil)
     dispatcher._cache = cache_for(function)
     return dispatcher
 
@@ -37,4 +61,4 @@ def brief_kernel(function: Kernel) -> Kernel:
 
 def helper(function: Kernel) -> Kernel:
     """Compile for other kernels only. A helper cannot allocate, and counts no references."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return _dispatcher(function, no_cpython_wrapper=True, _nrt=False)
