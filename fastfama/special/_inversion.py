@@ -1,26 +1,117 @@
 """Gaver–Wynn–rho inversion of a user's own Laplace transform."""
 
+import inspect
 import math
 import threading
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.warnings import AccuracyWarning
+from ._poles import Singularities
 
 MAX_FUNCTIONALS = 2048
+MAX_DIGITS = 20_000
 _DIGITS_PER_ORDER = 2.1  # Valkó and Abate's rule (2004)
 _SPARE_DIGITS = 10
-_SETTLED = 1e-3  # the largest relative gap to order M − 2 that draws no warning
+_SETTLED = 1e-3  # the largest relative error that draws no warning
+_NEARLY_ZERO = 1e-12  # of the first functional: an absolute error that draws none either
+_STILL = 1e-4  # of the allowed error: a gap to order M − 2 that is so small holds no trace of a pole
+# In radians up to t, for each order. The inversion follows a pole that is slower than the first of these, and a pole
+# that is slower than the second keeps it from being still.
+_FOLLOWED, _FELT = 0.7, 1.5
 _precision_lock = threading.RLock()  # the transform reads mpmath's global precision
 
 
-def _sample(mp: Any, transform: Callable[[Any], Any], s: Any) -> Any:
-    value = transform(s)
+class _Inverse(NamedTuple):
+    value: Any
+    is_settled: bool
+    missed_pole: complex
+    """A singularity of the transform whose part the value lacks, or 0."""
+
+
+def gwr(
+    transform: Callable[..., Any] | None = None,
+    t: ArrayLike | Iterable[float] | None = None,
+    M: int = 32,
+    precin: int | None = None,
+    backend: str = "auto",
+    workers: int = 1,
+    dtype: str = "float",
+    refine: bool = False,
+    refine_threshold: float = 1e-4,
+    *,
+    fn: Callable[..., Any] | None = None,
+    time: ArrayLike | Iterable[float] | None = None,
+) -> Any:
+    """f(t), where ``transform`` takes an mpmath number s and returns ∫ exp(−st)·f(t) dt in mpmath.
+
+    It is called 2M times for each t > 0, at a working precision of ``precin`` digits, or 2.1·M + 10. If it needs a
+    second argument, that is the digits. A result that has not settled, or that lacks an oscillation which the samples
+    show, draws an ``AccuracyWarning``. The other arguments are gwr-inversion's: see ``docs/inversion.md``.
+
+    >>> print(f"{gwr(lambda s: 1 / (s + 1), 1.0):.12f}")  # exp(−1)
+    0.367879441171
+    """
+    function, times = _with_digits(_either("transform", transform, "fn", fn)), _times(_either("t", t, "time", time))
+    order = checks.whole("M", M, 1, MAX_FUNCTIONALS)
+    digits = _digits_for(order) if precin is None else checks.whole("precin", precin, 1, MAX_DIGITS)
+    as_float = checks.choice("dtype", dtype, ("float", "mpf")) == "float"
+    checks.choice("backend", backend, ("auto", "mpmath", "gmpy2"))
+    checks.whole("workers", workers, 1, 2**16)
+    share = checks.number("refine_threshold", refine_threshold, 0, math.inf)
+
+    points = times.ravel().tolist()
+    found = [_invert(function, point, order, digits) for point in points]
+    if refine and found:
+        low, digits = share * max(abs(each.value) for each in found), max(digits, _digits_for(2 * order))
+        for at in [at for at, each in enumerate(found) if abs(each.value) < low]:
+            found[at] = _invert(function, points[at], 2 * order, digits)
+    if warning := _warning([float(point) for point in points], found):
+        warnings.warn(warning, AccuracyWarning, stacklevel=2)
+    return np.array([each.value for each in found], float if as_float else object).reshape(times.shape)[()]
+
+
+def _either(name: str, value: Any, other_name: str, other: Any) -> Any:
+    if (value is None) == (other is None):
+        raise ValueError(f"give {name} or {other_name}, which mean the same, and not both")
+    return other if value is None else value
+
+
+def _digits_for(order: int) -> int:
+    return int(_DIGITS_PER_ORDER * order) + _SPARE_DIGITS
+
+
+def _times(t: Any) -> Any:
+    """Checked. mpmath's numbers keep their digits."""
+    given = list(t) if checks.is_sequence(t) and not hasattr(t, "__array__") else t
+    times = checks.numbers_in("t", given, 0, math.inf, ends="()")
+    exact = np.asarray(given)
+    return exact if exact.dtype == object and all(hasattr(each, "_mpf_") for each in exact.flat) else times
+
+
+def _with_digits(transform: Any) -> Callable[[Any, int], Any]:
+    """The transform as a function of s and the digits. An argument that has a default is left at it."""
+    if not callable(transform):
+        raise ValueError(f"transform must be a function of s, not {checks.shown(transform)}")
+    try:
+        parameters = list(inspect.signature(transform).parameters.values())
+    except (TypeError, ValueError):  # some compiled functions have no signature
+        parameters = []
+    needed = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    if len(needed) > 2:
+        raise ValueError(f"transform must take s, or s and the digits, but it needs {', '.join(needed)}")
+    return transform if len(needed) == 2 else lambda s, digits: transform(s)
+
+
+def _sample(mp: Any, transform: Callable[[Any, int], Any], s: Any, digits: int) -> Any:
+    value = transform(s, digits)
+    if type(value) is mp.mpf and value._mpf_[1]:  # only a finite number has a mantissa
+        return value
     if isinstance(value, float | complex | np.inexact | np.ndarray):
         raise ValueError(
             f"transform returned {type(value).__name__}, and float64 has too few digits to invert: "
@@ -35,36 +126,42 @@ def _sample(mp: Any, transform: Callable[[Any], Any], s: Any) -> Any:
     return number.real
 
 
-def gwr(transform: Callable[[Any], Any], t: ArrayLike, M: int = 32) -> Any:
-    """f(t), where ``transform`` takes an mpmath number s and returns ∫ exp(−st)·f(t) dt in mpmath.
-
-    It is called 2M times for each t > 0, at a working precision of 2.1·M + 10 digits.
-
-    >>> print(f"{gwr(lambda s: 1 / (s + 1), 1.0):.12f}")  # exp(−1)
-    0.367879441171
-    """
+def _invert(transform: Callable[[Any, int], Any], t: Any, order: int, digits: int) -> _Inverse:
     from mpmath import mp
 
     from .._support.rho import gaver_functionals, wynn_rho
 
-    times, order = checks.numbers_in("t", t, 0, math.inf, ends="()"), checks.whole("M", M, 1, MAX_FUNCTIONALS)
-    if not callable(transform):
-        raise ValueError(f"transform must be a function of s, not {checks.shown(transform)}")
-    out, unsettled = np.empty(times.shape), []
-    with _precision_lock, mp.workdps(int(_DIGITS_PER_ORDER * order) + _SPARE_DIGITS):
-        for index, time in np.ndenumerate(times):
-            step = mp.ln2 / float(time)
-            samples = [(step * _sample(mp, transform, k * step))._mpf_ for k in range(1, 2 * order + 1)]
-            functionals = gaver_functionals(samples, mp.prec)
-            best, before, plain = (mp.make_mpf(raw) for raw in (*wynn_rho(functionals, mp.prec), functionals[0]))
-            out[index] = float(best)
-            if abs(best - before) > _SETTLED * abs(best) + 1e-12 * abs(plain):
-                unsettled.append(float(time))
-    if unsettled:
-        warnings.warn(
+    with _precision_lock, mp.workdps(digits), np.errstate(all="ignore"):
+        step = mp.ln2 / t
+        samples = [step * _sample(mp, transform, k * step, digits) for k in range(1, 2 * order + 1)]
+        functionals = gaver_functionals([sample._mpf_ for sample in samples], mp.prec)
+        best, before, plain = (mp.make_mpf(raw) for raw in (*wynn_rho(functionals, mp.prec), functionals[0]))
+        allowed, gap = _SETTLED * abs(best) + _NEARLY_ZERO * abs(plain), abs(best - before)
+        if gap > allowed:
+            return _Inverse(best, is_settled=False, missed_pole=0)
+        singularities, is_still = Singularities(samples, digits), gap <= _STILL * allowed
+        pole = singularities.missed(order * (_FELT if is_still else _FOLLOWED), float(allowed), float(best))
+        # Beside a jump the orders wander, and two of them can agree by chance.
+        may_jump = not is_still and order > 4 and singularities.any_beyond(order * _FOLLOWED, float(allowed))
+        wanders = may_jump and abs(best - mp.make_mpf(wynn_rho(functionals[:-4], mp.prec)[0])) > allowed
+    return _Inverse(best, is_settled=bool(pole or not wanders), missed_pole=pole / float(t))
+
+
+def _warning(times: list[float], found: list[_Inverse]) -> str:
+    causes = []
+    if unsettled := [t for t, each in zip(times, found, strict=True) if not each.is_settled]:
+        causes.append(
             f"the inversion has not settled to {_SETTLED:g} at t = {checks.shown(unsettled)}: raise M, "
-            "and check that the transform keeps mpmath's precision throughout",
-            AccuracyWarning,
-            stacklevel=2,
+            "and check that the transform keeps mpmath's precision throughout"
         )
-    return out[()]
+    if missed := {t: each.missed_pole for t, each in zip(times, found, strict=True) if each.missed_pole}:
+        t, pole = max(missed.items())
+        real = pole.real if abs(pole.real) > 0.01 * abs(pole) else 0  # the fit places it no better
+        order = math.ceil(abs(pole) * t / _FOLLOWED)
+        advice = f"Raise M to {order:,} or more, or use" if order <= MAX_FUNCTIONALS else "Use"
+        causes.append(
+            f"the inversion misses an oscillation, a jump or a fast growth at t = {checks.shown(list(missed))}: the "
+            f"transform has a singularity near s = {real:.3g} ± {abs(pole.imag):.3g}i. {advice} a method that samples "
+            "complex s"
+        )
+    return "; and ".join(causes)
