@@ -1,4 +1,6 @@
 import dataclasses
+import inspect
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -10,6 +12,7 @@ from bench import naive
 from fastfama import simulation
 from fastfama._support.threads import at_most
 from fastfama.link import Link
+from fastfama.parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
 from fastfama.scheme import Scheme
 from tests.helpers import assert_relative
 
@@ -92,14 +95,14 @@ def test_it_stops_at_a_relative_error_or_says_that_it_could_not():
 
 
 def test_an_interrupt_keeps_what_was_counted(monkeypatch):
-    real, call = simulation.send_packets, {"users": 2, "threshold_db": 5, "rounds": 1, "rng": 0}
+    real, call = simulation.run.send_packets, {"users": 2, "threshold_db": 5, "rounds": 1, "rng": 0}
 
     def interrupted(seed, start, *rest):
         if start > 100_000:
             raise KeyboardInterrupt
         return real(seed, start, *rest)
 
-    monkeypatch.setattr(simulation, "send_packets", interrupted)
+    monkeypatch.setattr(simulation.run, "send_packets", interrupted)
     with pytest.warns(ff.AccuracyWarning, match="interrupted"):
         partial = ff.simulate(BLOCKS, **call, packets=10**12)
     assert partial.interrupted and partial.outage == ff.simulate(BLOCKS, **call, packets=partial.packets).outage
@@ -116,7 +119,44 @@ def test_memory_does_not_grow_with_packets(capsys):
     assert peak < 2e6
 
 
-@pytest.mark.parametrize("change", [{"packets": 0}, {"receiver": "bras"}, {"rng": -1}, {"rtol": 0}, {"confidence": 95}])
-def test_bad_input_is_named(change):
-    with pytest.raises(ValueError, match=next(iter(change))):
+def test_a_run_records_every_keyword():
+    keywords = {"users": 2, "snr_db": 7, "rice_k": 2, "combining": "none", "blocklength": 300, "rounds": 2}
+    run = pickle.loads(pickle.dumps(ff.simulate(ff.Antenna.linear(8, 1), **keywords, rate=[1, 2], packets=100)))
+    for name in (*names_of(LinkKeywords), *names_of(SchemeKeywords)):
+        assert inspect.signature(ff.simulate).parameters[name].default in (
+            PARAMETERS[name].default,
+            inspect.Parameter.empty,
+        )
+        assert getattr(run, name) == keywords.get(name, PARAMETERS[name].default)
+    assert_relative(run.rate, [1, 2], 1e-14)
+    data = run.to_xarray()
+    assert data.outage.dims == ("rate",) and "snr_db" in repr(run)
+    for name, value in (keywords | {"ports": 8, "aperture": 1, "receiver": "fas", "packets": 100}).items():
+        assert data.coords[name] == value
+
+
+def test_a_rare_outage_leaves_the_other_results_resolved():
+    many, few = (ff.simulate(BLOCKS, users=2, threshold_db=-30, rounds=3, packets=n, rng=0) for n in (10_000, 20))
+    assert not many.resolved and many.transmissions_resolved and many.throughput_resolved
+    assert not (few.resolved or few.transmissions_resolved or few.throughput_resolved)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"packets": 0}, "packets"),
+        ({"receiver": "bras"}, "receiver"),
+        ({"rng": -1}, "rng"),
+        ({"rtol": 0}, "rtol"),
+        ({"confidence": 95}, "confidence"),
+        ({"nakagami_m": 1.5}, "nakagami_m must be a whole number.*1.5.*'block'"),
+        ({"users": 1}, "give snr_db"),
+        ({"snr_db": 3, "switching": "fast"}, "no noise"),
+        ({"rate": 1}, "not both"),
+        ({"threshold_db": None}, "neither"),
+        ({"combining": "ir"}, "combining"),
+    ],
+)
+def test_bad_input_is_named(change, words):
+    with pytest.raises(ValueError, match=words):
         ff.simulate(BLOCKS, **{"users": 2, "threshold_db": 0, "rounds": 1, "packets": 10} | change)

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from fastfama_kernels.compiler.simd import WIDTH, load, store
+from fastfama_kernels.compiler.single import vectors
 from fastfama_kernels.numerics import double_double as dd
 from fastfama_kernels.numerics import elementary, random
 from tests.helpers import assert_relative
@@ -92,3 +93,16 @@ def test_lanes_are_independent_normals():
     sample = draws(np.uint64(1), 20_000).reshape(20_000, -1)
     assert stats.kstest(sample.ravel(), stats.norm(scale=0.5**0.5).cdf).pvalue > 1e-3
     assert abs(np.corrcoef(sample.T) - np.eye(2 * WIDTH)).max() < 4.5 / 20_000**0.5
+
+
+def test_single_normals_keep_their_relative_accuracy_in_both_tails():
+    """A stream whose state is (0, ·, ·, d) begins with the word that is d rotated left by 23 bits."""
+    steps = np.array([0, 1, 2**9, 2**17 - 1, 2**17, 2**30 + 5, 2**38, 0x4AFB0CCC06], np.uint64)
+    steps = np.append(steps, 2**40 - 1 - steps)
+    turns = RNG.integers(2**24, size=WIDTH, dtype=np.uint64)
+    words, state = steps << 24 | turns, np.zeros((random.STATE_ROWS, WIDTH), np.uint64)
+    state[3] = words >> 23 | words << 41
+    out, draw = vectors(1, 2), numba.njit(lambda state, size, out: random.single_complex_normals(state, size, out, 1))
+    draw(state.view(np.float64), vectors() + 2, out)
+    truth = 2 * np.sqrt(-np.log((steps + 0.5) / 2**40)) * np.exp(1j * np.pi * (turns / 2**23 - 0.5))
+    assert abs((out[0, 0] + 1j * out[0, 1]) / truth - 1).max() < 4e-7

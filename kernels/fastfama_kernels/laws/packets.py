@@ -1,20 +1,79 @@
-"""Packet-level Monte Carlo of chase combining, with a packet in each lane."""
+"""Packet-level Monte Carlo: packets go through their rounds in batches, and their failures are counted.
 
-import math
+In each round, a packet has a stream of random numbers that is named by the seed, the round and the packet's number.
+So its fate depends on no other packet, and on neither the thresholds nor the limit on rounds.
+``packets_ports`` finds a round's best port, and ``packets_decoder`` combines the rounds.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..compiler.jit import Floats, Ints, Lanes, helper, kernel
-from ..compiler.simd import WIDTH, lane, load, splat
-from ..compiler.trace import fma, select
-from ..numerics.random import STATE_ROWS, complex_normals, start_stream, uniform, word
-from .channel import add_link, add_port, mode_count, port_count
+from ..compiler.jit import Floats, Ints, helper, kernel
+from ..compiler.simd import WIDTH
+from ..numerics.random import start_stream, uniform, word
+from .packets_decoder import Decoder, Received, may_fall, receive
+from .packets_ports import Fading, Interpolation, Ports, Workspace, draw_powers, pick_interpolated_port, pick_port
 
-_BATCH = 2048  # packets sorted together by their count of interferers, so that few lanes idle
+BATCH = 2048
+"""Packets that are sorted together by their count of interferers, so that few lanes idle."""
+FAINT = 0.01
+"""Interpolation is good to about 3e-6 of a power's mean. Below this share of its mean, a power is not trusted."""
+
+
+class Crowds(NamedTuple):
+    """An entry for each count of interferers that a round may have, from the fewest up."""
+
+    cdf: Floats
+    draws: Ints
+    """The Rayleigh draws that add up to the interference."""
+    scale: Floats
+    """The SINR over the ratio that ``packets_ports`` finds."""
+    is_interpolated: NDArray[np.bool_]
+    """Whether interpolation is worth trying."""
+
+
+class Batch(NamedTuple):
+    """One thread's packets. A packet is known by its place in the batch."""
+
+    key: NDArray[np.uint64]
+    """The name of its stream in this round."""
+    crowd: Ints
+    """Its entry of ``Crowds`` in this round."""
+    sinr: Floats
+    total: Floats
+    dispersion: Floats
+    luck: Floats
+    """These three are the packet's ``Received``."""
+    waiting: Ints
+    """The packets that need this round."""
+    to_interpolate: Ints
+    to_draw: Ints
+    """The same packets in two queues: for interpolation, and for links drawn at every port."""
+    places: Ints
+    """For each crowd, where its next packet goes in its queue."""
+
+    @classmethod
+    def of(cls, crowds: Crowds) -> "Batch":
+        crowd, waiting, to_interpolate, to_draw = np.zeros((4, BATCH), np.int64)
+        sinr, total, dispersion, luck = np.zeros((4, BATCH))
+        key, places = np.zeros(BATCH, np.uint64), np.zeros(crowds.cdf.size, np.int64)
+        return cls(key, crowd, sinr, total, dispersion, luck, waiting, to_interpolate, to_draw, places)
+
+
+class Experiment(NamedTuple):
+    ports: Ports
+    interpolation: Interpolation
+    fading: Fading
+    crowds: Crowds
+    decoder: Decoder
+    levels: Floats
+    """What the thresholds ask of the decoder's level, sorted."""
 
 
 @helper
-def _count_below(sorted_values: Floats, value: float) -> int:
+def _count_up_to(sorted_values: Floats, value: float) -> int:
     """How many are at most ``value``."""
     low, size = 0, sorted_values.size
     while size > 1:
@@ -23,94 +82,115 @@ def _count_below(sorted_values: Floats, value: float) -> int:
 
 
 @helper
-def _add_blocks(sizes: Ints, mu: float, state: Floats, z: Floats, power: Floats, keep: Lanes, gain: Lanes) -> None:
-    """One link of the block model: each port is μ·(its block's draw) + √(1 − μ²)·(its own)."""
-    own, port = math.sqrt((1.0 - mu) * (1.0 + mu)), 0
-    for size in sizes:
-        complex_normals(state, z, size + 1)
-        real, imaginary = mu * load(z, (size, 0, 0)), mu * load(z, (size, 1, 0))
-        for i in range(size):
-            add_port(
-                power, port, fma(load(z, (i, 0, 0)), own, real), fma(load(z, (i, 1, 0)), own, imaginary), keep, gain
-            )
-            port += 1
+def _draw_crowds(round_key: np.uint64, first_number: int, waiting: int, cdf: Floats, batch: Batch) -> None:
+    """Name each waiting packet's stream, and draw its count of interferers."""
+    for i in range(waiting):
+        packet = batch.waiting[i]
+        batch.key[packet] = key = word(round_key, first_number + packet)
+        batch.crowd[packet] = min(_count_up_to(cdf, uniform(key)), cdf.size - 1) if cdf.size > 1 else 0
 
 
 @helper
-def _best_ratio(signal: Floats, noise: Floats) -> Lanes:
-    top, bottom = splat(0.0), splat(1.0)
-    for k in range(signal.shape[0]):
-        better = load(signal, (k, 0)) * bottom > top * load(noise, (k, 0))
-        top, bottom = select(better, load(signal, (k, 0)), top), select(better, load(noise, (k, 0)), bottom)
-    return top / bottom
+def _queue_by_crowd(waiting: int, crowds: Crowds, batch: Batch) -> tuple[int, int]:
+    """A counting sort into the two queues. Returns their lengths."""
+    places, to_interpolate, to_draw = batch.places, 0, 0
+    for crowd in range(places.size):
+        places[crowd] = 0
+    for i in range(waiting):
+        places[batch.crowd[batch.waiting[i]]] += 1
+    for crowd in range(places.size):
+        if crowds.is_interpolated[crowd]:
+            places[crowd], to_interpolate = to_interpolate, to_interpolate + places[crowd]
+        else:
+            places[crowd], to_draw = to_draw, to_draw + places[crowd]
+    for i in range(waiting):
+        packet = batch.waiting[i]
+        crowd = batch.crowd[packet]
+        queue = batch.to_interpolate if crowds.is_interpolated[crowd] else batch.to_draw
+        queue[places[crowd]] = packet
+        places[crowd] += 1
+    return to_interpolate, to_draw
+
+
+@helper
+def _fill_lanes(queue: Ints, start: int, stop: int, draws: Ints, batch: Batch, work: Workspace) -> None:
+    """Give each lane a packet from ``start`` on. Lanes past ``stop`` repeat the last."""
+    for lane in range(WIDTH):
+        packet = queue[min(start + lane, stop - 1)]
+        start_stream(work.state, lane, batch.key[packet])
+        work.interfering_draws[lane] = draws[batch.crowd[packet]]
+
+
+@helper
+def _is_trusted(fading: Fading, work: Workspace, lane: int) -> bool:
+    """Whether interpolation found no faint interference at any port, and no faint signal at the best."""
+    faint, least = FAINT * (1.0 + fading.line_of_sight**2), work.least_interference[lane]
+    least_signal = work.best_ratio[lane] * least
+    return least >= faint * work.interfering_draws[lane] and least_signal >= faint * fading.wanted_draws
+
+
+@helper
+def _interpolate_sinrs(queued: int, to_draw: int, experiment: Experiment, batch: Batch, work: Workspace) -> int:
+    """Packets whose result is not trusted join the other queue, whose new length is returned."""
+    fading, crowds = experiment.fading, experiment.crowds
+    for start in range(0, queued, WIDTH):
+        _fill_lanes(batch.to_interpolate, start, queued, crowds.draws, batch, work)
+        draw_powers(experiment.interpolation.probes, fading, work)
+        pick_interpolated_port(experiment.interpolation, fading.noise, work)
+        for lane in range(min(WIDTH, queued - start)):
+            packet = batch.to_interpolate[start + lane]
+            batch.sinr[packet] = work.best_ratio[lane] * crowds.scale[batch.crowd[packet]]
+            if not _is_trusted(fading, work, lane):
+                batch.to_draw[to_draw] = packet
+                to_draw += 1
+    return to_draw
+
+
+@helper
+def _draw_sinrs(queued: int, experiment: Experiment, batch: Batch, work: Workspace) -> None:
+    fading, crowds = experiment.fading, experiment.crowds
+    for start in range(0, queued, WIDTH):
+        _fill_lanes(batch.to_draw, start, queued, crowds.draws, batch, work)
+        draw_powers(experiment.ports, fading, work)
+        pick_port(experiment.ports.port_count, fading.noise, work)
+        for lane in range(min(WIDTH, queued - start)):
+            packet = batch.to_draw[start + lane]
+            batch.sinr[packet] = work.best_ratio[lane] * crowds.scale[batch.crowd[packet]]
+
+
+@helper
+def _decode(turn: int, waiting: int, decoder: Decoder, levels: Floats, batch: Batch, first_failed: Ints) -> int:
+    """Combine and count the round. Packets that may still fail at some threshold stay, and their number is returned."""
+    staying = 0
+    for i in range(waiting):
+        packet = batch.waiting[i]
+        before = Received(batch.total[packet], batch.dispersion[packet], batch.luck[packet])
+        after, level = receive(decoder, before, batch.sinr[packet], turn, batch.key[packet])
+        batch.total[packet], batch.dispersion[packet], batch.luck[packet] = after
+        passed = _count_up_to(levels, level)
+        first_failed[turn, passed] += 1
+        batch.waiting[staying] = packet  # always, since a branch on a packet's fate would be mispredicted
+        staying += (passed < levels.size) | may_fall(decoder, after)
+    return staying
 
 
 @kernel
 def send_packets(
-    seed: np.uint64,
-    start: int,
-    count: int,
-    factor: Floats,
-    even: int,
-    sizes: Ints,
-    mu: float,
-    first: int,
-    steps: Floats,
-    thresholds: Floats,
-    rounds: int,
-) -> Ints:
-    """Count, for each round, the packets whose SIR so far lies just below each sorted threshold.
+    seed: np.uint64, start: int, count: int, experiment: Experiment, batch: Batch, work: Workspace, first_failed: Ints
+) -> None:
+    """Send ``count`` packets, numbered from ``start``.
 
-    Packets are numbered from ``start``. The channel is the block model if there are ``sizes``, and
-    otherwise ``factor``. The count of interferers is ``first`` or more, with the CDF ``steps``.
+    ``first_failed`` has a row for each round, and a column for each level and one more. A packet that takes a round
+    adds 1 at the lowest level that it has not reached, or in the last column.
     """
-    ports, draws = port_count(factor, even), factor.shape[1]
-    if sizes.size:
-        ports = 0
-        for size in sizes:
-            ports, draws = ports + size, max(draws, size + 1)
-    counts, places = np.zeros((rounds, thresholds.size), np.int64), np.empty(steps.size + 1, np.int64)
-    signal, noise, z = np.zeros((ports, WIDTH)), np.zeros((ports, WIDTH)), np.empty((draws, 2, WIDTH))
-    state, sums, links = np.empty((STATE_ROWS, WIDTH)), np.empty(_BATCH), np.empty(WIDTH)
-    waiting, order, extra = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64)
-    for base in range(start, start + count, _BATCH):
-        left = min(_BATCH, start + count - base)
-        for i in range(left):
-            waiting[i], sums[i] = i, 0.0
-        for turn in range(rounds):
-            key = word(seed, turn)
-            for i in range(places.size):
-                places[i] = 0
-            for i in range(left):
-                chance = uniform(word(key, base + waiting[i]))
-                extra[waiting[i]] = min(_count_below(steps, chance), steps.size - 1)
-                places[extra[waiting[i]] + 1] += 1
-            for i in range(steps.size):
-                places[i + 1] += places[i]
-            for i in range(left):
-                order[places[extra[waiting[i]]]] = waiting[i]
-                places[extra[waiting[i]]] += 1
-            kept = 0
-            for at in range(0, left, WIDTH):
-                for k in range(WIDTH):
-                    packet = order[min(at + k, left - 1)]
-                    start_stream(state, k, word(key, base + packet))
-                    links[k] = first + extra[packet]
-                for link in range(int(links[WIDTH - 1]) + 1):
-                    keep, gain = splat(link > 1), select(load(links, 0) >= link, 1.0, 0.0)
-                    if sizes.size:
-                        _add_blocks(sizes, mu, state, z, noise if link else signal, keep, gain)
-                    else:
-                        complex_normals(state, z, mode_count(factor, even))
-                        add_link(factor, even, z, noise if link else signal, keep, gain)
-                ratio = _best_ratio(signal, noise)
-                for k in range(min(WIDTH, left - at)):
-                    packet = order[at + k]
-                    sums[packet] += lane(ratio, k)
-                    passed = _count_below(thresholds, sums[packet])
-                    if passed < thresholds.size:
-                        counts[turn, passed] += 1
-                        waiting[kept] = packet
-                        kept += 1
-            left = kept
-    return counts
+    for first_number in range(start, start + count, BATCH):
+        waiting = min(BATCH, start + count - first_number)
+        for packet in range(waiting):
+            batch.waiting[packet] = packet
+            batch.total[packet] = batch.dispersion[packet] = batch.luck[packet] = 0.0
+        for turn in range(len(first_failed)):
+            _draw_crowds(word(seed, turn), first_number, waiting, experiment.crowds.cdf, batch)
+            to_interpolate, to_draw = _queue_by_crowd(waiting, experiment.crowds, batch)
+            to_draw = _interpolate_sinrs(to_interpolate, to_draw, experiment, batch, work)
+            _draw_sinrs(to_draw, experiment, batch, work)
+            waiting = _decode(turn, waiting, experiment.decoder, experiment.levels, batch, first_failed)

@@ -5,16 +5,22 @@ SplitMix64 turns the name into a state for xoshiro256++ (Blackman and Vigna, 202
 four words are kept in the rows of a float64 array, and are only ever handled as bits.
 """
 
+import math
+
 import numpy as np
 
 from ..compiler.jit import Floats, Lanes, helper
 from ..compiler.simd import load, store
-from ..compiler.trace import sqrt, traced
-from .elementary import cos_sin_turns, log_in_range
+from ..compiler.single import Memory, Singles, address, traced_single
+from ..compiler.trace import fma, select, sqrt, traced
+from .elementary import cos_sin_turns, log_in_range, polynomial
 
 STATE_ROWS = 4
 _GOLDEN, _MIX_A, _MIX_B = (np.uint64(n) for n in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 _ONE_BITS = 0x3FF0000000000000
+# A float32 has a sign, an exponent with a bias of 127, and a fraction of 23 bits.
+_SINGLE_SIGN, _SINGLE_FRACTION = 1 << 31, (1 << 23) - 1
+_SINGLE_ONE, _SINGLE_SQRT_HALF, _SINGLE_TWO_TO_23 = 0x3F800000, 0x3F3504F3, 0x4B000000
 
 
 @helper
@@ -27,9 +33,21 @@ def word(key: np.uint64, counter: int) -> np.uint64:
 
 
 @helper
+def _spare_uniform(key: np.uint64, number: int) -> float:
+    """In [0, 1), from the words of the stream ``key`` that follow those of its state."""
+    return float(word(key, STATE_ROWS + number) >> np.uint64(11)) * 2.0**-53
+
+
+@helper
 def uniform(key: np.uint64) -> float:
     """One number in [0, 1) that belongs to the stream ``key`` and is independent of its state."""
-    return float(word(key, STATE_ROWS) >> np.uint64(11)) * 2.0**-53
+    return _spare_uniform(key, 0)
+
+
+@helper
+def normal(key: np.uint64) -> float:
+    """One standard normal number that belongs to the stream ``key``, independent of its state and of ``uniform``."""
+    return sqrt(-2.0 * log_in_range(1.0 - _spare_uniform(key, 1))) * cos_sin_turns(_spare_uniform(key, 2))[0]
 
 
 @helper
@@ -42,14 +60,20 @@ def _rotate(x: Lanes, count: int) -> Lanes:
     return (x << count) | (x >> (64 - count))
 
 
-@traced
-def _advance(state: tuple[Lanes, ...]) -> tuple[tuple[Lanes, ...], Lanes]:
-    """The next state, and a uniform number in [1, 2)."""
+def _next_word(state: tuple[Lanes, ...]) -> tuple[tuple[Lanes, ...], Lanes]:
+    """The next state, and 64 random bits."""
     a, b, c, d = (part.bits() for part in state)
     output = _rotate(a.plus(d), 23).plus(a)
     c, d = c ^ a, d ^ b
     following = a ^ d, b ^ c, c ^ (b << 17), _rotate(d, 45)
-    return tuple(part.bits() for part in following), ((output >> 12) | _ONE_BITS).bits()
+    return tuple(part.bits() for part in following), output
+
+
+@traced
+def _advance(state: tuple[Lanes, ...]) -> tuple[tuple[Lanes, ...], Lanes]:
+    """The next state, and a uniform number in [1, 2)."""
+    following, output = _next_word(state)
+    return following, ((output >> 12) | _ONE_BITS).bits()
 
 
 @helper
@@ -63,5 +87,47 @@ def complex_normals(state: Floats, out: Floats, count: int) -> None:
         cos, sin = cos_sin_turns(second)
         store(out, (i, 0, 0), radius * cos)
         store(out, (i, 1, 0), radius * sin)
+    for row in range(STATE_ROWS):
+        store(state, (row, 0), now[row])
+
+
+def _single_exponential(high: Lanes, low: Lanes) -> Lanes:
+    """−log u in float32, for the u in (0, 1) that the top 40 bits of a word give.
+
+    A float32 alone would cut both tails off at 1e-7, and deep fades with them. So u and 1 − u are each
+    summed from a coarse and a fine part, and the logarithm takes whichever is the more accurate.
+    """
+    coarse = ((high >> 9) | _SINGLE_ONE).bits()  # 1 + the first 23 bits
+    last_bits = ((high & 0x1FF) << 14) | ((low >> 24) << 6) | (1 << 5)  # the other 17, and half a step
+    fine = (last_bits | _SINGLE_ONE).bits() - 1.0
+    u, u_less_one = fma(fine, 2.0**-23, coarse - 1.0), fma(fine, 2.0**-23, coarse - 2.0)
+
+    moved = u.bits().plus(_SINGLE_ONE - _SINGLE_SQRT_HALF)  # u = 2⁻ᵏ(1 + f), with √½ ≤ 1 + f < √2
+    k = (2.0**23 + 127) - ((moved >> 23) | _SINGLE_TWO_TO_23).bits()
+    f = select(k < 0.5, u_less_one, (moved & _SINGLE_FRACTION).plus(_SINGLE_SQRT_HALF).bits() - 1.0)
+    s = f / (f + 2.0)  # log(1 + f) = 2·atanh(s)
+    return fma(k, math.log(2), s * polynomial(s * s, [-2 / n for n in (1, 3, 5, 7, 9)]))
+
+
+@traced_single
+def _draw_single(state: tuple[Lanes, ...], size: Memory, out: Memory) -> tuple[Lanes, ...]:
+    """One word gives a draw: 40 bits for the radius, 1 for its sign, and 23 for an angle within ±π/2."""
+    following, output = _next_word(state)
+    high, low = (output >> 32).low_half(), output.low_half()
+    radius = size[0] * sqrt(_single_exponential(high, low))
+    radius = (radius.bits() ^ ((low << 8) & _SINGLE_SIGN)).bits()
+    angle = (((low & _SINGLE_FRACTION) | _SINGLE_ONE).bits() - 1.5) * math.pi
+    square = angle * angle  # each Taylor series stops where its next term is below 2⁻²⁴
+    out[0] = radius * polynomial(square, [(-1) ** n / math.factorial(2 * n) for n in range(7)])
+    out[1] = radius * angle * polynomial(square, [(-1) ** n / math.factorial(2 * n + 1) for n in range(6)])
+    return following
+
+
+@helper
+def single_complex_normals(state: Floats, size: Singles, out: Singles, count: int) -> None:
+    """As ``complex_normals``, in float32, with each lane's draws multiplied by its ``size``."""
+    now = load(state, (0, 0)), load(state, (1, 0)), load(state, (2, 0)), load(state, (3, 0))
+    for i in range(count):
+        now = _draw_single(now, address(size, 0), address(out, (i, 0, 0)))
     for row in range(STATE_ROWS):
         store(state, (row, 0), now[row])

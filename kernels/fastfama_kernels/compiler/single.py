@@ -1,0 +1,152 @@
+"""Traced arithmetic on vectors of float32, which a CPU works through twice as fast as float64.
+
+A ``@traced_single`` function is traced as in ``trace``, and may use its ``fma``, ``select`` and the like.
+Numbers arrive as float32 in every lane, and vectors of float64 as they are. An ``address`` arrives as ``Memory``,
+so that one traced function can load, compute and store.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
+
+from .jit import Kernel
+from .simd import VECTOR, WIDTH, broadcast, lanes_type, vector_pointer
+from .trace import Value
+
+Singles: TypeAlias = NDArray[np.float32]
+
+_FLOAT, _HALF_WORD, _INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+_VECTOR = ir.VectorType(_FLOAT, WIDTH)
+_ADDRESS = types.CPointer(types.float32)
+_CACHE_LINE = 64  # bytes
+
+
+class _SingleLanesType(types.Type):
+    """Numba's type for a vector of float32."""
+
+
+_single_lanes = _SingleLanesType("fastfama_single_lanes")
+
+
+@register_model(_SingleLanesType)
+class _SingleLanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _SingleLanesType) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+class Single(Value):
+    """A ``Value`` that may also be a vector of float32, or of its 32 bits."""
+
+    def new(self, raw: Any) -> "Single":
+        return Single(self.builder, raw)
+
+    def call(self, name: str, *others: Any) -> "Single":
+        args = [self.raw, *(self.like(other).raw for other in others)]
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
+        function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
+        return self.new(self.builder.call(function, args))
+
+    def bits(self) -> Value:
+        if self.element not in (_FLOAT, _HALF_WORD):
+            return super().bits()
+        return self.new(self.builder.bitcast(self.raw, self.shaped(_HALF_WORD if self.element == _FLOAT else _FLOAT)))
+
+    def low_half(self) -> "Single":
+        """The low 32 bits of a 64-bit integer."""
+        return self.new(self.builder.trunc(self.raw, self.shaped(_HALF_WORD)))
+
+
+class Memory:
+    """The float32 values from an address on. Item ``i`` is the ``i``-th vector of them."""
+
+    def __init__(self, builder: Any, pointer: Any) -> None:
+        self._builder, self._pointer = builder, pointer
+
+    def _vector_at(self, index: int) -> Any:
+        return self._builder.bitcast(self._builder.gep(self._pointer, [_INDEX(index * WIDTH)]), _VECTOR.as_pointer())
+
+    def __getitem__(self, index: int) -> Single:
+        return Single(self._builder, self._builder.load(self._vector_at(index), align=4))
+
+    def __setitem__(self, index: int, value: Value) -> None:
+        self._builder.store(value.raw, self._vector_at(index), align=4)
+
+    def number(self, index: int) -> Single:
+        """One value, in every lane."""
+        value = self._builder.load(self._builder.gep(self._pointer, [_INDEX(index)]))
+        return Single(self._builder, broadcast(self._builder, value))
+
+
+@intrinsic
+def address(_: Any, array: Any, index: Any) -> Any:
+    """Where ``array[index]`` lies, in a C-contiguous array of float32."""
+    if array.dtype != types.float32 or array.layout != "C":
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(vector_pointer(context, builder, signature, args), _FLOAT.as_pointer())
+
+    return _ADDRESS(array, index), emit
+
+
+def _argument(builder: Any, kind: Any, raw: Any) -> Any:
+    """What a traced function sees of an argument, whose numbers are float32 already."""
+    if isinstance(kind, types.BaseTuple):
+        return tuple(_argument(builder, *part) for part in zip(kind, raw, strict=True))
+    if kind == _ADDRESS:
+        return Memory(builder, raw)
+    return Single(builder, broadcast(builder, raw) if isinstance(kind, types.Number) else raw)
+
+
+def _placeholder(kind: Any) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        return [_placeholder(part) for part in kind]
+    shapes = {_ADDRESS: _FLOAT.as_pointer(), _single_lanes: _VECTOR, lanes_type: VECTOR}
+    return ir.Constant(shapes.get(kind, _FLOAT), ir.Undefined)
+
+
+def _numba_type(result: Any) -> Any:
+    if isinstance(result, tuple):
+        return types.BaseTuple.from_types([_numba_type(part) for part in result])
+    return types.none if result is None else _single_lanes if result.element == _FLOAT else lanes_type
+
+
+def traced_single(function: Kernel) -> Kernel:
+    """Make a straight-line function callable from kernels. It returns vectors, tuples of them, or nothing."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def unpacked(kind: Any, raw: Any) -> Any:
+            if isinstance(kind, types.BaseTuple):
+                return list(map(unpacked, kind, cgutils.unpack_tuple(builder, raw)))
+            return context.cast(builder, raw, kind, types.float32) if isinstance(kind, types.Number) else raw
+
+        def packed(result: Any) -> Any:
+            if isinstance(result, tuple):
+                return context.make_tuple(builder, _numba_type(result), [packed(part) for part in result])
+            return context.get_dummy_value() if result is None else result.raw
+
+        [kinds], [raw] = signature.args, args
+        return packed(function(*_argument(builder, kinds, unpacked(kinds, raw))))
+
+    def signature_of(_: Any, *args: Any) -> Any:
+        """Find the result's type by tracing into a module that is thrown away."""
+        kinds = types.StarArgTuple.from_types([types.unliteral(kind) for kind in args])
+        scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "scratch")
+        builder = ir.IRBuilder(scratch.append_basic_block())
+        return _numba_type(function(*_argument(builder, kinds, _placeholder(kinds))))(kinds), emit
+
+    signature_of.__name__, signature_of.__doc__ = function.__name__, function.__doc__
+    return intrinsic(signature_of)
+
+
+def vectors(*shape: int) -> Singles:
+    """Zeros with a last axis of ``WIDTH``, placed so that no vector straddles two cache lines."""
+    size = int(np.prod(shape)) * WIDTH
+    room = np.zeros(size + _CACHE_LINE // 4, np.float32)
+    start = -room.ctypes.data % _CACHE_LINE // 4
+    return room[start : start + size].reshape(*shape, WIDTH)

@@ -1,0 +1,121 @@
+"""The packet kernel against a float64 twin in NumPy that takes the same random words, packet by packet."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+import fastfama as ff
+from fastfama.antenna import modes_of
+from fastfama.link import Link
+from fastfama.scheme import Scheme
+from fastfama.simulation.experiment import experiment_of
+from fastfama_kernels.laws.packets import Batch, send_packets
+from fastfama_kernels.laws.packets_ports import Workspace
+from tests.helpers import assert_relative
+from tests.oracles import APERTURE
+
+SEED, PACKETS = 11, 1000
+
+
+def splitmix(key, counter):
+    z = np.array(key, np.uint64, ndmin=1) + np.array(counter + 1, np.uint64, ndmin=1) * 0x9E3779B97F4A7C15
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9
+    z = (z ^ z >> 27) * 0x94D049BB133111EB
+    return z ^ z >> 31
+
+
+def normals(keys):
+    """One CN(0, 1) number after another, for every stream."""
+    a, b, c, d = (splitmix(keys, row) for row in range(4))
+    while True:
+        word = ((a + d) << 23 | (a + d) >> 41) + a
+        a, b, c, d = a ^ d ^ b, b ^ c ^ a, c ^ a ^ b << 17, (d ^ b) << 45 | (d ^ b) >> 19
+        yield np.sqrt(-np.log(((word >> 24) + 0.5) / 2**40)) * np.exp(1j * np.pi * (word % 2**24 / 2**23 - 0.5))
+
+
+def rayleigh(source, stream):
+    """One link at every port, with a column for each packet."""
+    if isinstance(source, ff.Blocks):
+        blocks = [np.array([next(stream) for _ in range(size + 1)]) for size in source.sizes]
+        return np.vstack([source.mu * z[-1] + np.sqrt(1 - source.mu**2) * z[:-1] for z in blocks])
+    modes = modes_of(source)
+    factor, rank = modes.factor, len(modes.powers)
+    if modes.even < 0:
+        factor = factor[:, :rank] + 1j * factor[:, rank:]
+    elif modes.even > 0:
+        factor = np.vstack([factor, factor * np.where(np.arange(rank) < modes.even, 1, -1)])
+    return factor @ np.array([next(stream) for _ in range(rank)])
+
+
+def twin_sinr(source, link, interferers):
+    stream, k = normals(splitmix(splitmix(SEED, 0), np.arange(PACKETS))), link.rice_k
+
+    def power():
+        fields = [np.sqrt(k / (1 + k)) + rayleigh(source, stream) / np.sqrt(1 + k) for _ in range(int(link.nakagami_m))]
+        return np.mean(np.abs(fields) ** 2, axis=0)
+
+    signal = sum(power() for _ in range(link.transmit_antennas))
+    interference = sum(power() * (m < interferers) for m in range(link.users - 1))
+    return (signal / (10 ** (link.interferer_db / 10) * interference + link.noise)).max(axis=0)
+
+
+def kernel_round(source, link):
+    """Each packet's SINR and count of interferers, and whether any packet was tried by interpolation."""
+    experiment = experiment_of(source, link, Scheme(), "fas", np.ones(1))
+    batch, work = Batch.of(experiment.crowds), Workspace.of(experiment.ports, experiment.interpolation)
+    send_packets(np.uint64(SEED), 0, PACKETS, experiment, batch, work, np.zeros((1, 2), np.int64))
+    interferers = link.interferers().counts.start + batch.crowd[:PACKETS]
+    return batch.sinr[:PACKETS], interferers, experiment.crowds.is_interpolated.any()
+
+
+def skewed_line(ports):
+    """A complex matrix: the waves come from one side."""
+    offsets = np.subtract.outer(*[np.linspace(0, 1.5, ports)] * 2)
+    return ff.Antenna.from_correlation(special.j0(np.pi * offsets) * np.exp(2j * offsets))
+
+
+def ring(ports):
+    angles = np.linspace(0, 2 * np.pi, ports, endpoint=False)
+    return ff.Antenna.from_positions(0.2 * np.column_stack([np.cos(angles), np.sin(angles)]), correlation="jakes")
+
+
+def scattered(ports):
+    return ff.Antenna.from_positions(np.random.default_rng(0).uniform(0, 1.5, ports), correlation="jakes")
+
+
+PAPER = ff.Antenna.linear(128, APERTURE)
+INTERPOLATED = {
+    "paper": (PAPER, {"users": 8, "activity": 0.4}),
+    "two interferers": (ff.Antenna.linear(1280, APERTURE), {"users": 3}),
+    "odd, noise": (ff.Antenna.linear(131, 2), {"users": 4, "activity": 0.5, "snr_db": 5, "interferer_db": -3}),
+    "rice": (PAPER, {"users": 4, "activity": 0.5, "rice_k": 3, "transmit_antennas": 2, "snr_db": 30}),
+    "strong rice": (ff.Antenna.linear(301, 1), {"users": 2, "rice_k": 100}),
+    "nakagami": (PAPER, {"users": 2, "nakagami_m": 3, "snr_db": 100, "interferer_db": 100}),
+    "alone": (PAPER, {"users": 1, "transmit_antennas": 4, "snr_db": -100}),
+    "tiny": (ff.Antenna.linear(64, 1e-3), {"users": 3, "transmit_antennas": 2}),
+    "grid": (ff.Antenna.planar((16, 17), (0.3, 0.4)), {"users": 12}),
+    "complex": (skewed_line(75), {"users": 4, "rice_k": 0.5}),
+    "ring": (ring(120), {"users": 5}),
+    "scattered": (scattered(150), {"users": 12}),
+}
+DRAWN = {
+    "deep nulls": (ff.Antenna.linear(1280, APERTURE), {"users": 2}),
+    "one port": (ff.Antenna.linear(1, 0), {"users": 3, "snr_db": -100, "interferer_db": -100}),
+    "sparse": (ff.Antenna.linear(13, 4), {"users": 4, "activity": 0.5, "snr_db": 100, "interferer_db": 100}),
+    "complex": (skewed_line(7), {"users": 3, "rice_k": 2}),
+    "blocks": (ff.Blocks((5, 1, 2), 0.9), {"users": 4, "activity": 0.5, "snr_db": 3, "rice_k": 2}),
+}
+
+
+@pytest.mark.parametrize(
+    ("source", "keywords", "is_interpolated"),
+    [pytest.param(*case, True, id=name) for name, case in INTERPOLATED.items()]
+    + [pytest.param(*case, False, id=f"drawn {name}") for name, case in DRAWN.items()],
+)
+def test_every_packet_has_the_sinr_of_the_twin(source, keywords, is_interpolated):
+    link = Link.of(keywords)
+    found, interferers, was_interpolated = kernel_round(source, link)
+    truth = twin_sinr(source, link, interferers)
+    assert was_interpolated == is_interpolated
+    assert_relative(found, truth, 4e-4)
+    assert abs(np.mean(found / truth - 1)) < 1e-6

@@ -1,0 +1,111 @@
+"""Simulated links and schemes, against reference data, closed forms and the definitions."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fastfama as ff
+from tests.helpers import quietly
+from tests.oracles import DATA, read_rows
+
+ONE_PORT = ff.Antenna.linear(1, 0)
+BLOCKS = ff.Blocks((6, 6, 4), 0.7**0.5)
+COMBININGS = ("none", "chase", "incremental")
+
+
+def assert_counts_fit(run, by_round):
+    """No count lies further out in its binomial law than four standard errors of a normal one."""
+    counts, law = np.rint(run.by_round * run.packets), stats.binom(run.packets, np.clip(by_round, 0, 1))
+    assert np.minimum(law.cdf(counts), law.sf(counts - 1)).min() > stats.norm.sf(4)
+
+
+@pytest.mark.parametrize("row", [row for row in read_rows(DATA / "real_links.csv") if float(row["outage"]) > 1e-4])
+def test_the_reference_links(row):
+    numbers = {name: float(value) for name, value in row.items()}
+    antenna = ff.Antenna.linear(numbers.pop("ports"), numbers.pop("aperture"))
+    truth, relative_error = numbers.pop("outage"), numbers.pop("relative_error")
+    run = ff.simulate(antenna, **numbers, packets=300_000, rng=1)
+    assert abs(run.outage - truth) < 4 * np.hypot(np.sqrt(truth * (1 - truth) / run.packets), relative_error * truth)
+
+
+ONE_PORT_LAWS = [
+    ({"users": 1, "snr_db": 100}, stats.expon(scale=1e10)),
+    ({"users": 1, "snr_db": -100, "interferer_db": 100}, stats.expon(scale=1e-10)),
+    ({"users": 1, "snr_db": 0, "nakagami_m": 3, "transmit_antennas": 2}, stats.gamma(6, scale=1 / 3)),
+    ({"users": 1, "snr_db": 0, "transmit_antennas": 256}, stats.gamma(256)),
+    ({"users": 1, "snr_db": 10, "rice_k": 100, "transmit_antennas": 2}, stats.ncx2(4, 400, scale=10 / 202)),
+    ({"users": 3, "nakagami_m": 100, "interferer_db": -100}, stats.betaprime(100, 200, scale=1e10)),
+    ({"users": 3, "snr_db": 100, "interferer_db": 100}, stats.betaprime(1, 2, scale=1e-10)),
+    ({"users": 3, "snr_db": -100, "interferer_db": -100}, stats.expon(scale=1e-10)),
+    ({"users": 6, "switching": "fast", "transmit_antennas": 2}, stats.betaprime(2, 1, scale=1 / 5)),
+]
+
+
+@pytest.mark.parametrize(("link", "law"), ONE_PORT_LAWS)
+@pytest.mark.parametrize(("source", "receiver"), [(ONE_PORT, "fas"), (BLOCKS, "fpa")])
+def test_one_port_has_its_closed_form(link, law, source, receiver):
+    chances = np.array([0.002, 0.1, 0.5, 0.9, 0.998])
+    decibels = 10 * np.log10(law.ppf(chances))
+    run = ff.simulate(source, **link, threshold_db=decibels, rounds=1, packets=40_000, receiver=receiver, rng=2)
+    assert_counts_fit(run, chances)
+
+
+@pytest.mark.parametrize("switching", ["slow", "fast"])
+@pytest.mark.parametrize("scheme", [{}, {"combining": "incremental", "blocklength": 100}, {"combining": "none"}])
+def test_with_an_infinite_snr_a_round_with_no_interferer_always_decodes(switching, scheme):
+    call = {"snr_db": np.inf, "switching": switching, "rounds": 2, "packets": 20_000, "rng": 3} | scheme
+    run = ff.simulate(ff.Antenna.linear(128, 1), users=3, activity=0.4, threshold_db=300, **call)
+    assert_counts_fit(run, np.array([0.64, 0.64**2]))
+    assert not ff.simulate(BLOCKS, users=1, threshold_db=[-300, 300], **call).by_round.any()
+
+
+def failures_by_definition(sinr, thresholds, combining, n):
+    """The probability of failure after each round, from SINRs with a row for each round."""
+    x = sinr.cumsum(axis=0) if combining == "chase" else sinr
+    information, dispersion = np.log1p(x), 1 - (1 + x) ** -2
+    if combining == "incremental":
+        information, dispersion = information.cumsum(axis=0), dispersion.cumsum(axis=0)
+    margin = information[..., None] - np.log1p(thresholds)
+    failed = (stats.norm.sf(margin / np.sqrt(dispersion / n)[..., None]) if n else margin < 0).mean(axis=1)
+    return failed.cumprod(axis=0) if combining == "none" else failed
+
+
+@pytest.mark.parametrize("blocklength", [None, 1, 30])
+@pytest.mark.parametrize("combining", COMBININGS)
+def test_every_round_fails_as_its_definition_says(combining, blocklength):
+    rates = np.array([0.2, 0.5, 1.5])
+    sinr = stats.expon(scale=0.5).ppf(stats.qmc.Sobol(3, rng=0).random(2**15).T)
+    truth = failures_by_definition(sinr, 2**rates - 1, combining, blocklength)
+    scheme = {"rate": rates, "rounds": 3, "combining": combining, "blocklength": blocklength}
+    with quietly():
+        run = ff.simulate(ONE_PORT, users=1, snr_db=10 * np.log10(0.5), **scheme, packets=200_000, rng=4)
+    assert_counts_fit(run, truth)
+    low, high = run.transmissions_interval
+    assert (abs(run.transmissions - 1 - truth[:-1].sum(axis=0)) < high - low).all()
+
+
+def test_a_packet_whose_level_may_fall_is_followed_past_the_highest_threshold():
+    call = {"users": 1, "snr_db": 5, "rounds": 6, "combining": "incremental", "blocklength": 1, "packets": 50_000}
+    with quietly():
+        alone, beside = (ff.simulate(ONE_PORT, **call, rate=rates, rng=5) for rates in ([0.01], [0.01, 90]))
+    np.testing.assert_array_equal(alone.by_round[:, 0], beside.by_round[:, 0])
+
+
+def test_with_one_seed_better_combining_never_loses_more():
+    call = {"users": 4, "snr_db": 3, "threshold_db": range(-5, 15), "rounds": 3, "packets": 2000, "rng": 6}
+    by_round = np.array([ff.simulate(BLOCKS, **call, combining=combining).by_round for combining in COMBININGS])
+    assert (np.diff(by_round, axis=0) <= 0).all() and (np.diff(by_round[:, -1].sum(axis=1)) < 0).all()
+
+
+@pytest.mark.parametrize("combining", COMBININGS)
+def test_the_intervals_cover_with_short_blocks(combining):
+    sinr = stats.expon().ppf(stats.qmc.Sobol(3, rng=0).random(2**15).T)
+    by_round = failures_by_definition(sinr, np.ones(1), combining, 4)[:, 0]
+    transmissions = 1 + by_round[:-1].sum()
+    truths = {"outage": by_round[-1], "transmissions": transmissions, "throughput": (1 - by_round[-1]) / transmissions}
+    call = {"users": 1, "snr_db": 0, "rate": 1, "rounds": 3, "combining": combining, "blocklength": 4, "packets": 4000}
+    with quietly():
+        runs = [ff.simulate(BLOCKS, **call, receiver="fpa", rng=seed) for seed in range(300)]
+    for name, truth in truths.items():
+        low, high = np.transpose([getattr(run, f"{name}_interval") for run in runs])
+        assert 0.92 <= np.mean((low <= truth) & (truth <= high)) <= 0.99
