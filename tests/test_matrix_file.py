@@ -1,8 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import io, sparse
 
 import fastfama as ff
+from bench import naive
 
 REAL = np.array([[1, 0.5, -0.25], [0.5, 1, 0.5], [-0.25, 0.5, 1]])
 COMPLEX = np.array([[1, 0.5 + 0.25j], [0.5 - 0.25j, 1]])
@@ -96,3 +99,87 @@ def test_two_matrices_need_a_name_and_pickles_are_refused(tmp_path):
     np.save(tmp_path / "objects.npy", REAL.astype(object))
     with pytest.raises(ValueError, match="pickle"):
         ff.Antenna.from_file(tmp_path / "objects.npy")
+
+
+FIVE = naive.jakes_matrix(5, 0.6).round(6)
+PLACES = ["0.0", "0.15", "0.3", "0.45", "0.6"]
+PARTS = {"whole": np.ones((5, 5), bool), "lower": np.tri(5, dtype=bool), "upper": np.tri(5, dtype=bool).T}
+
+
+def table(part="whole", top=None, left=None, corner="", blank="", matrix=FIVE):
+    rows = np.where(PARTS[part], matrix.astype(str), blank).tolist()
+    rows = [[label, *row] for label, row in zip(left, rows, strict=True)] if left else rows
+    return ([[corner] * bool(left) + top] if top else []) + rows
+
+
+def joined(rows, separator=","):
+    return "\n".join(map(separator.join, rows))
+
+
+@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize(
+    "labels",
+    [
+        {},
+        {"blank": "NaN"},
+        {"blank": "-"},
+        {"blank": "0"},
+        {"top": PLACES},
+        {"top": PLACES, "left": PLACES},
+        {"top": PLACES, "left": PLACES, "corner": "x"},
+        {"top": PLACES, "left": PLACES, "corner": "0"},
+        {"top": list("12345"), "left": list("12345")},
+        {"top": list("abcde"), "left": list("abcde")},
+        {"top": ["0.3", "-0.7", "0.9", "0", "0.5"], "left": ["0.3", "-0.7", "0.9", "0", "0.5"]},
+    ],
+)
+def test_triangles_and_positions_as_labels(tmp_path, part, labels):
+    np.testing.assert_array_equal(read(tmp_path, joined(table(part, **labels))), FIVE)
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_a_triangle_may_be_complex_or_a_covariance(tmp_path, part):
+    turned = FIVE * 1j ** np.subtract.outer(np.arange(5), np.arange(5))
+    np.testing.assert_array_equal(read(tmp_path, joined(table(part, matrix=turned), " ")), turned)
+    covariance = joined(table(part, PLACES, PLACES, matrix=4 * FIVE))
+    np.testing.assert_array_equal(read(tmp_path, covariance, normalize=True), FIVE)
+
+
+def test_labels_on_the_left_alone_or_in_a_plane(tmp_path):
+    np.testing.assert_array_equal(read(tmp_path, joined(table(left=PLACES))), FIVE)
+    pairs = [f'"({place}, 1.5)"' for place in PLACES]
+    np.testing.assert_array_equal(read(tmp_path, joined(table(top=pairs, left=pairs))), FIVE)
+
+
+@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize("labels", [{}, {"top": PLACES, "left": PLACES}, {"top": list("abcde"), "left": list("abcde")}])
+def test_a_spoilt_cell_or_a_lost_row_never_gives_a_smaller_matrix(tmp_path, part, labels):
+    rows, margin = table(part, **labels), int(bool(labels))
+    spoilt = []
+    for (row, column), cell in itertools.product(np.argwhere(PARTS[part]) + margin, ["", "#N/A", "nan", "O.5"]):
+        spoilt.append([list(cells) for cells in rows])
+        spoilt[-1][row][column] = cell
+    lost = {"whole": range(5), "lower": range(4), "upper": range(1, 5)}[part]  # less its longest row, a triangle is one
+    spoilt += [rows[: margin + row] + rows[margin + row + 1 :] for row in lost]
+    for cells in spoilt:
+        with pytest.raises(ValueError, match=r"matrix\.csv"):
+            read(tmp_path, joined(cells))
+
+
+def test_a_covariance_of_small_whole_numbers_has_no_labels(tmp_path):
+    np.testing.assert_array_equal(read(tmp_path, "4,1\n1,4", normalize=True), [[1, 0.25], [0.25, 1]])
+
+
+@pytest.mark.parametrize(
+    ("content", "first", "second"),
+    [
+        ("A = [1 0.5; 0.5 1];\nx = [0 1 2];\nB = [1, 0.5, -0.25\n0.5, 1, 0.5\n-0.25, 0.5, 1];", "A", "B"),
+        (f"A =\n\n  1  0.5\n  0.5  1\n\nB = np.array({REAL.tolist()})", "A", "B"),
+        ("1,0.5\n0.5,1\nSecond antenna\n" + PLAIN, "line 1", "line 4"),
+    ],
+)
+def test_two_matrices_in_one_text_need_a_name(tmp_path, content, first, second):
+    with pytest.raises(ValueError, match=f"{first} is 2×2, {second} is 3×3"):
+        read(tmp_path, content)
+    np.testing.assert_array_equal(read(tmp_path, content, variable=first), REAL[:2, :2])
+    np.testing.assert_array_equal(read(tmp_path, content, variable=second), REAL)

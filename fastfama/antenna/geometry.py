@@ -16,9 +16,9 @@ from .arrangement import Arrangement
 from .blocks import SMALLEST_MU, Blocks, eigenvalue_sizes, equal_sizes
 from .grid import Grid
 from .matrix import Matrix, checked_matrix
-from .matrix_file import read_matrix
 from .modes import MAX_MATRIX_PORTS
 from .points import Points
+from .reading import read_matrix
 
 SPEED_OF_LIGHT = 299_792_458.0
 _EIGENVALUE_FIT_MU2 = 0.97

@@ -1,0 +1,103 @@
+"""A matrix of which only one triangle is given, with its diagonal."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .labels import counts_up, rises
+from .rows import Row, row_of
+
+_PLACEHOLDERS = {"", "-", "--", "\u2014", ".", "*", "na", "nan"}
+"""What people and programs put in the other half."""
+
+
+def _mirrored(lower: NDArray) -> NDArray:
+    return lower + np.tril(lower, -1).conj().T
+
+
+def with_zeros_mirrored(matrix: NDArray) -> NDArray:
+    """The whole matrix, if this is what MATLAB's ``tril`` or ``triu`` leaves of one. Otherwise the same.
+
+    The unit diagonal tells a triangle from a Cholesky factor, and a full half tells it from a typing error.
+    """
+    is_square = matrix.ndim == 2 and 2 < len(matrix) == matrix.shape[1]
+    if not is_square or matrix.dtype.kind not in "fc" or (matrix.diagonal() != 1).any():
+        return matrix
+    pairs = len(matrix) * (len(matrix) - 1) // 2
+    for lower in (matrix, matrix.conj().T):
+        if not np.triu(lower, 1).any() and 2 * np.count_nonzero(np.tril(lower, -1)) > pairs:
+            return _mirrored(lower)
+    return matrix
+
+
+def _without_placeholders(row: Row) -> Row:
+    if row.values is not None and not row.labelled:
+        return row
+    return row_of(row.line, [cell for cell in row.cells if cell.lower() not in _PLACEHOLDERS])
+
+
+def _longest_stair(rows: list[Row], step: int) -> range:
+    """The most rows on end of which each has ``step`` more numbers than the one before."""
+    best, start = range(0), 0
+    for at, row in enumerate(rows):
+        if row.values is None:
+            start = at + 1
+        elif at > start and rows[at - 1].form != (len(row.values) - step, row.labelled):
+            start = at
+        best = max(best, range(start, at + 1), key=len)
+    return best
+
+
+def _header(row: Row, ports: int) -> NDArray | None:
+    """A number for each port, perhaps after a corner of text or 0."""
+    if row.values is None or len(row.values) < ports or row.values[:-ports].tolist() not in ([], [0]):
+        return None
+    return row.values[-ports:]
+
+
+def _label_count(stair: list[Row], above: list[Row], below: list[Row]) -> int | None:
+    """How many numbers in front of each row label it. None if a row may be lost or spoilt."""
+    given = [row.values for row in stair if row.values is not None]
+    strays = [row for row in above + below if row.is_mostly_numbers and row.numbers > 1]
+    header = _header(above[-1], len(stair)) if strays and strays == above[-1:] else None
+    if strays and header is None:
+        return None
+    shortest = min(map(len, given))
+    if shortest == 2:
+        labels = np.array([values[0] for values in given])
+        return 1 if counts_up(labels) or (header is not None and (header == labels).all()) else None
+    # Positions and port numbers rise, and a row of correlations that starts at its diagonal cannot.
+    if header is not None and (not rises(header) or (above[-1].labelled and not stair[0].labelled)):
+        return None
+    is_followed_by_a_longer_row = bool(below) and len(below[0].cells) > len(stair) and below[0].numbers > 0
+    return 0 if shortest == 1 and not (len(given[-1]) > 1 and is_followed_by_a_longer_row) else None
+
+
+def from_triangle(rows: list[Row]) -> NDArray | None:
+    """The whole matrix, or None unless the rows are a lower or an upper triangle with no row lost or spoilt."""
+    rows = [_without_placeholders(row) for row in rows]
+    for step in (1, -1):
+        span = _longest_stair(rows, step)
+        stair = rows[span.start : span.stop]
+        if len(stair) < 2 or (labels := _label_count(stair, rows[: span.start], rows[span.stop :])) is None:
+            continue
+        given = [row.values[labels:] for row in stair if row.values is not None]
+        lower = np.zeros((len(given), len(given)), np.result_type(*{values.dtype for values in given}))
+        for port, values in enumerate(given):
+            if step > 0:
+                lower[port, : port + 1] = values
+            else:
+                lower[port:, port] = values.conj()
+        return _mirrored(lower)
+    return None
+
+
+def stair_fault(rows: list[Row]) -> str:
+    """If the rows are nearly a triangle, where it breaks off. Otherwise nothing."""
+    rows = [_without_placeholders(row) for row in rows]
+    span = max((_longest_stair(rows, step) for step in (1, -1)), key=len)
+    if len(span) < 3 or 3 * len(span) < sum(row.numbers > 0 for row in rows):
+        return ""
+    return (
+        f"line {rows[span[0]].line} to line {rows[span[-1]].line} form part of a triangle, but a row beside them is "
+        "missing or does not fit. A triangle needs every row, with its diagonal"
+    )
