@@ -8,7 +8,7 @@ activities shows where it turns. Between turns it is monotone, and a root is pol
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -20,8 +20,10 @@ Outages = Callable[[float], Floats]
 
 SKETCH_TOLERANCE = 1e-6
 """Of E[N]. A turn's place is then as good, and its height, which is taken from the true curve, far better."""
+_ROUGH_TOLERANCE = 1e-3
 _FEWEST_STEPS, _MOST_STEPS = 8, 512
 _SCAN = np.linspace(-1, 1, 4097)  # where the sketch is searched: a turn between two points is under 1e-9 deep
+_ROUGH_SCAN = _SCAN[::16]
 _ROOT_TOLERANCE = 1e-11  # relative
 _SMALLEST_BRACKET = 1e-13
 
@@ -46,20 +48,35 @@ class Sketch(NamedTuple):
             activities = _activities(np.cos(math.pi * (np.arange(steps + 1) / steps)), users)
             coefficients = dct(np.array([outages(p) for p in activities.tolist()]), type=1, axis=0) / steps
             coefficients[[0, -1]] /= 2
-            if abs(coefficients[-2:]).sum(axis=1).max() <= SKETCH_TOLERANCE or steps == _MOST_STEPS:
-                return cls(users, coefficients)
+            sketch = cls(users, coefficients)
+            if sketch._is_enough() or steps == _MOST_STEPS:
+                return sketch
             steps *= 2
+
+    def _is_enough(self) -> bool:
+        """A rough sketch will do where λ(p) plainly has no turn: where E[N] − p·dE[N]/dp is well above 0."""
+        series, activities = self.coefficients[:, :-1].sum(axis=1), _activities(_ROUGH_SCAN, self.users)
+        errors = abs(series[-2:]).max(axis=0)
+        by_log = activities * _stretch(activities, self.users)
+        values, slopes = (chebyshev.chebval(_ROUGH_SCAN, each) for each in (series, chebyshev.chebder(series)))
+        doubts = np.multiply.outer(errors, 1 + by_log * len(series) ** 2)  # Markov's bound on a slope
+        has_no_turn = (errors <= _ROUGH_TOLERANCE) & (1 + values - by_log * slopes > doubts).all(axis=1)
+        return bool(((errors <= SKETCH_TOLERANCE) | has_no_turn).all())
 
     def slopes(self, activity: float, column: int) -> Floats:
         """How fast each round's outage rises with the activity."""
-        span = math.log1p(self.users)
-        place = 2 * math.log1p(self.users * activity) / span - 1
+        place = 2 * math.log1p(self.users * activity) / math.log1p(self.users) - 1
         by_place = chebyshev.chebval(place, chebyshev.chebder(self.coefficients[..., column]))
-        return by_place * 2 * self.users / (span * (1 + self.users * activity))
+        return by_place * _stretch(activity, self.users)
 
 
 def _activities(places: Floats, users: int) -> Floats:
     return np.where(places < 1, np.expm1((places + 1) / 2 * math.log1p(users)) / users, 1.0)
+
+
+def _stretch(activities: Any, users: int) -> Any:
+    """The slope of the place against the activity."""
+    return 2 * users / (math.log1p(users) * (1 + users * activities))
 
 
 class LoadCurve:
