@@ -1,4 +1,4 @@
-"""The closed-form benchmarks: the best of B independent antennas, F = (1 − (1 + γ)⁻ᵐ)ᴮ."""
+"""The benchmarks: the best of B independent antennas. On the paper's link, F = (1 − (1 + γ)⁻ᵐ)ᴮ."""
 
 import math
 from dataclasses import dataclass
@@ -7,15 +7,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.laws.blocks.lattice import Powers
+from fastfama_kernels.laws.blocks.port import port_tails
 
 from ..antenna import Source, blocks_of
 from ..family import Family
-from ..link import Interferers
+from ..link import Interferers, Link
 from .base import Model
+from .port import LINK_KEYWORDS, is_plain, powers_of, rounding_error
 
 _MOST_TERMS = 20_000  # of the closed-form transform; past this, or the next, integrating the CDF is quicker
 _MOST_DIGITS = 600
 _SPARE_DIGITS = 30
+_PORT_ERROR = 5e-14  # of one port's tails on other links, apart from the rounding of the threshold
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,9 +27,10 @@ class BlockSelection(Model):
     """One antenna for each block, and the best of them."""
 
     name: ClassVar[str] = "br-as"
+    _takes: ClassVar[tuple[str, ...]] = LINK_KEYWORDS
 
-    def _family(self, source: Source, counts: range) -> "SelectionFamily":
-        return SelectionFamily(len(blocks_of(source).sizes), counts)
+    def _link_family(self, source: Source, counts: range, link: Link) -> Family:
+        return _best_of(len(blocks_of(source).sizes), counts, powers_of(link))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +38,18 @@ class FixedPosition(Model):
     """One fixed antenna."""
 
     name: ClassVar[str] = "fpa"
+    _takes: ClassVar[tuple[str, ...]] = LINK_KEYWORDS
     _uses_blocks: ClassVar[bool] = False
 
-    def _family(self, source: Source, counts: range) -> "SelectionFamily":
-        return SelectionFamily(1, counts)
+    def _link_family(self, source: Source, counts: range, link: Link) -> Family:
+        return _best_of(1, counts, powers_of(link))
+
+
+def _best_of(branches: int, counts: range, powers: Powers) -> Family:
+    if is_plain(powers):
+        return SelectionFamily(branches, counts)
+    is_rayleigh = is_plain(powers._replace(noise=0))
+    return (NoisySelectionFamily if is_rayleigh else FadingSelectionFamily)(branches, counts, powers)
 
 
 def _scaled_integrals(mp: Any, s: Any, count: int) -> list[Any]:
@@ -57,7 +70,42 @@ def _scaled_integrals(mp: Any, s: Any, count: int) -> list[Any]:
     return values
 
 
+def _best_tail(branches: int, below: Floats, above: Floats, upper: bool) -> Floats:
+    """A tail of the best branch, from both tails of one."""
+    with np.errstate(divide="ignore"):
+        logs = branches * np.where(below < 0.5, np.log(below), np.log1p(-above))
+    return 0.0 - np.expm1(logs) if upper else np.where(below < 0.5, below**branches, np.exp(logs))
+
+
+class FadingSelectionFamily(Family):
+    """Any link. One port's law is then an integral over the interference."""
+
+    seconds = 3e-6
+
+    def __init__(self, branches: int, counts: range, powers: Powers) -> None:
+        self.branches, self.counts, self.powers = branches, counts, powers
+        self.relative_error = _PORT_ERROR * branches + rounding_error(powers, branches)
+
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        below, above = port_tails(x, counts.start, len(counts), self.powers)
+        return _best_tail(self.branches, below, above, upper)
+
+
+class NoisySelectionFamily(Family):
+    """Rayleigh links with noise: one port has 1 − F = exp(−γ·noise)·(1 + γ)⁻ᵐ."""
+
+    def __init__(self, branches: int, counts: range, powers: Powers) -> None:
+        self.branches, self.counts, self.noise = branches, counts, powers.noise
+        self.relative_error = 1e-15 * (branches + 1)
+
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        exponent = np.multiply.outer(-np.array(counts, np.float64), np.log1p(x)) - self.noise * x
+        return _best_tail(self.branches, -np.expm1(exponent), np.exp(exponent), upper)
+
+
 class SelectionFamily(Family):
+    """The paper's link."""
+
     def __init__(self, branches: int, counts: range) -> None:
         self.branches, self.counts, self.relative_error = branches, counts, 5e-16 * (branches + 1)
 

@@ -1,0 +1,117 @@
+"""G(shape, λ), a Gamma(shape + Poisson(λ)) variable: the law of every power in the block model.
+
+Everything is written for its square root, and for ``centre`` = √λ. Whatever the shape and centre, that root is
+nearly normal with a variance from ¼ to ½, and lies more than D from its mean with a probability below exp(−D²).
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ...compiler.jit import Floats, Lanes, helper
+from ...compiler.simd import WIDTH, any_lane, lane, splat
+from ...compiler.trace import fma, maximum, minimum, select, sqrt
+from ...marcum.choice import marcum
+from ...numerics.double_double import two_product
+from ...numerics.elementary import exp, log_in_range
+
+_SMALLEST_ROOT, _LARGEST_ROOT = 1e-99, 1e49  # their squares are in the Marcum kernel's range
+_DEBYE_FROM = 40.0  # of R; from here on, the terms below leave out less than 1e-16
+_DEBYE_TERMS = 14
+_FEW_TERMS_FROM, _FEW_TERMS = 200.0, 8
+
+
+def _debye_coefficients() -> Floats:
+    """Row k has uₖ(p)/pᵏ in powers of p², by the recurrence of DLMF 10.41.9."""
+    rows = [[Fraction(1)]]
+    for k in range(_DEBYE_TERMS - 1):
+        row = [Fraction(0)] * (k + 2)
+        for i, coefficient in enumerate(rows[-1]):
+            n = k + 2 * i
+            row[i] += coefficient * (Fraction(n, 2) + Fraction(1, 8 * (n + 1)))
+            row[i + 1] -= coefficient * (Fraction(n, 2) + Fraction(5, 8 * (n + 3)))
+        rows.append(row)
+    return np.array([row + [Fraction(0)] * (_DEBYE_TERMS - len(row)) for row in rows], np.float64)
+
+
+_DEBYE = _debye_coefficients()
+
+
+@helper
+def least_mean(shape: float, centre: float) -> float:
+    """A lower bound on the root's mean."""
+    return math.sqrt(centre * centre + shape - 0.5)
+
+
+@helper
+def greatest_mean(shape: float, centre: float) -> float:
+    return math.sqrt(centre * centre + shape)
+
+
+@helper
+def reach(chance: float) -> float:
+    """The distance from its mean that the root passes, on one side, with less than this chance."""
+    return math.sqrt(-math.log(min(max(chance, 1e-320), 1.0)))
+
+
+@helper
+def _series_density(order: float, centre: float, root: Lanes, argument: Lanes) -> Lanes:
+    """The density by the power series of its Bessel function, whose ``argument`` is at most ``_DEBYE_FROM``."""
+    quarter, largest = 0.25 * argument * argument, lane(argument, WIDTH - 1)
+    series = splat(1.0)
+    for k in range(int(12.0 + 0.75 * largest + 2.0 * math.sqrt(largest)), 0, -1):  # the next term is below 1e-17
+        series = fma(series, quarter * (1.0 / (k * (order + k))), 1.0)
+    exponent = (2.0 * order + 1.0) * log_in_range(root) - fma(root, root, centre * centre + math.lgamma(order + 1.0))
+    return 2.0 * series * exp(exponent)
+
+
+@helper
+def _debye_density(order: float, centre: float, root: Lanes, offset: Lanes, radius: Lanes) -> Lanes:
+    """The density by Debye's expansion in 1/R, with the exponent as a sum of terms that do not cancel."""
+    inverse = 1.0 / radius
+    square, series = (order * inverse) * (order * inverse), splat(0.0)
+    for k in range((_FEW_TERMS if lane(radius, 0) > _FEW_TERMS_FROM else _DEBYE_TERMS) - 1, -1, -1):
+        term = splat(_DEBYE[k, k])
+        for i in range(k - 1, -1, -1):
+            term = fma(term, square, _DEBYE[k, i])
+        series = fma(series, inverse, term)
+    saddle = maximum(2.0 * root * root / (order + radius), 1e-300)
+    excess = fma(offset, root + centre, -order) / fma(saddle + 1.0, centre * centre, order)  # saddle − 1
+    rate = (centre * excess) * (centre * excess) + order * ((saddle - 1.0) - log_in_range(saddle))
+    return root * sqrt(inverse * (2.0 / math.pi)) * series * exp(-rate)
+
+
+@helper
+def density(shape: float, centre: float, root: Lanes, offset: Lanes) -> Lanes:
+    """The root's density, 2w·(w/c)ⁿ·exp(−w² − c²)·Iₙ(2cw) for n = shape − 1, at roots w > 0 that rise along the lanes.
+
+    ``offset`` is w − c, which the caller may know better than the difference of two large numbers.
+    """
+    order, argument = shape - 1.0, (2.0 * centre) * root
+    radius = sqrt(fma(argument, argument, order * order))
+    near, value = radius < _DEBYE_FROM, splat(0.0)
+    if any_lane(~near):
+        value = _debye_density(order, centre, root, offset, radius)
+    if any_lane(near):
+        value = select(near, _series_density(order, centre, root, minimum(argument, _DEBYE_FROM)), value)
+    return value
+
+
+@helper
+def tail(shape: float, centre: Lanes, root: Lanes, upper: bool) -> Lanes:
+    """The chance that the root is above ``root`` if ``upper``, or else below it."""
+    inside = minimum(maximum(root, _SMALLEST_ROOT), _LARGEST_ROOT)
+    value = marcum(two_product(centre, centre), two_product(inside, inside), splat(shape), upper, np.bool_(False))
+    if not upper and any_lane(root < _SMALLEST_ROOT):  # so near 0, the tail is a power
+        shrink = exp((2.0 * shape) * log_in_range(maximum(root / inside, 1e-300)))
+        return select(root < _SMALLEST_ROOT, select(root > 0.0, value * shrink, 0.0), value)
+    return value
+
+
+@helper
+def lower_tail_bound(shape: float, centre: float, root: float) -> float:
+    """Chernoff's bound on the chance that the root is below ``root``, which must be positive."""
+    saddle = 2.0 * root * root / (shape + math.sqrt(shape * shape + 4.0 * (centre * root) ** 2))
+    excess = ((root - centre) * (root + centre) - shape) / (shape + centre * centre * (saddle + 1.0))
+    return math.exp(-((centre * excess) ** 2) - shape * (saddle - 1.0 - math.log(saddle))) if excess < 0.0 else 1.0
