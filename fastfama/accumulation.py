@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from ._support.warnings import AccuracyWarning
+from ._support.warnings import AccuracyWarning, ValidityWarning
 from .family import Mixture
 from .methods import Method
 from .methods.base import accuracy_warning_of, tolerance_of
-from .methods.combining import run_scheme
+from .methods.combining import require_auto, run_scheme
 from .methods.law import as_law
+from .methods.short_packets import validity_warning
 from .sampled import SampledFamily
 from .sampling_error import sampling_error
 from .scheme import Scheme
@@ -55,9 +56,19 @@ class Accumulation:
         return self.resolved | (self.error <= (_VISIBLE_ERROR - self._transmissions_error) * (1 - self.outage))
 
 
+def at_unit_scale(sir: Any, scheme: Scheme) -> tuple[Any, float]:
+    """The law to accumulate, and what to divide thresholds by. Links that differ by a factor share its values."""
+    if isinstance(sir, Mixture) and scheme.is_scale_free and (scale := sir.link.scale) != 1:
+        return Mixture(sir.family, sir.link.unscaled()), scale
+    return sir, 1.0
+
+
 def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme: Scheme) -> Accumulation:
     """``sir`` is a ``Mixture`` or a user's own law, and the thresholds are linear."""
-    law = as_law(sir)
+    if scheme.blocklength is not None:
+        require_auto(method)
+    sir, scale = at_unit_scale(sir, scheme)
+    law, thresholds = as_law(sir), thresholds / scale
     if not thresholds.size:
         return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
     raw, error = run_scheme(method, law, thresholds, rounds, scheme)
@@ -71,7 +82,9 @@ def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme
         resolved &= trusted
         if not trusted[-1].all():
             causes.append("too few samples reach so low an outage; raise Full(samples=...)")
-    return Accumulation(outage, error, resolved, "; and ".join(causes))
+    return Accumulation(
+        outage, error, resolved, "; and ".join(causes), validity_warning(scheme.blocklength, thresholds)
+    )
 
 
 def warn_if_unresolved(result: Accumulation) -> None:
@@ -79,3 +92,9 @@ def warn_if_unresolved(result: Accumulation) -> None:
     if result.accuracy_warning:
         count = f"{np.count_nonzero(~result.resolved[-1])} of {result.resolved.shape[1]}"
         warnings.warn(f"{count} results are not resolved: {result.accuracy_warning}", AccuracyWarning, stacklevel=3)
+
+
+def warn_if_not_valid(result: Accumulation) -> None:
+    """For a public function, whose caller the warning names."""
+    if result.validity_warning:
+        warnings.warn(result.validity_warning, ValidityWarning, stacklevel=3)

@@ -3,116 +3,207 @@
     H(t) = F(t/2)·G(t/2) + ∫ F(x)·g(t − x) dx + ∫ G(x)·f(t − x) dx,    0 < x < t/2.
 
 Every term is positive, and no density is needed near 0, where it may be singular. Each integral
-marches down in log x. A panel ends wherever a piece of either table does, so that its integrand is
+marches down in v = log x. A panel ends wherever a piece of either table does, so that its integrand is
 analytic and no narrow feature is stepped over.
 """
 
 import math
+from typing import NamedTuple
 
-from ..compiler.jit import Floats, helper
+from ..compiler.jit import Floats, Lanes, helper
 from ..compiler.simd import WIDTH, lane, load, store, total
-from ..compiler.trace import fma, maximum, minimum
+from ..compiler.trace import fma, maximum, minimum, traced
 from ..numerics.elementary import exp, exp_in_range, log, log_in_range
 from ..numerics.panel import NODES, integrate, next_width
-from .log_table import EVEN_ERROR, HIGH, LOW, ROUNDING, STRICTEST, locate, piece_error, piece_value, value_at
+from .log_table import (
+    ERROR,
+    EVEN_ERROR,
+    HIGH,
+    LOG_CDF,
+    LOW,
+    ROUNDING,
+    STRICTEST,
+    locate,
+    piece_error,
+    piece_value,
+    starts_above,
+    value_at,
+)
 
+MOST_CHANGE = 80.0  # of the integrand's logarithm over a panel: more could hide a peak between nodes
+PANEL_SHARE = 0.125  # of the tolerance, for each panel: few come near what they are allowed
+REST_SHARE = 0.1  # of a panel's tolerance, for all that lies below the last panel
+NARROWEST_PANEL = 1e-12
+MOST_PANELS = 100_000
 _FIRST_WIDTH = 1.5  # log(t − x) is singular 0.69 above the start
-_MOST_CHANGE = 80.0  # of log F + log G over a panel: more could hide a peak between nodes
-_PANEL_SHARE = 0.125  # of the tolerance, for each panel: few come near what they are allowed
-_NARROWEST = 1e-12
-_MOST_PANELS = 20_000
+_HEADROOM = 200.0  # the logarithm of the largest term that is added without a change of units
+_LOG_RANGE = 700.0  # of ``exp_in_range``
+_X, _LOG_F = 0, 1  # the rows of a piece's ``nodes``
+
+
+class Addend(NamedTuple):
+    """One of the two laws, as the integrals for one t see it."""
+
+    rounds: int
+    table: Floats
+    nodes: Floats
+    """x and log F at the nodes of each whole piece, which is what most panels are."""
+    middle_row: int
+    log_middle: float
+    """log F(t/2), from the piece ``middle_row``."""
+    log_end: float
+    """log F(t)."""
+
+
+class Sum(NamedTuple):
+    """A sum and its error, in units of exp(``scale``)."""
+
+    scale: float
+    value: float
+    error: float
+
+
+class Panel(NamedTuple):
+    """The parts of F(x)·g(t − x) at the nodes of one panel."""
+
+    v: Lanes
+    w: Lanes
+    """log(t − x)."""
+    log_f: Lanes
+    log_g: Lanes
+    slope: Lanes
+    """Of log G in w, so that g(t − x)·dx = G·slope·exp(v − w)·dv."""
+
+
+@traced
+def bounded_exp(x: Lanes) -> Lanes:
+    return exp_in_range(minimum(maximum(x, -_LOG_RANGE), _LOG_RANGE))
 
 
 @helper
-def _half(lower: Floats, whole: Floats, dense: Floats, u: float, scale: float, known: float, tolerance: float) -> tuple:
-    """Add ∫ F(x)·g(t − x) dx to ``known``, in units of exp(``scale``), which rises if it must.
+def heaviest_node(values: Lanes) -> int:
+    """The node at an integrand's centre of mass."""
+    mass = total(values)
+    return min(max(int(WIDTH * (total(values * load(NODES, 0)) / mass if mass > 0.0 else 0.5)), 0), WIDTH - 1)
 
-    ``whole`` has x and log F at the nodes of each whole piece, which is what most panels are.
-    Returns the scale, the sum, and the integral's error.
+
+@helper
+def _sample(lower: Addend, i: int, upper: Addend, j: int, t: float, bottom: float, top: float) -> Panel:
+    """The panel from ``bottom`` to ``top``, where x lies in piece i of F, and t − x in piece j of G."""
+    v = fma(load(NODES, 0), top - bottom, bottom)
+    if bottom == lower.table[i, LOW] and top == lower.table[i, HIGH]:
+        x, log_f = load(lower.nodes, (i, _X, 0)), load(lower.nodes, (i, _LOG_F, 0))
+    else:
+        x, log_f = exp_in_range(v), piece_value(lower.table, i, v)[0]
+    w = log_in_range(t - x)
+    log_g, slope = piece_value(upper.table, j, w)
+    return Panel(v, w, log_f, log_g, slope)
+
+
+@helper
+def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance: float) -> tuple[Sum, bool]:
+    """Add ∫ F(x)·g(t − x) dx to ``known``, where F is ``lower``'s CDF, G is ``upper``'s, and t = eᵘ.
+
+    Also returns whether F's table ran out too soon, which leaves the sum unfinished.
     """
-    t, top, width, error = exp(u), u - math.log(2.0), _FIRST_WIDTH, 0.0
-    i, j = locate(lower, top), locate(dense, top)
-    log_f, log_g, log_end = value_at(lower, top), value_at(dense, top), value_at(dense, u)
-    turn = math.inf  # log x where t − x leaves piece j
-    for _ in range(_MOST_PANELS):
-        # What is left is F(x)·(G(t) − G(t − x)) at most.
-        rest = exp_in_range(min(max(log_f + log_end - scale, -700.0), 700.0)) * min(log_end - log_g, 1.0)
-        if rest <= 0.1 * tolerance * known or top <= lower[0, LOW]:
+    scale, value, error = known
+    t, top, width = exp(u), u - math.log(2.0), _FIRST_WIDTH
+    i, j, log_f, log_g = lower.middle_row, upper.middle_row, lower.log_middle, upper.log_middle
+    turn = math.inf  # log x where t − x leaves piece j; infinite until it is worked out
+    for _ in range(MOST_PANELS):
+        # Stop once F(x)·(G(t) − G(t − x)) is negligible, since it bounds what is left.
+        rest = bounded_exp(log_f + upper.log_end - scale) * min(upper.log_end - log_g, 1.0)
+        if rest <= REST_SHARE * tolerance * value:
             break
+        if top <= lower.table[0, LOW]:
+            return Sum(scale, value, error + rest), starts_above(lower.table, top)
+
+        # Lay the next panel, inside one piece of each table.
         if turn == math.inf:
-            turn = log(t - exp(dense[j + 1, LOW])) if j + 1 < dense.shape[0] else -math.inf
-        bottom = min(max(top - width, lower[i, LOW], turn), top)
+            turn = log(t - exp(upper.table[j + 1, LOW])) if j + 1 < upper.table.shape[0] else -math.inf
+        bottom = min(max(top - width, lower.table[i, LOW], turn), top)
         span = top - bottom
         if span > 0.0:
-            v = fma(load(NODES, 0), span, bottom)
-            if bottom == lower[i, LOW] and top == lower[i, HIGH]:
-                x, small = load(whole, (i, 0, 0)), load(whole, (i, 1, 0))
-            else:
-                x, small = exp_in_range(v), piece_value(lower, i, v)[0]
-            w = log_in_range(t - x)
-            large = piece_value(dense, j, w)
-            low_f, high_f = lane(small, 0), lane(small, WIDTH - 1)
-            high_g, low_g = lane(large[0], 0), lane(large[0], WIDTH - 1)
-            steep = high_f - low_f + high_g - low_g > _MOST_CHANGE
-            if steep and span > _NARROWEST and log_f + high_g - scale > -_MOST_CHANGE:
+            panel = _sample(lower, i, upper, j, t, bottom, top)
+            low_f, high_f = lane(panel.log_f, 0), lane(panel.log_f, WIDTH - 1)
+            high_g, low_g = lane(panel.log_g, 0), lane(panel.log_g, WIDTH - 1)
+            steep = high_f - low_f + high_g - low_g > MOST_CHANGE
+            if steep and span > NARROWEST_PANEL and log_f + high_g - scale > -MOST_CHANGE:
                 width = 0.5 * span
                 continue
-            if low_f + high_g - scale > 200.0:
+            if low_f + high_g - scale > _HEADROOM:
                 shrink = exp(scale - low_f - high_g)
-                scale, known, error = low_f + high_g, known * shrink, error * shrink
-            values = exp_in_range(minimum(maximum(small + large[0] - scale + (v - w), -700.0), 700.0))
-            values = values * large[1]
-            mean, miss = integrate(values, 0.0)
-            inherited = lower[i, EVEN_ERROR] + dense[j, EVEN_ERROR]
-            if not (lower[i, EVEN_ERROR] and dense[j, EVEN_ERROR]):  # take them at the integrand's centre
-                place = total(values * load(NODES, 0)) / total(values) if mean > 0.0 else 0.5
-                at = min(max(int(place * WIDTH), 0), WIDTH - 1)
-                inherited = piece_error(lower, i, lane(v, at)) + piece_error(dense, j, lane(w, at))
-            noise = 4.0 * ROUNDING * (4.0 + abs(low_f) + abs(low_g) + abs(top)) + 0.01 * inherited
-            allowed = tolerance * known + (tolerance + noise) * abs(mean) * span
-            if miss * span > allowed and span > _NARROWEST:
+                scale, value, error = low_f + high_g, value * shrink, error * shrink
+
+            # Integrate it. It inherits the tables' errors, taken where most of it lies.
+            integrand = bounded_exp(panel.log_f + panel.log_g - scale + (panel.v - panel.w)) * panel.slope
+            mean, miss = integrate(integrand, 0.0)
+            inherited = lower.table[i, EVEN_ERROR] + upper.table[j, EVEN_ERROR]
+            if not (lower.table[i, EVEN_ERROR] and upper.table[j, EVEN_ERROR]):
+                at = heaviest_node(integrand)
+                inherited = piece_error(lower.table, i, lane(panel.v, at))
+                inherited += piece_error(upper.table, j, lane(panel.w, at))
+
+            # Keep it, or try a narrower one.
+            scatter = 4.0 * ROUNDING * (4.0 + abs(low_f) + abs(low_g) + abs(top)) + 0.01 * inherited
+            allowed = tolerance * value + (tolerance + scatter) * abs(mean) * span
+            if miss * span > allowed and span > NARROWEST_PANEL:
                 width = next_width(span, miss * span / allowed)
                 continue
-            if span > 0.7 * width:
+            if span > 0.7 * width:  # one that a piece's end cut short says little about the next
                 width = next_width(span, miss * span / allowed)
-            known, error = known + mean * span, error + (miss + inherited * abs(mean)) * span
+            value, error = value + mean * span, error + (miss + inherited * abs(mean)) * span
             top, log_f, log_g = bottom, low_f, high_g
-        if top <= lower[i, LOW] and i:
+        if top <= lower.table[i, LOW] and i:
             i -= 1
         if top <= turn:
             j, turn = j + 1, math.inf
-    return scale, known, error + max(rest, 0.0)
+    return Sum(scale, value, error + max(rest, 0.0)), False
+
+
+@helper
+def _addend(rounds: int, table: Floats, nodes: Floats, u: float) -> Addend:
+    middle = u - math.log(2.0)
+    row = locate(table, middle)
+    return Addend(rounds, table, nodes, row, piece_value(table, row, middle)[0], value_at(table, u))
 
 
 @helper
 def convolve(
-    first: Floats, second: Floats, share: float, u: Floats, tolerance: float, whole: Floats, out: Floats
-) -> None:
-    """Write rows of log H and its error at each u. ``whole`` is scratch space, (2, pieces, 2, WIDTH).
+    first: Floats, second: Floats, rounds: int, u: Floats, tolerance: float, nodes: Floats, out: Floats
+) -> int:
+    """Write samples of the sum of ``rounds`` rounds at each u, from the tables of its smaller and larger half.
 
-    ``first`` has this ``share`` of the rounds, and ½ means one law twice.
+    ``nodes`` is scratch space, (2, pieces, 2, WIDTH). Returns 0, or the rounds of a half whose table
+    must reach further down before the samples can be made.
     """
-    copies = 2.0 if share == 0.5 else 1.0
-    to_first, to_second = log(share), log(1.0 - share)
+    fewer, more = rounds // 2, rounds - rounds // 2
+    copies = 2.0 if fewer == more else 1.0  # with one law twice, the two integrals are equal
+    to_first, to_second = log(fewer / rounds), log(1.0 - fewer / rounds)
     for side, table in enumerate((first, second)):
         for i in range(table.shape[0]):
             v = fma(load(NODES, 0), table[i, HIGH] - table[i, LOW], table[i, LOW])
-            store(whole, (side, i, 0, 0), exp_in_range(v))
-            store(whole, (side, i, 1, 0), piece_value(table, i, v)[0])
+            store(nodes, (side, i, _X, 0), exp_in_range(v))
+            store(nodes, (side, i, _LOG_F, 0), piece_value(table, i, v)[0])
     for k in range(u.size):
-        half = u[k] - math.log(2.0)
-        corner = value_at(first, half) + value_at(second, half)
+        one = _addend(fewer, first, nodes[0], u[k])
+        other = one if fewer == more else _addend(more, second, nodes[1], u[k])
         # Any F(x)·G(t − x) is a lower bound, and an even share for each round is usually near the best.
-        scale = max(corner, value_at(first, u[k] + to_first) + value_at(second, u[k] + to_second))
-        strict = _PANEL_SHARE * tolerance * min(max(-value_at(second, u[k]), STRICTEST), 1.0)
-        sum_ = exp(corner - scale)
-        error = piece_error(first, locate(first, half), half) + piece_error(second, locate(second, half), half)
-        error *= sum_
-        for side in range(1 if share == 0.5 else 2):
-            lower, dense = (second, first) if side else (first, second)
-            start = max(sum_, 1.0)
-            new_scale, known, miss = _half(lower, whole[side], dense, u[k], scale, start, strict)
-            shrink, scale = exp(scale - new_scale), new_scale
-            sum_, error = sum_ * shrink + copies * (known - start * shrink), error * shrink + copies * miss
-        out[0, k] = min(scale + log(max(sum_, 0.5)), 0.0)
-        out[1, k] = error / sum_ if sum_ > 0.5 else 1.0
+        scale = corner = one.log_middle + other.log_middle
+        if fewer != more:
+            scale = max(corner, value_at(first, u[k] + to_first) + value_at(second, u[k] + to_second))
+        strict = PANEL_SHARE * tolerance * min(max(-other.log_end, STRICTEST), 1.0)
+        value, middle = exp(corner - scale), u[k] - math.log(2.0)
+        error = value * (piece_error(first, one.middle_row, middle) + piece_error(second, other.middle_row, middle))
+        for side in range(1 if fewer == more else 2):
+            lower, upper = (other, one) if side else (one, other)
+            bound = max(value, 1.0)
+            found, ran_out = _add_integral(lower, upper, u[k], Sum(scale, bound, 0.0), strict)
+            if ran_out:
+                return lower.rounds
+            shrink, scale = exp(scale - found.scale), found.scale
+            value = value * shrink + copies * (found.value - bound * shrink)
+            error = error * shrink + copies * found.error
+        out[LOG_CDF, k] = min(scale + log(max(value, 0.5)), 0.0)
+        out[ERROR, k] = error / value if value > 0.5 else 1.0
+    return 0

@@ -1,7 +1,11 @@
-"""Piecewise polynomial tables of log F against u = log x.
+"""Piecewise polynomial tables of log F against u = log(x − shift).
 
 A table has a row for each piece, in order. A piece interpolates at 16 Chebyshev–Lobatto points, so
 neighbours meet exactly. It keeps the estimated error of log F at each of those points.
+
+A table starts as fixed panels, which are halved or quartered until their pieces fit. A whole table
+begins with a row that is never sampled, its foot: that carries the next piece on downwards as a power
+of x, with no claim to accuracy. A table that has only its upper panels so far has no foot.
 """
 
 import math
@@ -10,32 +14,55 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..compiler.jit import Floats, Lanes, brief_kernel, helper
-from ..compiler.simd import WIDTH, load, splat, store
+from ..compiler.simd import WIDTH, load, splat, store, total
 from ..compiler.trace import filled, fma
-from ..numerics.elementary import exp_in_range, log_in_range
+from ..numerics.elementary import exp, exp_in_range, log, log_in_range
 
-LOW, HIGH, PANEL, DONE, EVEN_ERROR = range(5)
-"""A row's ends, the starting panel that it was cut from, whether it is final, and its error, or 0 if
-that varies over the piece. Its coefficients follow, and then the logarithms of its points' errors."""
-POWERS, ERRORS, COLUMNS = 5, 5 + WIDTH, 5 + 2 * WIDTH
+# The columns of a table.
+LOW, HIGH = 0, 1
+"""The piece's ends, in u."""
+PANEL = 2
+"""The number of the panel that it was cut from. The foot's is 0."""
+STATE = 3
+"""One of the three states below."""
+EVEN_ERROR = 4
+"""The error of log F if it is about the same all over the piece, and otherwise 0."""
+POWERS = 5
+"""The first of ``WIDTH`` coefficients of log F, in powers of a variable that is −1 at ``LOW`` and 1 at ``HIGH``."""
+LOG_ERRORS = POWERS + WIDTH
+"""The first of ``WIDTH`` logarithms of the error, one for each point."""
+COLUMNS = LOG_ERRORS + WIDTH
 
-_POINTS = (1 - np.cos(np.pi * np.arange(WIDTH) / (WIDTH - 1))) / 2
-_TO_SERIES = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(2 * _POINTS - 1, WIDTH - 1)).T)
+OPEN, DONE, CORNER = 0.0, 1.0, 2.0
+"""A piece is still to be sampled; or is final; or is final, and was narrowed down around a corner of F."""
+
+# The rows of an array of samples.
+LOG_CDF, ERROR = 0, 1
+
+ROUNDING = 2.0**-52
+STRICTEST = 1e-3  # near F = 1 the tolerance applies to 1 − F, down to this
+POINTS = (1 - np.cos(np.pi * np.arange(WIDTH) / (WIDTH - 1))) / 2
+
+_TO_SERIES = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, WIDTH - 1)).T)
 _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, WIDTH - 1 - n)) for n in range(WIDTH)])
+# Weights that add up the sizes of some of a piece's Chebyshev terms.
+_LAST_TERMS = np.array([0.0] * 13 + [0.1, 1.0, 1.0])
+_LATE_TERMS = np.array([0.0] * 11 + [1.0] * 5)
+_MIDDLE_TERMS = np.array([0.0] * 6 + [1.0] * 5 + [0.0] * 5)
+_SLOW_DECAY = 0.03  # late terms over middle ones. A corner's fall as 1/n² or 1/n³, which gives 0.2 or more
+_CORNER_MISS = 4.0  # times the late terms: the terms that are left out then add up, and the last may be small by chance
 _NARROWEST = 2.0**-36  # any less, and rounding u would scramble the points
 _HOPELESS = 2e4  # halving seldom gains more than this
-_MOST_PIECES = 512  # in one panel; a CDF that needs more is noise, or a staircase
-_EXTENSION = 50.0  # in u: what lies further down is lost in any integral over x
-ROUNDING = 2.0**-52
+_MOST_MISSES = 600  # in one panel at one step; a CDF with more is ragged throughout, and splitting would never end
+_FOOT_WIDTH = 50.0  # in u: what lies further down is lost in any integral over x
 _SHIFT_ULPS = 16.0  # a CDF that leaves 0 at x₀ does so by cancellation, as if x were this far off
-STRICTEST = 1e-3  # near F = 1 the tolerance applies to 1 − F, down to this
 
 
 def blank_table(edges: list[float]) -> Floats:
-    """A table with an open piece between each two edges, ready for ``settle``."""
+    """A foot, and an open piece between each two edges, ready for ``settle``. Row p is panel p."""
     table = np.zeros((len(edges), COLUMNS))
     table[:, HIGH], table[1:, LOW], table[:, PANEL] = edges, edges[:-1], np.arange(len(edges))
-    table[0, LOW], table[0, DONE] = edges[0] - _EXTENSION, 1.0
+    table[0, LOW], table[0, STATE] = edges[0] - _FOOT_WIDTH, DONE
     return table
 
 
@@ -51,18 +78,16 @@ def locate(table: Floats, u: float) -> int:
 
 @helper
 def piece_value(table: Floats, row: int, u: Lanes) -> tuple[Lanes, Lanes]:
-    """One piece's log F and its slope in u."""
+    """One piece's log F and its slope in u. The even and odd powers make two chains, to halve the latency."""
     stretch = 2.0 / (table[row, HIGH] - table[row, LOW])
     t = fma(u - table[row, LOW], stretch, -1.0)
     square = t * t
-    even, odd = filled(t, table[row, ERRORS - 2]), filled(t, table[row, ERRORS - 1])
-    even_slope, odd_slope = even * (WIDTH - 2.0), odd * (WIDTH - 1.0)
+    even, odd = filled(t, table[row, POWERS + WIDTH - 2]), filled(t, table[row, POWERS + WIDTH - 1])
+    even_slope, odd_slope = filled(t, 0.0), filled(t, 0.0)
     for n in range(WIDTH - 4, -1, -2):
+        even_slope, odd_slope = fma(even_slope, square, even), fma(odd_slope, square, odd)
         even, odd = fma(even, square, table[row, POWERS + n]), fma(odd, square, table[row, POWERS + n + 1])
-        odd_slope = fma(odd_slope, square, (n + 1) * table[row, POWERS + n + 1])
-        if n:
-            even_slope = fma(even_slope, square, n * table[row, POWERS + n])
-    return fma(odd, t, even), fma(even_slope, t, odd_slope) * stretch
+    return fma(odd, t, even), fma(fma(odd_slope, t, even_slope), t + t, odd) * stretch
 
 
 @helper
@@ -71,10 +96,10 @@ def piece_error(table: Floats, row: int, u: float) -> float:
     if table[row, EVEN_ERROR]:
         return table[row, EVEN_ERROR]
     place, k = (u - table[row, LOW]) / (table[row, HIGH] - table[row, LOW]), 1
-    while k < WIDTH - 1 and _POINTS[k] < place:
+    while k < WIDTH - 1 and POINTS[k] < place:
         k += 1
-    share = min(max((place - _POINTS[k - 1]) / (_POINTS[k] - _POINTS[k - 1]), 0.0), 1.0)
-    return exp_in_range(table[row, ERRORS + k - 1] * (1.0 - share) + table[row, ERRORS + k] * share)
+    share = min(max((place - POINTS[k - 1]) / (POINTS[k] - POINTS[k - 1]), 0.0), 1.0)
+    return exp_in_range(table[row, LOG_ERRORS + k - 1] * (1.0 - share) + table[row, LOG_ERRORS + k] * share)
 
 
 @helper
@@ -83,78 +108,112 @@ def value_at(table: Floats, u: float) -> float:
 
 
 @helper
-def _fit(row: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float) -> float:
-    """Fill a row, and return its error over what is asked, or over what its values allow."""
-    middle, series = values[WIDTH // 2], splat(0.0)
-    for k in range(WIDTH):
-        series = fma(load(_TO_SERIES, (k, 0)), values[k] - middle, series)
-    store(row, ERRORS, series)
-    powers, noise, least, most = splat(0.0), math.inf, 1.0, 0.0
-    for k in range(WIDTH):
-        powers = fma(load(_TO_POWERS, (k, 0)), row[ERRORS + k], powers)
-    store(row, POWERS, powers)
-    row[POWERS] += middle
-    miss = abs(row[COLUMNS - 1]) + abs(row[COLUMNS - 2]) + 0.1 * abs(row[COLUMNS - 3])
-    for k in range(WIDTH):
-        j = max(k, 1)
-        slope = abs(values[j] - values[j - 1]) / ((_POINTS[j] - _POINTS[j - 1]) * (row[HIGH] - row[LOW]))
-        blur = _SHIFT_ULPS * shift * exp_in_range(-row[LOW] - _POINTS[k] * (row[HIGH] - row[LOW]))
-        rounding = ROUNDING * (4.0 + 2.0 * abs(values[k]) + slope * (1.0 + abs(row[LOW]) + blur))
-        noise = min(noise, errors[k] * patience + rounding)
-        row[ERRORS + k] = error = min(errors[k] + miss + ROUNDING * (2.0 + 0.5 * abs(values[k])), 1.0)
-        least, most = min(least, error), max(most, error)
-    store(row, ERRORS, log_in_range(load(row, ERRORS)))
-    row[EVEN_ERROR] = 0.5 * (least + most) if most < 4.0 * least else 0.0
-    return miss / max(tolerance * min(max(-values[WIDTH - 1], STRICTEST), 1.0), noise)
+def starts_above(table: Floats, u: float) -> bool:
+    """Whether the table needs more panels before it can be read at u."""
+    return table[0, PANEL] > 0.0 and u <= table[0, LOW]
 
 
 @helper
-def _parts(excess: float) -> int:
-    """A piece that is far off would only fail again as two halves."""
-    return 4 if excess > _HOPELESS else 2
+def _interpolate(piece: Floats, values: Floats) -> Lanes:
+    """Fill a piece's coefficients, and return the sizes of its Chebyshev terms."""
+    middle, series, powers = values[WIDTH // 2], splat(0.0), splat(0.0)
+    for k in range(WIDTH):
+        series = fma(load(_TO_SERIES, (k, 0)), values[k] - middle, series)
+    store(piece, POWERS, series)
+    for k in range(WIDTH):
+        powers = fma(load(_TO_POWERS, (k, 0)), piece[POWERS + k], powers)
+    store(piece, POWERS, powers)
+    piece[POWERS] += middle
+    return abs(series)
+
+
+@helper
+def _fit(piece: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float) -> float:
+    """Fill a piece, and return its miss over what is asked, or over what its samples allow."""
+    terms, width = _interpolate(piece, values), piece[HIGH] - piece[LOW]
+
+    scatter = math.inf  # the miss that the samples' own errors explain
+    for k in range(WIDTH):
+        j = max(k, 1)
+        slope = abs(values[j] - values[j - 1]) / ((POINTS[j] - POINTS[j - 1]) * width)
+        blur = _SHIFT_ULPS * abs(shift) * exp_in_range(-piece[LOW] - POINTS[k] * width) if shift else 0.0
+        rounding = ROUNDING * (4.0 + 2.0 * abs(values[k]) + slope * (1.0 + abs(piece[LOW]) + blur))
+        scatter = min(scatter, errors[k] * patience + rounding)
+
+    late = total(terms * load(_LATE_TERMS, 0))
+    is_corner = late > max(_SLOW_DECAY * total(terms * load(_MIDDLE_TERMS, 0)), _CORNER_MISS * scatter)
+    miss = _CORNER_MISS * late if is_corner else total(terms * load(_LAST_TERMS, 0))
+    piece[STATE] = CORNER if is_corner else DONE
+
+    least, most = 1.0, 0.0
+    for k in range(WIDTH):
+        piece[LOG_ERRORS + k] = error = min(errors[k] + miss + ROUNDING * (2.0 + 0.5 * abs(values[k])), 1.0)
+        least, most = min(least, error), max(most, error)
+    store(piece, LOG_ERRORS, log_in_range(load(piece, LOG_ERRORS)))
+    piece[EVEN_ERROR] = 0.5 * (least + most) if most < 4.0 * least else 0.0
+    return miss / max(tolerance * min(max(-values[WIDTH - 1], STRICTEST), 1.0), scatter)
 
 
 @brief_kernel
 def settle(
-    table: Floats, samples: Floats, wanted: Floats, tolerance: float, patience: float, shift: float
+    table: Floats, samples: Floats, wanted: Floats, tolerance: float, patience: float, shift: float, most_pieces: int
 ) -> tuple[Floats, Floats]:
     """Fit the open pieces, and split those that miss. Returns the table, and the u to sample next.
 
     ``samples`` holds rows of log F and its error, at the u that the last call returned; with none,
     nothing is fitted. A miss below ``patience`` times the samples' error is put down to that error.
     If there are ``wanted`` u, in order, only the pieces that hold one are made. The samples were
-    taken at x = ``shift`` + eᵘ. The first row is never sampled: it carries the
-    second on downwards as a power of x, with no claim to accuracy.
+    taken at x = ``shift`` + eᵘ. A panel stops splitting when it nears ``most_pieces``.
     """
-    crowd = np.zeros(int(table[table.shape[0] - 1, PANEL]) + 1, np.int64)
-    for i in range(table.shape[0]):
-        crowd[int(table[i, PANEL])] += 1 if table[i, DONE] else 2
-    out, points = np.empty((4 * table.shape[0], COLUMNS)), np.empty(4 * table.shape[0] * WIDTH)
-    rows, used, asked, passed = 0, 0, 0, 0
-    for i in range(table.shape[0]):
-        for k in range(COLUMNS):
-            out[rows, k] = table[i, k]
-        low, high, parts = table[i, LOW], table[i, HIGH], 0 if table[i, DONE] else 1
-        if parts and samples.shape[1]:
-            excess = _fit(out[rows], samples[0, used:], samples[1, used:], tolerance, patience, shift)
-            final = excess <= 1.0 or high - low < _NARROWEST or crowd[int(table[i, PANEL])] > _MOST_PIECES
-            out[rows, DONE], parts, used = final, 0 if final else _parts(excess), used + WIDTH
-        for part in range(parts):
-            start = low + (high - low) * part / parts
-            end = high if part == parts - 1 else low + (high - low) * (part + 1) / parts
-            row = rows + part
-            out[row, LOW], out[row, HIGH], out[row, PANEL], out[row, DONE] = start, end, table[i, PANEL], 0.0
-            while passed < wanted.size and wanted[passed] <= start:
-                passed += 1
-            if wanted.size and (passed == wanted.size or wanted[passed] > end):
-                out[row, DONE], out[row, EVEN_ERROR] = 1.0, 1.0
-                continue
-            store(points, asked, fma(load(_POINTS, 0), end - start, start))
-            points[asked + WIDTH - 1] = end
-            asked += WIDTH
-        rows += max(parts, 1)
-    if not asked:
+    count = table.shape[0]
+    out, points = np.empty((4 * count, COLUMNS)), np.empty(4 * count * WIDTH)
+    excesses = np.empty(count)
+    rows, used, asked, passed, start = 0, 0, 0, 0, 0
+    while start < count:
+        end, crowd, misses = start, 0, 0
+        while end < count and table[end, PANEL] == table[start, PANEL]:
+            crowd, excesses[end] = crowd + (2 if table[end, STATE] == OPEN else 1), 0.0
+            if table[end, STATE] == OPEN and samples.shape[1]:
+                values, errors = samples[LOG_CDF, used:], samples[ERROR, used:]
+                excesses[end] = _fit(table[end], values, errors, tolerance, patience, shift)
+                used, misses = used + WIDTH, misses + (excesses[end] > 1.0)
+            end += 1
+        for i in range(start, end):
+            for column in range(COLUMNS):
+                out[rows, column] = table[i, column]
+            low, high, parts = table[i, LOW], table[i, HIGH], 1 if table[i, STATE] == OPEN else 0
+            if excesses[i] > 1.0 and (crowd > most_pieces or misses > _MOST_MISSES):
+                out[rows, STATE] = DONE
+            elif excesses[i] > 1.0 and high - low >= _NARROWEST:
+                parts = 4 if excesses[i] > _HOPELESS else 2  # a piece that is far off would fail again as two halves
+            for part in range(parts):
+                piece = out[rows + part]
+                piece[LOW], piece[PANEL], piece[STATE] = low + (high - low) * part / parts, table[i, PANEL], OPEN
+                piece[HIGH] = high if part == parts - 1 else low + (high - low) * (part + 1) / parts
+                while passed < wanted.size and wanted[passed] <= piece[LOW]:
+                    passed += 1
+                if wanted.size and (passed == wanted.size or wanted[passed] > piece[HIGH]):
+                    piece[STATE], piece[EVEN_ERROR] = DONE, 1.0
+                    continue
+                store(points, asked, fma(load(POINTS, 0), piece[HIGH] - piece[LOW], piece[LOW]))
+                points[asked + WIDTH - 1] = piece[HIGH]
+                asked += WIDTH
+            rows += max(parts, 1)
+        start = end
+    if not asked and out[0, PANEL] == 0.0:
         value, slope = piece_value(out, 1, out[1, LOW])
         out[0, POWERS + 1] = 0.5 * max(slope, 0.0) * (out[0, HIGH] - out[0, LOW])
         out[0, POWERS], out[0, EVEN_ERROR] = value - out[0, POWERS + 1], 1.0
     return out[:rows], points[:asked]
+
+
+@brief_kernel
+def look_up(table: Floats, shift: float, x: Floats, values: Floats, errors: Floats) -> None:
+    """Write F and its relative error at each x. Within the table's foot they are left as they are."""
+    for i in range(x.size):
+        u = log(x[i] - shift)
+        row = locate(table, u)
+        if table[row, PANEL] > 0.0:
+            value, slope = piece_value(table, row, u)
+            values[i] = exp(min(value, 0.0))
+            errors[i] = piece_error(table, row, u) + ROUNDING * abs(slope) * (2.0 + abs(u))

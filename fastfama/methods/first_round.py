@@ -1,0 +1,120 @@
+"""Where one round's law starts, and its table of log F.
+
+A law that starts at x₀, or is below 1e-300 up to there, is tabulated in u = log(x − x₀). Tables start
+from fixed panels, and no panel depends on another. So a value is the same to the bit, however far up
+a table goes.
+"""
+
+import bisect
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.rounds.log_table import (
+    CORNER,
+    ERROR,
+    HIGH,
+    LOG_CDF,
+    LOW,
+    OPEN,
+    PANEL,
+    STATE,
+    blank_table,
+    settle,
+)
+
+from .law import Law
+
+EDGES = [-124.0, -64, -40, -24, -16, -10, -6, -4, -2, 0, 2, 4, 6, 10, 16, 24, 40, 72, 104, 136, 200, 344]
+"""In u: narrow where SIR laws bend. They reach from 32 below a threshold of −400 dB up to the kernels' largest SIR."""
+NO_SAMPLES, EVERYWHERE = np.empty((2, 0)), np.empty(0)
+_EDGES_IN_X = np.exp(EDGES)
+_ZERO = 1e-300
+_NEARLY_ZERO = 1e-280
+_LADDER = np.arange(18) / 17  # one vector of points between two known ones
+_CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under five digits
+_THINNEST_PANEL = 1e-3  # in u
+_MOST_PIECES = 40_000  # in one panel: room for hundreds of corners, at about 50 pieces to close in on each
+_NARROW_CORNER = 1e-4  # in u: a corner in a piece this narrow has left dozens of needless pieces beside it
+
+Sampler = Callable[[Floats], Floats]
+"""From some x to rows of log F and of its error."""
+
+
+class Start(NamedTuple):
+    shift: float
+    """x₀."""
+    bottom: float
+    """The lowest u that is sampled."""
+
+
+def _edge_count(u: float) -> int:
+    return min(max(bisect.bisect(EDGES, u) + 1, 2), len(EDGES))
+
+
+def edge_above(u: float) -> float:
+    """Where a table that must hold u ends."""
+    return EDGES[_edge_count(u) - 1]
+
+
+def panel_edges(start: Start, top: float) -> list[float]:
+    """From the law's start to the first edge above u = ``top``."""
+    lowest = bisect.bisect(EDGES, start.bottom + _THINNEST_PANEL)
+    return [start.bottom, *EDGES[lowest : max(_edge_count(top), lowest + 1)]]
+
+
+def find_start(cdf: Callable[[Floats], Floats], top: float) -> Start | None:
+    """Where a law on x ≥ 0 starts; None if its CDF is 0 up to the first edge above u = ``top``."""
+    x = _EDGES_IN_X[: _edge_count(top)]
+    values = cdf(x)
+    if values[0] > _ZERO:
+        return Start(0.0, EDGES[0])
+    if values[-1] <= _ZERO:
+        return None
+    while True:
+        at = int(np.flatnonzero(values <= _ZERO)[-1])
+        low, high = float(x[at]), float(x[at + 1])
+        if values[at + 1] < _NEARLY_ZERO or high - low <= 2 * math.ulp(low):
+            return Start(low, max(math.log(high - low), math.log(low) - _CLOSEST, EDGES[0]))
+        x = low * (high / low) ** _LADDER if high > 2 * low else low + (high - low) * _LADDER
+        x[-1], values = high, np.concatenate([[0.0], cdf(x[1:-1]), values[at + 1 : at + 2]])
+
+
+def sampler_of(law: Law) -> Sampler:
+    def sample(x: Floats) -> Floats:
+        values, samples = law.cdf(x), np.empty((2, x.size))
+        samples[LOG_CDF], samples[ERROR] = np.log(np.maximum(values, _ZERO)), law.relative_error(values)
+        return samples
+
+    return sample
+
+
+def first_table(sample: Sampler, shift: float, edges: list[float], kinks: Iterable[float], tolerance: float) -> Floats:
+    """The whole table of one round. Its panels also end at the x in ``kinks``."""
+
+    def settled(table: Floats) -> Floats:
+        samples = NO_SAMPLES
+        while True:
+            table, u = settle(table, samples, EVERYWHERE, tolerance, 1.0, shift, _MOST_PIECES)
+            if not u.size:
+                return table
+            samples = sample(shift + np.exp(u))
+
+    places = (math.log(x - shift) for x in kinks if x - shift > 1e-6 * abs(shift))
+    table = settled(blank_table(sorted({*edges, *(u for u in places if edges[0] < u < edges[-1])})))
+    return settled(_merged_beside_corners(table)) if table[:, STATE].max() == CORNER else table
+
+
+def _merged_beside_corners(table: Floats) -> Floats:
+    """Open one piece in place of each run of pieces that only served to close in on a corner."""
+    is_corner = (table[:, STATE] == CORNER) & (table[:, HIGH] - table[:, LOW] < _NARROW_CORNER)
+    is_kept = is_corner | ~np.isin(table[:, PANEL], table[is_corner, PANEL])
+    begins_run = np.ones(len(table), bool)
+    begins_run[1:] = is_kept[1:] | is_kept[:-1] | (np.diff(table[:, PANEL]) > 0)
+    merged = table[begins_run]
+    merged[:-1, HIGH], merged[-1, HIGH] = merged[1:, LOW], table[-1, HIGH]
+    merged[~is_kept[begins_run], STATE] = OPEN
+    return merged

@@ -1,0 +1,209 @@
+"""The mean block error rate of the normal approximation, from a table of log F, accurate in relative terms.
+
+With y = ln(1 + x), V = 1 − (1 + x)⁻² and the margin h = (y − z)·√(n/V), integrating by parts gives
+
+    E[Q(h)] = ∫ (F(x) − c)·φ(h) dh,
+
+which needs no density, and leaves out an atom at infinity by itself. For a rate z ≥ 0, h rises with x,
+and c is 0. For z < 0, which sums of rounds need, h falls from +∞ to a least value and rises again. Any
+constant c is then right, and F at that turn keeps every term positive.
+
+The integral marches down in v = log(x − shift), by panels that end wherever a piece of the table does.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiler.jit import Floats, Lanes, helper, kernel
+from ..compiler.simd import lane, load, total
+from ..compiler.trace import fma, sqrt, traced
+from ..numerics.elementary import exp, exp_in_range, log, log1p
+from ..numerics.panel import NODES, WEIGHTS, integrate, next_width
+from .log_convolution import (
+    MOST_CHANGE,
+    MOST_PANELS,
+    NARROWEST_PANEL,
+    PANEL_SHARE,
+    REST_SHARE,
+    bounded_exp,
+    heaviest_node,
+)
+from .log_table import (
+    ERROR,
+    LOG_CDF,
+    LOW,
+    ROUNDING,
+    STRICTEST,
+    locate,
+    piece_error,
+    piece_value,
+    starts_above,
+    value_at,
+)
+
+LARGEST_MARGIN = 39.0
+"""Q of this is 1e-333, so a table need not reach an x with a larger h."""
+_LOG_NEGLIGIBLE = -39.0  # e⁻³⁹ of the result is below float64's precision
+_LOG_ZERO = -800.0  # stands for a result that underflows
+_SCAN_STEP = 1.5  # in h: the scan then finds the size of the integrand's peak within a small factor
+_FIRST_STEP, _LONGEST_STEP = 4.0, 9.0  # of h over a panel: a longer one could hide φ's peak between nodes
+_WIDEST = 8.0  # in v: near x = 0, h is exponential in v, and φ's flank is about 2 wide
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+
+class Code(NamedTuple):
+    """A rate and a block length, on a law that is tabulated in log(x − ``shift``)."""
+
+    z: float
+    """In nats for each channel use."""
+    root_n: float
+    shift: float
+
+
+class Outline(NamedTuple):
+    """What a coarse scan of the integrand finds."""
+
+    top: float
+    """The v above which it is negligible."""
+    scale: float
+    """The largest log(F·Q(h))."""
+    bound: float
+    """A lower bound on the integral, in units of exp(``scale``)."""
+
+
+@traced
+def _margin(v: Lanes, code: Code) -> tuple[Lanes, Lanes, Lanes]:
+    """h, its slope in v, and about how many roundings the subtraction in h costs it."""
+    z, root_n, shift = code
+    above = exp_in_range(v)
+    x = above + shift
+    y, q = log1p(x), 1.0 / (x + 1.0)
+    dispersion = x * q * (q + 1.0)
+    steepness = root_n / sqrt(dispersion)
+    slope = steepness * (1.0 - (y - z) * q * q / dispersion) * above * q
+    return (y - z) * steepness, slope, y * steepness + abs(slope * v)
+
+
+@helper
+def _log_q(h: float) -> float:
+    """A lower bound on log Q(h), for h ≥ 0, that is within 0.2 of it."""
+    return -0.5 * h * h - log(2.0 + _ROOT_TWO_PI * h)
+
+
+@helper
+def _turn(z: float) -> float:
+    """The y of the least margin for z < 0, which solves exp(2y) − 1 = y − z."""
+    y = min(-z, 0.5 * math.log1p(-2.0 * z))
+    for _ in range(4):
+        y -= (math.expm1(2.0 * y) - y + z) / (2.0 * math.exp(2.0 * y) - 1.0)
+    return y
+
+
+@helper
+def _place(y: float, code: Code) -> float:
+    """The v of a y, or −∞ below the law's start."""
+    return log(math.expm1(y) - code.shift)
+
+
+@helper
+def _outline(table: Floats, code: Code, least_y: float, log_c: float) -> Outline:
+    """Step up in h from ``least_y``, until Q(h) alone is negligible beside the largest F·Q(h) so far."""
+    scale, log_bound, top, aim = -math.inf, -math.inf, -math.inf, 0.0
+    while aim <= LARGEST_MARGIN:
+        # V ≤ min(1, 2y) gives a y that is too high, and each step of y = z + aim·√(V/n) lowers it.
+        reach = aim / code.root_n
+        y = code.z + min(reach, reach * (reach + math.sqrt(max(reach * reach + 2.0 * code.z, 0.0))))
+        for _ in range(2):
+            y = code.z + reach * math.sqrt(-math.expm1(-2.0 * max(y, least_y)))
+        top, aim = _place(max(y, least_y), code), aim + _SCAN_STEP
+        if top > table[0, LOW]:
+            log_f, log_q = value_at(table, top), _log_q(max(_margin(top, code)[0], 0.0))
+            scale = max(scale, log_f + log_q)
+            log_bound = max(log_bound, log_f + log_q + log(max(1.0 - exp(log_c - log_f), STRICTEST)))
+            if log_q < scale + _LOG_NEGLIGIBLE:
+                break
+    return Outline(top, scale, exp(log_bound - scale))
+
+
+@helper
+def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, float, bool]:
+    """log E[Q(h)], its error, and whether the table ran out too soon."""
+    least_y = code.z if code.z >= 0.0 else _turn(code.z)
+    turn = _place(least_y, code)
+    if starts_above(table, turn):
+        return 0.0, 0.0, True
+    log_turn = value_at(table, turn) if turn > table[0, LOW] else -math.inf
+    log_c = log_turn if code.z < 0.0 else -math.inf
+    top, scale, bound = _outline(table, code, least_y, log_c)
+    if scale < _LOG_ZERO:
+        return _LOG_ZERO, 1.0, False
+    tolerance *= PANEL_SHARE * min(max(-log_turn, STRICTEST), 1.0)
+
+    i, log_f, value, error, rest = locate(table, top), value_at(table, top), 0.0, 0.0, 0.0
+    h, slope, _ = _margin(top, code)
+    width = min(_FIRST_STEP / abs(slope), _WIDEST)
+    for _ in range(MOST_PANELS):
+        # Stop once F times the normal mass that is left is negligible. Below the turn, that is a tail.
+        rest = bounded_exp(log_f - scale - (0.5 * h * h if top < turn else 0.0))
+        if rest <= REST_SHARE * tolerance * max(value, bound):
+            break
+        if top <= table[0, LOW]:
+            if starts_above(table, top):
+                return 0.0, 0.0, True
+            break
+
+        # Lay the next panel, inside one piece.
+        bottom = max(top - width, table[i, LOW])
+        span = top - bottom
+        v = fma(load(NODES, 0), span, bottom)
+        logs = piece_value(table, i, v)[0]
+        margins, slopes, roundings = _margin(v, code)
+        low_f, low_h = lane(logs, 0), lane(margins, 0)
+        is_steep = log_f - low_f > MOST_CHANGE and log_f - 0.5 * min(h, low_h) ** 2 - scale > -MOST_CHANGE
+        if (is_steep or abs(h - low_h) > _LONGEST_STEP) and span > NARROWEST_PANEL:
+            width = 0.5 * span
+            continue
+
+        # Integrate it. F's error counts in full, even where c cancels F.
+        log_normal = margins * margins * -0.5 - scale
+        whole = bounded_exp(logs + log_normal) * slopes * (1.0 / _ROOT_TWO_PI)
+        integrand = whole
+        if log_c > -math.inf:
+            integrand = whole - bounded_exp(log_normal + log_c) * slopes * (1.0 / _ROOT_TWO_PI)
+        mean, miss = integrate(integrand, 0.0)
+        size, at = total(abs(whole) * load(WEIGHTS, 0)), heaviest_node(abs(whole))
+        inherited = piece_error(table, i, lane(v, at))
+        rounding = ROUNDING * (2.0 + abs(scale) + (1.0 + abs(lane(margins, at))) * lane(roundings, at))
+
+        # Keep it, or try a narrower one.
+        allowed = tolerance * (max(value, bound) + abs(mean) * span) + (4.0 * rounding + 0.01 * inherited) * size * span
+        if miss * span > allowed and span > NARROWEST_PANEL:
+            width = next_width(span, miss * span / allowed)
+            continue
+        if span > 0.7 * width:
+            width = min(next_width(span, miss * span / allowed), _WIDEST)
+        value, error = value + mean * span, error + (miss + (inherited + rounding) * size) * span
+        top, log_f, h = bottom, low_f, _margin(bottom, code)[0]
+        if top <= table[i, LOW] and i:
+            i -= 1
+
+    if log_c > -math.inf:  # the integral of −c·φ(h) below the last panel
+        value += exp(log_c - scale + log(0.5 * math.erfc(h / math.sqrt(2.0))))
+    error += rest
+    if value <= error:
+        return scale + log(error), 1.0, False
+    return min(scale + log(value), 0.0), error / value, False
+
+
+@kernel
+def block_errors(table: Floats, shift: float, rates: Floats, blocklength: int, tolerance: float) -> tuple[Floats, bool]:
+    """Samples of log E[Q(h)] at some rates, in nats; and whether the table must first reach further down."""
+    samples = np.empty((2, rates.size))
+    for k in range(rates.size):
+        code = Code(rates[k], math.sqrt(blocklength), shift)
+        samples[LOG_CDF, k], samples[ERROR, k], ran_out = _block_error(table, code, tolerance)
+        if ran_out:
+            return samples, True
+    return samples, False
