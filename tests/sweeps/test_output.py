@@ -1,12 +1,18 @@
 import csv
+import io
+import shutil
+import subprocess
 
+import netCDF4
 import numpy as np
 import pandas
 import pytest
 import xarray
-from scipy.io import loadmat
+from scipy.io import loadmat, whosmat
 
 import fastfama as ff
+from fastfama.parameters import PARAMETERS
+from fastfama.sweeps.output import write_csv
 from tests.helpers import quietly
 
 NAMES = ["=1+1, größer", "sparse"]
@@ -61,3 +67,105 @@ def test_a_failed_write_leaves_the_old_file(data, tmp_path):
     with pytest.raises(TypeError):
         ff.sweeps.save(data.assign_attrs(bad={}), tmp_path / "a.nc")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_netcdf_is_written_by_python_and_is_as_the_library_would_write_it(data, tmp_path, monkeypatch):
+    data.to_netcdf(tmp_path / "direct.nc", engine="netcdf4")
+    opened, to_netcdf = [], xarray.Dataset.to_netcdf
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            xarray.Dataset, "to_netcdf", lambda self, *path, **how: opened.extend(path) or to_netcdf(self, **how)
+        )
+        ff.sweeps.save(data, tmp_path / "größer 天线" / "a.nc")
+    path = shutil.copy(tmp_path / "größer 天线" / "a.nc", tmp_path)
+    with netCDF4.Dataset(path) as ours, netCDF4.Dataset(tmp_path / "direct.nc") as direct:
+        assert not opened and ours.data_model == "NETCDF4" and str(ours) == str(direct)
+        assert list(map(str, ours.variables.values())) == list(map(str, direct.variables.values()))
+    extra = (data.outage * 2).to_dataset(name="twice")
+    extra.to_netcdf(path, mode="a")
+    xarray.testing.assert_equal(xarray.load_dataset(path), data.assign(extra))
+
+
+TEXTS = ["μ", "μ²", "größer als 天线 ≤ 1", "a 📡 b", "plain", ""]
+
+
+@pytest.fixture
+def texts(tmp_path):
+    about = {"title": TEXTS[2], "seed": 2**64 - 1}
+    dataset = xarray.Dataset({"note": ("name", TEXTS, {"units": "λ"}), "after": ("name", np.arange(6, dtype="u2"))})
+    ff.sweeps.save(dataset.assign_attrs(about), tmp_path / "a.mat")
+    return tmp_path / "a.mat"
+
+
+def test_scipy_reads_all_of_the_text(texts):
+    found = loadmat(texts, simplify_cells=True)
+    assert ["".join(text) for text in found["note"]] == TEXTS and found["after"].tolist() == list(range(6))
+    assert (found["title"], found["units"], found["seed"]) == (TEXTS[2], {"note": "λ"}, 2**64 - 1)
+
+
+def octave(code):
+    if not shutil.which("octave-cli"):
+        pytest.skip("Octave is not installed")
+    done = subprocess.run(["octave-cli", "-qf", "--eval", code], capture_output=True, timeout=200, check=True)
+    return done.stdout.decode().splitlines()
+
+
+def test_octave_reads_all_of_the_text(texts):
+    lines = octave(f"s = load('{texts}'); cellfun(@disp, [s.note; {{s.title; s.units.note}}]);")
+    assert lines == [*TEXTS, TEXTS[2], "λ"]
+
+
+@pytest.fixture(scope="module", params=["harq", "simulate"])
+def result(request, antenna):
+    scheme = {"threshold_db": [0, 3, 6], "rounds": 2}
+    if request.param == "harq":
+        return ff.harq(ff.round_sir(antenna, users=4, model="fpa"), **scheme)
+    return ff.simulate(antenna, users=4, packets=1000, rng=2**63 + 1, **scheme)
+
+
+def test_one_result_is_written_in_every_format(result, tmp_path):
+    for suffix in ("nc", "csv", "mat"):
+        ff.sweeps.save(result, tmp_path / f"a.{suffix}")
+    xarray.testing.assert_identical(xarray.load_dataset(tmp_path / "a.nc"), result.to_xarray())
+    table = pandas.read_csv(tmp_path / "a.csv", converters={"outage": float})
+    assert table.outage.tolist() == result.outage.tolist() and table.users.tolist() == [4] * 3
+    found = loadmat(tmp_path / "a.mat", simplify_cells=True)
+    np.testing.assert_array_equal(found["by_round"], result.by_round)
+    assert found["dims"] == "threshold_db" and found["round_number"].tolist() == [1, 2]
+
+
+def test_no_new_variable_hides_a_function(result, data, tmp_path):
+    names = set(PARAMETERS)
+    for each in (result, data):
+        ff.sweeps.save(each, tmp_path / "a.mat")
+        names |= {name for name, _, _ in whosmat(tmp_path / "a.mat")}
+    assert octave("".join(f"if exist('{name}') disp('{name}'); end;" for name in names)) == ["warning"]
+
+
+def test_an_input_is_not_replaced_and_a_tilde_is_home(data, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (tmp_path / "R.csv").write_text("1")
+    made = data.copy()
+    made.encoding["inputs"] = [tmp_path / "R.csv"]
+    with pytest.raises(ValueError, match="would replace the input file"):
+        ff.sweeps.save(made.sel(users=2), "~/R.csv")
+    ff.sweeps.save(made, "~/a.nc")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["R.csv", "a.nc"]
+    assert (tmp_path / "R.csv").read_text() == "1"
+
+
+def test_only_results_are_saved(data, tmp_path):
+    for wrong, message in [([1], r"Performance or a Simulation, not \[1\]"), (data.outage, "to_dataset")]:
+        with pytest.raises(ValueError, match=message):
+            ff.sweeps.save(wrong, tmp_path / "a.csv")
+
+
+def test_csv_is_what_the_standard_library_writes():
+    floats, others = [0.0, -0.0, np.nan, 1e-300, 0.1 + 0.2], [None, 1, 1.0, True, np.float64(0.5)]
+    texts = ["a,b", 'say "so"', "two\nlines", "", " größer "]
+    rows = [(at, at % 2 == 0, floats[at % 5], texts[at % 5], others[at % 5]) for at in range(20_000)]
+    ours, standard = io.StringIO(), io.StringIO()
+    write_csv(ours, "abcde", iter(rows))
+    csv.writer(standard, lineterminator="\n").writerows(["abcde", *rows])
+    assert ours.getvalue() == standard.getvalue()

@@ -1,0 +1,107 @@
+"""A Dataset as a MATLAB file of version 5, which Octave and SciPy read too.
+
+SciPy writes text as UTF-8, but gives its length in letters, and Octave reads that many bytes. So text that is
+not ASCII goes to SciPy as an array of its code points, which is then marked as UTF-16 or UTF-32 text.
+"""
+
+import io
+import struct
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray
+
+_RENAMED = {"round": "round_number"}
+"""After a bare ``load``, a variable would hide MATLAB's function of its name."""
+_LARGEST_EXACT = 2**53  # a larger whole number, such as a seed, would change as a double
+
+# From MathWorks' "MAT-File Format": each element starts with its type and its size, and fills whole 8-byte words.
+_FILE_HEADER, _WORD = 128, 8
+_CELL, _STRUCT, _CHAR, _UINT16, _UINT32 = 1, 2, 4, 11, 13  # classes of arrays
+_ARRAY, _UTF16, _UTF32 = 14, 17, 18  # types of elements
+_TEXT_TYPES = {_UINT16: _UTF16, _UINT32: _UTF32}
+_TAG = struct.Struct("=II")
+
+
+class _Converter:
+    """Turns values into what SciPy should write, and notes whether any became code points."""
+
+    has_code_points = False
+
+    def text(self, text: str) -> Any:
+        if text.isascii():
+            return text
+        self.has_code_points = True
+        points = [ord(letter) for letter in text.encode(errors="replace").decode()]
+        return np.array([points], np.uint16 if max(points) < 2**16 else np.uint32)
+
+    def value(self, value: Any) -> Any:
+        """An array of text becomes a cell array, and counts become doubles, which MATLAB can divide."""
+        if isinstance(value, str):
+            return self.text(value)
+        if isinstance(value, dict):
+            return {name: self.value(field) for name, field in value.items()}
+        array = np.asarray(np.nan if value is None else value)
+        if array.dtype.kind in "iu":
+            is_exact = array.dtype.itemsize < 8 or (abs(array) <= _LARGEST_EXACT).all()
+            return array.astype(np.float64) if is_exact else array
+        if array.dtype.kind not in "UO":
+            return array
+        if not array.ndim:
+            item = array.item()
+            is_number = item is None or np.asarray(item).dtype.kind in "biufc"
+            return self.value(item if is_number else str(item))
+        return np.fromiter(map(self.value, array.ravel().tolist()), object, array.size).reshape(array.shape)
+
+
+def _elements(data: memoryview, start: int, stop: int) -> list[tuple[int, int, int]]:
+    """The type, start and end of each element between two places."""
+    found = []
+    while start < stop:
+        kind, size = _TAG.unpack_from(data, start)
+        end = start + _WORD + (0 if kind >> 16 else -(-size // _WORD) * _WORD)  # a small element lies inside its tag
+        found.append((kind, start, end))
+        start = end
+    return found
+
+
+def _set_low_byte(data: memoryview, place: int, value: int) -> None:
+    first, second = _TAG.unpack_from(data, place)
+    _TAG.pack_into(data, place, first & ~0xFF | value, second)
+
+
+def _mark_as_text(data: memoryview, start: int, stop: int) -> None:
+    """Each array of code points among these elements. No other array has an unsigned class of 16 or 32 bits."""
+    for kind, begin, end in _elements(data, start, stop):
+        if kind != _ARRAY:
+            continue
+        flags = begin + 2 * _WORD  # past the array's tag, and the tag of its first element
+        array_class = _TAG.unpack_from(data, flags)[0] & 0xFF
+        if array_class in (_CELL, _STRUCT):
+            _mark_as_text(data, begin + _WORD, end)
+        elif array_class in _TEXT_TYPES:
+            _, values, _ = _elements(data, begin + _WORD, end)[-1]
+            _set_low_byte(data, flags, _CHAR)
+            _set_low_byte(data, values, _TEXT_TYPES[array_class])
+
+
+def write_matlab(path: Path, dataset: "xarray.Dataset") -> None:
+    """Each variable and attribute, with the outage's dimensions in ``dims`` and a struct of ``units``."""
+    from scipy.io import savemat
+
+    names = {name: _RENAMED.get(str(name), str(name)) for name in (*dataset.coords, *dataset.data_vars)}
+    widest = max((variable.dims for variable in dataset.variables.values()), key=len, default=())
+    dims = dataset["outage"].dims if "outage" in dataset.data_vars else widest
+    contents = {new: dataset[name].values for name, new in names.items()}
+    contents["dims"] = np.array([names.get(dim, str(dim)) for dim in dims], object)
+    units = {new: dataset[name].attrs["units"] for name, new in names.items() if "units" in dataset[name].attrs}
+    about = {name: value for name, value in dataset.attrs.items() if name not in contents}
+    converter, file = _Converter(), io.BytesIO()
+    savemat(file, converter.value(contents | about | {"units": units}), oned_as="column")
+    data = file.getbuffer()
+    if converter.has_code_points:
+        _mark_as_text(data, _FILE_HEADER, len(data))
+    path.write_bytes(data)
