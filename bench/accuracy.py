@@ -6,14 +6,19 @@ from pathlib import Path
 import numpy as np
 
 import fastfama as ff
-from fastfama.plot.files import new_figure, save_figure
+from fastfama.plot.files import save_figure
+from fastfama.plot.labels import axis_label, legend_word
+from fastfama.plot.layout import new_figure
+from fastfama.plot.legend import Entry, legend_below_all
+from fastfama.plot.looks import separate_looks
 
 from .workloads import APERTURE
 
 _METHODS = ("auto", "gwr", "convolution")
 _BANDS = ((1e-3, 1), (1e-6, 1e-3), (1e-12, 1e-6), (1e-40, 1e-12))
 _PORTS, _USERS = (48, 64, 96, 128, 192, 256, 512), (2, 3, 4, 6, 8, 12, 16)
-_MODELS = ("marcum", "step", "br-as", "block", "block, eigenvalue fit")
+_MODELS = (("marcum", "equal"), ("step", "equal"), ("br-as", "equal"), ("block", "equal"), ("block", "eigenvalues"))
+"""Each with its block fit."""
 _TARGET = 1e-5
 
 
@@ -38,31 +43,34 @@ def _gaps(ports: int, users: int) -> list[float]:
     """The real channel's largest threshold, and then how far each model's lies above it."""
     antenna = ff.Antenna.linear(ports, APERTURE)
 
-    def limit(model: str) -> float:
-        source = antenna.blocks(fit="eigenvalues") if "fit" in model else antenna
-        sir = ff.round_sir(source, users=users, activity=0.5, model=model.split(",")[0])
+    def limit(source: ff.Antenna | ff.Blocks, model: str) -> float:
+        sir = ff.round_sir(source, users=users, activity=0.5, model=model)
         return ff.max_threshold_db(sir, outage=_TARGET, rounds=4)
 
-    real = limit("full")
-    return [real, *(limit(model) - real for model in _MODELS)]
+    real = limit(antenna, "full")
+    return [real, *(limit(antenna.blocks(fit=fit), model) - real for model, fit in _MODELS)]
 
 
 def model_gaps(path: Path) -> None:
-    figure = new_figure((9, 3.6))
-    scans = ("K", _PORTS, [_gaps(ports, 8) for ports in _PORTS]), ("U", _USERS, [_gaps(128, users) for users in _USERS])
-    for ax, (symbol, values, rows) in zip(figure.subplots(1, 2), scans, strict=True):
+    figure = new_figure((8, 3.4))
+    scans = {
+        "ports": (_PORTS, "U = 8", [_gaps(ports, 8) for ports in _PORTS]),
+        "users": (_USERS, "K = 128", [_gaps(128, users) for users in _USERS]),
+    }
+    names = [legend_word("model", model) + ", eigenvalue fit" * (fit == "eigenvalues") for model, fit in _MODELS]
+    for letter, ax, (x, (values, fixed, rows)) in zip("ab", figure.subplots(1, 2), scans.items(), strict=True):
         for value, (real, *gaps) in zip(values, rows, strict=True):
-            print(f"| {symbol} = {value} | {real:.2f} |", " | ".join(f"{gap:+.2f}" for gap in gaps), "|")
-        for model, gaps, style in zip(_MODELS, np.transpose(rows)[1:], ("o-", "s--", "D-.", "^:", "v-"), strict=True):
-            ax.plot(values, gaps, style, markerfacecolor="white", label=model)
-        ax.axhline(0, color="black", linewidth=0.8)
-        ax.set(xscale="log", xlabel="Ports, K (U = 8)" if symbol == "K" else "Users, U (K = 128)")
-        ax.set(ylabel="Model less real channel (dB)")
+            print(f"| {legend_word(x, value)} | {real:.2f} |", " | ".join(f"{gap:+.2f}" for gap in gaps), "|")
+        ax.axhline(0, color="0.7", linewidth=2.5, label="real channel")
+        for name, gaps, look in zip(names, np.transpose(rows)[1:], separate_looks(len(names), []), strict=True):
+            ax.plot(values, gaps, **look.keywords(), linewidth=1.3, markersize=4, markerfacecolor="white", label=name)
+        ax.set(xscale="log", xlabel=axis_label(x), ylabel="Error of the largest threshold (dB)")
+        ax.set_title(f"({letter}) {fixed}", loc="left", fontsize="medium")
         ax.minorticks_off()
         ax.set_xticks(values, map(str, values))
         ax.grid(color="0.88")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-    save_figure(figure, path, dpi=110)
+    legend_below_all(figure, [Entry(*pair) for pair in zip(*ax.get_legend_handles_labels(), strict=True)])
+    save_figure(figure, path, dpi=130)
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ _UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items() if para
     "arrival_rate": "packets/round",
     "max_arrival_rate": "packets/round",
 }
+_NUMPY = (np.ndarray, np.generic)
 _RATE_DIGITS = 13  # a rate comes back from its threshold in decibels with at least this many
 _NOT_PRINTED = ("transmissions_", "throughput_")  # their intervals and flags would double a table's width
 
@@ -119,7 +120,7 @@ class Performance:
     def _results(self) -> dict[str, Any]:
         """Arrays shaped like the thresholds. An interval's ends follow its quantity, and that quantity's error."""
         shape, results = np.shape(self.threshold_db), {}
-        arrays = {name: value for name, value in self._fields().items() if isinstance(value, np.ndarray | np.generic)}
+        arrays = {name: np.asarray(value) for name, value in self._fields().items() if isinstance(value, _NUMPY)}
         for name, values in arrays.items():
             if name in ("threshold_db", "rate", "by_round") or name.endswith("_interval"):
                 continue
@@ -134,7 +135,7 @@ class Performance:
         inputs = {name: value for name, value in self._scenario if name != "rate_given"}
         inputs.setdefault("rounds", len(self.by_round))
         for name, value in self._fields().items():
-            if isinstance(value, np.ndarray | np.generic):
+            if isinstance(value, _NUMPY):
                 inputs.pop(name, None)
             elif not (name == "antenna" and "ports" in inputs):
                 inputs.setdefault(name, value if isinstance(value, int | float | str) else repr(value))

@@ -1,57 +1,293 @@
-import matplotlib.pyplot
+"""Figures, from Datasets that are written out here, so that what each should show is known."""
+
+import dataclasses
+import io
+import math
+import pickle
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import xarray
+from matplotlib.backends.backend_pdf import PdfPages
 
 import fastfama as ff
+from fastfama.plot import files
+from fastfama.plot.curves import pick_axis
 from tests.helpers import quietly
 
-matplotlib.use("agg")
-SCENARIO = {"rounds": 2, "threshold_db": [5, -3, 1]}
+plt.switch_backend("agg")
+METRICS = ("outage", "transmissions", "throughput")
+ANTENNA = ff.Antenna.linear(16, 1)
 
 
 @pytest.fixture(autouse=True)
 def closed_figures():
     yield
-    matplotlib.pyplot.close("all")
+    plt.close("all")
 
 
-@pytest.fixture(scope="module")
-def data():
-    return ff.sweep(ports=64, aperture=2, users=[2, 3, 4, 6], **SCENARIO, model=["step", "fpa"])
+def made_up(**coordinates):
+    """A sweep whose values rise along every dimension."""
+    sizes = {name: len(values) for name, values in coordinates.items() if np.ndim(values)}
+    outage = np.geomspace(1e-4, 0.5, math.prod(sizes.values())).reshape(tuple(sizes.values()))
+    values = {"outage": outage, "transmissions": 1 + outage, "throughput": 1 - outage, "resolved": outage > 0}
+    return xarray.Dataset({name: (tuple(sizes), array) for name, array in values.items()}, coordinates)
 
 
-def legend(owner):
-    return [text.get_text() for text in owner.get_texts()]
+def with_intervals(data, prefix=""):
+    factors = {"": 1.0, "_low": 0.9, "_high": 1.2}
+    return {f"{prefix}{name}{end}": data[name] * factor for name in METRICS for end, factor in factors.items()}
 
 
-def test_each_curve_has_its_data_and_its_own_look_in_greyscale(data):
+def with_packets(data):
+    """Every model but the two with receivers of their own repeats the first model's run."""
+    runs = data.where(data.model.isin(["fpa", "br-as"]), data.isel(model=0, drop=True))
+    return data.assign(with_intervals(runs, "simulated_"))
+
+
+def legend_of(ax):
+    return ax.get_legend() or ax.figure.legends[0]
+
+
+def entries(ax):
+    return [text.get_text() for text in legend_of(ax).get_texts()]
+
+
+def line(ax, label):
+    [found] = [line for line in ax.lines if line.get_label() == label]
+    return found
+
+
+def crossed(ax):
+    return [x for line in ax.lines if line.get_marker() == "x" for x in line.get_xdata()]
+
+
+def test_each_curve_has_its_data_and_its_own_look_in_greyscale():
+    data = ff.sweep(ports=64, aperture=2, users=[2, 3, 4, 6], rounds=2, threshold_db=[5, -3, 1], model=["step", "fpa"])
     ax = ff.plot.outage(data)
-    assert ax.get_yscale() == "log" and "dB" in ax.get_xlabel() and legend(ax.get_legend())[1] == "U = 2, fpa"
+    assert ax.get_yscale() == "log" and entries(ax)[:2] == ["FAS (step), U = 2", "FPA, U = 2"]
     np.testing.assert_array_equal(
-        ax.lines[1].get_data(), [[-3, 1, 5], data.outage.sel(users=2, model="fpa").sortby("threshold_db")]
+        line(ax, "FPA, U = 2").get_data(), [[-3, 1, 5], data.outage.sel(users=2, model="fpa").sortby("threshold_db")]
     )
     assert len({(line.get_linestyle(), line.get_marker()) for line in ax.lines}) == 8
 
 
-def test_any_parameter_can_be_the_axis_with_simulations_on_it(data):
-    antenna = ff.Antenna.linear(64, 2)
-    runs = [ff.simulate(antenna, users=users, rounds=2, threshold_db=5, packets=500, rng=0) for users in (3, 6)]
-    axes = ff.plot.performance(data.sel(threshold_db=5), x="users", simulation=runs)
-    bars = axes[2].containers[0].lines[2][0].get_segments()
-    np.testing.assert_allclose([bar[:, 1] for bar in bars], [run.throughput_interval for run in runs])
-    assert [bar[0, 0] for bar in bars] == [3, 6] and legend(axes[0].figure.legends[0]) == ["step", "fpa", "simulation"]
+def test_any_parameter_can_be_the_axis_with_simulations_on_it():
+    data = made_up(users=[2, 3, 6], threshold_db=5, rounds=2, model=["br-as", "step"])
+    runs = [ff.simulate(ANTENNA, users=users, rounds=2, threshold_db=5, packets=500, rng=0) for users in (6, 3)]
+    axes = ff.plot.performance(data, simulation=runs)
+    markers, _, [bars] = axes[2].containers[0]
+    np.testing.assert_allclose([bar[:, 1] for bar in bars.get_segments()], [r.throughput_interval for r in runs[::-1]])
+    assert markers.get_xdata().tolist() == [3, 6] and markers.get_color() == line(axes[2], "FAS (step)").get_color()
+    assert entries(axes[0]) == ["BR-AS", "FAS (step)", "FAS, simulation"]
+    assert [ax.get_title("left") for ax in axes] == ["(a)", "(b)", "(c)"]
 
 
-def test_names_are_never_markup_and_doubtful_points_are_marked(paper_sir):
+def test_a_run_that_models_share_is_drawn_once_in_the_colour_of_the_real_channel():
+    data = with_packets(made_up(threshold_db=range(9), model=["block", "full", "fpa"], method=["auto", "gwr"]))
+    coarse = data.isel(threshold_db=[0, 4, 8])
+    for ax, count in ((ff.plot.outage(data), 9), (ff.plot.outage(data[list(METRICS)], simulation=coarse), 3)):
+        assert entries(ax)[-3:] == ["FPA, LST", "FAS, simulation", "FPA, simulation"]
+        colours = [line(ax, f"{name}, auto").get_color() for name in ("FAS (full correlation)", "FPA")]
+        assert [(bars[0].get_color(), len(bars[0].get_xdata())) for bars in ax.containers] == [
+            (colour, count) for colour in colours
+        ]
+
+
+def test_many_runs_share_an_entry_and_keep_their_curves_looks():
+    ax = ff.plot.throughput(with_packets(made_up(users=range(2, 6), threshold_db=range(9), model=["step", "fpa"])))
+    curves = [line(ax, text) for text in entries(ax)[:-1]]
+    assert entries(ax)[-1] == "simulation"
+    assert [(bars[0].get_color(), bars[0].get_marker()) for bars in ax.containers] == [
+        (curve.get_color(), curve.get_marker()) for curve in curves
+    ]
+
+
+def test_a_run_of_another_scenario_takes_no_curves_colour():
+    run = made_up(threshold_db=[0, 1], users=4, nakagami_m=2, receiver="fas")
+    ax = ff.plot.outage(made_up(threshold_db=[0, 1], users=4), simulation=run.assign(with_intervals(run)))
+    assert ax.containers[0][0].get_color() != line(ax, "analysis").get_color()
+
+
+def test_simulations_alone_with_a_bound_where_no_packet_was_lost():
+    data = made_up(receiver=["fas", "br-as"], rate=[1, 2, 3])
+    data = data.assign(with_intervals(data))
+    data.outage[0, 0] = data.outage_low[0, 0] = 0
+    axes = ff.plot.performance(data)
+    assert entries(axes[0]) == ["FAS, simulation", "BR-AS, simulation", "no packet lost: upper bound"]
+    assert line(axes[0], entries(axes[0])[-1]).get_xydata().tolist() == [[1, data.outage_high[0, 0]]]
+    assert axes[0].get_xlabel() == "Rate (bit/s/Hz)"
+
+
+def test_a_cross_marks_only_the_quantity_in_doubt():
+    data = made_up(threshold_db=[0, 1, 2], rounds=1)
+    flags = {"resolved": [0, 0, 1], "transmissions_resolved": [1, 1, 1], "throughput_resolved": [1, 0, 1]}
+    data = data.assign({name: ("threshold_db", np.array(values, bool)) for name, values in flags.items()})
+    old = data.drop_vars(list(flags)[1:]).assign(outage_error=("threshold_db", [1e-4, 0.1, 0]))
+    for version in (data, old):
+        axes = ff.plot.performance(version)
+        assert [crossed(ax) for ax in axes] == [[0, 1], [], [1]] and entries(axes[0]) == ["not resolved"]
+
+
+def test_names_are_never_markup(paper_sir):
     with quietly():
         result = ff.harq(paper_sir("step"), threshold_db=[-5, 5], rounds=4, method="gwr")
-    ax = ff.plot.throughput({"_$\\bad$": result})
+    ax = ff.plot.outage({"_$\\bad$": result})
+    ff.plot.outage(result, ax=ax, label="$\\worse$")
     ax.figure.canvas.draw()
-    assert legend(ax.get_legend()) == ["_$\\bad$", "not resolved"] and ax.lines[1].get_xdata().tolist() == [-5]
+    assert entries(ax) == ["_$\\bad$", "$\\worse$", "not resolved"] and crossed(ax) == [-5, -5]
 
 
-def test_bad_input_is_named(data):
-    with pytest.raises(ValueError, match="did you mean 'users'"):
-        ff.plot.transmissions(data, x="user")
-    with pytest.raises(ValueError, match="Dataset"):
-        ff.plot.outage([1, 2])
+def test_later_calls_add_to_the_legend_in_fresh_looks():
+    data = made_up(threshold_db=[0, 1], model="step")
+    ax = ff.plot.outage(data, label="$K_1$")
+    ax.plot([0, 1], [0.3, 0.4], label="measured")
+    ff.plot.outage(data / 1000, ax=ax, label="second")
+    assert entries(ax) == ["$K_1$", "second", "measured"] and ax.get_legend().get_texts()[0].get_parse_math()
+    assert line(ax, "$K_1$").get_linestyle() != line(ax, "second").get_linestyle() and ax.get_ylim()[0] < 1e-7
+    ax.clear()
+    assert entries(ff.plot.outage(data, ax=ax)) == ["FAS (step)"]
+
+
+@pytest.mark.parametrize(
+    ("link", "ratio"),
+    [
+        ({}, "SIR"),
+        ({"snr_db": math.inf}, "SIR"),
+        ({"snr_db": [math.nan, 10]}, "SINR"),
+        ({"users": 1, "snr_db": 3}, "SNR"),
+    ],
+)
+def test_the_threshold_is_named_for_the_link(link, ratio):
+    ax = ff.plot.outage(made_up(**{"users": 4, "threshold_db": [0, 1]} | link))
+    assert ax.get_xlabel() == f"{ratio} threshold (dB)"
+
+
+def test_none_and_infinity_are_named_in_a_legend_and_are_levels_on_an_axis():
+    data = made_up(snr_db=[math.nan, 0, 10, math.inf], blocklength=[100, math.nan])
+    assert entries(ff.plot.outage(data, x="blocklength"))[:5] == [
+        *("no noise", "SNR = 0 dB", "SNR = 10 dB", "SNR = ∞", "n = ∞")
+    ]
+    ax = ff.plot.outage(data)
+    assert entries(ax) == ["n = 100", "n = ∞", "SNR = ∞", "no noise"]
+    assert line(ax, "no noise").get_ydata()[0] == data.outage[0, 0] and line(ax, "n = 100").get_xdata().tolist() == [
+        0,
+        10,
+    ]
+
+
+@pytest.mark.parametrize("thresholds", [3, [[6, 0], [3, 9]]], ids=["one", "matrix"])
+def test_a_result_of_any_shape_can_be_drawn_against_its_rates(thresholds):
+    result = ff.harq(ff.round_sir(ANTENNA, users=2, model="fpa"), threshold_db=thresholds, rounds=1)
+    curve, linear = line(ff.plot.outage(result, x="rate"), "FPA"), 10 ** (np.sort(thresholds, axis=None) / 10)
+    np.testing.assert_allclose(curve.get_data(), [np.log2(1 + linear), linear / (1 + linear)])
+    assert curve.get_markevery() == list(range(linear.size))
+
+
+def test_a_steady_state_has_a_curve_for_each_arrival_rate():
+    @dataclasses.dataclass(frozen=True, eq=False, repr=False)
+    class Queue(ff.Performance):
+        arrival_rate: np.ndarray
+
+    result = ff.harq(ff.round_sir(ANTENNA, users=2, model="fpa"), threshold_db=[[0, 3], [0, 3]], rounds=1)
+    queue = Queue(**vars(result), arrival_rate=np.array([[0.1, 0.1], [0.2, 0.2]]))
+    assert entries(ff.plot.outage(queue)) == ["arrival rate 0.1", "arrival rate 0.2"]
+    assert line(ff.plot.outage(queue, x="arrival_rate"), "3 dB").get_xdata().tolist() == [0.1, 0.2]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "axis"),
+    [
+        ({}, "threshold_db"),
+        ({"users": 4, "threshold_db": 3, "model": 6}, "threshold_db"),
+        ({"snr_db": 33, "threshold_db": 2}, "snr_db"),
+        ({"snr_db": 33, "rate": 9}, "rate"),
+        ({"combining": 3, "users": 2, "threshold_db": 1}, "users"),
+    ],
+)
+def test_the_axis_is_what_was_swept(sizes, axis):
+    assert pick_axis(sizes, None) == axis
+
+
+@pytest.mark.parametrize("curves", [2, 12])
+@pytest.mark.parametrize("is_users_own", [False, True])
+def test_a_legend_covers_no_data_and_stays_on_the_page(curves, is_users_own):
+    data = made_up(users=range(2, 2 + curves), threshold_db=range(20))
+    data.transmissions[:] = np.linspace(1, 2, curves)[:, None]
+    ax = ff.plot.transmissions(data, ax=plt.subplots()[1] if is_users_own else None)
+    ax.figure.canvas.draw()
+    box, page = ax.get_legend().get_window_extent(), ax.figure.bbox
+    assert page.contains(box.x0, box.y0) and page.contains(box.x1, box.y1)
+    assert not box.overlaps(ax.xaxis.label.get_window_extent()) and box.overlaps(ax.bbox) == (curves == 2)
+    assert not any(box.count_contains(ax.transData.transform(line.get_xydata())) for line in ax.lines)
+
+
+def test_the_outage_axis_ends_at_1e_15_unless_all_lies_lower():
+    data = made_up(threshold_db=[0, 1, 2])
+    assert ff.plot.outage(data**8).get_ylim()[0] == 1e-15
+    assert ff.plot.outage(data * 1e-30).get_ylim()[0] < 1e-34
+    assert ff.plot.outage(data * 0).lines[0].get_ydata().tolist() == [0, 0, 0]
+
+
+def test_a_boundary_has_gaps_intervals_and_crosses():
+    users = xarray.DataArray([[math.nan, 3, 5], [2, 4, 9]], {"rounds": [2, 4], "target_outage": [1e-9, 1e-5, 1e-2]})
+    data = xarray.Dataset(
+        {"users": users, "users_low": users - (users > 5), "users_high": users, "resolved": users > 2},
+        attrs={"unknown": "users"},
+    )
+    ax = ff.plot.boundary(data)
+    np.testing.assert_array_equal(line(ax, "C = 2").get_ydata(), users[0])
+    assert (ax.get_xscale(), ax.get_ylabel(), crossed(ax)) == ("log", "Users, U", [1e-9])
+    assert ax.containers[0][2][0].get_segments()[0].tolist() == [[1e-2, 8], [1e-2, 9]]
+    assert entries(ax) == ["C = 2", "C = 4", "sampling uncertainty", "not resolved"]
+    [ax] = files.boundary_figure(data.sel(target_outage=1e-5), None).axes
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Most rounds, C", "Users, U for outage ≤ 10⁻⁵")
+
+
+def test_saved_files_have_truetype_fonts_and_the_settings_stay():
+    figure = pickle.loads(pickle.dumps(ff.plot.outage(made_up(rate=[1, 2]), ax=plt.subplots()[1]).figure))
+    for form, type3, truetype in (("pdf", b"/Type3", b"/FontFile2"), ("eps", b"/FontType 3 ", b"/FontType 42")):
+        figure.savefig(file := io.BytesIO(), format=form)
+        assert truetype in file.getvalue() and type3 not in file.getvalue()
+    assert plt.rcParams["pdf.fonttype"] == plt.rcParams["ps.fonttype"] == 3
+
+
+def test_a_file_of_many_pages_is_written_as_matplotlib_would():
+    figure = ff.plot.throughput(made_up(rate=[1, 2]), ax=plt.subplots()[1]).figure
+
+    def written():
+        with PdfPages(file := io.BytesIO(), metadata={"CreationDate": None}) as pages:
+            pages.savefig(figure)
+        return file.getvalue()
+
+    ours = written()
+    del figure.savefig
+    assert ours == written()
+
+
+def test_a_path_may_start_at_home(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    files.save_figure(files.panels(made_up(threshold_db=0.0)), "~/out/a.svg")
+    assert "Outage probability" in (tmp_path / "out" / "a.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda data: ff.plot.transmissions(data, x="user"), "did you mean 'users'"),
+        (lambda data: ff.plot.outage([1, 2]), "Dataset"),
+        (lambda data: ff.plot.outage({}), "empty"),
+        (lambda data: ff.plot.outage(data.isel(users=[])), "users is empty"),
+        (lambda data: ff.plot.outage(data.drop_vars("outage")), "variable outage"),
+        (lambda data: ff.plot.outage(data, simulation=data.copy()), "results of simulate"),
+        (lambda data: ff.plot.outage(made_up(users=range(2, 60), rate=range(9))), "58 curves"),
+        (lambda data: ff.plot.performance(data, axes=[]), "three"),
+        (ff.plot.boundary, "solve"),
+    ],
+)
+def test_bad_input_is_named_before_a_figure_opens(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(made_up(users=[2, 3]))
+    assert not plt.get_fignums()

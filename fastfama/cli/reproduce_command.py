@@ -22,6 +22,7 @@ def reproduce(
     """Compute the paper's table and five figures, and print its stated numbers beside ours."""
     suffix = "." + checks.choice("format", form, [suffix[1:] for suffix in SUFFIXES])
     count = checks.whole("packets", numbers("packets", packets), 1, MAX_PACKETS)
+    output = output.expanduser()
     checked_destination("--output", output / "table.csv", (".csv",))
     output.mkdir(parents=True, exist_ok=True)
     rows = claims.compare()

@@ -1,5 +1,5 @@
-"""Figures of outage, transmissions and throughput, fit for a paper and readable in greyscale."""
+"""Figures of results and of design answers, fit for a paper and readable in greyscale."""
 
-from .curves import outage, performance, throughput, transmissions
+from .curves import boundary, outage, performance, throughput, transmissions
 
-__all__ = ["outage", "performance", "throughput", "transmissions"]
+__all__ = ["boundary", "outage", "performance", "throughput", "transmissions"]

@@ -1,10 +1,12 @@
-"""Figures that go straight to a file, with no window and no pycurves."""
+"""Figures that go straight to a file, with no window and no pyplot."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._support.files import whole_file
 from . import curves
+from .layout import SINGLE_SIZE, new_figure
+from .panel import LOWEST_OUTAGE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -12,21 +14,24 @@ if TYPE_CHECKING:
 SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def new_figure(size: tuple[float, float] = curves.PANELS_SIZE) -> "Figure":
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=size, layout="constrained")
-
-
-def panels(data: Any, x: str | None = None, simulation: Any = None) -> "Figure":
-    figure = new_figure()
-    curves.performance(data, x=x, simulation=simulation, axes=list(figure.subplots(1, 3)))
+def panels(
+    data: Any, x: str | None = None, simulation: Any = None, *, lowest_outage: float = LOWEST_OUTAGE
+) -> "Figure":
+    contents, figure = curves.contents_of(curves.METRICS, data, x, simulation), new_figure()
+    curves.draw_panels(contents, list(figure.subplots(1, len(contents))), lowest_outage)
     return figure
 
 
-def save_figure(figure: "Figure", path: Path, dpi: int = 200) -> None:
+def boundary_figure(data: Any, x: str | None = None) -> "Figure":
+    figure = new_figure(SINGLE_SIZE)
+    curves.boundary(data, x=x, ax=figure.subplots())
+    return figure
+
+
+def save_figure(figure: "Figure", path: Path, dpi: int = 300) -> None:
     from matplotlib import rc_context
 
+    path = Path(path).expanduser()
     path.parent.mkdir(parents=True, exist_ok=True)
-    with whole_file(path) as partial, rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):  # text stays text
+    with whole_file(path) as partial, rc_context({"svg.fonttype": "none"}):  # text stays text
         figure.savefig(partial, format=path.suffix.lower()[1:], dpi=dpi)
