@@ -1,4 +1,4 @@
-"""Outage, transmissions and throughput of HARQ with chase combining over slow fluid antenna multiple access."""
+"""Outage, transmissions and throughput of HARQ over fluid antenna multiple access."""
 
 from . import plot, special, sweeps
 from ._support.warnings import AccuracyWarning, ValidityWarning
@@ -11,7 +11,7 @@ from .models import ExactBlock, Full, Marcum, Step, round_sir
 from .performance import harq, max_threshold_db
 from .results import Performance
 from .simulation import Simulation, simulate
-from .sweeps import sweep
+from .sweeps import solve, sweep
 
 __all__ = [
     "GWR",
@@ -36,6 +36,7 @@ __all__ = [
     "plot",
     "round_sir",
     "simulate",
+    "solve",
     "special",
     "steady_state",
     "sweep",

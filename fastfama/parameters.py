@@ -13,7 +13,7 @@ from typing import Any, Literal, Self
 
 from ._support import checks
 
-Step = Literal["antenna", "link", "scheme"]
+Step = Literal["antenna", "link", "scheme", "question"]
 Check = Callable[[str, Any], Any]
 
 MAX_APERTURE = 1e4
@@ -22,6 +22,7 @@ MAX_SHAPE = 100.0
 """Of a Nakagami shape, and of a Rice factor."""
 MAX_TRANSMIT_ANTENNAS = 256
 MAX_BLOCKLENGTH = 10**6
+MIN_TARGET = 1e-240
 FITS = ("equal", "eigenvalues", "constant")
 CORRELATION_NAMES = ("jakes", "clarke")
 REQUIRED: Any = dataclasses.MISSING
@@ -207,6 +208,26 @@ class CurveKeywords(Keywords):
         REQUIRED, _number(checks.MIN_RATE, checks.MAX_RATE), unit="bit/s/Hz",
         label="Rate (bit/s/Hz)", symbol="R = {:g}", help="Bit/s/Hz of the first round, in place of a threshold.",
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuestionKeywords(Keywords):
+    """Axes that only some questions have."""
+
+    target_outage: float = _declare(
+        REQUIRED, _number(MIN_TARGET, 1, "[)"),
+        label="Target outage", symbol="outage {:g}",
+        help="Find the largest threshold that meets this outage, or whatever --solve names.",
+    )
+    arrival_rate: float = _declare(
+        REQUIRED, checks.positive, unit="packets/round",
+        label="Arrival rate (packets a round)", symbol="λ = {:g}",
+        help="Find the steady state of queues that each get this many packets a round.",
+    )
+    receiver: str = _declare(
+        "fas", _one_of("fas", "br-as", "fpa"), kind="word",
+        label="Receiver", help="What is simulated: fas, br-as or fpa.",
+    )
 # fmt: on
 
 
@@ -216,6 +237,7 @@ _STEPS: dict[type[Keywords], Step] = {
     LinkKeywords: "link",
     SchemeKeywords: "scheme",
     CurveKeywords: "scheme",
+    QuestionKeywords: "question",
 }
 PARAMETERS = {
     field.name: Parameter(name=field.name, step=step, default=field.default, **field.metadata)

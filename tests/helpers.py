@@ -1,5 +1,7 @@
+import inspect
 import itertools
 import os
+import re
 import subprocess
 import sys
 import time
@@ -78,3 +80,24 @@ def wait_for(condition, seconds=200):
     while not condition():
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.01)
+
+
+def signature(function):
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature(bare))
+
+
+def public_names():
+    made_for_users = (ff.Antenna, ff.RoundSIR, ff.Performance, ff.AccuracyWarning, ff.ValidityWarning)
+    for module in (ff, ff.special, ff.plot, ff.sweeps):
+        for name in module.__all__:
+            thing, title = getattr(module, name), f"{module.__name__}.{name}"
+            is_called = callable(thing) and not (inspect.isclass(thing) and issubclass(thing, made_for_users))
+            yield title + (signature(thing) if is_called else "")
+            if inspect.isclass(thing) and not issubclass(thing, Warning):
+                for member in sorted({*dir(thing), *getattr(thing, "__dataclass_fields__", ())}):
+                    value = getattr(thing, member, None)
+                    if not member.startswith("_"):
+                        yield f"{title}.{member}" + (
+                            re.sub(r"self,? ?", "", signature(value)) if callable(value) else ""
+                        )

@@ -2,10 +2,12 @@
 
 import ast
 import inspect
-import re
+
+import pytest
 
 import fastfama as ff
-from tests.helpers import ROOT
+from fastfama.parameters import PARAMETERS, REQUIRED, FitKeywords, LinkKeywords, SchemeKeywords, names_of
+from tests.helpers import ROOT, public_names
 from tests.oracles import DATA
 
 LAYERS = [
@@ -60,26 +62,38 @@ def test_no_module_has_the_name_of_an_exported_function():
     assert not functions & {path.stem for path in (ROOT / "fastfama").rglob("*")}
 
 
-def signature(function):
-    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
-    return str(inspect.Signature(bare))
-
-
-def public_names():
-    made_for_users = (ff.Antenna, ff.RoundSIR, ff.Performance, ff.Simulation, ff.AccuracyWarning, ff.ValidityWarning)
-    for module in (ff, ff.special, ff.plot, ff.sweeps):
-        for name in module.__all__:
-            thing, title = getattr(module, name), f"{module.__name__}.{name}"
-            yield title + (signature(thing) if callable(thing) and thing not in made_for_users else "")
-            if inspect.isclass(thing) and not issubclass(thing, Warning):
-                for member in sorted({*dir(thing), *getattr(thing, "__dataclass_fields__", ())}):
-                    value = getattr(thing, member, None)
-                    if not member.startswith("_"):
-                        yield f"{title}.{member}" + (
-                            re.sub(r"self,? ?", "", signature(value)) if callable(value) else ""
-                        )
-
-
 def test_the_promised_names_and_signatures():
     """A line of this list may gain options, and never lose or change one."""
     assert list(public_names()) == (DATA / "public_names.txt").read_text(encoding="utf-8").splitlines()
+
+
+@pytest.mark.parametrize(
+    ("function", "steps"),
+    [
+        (ff.round_sir, [LinkKeywords]),
+        (ff.harq, [SchemeKeywords]),
+        (ff.max_threshold_db, [SchemeKeywords]),
+        (ff.best_throughput, [SchemeKeywords]),
+        (ff.simulate, [LinkKeywords, SchemeKeywords]),
+        (ff.steady_state, [LinkKeywords, SchemeKeywords]),
+        (ff.sweep, [FitKeywords, LinkKeywords, SchemeKeywords]),
+    ],
+)
+def test_signatures_have_the_declared_keywords_and_defaults(function, steps):
+    found = inspect.signature(function).parameters
+    declared = {name for step in steps for name in names_of(step)} - (
+        {"activity"} if function is ff.steady_state else set()
+    )
+    defaults = {
+        name: REQUIRED if found[name].default is found[name].empty else found[name].default for name in declared
+    }
+    assert defaults == {name: PARAMETERS[name].default for name in declared}
+
+
+def test_a_link_keyword_is_named_only_where_it_is_declared_taken_or_computed_with():
+    files = [
+        path for path in (ROOT / "fastfama").rglob("*.py") if "transmit_antennas" in path.read_text(encoding="utf-8")
+    ]
+    rooms = {path.relative_to(ROOT).parts[1].removesuffix(".py") for path in files}
+    assert {"parameters", "models"} <= rooms and not rooms & {"cli", "plot", "results"}
+    assert [path.name for path in files if "sweeps" in path.relative_to(ROOT).parts] == ["__init__.py"]

@@ -18,7 +18,7 @@ from ..plot.layout import new_figure
 from ..plot.legend import Entry, legend_below_all
 from ..simulation import RECEIVERS, simulate
 from ..sweeps import sweep
-from ..sweeps.layout import INNER, METRICS
+from ..sweeps.layout import METRICS
 from ..sweeps.output import tidy_rows, variables_of, write_csv
 from . import APERTURE, PAPER, TABLE_PORTS, TARGET_OUTAGE
 from .claims import boundary_db
@@ -36,6 +36,7 @@ CHOICES = (
 _THRESHOLDS = np.arange(-5, 20.25, 0.5)
 _USERS, _ROUNDS = range(2, 17), range(2, 6)
 _LOWEST_OUTAGE = 1e-6
+INNER = ("users", "activity", "rounds", "threshold_db")
 _COLUMNS = ("ports", *INNER, "model", "method", *METRICS, "resolved")
 
 Rows = list[tuple[Any, ...]]

@@ -1,93 +1,76 @@
 """``fastfama eval``: a few results, printed."""
 
+import itertools
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from .._support.arrays import from_db
-from .._support.files import checked_destination
-from ..accumulation import accumulate
-from ..performance import checked_targets, find_thresholds
-from ..plot import files as figure_files
-from ..plot.curves import pick_axis
-from ..results import metrics
-from ..scheme import Scheme
 from ..sweeps.dataset import as_dataset
-from ..sweeps.grid import Grid
-from ..sweeps.layout import METRICS, Results
+from ..sweeps.layout import Results
 from ..sweeps.output import tidy_rows
-from ..sweeps.runner import run, summary
-from ..sweeps.settings import sweep_arguments
-from ..sweeps.values import numbers
-from .flags import ANALYSIS, SCENARIO, given, laid_over, paper_defaults, takes
-from .printing import Format, checked_format, print_rows
+from ..sweeps.questions import Solution
+from ..sweeps.runner import run
+from ..sweeps.summary import place_of, refused, summary
+from .drawing import Drawing, Plot, PlotAgainst
+from .flags import ANALYSIS, PrintJob, given, takes
+from .job import Job
+from .printing import Format, checked_format, print_rows, say
 
-Plot = Annotated[Path | None, typer.Option(help="Also draw the results, as .png, .pdf or .svg.", metavar="FILE")]
-PlotAgainst = Annotated[str | None, typer.Option(help="The parameter on the plot's horizontal axis.", metavar="")]
-
-
-def checked_plot(path: Path | None, grid: Grid, x: str | None) -> str | None:
-    """The horizontal axis, once it is clear that the plot can be made."""
-    if path is None:
-        return None
-    checked_destination("--plot", path, figure_files.SUFFIXES)
-    return pick_axis({name: len(axis.values) for name, axis in grid.axes.items() if axis.swept}, x)
+JobPath = Annotated[Path | None, typer.Argument(help="A TOML job file. Flags override it.", show_default=False)]
+_REASONS_SAID = 10
 
 
-def _searches(grid: Grid, targets: Any) -> Iterator[Results]:
-    """For each law, the results at the thresholds found, with the thresholds in the place of the outage."""
-    layout = grid.layout
-    for group in grid.groups(range(layout.laws // layout.group_laws)):
-        shared = group.shared_family()
-        for law in range(layout.group_laws):
-            sir, part = group.law(law, shared), Results.missing(1, len(group.rounds), targets.size, "")
-            for at, rounds in enumerate(group.rounds):
-                decibels = find_thresholds(sir, targets, rounds, group.method, Scheme())
-                found = accumulate(sir, from_db(decibels), rounds, group.method, Scheme())
-                rest = [rows[-1] for rows in (found.error, *metrics(from_db(decibels), found.outage))]
-                part.values[0, :, at], part.resolved[0, at] = [decibels, *rest], found.resolved[-1]
-                part.notes[0, 2] = found.accuracy_warning or part.notes[0, 2]
-            part.notes[0, 1] = sir.validity_warning()
-            yield part
+def _columns(job: Job, results: Results, form: str) -> dict[str, Any]:
+    """The job's axes, and then its results. A table leaves out the intervals that would make it too wide."""
+    layout = job.grid.layout
+    variables = layout.coordinates() | layout.variables(results)
+    hidden = {"transmissions_resolved", "throughput_resolved"}
+    if form == "table":
+        hidden |= {name for name in variables if name.endswith(("_low", "_high")) and "outage" not in name}
+    renamed = {}
+    if isinstance(job.grid.question, Solution) and "solve" not in job.settings:
+        hidden.add("outage")  # it is the target
+        renamed = {name: f"max_{name}" for name in variables if name.startswith("threshold_db")}
+    names = [name for name in (*job.grid.axes, *layout.quantities) if name not in hidden]
+    if (results.reason != "").any() and form != "table":
+        names.append("reason")
+    return {renamed.get(name, name): variables[name] for name in names}
 
 
-@takes(SCENARIO, ANALYSIS)
+def _say_what_is_out_of_reach(job: Job, results: Results) -> None:
+    cases = np.flatnonzero((results.reason != "") & ~refused(results)).tolist()
+    for case in itertools.islice(cases, _REASONS_SAID):
+        say(place_of(job.grid.layout, case) + results.reason[case])
+    if len(cases) > _REASONS_SAID:
+        say(f"{len(cases) - _REASONS_SAID:,} more targets are out of reach; --format csv has each reason")
+
+
+@takes(ANALYSIS)
 def evaluate(
-    target_outage: Annotated[
-        str | None, typer.Option(help="Find the largest threshold that meets each of these outages.", metavar="")
-    ] = None,
+    job_file: JobPath = None,
     form: Format = "table",
     plot: Plot = None,
     plot_against: PlotAgainst = None,
-    **flags: str | None,
+    print_job: PrintJob = False,
+    **flags: Any,
 ) -> None:
-    """Print outage, transmissions and throughput. Whatever is not given is as in the paper."""
-    form, chosen = checked_format(form), given(flags)
-    arguments = sweep_arguments(laid_over(paper_defaults(chosen), chosen), Path())
-    renamed = {}
-    if target_outage is None:
-        grid = Grid(**arguments)
-        x, results = checked_plot(plot, grid, plot_against), run(grid)
-    else:
-        if plot or "threshold_db" in chosen:
-            raise ValueError("--target-outage finds the threshold, so it goes with neither --threshold-db nor --plot")
-        targets = checked_targets(numbers("target_outage", target_outage), "target_outage").ravel()
-        arguments["threshold_db"] = np.linspace(0, 1, targets.size)  # this axis only numbers the targets
-        grid = Grid(**arguments)
-        results = Results.joined(list(_searches(grid, targets)))
-        renamed = {"threshold_db": "target_outage", "outage": "max_threshold_db"}
-    for reason in filter(None, results.notes[:, 0]):
-        raise ValueError(reason)
-    variables = grid.layout.coordinates() | grid.layout.variables(results)
-    if renamed:
-        variables["threshold_db"] = ("threshold_db",), targets
-    columns = {name: variables[name] for name in (*grid.axes, *METRICS, "resolved")}
-    print_rows([renamed.get(name, name) for name in columns], tidy_rows(columns), form)
-    if warning := summary(results):
+    """Print outage, transmissions and throughput, or the answer to a design question."""
+    form, job = checked_format(form), Job.of(job_file, given(flags))
+    if print_job:
+        job.print()
+        return
+    drawing = Drawing.of(plot, plot_against, job) if plot else None
+    job.mention_activity()
+    results = run(job.grid)
+    if refused(results).all():
+        raise ValueError(results.reason[0])
+    columns = _columns(job, results, form)
+    print_rows(list(columns), tidy_rows(columns), form, inputs=list(job.grid.axes))
+    _say_what_is_out_of_reach(job, results)
+    if warning := summary(job.grid.layout, results):
         warnings.warn(warning, stacklevel=1)
-    if plot:
-        figure_files.save_figure(figure_files.panels(as_dataset(grid.layout, results), x), plot)
+    if drawing:
+        drawing.draw(as_dataset(job.grid.layout, results))

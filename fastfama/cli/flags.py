@@ -1,102 +1,137 @@
-"""The flags that describe a scenario. Each is written once, and a command takes those that it needs."""
+"""The flags that describe a job, in panels. Those of a scenario follow from ``parameters.py``."""
 
+import dataclasses
 import inspect
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from .._paper import PAPER
-from ..sweeps.settings import ANTENNA_KEYS, names_a_file
+from ..parameters import PARAMETERS, REQUIRED, Parameter
+from ..sweeps.jobs.keys import KINDS
+from ..sweeps.questions.unknowns import UNKNOWNS
 
 Command = Callable[..., None]
 
-SCENARIO = {
-    "ports": "Ports, K; 8x8 for a grid.",
-    "aperture": "Length in wavelengths; 2x2 for a grid.",
-    "length_cm": "Length in centimetres, with --carrier-ghz, in place of --aperture.",
-    "carrier_ghz": "Carrier frequency.",
-    "correlation": "jakes, clarke, or a .npy, .mat or text file with the matrix.",
-    "variable": "Which array of a .mat or .npz file is the matrix.",
-    "sizes": "Block sizes, with --mu, in place of an antenna.",
-    "fit": "Block fit: equal or eigenvalues.",
-    "cutoff": "Block fit: one block for each eigenvalue above this.",
-    "mu": "The blocks' μ (not μ²).",
-    "users": "Users, U.",
-    "activity": "The probability that another user is active in a round.",
-    "rounds": "The most rounds for a packet, C.",
-    "threshold_db": "SIR threshold: 3, or -5,0,3, or -5:0.5:15.",
-}
-ANALYSIS = {
-    "model": "marcum, step, br-as, fpa, block or full.",
-    "method": "auto (the default), gwr or convolution.",
-    "model_nodes": "marcum and step: Laguerre nodes.",
-    "block_rtol": "block: relative error of the CDF.",
-    "samples": "full: draws of the wanted link.",
-    "rng": "full: the seed.",
-    "rtol": "auto: relative error.",
-    "order": "gwr: the odd order M.",
-    "nodes": "gwr: Laguerre nodes.",
-    "digits": "gwr: digits of the rho stage.",
-    "sampling": "gwr: common or per-k.",
-    "rho": "gwr: mpmath or compiled.",
-    "bins": "convolution: bins.",
-}
-_OWNERS = {
-    "model_nodes": ("nodes", "marcum", "step"),
-    "block_rtol": ("rtol", "block"),
-    "rtol": ("rtol", "auto"),
-    "bins": ("bins", "convolution"),
-    **{flag: (flag, "full") for flag in ("samples", "rng")},
-    **{flag: (flag, "gwr") for flag in ("order", "nodes", "digits", "sampling", "rho")},
+LISTS = (
+    "A flag marked LIST takes one value, a list such as 2,4,8, or a range start:step:stop. Whatever is not given is "
+    "as in the paper, so the activity is 0.5 here, although it is 1 in Python and in a job file."
+)
+
+
+class Flag(NamedTuple):
+    help: str
+    default: str = ""
+    """As the help shows it."""
+    takes: str = "VALUE"
+    """LIST, VALUE, or nothing for a switch."""
+
+
+class Option(NamedTuple):
+    """A flag that sets a field of some models or methods."""
+
+    field: str
+    owners: tuple[str, ...]
+    help: str
+
+
+def _shown(value: Any) -> str:
+    if value is REQUIRED:
+        return ""
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else "none" if value is None else str(value)
+
+
+def _declared(parameter: Parameter) -> Flag:
+    default = _shown(PAPER.get(parameter.name, parameter.default))
+    if parameter.name in PAPER and parameter.default not in (REQUIRED, PAPER[parameter.name]):
+        default += f" with flags, but {parameter.default:g} in Python and in a job file"
+    return Flag(parameter.help, default, "LIST" if parameter.is_axis else "VALUE")
+
+
+def _of_step(step: str) -> dict[str, Flag]:
+    return {name: _declared(parameter) for name, parameter in PARAMETERS.items() if parameter.step == step}
+
+
+OPTIONS = {
+    "model_nodes": Option("nodes", ("marcum", "step"), "Laguerre nodes."),
+    "block_rtol": Option("rtol", ("block",), "relative error of the CDF."),
+    "samples": Option("samples", ("full",), "draws of the wanted link; with none, as suits the antenna."),
+    "rng": Option("rng", ("full",), "the seed. It also seeds --simulate."),
+    "rtol": Option("rtol", ("auto",), "relative error."),
+    "order": Option("order", ("gwr",), "the odd order M."),
+    "nodes": Option("nodes", ("gwr",), "Laguerre nodes."),
+    "digits": Option("digits", ("gwr",), "digits of the rho stage."),
+    "sampling": Option("sampling", ("gwr",), "common or per-k."),
+    "rho": Option("rho", ("gwr",), "mpmath or compiled."),
+    "bins": Option("bins", ("convolution",), "bins."),
 }
 
 
-def takes(*tables: dict[str, str]) -> Callable[[Command], Command]:
-    """Show Typer some flags in place of a command's ``**flags``."""
+def _option(option: Option) -> Flag:
+    [default] = [field.default for field in dataclasses.fields(KINDS[option.owners[-1]]) if field.name == option.field]
+    return Flag(f"{' and '.join(option.owners)}: {option.help}", _shown(default))
+
+
+_ASKING = _of_step("question")
+PANELS = {
+    "Antenna": _of_step("antenna")
+    | {
+        "aperture": _declared(PARAMETERS["aperture"])._replace(default="from the length and the carrier"),
+        "length_cm": Flag("Length in centimetres, in place of --aperture.", _shown(PAPER["length_cm"]), "LIST"),
+        "carrier_ghz": Flag("Carrier frequency, for --length-cm.", _shown(PAPER["carrier_ghz"]), "LIST"),
+        "variable": Flag("Which array or sheet of the file is the matrix.", "the only one that can be"),
+        "normalize": Flag("The file holds a covariance: scale it to a unit diagonal.", takes=""),
+        "sizes": Flag("Block sizes such as 6,6,4, with --mu, in place of an antenna.", takes="SIZES"),
+    },
+    "Link": _of_step("link"),
+    "Scheme": _of_step("scheme"),
+    "Models and methods": {
+        "model": Flag("marcum, step, br-as, fpa, block or full.", _shown(PAPER["model"]), "LIST"),
+        "method": Flag("auto, gwr or convolution.", "auto", "LIST"),
+        **{name: _option(option) for name, option in OPTIONS.items()},
+    },
+    "Questions": {
+        "simulate": Flag("Also simulate the same grid, with this many packets.", takes="PACKETS"),
+        "target_outage": _ASKING["target_outage"],
+        "solve": Flag(f"What to find for --target-outage: {', '.join(UNKNOWNS)}.", "threshold_db", "NAME"),
+        "within": Flag("The range that --solve tries, for ports or aperture.", "as suits the antenna", "LEAST,MOST"),
+        "best_throughput": Flag("Find the threshold with the best throughput, under any --target-outage.", takes=""),
+        "arrival_rate": _ASKING["arrival_rate"],
+        "ergodic_rate": Flag("Find the mean of log2(1 + SIR).", takes=""),
+        "multiplexing_gain": Flag("Add the mean number of users served.", takes=""),
+        "pool": Flag("How many users the served ones are picked from.", "the users"),
+    },
+    "Simulation": {"receiver": _ASKING["receiver"]},
+}
+SCENARIO = ("Antenna", "Link", "Scheme")
+ANALYSIS = (*SCENARIO, "Models and methods", "Questions")
+PrintJob = Annotated[bool, typer.Option("--print-job", help="Print this command as a job file, and compute nothing.")]
+
+
+def _parameter(name: str, flag: Flag, panel: str) -> inspect.Parameter:
+    looks: dict[str, Any] = {"help": flag.help, "rich_help_panel": panel, "show_default": flag.default or False}
+    kind: Any = Annotated[str | None, typer.Option(metavar=flag.takes, **looks)]
+    if not flag.takes:
+        kind = Annotated[bool, typer.Option(f"--{name.replace('_', '-')}", **looks)]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None if flag.takes else False, annotation=kind
+    )
+
+
+def takes(panels: Iterable[str]) -> Callable[[Command], Command]:
+    """Show Typer some panels of flags in place of a command's ``**flags``."""
 
     def decorate(command: Command) -> Command:
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
-        for table in tables:
-            for name, text in table.items():
-                panel = "Scenario" if table is SCENARIO else "Models and methods"
-                kind = Annotated[str | None, typer.Option(help=text, metavar="", rich_help_panel=panel)]
-                own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind))
+        own += [_parameter(name, flag, panel) for panel in panels for name, flag in PANELS[panel].items()]
         command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+        command.__doc__ = f"{command.__doc__}\n\n{LISTS}"
         return command
 
     return decorate
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in flags.items() if value is not None}
-
-
-def paper_defaults(flags: dict[str, Any]) -> dict[str, Any]:
-    """The paper's set-up, with no antenna if the flags bring a matrix or blocks."""
-    base = {key: value for key, value in PAPER.items() if key not in ANTENNA_KEYS}
-    if "sizes" in flags or names_a_file(flags.get("correlation")):
-        return base
-    return dict(PAPER) if "aperture" not in flags else base | {"ports": PAPER["ports"]}
-
-
-def _names(choice: Any) -> Iterable[str]:
-    return str(choice).lower().replace("'", " ").replace(",", " ").split()
-
-
-def laid_over(base: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    """Settings with the keys of a job file, where each flag replaces what ``base`` says."""
-    settings = base | {name: value for name, value in flags.items() if name not in _OWNERS}
-    if "aperture" in flags or "length_cm" in flags:
-        for key in {"length_cm", "carrier_ghz"} - flags.keys() if "aperture" in flags else {"aperture"}:
-            settings.pop(key, None)
-    chosen = {*_names(settings.get("model")), *_names(settings.get("method", "auto"))}
-    for flag in [flag for flag in flags if flag in _OWNERS]:
-        option, *owners = _OWNERS[flag]
-        if not chosen.intersection(owners):
-            raise ValueError(f"--{flag.replace('_', '-')} is an option of {' and '.join(owners)}, which is not chosen")
-        for owner in chosen.intersection(owners):
-            others = {key: value for key, value in settings.get(owner, {}).items() if key.lower() != option}
-            settings[owner] = others | {option: flags[flag]}
-    return settings
+    return {name: value for name, value in flags.items() if value is not None and value is not False}

@@ -10,7 +10,7 @@ from .._support import checks
 from .._support.files import checked_destination
 from ..plot.files import SUFFIXES
 from ..simulation import MAX_PACKETS
-from ..sweeps.values import numbers
+from ..sweeps.jobs.values import numbers
 from .printing import print_rows, say
 
 

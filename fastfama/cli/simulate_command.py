@@ -1,64 +1,96 @@
 """``fastfama simulate``: packets counted, and printed with their intervals."""
 
-from pathlib import Path
-from typing import Annotated
+import warnings
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from .._support.files import checked_destination
-from ..plot import files as figure_files
-from ..simulation import simulate
-from ..sweeps.settings import NUMBER_KEYS, one_antenna
-from ..sweeps.values import numbers
-from .eval_command import Plot
-from .flags import SCENARIO, given, laid_over, paper_defaults, takes
+from ..sweeps.dataset import as_dataset
+from ..sweeps.grid import Grid
+from ..sweeps.layout import Results
+from ..sweeps.output import tidy_rows
+from ..sweeps.questions import Packets
+from ..sweeps.questions.packets import ESTIMATES
+from ..sweeps.runner import NOT_COMPUTED
+from ..sweeps.summary import place_of, refused
+from .drawing import Drawing, Plot, PlotAgainst
+from .flags import SCENARIO, PrintJob, given, takes
+from .job import Job
 from .printing import Format, checked_format, print_rows
 
 INTERRUPTED = 130
+_FIRST_INPUTS = ("ports", "rng", "receiver", "users", "activity", "rounds", "packets", "confidence")
 
 
-@takes(SCENARIO)
+def _send(grid: Grid, question: Packets, results: Results) -> bool:
+    """Simulate case after case, and return whether Ctrl-C ended that."""
+    layout = grid.layout
+    for number, group in enumerate(grid.groups(range(layout.groups))):
+        for case in range(number * layout.group_cases, (number + 1) * layout.group_cases):
+            part = question.blank(group, 1)
+            try:
+                interrupted = question.run(group, group.case(case), part, progress=None).interrupted
+            except ValueError as error:
+                part, interrupted = question.blank(group, 1, str(error)), False
+            except KeyboardInterrupt:
+                if case == 0:
+                    raise
+                return True
+            results.put([case], part)
+            if interrupted:
+                return True
+    return False
+
+
+def _columns(grid: Grid, question: Packets, results: Results, form: str) -> dict[str, Any]:
+    """The columns of a single run come first, and keep their places whatever else the job has."""
+    variables = grid.layout.coordinates() | grid.layout.variables(results)
+    variables |= {name: ((), np.array(getattr(question.sending, name))) for name in ("rng", "confidence")}
+    variables["packets"] = variables["packets"][0], np.nan_to_num(variables["packets"][1]).astype(int)
+    if "antenna" in grid.axes:
+        dims, labels = variables["antenna"]
+        variables["ports"] = dims, np.reshape([source.ports for source in grid.values["antenna"]], labels.shape)
+    others = [name for name in grid.axes if name not in ("antenna", "aperture") or grid.axes[name].swept]
+    shown = [name for name in ESTIMATES if form != "table" or name.startswith("outage") or "_" not in name]
+    return {name: variables[name] for name in (*_FIRST_INPUTS, *others, *shown, "resolved", "reason")}
+
+
+@takes((*SCENARIO, "Simulation"))
 def send(
-    packets: Annotated[str, typer.Option(help="The most packets to send.", metavar="")] = "1e6",
-    receiver: Annotated[str, typer.Option(help="fas, br-as or fpa.", metavar="")] = "fas",
+    packets: Annotated[str, typer.Option(help="The most packets to send, for each case.", metavar="VALUE")] = "1e6",
     rng: Annotated[
-        int | None, typer.Option(help="The seed; by default a fresh one, which is printed.", metavar="")
+        int | None, typer.Option(help="The seed.", metavar="VALUE", show_default="a fresh one, which is printed")
     ] = None,
-    rtol: Annotated[float | None, typer.Option(help="Stop at this relative standard error.", metavar="")] = None,
-    confidence: Annotated[float, typer.Option(help="Of the intervals.", metavar="")] = 0.95,
+    rtol: Annotated[float | None, typer.Option(help="Stop at this relative standard error.", metavar="VALUE")] = None,
+    confidence: Annotated[float, typer.Option(help="Of the intervals.", metavar="VALUE")] = 0.95,
     form: Format = "table",
     plot: Plot = None,
-    **flags: str | None,
+    plot_against: PlotAgainst = None,
+    print_job: PrintJob = False,
+    **flags: Any,
 ) -> None:
     """Simulate packet by packet. Ctrl-C prints what has been counted."""
-    form, chosen = checked_format(form), given(flags)
-    settings = laid_over(paper_defaults(chosen), chosen)
-    if plot:
-        checked_destination("--plot", plot, figure_files.SUFFIXES)
-    seed = int(np.random.default_rng().integers(2**32)) if rng is None else rng
-    run = simulate(
-        one_antenna(settings, Path()),
-        **{key: numbers(key, settings[key]) for key in NUMBER_KEYS},
-        packets=numbers("packets", packets),
-        receiver=receiver,
-        rng=seed,
-        rtol=rtol,
-        confidence=confidence,
-    )
-    columns = {"ports": run.antenna.ports, "rng": seed}
-    columns |= {
-        name: getattr(run, name) for name in ("receiver", "users", "activity", "rounds", "packets", "confidence")
-    }
-    columns |= {name: getattr(run, name) for name in ("threshold_db", "outage", "outage_error")}
-    for name in ("outage", "transmissions", "throughput"):
-        low, high = getattr(run, f"{name}_interval")
-        ends = {f"{name}_low": low, f"{name}_high": high} if form != "table" or name == "outage" else {}
-        columns |= {name: getattr(run, name), **ends}
-    columns["resolved"] = run.resolved
-    cells = (np.broadcast_to(column, np.size(run.outage)).tolist() for column in columns.values())
-    print_rows(list(columns), zip(*cells, strict=True), form)
-    if plot:
-        figure_files.save_figure(figure_files.panels(run, simulation=run), plot)
-    if run.interrupted:
+    form, seed = checked_format(form), int(np.random.default_rng().integers(2**32)) if rng is None else rng
+    options = {"packets": packets, "rng": seed, "confidence": confidence, "simulation_rtol": rtol}
+    job = Job.of(None, given(flags | options), with_models=False)
+    if print_job:
+        job.print()
+        return
+    grid, drawing = job.grid, Drawing.of(plot, plot_against, job) if plot else None
+    assert isinstance(grid.question, Packets)
+    job.mention_activity()
+    results = grid.layout.blank(NOT_COMPUTED)
+    interrupted, failed = _send(grid, grid.question, results), refused(results)
+    if failed.all():
+        raise ValueError(results.reason[0])
+    columns = _columns(grid, grid.question, results, form)
+    names = list(columns)[:-1]
+    rows = (row[:-1] for row in tidy_rows(columns) if row[-1] != NOT_COMPUTED)
+    print_rows(names, rows, form, inputs=names[: names.index("outage")])
+    for case in np.flatnonzero(failed).tolist():
+        warnings.warn(f"NaN {place_of(grid.layout, case)}{results.reason[case]}", stacklevel=1)
+    if drawing:
+        drawing.draw(as_dataset(grid.layout, results))
+    if interrupted:
         raise typer.Exit(INTERRUPTED)

@@ -1,5 +1,6 @@
 """What every model is. A model fills in the hooks, and the rest of the package calls the functions below."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -29,9 +30,14 @@ class Model:
         return self._family(source, counts)
 
 
+def lacking_keywords(model: Model, names: Iterable[str]) -> list[str]:
+    """Those of some link keywords that the model cannot compute with."""
+    return [name for name in names if name not in (*_EVERY_MODEL_TAKES, *model._takes)]
+
+
 def require_link(model: Model, link: Link) -> None:
     """Refuse a link that the model lacks."""
-    if lacking := [name for name in link.changes() if name not in (*_EVERY_MODEL_TAKES, *model._takes)]:
+    if lacking := lacking_keywords(model, link.changes()):
         raise ValueError(
             f"model {model.name!r} does not take {' or '.join(lacking)}: use the model 'block', or 'full' for the "
             "real channel"

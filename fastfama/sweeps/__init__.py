@@ -1,31 +1,21 @@
 """Parameter sweeps: a grid of results, computed once and never lost."""
 
 import os
-import warnings
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._support import checks
-from .._version import __version__
-from .dataset import as_dataset
-from .grid import Grid
-from .layout import Layout, Results
+from .._support.files import user_path
+from . import history
+from .batch import merged, run_batch
+from .grid import Grid, solution_grid
 from .output import save
-from .runner import NOT_COMPUTED, checked_shard, load, run, shard_of, summary
-from .store import Store
+from .questions import Curves, Sending
 
 if TYPE_CHECKING:
     import xarray
 
-__all__ = ["merge", "save", "sweep"]
+__all__ = ["merge", "save", "solve", "sweep"]
 
-_SHARDS_NAMED = 50
-
-
-def _finish(layout: Layout, results: Results, versions: set[str]) -> "xarray.Dataset":
-    if warning := summary(results):
-        warnings.warn(warning, stacklevel=3)
-    return as_dataset(layout, results, versions)
+_HOW_TO_RUN = ("store", "workers", "executor", "shard", "progress")
 
 
 def sweep(
@@ -35,7 +25,7 @@ def sweep(
     users: Any,
     activity: Any = 1.0,
     rounds: Any,
-    threshold_db: Any,
+    threshold_db: Any = None,
     model: Any,
     method: Any = "auto",
     store: str | os.PathLike[str] | None = None,
@@ -48,12 +38,25 @@ def sweep(
     mu: float | None = None,
     shard: tuple[int, int] | None = None,
     progress: bool | None = None,
+    snr_db: Any = None,
+    nakagami_m: Any = 1,
+    rice_k: Any = 0,
+    transmit_antennas: Any = 1,
+    interferer_db: Any = 0,
+    switching: Any = "slow",
+    combining: Any = "chase",
+    blocklength: Any = None,
+    rate: Any = None,
+    packets: int | None = None,
+    rng: Any = 0,
+    confidence: float = 0.95,
 ) -> "xarray.Dataset":
-    """``harq`` over a grid. Each of the first eight arguments that is a sequence becomes a dimension.
+    """``harq`` over a grid. Each keyword of ``round_sir`` or ``harq`` that is a sequence becomes a dimension.
 
-    ``ports`` and ``aperture`` make linear antennas with ``correlation``. In their place, ``antenna`` is
-    an ``Antenna`` or ``Blocks``, a list of them, or a dict that names them. ``fit``, ``cutoff`` and ``mu``
-    go to ``Antenna.blocks``.
+    ``ports`` and ``aperture`` make linear antennas with ``correlation``, and may be sequences too. In their
+    place, ``antenna`` is an ``Antenna`` or ``Blocks``, a list of them, or a dict that names them. ``fit``,
+    ``cutoff`` and ``mu`` go to ``Antenna.blocks``. With ``packets``, the same grid is also simulated, from
+    the seed ``rng``, into variables whose names start with ``simulated_``.
 
     ``store`` is a folder that keeps each finished chunk, so the same call resumes after any stop.
     ``workers`` limits the threads. ``executor`` is a ``concurrent.futures.Executor`` or a Dask ``Client``,
@@ -64,36 +67,30 @@ def sweep(
     >>> dict(data.outage.sizes)
     {'users': 2, 'threshold_db': 3}
     """
-    grid = Grid(
-        antenna=antenna, ports=ports, aperture=aperture, users=users, activity=activity, rounds=rounds,
-        threshold_db=threshold_db, model=model, method=method, correlation=correlation, fit=fit, cutoff=cutoff, mu=mu,
-    )  # fmt: skip
-    workers = None if workers is None else checks.whole("workers", workers, 1, 10**6)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(
-            f"executor must be a concurrent.futures.Executor or a Dask Client, not {checks.shown(executor)}"
-        )
-    if shard is not None:
-        shard = checked_shard(shard)
-        if store is None:
-            raise ValueError("shard needs a store, where the shards meet")
-    opened = None if store is None else Store.for_job(Path(store), grid.layout)
-    if opened and shard:
-        opened.note_shards(shard[1])
-    results = run(grid, opened, workers=workers, executor=executor, shard=shard, progress=progress)
-    return _finish(grid.layout, results, {__version__, *(opened.versions if opened else ())})
+    arguments = dict(locals())
+    options = {name: arguments.pop(name) for name in _HOW_TO_RUN}
+    sending = [arguments.pop(name) for name in ("packets", "rng", "confidence")]
+    return run_batch(Grid(Curves(None if packets is None else Sending.of(*sending)), **arguments), **options)
+
+
+def solve(
+    unknown: str, *, outage: Any, within: tuple[float, float] | None = None, **sweep_keywords: Any
+) -> "xarray.Dataset":
+    """The most demanding value of one keyword whose outage is at most ``outage``, as the variable ``unknown``.
+
+    That is the largest "threshold_db", "rate", "users" or "activity", or the smallest "snr_db", "rounds",
+    "ports" or "aperture". The other keywords are those of ``sweep``, and sequences become dimensions; a
+    sequence of targets becomes ``target_outage``. ``within`` is the least and the most ports or aperture
+    to try. A target out of reach gives NaN, and ``reason`` has the best outage there is.
+
+    >>> scenario = dict(ports=128, aperture=3.5, activity=0.5, rounds=4, threshold_db=0, model="br-as")
+    >>> int(solve("users", outage=1e-5, **scenario).users)
+    9
+    """
+    options = {name: sweep_keywords.pop(name) for name in _HOW_TO_RUN if name in sweep_keywords}
+    return run_batch(solution_grid(unknown, outage, within, sweep_keywords), **options)
 
 
 def merge(store: str | os.PathLike[str]) -> "xarray.Dataset":
     """The whole sweep from its store, with nothing computed. An error names any shards that are missing."""
-    opened = Store.existing(Path(store))
-    results = opened.layout.blank(NOT_COMPUTED)
-    if missing := load(opened, results):
-        advice = "run the sweep again to finish it"
-        if count := opened.shard_count():
-            shards = sorted({shard_of(chunk, count) for chunk in missing})
-            names = [f"{shard}/{count}" + f" (or 0/{count})" * (shard == count) for shard in shards[:_SHARDS_NAMED]]
-            advice = f"the missing shards are {', '.join(names)}" + ", and more" * (len(shards) > len(names))
-        raise ValueError(f"store {store} lacks {len(missing):,} of its {opened.layout.chunks:,} chunks: {advice}")
-    opened.sweep_up()
-    return _finish(opened.layout, results, opened.versions)
+    return merged(history.latest(user_path(store)))

@@ -1,7 +1,13 @@
-"""A sweep's shape, and its results, from its description alone: what a store needs to be read back."""
+"""A sweep's shape, and its results, from its description alone: what a store needs to be read back.
 
+Axes are of three kinds. A *group* is one antenna, model and method. A *case* is one link and scheme within
+a group. A case's *curve* has all its rounds and thresholds, since one accumulation gives them all.
+"""
+
+import hashlib
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,120 +15,164 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfama_kernels.compiler.jit import Floats
-
+GROUP_AXES = ("antenna", "ports", "aperture", "model", "method", "receiver")
+CURVE_AXES = ("rounds", "threshold_db", "rate")
 METRICS = ("outage", "outage_error", "transmissions", "throughput")
-INNER = ("users", "activity", "rounds", "threshold_db")
-"""The axes inside a group. A law is one pair of users and activity, and has all rounds and thresholds."""
-UNITS = {
-    "aperture": "wavelengths",
-    "threshold_db": "dB",
-    "outage": "1",
-    "outage_error": "1",
-    "transmissions": "rounds",
-    "throughput": "bit/s/Hz",
-}
-_MOST_LAWS = 32
-_MOST_POINTS = 2**18
+QUANTITIES = (*METRICS, "resolved", "transmissions_resolved", "throughput_resolved")
+"""What a plain sweep gives. A job with other results, or another curve, lists its own."""
+_MOST_POINTS = 2**18  # in a chunk
 
 Variables = dict[str, tuple[tuple[str, ...], NDArray]]
 """Named arrays with the names of their axes, as xarray takes them."""
+Cases = Sequence[int] | NDArray[np.intp]
+
+
+def is_flag(quantity: str) -> bool:
+    """Whether a quantity is true or false, and not a number."""
+    return quantity.endswith(("resolved", "stable"))
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """The results of consecutive laws."""
+    """The results of some cases, which lie along the first axis of every array."""
 
-    values: Floats
-    """(laws, metrics, rounds, thresholds)"""
-    resolved: NDArray[np.bool_]
-    """(laws, rounds, thresholds)"""
-    notes: NDArray[Any]
-    """(laws, 3): why a law has no values, why its model may not hold, and why it is not all resolved."""
-
-    @classmethod
-    def missing(cls, laws: int, rounds: int, thresholds: int, reason: str) -> "Results":
-        notes = np.full((laws, 3), "", object)
-        notes[:, 0] = reason
-        shape = laws, len(METRICS), rounds, thresholds
-        return cls(np.full(shape, math.nan), np.zeros((laws, rounds, thresholds), bool), notes)
+    values: dict[str, NDArray]
+    """Each quantity, as (cases, *curve)."""
+    reason: NDArray
+    """Why a case has no answer; empty if it has one."""
+    validity_warning: NDArray
+    """Why its model may not hold."""
+    accuracy_warning: NDArray
+    """Why it is not all resolved."""
 
     @classmethod
-    def joined(cls, parts: "list[Results]") -> "Results":
-        return cls(
-            *(np.concatenate([getattr(part, name) for part in parts]) for name in ("values", "resolved", "notes"))
-        )
+    def blank(cls, quantities: Sequence[str], shape: tuple[int, ...], reason: str = "") -> "Results":
+        values = {name: np.zeros(shape, bool) if is_flag(name) else np.full(shape, math.nan) for name in quantities}
+        return cls(values, *(np.full(shape[0], text, object) for text in (reason, "", "")))
 
-    def put(self, laws: range, part: "Results") -> None:
-        at = slice(laws.start, laws.stop)
-        self.values[at], self.resolved[at], self.notes[at] = part.values, part.resolved, part.notes
+    @property
+    def notes(self) -> tuple[NDArray, NDArray, NDArray]:
+        return self.reason, self.validity_warning, self.accuracy_warning
+
+    def put(self, cases: Cases, part: "Results") -> None:
+        at = np.asarray(cases, np.intp)
+        for name, array in self.values.items():
+            array[at] = part.values[name]
+        for ours, theirs in zip(self.notes, part.notes, strict=True):
+            ours[at] = theirs
+
+    def take(self, cases: Cases) -> "Results":
+        at = np.asarray(cases, np.intp)
+        return Results({name: array[at] for name, array in self.values.items()}, *(notes[at] for notes in self.notes))
 
 
-@dataclass(frozen=True)
+def digest_of(description: Any) -> str:
+    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
 class Layout:
-    """Laws are numbered group by group, where a group is one antenna, model and method."""
+    """Cases are numbered group by group, and a chunk holds consecutive cases of one group."""
 
     job: dict[str, Any]
-    """``axes``, each with ``name``, ``swept``, ``labels`` and perhaps ``details``; and ``settings``."""
-    laws_per_chunk: int
+    """JSON: ``axes``, each with ``name``, ``swept``, ``labels`` and perhaps ``details``; ``settings``; and perhaps
+    ``question``, with its ``name``, its ``quantities`` and the names of its ``curve`` axes."""
+    cases_per_chunk: int
 
     @classmethod
-    def of(cls, job: dict[str, Any]) -> "Layout":
-        job = json.loads(json.dumps(job))
-        sizes = cls(job, 1).sizes
-        return cls(job, min(max(_MOST_POINTS // (sizes["rounds"] * sizes["threshold_db"]), 1), _MOST_LAWS))
+    def of(cls, job: dict[str, Any], most_cases: int) -> "Layout":
+        return cls(job, min(max(_MOST_POINTS // math.prod(cls(job, 1).curve_sizes.values()), 1), most_cases))
 
     @cached_property
-    def sizes(self) -> dict[str, int]:
-        """Every axis, in the order of the results' memory."""
-        sizes = {axis["name"]: len(axis["labels"]) for axis in self.job["axes"]}
-        return {name: sizes[name] for name in [*(name for name in sizes if name not in INNER), *INNER]}
+    def job_digest(self) -> str:
+        return digest_of(self.job)
+
+    @property
+    def quantities(self) -> Sequence[str]:
+        return self.job.get("question", {}).get("quantities", QUANTITIES)
+
+    def _sizes(self, names: Sequence[str]) -> dict[str, int]:
+        return {axis["name"]: len(axis["labels"]) for axis in self.job["axes"] if axis["name"] in names}
+
+    @cached_property
+    def group_sizes(self) -> dict[str, int]:
+        return self._sizes(GROUP_AXES)
+
+    @cached_property
+    def curve_sizes(self) -> dict[str, int]:
+        return self._sizes(self.job.get("question", {}).get("curve", CURVE_AXES))
+
+    @cached_property
+    def case_sizes(self) -> dict[str, int]:
+        others = self.group_sizes | self.curve_sizes
+        return self._sizes([axis["name"] for axis in self.job["axes"] if axis["name"] not in others])
+
+    @cached_property
+    def group_cases(self) -> int:
+        return math.prod(self.case_sizes.values())
+
+    @property
+    def groups(self) -> int:
+        return math.prod(self.group_sizes.values())
+
+    @property
+    def cases(self) -> int:
+        return self.groups * self.group_cases
 
     @property
     def points(self) -> int:
-        return math.prod(self.sizes.values())
+        return self.cases * math.prod(self.curve_sizes.values())
 
-    @property
-    def group_laws(self) -> int:
-        return self.sizes["users"] * self.sizes["activity"]
-
-    @property
-    def laws(self) -> int:
-        return self.points // (self.sizes["rounds"] * self.sizes["threshold_db"])
+    @cached_property
+    def _group_chunks(self) -> int:
+        return math.ceil(self.group_cases / self.cases_per_chunk)
 
     @property
     def chunks(self) -> int:
-        return self.laws // self.group_laws * math.ceil(self.group_laws / self.laws_per_chunk)
+        return self.groups * self._group_chunks
 
-    def chunk_laws(self, chunk: int) -> range:
-        group, part = divmod(chunk, math.ceil(self.group_laws / self.laws_per_chunk))
-        whole = range(group * self.group_laws, (group + 1) * self.group_laws)
-        return whole[part * self.laws_per_chunk : (part + 1) * self.laws_per_chunk]
+    def chunk_cases(self, chunk: int) -> range:
+        group, part = divmod(chunk, self._group_chunks)
+        whole = range(group * self.group_cases, (group + 1) * self.group_cases)
+        return whole[part * self.cases_per_chunk : (part + 1) * self.cases_per_chunk]
+
+    def chunks_of(self, cases: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The chunk that holds each case."""
+        group, place = np.divmod(cases, self.group_cases)
+        return group * self._group_chunks + place // self.cases_per_chunk
 
     def blank(self, reason: str) -> Results:
-        return Results.missing(self.laws, self.sizes["rounds"], self.sizes["threshold_db"], reason)
+        return Results.blank(self.quantities, (self.cases, *self.curve_sizes.values()), reason)
+
+    def labels_of(self, case: int) -> dict[str, Any]:
+        """A case's place on each swept axis."""
+        sizes = self.group_sizes | self.case_sizes
+        place = dict(zip(sizes, np.unravel_index(case, tuple(sizes.values())), strict=True))
+        swept = [axis for axis in self.job["axes"] if axis["swept"] and axis["name"] in place]
+        return {axis["name"]: axis["labels"][place[axis["name"]]] for axis in swept}
 
     def coordinates(self) -> Variables:
-        return {
-            axis["name"]: ((axis["name"],), np.array(axis["labels"]))
-            if axis["swept"]
-            else ((), np.array(axis["labels"][0]))
-            for axis in self.job["axes"]
-        }
+        """None, as in ``snr_db=[None, 10]``, becomes NaN."""
+        found: Variables = {}
+        for axis in self.job["axes"]:
+            labels = np.array([math.nan if label is None else label for label in axis["labels"]])
+            found[axis["name"]] = ((axis["name"],), labels) if axis["swept"] else ((), labels.reshape(()))
+        return found
 
     def variables(self, results: Results) -> Variables:
         """The results on the swept axes, in the order of the arguments."""
         swept = [axis["name"] for axis in self.job["axes"] if axis["swept"]]
+        per_case = self.group_sizes | self.case_sizes
 
-        def labelled(array: NDArray, per_law: bool = False) -> tuple[tuple[str, ...], NDArray]:
-            stored = [name for name in list(self.sizes)[: -2 if per_law else None] if name in swept]
+        def labelled(array: NDArray, sizes: dict[str, int]) -> tuple[tuple[str, ...], NDArray]:
+            stored = [name for name in sizes if name in swept]
             dims = tuple(name for name in swept if name in stored)
-            shaped = array.reshape([self.sizes[name] for name in stored])
-            return dims, shaped.transpose([stored.index(name) for name in dims])
+            return dims, array.reshape([sizes[name] for name in stored]).transpose([stored.index(dim) for dim in dims])
 
-        return {
-            **{name: labelled(results.values[:, at]) for at, name in enumerate(METRICS)},
-            "resolved": labelled(results.resolved),
-            "reason": labelled(results.notes[:, 0], per_law=True),
-            "warning": labelled(results.notes[:, 1], per_law=True),
-        }
+        values = [(name, labelled(array, per_case | self.curve_sizes)) for name, array in results.values.items()]
+        notes = [
+            ("reason", labelled(results.reason, per_case)),
+            ("warning", labelled(results.validity_warning, per_case)),
+        ]
+        after = list(results.values).index("resolved") + 1  # where the first result files have them
+        return dict(values[:after] + notes + values[after:])

@@ -1,8 +1,8 @@
 """A folder of finished chunks, which outlives any crash. ``docs/sweeps.md`` gives the format."""
 
-import dataclasses
 import hashlib
 import json
+import math
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -12,15 +12,19 @@ import numpy as np
 
 from .._support.files import PARTIAL_SUFFIX, whole_file
 from .._version import __version__
-from .layout import METRICS, Layout, Results
+from .layout import Layout, Results, digest_of, is_flag
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "fastfama-store.json"
 _DIGEST_BYTES = 32
 
 
+class OtherJob(ValueError):
+    """The store holds a different job, or one that this version cannot read."""
+
+
 def _digest(layout: Layout) -> str:
-    return hashlib.sha256(json.dumps([layout.job, layout.laws_per_chunk], sort_keys=True).encode()).hexdigest()
+    return digest_of([layout.job, layout.cases_per_chunk])
 
 
 def _read_chunk(path: Path) -> tuple[dict[str, Any], bytes] | None:
@@ -36,83 +40,106 @@ def _read_chunk(path: Path) -> tuple[dict[str, Any], bytes] | None:
     return json.loads(header), arrays
 
 
-def _read_manifest(folder: Path) -> Layout | None:
-    """None if it is missing or damaged."""
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-        version = manifest["format_version"]
-        layout = Layout(manifest["job"], manifest["laws_per_chunk"]) if version == FORMAT_VERSION else None
-        if layout and _digest(layout) != manifest["digest"]:
-            return None
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
-        return None
-    if layout is None:
-        raise ValueError(
-            f"store {folder} has the format version {version}, and this fastfama reads {FORMAT_VERSION}: upgrade it"
-        )
-    return layout
-
-
 def _differences(ours: dict[str, Any], theirs: dict[str, Any]) -> str:
-    first, second = ({axis["name"]: axis for axis in job["axes"]} | job["settings"] for job in (ours, theirs))
-    return ", ".join(name for name in first | second if first.get(name) != second.get(name))
+    first, second = (
+        {axis["name"]: axis for axis in job["axes"]} | job["settings"] | {"the question": job.get("question")}
+        for job in (ours, theirs)
+    )
+    return ", ".join(name for name in first | second if digest_of(first.get(name)) != digest_of(second.get(name)))
+
+
+def _refusal(folder: Path, detail: str) -> OtherJob:
+    return OtherJob(
+        f"store {folder} belongs to a different job{detail}, and is left as it is: "
+        "name another folder, or delete this one if you no longer need it"
+    )
 
 
 class Store:
-    def __init__(self, folder: Path, layout: Layout) -> None:
-        self.folder, self.layout, self._job = folder, layout, _digest(layout)
+    def __init__(self, folder: Path, layout: Layout, format_version: int) -> None:
+        self.folder, self.layout, self.format_version, self._job = folder, layout, format_version, _digest(layout)
         self.versions: set[str] = set()
-        """Of fastfama, in the chunks that were loaded."""
+        """Of fastfama, in the results that were loaded."""
+
+    @classmethod
+    def found_in(cls, folder: Path) -> "Store | None":
+        """None if the manifest is missing or damaged."""
+        try:
+            manifest = json.loads((folder / MANIFEST).read_bytes())
+            if (version := manifest["format_version"]) in range(1, FORMAT_VERSION + 1):
+                layout = Layout(manifest["job"], manifest["laws_per_chunk"])
+                return cls(folder, layout, version) if _digest(layout) == manifest["digest"] else None
+        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+            return None
+        raise OtherJob(
+            f"store {folder} has the format version {version}, and this fastfama reads up to {FORMAT_VERSION}: "
+            "upgrade it"
+        )
 
     @classmethod
     def existing(cls, folder: Path) -> "Store":
-        if (layout := _read_manifest(folder)) is None:
+        if (store := cls.found_in(folder)) is None:
             raise ValueError(f"store {folder} has no readable {MANIFEST}: no part of the sweep has run there")
-        return cls(folder, layout)
+        return store
+
+    @classmethod
+    def check(cls, folder: Path, layout: Layout) -> "Store | None":
+        """The job's store, if it is there. This refuses what ``for_job`` would, and writes nothing."""
+        nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+        if not nearest.is_dir():
+            raise ValueError(f"store {folder} must be a folder, and {nearest} is a file")
+        if (store := cls.found_in(folder)) is None:  # then the chunks say whose store this is
+            owners = {chunk[0]["job"] for path in folder.glob("*.chunk") if (chunk := _read_chunk(path))}
+            if owners - {_digest(layout)}:
+                raise _refusal(folder, "")
+        elif store.layout.job_digest != layout.job_digest:
+            raise _refusal(folder, f" (it differs in {_differences(layout.job, store.layout.job)})")
+        return store
 
     @classmethod
     def for_job(cls, folder: Path, layout: Layout) -> "Store":
         """Open the job's store, or make it. Another job's store is refused and left as it is."""
-        if folder.exists() and not folder.is_dir():
-            raise ValueError(f"store {folder} is a file, and must be a folder")
         present = (folder / MANIFEST).exists()
-        if _read_manifest(folder) is None:
-            # With no sound manifest, the chunks say whose store this is.
-            owners = {chunk[0]["job"] for path in folder.glob("*.chunk") if (chunk := _read_chunk(path))}
-            if owners - {_digest(layout)}:
-                raise ValueError(f"store {folder} holds chunks of a different job: use another folder")
+        if cls.check(folder, layout) is None:
             folder.mkdir(parents=True, exist_ok=True)
-            manifest = {"format_version": FORMAT_VERSION, "digest": _digest(layout)} | dataclasses.asdict(layout)
+            manifest = {
+                "format_version": FORMAT_VERSION,
+                "digest": _digest(layout),
+                "job": layout.job,
+                "laws_per_chunk": layout.cases_per_chunk,
+            }
             with whole_file(folder / MANIFEST, replace=present) as partial:
                 partial.write_text(json.dumps(manifest), encoding="utf-8")
-        return cls.existing(folder).require(layout)
-
-    def require(self, layout: Layout) -> "Store":
-        if self.layout.job != layout.job:
-            raise ValueError(
-                f"store {self.folder} belongs to a different job (it differs in "
-                f"{_differences(layout.job, self.layout.job)}): use another folder"
-            )
-        return self
+        return cls.check(folder, layout) or cls.existing(folder)  # another process may have been first
 
     def _path(self, chunk: int) -> Path:
         return self.folder / f"{chunk:08d}.chunk"
+
+    def _numbers_and_flags(self) -> tuple[list[str], list[str]]:
+        names = self.layout.quantities
+        return [name for name in names if not is_flag(name)], [name for name in names if is_flag(name)]
 
     def load(self, chunk: int) -> Results | None:
         found = _read_chunk(self._path(chunk))
         if found is None or (found[0]["job"], found[0]["chunk"]) != (self._job, chunk):
             return None
-        (header, arrays), sizes = found, self.layout.sizes
-        shape = len(header["notes"]), len(METRICS), sizes["rounds"], sizes["threshold_db"]
-        values = np.frombuffer(arrays, "<f8", np.prod(shape)).reshape(shape)
-        resolved = np.frombuffer(arrays, bool, offset=values.nbytes).reshape(values[:, 0].shape)
-        self.versions.add(header["fastfama_version"])
-        return Results(values, resolved, np.array(header["notes"], object))
+        (header, arrays), (numbers, flags) = found, self._numbers_and_flags()
+        cases, curve = len(header["notes"]), tuple(self.layout.curve_sizes.values())
+        floats = np.frombuffer(arrays, "<f8", cases * len(numbers) * math.prod(curve)).reshape(cases, -1, *curve)
+        bools = np.frombuffer(arrays, bool, offset=floats.nbytes).reshape(-1, cases, *curve)
+        bools = np.broadcast_to(bools, (len(flags), cases, *curve))  # format 1 has one flag for all three metrics
+        self.versions.update(header["fastfama_version"].split(", "))
+        values = dict(zip(numbers, floats.swapaxes(0, 1), strict=True)) | dict(zip(flags, bools, strict=True))
+        return Results(values, *np.array(header["notes"], object).T)
 
-    def save(self, chunk: int, results: Results) -> None:
-        header = {"job": self._job, "chunk": chunk, "fastfama_version": __version__, "notes": results.notes.tolist()}
-        arrays = results.values.astype("<f8").tobytes() + results.resolved.tobytes()
-        body = json.dumps(header).encode() + b"\n" + arrays
+    def save(self, chunk: int, results: Results, versions: set[str]) -> None:
+        """``versions`` are those that computed any results taken over from another store."""
+        notes, (numbers, flags) = list(zip(*results.notes, strict=True)), self._numbers_and_flags()
+        stamp = ", ".join(sorted({__version__, *versions}))
+        header = {"job": self._job, "chunk": chunk, "fastfama_version": stamp, "notes": notes}
+        floats = np.stack([results.values[name] for name in numbers], axis=1).astype("<f8")
+        bools = np.array([results.values[name] for name in (["resolved"] if self.format_version == 1 else flags)])
+        body = json.dumps(header).encode() + b"\n" + floats.tobytes() + bools.tobytes()
         try:
             with whole_file(self._path(chunk)) as partial:
                 partial.write_bytes(body + hashlib.sha256(body).digest())

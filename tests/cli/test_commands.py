@@ -7,23 +7,10 @@ import pytest
 import xarray
 
 import fastfama as ff
-from fastfama.cli import main
 from tests.helpers import ROOT, assert_relative, quietly
 from tests.oracles import APERTURE, DATA, read_rows
 
 pytestmark = pytest.mark.filterwarnings("default::fastfama.AccuracyWarning", "default::fastfama.ValidityWarning")
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        assert main(line.split()) == status
-        out, err = capsys.readouterr()
-        return out, "".join(line for line in err.splitlines(keepends=True) if "compiling" not in line)
-
-    return run
 
 
 def test_eval_with_no_flags_shows_the_papers_four_models(command):
@@ -103,21 +90,33 @@ def test_simulate_repeats_from_its_printed_seed(command, antenna, tmp_path):
         ("eval --model stp", "'step'"),
         ("eval --method gwr --order 12", "odd"),
         ("eval --order 11", "not chosen"),
-        ("eval --ports 8", "too sparse"),
+        ("eval --ports 8 --model step,block", "too sparse"),
         ("eval --aperture 2 --length-cm 3", "either aperture"),
         ("eval --correlation missing.csv", "missing.csv"),
         ("eval --format xml", "format"),
         ("eval --target-outage 2", "target_outage"),
         ("eval --user 3", "--users"),
         ("eval --plot a.doc", ".png"),
-        ("simulate --users 2,3", "users"),
-        ("simulate --ports 8,9", "one value"),
+        ("eval --rate 1 --threshold-db 0", "not both"),
+        ("eval --model step --snr-db 10", "'block'"),
+        ("eval --nakagami-m 0.2", "nakagami_m"),
+        ("eval --snr-db 0:50:150", "snr_db"),
+        ("eval --target-outage 1e-3 --solve users --users 4", "users is given"),
+        ("eval --target-outage 1e-3 --threshold-db 4", "threshold_db is given"),
+        ("eval --solve users", "target_outage"),
+        ("eval --target-outage 1e-3 --solve user", "did you mean 'users'"),
+        ("eval --ergodic-rate --best-throughput", "one question"),
+        ("eval --ergodic-rate --rounds 3", "no part"),
+        ("eval --arrival-rate 0.1 --simulate 100", "no part"),
+        ("simulate --users 0,3", "users"),
+        ("simulate --nakagami-m 1.5", "whole"),
+        ("sweep -o a.nc --store a.nc", "in the way"),
         ("sweep", "--output"),
         ("sweep -o a.xlsx", ".nc"),
         ("sweep missing.toml -o a.nc", "missing.toml"),
         ("sweep -o a.nc --shard 3", "I/N"),
         ("sweep -o a.nc --merge", "no part of the sweep"),
-        ("sweep -o a.nc --users 2:40 --plot a.png", "curves"),
+        ("sweep -o a.nc --users 2:40 --threshold-db 0:9 --plot a.png", "curves"),
         ("sweep --users 2:1000 --threshold-db 0:0.001:99 --dry-run", "395,607,996 points"),
     ],
 )
@@ -142,7 +141,6 @@ def test_a_job_file_with_an_override_a_store_and_a_plot(command, tmp_path):
         )
     xarray.testing.assert_identical(xarray.load_dataset("out/a.nc"), truth)
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
-    assert "different job" in command(f"sweep {job} -o out/a.nc", status=2)[1]
 
 
 def test_shards_and_their_merge(command, tmp_path):

@@ -2,9 +2,9 @@ import pytest
 
 import fastfama as ff
 from fastfama.sweeps.grid import Grid
-from fastfama.sweeps.job_file import JobFile
-from fastfama.sweeps.settings import sweep_arguments
-from fastfama.sweeps.values import numbers
+from fastfama.sweeps.jobs.file import JobFile
+from fastfama.sweeps.jobs.settings import sweep_arguments
+from fastfama.sweeps.jobs.values import numbers
 from tests.helpers import ROOT
 
 JOB = """# Étude: rounds = 9
@@ -22,7 +22,6 @@ MEANING = {
     "ports": [48, 64],
     "aperture": 3.5,
     "users": [2, 3, 4],
-    "activity": 1,
     "rounds": 3,
     "threshold_db": [-1.5, 0, 2, 4],
     "model": [ff.Step(), ff.Marcum(nodes=(20, 10))],

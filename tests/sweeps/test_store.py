@@ -94,8 +94,8 @@ def test_a_store_of_format_1_opens_whole_and_a_newer_one_is_refused(tmp_path):
         data.outage.sel(users=2, rounds=1, ports=64), 1 - 1 / (1 + 10 ** (data.threshold_db / 10)), rtol=1e-14
     )
     np.testing.assert_array_equal(ff.sweeps.merge(folder).throughput, data.throughput)
-    (folder / "fastfama-store.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(ValueError, match="format version 2"):
+    (folder / "fastfama-store.json").write_text(json.dumps({"format_version": 3}))
+    with pytest.raises(ValueError, match="format version 3"):
         ff.sweep(**SMALL, model="fpa", store=folder)
 
 

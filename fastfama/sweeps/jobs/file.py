@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._support.files import UNREADABLE, decode, read_bytes
-from .settings import JOB_KEYS, KeyFault, known_keys
+from ..._support.files import UNREADABLE, decode, read_bytes
+from .keys import JOB_KEYS, KeyFault, known_keys
 
 _LARGEST_FILE = 2**26
 _COMMENT = re.compile(r"""^((?:[^#"'\n]|"(?:\\.|[^"\\\n])*"|'[^'\n]*')*)#.*""", re.MULTILINE)

@@ -1,10 +1,12 @@
 """Numbers, lists and MATLAB's inclusive ranges, from text."""
 
+import math
 import re
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from .._support import checks
+from ..._support import checks
+from ...parameters import Parameter
 
 
 def _decimal(name: str, word: str, text: str) -> Decimal:
@@ -77,3 +79,29 @@ def numbers(name: str, given: Any) -> Any:
         for item in items
         for value in (_range(name, item) if ":" in item else [_plain(_decimal(name, item, given))])
     ]
+
+
+def values_of(parameter: Parameter, given: Any) -> Any:
+    """``numbers`` for a keyword, which may also take words, "none" or "inf"."""
+    if isinstance(given, list):
+        parts = (values_of(parameter, part) if isinstance(part, str) else [part] for part in given)
+        return [value for part in parts for value in (part if isinstance(part, list) else [part])]
+    if not isinstance(given, str):
+        return given
+    items = words(given)
+    if parameter.kind == "word":
+        return items if len(items) > 1 else items[0]
+    special = {"none": None, "inf": math.inf, "+inf": math.inf} if parameter.absent else {}
+    if not any(item.lower() in special for item in items):
+        return numbers(parameter.name, given)
+    return special[items[0].lower()] if len(items) == 1 else values_of(parameter, items)
+
+
+def listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def truth(name: str, given: Any) -> bool:
+    if not isinstance(given, bool):
+        raise ValueError(f"{name} must be true or false, with no quotes, not {checks.shown(given)}")
+    return given

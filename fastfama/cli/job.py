@@ -1,0 +1,126 @@
+"""A command's job: its flags, laid over a job file or over the paper's set-up."""
+
+import contextlib
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._paper import PAPER
+from .._support.files import checked_destination, refuse_to_replace, user_path
+from ..models import MODELS
+from ..models.base import lacking_keywords
+from ..parameters import PARAMETERS, LinkKeywords, names_of
+from ..sweeps.grid import Grid
+from ..sweeps.jobs.antennas import matrix_files, names_a_file
+from ..sweeps.jobs.file import JobFile
+from ..sweeps.jobs.keys import ANTENNA_KEYS
+from ..sweeps.jobs.settings import grid_of, question_name, unknown_of
+from ..sweeps.jobs.values import listed, values_of
+from ..sweeps.jobs.writing import job_text
+from ..sweeps.questions import BestThroughput, ErgodicRate, SteadyState
+from .flags import OPTIONS
+from .printing import say
+
+_LENGTH = ("length_cm", "carrier_ghz")
+_REPLACES = {
+    "aperture": _LENGTH,
+    "length_cm": ("aperture",),
+    "rate": ("threshold_db",),
+    "threshold_db": ("rate",),
+    "simulate": ("packets",),
+}
+"""A flag also takes the place of the keys that say the same thing in another way."""
+_MODELS_OF_ANY_LINK = ["block", "br-as", "fpa"]
+
+
+def _answered(flags: dict[str, Any]) -> set[str]:
+    """The keys that the flags' question finds or has no use for."""
+    name = question_name(flags | {"model": ""})
+    found = {
+        "solve": [unknown_of(flags)],
+        BestThroughput.name: ["threshold_db"],
+        SteadyState.name: ["activity"],
+        ErgodicRate.name: ["threshold_db", "rounds"],
+    }.get(name, [])
+    return {*found, *(other for key in found for other in _REPLACES.get(key, ()))}
+
+
+def _default_models(flags: dict[str, Any]) -> list[str]:
+    """The paper's, unless the link is one that they lack."""
+    changed = [
+        name
+        for name in names_of(LinkKeywords)
+        if name in flags and listed(values_of(PARAMETERS[name], flags[name])) != [PARAMETERS[name].default]
+    ]
+    lacking = lacking_keywords(MODELS[PAPER["model"][0]](), [*changed, *_answered(flags) & {"snr_db"}])
+    return _MODELS_OF_ANY_LINK if lacking else PAPER["model"]
+
+
+def _paper_defaults(flags: dict[str, Any]) -> dict[str, Any]:
+    """The paper's set-up, with no antenna if the flags bring a matrix or blocks."""
+    has_ports = "sizes" in flags or names_a_file(flags.get("correlation"))
+    defaults = PAPER | {"model": _default_models(flags)}
+    return {key: value for key, value in defaults.items() if not (has_ports and key in ANTENNA_KEYS)}
+
+
+def _names(choice: Any) -> Iterable[str]:
+    return str(choice).lower().replace("'", " ").replace(",", " ").replace(";", " ").split()
+
+
+def _laid_over(base: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """Settings with the keys of a job file, where each flag replaces what ``base`` says."""
+    replaced = {key for flag in flags for key in _REPLACES.get(flag, ())} | _answered(flags)
+    settings = {key: value for key, value in base.items() if key not in replaced}
+    settings |= {name: value for name, value in flags.items() if name not in OPTIONS}
+    chosen = {*_names(settings.get("model")), *_names(settings.get("method", "auto"))}
+    for flag in [flag for flag in flags if flag in OPTIONS]:
+        field, owners, _ = OPTIONS[flag]
+        if flag == "rng" and settings.keys() & {"simulate", "packets"}:
+            settings["rng"] = flags[flag]
+        elif not chosen.intersection(owners):
+            raise ValueError(f"--{flag.replace('_', '-')} is an option of {' and '.join(owners)}, which is not chosen")
+        for owner in chosen.intersection(owners):
+            others = {key: value for key, value in settings.get(owner, {}).items() if key.lower() != field}
+            settings[owner] = others | {field: flags[flag]}
+    return settings
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: dict[str, Any]
+    grid: Grid
+    folder: Path
+    """Where the path of a correlation file starts."""
+    inputs: list[Path]
+    defaulted: set[str]
+    """The keys that the user did not give, and that have the paper's values."""
+
+    @classmethod
+    def of(cls, path: Path | None, flags: dict[str, Any], *, with_models: bool = True) -> "Job":
+        file = JobFile(user_path(path)) if path else None
+        if file and user_path(flags.get("correlation", "")).is_file():  # a flag's path starts here, not at the file
+            flags = flags | {"correlation": str(user_path(flags["correlation"]).absolute())}
+        base, folder = (file.settings, file.path.parent) if file else (_paper_defaults(flags), Path())
+        with file.blame(flags) if file else contextlib.nullcontext():
+            settings = _laid_over({key: base[key] for key in base if with_models or key != "model"}, flags)
+            grid = grid_of(settings, folder)
+        inputs = matrix_files(settings, folder) + ([file.path] if file else [])
+        return cls(settings, grid, folder, inputs, set() if file else settings.keys() & base.keys() - flags.keys())
+
+    def destination(self, flag: str, path: Path, suffixes: tuple[str, ...]) -> Path:
+        """A path that can be written, and that is none of the job's inputs."""
+        refuse_to_replace(flag, path, self.inputs)
+        return checked_destination(flag, path, suffixes)
+
+    def print(self) -> None:
+        """In UTF-8 whatever the terminal's encoding, since TOML has no other."""
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8")
+        print(job_text(self.settings, self.grid, self.folder), end="")
+
+    def mention_activity(self) -> None:
+        """On a terminal, where a person reads it."""
+        if "activity" in self.defaulted and self.grid.values.get("users") != [1] and sys.stderr.isatty():
+            say(f"the activity is {PAPER['activity']}, as in the paper; --activity 1 gives Python's default")

@@ -1,0 +1,89 @@
+"""A Dask cluster, checked and watched, so that it neither hangs in silence nor computes with another version."""
+
+import copy
+import pkgutil
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+from .._version import __version__
+from ..antenna import Source
+
+_PATIENCE = 3.0  # seconds with no worker, before that is said
+_ITS_VERSION = pkgutil.resolve_name, "fastfama:__version__"  # a call that needs no fastfama to arrive
+
+
+def other_version(who: str, theirs: str, ours: str) -> ValueError:
+    return ValueError(f"{who} has fastfama {theirs}, and this machine has {ours}: install the same version on both")
+
+
+def _require_our_version(who: str, answer: Any) -> None:
+    if isinstance(answer, ImportError | AttributeError):
+        raise ValueError(f"{who} cannot import fastfama ({answer}): install version {__version__} there")
+    if isinstance(answer, str) and answer != __version__:
+        raise other_version(who, answer, __version__)
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client, self._address = client, getattr(client.scheduler, "address", "")
+        self._checked: set[str] = set()
+        self._idle_since: float | None = time.monotonic()
+        self.submit = client.get_executor(pure=False).submit
+
+    def share(self, source: Source) -> Any:
+        """Send an antenna once. Unlike scattered data, a task's result is made again if its worker dies."""
+        return self._client.submit(copy.copy, source, pure=False)
+
+    def watch(self) -> None:
+        """Check the scheduler and any new workers. Having none is worth a word, and no error: they may be queued."""
+        if self._client.status != "running":
+            raise ConnectionError
+        if not self._checked:
+            try:
+                answer = self._client.run_on_scheduler(*_ITS_VERSION)
+            except (ImportError, AttributeError) as error:
+                answer = error
+            _require_our_version(f"the Dask scheduler at {self._address}", answer)
+            self._checked.add(self._address)
+        workers = set(self._client.nthreads())
+        if new := sorted(workers - self._checked):
+            for worker, answer in self._client.run(*_ITS_VERSION, workers=new, on_error="return").items():
+                _require_our_version(f"the Dask worker at {worker}", answer)
+            self._checked.update(new)
+        if workers:
+            self._idle_since = time.monotonic()
+        elif self._idle_since is not None and time.monotonic() - self._idle_since > _PATIENCE:
+            self._idle_since = None
+            message = (
+                f"the Dask scheduler at {self._address} has no worker; waiting for one: dask worker {self._address}"
+            )
+            warnings.warn(message, stacklevel=1)
+
+    @contextmanager
+    def plain_errors(self) -> Iterator[None]:
+        """Turn Dask's ways to fail into one line that names the cause."""
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except KilledWorker as error:
+            raise ChildProcessError("a chunk killed each Dask worker that tried it; they may lack memory") from error
+        except Exception as error:
+            if (
+                isinstance(error, CancelledError | ConnectionError)
+                or self._client.status != "running"
+                or _is_lost(error)
+            ):
+                raise ConnectionError(f"the connection to the Dask scheduler at {self._address} was lost") from error
+            self.watch()  # a worker that joined a moment ago may be the cause
+            raise
+
+
+def _is_lost(error: Exception) -> bool:
+    from distributed.comm import CommClosedError
+
+    return isinstance(error, CommClosedError | TimeoutError)

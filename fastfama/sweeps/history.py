@@ -1,0 +1,108 @@
+"""A store that follows a changing job. Each later job gets a sub-folder, and reuses the earlier jobs' cases."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.files import whole_file
+from ..parameters import PARAMETERS, REQUIRED
+from .layout import Layout, Results, digest_of
+from .store import OtherJob, Store
+
+LATEST = "fastfama-latest.txt"
+"""Names the sub-folder of the job that ran last. It is empty if that is the first job."""
+_SUB_FOLDER = re.compile(r"job-[0-9a-f]{16}")
+
+
+def folder_for(root: Path, layout: Layout, *, follow: bool) -> Path:
+    """Where a job's store is, or will be. Unless ``follow``, a job that is new to an occupied root is refused."""
+    own = root / f"job-{layout.job_digest[:16]}"
+    if not own.is_dir():
+        try:
+            Store.check(root, layout)
+        except OtherJob:
+            if not follow:
+                raise
+        else:
+            return root
+    Store.check(own, layout)
+    return own
+
+
+def note_latest(root: Path, folder: Path) -> None:
+    if latest(root) != folder:
+        with whole_file(root / LATEST) as partial:
+            partial.write_text("" if folder == root else folder.name, encoding="utf-8")
+
+
+def latest(root: Path) -> Path:
+    with suppress(OSError, ValueError):
+        if _SUB_FOLDER.fullmatch(name := (root / LATEST).read_text(encoding="utf-8").strip()):
+            return root / name
+    return root
+
+
+def other_stores(root: Path, own: Path) -> Iterator[Store]:
+    for folder in (root, *sorted(root.glob("job-*"))):
+        with suppress(OtherJob, OSError):
+            if folder != own and (store := Store.found_in(folder)):
+                yield store
+
+
+def _keys(layout: Layout, name: str) -> list[Any]:
+    """What tells an axis's values apart. A keyword that a job leaves out has its default."""
+    for axis in layout.job["axes"]:
+        if axis["name"] == name:
+            return (
+                [json.dumps(entry, sort_keys=True) for entry in axis["details"]]
+                if "details" in axis
+                else axis["labels"]
+            )
+    return [PARAMETERS[name].default] if name in PARAMETERS and PARAMETERS[name].default is not REQUIRED else []
+
+
+def _places(ours: Layout, theirs: Layout, name: str) -> NDArray[np.intp]:
+    """Where each of our values on an axis lies on theirs; −1 where it doesn't."""
+    known = {key: at for at, key in enumerate(_keys(theirs, name))}
+    return np.array([known.get(key, -1) for key in _keys(ours, name)] or [-1], np.intp)
+
+
+def _same_cases(ours: Layout, theirs: Layout) -> NDArray[np.intp]:
+    """For each of our cases, the number of the same case among theirs, or a negative number."""
+    our_sizes, their_sizes = (layout.group_sizes | layout.case_sizes for layout in (ours, theirs))
+    strides, stride = {}, 1
+    for name, size in reversed(their_sizes.items()):
+        strides[name], stride = stride, stride * size
+    numbers = np.zeros(1, np.intp)
+    for name in our_sizes | their_sizes:  # an axis that only they have adds no dimension
+        places = _places(ours, theirs, name)
+        numbers = np.add.outer(numbers, np.where(places < 0, -theirs.cases, places * strides.get(name, 0))).ravel()
+    return numbers
+
+
+def take_over(store: Store, layout: Layout, results: Results, lacking: NDArray[np.bool_]) -> None:
+    """Copy the ``lacking`` cases that another job's store has whole into ``results``, and unmark them."""
+    theirs = store.layout
+    asked = [digest_of([job["settings"], job.get("question")]) for job in (layout.job, theirs.job)]
+    if asked[0] != asked[1] or list(layout.curve_sizes) != list(theirs.curve_sizes):
+        return
+    curve = [_places(layout, theirs, name) for name in layout.curve_sizes]
+    if any((places < 0).any() for places in curve):
+        return
+    numbers = _same_cases(layout, theirs)
+    wanted = np.flatnonzero(lacking & (numbers >= 0))
+    chunks = theirs.chunks_of(numbers[wanted])
+    order = np.argsort(chunks, kind="stable")
+    distinct, starts = np.unique(chunks[order], return_index=True)
+    for chunk, cases in zip(distinct.tolist(), np.split(wanted[order], starts[1:]), strict=False):
+        if (found := store.load(chunk)) is not None:
+            part = found.take(numbers[cases] - theirs.chunk_cases(chunk).start)
+            points = np.ix_(np.arange(cases.size), *curve)
+            results.put(cases, Results({name: array[points] for name, array in part.values.items()}, *part.notes))
+            lacking[cases] = False

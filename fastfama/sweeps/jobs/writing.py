@@ -1,0 +1,78 @@
+"""A job as the text of a job file, with every default written out."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from ..._support.files import user_path
+from ..._version import __version__
+from ...parameters import PARAMETERS, REQUIRED, LinkKeywords, names_of
+from ..grid import Grid
+from ..questions import Curves, Packets
+from .antennas import antenna_tables, names_a_file
+from .keys import FIT_KEYS, JOB_KEYS, KINDS
+from .values import numbers, words
+
+_TEXT_KEYS = ("variable", "correlation", "name")
+
+
+def _plain(key: str, value: Any) -> Any:
+    """A flag's text as TOML's own numbers and lists. A range, or a grid's pair, stays as it was typed."""
+    if not isinstance(value, str) or key in _TEXT_KEYS or ":" in value:
+        return value
+    try:
+        found = numbers(key, value)
+    except ValueError:
+        is_words = key in PARAMETERS and PARAMETERS[key].kind == "word"
+        return words(value) if is_words and len(words(value)) > 1 else value
+    return value if isinstance(found, int) and abs(found) >= 2**63 else found  # TOML's integers end there
+
+
+def _with_whole_path(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The job file may be saved anywhere."""
+    if not names_a_file(table.get("correlation")):
+        return table
+    return table | {"correlation": str((folder / user_path(table["correlation"])).absolute())}
+
+
+def _defaults(settings: dict[str, Any], grid: Grid) -> dict[str, Any]:
+    question = grid.question
+    names = [*names_of(LinkKeywords), *question.takes]
+    if "antenna" not in grid.axes:
+        names.append("correlation")
+    if not isinstance(question, Packets) and "sizes" not in settings:  # a fit would make it simulate the blocks
+        names += FIT_KEYS
+    declared = (PARAMETERS[name] for name in names if name in PARAMETERS and name not in question.finds)
+    found = {it.name: "none" if it.default is None else it.default for it in declared if it.default is not REQUIRED}
+    if isinstance(question, Curves | Packets) and question.sending:
+        found |= {"rng": str(question.sending.rng), "confidence": question.sending.confidence}
+    return found
+
+
+def _choices(role: str, grid: Grid) -> dict[str, Any]:
+    """The models or the methods, with all their options."""
+
+    def options(chosen: Any) -> dict[str, Any]:
+        given = {name: value for name, value in dataclasses.asdict(chosen).items() if value is not None}
+        return {name: _plain(name, str(value)) if name == "rng" else value for name, value in given.items()}
+
+    axis = grid.axes[role]
+    names = [chosen.name for chosen in axis.values]
+    if len(set(names)) < len(names):
+        return {role: [{"name": chosen.name} | options(chosen) for chosen in axis.values]}
+    return {role: names if axis.swept else names[0]} | {it.name: options(it) for it in axis.values if options(it)}
+
+
+def job_text(settings: dict[str, Any], grid: Grid, folder: Path) -> str:
+    """``grid`` is what the settings mean, and the text means the same."""
+    import tomli_w
+
+    given = {key: value for key, value in _with_whole_path(settings, folder).items() if key not in KINDS}
+    table = {key: _plain(key, value) for key, value in (_defaults(settings, grid) | given).items()}
+    if "antenna" in settings:
+        tables = [_with_whole_path(entry, folder) for entry in antenna_tables(settings)]
+        table["antenna"] = tables if isinstance(settings["antenna"], list) else tables[0]
+    for role in grid.axes.keys() & {"model", "method"}:
+        table |= _choices(role, grid)
+    heading = f"# A job for fastfama {__version__}. To run it: fastfama sweep JOB.toml -o result.nc\n\n"
+    return heading + tomli_w.dumps({key: table[key] for key in JOB_KEYS if key in table})

@@ -1,0 +1,84 @@
+"""What ``solve`` can find, and where it looks for each."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+from ..._support import checks
+from ...parameters import MAX_LINK_DB
+from .search import Refine, Trials, bisect_whole, find_root, scan, walk
+
+LARGEST = ("threshold_db", "rate", "users", "activity")
+SMALLEST = ("snr_db", "rounds", "ports", "aperture")
+UNKNOWNS = (*LARGEST, *SMALLEST)
+SCANNED = ("ports", "aperture")
+"""The outage is not monotone in these, so every value has to be tried."""
+
+_LEAST_ACTIVITY = 1e-12
+_LEAST_APERTURE = 1e-3
+_PORTS_SEARCHED, _PORTS_PER_WAVELENGTH = 512, 8  # the real channel levels off near 8 ports to a wavelength
+_WIDEST_SEARCHED = 100.0
+
+
+class Ladder(NamedTuple):
+    """Values along which the outage rises, and the place of a typical answer among them."""
+
+    values: list[float]
+    start: int
+
+
+_LADDERS = {
+    "users": Ladder([1, *(2**k for k in range(1, 11))], 4),
+    "activity": Ladder([_LEAST_ACTIVITY, 1e-8, 1e-5, 1e-3, 0.01, 0.1, 0.4, 1.0], 6),
+    "snr_db": Ladder([MAX_LINK_DB, 60.0, 40.0, 25.0, 10.0, 0.0, -10.0, -30.0, -60.0, -MAX_LINK_DB], 4),
+    "rounds": Ladder([2**k for k in range(8, -1, -1)], 6),
+}
+
+
+def default_range(unknown: str, given: dict[str, Any]) -> tuple[float, float]:
+    """The least and the most that is tried."""
+    if unknown == "ports":
+        return 1, min(max(_PORTS_SEARCHED, math.ceil(_PORTS_PER_WAVELENGTH * given["aperture"])), checks.MAX_PORTS)
+    if unknown == "aperture":  # a wavelength apart, ports are as good as independent
+        return _LEAST_APERTURE, min(max(given["ports"] - 1.0, 1.0), _WIDEST_SEARCHED)
+    if unknown == "users" and given.get("snr_db") is None:
+        return 2, checks.MAX_USERS
+    return min(_LADDERS[unknown].values), max(_LADDERS[unknown].values)
+
+
+def _port_counts(low: int, high: int, every_up_to: float) -> Iterator[float]:
+    ports = low
+    while ports < high:
+        yield ports
+        ports = ports + 1 if ports < every_up_to else math.ceil(1.25 * ports)
+    yield high
+
+
+def _apertures(low: float, high: float, coarseness: float) -> Iterator[float]:
+    """A twentieth of a wavelength apart, which is a tenth of the step from one block to the next; then 1% apart."""
+    aperture = low
+    while aperture < high:
+        yield aperture
+        aperture += min(aperture, coarseness * max(0.05, 0.01 * aperture))
+    yield high
+
+
+def search(
+    unknown: str, trials: Trials, target: float, ends: tuple[float, float], given: dict[str, Any], *, sampled: bool
+) -> float | None:
+    """The answer within ``ends``, or None. A sampled outage is dearer, and needs fewer digits."""
+    low, high = ends
+    rtol = 1e-4 if sampled else 1e-10
+    refine: Refine = partial(find_root, rtol=rtol, atol=10 * rtol if unknown == "snr_db" else 1e-300)
+    if unknown in ("users", "rounds", "ports"):
+        refine = bisect_whole
+    if unknown == "ports":  # on the real channel, only sparse ports can do worse for being more
+        every_up_to = _PORTS_PER_WAVELENGTH * (given["aperture"] + 1) if sampled else math.inf
+        return scan(trials, target, _port_counts(int(low), int(high), every_up_to), refine)
+    if unknown == "aperture":
+        return scan(trials, target, _apertures(low, high, 4.0 if sampled else 1.0), refine)
+    ladder = _LADDERS[unknown]
+    values = list(dict.fromkeys(min(max(value, low), high) for value in ladder.values))
+    start = values.index(min(max(ladder.values[ladder.start], low), high))
+    return walk(trials, target, values, start, refine)

@@ -1,0 +1,95 @@
+"""Executors, and a Dask cluster on this machine whose parts are wrong or missing."""
+
+import pickle
+import sys
+import threading
+from concurrent.futures import Executor, Future
+
+import pytest
+
+import fastfama as ff
+from fastfama.antenna import modes
+from fastfama.sweeps import cluster as watching
+from fastfama.sweeps import executors
+from tests.helpers import finish, quietly, start_python, wait_for
+from tests.sweeps.jobs import SMALL
+
+MATRIX = ff.Antenna.linear(150, 2).correlation_matrix()
+MANY_CHUNKS = {"users": range(2, 12), "activity": [0.1 * k for k in range(1, 10)], "rounds": 1, "threshold_db": 8}
+
+
+class Copying(Executor):
+    """Runs a copy of each task, as another process would."""
+
+    sent = 0
+
+    def submit(self, function, *arguments):
+        message, future = pickle.dumps(arguments), Future()
+        self.sent += len(message)
+        future.set_result(function(*pickle.loads(message)))
+        return future
+
+
+def test_a_block_model_is_sent_as_its_blocks_and_a_matrix_is_factorised_once(monkeypatch):
+    pool, sizes, real = Copying(), [], modes.eigh
+    ff.sweep(antenna=ff.Antenna.from_correlation(MATRIX), **MANY_CHUNKS, model="br-as", executor=pool)
+    assert 0 < pool.sent < MATRIX.nbytes / 10
+    antenna = ff.Antenna.from_correlation(MATRIX)
+    monkeypatch.setattr(modes, "eigh", lambda matrix: sizes.append(len(matrix)) or real(matrix))
+    with quietly():
+        ff.sweep(antenna=antenna, **MANY_CHUNKS, model=ff.Full(samples=2048), executor=pool)
+    assert sizes.count(len(MATRIX)) == 1
+
+
+def test_a_task_refuses_to_run_under_another_version():
+    with pytest.raises(ValueError, match=f"worker has fastfama {ff.__version__}, and this machine has 9.9"):
+        executors.compute_order("9.9", None, None, None, 1)
+
+
+@pytest.fixture
+def dask(tmp_path):
+    from distributed import Client, LocalCluster
+
+    def start(workers, **options):
+        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+        cluster = LocalCluster(n_workers=workers, threads_per_worker=1, protocol="tcp", **local, **options)
+        opened.extend([cluster, Client(cluster, set_as_default=False)])
+        return opened[-2:]
+
+    opened = []
+    yield start
+    for part in reversed(opened):
+        part.close()
+
+
+def test_a_worker_with_another_version_or_with_none_is_named(dask):
+    _, client = dask(1)
+    client.run(lambda: setattr(__import__("fastfama"), "__version__", "0.0.7"))
+    with pytest.raises(ValueError, match=r"worker at tcp.* has fastfama 0\.0\.7"):
+        ff.sweep(**SMALL, model="fpa", executor=client)
+    client.run(lambda: sys.modules.update(fastfama=None))
+    with pytest.raises(ValueError, match=r"worker at tcp.* cannot import fastfama"):
+        ff.sweep(**SMALL, model="fpa", executor=client)
+
+
+def test_having_no_worker_is_said_and_one_that_comes_later_gets_the_matrix_once(dask, monkeypatch):
+    cluster, client = dask(0, processes=False)
+    job, shared, real = {"antenna": ff.Antenna.from_correlation(MATRIX), **MANY_CHUNKS}, [], watching.Cluster.share
+    monkeypatch.setattr(watching, "_PATIENCE", 0)
+    monkeypatch.setattr(watching.Cluster, "share", lambda self, source: shared.append(1) or real(self, source))
+    threading.Timer(0.5, cluster.scale, [1]).start()
+    with pytest.warns(UserWarning, match="has no worker"):
+        data = ff.sweep(**job, model="fpa", executor=client)
+    assert data.identical(ff.sweep(**job, model="fpa")) and len(shared) == 1
+
+
+def test_a_lost_scheduler_is_one_line(dask, tmp_path):
+    cluster, _ = dask(0)
+    arguments = "--model", "fpa", "--scheduler", cluster.scheduler_address, "-o", tmp_path / "a.csv"
+    process = start_python(
+        "-m", "fastfama", "sweep", *arguments, env={"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
+    )
+    wait_for(lambda: cluster.scheduler.tasks)
+    cluster.close()
+    lines = finish(process, 1)[1].splitlines()
+    assert len(lines) <= 3 and "scheduler" in lines[-1] and "lost" in lines[-1]

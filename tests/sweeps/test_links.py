@@ -1,0 +1,112 @@
+"""Sweeps over links and schemes, with simulation on top."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+import xarray
+from scipy import special
+
+import fastfama as ff
+from fastfama.sweeps.questions import curves
+from tests.helpers import assert_relative, quietly, three
+from tests.sweeps.jobs import stamps
+
+BLOCKS = ff.Blocks([3, 2], 0.9)
+CURVE = {"rounds": 2, "threshold_db": [6, -1]}
+
+
+@pytest.mark.parametrize(
+    ("model", "link", "scheme"),
+    [
+        ("block", {"users": [1, 3], "snr_db": [5, math.inf], "interferer_db": [0, -4], "activity": [0.5]}, {}),
+        ("br-as", {"users": [2, 4], "snr_db": [None, 8], "nakagami_m": [1, 2.5], "transmit_antennas": [1, 3]}, {}),
+        ("fpa", {"users": [1, 2], "snr_db": [0, 9], "rice_k": [0, 3]}, {"combining": ["incremental", "none"]}),
+        ("br-as", {"users": [3, 5], "switching": ["slow", "fast"], "activity": [0.4]}, {"blocklength": [None, 200]}),
+        (ff.Full(samples=8192), {"users": [1, 3], "snr_db": [0, 6], "activity": [0.5]}, {}),
+    ],
+)
+def test_values_equal_single_calls(model, link, scheme):
+    with quietly():
+        data, axes = ff.sweep(antenna=BLOCKS, **link, **scheme, **CURVE, model=model), link | scheme
+        assert set(data.outage.dims) == {*axes, "threshold_db"}
+        for place in itertools.product(*(range(len(values)) for values in axes.values())):
+            at = dict(zip(axes, place, strict=True))
+            sir = ff.round_sir(BLOCKS, **{name: link[name][at[name]] for name in link}, model=model)
+            single = ff.harq(sir, **CURVE, **{name: scheme[name][at[name]] for name in scheme})
+            assert_relative(three(data.isel(at)), three(single), 1e-9)
+
+
+def test_a_lone_users_snrs_are_one_accumulation(monkeypatch):
+    calls, real = [], curves.accumulate
+    monkeypatch.setattr(curves, "accumulate", lambda *arguments: calls.append(1) or real(*arguments))
+    snr_db = np.linspace(-100, 100, 41)
+    data = ff.sweep(antenna=BLOCKS, users=1, snr_db=snr_db, rounds=3, rate=1, model="fpa")
+    assert_relative(data.outage, special.gammainc(3, 10 ** (-snr_db / 10)), 1e-9)
+    assert_relative(data.throughput, (1 - data.outage) / data.transmissions, 1e-14)
+    assert len(calls) == 1 and (data.snr_db.units, data.rate.units) == ("dB", "bit/s/Hz")
+
+
+@pytest.mark.parametrize(
+    ("axis", "reason"),
+    [
+        ({"users": [2, 1]}, "give snr_db"),
+        ({"nakagami_m": [1, 0.3]}, r"nakagami_m.*\[0.5, 100\]"),
+        ({"rice_k": [0, -1]}, "rice_k"),
+        ({"snr_db": [math.inf, math.nan]}, "snr_db.*nan"),
+        ({"nakagami_m": [1, 2], "model": "step"}, "'block'"),
+        ({"nakagami_m": [1, 2], "switching": "fast"}, "Rayleigh"),
+    ],
+)
+def test_a_link_that_cannot_be_costs_only_its_own_points(tmp_path, axis, reason):
+    job = {"ports": 64, "aperture": 2, "users": 2, **CURVE, "model": "fpa"} | axis
+    with pytest.warns(ff.ValidityWarning, match=f"2 of 4 points.*at {next(iter(axis))}=.*{reason}"):
+        data = ff.sweep(**job, store=tmp_path)
+    assert data.outage.isnull().values.tolist() == [[False, False], [True, True]]
+    with quietly():
+        assert ff.sweep(**job, store=tmp_path).identical(data)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"snr_db": [0, 101]}, "snr_db"),
+        ({"nakagami_m": [1, 101]}, "nakagami_m"),
+        ({"transmit_antennas": 257}, "256"),
+        ({"users": 1}, "give snr_db"),
+        ({"rate": 1}, "not both"),
+        ({"threshold_db": None}, "neither"),
+        ({"combining": ["chase", "ir"]}, "incremental"),
+        ({"packets": 0}, "packets"),
+    ],
+)
+def test_input_past_a_limit_is_refused_at_once(change, message):
+    with pytest.raises(ValueError, match=message):
+        ff.sweep(**{"antenna": BLOCKS, "users": 2, **CURVE, "model": "fpa"} | change)
+
+
+def test_a_list_for_one_value_points_to_sweep():
+    for change in ({"users": [2, 3]}, {"snr_db": np.arange(3)}, {"model": ["fpa", "block"]}):
+        with pytest.raises(ValueError, match=rf"sweep\({next(iter(change))}="):
+            ff.round_sir(BLOCKS, **{"users": 2, "model": "fpa"} | change)
+
+
+def test_simulation_on_top_is_simulate_on_the_same_grid_and_resumes(tmp_path):
+    job = {"antenna": BLOCKS, "users": [2, 4], "snr_db": 12, "rounds": [2, 1], "threshold_db": [6, 2]}
+    job |= {"model": ["block", "fpa"], "packets": 20_000, "rng": 5, "confidence": 0.9999}
+    ff.sweep(**job, store=tmp_path, shard=(1, 2))
+    before, data = stamps(tmp_path), ff.sweep(**job, store=tmp_path)
+    assert before.items() < stamps(tmp_path).items() and data.identical(ff.sweep(**job))
+    for name in ("outage", "transmissions", "throughput"):
+        assert ((data[f"simulated_{name}_low"] <= data[name]) & (data[name] <= data[f"simulated_{name}_high"])).all()
+    run = ff.simulate(BLOCKS, users=4, snr_db=12, rounds=1, threshold_db=[6, 2], packets=20_000, rng=5, receiver="fpa")
+    assert data.simulated_outage.sel(users=4, rounds=1, model="fpa").values.tolist() == run.outage.tolist()
+    ff.sweeps.save(data, tmp_path / "a.nc")
+    xarray.testing.assert_identical(xarray.load_dataset(tmp_path / "a.nc"), data)
+
+
+def test_what_cannot_be_simulated_keeps_its_theory():
+    with pytest.warns(ff.ValidityWarning, match="not simulated"):
+        data = ff.sweep(antenna=BLOCKS, users=2, nakagami_m=[1.5, 2], **CURVE, model="fpa", packets=100)
+    assert data.outage.notnull().all() and data.simulated_outage[:, 0].isnull().values.tolist() == [True, False]
