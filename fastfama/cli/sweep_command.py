@@ -39,7 +39,8 @@ def _cluster(address: str | None) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise ValueError("--scheduler needs Dask: install fastfama with its extra 'dask'") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks would bury our one line
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):  # their tracebacks would bury our line
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     with Client(address, set_as_default=False) as client:
         yield client
 

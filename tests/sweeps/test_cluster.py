@@ -5,10 +5,10 @@ import sys
 import threading
 from concurrent.futures import Executor, Future
 
+import numpy as np
 import pytest
 
 import fastfama as ff
-from fastfama.antenna import modes
 from fastfama.sweeps import cluster as watching
 from fastfama.sweeps import executors
 from tests.helpers import finish, quietly, start_python, wait_for
@@ -31,11 +31,11 @@ class Copying(Executor):
 
 
 def test_a_block_model_is_sent_as_its_blocks_and_a_matrix_is_factorised_once(monkeypatch):
-    pool, sizes, real = Copying(), [], modes.eigh
+    pool, sizes, real = Copying(), [], np.linalg.eigh
     ff.sweep(antenna=ff.Antenna.from_correlation(MATRIX), **MANY_CHUNKS, model="br-as", executor=pool)
     assert 0 < pool.sent < MATRIX.nbytes / 10
     antenna = ff.Antenna.from_correlation(MATRIX)
-    monkeypatch.setattr(modes, "eigh", lambda matrix: sizes.append(len(matrix)) or real(matrix))
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: sizes.append(len(matrix)) or real(matrix))
     with quietly():
         ff.sweep(antenna=antenna, **MANY_CHUNKS, model=ff.Full(samples=2048), executor=pool)
     assert sizes.count(len(MATRIX)) == 1
