@@ -34,7 +34,7 @@ def timed(name: str, cores: int = 1) -> tuple[float, Any]:
 
 def ratio(slow: str, fast: str, times: float = 1, cores: int = 1) -> tuple[float, str]:
     top, bottom = times * timed(slow)[0], timed(fast, cores)[0] if cores > 1 else timed(fast)[0]
-    return top / bottom, f"{top * 1e3:.4g} ms / {bottom * 1e3:.4g} ms"
+    return top / bottom, f"{top * 1e3:,.5g} ms / {bottom * 1e3:,.4g} ms"
 
 
 def faster(ours: str, peer: str, least: float | None = None, times: float = 1) -> Row:
@@ -49,48 +49,68 @@ def memory(name: str, call: str, most: float) -> Row:
     return Row(f"peak MB, {name}", lambda: (peak_megabytes(call), ""), most=most)
 
 
+def standard_error(case: str) -> Row:
+    outage, most = w.FULL_CASES[case].outage, w.FULL_CASES[case].most_percent
+    return Row(f"full {case}: error at {outage:g}, %", lambda: (100 * timed(f"full {case}")[1], ""), most=most)
+
+
+BASELINE = "naive marcum common"
+_GWR_TARGETS = {"marcum gwr": (320, 3000), "step gwr": (230, 2000), "marcum gwr compiled": (700, 6000)}
+_CURVE_TARGETS = {
+    "step auto": 2000,
+    "marcum auto": 1200,
+    "block auto": 1500,
+    "block 10 dB": 500,
+    "block Nakagami 2": 100,
+    "block Rice 3": 100,
+    "block one user, 41 SNRs": 4000,
+    "full auto": 100,
+}
+_SCHEME_COSTS = {"incremental": 1.5, "n=100": 3, "incremental n=100": 10}
+
 ROWS = [
     *(
         faster(ours, f"naive {ours.split()[0]} {sampling}", least)
-        for ours, targets in {
-            "marcum gwr": (120, 3000),
-            "step gwr": (80, 2000),
-            "marcum gwr compiled": (250, 6000),
-        }.items()
+        for ours, targets in _GWR_TARGETS.items()
         for sampling, least in zip(("common", "per-k"), targets, strict=True)
     ),
     *(slower(f"{model} gwr per-k", f"{model} gwr") for model in ("marcum", "step")),
+    *(faster(name, BASELINE, least, 41) for name, least in _CURVE_TARGETS.items()),
     *(
-        faster(f"{model} auto", "naive marcum common", least, 41)
-        for model, least in (("step", 2000), ("marcum", 400), ("block", 150))
+        slower(f"{model} {name}", f"{model} auto", most)
+        for model in ("step", "block")
+        for name, most in _SCHEME_COSTS.items()
     ),
-    *(slower(name, " ".join(name.split()[:2]), 10) for name in w.LONG if " auto " in name),
-    faster("simulate", "numpy packets", 4),
-    *(faster(f"full {case}", "numpy packets", 1, 1e6 / w.PACKETS) for case in w.FULL_CASES),
+    *(slower(name, "block auto", 5) for name in ("solve users", "solve activity", "best throughput", "steady state")),
+    *(slower(large, small, 10) for large, small in w.TENFOLD),
+    faster("simulate", "numpy packets", 11),
+    slower("simulate 10 dB", "simulate", 1.1),
+    slower("simulate U=8, K=1280", "simulate U=8, K=128", 3),
+    slower("full 10 dB", "full auto", 1.3),
+    slower("full one user, 41 SNRs", "full one user, one SNR", 1.5),
     *(
-        Row(
-            f"full {case}: error at 1e-12, %",
-            lambda case=case: (100 * timed(f"full {case}")[1], ""),
-            most=5 if case == "paper" else 10,
-        )
-        for case in w.FULL_CASES
+        slower(f"full {name}", BASELINE, case.most_points)
+        if case.most_points
+        else faster(f"full {name}", "numpy packets", 1, 1e6 / w.PACKETS)
+        for name, case in w.FULL_CASES.items()
     ),
+    *map(standard_error, w.FULL_CASES),
     *(
         faster(f"marcumq A={a}", f"scipy ncx2.sf A={a}", least)
-        for a, least in zip(w.MARCUM_RANGES, (3, 10, 25, 200), strict=True)
+        for a, least in zip(w.MARCUM_RANGES, (10, 10, 25, 200), strict=True)
     ),
     faster("marcumq scalar", "scipy ncx2.sf scalar", 10),
     *(faster(f"laguerre n={nodes}", f"scipy laguerre n={nodes}", 1) for nodes in (30, 256)),
     faster("special gwr", "gwr-inversion"),
-    faster("sweep", "naive marcum common", 1, 15),
+    *(slower(name, BASELINE, most) for name, most in {"sweep": 1.2, "sweep block": 5, "sweep full": 4}.items()),
     *([Row("sweep on two cores vs one", partial(ratio, "sweep", "sweep", cores=2), 1.7)] if len(CORES) > 1 else []),
-    slower("sweep x10", "sweep", 10),
+    Row("sweep x10 over one of ten sweeps in turn", partial(ratio, "sweep x10", "ten sweeps", 10), most=10),
     slower("warm start", "imports alone", 3),
     slower("cold start", "imports alone", 25),
     *(
         [
             memory("10,000 thresholds", "analyse('marcum', 'gwr', np.linspace(-5, 15, 10_000))", 500),
-            memory("sweep x10", "sweep(10)", 1000),
+            memory("sweep x10", "sweep(range(10))", 1000),
             memory("120x180 grid", "ff.round_sir(ff.Antenna.planar((120, 180), (4, 6)), users=4, model='full')", 2000),
         ]
         if sys.platform == "linux"
@@ -106,7 +126,7 @@ def main(words: list[str]) -> int:
         target = f"≥ {row.least:g}" if row.least else f"≤ {row.most:g}" if row.most else ""
         miss = value < (row.least or 0) or value > (row.most or value)
         print(
-            f"{row.name:<56}{value:>10,.{1 if value < 100 else 0}f}  {target:<8}{'MISSED' * miss:<8}{detail}",
+            f"{row.name:<64}{value:>10,.{2 if value < 10 else 1 if value < 100 else 0}f}  {target:<8}{'MISSED' * miss:<8}{detail}",
             flush=True,
         )
         missed += miss

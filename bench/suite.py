@@ -1,8 +1,6 @@
 """The asv suite."""
 
 import os
-import shutil
-import tempfile
 from typing import ClassVar
 
 import numpy as np
@@ -29,7 +27,15 @@ class Kernels(_Timed):
 
 
 class EndToEnd(_Timed):
-    params: ClassVar = [*workloads.END_TO_END, "full paper", "sweep"]
+    params: ClassVar = [
+        *workloads.END_TO_END,
+        "full auto",
+        "full 10 dB",
+        "full Rice 3",
+        "sweep",
+        "sweep block",
+        "sweep full",
+    ]
 
 
 class Start:
@@ -39,10 +45,6 @@ class Start:
 
     def setup(self) -> None:
         workloads.analyse("step", "auto", 3)
-        self.empty = tempfile.mkdtemp()
-
-    def teardown(self) -> None:
-        shutil.rmtree(self.empty)
 
     def timeraw_imports_alone(self) -> str:
         return workloads.IMPORTS_ALONE
@@ -51,7 +53,9 @@ class Start:
         return _quiet(workloads.COMMAND_START)
 
     def timeraw_empty_cache(self) -> str:
-        return f"import os; os.environ['NUMBA_CACHE_DIR'] = {self.empty!r}\n{_quiet(workloads.COMMAND_START)}"
+        """The timed code makes the folder, because asv runs it again without running ``setup`` again."""
+        empty = "import os, tempfile; cache = tempfile.TemporaryDirectory(); os.environ['NUMBA_CACHE_DIR'] = cache.name"
+        return f"{empty}\n{_quiet(workloads.COMMAND_START)}"
 
 
 def _quiet(code: str) -> str:

@@ -7,7 +7,7 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
@@ -26,59 +26,106 @@ CURVE_DB = np.linspace(-5, 15, 41)
 PACKETS = 100_000
 MARCUM_POINTS = 20_000
 MARCUM_RANGES = (5, 30, 100, 1000)
+PAPER = {"users": 8, "activity": 0.5}
+SNRS_DB = np.linspace(-8, 12, 41)
+
+
+def paper_antenna(ports: int = 128) -> ff.Antenna:
+    return ff.Antenna.linear(ports, APERTURE)
+
+
+class FullCase(NamedTuple):
+    """A standard error that the full model must reach with its default sample."""
+
+    antenna: Callable[[], ff.Antenna]
+    link: dict[str, Any]
+    most_percent: float
+    outage: float = 1e-12
+    rounds: int = 4
+    most_points: float | None = None
+    """What the default sample of version 0.1.0 took for it, in thresholds of the ``marcum`` baseline."""
+
+
 FULL_CASES = {
-    "paper": (partial(ff.Antenna.linear, 128, APERTURE), 8, 0.5),
-    "line 32, W=1, U=4": (partial(ff.Antenna.linear, 32, 1), 4, 0.5),
-    "line 16, W=6, U=4": (partial(ff.Antenna.linear, 16, 6), 4, 1.0),
-    "line 256, W=8, U=16": (partial(ff.Antenna.linear, 256, 8), 16, 0.5),
-    "grid 12x12, U=4": (partial(ff.Antenna.planar, (12, 12), (2, 2)), 4, 0.5),
+    "paper": FullCase(paper_antenna, PAPER, 1.7),
+    "line 32, W=1, U=4": FullCase(partial(ff.Antenna.linear, 32, 1), {"users": 4, "activity": 0.5}, 10),
+    "line 16, W=6, U=4": FullCase(partial(ff.Antenna.linear, 16, 6), {"users": 4}, 10),
+    "line 256, W=8, U=16": FullCase(partial(ff.Antenna.linear, 256, 8), {"users": 16, "activity": 0.5}, 10),
+    "grid 12x12, U=4": FullCase(partial(ff.Antenna.planar, (12, 12), (2, 2)), {"users": 4, "activity": 0.5}, 10),
+    "U=2, one round": FullCase(paper_antenna, {"users": 2}, 8, 1e-12, 1, 0.5),
+    "grid 20x20, one round": FullCase(partial(ff.Antenna.planar, (20, 20), (3, 3)), {"users": 8}, 8, 1e-9, 1, 0.5),
+    "one user": FullCase(paper_antenna, {"users": 1, "snr_db": 0}, 3, 1e-9, 1, 1.2),
+    "Rice 3": FullCase(paper_antenna, PAPER | {"snr_db": 10, "rice_k": 3}, 10, 1e-6, 4, 1.2),
 }
 
 
-def paper_sir(model: Any, users: int = 8) -> ff.RoundSIR:
+def paper_sir(model: Any, **link: Any) -> ff.RoundSIR:
     cached_rule.cache_clear()
-    return ff.round_sir(ff.Antenna.linear(128, APERTURE), users=users, activity=0.5, model=model)
+    return ff.round_sir(paper_antenna(), **PAPER | link, model=model)
 
 
-def analyse(model: Any, method: Any, threshold_db: Any, users: int = 8, rounds: int = 4) -> ff.Performance:
+def analyse(
+    model: Any, method: Any, threshold_db: Any, link: Any = (), rounds: int = 4, **scheme: Any
+) -> ff.Performance:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the paper's inversion is timed where it is flagged, too
-        return ff.harq(paper_sir(model, users), threshold_db=threshold_db, rounds=rounds, method=method)
+        sir = paper_sir(model, **dict(link))
+        return ff.harq(sir, threshold_db=threshold_db, rounds=rounds, method=method, **scheme)
 
 
-def sweep(apertures: int = 1, workers: int | None = None) -> Any:
-    """110,700 points for each aperture."""
+def _sweep(**arguments: Any) -> Any:
     cached_rule.cache_clear()
-    return ff.sweep(
-        ports=[48, 64, 96, 128, 256],
-        aperture=APERTURE - 0.01 * np.arange(apertures),
-        users=range(2, 17),
-        activity=np.arange(1, 10) / 10,
-        rounds=range(2, 6),
-        threshold_db=CURVE_DB,
-        model="step",
-        workers=workers,
-        progress=False,
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a sample does not reach the lowest thresholds
+        return ff.sweep(**arguments, progress=False)
 
 
-def simulate() -> ff.Simulation:
-    antenna = ff.Antenna.linear(128, APERTURE)
-    return ff.simulate(antenna, users=4, threshold_db=5, rounds=1, packets=PACKETS, rng=0, progress=False)
+def sweep(apertures: Any = range(1), model: str = "step", ports: Any = (48, 64, 96, 128, 256)) -> Any:
+    """110,700 points for each aperture, which is given as its distance from the paper's, in hundredths."""
+    axes = {"users": range(2, 17), "activity": np.arange(1, 10) / 10, "rounds": range(2, 6), "threshold_db": CURVE_DB}
+    return _sweep(ports=ports, aperture=APERTURE - 0.01 * np.array(apertures), **axes, model=model)
 
 
-def full_error(case: str) -> Call:
-    """The call returns the relative standard error at the threshold whose outage is 1e-12."""
-    antenna, users, activity = FULL_CASES[case]
+def sweeps_in_turn(count: int) -> Any:
+    """The points of ``sweep(range(count))``, as one sweep after another."""
+    return [sweep([step]) for step in range(count)][-1]
+
+
+def lone_user(model: str, snr_db: Any) -> Any:
+    return _sweep(ports=128, aperture=APERTURE, users=1, snr_db=snr_db, rounds=4, threshold_db=5, model=model)
+
+
+def simulate(ports: int = 128, users: int = 4, **link: Any) -> ff.Simulation:
+    options = {"threshold_db": 5, "rounds": 1, "packets": PACKETS, "rng": 0, "progress": False}
+    return ff.simulate(paper_antenna(ports), users=users, **link, **options)
+
+
+def solve(unknown: str, threshold_db: float) -> Any:
+    given = {name: value for name, value in PAPER.items() if name != unknown}
+    scenario = {"ports": 128, "aperture": APERTURE, "rounds": 4, "threshold_db": threshold_db, "model": "block"}
+    return ff.solve(unknown, outage=1e-5, **given, **scenario, progress=False)
+
+
+def best_throughput() -> ff.Performance:
+    return ff.best_throughput(paper_sir("block"), rounds=4)
+
+
+def steady_state() -> ff.Performance:
+    return ff.steady_state(paper_antenna(), users=8, arrival_rate=0.1, threshold_db=5, rounds=4, model="block")
+
+
+def full_error(name: str) -> Call:
+    """The call returns the relative standard error at the case's outage."""
+    case = FULL_CASES[name]
 
     def law() -> ff.RoundSIR:
-        return ff.round_sir(antenna(), users=users, activity=activity, model="full")
+        return ff.round_sir(case.antenna(), **case.link, model="full")
 
     def call() -> float:
-        result = ff.harq(law(), threshold_db=threshold_db, rounds=4)
+        result = ff.harq(law(), threshold_db=threshold_db, rounds=case.rounds)
         return float(result.outage_error / result.outage)
 
-    threshold_db = ff.max_threshold_db(law(), outage=1e-12, rounds=4)
+    threshold_db = ff.max_threshold_db(law(), outage=case.outage, rounds=case.rounds)
     return call
 
 
@@ -130,23 +177,68 @@ KERNELS: dict[str, Callable[[], Call]] = {
     "log convolution": partial(_accumulation, "auto", CURVE_DB),
 }
 
+
+def _curve(model: str, link: Any = (), **scheme: Any) -> Callable[[], Call]:
+    return _fixed(analyse, model, "auto", CURVE_DB, link, **scheme)
+
+
+LINKS = {
+    "10 dB": {"snr_db": 10},
+    "Nakagami 2": {"snr_db": 10, "nakagami_m": 2},
+    "Rice 3": {"snr_db": 10, "rice_k": 3},
+    "N=4": {"snr_db": 10, "transmit_antennas": 4},
+}
+SCHEMES: dict[str, dict[str, Any]] = {
+    "incremental": {"combining": "incremental"},
+    "n=100": {"blocklength": 100},
+    "incremental n=100": {"combining": "incremental", "blocklength": 100},
+}
+
 END_TO_END: dict[str, Callable[[], Call]] = {
     **{f"{model} gwr": _fixed(analyse, model, "gwr", 3) for model in ("marcum", "step")},
     **{f"{model} gwr per-k": _fixed(analyse, model, ff.GWR(sampling="per-k"), 3) for model in ("marcum", "step")},
     "marcum gwr compiled": _fixed(analyse, "marcum", ff.GWR(rho="compiled"), 3),
-    **{f"{model} auto": _fixed(analyse, model, "auto", CURVE_DB) for model in ("step", "marcum", "block")},
+    **{f"{model} auto": _curve(model) for model in ("step", "marcum", "block")},
+    **{f"block {name}": _curve("block", link) for name, link in LINKS.items()},
+    **{f"{model} {name}": _curve(model, **scheme) for model in ("step", "block") for name, scheme in SCHEMES.items()},
+    "block one user, 41 SNRs": _fixed(lone_user, "block", SNRS_DB),
+    "solve users": _fixed(solve, "users", 0),
+    "solve activity": _fixed(solve, "activity", 2),
+    "best throughput": _fixed(best_throughput),
+    "steady state": _fixed(steady_state),
     "simulate": _fixed(simulate),
+    "simulate 10 dB": _fixed(simulate, snr_db=10),
 }
 
-LONG: dict[str, Callable[[], Call]] = {
+TENFOLD = {
     **{
-        f"{model} auto {name}": _fixed(analyse, model, "auto", CURVE_DB, **size)
+        (f"{model} auto {name}", f"{model} auto"): _curve(model, **change)
         for model in ("step", "marcum", "block")
-        for name, size in (("U=80", {"users": 80}), ("C=40", {"rounds": 40}))
+        for name, change in (("U=80", {"link": {"users": 80}}), ("C=40", {"rounds": 40}))
     },
+    ("block 10 dB U=80", "block 10 dB"): _curve("block", {"snr_db": 10, "users": 80}),
+    ("block Nakagami 20", "block Nakagami 2"): _curve("block", {"snr_db": 10, "nakagami_m": 20}),
+    ("block Rice 30", "block Rice 3"): _curve("block", {"snr_db": 10, "rice_k": 30}),
+    ("block N=40", "block N=4"): _curve("block", {"snr_db": 10, "transmit_antennas": 40}),
+    ("block one user, 410 SNRs", "block one user, 41 SNRs"): _fixed(lone_user, "block", np.linspace(-8, 12, 410)),
+    ("step incremental C=40", "step incremental"): _curve("step", rounds=40, combining="incremental"),
+    ("step n=1000", "step n=100"): _curve("step", blocklength=1000),
+}
+"""Workloads at ten times the size of another, by the two names."""
+
+LONG: dict[str, Callable[[], Call]] = {
+    **{large: prepare for (large, _), prepare in TENFOLD.items()},
     **{f"full {case}": partial(full_error, case) for case in FULL_CASES},
+    "full auto": _curve("full"),
+    "full 10 dB": _curve("full", LINKS["10 dB"]),
+    "full one user, one SNR": _fixed(lone_user, "full", 0),
+    "full one user, 41 SNRs": _fixed(lone_user, "full", SNRS_DB),
+    **{f"simulate U=8, K={ports}": _fixed(simulate, ports, 8) for ports in (128, 1280)},
     "sweep": _fixed(sweep),
-    "sweep x10": _fixed(sweep, 10),
+    "sweep block": _fixed(sweep, model="block"),
+    "sweep full": _fixed(sweep, model="full", ports=128),
+    "sweep x10": _fixed(sweep, range(10)),
+    "ten sweeps": _fixed(sweeps_in_turn, 10),
 }
 
 PEERS: dict[str, Callable[[], Call]] = {
