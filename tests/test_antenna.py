@@ -221,6 +221,23 @@ def test_the_allowance_for_rounding_follows_the_digits(ports, aperture, digits):
     assert ff.Antenna.from_correlation((2.7 * truth).round(digits), normalize=True).ports == ports
 
 
+@pytest.mark.parametrize(("ports", "aperture", "digits"), [(128, 3.5, 2), (128, 3.5, 3), (300, 2, 2), (512, 1, 4)])
+def test_a_rounded_matrix_gives_its_channels_modes_and_blocks(ports, aperture, digits):
+    truth = naive.jakes_matrix(ports, aperture)
+    rounded, (sizes, mu2) = ff.Antenna.from_correlation(truth.round(digits)), naive.fit_blocks(ports, aperture)
+    assert list(rounded.blocks().sizes) == sizes
+    assert_relative(1 - rounded.blocks().mu ** 2, 1 - mu2, 0.03)
+    powers = modes_of(rounded).powers
+    assert_relative(powers, np.linalg.eigvalsh(truth)[::-1][: len(powers)], 0.25)
+
+
+def test_rounding_elsewhere_takes_no_mode_from_exact_ports():
+    pair = np.array([[1, 0.95], [0.95, 1]])
+    antenna = ff.Antenna.from_correlation(linalg.block_diag(pair, naive.jakes_matrix(200, 2).round(2)))
+    factor = modes_of(antenna).factor[:2]
+    assert_relative(factor @ factor.T, pair, 1e-12)
+
+
 def test_other_ports_do_not_excuse_an_impossible_matrix():
     impossible = np.array([[1, 0.9, 0.8], [0.9, 1, 0.35], [0.8, 0.35, 1]])
     copies, order = np.kron(np.eye(40), impossible), np.random.default_rng(3).permutation(120)

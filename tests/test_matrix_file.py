@@ -67,6 +67,8 @@ def test_complex_text(tmp_path, content):
         (PLAIN.replace("-0.25,0.5,1", "NaN,0.5,1"), "line 3, entry 1, is 'NaN'"),
         ("#DIV/0!" + PLAIN[1:], "line 1, entry 1, is '#DIV/0!'"),
         ("1,00,0,50\n0,50,1,00", "line 1.*decimal commas"),
+        ("1\n0.5,1\n0.2,0.5,1\n0,0.2,O.5,1", "part of a triangle, but line 4, entry 3, is 'O.5'"),
+        (PLAIN.partition("\n")[2], "2×3"),
         (PLAIN + PLAIN, "6×3"),
         (PLAIN.replace("1", "2"), "matrix.csv.*unit diagonal"),
         ("", "no row of numbers"),

@@ -147,6 +147,7 @@ def test_workbooks(tmp_path):
     rows = [[None, place, *row] for place, row in zip(places, REAL.tolist(), strict=True)]
     labelled = [["Measured in May"], [], [None, "x (λ)", *places], *rows]
     np.testing.assert_array_equal(read(workbook(path, notes=[["ports", 3], ["GHz", 7]], R=labelled)), REAL)
+    np.testing.assert_array_equal(read(workbook(path, R=np.where(REAL < 0, "(0.25)", REAL.astype(str)).tolist())), REAL)
     workbook(path, R=REAL.tolist(), C=[[1, "0.5 + 0.25i"], ["0.5-0.25i", 1]])
     np.testing.assert_array_equal(read(path, variable="C"), COMPLEX)
     with pytest.raises(ValueError, match="R is 3×3, C is 2×2"):

@@ -12,13 +12,20 @@ from .._support import checks
 from .._support.arrays import frozen
 from . import rounding
 from .arrangement import Arrangement, Column
-from .modes import MAX_MATRIX_PORTS, Modes, eigh, matrix_modes
+from .modes import MAX_MATRIX_PORTS, Modes, eigh, matrix_modes, true_modes, unit_factor
+
+_BLURRED = 0.05  # if rounding is this share of 1 − μ² or more, the neighbours' entries do not give μ²
+
+
+def _typical(neighbours: NDArray) -> float:
+    """The median passes over the row ends of a grid."""
+    return float(np.median(abs(neighbours) if np.iscomplexobj(neighbours) else neighbours))
 
 
 class Matrix(Arrangement):
-    def __init__(self, entries: NDArray, file: Path | None = None) -> None:
+    def __init__(self, entries: NDArray, entry_error: float = rounding.FINEST, file: Path | None = None) -> None:
         super().__init__(len(entries))
-        self._entries, self.file = frozen(entries), file
+        self._entries, self._entry_error, self.file = frozen(entries), entry_error, file
 
     def spectrum(self) -> tuple[Floats, NDArray]:
         """Eigenvalues and vectors, strongest first."""
@@ -28,14 +35,25 @@ class Matrix(Arrangement):
         return lambda port: self._entries[:, port]
 
     def eigenvalues(self) -> Floats:
-        return self.spectrum()[0]
+        values, vectors = self.spectrum()
+        return values[true_modes(values, vectors, self._entry_error)] if self._shows_rounding() else values
+
+    def _shows_rounding(self) -> bool:
+        """Few digits alone do not, since a matrix may be typed exactly."""
+        return bool(self.spectrum()[0][-1] < -self._entry_error)
 
     def modes(self) -> Modes:
-        return self._once("modes", lambda: matrix_modes(*self.spectrum()))
+        return self._once("modes", lambda: matrix_modes(*self.spectrum(), self._entry_error))
 
     def neighbour_correlation(self) -> float:
-        near = self._entries.diagonal(1)
-        return float(np.median(abs(near) if np.iscomplexobj(near) else near))  # passes over the row ends of a grid
+        given = _typical(self._entries.diagonal(1))
+        is_blurred = self._entry_error > max(_BLURRED * (1 - given), rounding.FINEST) or given >= 1
+        if not (is_blurred and self._shows_rounding()):
+            return given
+        values, vectors = self.spectrum()  # the true modes draw on every entry, which averages the rounding out
+        kept = true_modes(values, vectors, self._entry_error)
+        factor = unit_factor(values[kept], vectors[:, kept])
+        return _typical((factor[:-1] * factor[1:].conj()).sum(axis=1))
 
     def total_correlation(self) -> float:
         return float(self._entries.real.sum())
@@ -93,10 +111,10 @@ def checked_matrix(matrix: ArrayLike, *, normalize: bool, file: Path | None = No
     np.fill_diagonal(array, 1.0)
     array = np.ascontiguousarray(array if array.imag.any() else array.real)
 
-    ports = Matrix(array, file)
+    ports = Matrix(array, error, file)
     if not rounding.explains(error, array, *ports.spectrum()):
         raise ValueError(
-            f"matrix must be positive semidefinite, but it has the eigenvalue {ports.eigenvalues()[-1]:.3g}, "
+            f"matrix must be positive semidefinite, but it has the eigenvalue {ports.spectrum()[0][-1]:.3g}, "
             f"and rounding its entries by {error:.0e} cannot explain that"
         )
     return ports

@@ -1,5 +1,6 @@
 """Eigenmodes of a correlation matrix, in the layout that the channel kernels read."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -133,13 +134,24 @@ def factor_modes(rows: Floats) -> Modes:
     return _packed(columns, 0, values[kept], max(1 - values[kept].sum() / ports, 0.0))
 
 
-def matrix_modes(values: Floats, vectors: NDArray) -> Modes:
-    """From a whole eigendecomposition.
+def true_modes(values: Floats, vectors: NDArray, entry_error: float = math.inf) -> NDArray:
+    """Which eigenvalues, given strongest first, are the channel's own.
 
-    Rounding a matrix gives it false modes of either sign. Those no larger than the most negative
-    are left out, or they would pass for diversity, and each port is scaled back to unit power.
+    Rounding a matrix gives it false modes of either sign, so one that is no larger than the most negative is
+    not trusted. The exception is a mode on so few ports that errors of ``entry_error`` could not have made it.
     """
-    kept = values > max(-_FALSE_MODES * values[-1], _WEAKEST * len(values))
-    columns = vectors[:, kept] * np.sqrt(values[kept])
-    columns /= np.linalg.norm(columns, axis=1, keepdims=True)
-    return _packed(columns, 0, values[kept], float(values[~kept].max(initial=0.0)) / len(values))
+    most_by_rounding = 2 * entry_error * abs(vectors).sum(axis=0) ** 2  # twice the bound, as it rides on a true value
+    return values > np.maximum(np.minimum(-_FALSE_MODES * values[-1], most_by_rounding), _WEAKEST * len(values))
+
+
+def unit_factor(values: Floats, vectors: NDArray) -> NDArray:
+    """A with R ≈ AAᴴ from some of R's modes, with each port scaled back to unit power."""
+    columns = vectors * np.sqrt(values)
+    return columns / np.linalg.norm(columns, axis=1, keepdims=True)
+
+
+def matrix_modes(values: Floats, vectors: NDArray, entry_error: float = math.inf) -> Modes:
+    """From a whole eigendecomposition. False modes are left out, or they would pass for diversity."""
+    kept = true_modes(values, vectors, entry_error)
+    lost = float(values[~kept].max(initial=0.0)) / len(values)
+    return _packed(unit_factor(values[kept], vectors[:, kept]), 0, values[kept], lost)

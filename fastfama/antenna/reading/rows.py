@@ -15,6 +15,7 @@ _REAL = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:j|[+-](?:{_REAL})?j)?")
 _PLAIN_NUMBERS = re.compile(r"[\d.eE+\-]*")
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.,eE+-]+[ij]\b)")  # MATLAB shows 1 + 2i
+_BRACKETED_NEGATIVE = re.compile(r"\((\d*[.,]\d+)\)")  # a spreadsheet's accounting format
 _LONGEST_QUOTE = 30
 
 
@@ -46,7 +47,16 @@ class Row:
         bad = [(at, cell) for at, cell in enumerate(self.cells, 1) if number(cell) is None]
         if self.values is not None and not (self.labelled and len(self.cells) == width):
             return f"line {self.line} has {len(self.values)} numbers, where the other rows have {width}"
-        at, cell = bad[-1] if self.labelled and len(self.cells) > width else bad[0]
+        return self._entry_fault(*(bad[-1] if self.labelled and len(self.cells) > width else bad[0]))
+
+    def first_fault(self) -> str:
+        """Its first cell that is no number, or else how many numbers it has."""
+        for at, cell in enumerate(self.cells, 1):
+            if number(cell) is None:
+                return self._entry_fault(at, cell)
+        return f"line {self.line} has {len(self.cells)} numbers"
+
+    def _entry_fault(self, at: int, cell: str) -> str:
         if not cell:
             return f"line {self.line}, entry {at}, is empty"
         quoted = f"{cell[:_LONGEST_QUOTE]!r}, which is " if cell.isprintable() else ""
@@ -55,6 +65,10 @@ class Row:
 
 def joined_imaginary_parts(text: str) -> str:
     return _SPACED_IMAGINARY.sub(r"\1", text) if "i" in text or "j" in text else text
+
+
+def signed_brackets(text: str) -> str:
+    return _BRACKETED_NEGATIVE.sub(r"-\1", text) if "(" in text else text
 
 
 def number(cell: str) -> complex | None:

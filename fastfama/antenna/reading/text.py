@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..._support.files import UNREADABLE
 from .contents import Array, Node, Unreadable, by_name
-from .rows import Row, joined_imaginary_parts, number, row_of
+from .rows import Row, joined_imaginary_parts, number, row_of, signed_brackets
 from .table import tables_contents
 
 Lines = list[tuple[int, str]]
@@ -13,7 +13,6 @@ Lines = list[tuple[int, str]]
 _SEPARATORS = (";", "\t", "|", ",", None)  # None is any run of spaces; a tie goes to the earlier
 _DECORATION = str.maketrans(dict.fromkeys("[](){}\"'" + UNREADABLE, " ") | {"\u2013": "-"})
 _COMMENT = re.compile(r"^\s*(?:%|#(?!N/A|[A-Z/0]+[!?])).*|\s[#%]\s.*")  # but not a spreadsheet's #N/A
-_BRACKETED_NEGATIVE = re.compile(r"\((\d*[.,]\d+)\)")  # a spreadsheet's accounting format
 _ASSIGNMENT = re.compile(r"\s*([A-Za-z_][\w.]*)\s*=\s*(?:(?:\w+\.)?array\()?(?=\[|$)")
 _NEXT_LIST = re.compile(r"\]\s*,?\s*\[")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
@@ -23,8 +22,7 @@ _UNNAMED = ""
 
 def _bodies(line: str, *, is_assigned: bool) -> Iterator[str]:
     """The rows on one line, less brackets and quotes. Code may have several: [[1, 0], [0, 1]] or R = [1 0; 0 1]."""
-    if "(" in line:
-        line = _BRACKETED_NEGATIVE.sub(r"-\1", line)
+    line = signed_brackets(line)
     rows = _NEXT_LIST.split(line) if "[[" in line.replace(" ", "") else [line]
     if is_assigned and line.rstrip("; \t").endswith("]") and len(rows) == 1:
         rows = line.split(";")

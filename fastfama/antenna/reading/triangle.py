@@ -8,6 +8,7 @@ from .rows import Row, row_of
 
 _PLACEHOLDERS = {"", "-", "--", "\u2014", ".", "*", "na", "nan"}
 """What people and programs put in the other half."""
+_CLEAR_STAIR = 3  # this many rows, and one in this many of all the rows, show that a triangle was meant
 
 
 def _mirrored(lower: NDArray) -> NDArray:
@@ -93,11 +94,11 @@ def from_triangle(rows: list[Row]) -> NDArray | None:
 
 def stair_fault(rows: list[Row]) -> str:
     """If the rows are nearly a triangle, where it breaks off. Otherwise nothing."""
-    rows = [_without_placeholders(row) for row in rows]
-    span = max((_longest_stair(rows, step) for step in (1, -1)), key=len)
-    if len(span) < 3 or 3 * len(span) < sum(row.numbers > 0 for row in rows):
+    bare = [_without_placeholders(row) for row in rows]
+    span = max((_longest_stair(bare, step) for step in (1, -1)), key=len)
+    if len(span) < _CLEAR_STAIR or _CLEAR_STAIR * len(span) < sum(row.numbers > 0 for row in bare):
         return ""
-    return (
-        f"line {rows[span[0]].line} to line {rows[span[-1]].line} form part of a triangle, but a row beside them is "
-        "missing or does not fit. A triangle needs every row, with its diagonal"
-    )
+    beside = rows[span.stop : span.stop + 1] + rows[max(span.start - 1, 0) : span.start]
+    misfit = max(beside, key=lambda row: row.numbers).first_fault() if beside else "its shortest row is missing"
+    lines = f"line {rows[span[0]].line} to line {rows[span[-1]].line}"
+    return f"{lines} form part of a triangle, but {misfit}. A triangle needs every row, with its diagonal"

@@ -5,14 +5,14 @@ import warnings
 from typing import Any
 
 from .contents import Node, damage_named
-from .rows import Row, joined_imaginary_parts, row_of
+from .rows import Row, joined_imaginary_parts, row_of, signed_brackets
 from .table import tables_contents
 
 
 def _text(value: Any) -> str:
     """Excel keeps a complex number as text, such as 1+2i."""
     if isinstance(value, str):
-        return joined_imaginary_parts(value.replace("\u2212", "-")).strip().strip("()")
+        return joined_imaginary_parts(signed_brackets(value.replace("\u2212", "-"))).strip().strip("()")
     return "" if value is None else str(value)
 
 
