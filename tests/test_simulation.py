@@ -128,7 +128,8 @@ def test_a_run_records_every_keyword():
             inspect.Parameter.empty,
         )
         assert getattr(run, name) == keywords.get(name, PARAMETERS[name].default)
-    assert_relative(run.rate, [1, 2], 1e-14)
+    assert run.rate.tolist() == [1, 2]
+    assert_relative(ff.simulate(BLOCKS, users=2, threshold_db=10, rounds=1, packets=1).rate, np.log2(11), 1e-14)
     data = run.to_xarray()
     assert data.outage.dims == ("rate",) and "snr_db" in repr(run)
     for name, value in (keywords | {"ports": 8, "aperture": 1, "receiver": "fas", "packets": 100}).items():

@@ -59,13 +59,15 @@ def twin_sinr(source, link, interferers):
     return (signal / (10 ** (link.interferer_db / 10) * interference + link.noise)).max(axis=0)
 
 
-def kernel_round(source, link):
-    """Each packet's SINR and count of interferers, and whether any packet was tried by interpolation."""
-    experiment = experiment_of(source, link, Scheme(), "fas", np.ones(1))
+def experiment_on(source, link):
+    return experiment_of(source, link, Scheme(), "fas", np.ones(1))
+
+
+def kernel_round(experiment):
+    """Each packet's SINR, and its count of interferers less the fewest."""
     batch, work = Batch.of(experiment.crowds), Workspace.of(experiment.ports, experiment.interpolation)
     send_packets(np.uint64(SEED), 0, PACKETS, experiment, batch, work, np.zeros((1, 2), np.int64))
-    interferers = link.interferers().counts.start + batch.crowd[:PACKETS]
-    return batch.sinr[:PACKETS], interferers, experiment.crowds.is_interpolated.any()
+    return batch.sinr[:PACKETS], batch.crowd[:PACKETS]
 
 
 def skewed_line(ports):
@@ -114,8 +116,32 @@ DRAWN = {
 )
 def test_every_packet_has_the_sinr_of_the_twin(source, keywords, is_interpolated):
     link = Link.of(keywords)
-    found, interferers, was_interpolated = kernel_round(source, link)
-    truth = twin_sinr(source, link, interferers)
-    assert was_interpolated == is_interpolated
+    experiment = experiment_on(source, link)
+    found, extra = kernel_round(experiment)
+    truth = twin_sinr(source, link, link.interferers().counts.start + extra)
+    assert experiment.crowds.is_interpolated.any() == is_interpolated
     assert_relative(found, truth, 4e-4)
     assert abs(np.mean(found / truth - 1)) < 1e-6
+
+
+@pytest.mark.parametrize("antenna", [ff.Antenna.linear(1280, APERTURE), ff.Antenna.linear(64, 1e-3)])
+def test_interpolation_hands_deep_fades_back(antenna):
+    """One interferer has nulls, far below the error of interpolation. So has the wanted link on a tiny antenna."""
+    link = Link.of({"users": 2})
+    experiment = experiment_on(antenna, link)
+    experiment.crowds.is_interpolated[:] = True
+    assert_relative(kernel_round(experiment)[0], twin_sinr(antenna, link, 1), 4e-4)
+
+
+def test_an_antenna_that_has_served_another_link_gives_the_same_packets():
+    used, rice = ff.Antenna.linear(128, 1), Link.of({"users": 4, "rice_k": 2})
+    experiment_on(used, Link.of({"users": 4}))
+    found, fresh = (kernel_round(experiment_on(antenna, rice))[0] for antenna in (used, ff.Antenna.linear(128, 1)))
+    np.testing.assert_array_equal(found, fresh)
+
+
+def test_every_scenario_runs_on_one_compiled_kernel():
+    for source, keywords in DRAWN.values():
+        ff.simulate(source, **keywords, rate=2, rounds=2, combining="none", blocklength=50, packets=1)
+    ff.simulate(PAPER, users=4, threshold_db=[], rounds=1, packets=1, receiver="br-as")
+    assert len(send_packets.signatures) == 1

@@ -28,6 +28,42 @@ def test_the_reference_links(row):
     assert abs(run.outage - truth) < 4 * np.hypot(np.sqrt(truth * (1 - truth) / run.packets), relative_error * truth)
 
 
+LINKS = [
+    {"users": 3, "activity": 0.6, "snr_db": 5},
+    {"users": 1, "snr_db": -3},
+    {"users": 3, "nakagami_m": 2},
+    {"users": 4, "activity": 0.5, "snr_db": 10, "rice_k": 3, "transmit_antennas": 2},
+    {"users": 6, "snr_db": 3, "transmit_antennas": 4, "interferer_db": -3},
+    {"users": 4, "activity": 0.5, "snr_db": np.inf, "switching": "fast", "interferer_db": 2},
+]
+
+
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize(("receiver", "model"), [("fas", "block"), ("br-as", "br-as"), ("fpa", "fpa")])
+def test_every_link_agrees_with_the_analysis(link, receiver, model):
+    call = {"threshold_db": [0, 4, 8], "rounds": 2}
+    exact = ff.harq(ff.round_sir(BLOCKS, **link, model=model), **call, method=ff.Auto(rtol=1e-5))
+    assert_counts_fit(ff.simulate(BLOCKS, **link, **call, packets=100_000, receiver=receiver, rng=1), exact.by_round)
+
+
+@pytest.mark.parametrize("blocklength", [None, 100])
+@pytest.mark.parametrize("combining", COMBININGS)
+def test_every_scheme_agrees_with_the_analysis(combining, blocklength):
+    link = {"users": 8, "activity": 0.5}
+    scheme = {"rate": [1, 2, 3], "rounds": 4, "combining": combining, "blocklength": blocklength}
+    exact = ff.harq(ff.round_sir(BLOCKS, **link, model="br-as"), **scheme)
+    run = ff.simulate(BLOCKS, **link, **scheme, packets=100_000, receiver="br-as", rng=1, confidence=0.9999)
+    assert_counts_fit(run, exact.by_round)
+    for name in ("transmissions", "throughput"):
+        low, high = getattr(run, f"{name}_interval")
+        assert ((low <= getattr(exact, name)) & (getattr(exact, name) <= high)).all()
+
+
+def test_a_block_too_short_for_the_normal_approximation_draws_a_warning():
+    with pytest.warns(ff.ValidityWarning, match="normal approximation"):
+        ff.simulate(BLOCKS, users=2, rate=1, rounds=1, blocklength=5, packets=10)
+
+
 ONE_PORT_LAWS = [
     ({"users": 1, "snr_db": 100}, stats.expon(scale=1e10)),
     ({"users": 1, "snr_db": -100, "interferer_db": 100}, stats.expon(scale=1e-10)),
@@ -56,7 +92,7 @@ def test_with_an_infinite_snr_a_round_with_no_interferer_always_decodes(switchin
     call = {"snr_db": np.inf, "switching": switching, "rounds": 2, "packets": 20_000, "rng": 3} | scheme
     run = ff.simulate(ff.Antenna.linear(128, 1), users=3, activity=0.4, threshold_db=300, **call)
     assert_counts_fit(run, np.array([0.64, 0.64**2]))
-    assert not ff.simulate(BLOCKS, users=1, threshold_db=[-300, 300], **call).by_round.any()
+    assert not ff.simulate(BLOCKS, users=1, threshold_db=300, **call).by_round.any()
 
 
 def failures_by_definition(sinr, thresholds, combining, n):

@@ -9,6 +9,7 @@ of its ports only decide how much they save.
 """
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,9 @@ from fastfama_kernels.compiler.jit import Floats, Ints
 
 from .modes import Modes, _one_blas_thread
 
-_ERROR_VARIANCE = 1e-11  # that each step may leave at any port, of a power whose mean is 1: float32 adds about as much
-_MOST_ENTRIES = 4_000_000  # ports times probes: finding that many takes about a second
+_ERROR_VARIANCE = 1e-12  # that each step may leave at any port, of a power whose mean is 1: float32 adds about as much
+_MOST_ENTRIES = 4_000_000  # ports times probes, which keeps the set-up's memory to some 200 MB
+_MOST_WORK = 1e9  # multiplications in the search for probes, which is under a second
 _PIVOT_SHARE = 0.1  # a probe that costs nothing is taken if it has this share of the largest residual
 _PATCH_STEP = 8  # the kernel works on this many ports at once
 _PORTS_PER_PROBE = 2.5  # a patch of this many ports for each probe about balances the cost of the two steps
@@ -109,11 +111,15 @@ def _patch_sizes(ports: int, probes: int) -> set[int]:
     return {_PATCH_STEP, min(size, ports // _PATCH_STEP * _PATCH_STEP)}
 
 
-def power_interpolation(modes: Modes, rice_k: float) -> PowerInterpolation | None:
-    """None if the ports are too sparse to gain from it, or too many to set it up."""
-    is_mirrored, ports = modes.even > 0, len(modes.factor) * (2 if modes.even > 0 else 1)
-    most = min(ports // 2, _MOST_ENTRIES // ports)
-    if ports < 2 * _PATCH_STEP or 2 * len(modes.powers) > most:  # power has twice the field's bandwidth
+def _most_probes(ports: int, rank: int) -> int:
+    """That are worth having, and can be afforded. Finding p of them takes ports·p·(rank + p/2) multiplications."""
+    return min(ports // 2, _MOST_ENTRIES // ports, int((rank**2 + 2 * _MOST_WORK / ports) ** 0.5) - rank)
+
+
+def _set_up(modes: Modes, rice_k: float) -> PowerInterpolation | None:
+    is_mirrored, rank = modes.even > 0, len(modes.powers)
+    most = _most_probes(len(modes.factor) * (2 if is_mirrored else 1), rank)
+    if most < max(2 * rank, _PATCH_STEP):  # power has twice the field's bandwidth
         return None
     fields = _port_rows(modes)
     ports = len(fields)
@@ -133,3 +139,17 @@ def power_interpolation(modes: Modes, rice_k: float) -> PowerInterpolation | Non
             to_patches[:, probe_of_pivot] = np.linalg.solve(np.triu(root[:, pivots]), by_white.T).T
             choices.append(PowerInterpolation(modes.factor[rows], to_patches, basis, even))
     return min(choices, key=lambda choice: choice.multiplications)
+
+
+_latest: WeakKeyDictionary[Modes, tuple[float, PowerInterpolation | None]] = WeakKeyDictionary()
+
+
+def power_interpolation(modes: Modes, rice_k: float) -> PowerInterpolation | None:
+    """None if the ports are too sparse to gain from it, or too many to set it up.
+
+    An antenna's latest is kept while the antenna lives, since a sweep asks for it at every point.
+    """
+    latest = _latest.get(modes)
+    if latest is None or latest[0] != rice_k:
+        _latest[modes] = latest = rice_k, _set_up(modes, rice_k)
+    return latest[1]

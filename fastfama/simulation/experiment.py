@@ -21,6 +21,7 @@ _NO_TILES = Tiles.of(np.empty((0, 0)))
 _NORMAL_COST = 30  # of one complex normal
 _ROUND_COST = 1000  # of seeding, sorting and decoding a packet
 _SECONDS_PER_COST = 2e-11
+_FILLING_RICE_K = 3  # from here on, a line of sight leaves most antennas with no faint port
 
 
 def _block_ports(sizes: list[int], mu: float) -> Ports:
@@ -81,7 +82,7 @@ def _crowds_of(link: Link, fading: Fading, ports: Ports, interpolation: Interpol
         draws, scale = np.minimum(counts, 1), scale / np.maximum(counts, 1)
     drawn, interpolated = _round_costs(ports, interpolation, draws + fading.wanted_draws)
     # One draw alone is faint at some port of most antennas, unless noise or a line of sight fills its nulls.
-    has_nulls = (draws == 1) & (fading.noise < FAINT) & (link.rice_k < 1)
+    has_nulls = (draws == 1) & (fading.noise < FAINT) & (link.rice_k < _FILLING_RICE_K)
     is_interpolated = (interpolated < drawn) & ~has_nulls & (interpolation.patches > 0)
     return Crowds(np.cumsum(interferers.weights), draws, scale, is_interpolated)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats, Ints
 
+from .._support.arrays import from_db
 from ..accumulation import Accumulation
 from ..antenna import Antenna, Blocks
 from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
@@ -39,7 +40,8 @@ class Simulation(Performance):
     @property
     def rate(self) -> Any:
         """The thresholds as rates, in bit/s/Hz."""
-        return rate_of(10 ** (self.threshold_db / 10))
+        thresholds = self._thresholds()
+        return thresholds["rate"][()] if "rate" in thresholds else rate_of(from_db(thresholds["threshold_db"]))
 
     if TYPE_CHECKING:
 

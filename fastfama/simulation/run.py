@@ -16,9 +16,10 @@ from fastfama_kernels.laws.packets_ports import Workspace
 from .._support import checks
 from .._support.progress import progress_bar, progress_stage
 from .._support.threads import core_count, in_order
-from .._support.warnings import AccuracyWarning
+from .._support.warnings import AccuracyWarning, ValidityWarning
 from ..antenna import Antenna, Blocks, Source, checked_source
 from ..link import Link
+from ..methods.short_packets import validity_warning
 from ..parameters import check
 from ..results import shaped
 from ..scheme import Scheme, checked_thresholds
@@ -118,8 +119,11 @@ def simulate(
     confidence = checks.number("confidence", confidence, 0, 1, ends="()")
     rtol = None if rtol is None else checks.positive("rtol", rtol)
     seed, (distinct, places) = checks.seed(rng), _distinct(thresholds)
+    experiment = experiment_of(source, link, scheme, receiver, distinct)
+    if reason := validity_warning(scheme.blocklength, distinct):
+        warnings.warn(reason, ValidityWarning, stacklevel=2)
 
-    chunks = _chunks(experiment_of(source, link, scheme, receiver, distinct), rounds, packets, seed)
+    chunks = _chunks(experiment, rounds, packets, seed)
     failed, sent, interrupted = np.zeros((rounds, distinct.size), np.int64), 0, False
     try:
         with closing(chunks), progress_bar("packets", packets, progress) as advance:
@@ -138,12 +142,14 @@ def simulate(
         warnings.warn(f"{packets:,} packets were too few for rtol={rtol:g}", AccuracyWarning, stacklevel=2)
 
     results = estimates(failed[:, places], sent, thresholds, confidence)
-    fields = {"users": link.users, "activity": link.activity, "rounds": rounds, "receiver": receiver, "packets": sent}
-    scenario = _ports_scenario(source) | {"users": link.users, "activity": link.activity} | link.changes()
-    scenario |= scheme.changes() | fields | ({} if rate is None else {"rate_given": True})
+    who: dict[str, Any] = {"users": link.users, "activity": link.activity}
+    how: dict[str, Any] = {"rounds": rounds, "receiver": receiver, "packets": sent}
+    scenario = _ports_scenario(source) | who | link.changes() | scheme.changes() | how
+    scenario |= {} if rate is None else {"rate_given": True}
     return Simulation(
         **shaped(decibels.shape, threshold_db=decibels.ravel(), **results),
-        **fields,
+        **who,
+        **how,
         confidence=confidence,
         interrupted=interrupted,
         antenna=source,

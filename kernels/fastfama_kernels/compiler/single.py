@@ -1,8 +1,8 @@
 """Traced arithmetic on vectors of float32, which a CPU works through twice as fast as float64.
 
 A ``@traced_single`` function is traced as in ``trace``, and may use its ``fma``, ``select`` and the like.
-Numbers arrive as float32 in every lane, and vectors of float64 as they are. An ``address`` arrives as ``Memory``,
-so that one traced function can load, compute and store.
+Numbers arrive as float32 in every lane, and vectors of float64 as they are. An array of float32, or an address in one,
+arrives as ``Memory``, so that one traced function can load, compute and store.
 """
 
 from typing import Any, TypeAlias
@@ -15,7 +15,7 @@ from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
 from .jit import Kernel
-from .simd import VECTOR, WIDTH, broadcast, lanes_type, vector_pointer
+from .simd import VECTOR, WIDTH, broadcast, lanes_type
 from .trace import Value
 
 Singles: TypeAlias = NDArray[np.float32]
@@ -82,23 +82,38 @@ class Memory:
         return Single(self._builder, broadcast(self._builder, value))
 
 
-@intrinsic
-def address(_: Any, array: Any, index: Any) -> Any:
-    """Where ``array[index]`` lies, in a C-contiguous array of float32."""
-    if array.dtype != types.float32 or array.layout != "C":
-        return None
+def _start_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    if kind.dtype != types.float32 or kind.layout != "C":
+        raise TypeError(f"an array must be C-contiguous and of float32, not {kind}")
+    return context.make_array(kind)(context, builder, array).data
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(vector_pointer(context, builder, signature, args), _FLOAT.as_pointer())
 
-    return _ADDRESS(array, index), emit
+def address_in_steps_of(step: int) -> Kernel:
+    """Make a function of an array and an index i, which gives the address of the array's value number i·``step``.
+
+    Numba knows an array's shape only at run time. A step that is known makes for much tighter loops.
+    """
+
+    @intrinsic
+    def address(_: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.gep(_start_of(context, builder, array, args[0]), [builder.mul(args[1], _INDEX(step))])
+
+        return _ADDRESS(array, types.int64), emit
+
+    return address
+
+
+vector_at = address_in_steps_of(WIDTH)
+pair_at = address_in_steps_of(2 * WIDTH)
+"""For an array shaped (count, 2, WIDTH)."""
 
 
 def _argument(builder: Any, kind: Any, raw: Any) -> Any:
-    """What a traced function sees of an argument, whose numbers are float32 already."""
+    """What a traced function sees of an argument, once numbers are float32 and arrays are addresses."""
     if isinstance(kind, types.BaseTuple):
         return tuple(_argument(builder, *part) for part in zip(kind, raw, strict=True))
-    if kind == _ADDRESS:
+    if isinstance(kind, types.Array | types.CPointer):
         return Memory(builder, raw)
     return Single(builder, broadcast(builder, raw) if isinstance(kind, types.Number) else raw)
 
@@ -106,8 +121,9 @@ def _argument(builder: Any, kind: Any, raw: Any) -> Any:
 def _placeholder(kind: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
         return [_placeholder(part) for part in kind]
-    shapes = {_ADDRESS: _FLOAT.as_pointer(), _single_lanes: _VECTOR, lanes_type: VECTOR}
-    return ir.Constant(shapes.get(kind, _FLOAT), ir.Undefined)
+    if isinstance(kind, types.Array | types.CPointer):
+        return ir.Constant(_FLOAT.as_pointer(), ir.Undefined)
+    return ir.Constant({_single_lanes: _VECTOR, lanes_type: VECTOR}.get(kind, _FLOAT), ir.Undefined)
 
 
 def _numba_type(result: Any) -> Any:
@@ -123,6 +139,8 @@ def traced_single(function: Kernel) -> Kernel:
         def unpacked(kind: Any, raw: Any) -> Any:
             if isinstance(kind, types.BaseTuple):
                 return list(map(unpacked, kind, cgutils.unpack_tuple(builder, raw)))
+            if isinstance(kind, types.Array):
+                return _start_of(context, builder, kind, raw)
             return context.cast(builder, raw, kind, types.float32) if isinstance(kind, types.Number) else raw
 
         def packed(result: Any) -> Any:

@@ -19,7 +19,7 @@ from .packets_ports import Fading, Interpolation, Ports, Workspace, draw_powers,
 BATCH = 2048
 """Packets that are sorted together by their count of interferers, so that few lanes idle."""
 FAINT = 0.01
-"""Interpolation is good to about 3e-6 of a power's mean. Below this share of its mean, a power is not trusted."""
+"""Interpolation is good to about 1e-6 of a power's mean. Below this share of its mean, a power is not trusted."""
 
 
 class Crowds(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints, Lanes, helper
 from ..compiler.simd import WIDTH
-from ..compiler.single import Memory, Singles, address, traced_single, vectors
+from ..compiler.single import Memory, Singles, address_in_steps_of, pair_at, traced_single, vector_at, vectors
 from ..compiler.trace import filled, fma, select
 from ..numerics.random import STATE_ROWS, single_complex_normals
 
@@ -24,6 +24,7 @@ WANTED, INTERFERING = 0, 1
 """The places of S and I in a pair."""
 Sums = tuple[tuple[Lanes, Lanes], ...]
 """A pair for each of ``ROWS`` rows."""
+_column_at = address_in_steps_of(ROWS)
 
 
 class Tiles(NamedTuple):
@@ -132,7 +133,7 @@ def _add_column(sums: Sums, column: Memory, pair: Memory) -> Sums:
 def _product(sums: Sums, weights: Singles, tile: int, start: int, stop: int, pairs: Singles, offset: int) -> Sums:
     """Add a tile's columns from ``start`` to ``stop``, where column i multiplies the pair ``offset`` + i."""
     for i in range(start, stop):
-        sums = _add_column(sums, address(weights, (tile, i, 0)), address(pairs, (offset + i, 0, 0)))
+        sums = _add_column(sums, _column_at(weights, tile * weights.shape[1] + i), pair_at(pairs, offset + i))
     return sums
 
 
@@ -179,20 +180,25 @@ def _port_field(block: tuple[Lanes, Lanes], share: Lanes, own: Memory) -> Sums:
 
 
 @helper
+def _power_at(powers: Singles, port: int, side: int) -> Memory:
+    return vector_at(powers, 2 * port + side)
+
+
+@helper
 def _add_factor_draw(factor: Tiles, modes: int, line_of_sight: float, work: Workspace, side: int) -> None:
     (weights, even), z = factor, work.normals
     tiles, columns, _ = weights.shape
     single_complex_normals(work.state, work.present, z, modes)
     for i in range(columns - modes):
-        _times_i(address(z, (modes + i, 0, 0)), address(z, (i, 0, 0)))
-    mean = _mean_field(line_of_sight, address(work.present, 0))
+        _times_i(pair_at(z, modes + i), pair_at(z, i))
+    mean = _mean_field(line_of_sight, work.present)
     for tile in range(tiles):
         fields = _product(mean, weights, tile, 0, even if even else columns, z, 0)
         if even:
             odd = _product(_sums_from(0.0, 0.0), weights, tile, even, columns, z, 0)
-            _add_powers(address(work.powers, (2 * ROWS * tile, side, 0)), _unfolded(fields, odd))
+            _add_powers(_power_at(work.powers, 2 * ROWS * tile, side), _unfolded(fields, odd))
         else:
-            _add_powers(address(work.powers, (ROWS * tile, side, 0)), fields)
+            _add_powers(_power_at(work.powers, ROWS * tile, side), fields)
 
 
 @helper
@@ -201,9 +207,9 @@ def _add_block_draw(sizes: Ints, mu: float, line_of_sight: float, work: Workspac
     share, z, port = math.sqrt((1.0 - mu) * (1.0 + mu)), work.normals, 0
     for size in sizes:
         single_complex_normals(work.state, work.present, z, size + 1)
-        block = _block_field(line_of_sight, address(work.present, 0), mu, address(z, (size, 0, 0)))
+        block = _block_field(line_of_sight, work.present, mu, pair_at(z, size))
         for i in range(size):
-            _add_powers(address(work.powers, (port + i, side, 0)), _port_field(block, share, address(z, (i, 0, 0))))
+            _add_powers(_power_at(work.powers, port + i, side), _port_field(block, share, pair_at(z, i)))
         port += size
 
 
@@ -211,7 +217,7 @@ def _add_block_draw(sizes: Ints, mu: float, line_of_sight: float, work: Workspac
 def draw_powers(ports: Ports, fading: Fading, work: Workspace) -> None:
     """Fill ``work.powers`` with each port's S and I, from the streams in ``work.state``."""
     for port in range(ports.port_count):
-        _store_pairs(address(work.powers, (port, 0, 0)), (_pair(0.0, 0.0),))
+        _store_pairs(pair_at(work.powers, port), (_pair(0.0, 0.0),))
     most = 0
     for draws in work.interfering_draws:
         most = max(most, draws)
@@ -253,8 +259,8 @@ def pick_port(port_count: int, noise: float, work: Workspace) -> None:
     """Fill ``work.best_ratio`` and ``work.least_interference``, from the powers at every port."""
     extremes = _pair(0.0, math.inf)
     for port in range(port_count):
-        extremes = _extremes(extremes, _with_noise(address(work.powers, (port, 0, 0)), noise))
-    _report(address(work.best_ratio, 0), address(work.least_interference, 0), extremes)
+        extremes = _extremes(extremes, _with_noise(pair_at(work.powers, port), noise))
+    _report(work.best_ratio, work.least_interference, extremes)
 
 
 @helper
@@ -263,7 +269,7 @@ def pick_interpolated_port(interpolation: Interpolation, noise: float, work: Wor
     zeros, weights, coefficients = _sums_from(0.0, 0.0), interpolation.to_patches.weights, work.coefficients
     for tile in range(len(weights)):
         sums = _product(zeros, weights, tile, 0, weights.shape[1], work.powers, 0)
-        _store_pairs(address(coefficients, (ROWS * tile, 0, 0)), sums)
+        _store_pairs(pair_at(coefficients, ROWS * tile), sums)
 
     (basis, even), extremes = interpolation.to_ports, _pair(0.0, math.inf)
     tiles, terms, _ = basis.shape
@@ -272,4 +278,4 @@ def pick_interpolated_port(interpolation: Interpolation, noise: float, work: Wor
             even_part = _product(_sums_from(0.0, noise), basis, tile, 0, even, coefficients, patch * terms)
             odd_part = _product(zeros, basis, tile, even, terms, coefficients, patch * terms)
             extremes = _extremes(extremes, _unfolded(even_part, odd_part))
-    _report(address(work.best_ratio, 0), address(work.least_interference, 0), extremes)
+    _report(work.best_ratio, work.least_interference, extremes)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compiler.jit import Floats, Lanes, helper
 from ..compiler.simd import load, store
-from ..compiler.single import Memory, Singles, address, traced_single
+from ..compiler.single import Memory, Singles, pair_at, traced_single
 from ..compiler.trace import fma, select, sqrt, traced
 from .elementary import cos_sin_turns, log_in_range, polynomial
 
@@ -91,12 +91,22 @@ def complex_normals(state: Floats, out: Floats, count: int) -> None:
         store(state, (row, 0), now[row])
 
 
-def _single_exponential(high: Lanes, low: Lanes) -> Lanes:
-    """−log u in float32, for the u in (0, 1) that the top 40 bits of a word give.
+@traced_single
+def _store_word(state: tuple[Lanes, ...], pair: Memory) -> tuple[Lanes, ...]:
+    """Put the next word's high and low halves in a pair. Returns the next state."""
+    following, output = _next_word(state)
+    pair[0], pair[1] = (output >> 32).low_half().bits(), output.low_half().bits()
+    return following
 
-    A float32 alone would cut both tails off at 1e-7, and deep fades with them. So u and 1 − u are each
+
+@traced_single
+def _store_exponential(pair: Memory) -> None:
+    """Replace a word's high half by −log u, for the u in (0, 1) that its top 40 bits give.
+
+    A float32 alone would cut both tails off at 1e-7, and deep fades with them. So u and u − 1 are each
     summed from a coarse and a fine part, and the logarithm takes whichever is the more accurate.
     """
+    high, low = pair[0].bits(), pair[1].bits()
     coarse = ((high >> 9) | _SINGLE_ONE).bits()  # 1 + the first 23 bits
     last_bits = ((high & 0x1FF) << 14) | ((low >> 24) << 6) | (1 << 5)  # the other 17, and half a step
     fine = (last_bits | _SINGLE_ONE).bits() - 1.0
@@ -106,28 +116,29 @@ def _single_exponential(high: Lanes, low: Lanes) -> Lanes:
     k = (2.0**23 + 127) - ((moved >> 23) | _SINGLE_TWO_TO_23).bits()
     f = select(k < 0.5, u_less_one, (moved & _SINGLE_FRACTION).plus(_SINGLE_SQRT_HALF).bits() - 1.0)
     s = f / (f + 2.0)  # log(1 + f) = 2·atanh(s)
-    return fma(k, math.log(2), s * polynomial(s * s, [-2 / n for n in (1, 3, 5, 7, 9)]))
+    pair[0] = fma(k, math.log(2), s * polynomial(s * s, [-2 / n for n in (1, 3, 5, 7, 9)]))
 
 
 @traced_single
-def _draw_single(state: tuple[Lanes, ...], size: Memory, out: Memory) -> tuple[Lanes, ...]:
-    """One word gives a draw: 40 bits for the radius, 1 for its sign, and 23 for an angle within ±π/2."""
-    following, output = _next_word(state)
-    high, low = (output >> 32).low_half(), output.low_half()
-    radius = size[0] * sqrt(_single_exponential(high, low))
+def _store_normal(pair: Memory, size: Memory) -> None:
+    """From the exponential and the word's last 24 bits: one for a sign, and 23 for an angle within ±π/2."""
+    radius, low = size[0] * sqrt(pair[0]), pair[1].bits()
     radius = (radius.bits() ^ ((low << 8) & _SINGLE_SIGN)).bits()
     angle = (((low & _SINGLE_FRACTION) | _SINGLE_ONE).bits() - 1.5) * math.pi
     square = angle * angle  # each Taylor series stops where its next term is below 2⁻²⁴
-    out[0] = radius * polynomial(square, [(-1) ** n / math.factorial(2 * n) for n in range(7)])
-    out[1] = radius * angle * polynomial(square, [(-1) ** n / math.factorial(2 * n + 1) for n in range(6)])
-    return following
+    pair[0] = radius * polynomial(square, [(-1) ** n / math.factorial(2 * n) for n in range(7)])
+    pair[1] = radius * angle * polynomial(square, [(-1) ** n / math.factorial(2 * n + 1) for n in range(6)])
 
 
 @helper
 def single_complex_normals(state: Floats, size: Singles, out: Singles, count: int) -> None:
-    """As ``complex_normals``, in float32, with each lane's draws multiplied by its ``size``."""
+    """As ``complex_normals``, in float32 and from one word each, with a lane's draws multiplied by its ``size``."""
     now = load(state, (0, 0)), load(state, (1, 0)), load(state, (2, 0)), load(state, (3, 0))
     for i in range(count):
-        now = _draw_single(now, address(size, 0), address(out, (i, 0, 0)))
+        now = _store_word(now, pair_at(out, i))
     for row in range(STATE_ROWS):
         store(state, (row, 0), now[row])
+    for i in range(count):
+        _store_exponential(pair_at(out, i))
+    for i in range(count):
+        _store_normal(pair_at(out, i), size)
