@@ -1,6 +1,7 @@
 """What ``harq`` returns, and how its three metrics follow from the outage after each round."""
 
 import math
+import re
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,7 @@ _UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items() if para
     "throughput": "bit/s/Hz",
     "waiting": "rounds",
     "arrival_rate": "packets/round",
-    "max_arrival_rate": "packets/round",
+    "ergodic_rate": "bit/s/Hz",
 }
 _NUMPY = (np.ndarray, np.generic)
 _RATE_DIGITS = 13  # a rate comes back from its threshold in decibels with at least this many
@@ -87,7 +88,7 @@ class Performance:
             {"fastfama_version": __version__},
         )
         for name in map(str, dataset.variables):
-            if unit := _unit_of(name):
+            if unit := unit_of(name):
                 dataset[name].attrs["units"] = unit
         return dataset
 
@@ -102,7 +103,7 @@ class Performance:
         columns |= {f"by_round_{number}": outage for number, outage in enumerate(self.by_round, start=1)}
         shape = np.shape(self.threshold_db)
         frame = pandas.DataFrame({name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()})
-        frame.attrs["units"] = {name: unit for name in columns if (unit := _unit_of(name))}
+        frame.attrs["units"] = {name: unit for name in columns if (unit := unit_of(name))}
         return frame
 
     def _thresholds(self) -> dict[str, Any]:
@@ -143,16 +144,17 @@ class Performance:
 
     def _table(self) -> Table:
         inputs = {name: value for name, value in self._inputs().items() if (name, value) != ("interrupted", False)}
-        axis, thresholds = next(iter(self._thresholds().items()))
+        axes = self._thresholds()
+        if "rate" in axes:
+            del axes["threshold_db"]
         results = {name: values for name, values in self._results().items() if not name.startswith(_NOT_PRINTED)}
-        folded = [*inputs, axis] if thresholds.size == 1 else list(inputs)
-        return Table.abridged(inputs | {axis: thresholds} | results, folded)
+        constant = [name for name, values in axes.items() if np.size(values) and np.ptp(values) == 0]
+        return Table.abridged(inputs | axes | results, [*inputs, *constant])
 
 
-def _unit_of(name: str) -> str:
-    """Empty for a count, a flag or a word."""
-    quantity, _, ending = name.rpartition("_")
-    return _UNITS.get(quantity if ending in ("low", "high", "error") or ending.isdigit() else name, "")
+def unit_of(name: str) -> str:
+    """Empty for a count, a flag or a word. An estimate, its error and its interval's ends share their quantity's."""
+    return _UNITS.get(re.sub(r"^(simulated|max|safe)_|_(low|high|error|\d+)$", "", name), "")
 
 
 def metrics(thresholds: Floats, by_round: Floats) -> tuple[Floats, Floats]:

@@ -12,13 +12,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_FORMATS = {"outage_error": ".1e", "outage": ".5e", "transmissions": ".5f", "throughput": ".5f", "aperture": ".7g"}
-"""By the start of a column's name. The first that fits is used."""
+_FORMATS = {"outage": ".5e", "transmissions": ".5f", "throughput": ".5f", "aperture": ".7g"}
+"""By the start of a column's name."""
 _ROWS_AT_ONCE = 4096
 _MOST_ROWS = 100  # of an abridged table: enough for a whole curve
 _ROWS_AT_EACH_END = 10
 _GAP = "..."
 _NOT_RESOLVED = "* not resolved: the error is larger than the method promises"
+
+
+def _format_of(name: str) -> str:
+    if name.endswith("_error"):
+        return ".1e"
+    return next((form for start, form in _FORMATS.items() if name.startswith(start)), ".6g")
 
 
 def _word(value: Any) -> str:
@@ -46,8 +52,7 @@ class _Column:
     def __init__(self, name: str, first: Any) -> None:
         self.name, self.first, self.is_text = _word(name), first, isinstance(first, str)
         self.width, self.is_constant = _width(self.name), True
-        quantity = name.removeprefix("simulated_")
-        self._format = next((form for start, form in _FORMATS.items() if quantity.startswith(start)), ".6g")
+        self._format = _format_of(name.removeprefix("simulated_"))
         self._batches: list[str] = []
 
     def text(self, value: Any) -> str:
