@@ -26,7 +26,6 @@ _UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items() if para
     "transmissions": "rounds",
     "throughput": "bit/s/Hz",
     "waiting": "rounds",
-    "arrival_rate": "packets/round",
     "ergodic_rate": "bit/s/Hz",
 }
 _NUMPY = (np.ndarray, np.generic)

@@ -95,6 +95,21 @@ def test_a_run_that_models_share_is_drawn_once_in_the_colour_of_the_real_channel
         ]
 
 
+def test_a_sweep_with_packets_draws_each_receivers_run_in_its_colour():
+    scenario = {"ports": 16, "aperture": 1, "users": 3, "rounds": 1, "threshold_db": [3, 6]}
+    data = ff.sweep(**scenario, model=["br-as", "fpa"], packets=300)
+    axes = files.panels(data).axes
+    assert [ax.get_ylabel() for ax in axes] == ["Outage probability", "Throughput (bit/s/Hz)"]  # with one round
+    for (markers, *_), model in zip(axes[0].containers, ("br-as", "fpa"), strict=True):
+        assert markers.get_color() == line(axes[0], model.upper()).get_color()
+        np.testing.assert_array_equal(markers.get_ydata(), data.simulated_outage.sel(model=model))
+
+
+def test_a_curve_with_no_values_says_so():
+    data = made_up(model=["block", "step"], snr_db=[0, 1])
+    assert entries(ff.plot.outage(data.where(data.model == "block"))) == ["FAS (block)", "FAS (step), no values"]
+
+
 def test_many_runs_share_an_entry_and_keep_their_curves_looks():
     ax = ff.plot.throughput(with_packets(made_up(users=range(2, 6), threshold_db=range(9), model=["step", "fpa"])))
     curves = [line(ax, text) for text in entries(ax)[:-1]]
@@ -192,7 +207,7 @@ def test_a_steady_state_has_a_curve_for_each_arrival_rate():
 
     result = ff.harq(ff.round_sir(ANTENNA, users=2, model="fpa"), threshold_db=[[0, 3], [0, 3]], rounds=1)
     queue = Queue(**vars(result), arrival_rate=np.array([[0.1, 0.1], [0.2, 0.2]]))
-    assert entries(ff.plot.outage(queue)) == ["arrival rate 0.1", "arrival rate 0.2"]
+    assert entries(ff.plot.outage(queue)) == ["λ = 0.1", "λ = 0.2"]
     assert line(ff.plot.outage(queue, x="arrival_rate"), "3 dB").get_xdata().tolist() == [0.1, 0.2]
 
 
@@ -221,6 +236,14 @@ def test_a_legend_covers_no_data_and_stays_on_the_page(curves, is_users_own):
     assert page.contains(box.x0, box.y0) and page.contains(box.x1, box.y1)
     assert not box.overlaps(ax.xaxis.label.get_window_extent()) and box.overlaps(ax.bbox) == (curves == 2)
     assert not any(box.count_contains(ax.transData.transform(line.get_xydata())) for line in ax.lines)
+
+
+@pytest.mark.parametrize("layout", [None, "tight"])
+def test_a_users_own_panels_make_room_for_their_legend(layout):
+    figure, axes = plt.subplots(1, 3, figsize=(10, 4), layout=layout)
+    ff.plot.performance(made_up(users=range(2, 12), rate=range(1, 21)), axes=axes)
+    figure.draw_without_rendering()
+    assert not any(figure.legends[0].get_window_extent().overlaps(ax.get_tightbbox()) for ax in axes)
 
 
 def test_the_outage_axis_ends_at_1e_15_unless_all_lies_lower():

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from .._support import checks
 from .layout import PANELS_SIZE, SINGLE_SIZE, add_legend, new_figure
-from .panel import LOWEST_OUTAGE, Content, Panel
+from .panel import Content, Panel
+from .scales import LOWEST_OUTAGE
 from .series import series_of
 from .sources import horizontal, pick_axis, sources_of
 
@@ -85,7 +86,7 @@ def throughput(
 
 def draw_panels(contents: Sequence[Content], axes: "Sequence[Axes]", lowest_outage: float = LOWEST_OUTAGE) -> None:
     panels = [Panel.of(ax) for ax in axes]
-    for letter, panel, content in zip("abc", panels, contents, strict=True):
+    for letter, panel, content in zip("abc"[: len(panels)], panels, contents, strict=True):
         panel.draw(content, lowest_outage)
         panel.ax.set_title(f"({letter})", loc="left", fontsize="medium")
     add_legend(panels)

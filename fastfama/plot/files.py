@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._support.files import whole_file
 from . import curves
-from .layout import SINGLE_SIZE, new_figure
-from .panel import LOWEST_OUTAGE
+from .layout import PANELS_SIZE, SINGLE_SIZE, new_figure
+from .scales import LOWEST_OUTAGE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +19,11 @@ SUFFIXES = (".png", ".pdf", ".svg")
 def panels(
     data: Any, x: str | None = None, simulation: Any = None, *, lowest_outage: float = LOWEST_OUTAGE
 ) -> "Figure":
-    contents, figure = curves.contents_of(curves.METRICS, data, x, simulation), new_figure()
+    """Outage, transmissions and throughput. With one round, every packet is sent once, and that panel is left out."""
+    is_one_round = np.all(data.coords.get("rounds") == 1) if hasattr(data, "coords") else False
+    metrics = [name for name in curves.METRICS if not (is_one_round and name == "transmissions")]
+    contents = curves.contents_of(metrics, data, x, simulation)
+    figure = new_figure((2 * SINGLE_SIZE[0], SINGLE_SIZE[1]) if is_one_round else PANELS_SIZE)
     curves.draw_panels(contents, list(figure.subplots(1, len(contents))), lowest_outage)
     return figure
 

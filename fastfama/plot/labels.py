@@ -1,6 +1,7 @@
 """What axes and legends call things, in the field's words."""
 
 import math
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -18,13 +19,12 @@ _AXES = {
     "outage": "Outage probability",
     "transmissions": "Average transmissions",
     "throughput": "Throughput (bit/s/Hz)",
-    "target_outage": "Target outage",
     "ergodic_rate": "Ergodic rate (bit/s/Hz)",
     "waiting": "Mean wait (rounds)",
-    "arrival_rate": "Arrival rate (packets/round)",
-    "max_arrival_rate": "Largest stable arrival rate (packets/round)",
+    "max_arrival_rate": "Largest stable arrival rate (packets a round)",
 }
-_WORDS = ("antenna", "model", "method", "receiver")
+_WORDS = ("antenna", "model", "method")
+_LONGEST_LINE = 40  # letters; an antenna that the user did not name is called by its whole description
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -64,6 +64,8 @@ def legend_word(name: str, value: Any) -> str:
         return _MODELS.get(value, f"FAS, {value}")
     if name == "method":
         return "LST" if value == "gwr" else str(value).replace("GWR(", "LST (")
+    if name == "antenna":
+        return textwrap.fill(str(value), _LONGEST_LINE)
     if name == "target_outage" and value is not None:
         return f"outage ≤ {_probability(value)}"
     if name not in PARAMETERS or value is None:

@@ -45,10 +45,18 @@ def _set_room(panels: Sequence[Panel], inches: float) -> None:
     if hasattr(figure, _OURS):
         figure.set_figheight(figure.get_figheight() + more)
     elif figure.canvas.figure.get_layout_engine() is None:
+        shift = more * figure.dpi / figure.bbox.height
         for panel in panels:
             box = panel.ax.get_position()
-            shift = more * figure.dpi / figure.bbox.height
             panel.ax.set_position((box.x0, box.y0 + shift, box.width, box.height - shift))
+
+
+def _entries(panels: Sequence[Panel]) -> list[legend.Entry]:
+    entries = panels[0].entries()
+    for panel in panels[1:]:
+        known = {entry.text for entry in entries}
+        entries += [entry for entry in panel.entries() if entry.text not in known]
+    return entries
 
 
 def add_legend(panels: Sequence[Panel]) -> None:
@@ -58,23 +66,20 @@ def add_legend(panels: Sequence[Panel]) -> None:
     """
     from matplotlib.layout_engine import TightLayoutEngine
 
-    entries = panels[0].entries()
-    for panel in panels[1:]:
-        known = {entry.text for entry in entries}
-        entries += [entry for entry in panel.entries() if entry.text not in known]
-    if not entries:
+    if not (entries := _entries(panels)):
         return
-    ax = panels[0].ax
-    figure = ax.figure.canvas.figure
-    if panels[0].legend in (ax.get_legend(), *figure.legends) and panels[0].legend is not None:
-        panels[0].legend.remove()
-    is_whole_figure = len(panels) == len(figure.axes) > 1
-    if is_whole_figure and not isinstance(figure.get_layout_engine(), TightLayoutEngine):
-        panels[0].legend = legend.legend_below_all(figure, entries)
-        _set_room(panels, legend.height_of(panels[0].legend))
+    first, figure = panels[0], panels[0].ax.figure.canvas.figure
+    if first.legend is not None and first.legend in (first.ax.get_legend(), *figure.legends):
+        first.legend.remove()
+    if len(panels) == len(figure.axes) > 1:
+        first.legend = legend.legend_below_all(figure, entries)
+        height = legend.height_of(first.legend)
+        _set_room(panels, height)
+        if isinstance(engine := figure.get_layout_engine(), TightLayoutEngine):  # it overlooks a figure's legend
+            engine.set(rect=(0, height / figure.get_figheight(), 1, 1))
         return
-    _set_room(panels[:1], 0)
-    panels[0].legend = legend.legend_inside(ax, entries)
-    if panels[0].legend is None:
-        panels[0].legend = legend.legend_below(ax, entries)
-        _set_room(panels[:1], legend.height_of(panels[0].legend))
+    _set_room([first], 0)
+    first.legend = legend.legend_inside(first.ax, entries)
+    if first.legend is None:
+        first.legend = legend.legend_below(first.ax, entries)
+        _set_room([first], legend.height_of(first.legend))

@@ -49,7 +49,7 @@ def curve(ax: "Axes", points: Points, look: Look, *, stagger: int, has_markers: 
 
 def level(ax: "Axes", height: float, look: Look, x: float) -> Any:
     """A thin line right across, for a point at infinity, or at None, which is NaN."""
-    dashes = (0, (1, 2)) if math.isnan(x) else (0, (8, 3))
+    dashes = ":" if math.isnan(x) else "-"
     return ax.axhline(height, color=COLOURS[look.pen], linestyle=dashes, linewidth=0.8, zorder=1.8)
 
 

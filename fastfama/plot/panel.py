@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..parameters import REQUIRED
-from . import labels, marks
+from . import labels, marks, scales
 from .fonts import use_truetype
 from .legend import Entry
 from .looks import MARKERS, PLAIN_CURVES, Look, family_looks, separate_looks
@@ -17,16 +17,8 @@ from .series import Points, Series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
 
-LOWEST_OUTAGE = 1e-15
-_LEAST_SPAN = 1e3  # an outage axis that would span less above its lowest value shows everything instead
-_FEW_DECADES = 2  # an outage axis that spans fewer ends at powers of ten, so that it has some to show
-_CLEAR = 1.1  # the least ratio between such an end and the data
-_MARGIN = 0.03  # of the decades that the data spans, at each end of any other
-_LONG_NAMES = 30  # letters in all; more would collide along a horizontal axis, unless they slant
 _MOST_NAMED_RUNS = 6  # more simulations share one entry, and their curves' looks tell them apart
-_WIDE_RANGE = 100  # a horizontal axis may be logarithmic from this ratio of its ends
 _ATTRIBUTE = "_fastfama_panel"
 
 
@@ -67,17 +59,6 @@ def _values(series: Series, name: str, content: Content) -> set[Any]:
     return {None if value != value or value is REQUIRED else value for value in found}
 
 
-def _tick_whole_numbers(axis: "Axis") -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
-
-
-def _is_geometric(xs: np.ndarray) -> bool:
-    """Whether the values cover a wide range, and crowd at its low end."""
-    return xs.size > 2 and 0 < _WIDE_RANGE * xs.min() <= xs.max() and np.median(xs) < xs.max() / 5
-
-
 class Panel:
     """It stays with its axes, so that a later call picks fresh looks and extends the legend."""
 
@@ -114,20 +95,20 @@ class Panel:
         ]
         return [*self._named, *theirs, *self._shared.values()]
 
-    def draw(self, content: Content, lowest_outage: float = LOWEST_OUTAGE) -> None:
+    def draw(self, content: Content, lowest_outage: float = scales.LOWEST_OUTAGE) -> None:
         every = [*content.curves, *content.runs]
         is_outage = content.quantity == "outage"
-        highest = max((np.nanmax([series.points.y, series.points.high], initial=0) for series in every), default=0)
+        heights = np.concatenate([values for series in every for values in (series.points.y, series.points.high)])
+        highest = np.max(heights, where=np.isfinite(heights), initial=0)
         if is_outage and highest > 0:
             self.ax.set_yscale("log")
-        floor = lowest_outage if is_outage and highest > _LEAST_SPAN * lowest_outage else -math.inf
-        self._draw_curves(content, floor)
+        self._draw_curves(content, scales.outage_floor(highest, lowest_outage) if is_outage else -math.inf)
         self._draw_runs(content)
-        self._scale_x(content.x, np.concatenate([series.points.x for series in every]))
+        scales.scale_horizontal(self.ax, content.x, np.concatenate([series.points.x for series in every]))
         self._label(content)
         self.ax.grid(True, color="0.88", linewidth=0.6)
         self.ax.set_axisbelow(True)
-        if self.ax.get_yscale() == "log" and is_outage:
+        if is_outage and highest > 0:
             self._limit_outage(lowest_outage)
 
     def _name(self, artist: Any, words: Sequence[str], *, may_be_math: bool) -> None:
@@ -167,18 +148,22 @@ class Panel:
             points = self._drawable(curve, content.x)
             on_axis = next(self._placed(points))[0]
             line = marks.curve(self.ax, on_axis, look, stagger=len(self._curves), has_markers=not is_plain)
-            self._name(line, words, may_be_math="$" in content.label)
+            note = ["no values"] if words and np.isnan(curve.points.y).all() else []
+            self._name(line, words + note, may_be_math="$" in content.label)
             self._curves.append((curve, look))
-            visible = points.where(points.y >= floor)
-            for x, y in zip(visible.x.tolist(), visible.y.tolist(), strict=True):
-                if isinstance(x, float) and not math.isfinite(x):
-                    word = labels.legend_word(content.x, None if math.isnan(x) else x)
-                    self._share(marks.level(self.ax, y, look, x), word)
-            for part, placing in self._placed(visible):
-                if (uncertain := part.where(part.low < part.high)).x.size:
-                    self._share(marks.intervals(self.ax, uncertain, look, **placing), "sampling uncertainty")
-                if (doubtful := part.where(~part.resolved)).x.size:
-                    self._share(marks.crosses(self.ax, doubtful, **placing), "not resolved")
+            self._mark_curve(points.where(points.y >= floor), look, content.x)
+
+    def _mark_curve(self, points: Points, look: Look, x: str) -> None:
+        """What a line cannot show: points at infinity or None, intervals, and doubt."""
+        for place, height in zip(points.x.tolist(), points.y.tolist(), strict=True):
+            if isinstance(place, float) and not math.isfinite(place):
+                word = labels.legend_word(x, None if math.isnan(place) else place)
+                self._share(marks.level(self.ax, height, look, place), word)
+        for part, placing in self._placed(points):
+            if (uncertain := part.where(part.low < part.high)).x.size:
+                self._share(marks.intervals(self.ax, uncertain, look, **placing), "sampling uncertainty")
+            if (doubtful := part.where(~part.resolved)).x.size:
+                self._share(marks.crosses(self.ax, doubtful, **placing), "not resolved")
 
     def _look_beside_curve(self, run: Series, *, are_many: bool) -> Look | None:
         """Of several curves that a simulation checks, the one of its name goes first, and then the real channel."""
@@ -201,7 +186,7 @@ class Panel:
             self._runs.append((run, look))
             for points, placing in self._placed(self._drawable(run, content.x)):
                 is_joined = not self._curves and not placing and points.x.dtype.kind in "iuf"
-                if np.isfinite(points.y).any():
+                if not placing or np.isfinite(points.y).any():
                     bars = marks.simulated(self.ax, points, look, is_joined=is_joined, **placing)
                     if match and are_many:
                         self._share(bars, "simulation")
@@ -209,21 +194,6 @@ class Panel:
                         self._name(bars, _run_words(run, content), may_be_math="$" in content.label)
                 if (unseen := points.where(np.isnan(points.y) & (points.high > 0))).x.size:
                     self._share(marks.upper_bounds(self.ax, unseen, look, **placing), "no packet lost: upper bound")
-
-    def _scale_x(self, x: str, xs: np.ndarray) -> None:
-        if xs.dtype.kind not in "iuf":
-            is_long = sum(len(tick.get_text()) for tick in self.ax.get_xticklabels()) > _LONG_NAMES
-            for tick in self.ax.get_xticklabels():
-                tick.set(parse_math=False, **({"rotation": 30, "horizontalalignment": "right"} if is_long else {}))
-            return
-        xs = np.unique(xs[np.isfinite(xs)])
-        if x == "target_outage" or (_is_geometric(xs) and not x.endswith("_db")):
-            self.ax.set_xscale("log")
-        elif labels.is_whole(x):
-            _tick_whole_numbers(self.ax.xaxis)
-        # The axis covers all that was asked for, so that a stretch with no values shows as a gap.
-        self.ax.update_datalim(np.column_stack([xs, np.ones(xs.size)]), updatey=False)
-        self.ax.autoscale_view(scaley=False)
 
     def _label(self, content: Content) -> None:
         for series in (*content.curves, *content.runs):
@@ -238,20 +208,12 @@ class Panel:
             vertical += f" for {labels.legend_word('target_outage', *self._targets)}"
         self.ax.set(xlabel=labels.axis_label(content.x, ratio), ylabel=vertical)
         if labels.is_whole(content.quantity):
-            _tick_whole_numbers(self.ax.yaxis)
+            scales.tick_whole_numbers(self.ax.yaxis)
         if not np.isfinite(self.ax.dataLim.y1):
             self.ax.text(0.5, 0.5, "no point has a value", transform=self.ax.transAxes, ha="center", color="0.4")
 
     def _limit_outage(self, lowest: float) -> None:
-        """Stop just above 1, and at ``lowest`` unless that would leave little. The user's own limits stay."""
-        if not self.ax.get_autoscaley_on() and self.ax.get_ylim() != self._outage_limits:
-            return
-        least, most = self.ax.dataLim.minposy, self.ax.dataLim.y1
-        is_cut = least < lowest < most / _LEAST_SPAN
-        decades = math.log10(most) - math.log10(lowest if is_cut else least)
-        if decades < _FEW_DECADES:
-            bottom, top = 10.0 ** math.floor(math.log10(least / _CLEAR)), 10.0 ** math.ceil(math.log10(most * _CLEAR))
-        else:
-            margin = 10 ** (_MARGIN * decades)
-            bottom, top = lowest if is_cut else max(least / margin, np.finfo(float).smallest_subnormal), most * margin
-        self._outage_limits = self.ax.set_ylim(bottom, min(top, 10 ** (_MARGIN * -math.log10(bottom))))
+        """The user's own limits stay."""
+        if self.ax.get_autoscaley_on() or self.ax.get_ylim() == self._outage_limits:
+            limits = scales.outage_limits(self.ax.dataLim.minposy, self.ax.dataLim.y1, lowest)
+            self._outage_limits = self.ax.set_ylim(limits)

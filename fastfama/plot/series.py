@@ -56,7 +56,7 @@ class Series:
 
     def is_checked_by(self, run: "Series") -> bool:
         """Whether a simulation is of this curve's receiver and scenario, as far as both record it."""
-        for name in {*PARAMETERS, *self.varied} - {*_ANALYSIS}:
+        for name in {*PARAMETERS, *self.varied} - {*_ANALYSIS, "receiver"}:
             own, other = self.value(name), run.value(name)
             if REQUIRED in (own, other) and name not in self.varied:
                 continue
