@@ -1,5 +1,6 @@
 """The rounds together: a method run on a law, and its errors judged. Input is already checked."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -72,6 +73,7 @@ def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme
     if not thresholds.size:
         return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
     raw, error = run_scheme(method, law, thresholds, rounds, scheme)
+    law.require_sound(math.expm1(math.log1p(thresholds.min()) / rounds), thresholds.max())
     outage, error = np.clip(raw, 0.0, 1.0), np.minimum(error, 1.0)
     relative = np.divide(error, np.maximum(outage, error), out=np.zeros_like(error), where=error > NEGLIGIBLE_ERROR)
     resolved = np.logical_and.accumulate(relative <= tolerance_of(method))

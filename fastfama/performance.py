@@ -91,9 +91,9 @@ class _Search(NamedTuple):
             top = min(unscaled_top + 10 * math.log10(self.scale), checks.MAX_DB)
             curve = outage_curve(self.law, 10 ** (top / 10) / self.scale, self.rounds, rtol, self.scheme)
             least, most = curve(from_db(np.array([-checks.MAX_DB, top])) / self.scale)
-            if most > targets.max():
+            if least <= targets.min() and targets.max() < most:
                 break
-        if not least <= targets.min() <= targets.max() < most:
+        else:
             raise ValueError(
                 f"outage must be between {least:.3g} and {most:.12g} for this law, which are its outages at "
                 f"±{checks.MAX_DB:g} dB, not {targets.min() if least > targets.min() else targets.max():.12g}"

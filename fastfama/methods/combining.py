@@ -6,6 +6,7 @@ combining, j rounds fail with the j-th power of one round's chance, and nothing 
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,8 +63,8 @@ def _short_packets(law: Law, largest: float, rounds: int, rtol: float, scheme: S
 
 def _information(law: Law) -> Law:
     """The law of ln(1 + SIR)."""
-    return Law(
-        lambda nats: law.cdf(np.expm1(np.minimum(nats, _LARGEST_INFORMATION))),
-        law.relative_error,
-        lambda: [math.log1p(kink) for kink in law.kinks()],
+    return replace(
+        law,
+        cdf=lambda nats: law.cdf(np.expm1(np.minimum(nats, _LARGEST_INFORMATION))),
+        kinks=lambda: [math.log1p(kink) for kink in law.kinks()],
     )

@@ -37,7 +37,7 @@ _NEARLY_ZERO = 1e-280
 _LADDER = np.arange(18) / 17  # one vector of points between two known ones
 _CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under five digits
 _THINNEST_PANEL = 1e-3  # in u
-_MOST_PIECES = 40_000  # in one panel: room for hundreds of corners, at about 50 pieces to close in on each
+_MOST_PIECES = 20_000  # in one panel: room for hundreds of corners, at about 30 pieces to close in on each
 _NARROW_CORNER = 1e-4  # in u: a corner in a piece this narrow has left dozens of needless pieces beside it
 
 Sampler = Callable[[Floats], Floats]

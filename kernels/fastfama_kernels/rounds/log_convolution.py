@@ -144,8 +144,9 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
                 inherited = piece_error(lower.table, i, lane(panel.v, at))
                 inherited += piece_error(upper.table, j, lane(panel.w, at))
 
-            # Keep it, or try a narrower one.
-            scatter = 4.0 * ROUNDING * (4.0 + abs(low_f) + abs(low_g) + abs(top)) + 0.01 * inherited
+            # Keep it, or try a narrower one. In a very narrow piece of G, rounding w blurs the slope.
+            blur = (1.0 + abs(u)) / (upper.table[j, HIGH] - upper.table[j, LOW])
+            scatter = 4.0 * ROUNDING * (4.0 + abs(low_f) + abs(low_g) + abs(top) + blur) + 0.01 * inherited
             allowed = tolerance * value + (tolerance + scatter) * abs(mean) * span
             if miss * span > allowed and span > NARROWEST_PANEL:
                 width = next_width(span, miss * span / allowed)

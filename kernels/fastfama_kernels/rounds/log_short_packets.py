@@ -2,11 +2,11 @@
 
 With y = ln(1 + x), V = 1 − (1 + x)⁻² and the margin h = (y − z)·√(n/V), integrating by parts gives
 
-    E[Q(h)] = ∫ (F(x) − c)·φ(h) dh,
+    E[Q(h)] = c·Q(h at x = 0) + ∫ (F(x) − c)·φ(h) dh,
 
-which needs no density, and leaves out an atom at infinity by itself. For a rate z ≥ 0, h rises with x,
-and c is 0. For z < 0, which sums of rounds need, h falls from +∞ to a least value and rises again. Any
-constant c is then right, and F at that turn keeps every term positive.
+for any constant c. That needs no density, and leaves out an atom at infinity by itself. For a rate z ≥ 0,
+h rises with x from −∞. For z < 0, which sums of rounds need, it falls from +∞ to a least value and rises
+again. c is F at the turn, where |h| is least, so nothing cancels by more than half.
 
 The integral marches down in v = log(x − shift), by panels that end wherever a piece of the table does.
 """
@@ -121,7 +121,8 @@ def _outline(table: Floats, code: Code, least_y: float, log_c: float) -> Outline
         if top > table[0, LOW]:
             log_f, log_q = value_at(table, top), _log_q(max(_margin(top, code)[0], 0.0))
             scale = max(scale, log_f + log_q)
-            log_bound = max(log_bound, log_f + log_q + log(max(1.0 - exp(log_c - log_f), STRICTEST)))
+            beyond_turn = 1.0 if code.z >= 0.0 else max(1.0 - exp(log_c - log_f), STRICTEST)
+            log_bound = max(log_bound, log_f + log_q + log(beyond_turn))
             if log_q < scale + _LOG_NEGLIGIBLE:
                 break
     return Outline(top, scale, exp(log_bound - scale))
@@ -134,12 +135,11 @@ def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, fl
     turn = _place(least_y, code)
     if starts_above(table, turn):
         return 0.0, 0.0, True
-    log_turn = value_at(table, turn) if turn > table[0, LOW] else -math.inf
-    log_c = log_turn if code.z < 0.0 else -math.inf
+    log_c = value_at(table, turn) if turn > table[0, LOW] else -math.inf
     top, scale, bound = _outline(table, code, least_y, log_c)
     if scale < _LOG_ZERO:
         return _LOG_ZERO, 1.0, False
-    tolerance *= PANEL_SHARE * min(max(-log_turn, STRICTEST), 1.0)
+    tolerance *= PANEL_SHARE * min(max(-log_c, STRICTEST), 1.0)
 
     i, log_f, value, error, rest = locate(table, top), value_at(table, top), 0.0, 0.0, 0.0
     h, slope, _ = _margin(top, code)
@@ -168,29 +168,28 @@ def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, fl
 
         # Integrate it. F's error counts in full, even where c cancels F.
         log_normal = margins * margins * -0.5 - scale
-        whole = bounded_exp(logs + log_normal) * slopes * (1.0 / _ROOT_TWO_PI)
-        integrand = whole
-        if log_c > -math.inf:
-            integrand = whole - bounded_exp(log_normal + log_c) * slopes * (1.0 / _ROOT_TWO_PI)
+        weights = slopes * (1.0 / _ROOT_TWO_PI)
+        whole = bounded_exp(logs + log_normal) * weights
+        integrand = whole - bounded_exp(log_normal + log_c) * weights
         mean, miss = integrate(integrand, 0.0)
         size, at = total(abs(whole) * load(WEIGHTS, 0)), heaviest_node(abs(whole))
-        inherited = piece_error(table, i, lane(v, at))
-        rounding = ROUNDING * (2.0 + abs(scale) + (1.0 + abs(lane(margins, at))) * lane(roundings, at))
+        inherited = piece_error(table, i, lane(v, at)) * size
+        blur = total(abs(integrand) * (abs(margins) + 1.0) * roundings * load(WEIGHTS, 0))
+        rounding = ROUNDING * ((2.0 + abs(scale)) * size + blur)
 
         # Keep it, or try a narrower one.
-        allowed = tolerance * (max(value, bound) + abs(mean) * span) + (4.0 * rounding + 0.01 * inherited) * size * span
+        allowed = tolerance * (max(value, bound) + abs(mean) * span) + (4.0 * rounding + 0.01 * inherited) * span
         if miss * span > allowed and span > NARROWEST_PANEL:
             width = next_width(span, miss * span / allowed)
             continue
         if span > 0.7 * width:
             width = min(next_width(span, miss * span / allowed), _WIDEST)
-        value, error = value + mean * span, error + (miss + (inherited + rounding) * size) * span
+        value, error = value + mean * span, error + (miss + inherited + rounding) * span
         top, log_f, h = bottom, low_f, _margin(bottom, code)[0]
         if top <= table[i, LOW] and i:
             i -= 1
 
-    if log_c > -math.inf:  # the integral of −c·φ(h) below the last panel
-        value += exp(log_c - scale + log(0.5 * math.erfc(h / math.sqrt(2.0))))
+    value += exp(log_c - scale + log(0.5 * math.erfc(h / math.sqrt(2.0))))  # all that c brings below the last panel
     error += rest
     if value <= error:
         return scale + log(error), 1.0, False
