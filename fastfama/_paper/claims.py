@@ -36,10 +36,10 @@ def block_table() -> list[tuple[int, int, str, float]]:
 
 def raw_step_cdf(family: StepFamily, m: int) -> np.ndarray:
     """The step curve on the paper's low-SIR grid before any correction, which no model needs."""
-    nodes, weights, _ = family.rules[m - family.counts.start]
-    s, beta, raw = (np.sqrt(np.outer(_LOW_SIR, nodes)), np.sqrt((_LOW_SIR[:, None] + 1) / (2 * family.chi2)), 1.0)
-    for size, count in family.kinds:
-        kappa, h = math.sqrt((size - 1) / (2 * math.pi)), m - 0.5
+    curves, h, raw = family.curves, m - 0.5, 1.0
+    s, weights = np.outer(np.sqrt(_LOW_SIR), curves.root_r[m - curves.first]), curves.weight[m - curves.first]
+    beta = curves.beta0 * np.sqrt(_LOW_SIR[:, None] + 1)
+    for kappa, count in zip(curves.kappa, curves.repeats, strict=True):
         raw = raw * (-np.expm1(-((s + beta * (h * beta - kappa * s) / (kappa * h * beta + s)) ** 2)) @ weights) ** count
     return np.asarray(raw)
 

@@ -1,5 +1,6 @@
 """Small array chores between the library and the kernels."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -30,6 +31,9 @@ def from_db(decibels: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def cached_rule(nodes: int, alpha: float) -> Floats:
-    """A Gauss–Laguerre rule in the kernels' layout. It is shared: never write to it or hand it out."""
-    return laguerre_rule(nodes, alpha)
+def cached_rule(nodes: int, alpha: float, reach: float = math.inf) -> Floats:
+    """A Gauss–Laguerre rule in the kernels' layout, which may end at the first nodes past ``reach``.
+
+    It is shared: never write to it or hand it out.
+    """
+    return laguerre_rule(nodes, alpha, reach)

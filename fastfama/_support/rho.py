@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from mpmath.libmp import from_int, fzero, mpf_add, mpf_div, mpf_mul_int, mpf_sub, round_nearest
+from mpmath.libmp import fzero, mpf_add, mpf_mul_int, mpf_rdiv_int, mpf_sub, round_nearest
 
 Raw = Any
 """An ``mpf``'s ``_mpf_`` tuple."""
@@ -34,12 +34,12 @@ def wynn_rho(functionals: Sequence[Raw], bits: int) -> tuple[Raw, Raw]:
     older, newer = [fzero] * len(functionals), list(functionals)
     best, before, head = newer[-1], newer[0], newer[0]
     for level in range(1, len(functionals)):
-        top, column = from_int(level), []
+        column = []
         for n in range(len(newer) - 1):
             step = mpf_sub(newer[n + 1], newer[n], bits, round_nearest)
             if step == fzero:
                 return (newer[n], newer[-1]) if level % 2 and n == 0 else (best, before)
-            column.append(mpf_add(older[n + 1], mpf_div(top, step, bits, round_nearest), bits, round_nearest))
+            column.append(mpf_add(older[n + 1], mpf_rdiv_int(level, step, bits, round_nearest), bits, round_nearest))
         older, newer = newer, column
         if level % 2 == 0:
             best, before, head = column[-1], head, column[0]

@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cache
+from itertools import accumulate
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,8 @@ MAX_COMPILED_ORDER = 17
 """Up to here, the Gaver sums leave enough of double-double's 32 digits. Higher orders sum in mpmath."""
 _LIGHTEST_NODE = 1e-20  # the inversion is bounded on each node, so lighter ones cannot move it
 _LIGHTEST_CHECK_NODE = 1e-7
+_REACH = 48.0  # the weights past this ξ add up to about exp(−48), far below the lightest node
+_CHECK_ORDER = 13
 _CHECK_NODES = 0.8  # as a share of the nodes; the second rule's nodes then fall between the first's
 _BATCH_VALUES = 2**19  # CDF values held at once
 
@@ -63,27 +67,31 @@ class GWR(Method):
 
     def _batch(self, law: Law, thresholds: Floats, rounds: int) -> Floats:
         """The error is the largest of three gaps: to order M − 2, to a second rule, and to known bounds."""
-        values, lower_order = self._invert(law, thresholds, rounds, _LIGHTEST_NODE)
-        second = GWR(order=min(self.order, 13), nodes=max(int(_CHECK_NODES * self.nodes), 2), rho="compiled")
-        other_rule = second._invert(law, thresholds, rounds, _LIGHTEST_CHECK_NODE)
-        ceiling = law.cdf(thresholds) ** np.arange(1, rounds + 1)[:, None]  # every round must fall short
-        errors = np.maximum(abs(values - lower_order), abs(values - other_rule).min(axis=0))
+        second = _second_method(self.order, self.nodes)
+        rule, other_rule = _rule(self.nodes, _LIGHTEST_NODE), _rule(second.nodes, _LIGHTEST_CHECK_NODE)
+        cdf, other_cdf, at_thresholds = _cdf_at(
+            law, self._abscissae(rule, thresholds), second._abscissae(other_rule, thresholds), thresholds
+        )
+        values, lower_order = self._invert(cdf, rule, rounds)
+        others = second._invert(other_cdf, other_rule, rounds)
+        ceiling = at_thresholds ** np.arange(1, rounds + 1)[:, None]  # every round must fall short
+        errors = np.maximum(abs(values - lower_order), abs(values - others).min(axis=0))
         errors = np.maximum(errors, np.maximum(values - ceiling, -values))
         errors[0] = abs(values[0] - ceiling[0])
         return np.array([values, errors + 2.0**-50 * abs(values)])
 
-    def _invert(self, law: Law, thresholds: Floats, rounds: int, lightest: float) -> Floats:
-        """The results of order M and M − 2, as (2, rounds, thresholds)."""
-        nodes, weights, _ = cached_rule(self.nodes, 0.0)
-        count = int(np.flatnonzero(weights > lightest)[-1]) + 1
-        nodes, weights = nodes[:count], np.append(weights[: count - 1], weights[count - 1 :].sum())
+    def _abscissae(self, rule: "_Rule", thresholds: Floats) -> Floats:
+        """ξ/a, or ξ/ka for each k, with a = ln 2/threshold, as (1 or 2·order, nodes, thresholds)."""
         divisors = np.arange(1.0, 2 if self.sampling == "common" else 2 * self.order + 1)
-        x = np.multiply.outer(nodes / divisors[:, None], thresholds / math.log(2))
-        cdf, decays = law.cdf(x.ravel()).reshape(x.shape), np.exp(-nodes)
+        return np.multiply.outer(rule.nodes / divisors[:, None], thresholds / math.log(2))
+
+    def _invert(self, cdf: Floats, rule: "_Rule", rounds: int) -> Floats:
+        """From the CDF at ``_abscissae``, the results of order M and M − 2, as (2, rounds, thresholds)."""
+        weights, decays, count = rule.weights, np.exp(-rule.nodes), cdf.shape[2]
         if self.order > MAX_COMPILED_ORDER:
             from .inversion_mpmath import invert
 
-            columns = [invert(cdf[..., i], weights, decays, rounds, self.order, self.digits) for i in range(x.shape[2])]
+            columns = [invert(cdf[..., i], weights, decays, rounds, self.order, self.digits) for i in range(count)]
             return np.moveaxis(np.array(columns), 0, 2)
 
         def compiled(at: slice) -> Floats:
@@ -91,9 +99,37 @@ class GWR(Method):
             functionals = gaver.gaver_functionals(samples, rounds)
             return (gaver.wynn_rho(functionals) if self.rho == "compiled" else functionals)[..., : at.stop - at.start]
 
-        result = np.concatenate(spread(compiled, thresholds.size, 1e-6 * (3 + rounds)), axis=-1)
+        result = np.concatenate(spread(compiled, count, 1e-6 * (3 + rounds)), axis=-1)
         if self.rho == "compiled":
             return result
         from .inversion_mpmath import accelerate
 
         return accelerate(result, self.digits)
+
+
+@cache
+def _second_method(order: int, nodes: int) -> GWR:
+    """A quick inversion on other nodes, to check one of this order and these nodes."""
+    return GWR(order=min(order, _CHECK_ORDER), nodes=max(int(_CHECK_NODES * nodes), 2), rho="compiled")
+
+
+class _Rule(NamedTuple):
+    """ξ and ω."""
+
+    nodes: Floats
+    weights: Floats
+
+
+def _rule(count: int, lightest: float) -> _Rule:
+    """A Laguerre rule up to its last weight above ``lightest``, which takes on the weight of the nodes after it."""
+    nodes, weights, _ = cached_rule(count, 0.0, _REACH)
+    last = int(np.flatnonzero(weights > lightest)[-1])
+    kept = weights[: last + 1].copy()
+    kept[last] = weights[last:].sum()
+    return _Rule(nodes[: last + 1], kept)
+
+
+def _cdf_at(law: Law, *arrays: Floats) -> list[Floats]:
+    """The CDF at several arrays of x, in one call."""
+    values, ends = law.cdf(np.concatenate(arrays, axis=None)), accumulate(x.size for x in arrays)
+    return [values[end - x.size : end].reshape(x.shape) for x, end in zip(arrays, ends, strict=True)]

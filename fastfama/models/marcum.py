@@ -6,7 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.laws.marcum_route import marcum_tail
+from fastfama_kernels.laws.marcum_grid import Inner, Outer
+from fastfama_kernels.laws.marcum_origin import Origin
+from fastfama_kernels.laws.marcum_route import find_origin, marcum_tail
 
 from .._support import checks
 from .._support.arrays import cached_rule
@@ -37,14 +39,12 @@ class MarcumFamily(Route):
 
     def __init__(self, blocks: Blocks, counts: range, nodes: tuple[int, int]) -> None:
         super().__init__(Marcum.name, blocks, counts)
-        self.outer = cached_rule(nodes[0], 0.0).copy()
-        self.inner = np.array([cached_rule(nodes[1], m - 1.0) for m in counts])
-        self.seconds = 5e-9 * nodes[0] * nodes[1]
-        self.set_residuals(np.array([self._one(np.empty(0), m, False)[1] for m in counts]))
-
-    def _one(self, x: Floats, m: int, upper: bool) -> tuple[Floats, float]:
-        inner = self.inner[m - self.counts.start]
-        return marcum_tail(x, float(m), self.outer, inner, self.chi2, self.kinds, upper)
+        self.outer = Outer.of(cached_rule(nodes[0], 0.0))
+        self.inner = Inner.of(counts.start, np.array([cached_rule(nodes[1], m - 1.0) for m in counts]))
+        self.origin = find_origin(self.outer, self.inner, self.blocks)
+        self.seconds = 1e-9 * nodes[0] * nodes[1]
+        self.set_residuals(self.origin.log_residual)
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
-        return np.array([self._one(x, m, upper)[0] for m in counts])
+        origin = Origin(*(part[self.rows(counts)] for part in self.origin))
+        return marcum_tail(x, counts.start, self.outer, self.inner, self.blocks, origin, upper=upper)

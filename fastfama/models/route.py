@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.laws.endpoint import BlockFit
 
 from ..antenna import Blocks, chi_squared, size_counts
 from ..family import Family
@@ -17,13 +18,8 @@ class Route(Family):
     """A high-correlation approximation, whose raw CDF starts at a residual ρ that is then removed."""
 
     def __init__(self, name: str, blocks: Blocks, counts: range) -> None:
-        self.name, self.mu, self.counts, self.chi2, self.kinds = (
-            name,
-            blocks.mu,
-            counts,
-            chi_squared(blocks),
-            size_counts(blocks),
-        )
+        self.name, self.mu, self.counts = name, blocks.mu, counts
+        self.blocks = BlockFit(chi_squared(blocks), *size_counts(blocks).T.copy())
 
     def set_residuals(self, logs: Floats) -> None:
         if logs.max() > -1e-250:

@@ -1,105 +1,113 @@
 """The Marcum function and the noncentral χ² tails, for arrays, scalars and users' own ``njit`` code."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import overload
 from numpy.typing import ArrayLike
 
-from fastfama_kernels.marcum.domain import marcum_array, marcum_rest, marcum_scalar
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.marcum.domain import (
+    CHI_SQUARED,
+    LOGARITHM,
+    LOWER,
+    UPPER,
+    marcum_array,
+    marcum_rest,
+    marcum_scalar,
+)
 
-from .._support import checks
 from .._support.threads import spread
+from ._elementwise import Elementwise
+from ._marcum_njit import compile_chi_squared, compile_marcum, standardised
 
 _SCALARS = (float, int, np.floating, np.integer)
-_SECONDS_EACH = 7e-8
+_SECONDS_EACH = 3e-8
 
 
-def _floats(value: ArrayLike) -> Any:
-    array = np.asarray(value)
-    if array.dtype.kind not in "biufO":
-        raise TypeError(f"the arguments must be real numbers, not {checks.shown(value)}")
-    return array.astype(np.float64, copy=False)
-
-
-def _evaluate(a: Any, b: Any, m: Any, *form: bool) -> Any:
-    """``form`` says whether the arguments are the χ²'s, whether the tail is the upper, and whether its log."""
-    if isinstance(a, _SCALARS) and isinstance(b, _SCALARS) and isinstance(m, _SCALARS):
-        return np.float64(marcum_scalar(float(a), float(b), float(m), *form))
-    arrays = [_floats(value) for value in (a, b, m)]
-    out = np.empty(np.broadcast(*arrays).shape)
+def _marcum_loop(form: int, a: Floats, b: Floats, m: Floats) -> Floats:
+    out = np.empty(np.broadcast(a, b, m).shape)
     flat = out.reshape(-1)
     arrays = [
         array.ravel() if array.shape == out.shape and array.flags.writeable else np.full(out.shape, array).ravel()
-        for array in arrays
+        for array in (a, b, m)
     ]
 
     def fill(at: slice) -> None:
-        arguments = *(array[at] for array in arrays), *form, flat[at]
+        arguments = *(array[at] for array in arrays), form, flat[at]
         if marcum_array(*arguments):
             marcum_rest(*arguments)
 
     spread(fill, flat.size, _SECONDS_EACH)
-    return out[()]
+    return out
 
 
-def marcumq(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1) -> Any:
+def _chi_squared_loop(form: int, x: Floats, df: Floats, nc: Floats, loc: Floats, scale: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return _marcum_loop(form, nc, np.asarray((x - loc) / np.where(scale > 0, scale, np.nan)), df)
+
+
+def _marcum(a: Any, b: Any, m: Any, form: int, out: Any) -> Any:
+    if out is None and isinstance(a, _SCALARS) and isinstance(b, _SCALARS) and isinstance(m, _SCALARS):
+        return np.float64(marcum_scalar(float(a), float(b), float(m), form))
+    return Elementwise(partial(_marcum_loop, form), nin=3)(a, b, m, out=out)
+
+
+def _chi_squared(x: Any, df: Any, nc: Any, loc: Any, scale: Any, form: int, out: Any) -> Any:
+    numbers = isinstance(x, _SCALARS) and isinstance(df, _SCALARS) and isinstance(nc, _SCALARS)
+    if out is None and numbers and isinstance(loc, (int, float)) and isinstance(scale, (int, float)):
+        x = standardised(float(x), float(loc), float(scale)) if loc or scale != 1 else float(x)
+        return np.float64(marcum_scalar(float(nc), x, float(df), form))
+    return Elementwise(partial(_chi_squared_loop, form), nin=5)(x, df, nc, loc, scale, out=out)
+
+
+def marcumq(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
     """Qₘ(a, b) = ∫ x·(x/a)ᵐ⁻¹·exp(−(x² + a²)/2)·Iₘ₋₁(ax) dx from b up, for a, b ≥ 0 and real m > 0.
+
+    As with a NumPy ufunc, the arguments broadcast, labels and masks are kept, and ``out`` takes the result.
 
     >>> print(f"{marcumq(7.75, 8.271926):.14f}")
     0.32299964651473
     """
-    return _evaluate(a, b, m, False, True, False)
+    return _marcum(a, b, m, UPPER, out)
 
 
-def marcump(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1) -> Any:
+def marcump(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
     """1 − Qₘ(a, b), accurate in relative terms where it is small."""
-    return _evaluate(a, b, m, False, False, False)
+    return _marcum(a, b, m, LOWER, out)
 
 
-def log_marcumq(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1) -> Any:
+def log_marcumq(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
     """log Qₘ(a, b), which stays finite far below float64's range.
 
     >>> print(f"{log_marcumq(30, 75):.8f}")
     -1016.76774536
     """
-    return _evaluate(a, b, m, False, True, True)
+    return _marcum(a, b, m, UPPER + LOGARITHM, out)
 
 
-def log_marcump(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1) -> Any:
+def log_marcump(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
     """log(1 − Qₘ(a, b))."""
-    return _evaluate(a, b, m, False, False, True)
+    return _marcum(a, b, m, LOWER + LOGARITHM, out)
 
 
-def ncx2_sf(x: ArrayLike, df: ArrayLike, nc: ArrayLike) -> Any:
-    """The noncentral χ² survival function: Qₘ(a, b) at a² = nc, b² = x and m = df/2."""
-    return _evaluate(nc, x, df, True, True, False)
+def ncx2_sf(
+    x: ArrayLike, df: ArrayLike, nc: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1, *, out: Any = None
+) -> Any:
+    """The noncentral χ² survival function: Qₘ(a, b) at a² = nc, b² = (x − loc)/scale and m = df/2."""
+    return _chi_squared(x, df, nc, loc, scale, CHI_SQUARED + UPPER, out)
 
 
-def ncx2_cdf(x: ArrayLike, df: ArrayLike, nc: ArrayLike) -> Any:
-    """The noncentral χ² CDF."""
-    return _evaluate(nc, x, df, True, False, False)
+def ncx2_cdf(
+    x: ArrayLike, df: ArrayLike, nc: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1, *, out: Any = None
+) -> Any:
+    """The noncentral χ² CDF, at (x − loc)/scale."""
+    return _chi_squared(x, df, nc, loc, scale, CHI_SQUARED + LOWER, out)
 
 
-def _compile_for_scalars(function: Callable[..., Any], squared: bool, upper: bool, logarithm: bool) -> None:
-    def marcum(a, b, m=1):  # type: ignore[no-untyped-def]  # Numba compares this with the typer's signature
-        return marcum_scalar(np.float64(a), np.float64(b), np.float64(m), False, upper, logarithm)
-
-    def chi_square(x, df, nc):  # type: ignore[no-untyped-def]
-        return marcum_scalar(np.float64(nc), np.float64(x), np.float64(df), True, upper, False)
-
-    def choose(*kinds: Any, **named: Any) -> Any:
-        scalars = all(isinstance(kind, types.Integer | types.Float) for kind in (*kinds, *named.values()))
-        return (chi_square if squared else marcum) if scalars else None
-
-    overload(function, strict=False, jit_options={"fastmath": False})(choose)
-
-
-_compile_for_scalars(marcumq, False, True, False)
-_compile_for_scalars(marcump, False, False, False)
-_compile_for_scalars(log_marcumq, False, True, True)
-_compile_for_scalars(log_marcump, False, False, True)
-_compile_for_scalars(ncx2_sf, True, True, False)
-_compile_for_scalars(ncx2_cdf, True, False, False)
+compile_marcum(marcumq, UPPER)
+compile_marcum(marcump, LOWER)
+compile_marcum(log_marcumq, UPPER + LOGARITHM)
+compile_marcum(log_marcump, LOWER + LOGARITHM)
+compile_chi_squared(ncx2_sf, CHI_SQUARED + UPPER)
+compile_chi_squared(ncx2_cdf, CHI_SQUARED + LOWER)

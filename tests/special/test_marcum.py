@@ -167,3 +167,37 @@ def test_a_users_own_njit_code_gets_the_same_bits(options):
     np.testing.assert_array_equal(
         both(a, b), [special.marcumq(a, b), special.log_marcump(a, b, 3), special.ncx2_sf(b, 2.5, a)]
     )
+
+
+def test_whole_orders_against_mpmath():
+    """They have a start of their own in the series, for b²/2 from 1e-4 to 1e4."""
+    rng = np.random.default_rng(2)
+    cases = [(rng.uniform(0, 7), rng.uniform(0, 12), int(rng.integers(1, 45))) for _ in range(60)]
+    cases += itertools.product((0, 0.02), np.sqrt([1.999e-4, 2.001e-4, 1.999e4, 2.001e4]), (1, 44))
+    for a, b, m in [*cases, (140, 0.1, 2), (142, 0.1, 2)]:
+        assert_tails(a, b, m, marcum_tails(a, b, m), 5e-14)
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [(special.ncx2_sf, stats.ncx2.sf), (special.ncx2_cdf, stats.ncx2.cdf)])
+def test_loc_and_scale_are_scipys(ours, theirs):
+    x, loc, scale = np.meshgrid([-3, 1, 9, 40], [-2, 0, 1.5, np.nan], [-1, 0, 0.5, 1, 3, np.nan])
+    found = ours(x, 3, 2.5, loc, scale)
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(found, theirs(x, 3, 2.5, loc, scale), rtol=1e-13)
+    one_by_one = [ours(x, 3, 2.5, loc=loc, scale=scale) for x, loc, scale in np.broadcast(x, loc, scale)]
+    np.testing.assert_array_equal(one_by_one, found.ravel())
+
+
+def test_a_users_own_njit_code_takes_arrays():
+    @numba.njit(fastmath=True)
+    def calls(a, b, out):
+        special.marcumq(a, b, out=out)
+        return special.ncx2_cdf(b, 3, 2.0, scale=a), special.ncx2_sf(9, 3, 2, 1, scale=2)
+
+    a, b, out = np.array([[7.75], [np.inf], [-1]], np.float32), np.arange(8)[::2], np.empty((3, 4))
+    truths = special.ncx2_cdf(b, 3, 2, 0, a), special.ncx2_sf(4, 3, 2)
+    for found, truth in zip(calls(a, b, out), truths, strict=True):
+        np.testing.assert_array_equal(found, truth, strict=True)
+    np.testing.assert_array_equal(out, special.marcumq(a, b))
+    with pytest.raises(ValueError, match="broadcast"):
+        calls(np.ones((3, 3), np.float32), b, np.empty((3, 3)))

@@ -7,6 +7,7 @@ Arrays passed to ``load`` and ``store`` must be contiguous along their last axis
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -14,6 +15,8 @@ from numba.extending import intrinsic, models, register_model
 
 WIDTH = 16
 """Two AVX-512 or four AVX2 registers: enough independent chains to hide most of an FMA's latency."""
+LANE_NUMBERS = np.arange(float(WIDTH))
+"""``load`` this to tell the lanes apart."""
 
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
@@ -120,6 +123,17 @@ def any_lane(_: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
 
     return types.boolean(mask), emit
+
+
+@intrinsic
+def count_lanes(_: Any, mask: Any) -> Any:
+    """In how many lanes a condition holds."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        count = builder.ctpop(builder.bitcast(args[0], ir.IntType(WIDTH)))
+        return builder.zext(count, context.get_value_type(types.intp))
+
+    return types.intp(mask_type), emit
 
 
 def padded(count: int) -> int:

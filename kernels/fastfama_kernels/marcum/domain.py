@@ -1,25 +1,33 @@
 """The Marcum function on its whole domain, from (a, b, m) or from the noncentral χ²'s (nc, x, df).
 
-``squared`` says that the arguments are the χ²'s. They are then halved exactly, and a and b are
-squared exactly, because rounding either would cost up to |log Q| ulps.
+The χ²'s arguments are halved exactly, and a and b are squared exactly, because rounding either would cost up to
+|log Q| ulps.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Floats, helper, kernel
-from ..compiler.simd import WIDTH
+from ..compiler.jit import Floats, Lanes, brief_kernel, helper, kernel
+from ..compiler.simd import WIDTH, load, store
 from ..compiler.trace import select, traced
 from ..numerics import double_double as dd
-from .choice import HUGE, ORDER, RESULT, ROWS, TINY, X_LOW, Y_LOW, X, Y, marcum, marcum_batch
+from .choice import HUGE, QUEUES, TINY, marcum, queue_of
+from .queues import Places, load_until, sort_into_queues
 
-_BATCH = 512  # the work array stays in the L1 cache
+LOWER, UPPER, LOGARITHM, CHI_SQUARED = 0, 1, 2, 4
+"""A ``form`` is a sum of these: the tail, whether its logarithm, and whether the arguments are the χ²'s."""
+_BATCH = 1024  # the work arrays stay in the CPU's cache
+_LEAST_FLOAT = 5e-324
+_SHRINK = 2.0**-32
 
 
 @traced
-def _halved(a: float, b: float, m: float, squared: bool) -> tuple[dd.Pair, dd.Pair, float]:
-    def half_square(value: float) -> dd.Pair:
+def _halved(a: Lanes, b: Lanes, m: Lanes, squared: Lanes) -> tuple[dd.Pair, dd.Pair, Lanes]:
+    """x, y and the order."""
+
+    def half_square(value: Lanes) -> dd.Pair:
         high, low = dd.two_product(0.5 * value, value)
         return select(squared, 0.5 * value, high), select(squared, 0.0, low)
 
@@ -27,77 +35,117 @@ def _halved(a: float, b: float, m: float, squared: bool) -> tuple[dd.Pair, dd.Pa
 
 
 @traced
-def _is_ordinary(a: float, b: float, x: float, y: float, m: float) -> bool:
+def _is_ordinary(a: Lanes, b: Lanes, x: Lanes, y: Lanes, m: Lanes) -> Lanes:
     return (a >= 0.0) & (b > 0.0) & (m > 0.0) & (x <= HUGE) & (y >= TINY) & (y <= HUGE) & (m <= HUGE)
 
 
 @helper
-def _from_log_tail(log_tail: float, same: bool, logarithm: bool) -> float:
-    """One tail, or the other, from the logarithm of the first."""
-    if same:
-        return log_tail if logarithm else math.exp(log_tail)
-    if not logarithm:
+def _from_log_tail(log_tail: float, tail: int, form: int) -> float:
+    """What ``form`` asks for, from the logarithm of the ``LOWER`` or ``UPPER`` tail."""
+    if form & UPPER == tail:
+        return log_tail if form & LOGARITHM else math.exp(log_tail)
+    if not form & LOGARITHM:
         return 0.0 - math.expm1(log_tail)
     return math.log(-math.expm1(log_tail)) if log_tail > -1.0 else math.log1p(0.0 - math.exp(log_tail))
 
 
-@kernel
-def marcum_scalar(a: float, b: float, m: float, squared: bool, upper: bool, logarithm: bool) -> float:
+@helper
+def _extreme_log_tail(a: float, b: float, m: float, squared: bool) -> tuple[float, int]:
+    """The logarithm of the smaller tail, and which that is, for finite arguments that are not ordinary.
+
+    Past HUGE, it is homogeneous of degree 1 in (x, y, m), or else the tail is ½. Below TINY, the lower tail is
+    proportional to yᵐ.
+    """
+    x, y, order = _halved(a, b, m, squared)
+    growth, factor = 1.0, _SHRINK if squared else math.sqrt(_SHRINK)
+    while x[0] > HUGE or y[0] > HUGE or order > HUGE:
+        a, b, m, growth = a * factor, b * factor, m * _SHRINK, growth / _SHRINK
+        x, y, order = _halved(a, b, m, squared)
+    upper, order, extra = y[0] > x[0] + order, max(order, _LEAST_FLOAT), 0.0
+    if y[0] < TINY:
+        log_y = math.log(max(b, _LEAST_FLOAT)) * (1.0 if squared else 2.0) - math.log(2.0)
+        upper, y, extra = False, (TINY, 0.0), order * (log_y - math.log(TINY))
+    log_tail = marcum(x, y, order, upper, logarithm=np.bool_(True)) + extra
+    return log_tail * growth if log_tail < -1.0 else log_tail, UPPER if upper else LOWER
+
+
+@brief_kernel
+def marcum_scalar(a: float, b: float, m: float, form: int) -> float:
     """One value, for any three floats."""
+    squared = form & CHI_SQUARED != 0
     x, y, order = _halved(a, b, m, squared)
     if _is_ordinary(a, b, x[0], y[0], order):
-        return marcum(x, y, order, upper, logarithm)
-    if not (a >= 0.0 and m > 0.0 and (b >= 0.0 or (squared and b < 0.0))):
-        return math.nan
+        return marcum(x, y, order, upper=form & UPPER != 0, logarithm=form & LOGARITHM != 0)
     endless = a == math.inf or m == math.inf
+    if not (a >= 0.0 and m > 0.0 and (b >= 0.0 or (squared and b < 0.0))) or (endless and b == math.inf):
+        return math.nan
     if b == math.inf:
-        return math.nan if endless else _from_log_tail(-math.inf, upper, logarithm)
-    if b <= 0.0 or endless:
-        return _from_log_tail(-math.inf, not upper, logarithm)
+        log_tail, tail = -math.inf, UPPER
+    elif b <= 0.0 or endless:
+        log_tail, tail = -math.inf, LOWER
+    else:
+        log_tail, tail = _extreme_log_tail(a, b, m, squared)
+    return _from_log_tail(log_tail, tail, form)
 
-    # Past HUGE, the log of the smaller tail is homogeneous of degree 1 in (x, y, m), or else the
-    # tail is ½. Below TINY, the lower tail is proportional to yᵐ.
-    shrink, is_upper = 1.0, y[0] > x[0] + order
-    while x[0] > HUGE or y[0] > HUGE or order > HUGE:
-        factor = 2.0**-32 if squared else 2.0**-16
-        a, b, m, shrink = a * factor, b * factor, m * 2.0**-32, shrink * 2.0**32
-        x, y, order = _halved(a, b, m, squared)
-        is_upper = y[0] > x[0] + order
-    order, extra = max(order, 5e-324), 0.0
-    if y[0] < TINY:
-        log_y = math.log(max(b, 5e-324)) * (1.0 if squared else 2.0) - math.log(2.0)
-        y, extra, is_upper = (TINY, 0.0), order * (log_y - math.log(TINY)), False
-    log_tail = marcum(x, y, order, is_upper, np.bool_(True)) + extra
-    return _from_log_tail(log_tail * shrink if log_tail < -1.0 else log_tail, is_upper == upper, logarithm)
+
+@traced
+def _queue(a: Lanes, b: Lanes, m: Lanes, squared: Lanes) -> Lanes:
+    """The points that are not ordinary come last."""
+    x, y, order = _halved(a, b, m, squared)
+    return select(_is_ordinary(a, b, x[0], y[0], order), queue_of(x[0], y[0], order), QUEUES)
+
+
+class _Batch(NamedTuple):
+    """Scratch space: the arguments and results in the order of their queues."""
+
+    a: Floats
+    b: Floats
+    m: Floats
+    result: Floats
+    queue: Floats
+    place: Places
+    end: Places
+
+
+@helper
+def _sort(a: Floats, b: Floats, m: Floats, count: int, squared: bool, batch: _Batch) -> int:
+    """Sort the first ``count`` points into the batch, and return how many are ordinary."""
+    for i in range(count):  # a whole vector could not be loaded from the end of the caller's arrays
+        batch.a[i], batch.b[i], batch.m[i] = a[i], b[i], m[i]
+    for i in range(0, count, WIDTH):
+        store(batch.queue, i, _queue(load(batch.a, i), load(batch.b, i), load(batch.m, i), squared))
+    sort_into_queues(batch.queue, count, 1, batch.place, batch.end)
+    for i in range(count):
+        place = batch.place[i]
+        batch.a[place], batch.b[place], batch.m[place] = a[i], b[i], m[i]
+    return np.int64(batch.end[QUEUES - 1])
 
 
 @kernel
-def marcum_array(a: Floats, b: Floats, m: Floats, squared: bool, upper: bool, logarithm: bool, out: Floats) -> int:
+def marcum_array(a: Floats, b: Floats, m: Floats, form: int, out: Floats) -> int:
     """Fill ``out``, with NaN wherever ``marcum_scalar`` must be asked; return how many those are."""
-    work, spare = np.empty((ROWS, _BATCH)), np.empty((ROWS, WIDTH))
-    order, place = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64)
-    count, left = 0, 0
-    for i in range(out.size):
-        x, y, work[ORDER, count] = _halved(a[i], b[i], m[i], squared)
-        if _is_ordinary(a[i], b[i], x[0], y[0], work[ORDER, count]):
-            work[X, count], work[X_LOW, count] = x
-            work[Y, count], work[Y_LOW, count] = y
-            place[count] = i
-            count += 1
-        else:
-            out[i] = math.nan
-            left += 1
-        if count == _BATCH or i == out.size - 1:
-            marcum_batch(work, count, upper, logarithm, order, spare)
-            for k in range(count):
-                out[place[k]] = work[RESULT, k]
-            count = 0
+    work = np.empty((5, _BATCH))
+    place, end = np.empty(_BATCH, np.uint64), np.empty(QUEUES + 1, np.uint64)
+    batch = _Batch(a=work[0], b=work[1], m=work[2], result=work[3], queue=work[4], place=place, end=end)
+    squared, left = form & CHI_SQUARED != 0, 0
+    for start in range(0, out.size, _BATCH):
+        part = out[start : start + _BATCH]
+        count = _sort(a[start:], b[start:], m[start:], part.size, squared, batch)
+        for i in range(0, count, WIDTH):
+            some_a, some_b = load_until(batch.a, i, count), load_until(batch.b, i, count)
+            x, y, order = _halved(some_a, some_b, load_until(batch.m, i, count), squared)
+            store(batch.result, i, marcum(x, y, order, upper=form & UPPER != 0, logarithm=form & LOGARITHM != 0))
+        for i in range(count, part.size):
+            batch.result[i] = math.nan
+        for i in range(part.size):
+            part[i] = batch.result[place[i]]
+        left += part.size - count
     return left
 
 
 @kernel
-def marcum_rest(a: Floats, b: Floats, m: Floats, squared: bool, upper: bool, logarithm: bool, out: Floats) -> None:
+def marcum_rest(a: Floats, b: Floats, m: Floats, form: int, out: Floats) -> None:
     """Finish what ``marcum_array`` left. It is apart so that ordinary input never compiles it."""
     for i in range(out.size):
         if math.isnan(out[i]):
-            out[i] = marcum_scalar(a[i], b[i], m[i], squared, upper, logarithm)
+            out[i] = marcum_scalar(a[i], b[i], m[i], form)

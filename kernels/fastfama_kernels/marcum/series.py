@@ -6,6 +6,7 @@ With uₙ = (xy)ⁿ/(n!(m+1)ₙ), both tails are e^(−x−y) yᵐ/Γ(m+1) · Σ
     upper tail:  T₀ = m·Γ(m, y)·e^y·y^(−m),        Tₙ = (Tₙ₋₁ + uₙ₋₁)·x/n.
 
 Every term is positive. The smaller tail is the one summed, which takes fewer than 100 terms.
+A whole m needs no gamma function, and so has a quicker start.
 """
 
 from functools import cache
@@ -16,7 +17,10 @@ from ..compiler.trace import filled, fma, maximum, minimum, select, traced
 from ..numerics import double_double as dd
 from ..numerics.elementary import exp, expm1, long_log, nearest, polynomial
 
-_NEGLIGIBLE = 2.0**-55  # under half an ulp: running on for another lane's sake changes no bit
+_NEGLIGIBLE = 2.0**-55
+_STRIDE = 4  # terms between two tests for the end
+_SHRINK = 2.0**-8  # of the numerator and the denominator at each term, which keeps both in range for 100 terms
+_WHOLE_RANGE = 1e4  # for a y within this factor of 1, yᵐ/m! is far from the ends of float64's range
 FRACTION_FROM = 2.0  # below this y, Legendre's fraction is slow and the power series is safe
 _FRACTION_LEVELS = 56  # the fraction's error is about exp(−4√(levels·y))
 _POWER_TERMS = 24  # 2²⁴/24! = 3e-17
@@ -61,17 +65,24 @@ def _power_series_start(y: Lanes, m: Lanes, power: Lanes, sum_: Lanes, inverse: 
 
 
 @traced
-def _advance(term: Lanes, u: Lanes, n: Lanes, x: Lanes, y: Lanes, m: Lanes, upper: Lanes) -> dd.Pair:
-    order = m + n
-    inverse = 1.0 / (n * order)
-    next_u = u * (x * y * inverse)
-    ratio = select(upper, x * order, y * n) * inverse
-    return fma(select(upper, term + u, term), ratio, select(upper, 0.0, next_u)), next_u
+def starts_whole(y: Lanes, m: Lanes) -> Lanes:
+    """Whether ``whole_start`` serves."""
+    return (abs(m - nearest(m)) <= 0.0) & (y > 1.0 / _WHOLE_RANGE) & (y < _WHOLE_RANGE)
 
 
 @helper
-def series_tail(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """(E, f, upper): the tail f·exp(E), which is Q where ``upper`` holds and 1 − Q elsewhere."""
+def whole_start(y: Lanes, m: Lanes, upper: Lanes) -> tuple[Lanes, Lanes]:
+    """T₀ and u₀ for a whole m, both times yᵐ/m!. The upper tail's T₀ is then Σ yᵏ/k! over k < m."""
+    mass, before, k = filled(y, 1.0), filled(y, 0.0), 1.0
+    while any_lane(m >= k):
+        mass, before = select(m >= k, mass * (y * (1.0 / k)), mass), select(m >= k, before + mass, before)
+        k += 1.0
+    return select(upper, before, mass), mass
+
+
+@helper
+def _real_start(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, ...]:
+    """E, the factor in front of the sum, T₀, and whether the tail is the upper."""
     power, scale, scale_low, upper = _prefactor(x, y, m)
     one = filled(m, 1.0)
     excess = _reciprocal_gamma_excess(m - nearest(m))
@@ -96,10 +107,59 @@ def series_tail(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes, Lanes]:
             top, bottom = fma(top, m + k, piece * bottom), bottom * (m + k)
         sum_ = top / bottom
         term = select(upper & ~large, _power_series_start(small, m, power, sum_, inverse_gamma, excess), term)
+    return scale, inverse_gamma * (1.0 + scale_low), term, upper
 
-    sum_, u, n = term, one, 0.0
-    while any_lane(term > _NEGLIGIBLE * sum_) or n == 0.0:
-        n += 1.0
-        term, u = _advance(term, u, n, x[0], y[0], m, upper)
-        sum_ = sum_ + term
-    return scale, sum_ * inverse_gamma * (1.0 + scale_low), upper
+
+@traced
+def _advance(carried: Lanes, u: Lanes, n: Lanes, x: Lanes, y: Lanes, m: Lanes, upper: Lanes) -> tuple[Lanes, ...]:
+    """The next few terms, all times the denominator Π n(m + n), which saves a division for each.
+
+    ``carried`` is Tₙ in the lower tail, and Tₙ + uₙ in the upper. Returns the next ``carried`` and u, the last
+    term, the new terms' sum, and how much the denominator has grown.
+    """
+    slope, both = select(upper, x, y) * _SHRINK, x * y * _SHRINK
+    offset, small_m = select(upper, slope * m, 0.0), m * _SHRINK
+    sum_, growth = filled(x, 0.0), filled(x, 1.0)
+    for step in range(_STRIDE):
+        k = n + step
+        moved, u, factor = carried * fma(slope, k, offset), u * both, k * fma(k, _SHRINK, small_m)
+        carried = moved + u
+        term = select(upper, moved, carried)
+        sum_, growth = (fma(sum_, factor, term), growth * factor) if step else (term, factor)
+    return carried, u, term, sum_, growth
+
+
+@helper
+def sum_terms(first: Lanes, u: Lanes, x: Lanes, y: Lanes, m: Lanes, upper: Lanes) -> Lanes:
+    """Σ Tₙ, from T₀ and u₀. A lane stops by its own terms, so that no lane affects another."""
+    carried, top, bottom, n = select(upper, first + u, first), first, filled(x, 1.0), 1.0
+    running = bottom > 0.0
+    while any_lane(running):
+        carried, u, term, sum_, growth = _advance(carried, u, n, x, y, m, upper)
+        top, bottom = select(running, fma(top, growth, sum_), top), select(running, bottom * growth, bottom)
+        running, n = running & (term > _NEGLIGIBLE * top), n + _STRIDE
+    return top / bottom
+
+
+@traced
+def _whole_prefactor(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes]:
+    """E = −x − y, and the factor that puts back what E and yᵐ lose by rounding x and y."""
+    high, low = dd.add(x, y)
+    return -high, 1.0 + fma(m, y[1] / y[0], -low)
+
+
+@helper
+def series_tail(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """(E, f, upper): the tail f·exp(E), which is Q where ``upper`` holds and 1 − Q elsewhere."""
+    whole, upper = starts_whole(y[0], m) & (x[0] < _WHOLE_RANGE), y[0] > x[0] + m
+    scale, factor = _whole_prefactor(x, y, m)
+    first, u = whole_start(y[0], select(whole, m, 0.0), upper)
+    if any_lane(~whole):
+        real_scale, real_factor, real_first, real_upper = _real_start(x, y, m)
+        scale, factor = select(whole, scale, real_scale), select(whole, factor, real_factor)
+        first, u, upper = (
+            select(whole, first, real_first),
+            select(whole, u, 1.0),
+            (whole & upper) | (~whole & real_upper),
+        )
+    return scale, factor * sum_terms(first, u, x[0], y[0], m, upper), upper

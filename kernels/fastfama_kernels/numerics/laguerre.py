@@ -14,19 +14,24 @@ from ..compiler.simd import WIDTH, any_lane, lane, load, splat, store, total
 from ..compiler.trace import fma, select, sqrt, traced
 from .elementary import cos_sin_turns, exp, log, power_of_two, split
 
+NODES, WEIGHTS, LOG_WEIGHTS = range(3)
+"""The rows of a rule."""
 _RESCALE_EVERY = 8  # each step multiplies by less than 2^70, even for α near −1
 _SETTLED = 1e-7  # Halley's method cubes a relative step this small into nothing
 _MAX_STEPS = 30
 
 
 @helper
-def _guesses(n: int, alpha: float, nodes: Floats) -> None:
-    """Solve phase(x) = π(k − ¼) with x = c − r·cos θ, by Newton's method from the previous root."""
+def _guesses(n: int, alpha: float, reach: float, nodes: Floats) -> int:
+    """Solve phase(x) = π(k − ¼) with x = c − r·cos θ, by Newton's method from the previous root.
+
+    Returns how many roots were placed: all, or the whole vectors of them that first pass ``reach``.
+    """
     centre = 2.0 * n + alpha + 1.0
     order = alpha if alpha > 0.0 else 0.0
     radius = math.sqrt((centre - order) * (centre + order))
     ratio = (centre + radius) / order if order > 1e-100 else 1e100
-    theta = 0.0
+    theta, count = 0.0, n
     for k in range(n):
         target = math.pi * (k + 0.75 + 0.5 * (alpha - order))
         theta += 1.0 / centre if k else 0.5
@@ -39,8 +44,12 @@ def _guesses(n: int, alpha: float, nodes: Floats) -> None:
             if abs(step) < 1e-3 / centre:
                 break
         nodes[k] = centre - radius * cos_sin_turns(theta / (2 * math.pi))[0]
+        if k % WIDTH == WIDTH - 1 and nodes[k] > reach:
+            count = k + 1
+            break
     if alpha < -0.5:  # the first root runs to 0 with α + 1, which the phase does not see
         nodes[0] = (alpha + 1.0) * (alpha + 3.0) / (2.0 * n + alpha + 1.0)
+    return count
 
 
 @traced
@@ -57,16 +66,19 @@ def _halley(x: Lanes, p: Lanes, d: Lanes, n: Lanes, alpha: Lanes) -> Lanes:
 
 
 @kernel
-def laguerre_rule(n: int, alpha: float) -> Floats:
-    """Rows of nodes, weights that sum to 1, and their logarithms. Columns past n are padding."""
-    size = (n + WIDTH - 1) // WIDTH * WIDTH
+def laguerre_rule(n: int, alpha: float, reach: float) -> Floats:
+    """Rows of nodes, weights that sum to 1, and their logarithms. Columns past n are padding.
+
+    Nodes beyond ``reach`` may be left out, so their weights must be too small to count in the sum.
+    """
+    guesses = np.empty(n)
+    size = (_guesses(n, alpha, reach, guesses) + WIDTH - 1) // WIDTH * WIDTH
     rule = np.empty((3, size))
-    _guesses(n, alpha, rule[0])
-    for i in range(n, size):
-        rule[0, i] = rule[0, n - 1]
+    for i in range(size):
+        rule[NODES, i] = guesses[i if i < n else n - 1]
     top = -math.inf
     for i in range(0, size, WIDTH):
-        x, settled = load(rule, (0, i)), False
+        x, settled = load(rule, (NODES, i)), False
         p, d, exponent = x, x, x
         for _ in range(_MAX_STEPS):
             p, d, exponent = splat(1.0), splat(0.0), splat(0.0)
@@ -77,24 +89,24 @@ def laguerre_rule(n: int, alpha: float) -> Floats:
                     p, d, exponent = _rescale(p, d, exponent)
             step = _halley(x, p, d, n, alpha)
             # The weight is proportional to x/dₙ², moved here to the root's unrounded place.
-            store(rule, (1, i), x / (d * d) * fma(step, 2.0 * (x - alpha) - 1.0, 1.0))
+            store(rule, (WEIGHTS, i), x / (d * d) * fma(step, 2.0 * (x - alpha) - 1.0, 1.0))
             x = fma(-x, step, x)
             if settled:
                 break
             settled = not any_lane(abs(step) * sqrt(x * n + 1.0) > _SETTLED)
-        store(rule, (0, i), x)
-        store(rule, (2, i), -2.0 * exponent)
+        store(rule, (NODES, i), x)
+        store(rule, (LOG_WEIGHTS, i), -2.0 * exponent)
         for k in range(WIDTH):
             top = top if top > -2.0 * lane(exponent, k) else -2.0 * lane(exponent, k)
     for i in range(n, size):
-        rule[1, i] = 0.0
+        rule[WEIGHTS, i] = 0.0
     mass = 0.0
     for i in range(0, size, WIDTH):
-        mass += total(_weights(load(rule, (1, i)), load(rule, (2, i)) - top)[0])
+        mass += total(_weights(load(rule, (WEIGHTS, i)), load(rule, (LOG_WEIGHTS, i)) - top)[0])
     for i in range(0, size, WIDTH):
-        weight, log_weight = _weights(load(rule, (1, i)) / mass, load(rule, (2, i)) - top)
-        store(rule, (1, i), weight)
-        store(rule, (2, i), log_weight)
+        weight, log_weight = _weights(load(rule, (WEIGHTS, i)) / mass, load(rule, (LOG_WEIGHTS, i)) - top)
+        store(rule, (WEIGHTS, i), weight)
+        store(rule, (LOG_WEIGHTS, i), log_weight)
     return rule
 
 
