@@ -6,7 +6,6 @@ import lzma
 import pickle
 import zipfile
 
-import h5py
 import numpy as np
 import openpyxl
 import pytest
@@ -14,6 +13,7 @@ from scipy import io
 
 import fastfama as ff
 from bench import naive
+from fastfama.antenna.reading.hdf5 import import_h5py
 from tests.oracles import DATA
 
 SAMPLES = DATA / "matrix_files"
@@ -108,6 +108,8 @@ def test_a_name_for_a_file_that_has_none_is_not_passed_over_in_silence():
 
 
 def test_matlabs_hdf5_layout_and_plain_hdf5(tmp_path):
+    h5py = import_h5py()
+
     def put(group, name, values, kind="double"):
         values = np.ascontiguousarray(np.transpose(values))
         group[name] = values.view([("real", "f8"), ("imag", "f8")]) if values.dtype.kind == "c" else values

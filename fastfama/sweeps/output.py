@@ -2,8 +2,12 @@
 
 import math
 import os
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
@@ -13,7 +17,6 @@ from .._support.files import checked_destination, refuse_to_replace, whole_file
 from ..results import Performance
 from .layout import Variables
 from .matlab_file import write_matlab
-from .netcdf_file import write_netcdf
 
 if TYPE_CHECKING:
     import xarray
@@ -79,6 +82,20 @@ def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Iterable[Any]])
     _write_columns(file, names, (zip(*batch, strict=True) for batch in batches))
 
 
+def _write_netcdf(path: Path, dataset: "xarray.Dataset") -> None:
+    """Python writes to the user's folder, since on Windows the netCDF library may fail on a path that is not ASCII.
+
+    The library builds the file in a temporary folder, or failing that in memory. Memory comes second because
+    a file built there forgets the order of its variables, and the library refuses to add to it later.
+    """
+    with suppress(OSError, RuntimeError), tempfile.TemporaryDirectory() as folder:  # RuntimeError: a full disk
+        if folder.isascii():
+            dataset.to_netcdf(built := Path(folder, "results.nc"), engine="netcdf4")
+            shutil.copyfile(built, path)
+            return
+    path.write_bytes(dataset.to_netcdf(engine="netcdf4"))
+
+
 def _dataset(result: Any) -> "xarray.Dataset":
     import xarray
 
@@ -108,7 +125,7 @@ def save(dataset: "xarray.Dataset | Performance", path: str | os.PathLike[str]) 
     target.parent.mkdir(parents=True, exist_ok=True)
     with whole_file(target) as partial:
         if target.suffix.lower() == ".nc":
-            write_netcdf(partial, data)
+            _write_netcdf(partial, data)
         elif target.suffix.lower() == ".mat":
             write_matlab(partial, data)
         else:

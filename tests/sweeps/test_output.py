@@ -2,6 +2,7 @@ import csv
 import io
 import shutil
 import subprocess
+import tempfile
 
 import netCDF4
 import numpy as np
@@ -69,21 +70,31 @@ def test_a_failed_write_leaves_the_old_file(data, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-def test_netcdf_is_written_by_python_and_is_as_the_library_would_write_it(data, tmp_path, monkeypatch):
-    data.to_netcdf(tmp_path / "direct.nc", engine="netcdf4")
+@pytest.mark.parametrize("temporary", ["plain", "größer", "missing"])
+def test_the_netcdf_library_never_sees_a_path_that_is_not_ascii(data, tmp_path, monkeypatch, temporary):
+    if temporary != "missing":
+        (tmp_path / temporary).mkdir()
     opened, to_netcdf = [], xarray.Dataset.to_netcdf
+
+    def noting(self, *path, **options):
+        opened.extend(path)
+        return to_netcdf(self, *path, **options)
+
     with monkeypatch.context() as patch:
-        patch.setattr(
-            xarray.Dataset, "to_netcdf", lambda self, *path, **how: opened.extend(path) or to_netcdf(self, **how)
-        )
-        ff.sweeps.save(data, tmp_path / "größer 天线" / "a.nc")
-    path = shutil.copy(tmp_path / "größer 天线" / "a.nc", tmp_path)
-    with netCDF4.Dataset(path) as ours, netCDF4.Dataset(tmp_path / "direct.nc") as direct:
-        assert not opened and ours.data_model == "NETCDF4" and str(ours) == str(direct)
-        assert list(map(str, ours.variables.values())) == list(map(str, direct.variables.values()))
-    extra = (data.outage * 2).to_dataset(name="twice")
-    extra.to_netcdf(path, mode="a")
-    xarray.testing.assert_equal(xarray.load_dataset(path), data.assign(extra))
+        patch.setattr(tempfile, "tempdir", str(tmp_path / temporary))
+        patch.setattr(xarray.Dataset, "to_netcdf", noting)
+        ff.sweeps.save(data, tmp_path / "天线" / "a.nc")
+    assert all(str(path).isascii() and not path.exists() for path in opened)
+    path = shutil.copy(tmp_path / "天线" / "a.nc", tmp_path)
+    xarray.testing.assert_identical(xarray.load_dataset(path), data)
+    with netCDF4.Dataset(path) as file:
+        assert file.data_model == "NETCDF4"
+
+
+def test_netcdf_keeps_its_order_and_can_be_added_to(data, tmp_path):
+    ff.sweeps.save(data, tmp_path / "a.nc")
+    (data.outage * 2).to_dataset(name="twice").to_netcdf(tmp_path / "a.nc", mode="a")
+    assert list(xarray.load_dataset(tmp_path / "a.nc")) == [*data, "twice"]
 
 
 TEXTS = ["μ", "μ²", "größer als 天线 ≤ 1", "a 📡 b", "plain", ""]

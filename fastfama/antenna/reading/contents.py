@@ -115,7 +115,7 @@ class _Entry(NamedTuple):
             return True
         values = self.value.read().squeeze()
         first = (0,) * (values.ndim - 2)
-        return any(map(looks_like_covariance, (values[first], values[:, :, *first])))
+        return looks_like_covariance(values[first]) or looks_like_covariance(values.T[first])
 
     def described(self) -> str:
         if isinstance(self.value, str):

@@ -3,7 +3,9 @@
 MATLAB and Octave store an array with its axes reversed, and a complex number as a pair of fields.
 """
 
+import importlib
 import io
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -21,14 +23,19 @@ def is_hdf5(data: bytes) -> bool:
     return data.startswith(_MARK) or data.startswith(_MARK, _MATLAB_HEADER)
 
 
+def import_h5py() -> ModuleType:
+    """netCDF4 comes first: some of its wheels share a library's name with h5py's, and then fail if loaded second."""
+    importlib.import_module("netCDF4")
+    return importlib.import_module("h5py")
+
+
 def _word(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _members(group: Any) -> dict[str, Any]:
     """Less links to other places, and MATLAB's own groups, such as #refs#."""
-    import h5py
-
+    h5py = import_h5py()
     names = [name for name in group if not name.startswith("#")]
     return {name: group[name] for name in names if isinstance(group.get(name, getlink=True), h5py.HardLink)}
 
@@ -117,8 +124,7 @@ def _matlab_node(item: Any, depth: int) -> Node:
 
 
 def _holds_references(item: Any) -> bool:
-    import h5py
-
+    h5py = import_h5py()
     return not _is_group(item) and h5py.check_ref_dtype(item.dtype) is not None
 
 
@@ -140,8 +146,7 @@ def _node(item: Any, depth: int) -> Node:
 
 def hdf5_contents(data: bytes) -> dict[str, Node]:
     """The file lies in memory, and stays open for as long as its arrays are held."""
-    import h5py
-
+    h5py = import_h5py()
     with damage_named(_KIND):
         file = h5py.File(io.BytesIO(data), "r")
         return {name: _node(member, 0) for name, member in _members(file).items()}
