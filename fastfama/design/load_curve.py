@@ -88,7 +88,7 @@ class LoadCurve:
         self._scan_rounds = 1 + chebyshev.chebval(_SCAN, sketch.coefficients[:, :-1, column].sum(axis=1))
         self._scan_rates = self._scan / self._scan_rounds
         turns = np.flatnonzero(np.diff(np.diff(self._scan_rates) > 0)) + 1
-        self._knots = np.array([0.0, *(self._turn_near(at) for at in turns), 1.0])
+        self._knots = np.array([0.0, *(self._turn_near(at) for at in turns.tolist()), 1.0])
         self._knot_rates = np.array([0.0, *(self._rate(p) for p in self._knots[1:].tolist())])
 
     def _rate(self, activity: float) -> float:

@@ -209,9 +209,9 @@ def _queue(
         activity_error = min(arrival * errors[:-1].sum() / damping, 1.0)
         errors = np.minimum(errors + abs(slopes) * activity_error, 1.0)
         growth = 2 * np.arange(1, by_round.size) + 1  # of N², when round j fails
-        mean_square, idle = 1 + growth @ by_round[:-1], max(1 - activity, np.finfo(float).eps)
+        mean_square, idle = float(1 + growth @ by_round[:-1]), max(1 - activity, math.ulp(1))
         waiting = arrival * mean_square / (2 * idle)
-        waiting_error = waiting * (growth @ errors[:-1] / mean_square + activity_error / idle)
+        waiting_error = waiting * (float(growth @ errors[:-1]) / mean_square + activity_error / idle)
     queue = _Queue(
         arrival_rate=arrival,
         activity=activity,

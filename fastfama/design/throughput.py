@@ -126,7 +126,7 @@ def _best_threshold(sir: Any, limit: float, rounds: int, method: Method, scheme:
     assured, top = _assured_and_top(law, rounds, scheme)
     if is_limited := limit < 1 and sample(np.array([top])).outage[0] > limit:
         top = float(find_thresholds(sir, np.array([limit]), rounds, method, scheme)[0])
-        assured = min(assured, rate_of(from_db(top)) * (1 - limit) / rounds)
+        assured = min(assured, rate_of(10 ** (top / 10)) * (1 - limit) / rounds)
     # The throughput is never above the rate.
     bottom = 10 * math.log10(threshold_of(max(assured, checks.MIN_RATE)))
     curve = sample(

@@ -100,14 +100,15 @@ class _Integral:
     """Of function(x) times the density, over u = log x."""
 
     def __init__(self, table: OddsTable, function: Function, low: float, high: float, options: dict[str, Any]) -> None:
-        self._table, self._function, self._options = table, function, {"epsrel": _RTOL, "limit": 200} | options
+        self._table, self._function = table, function
+        self._options: dict[str, Any] = {"epsrel": _RTOL, "limit": 200} | options
         self._low, self._high = math.log(low) if low > 0 else -math.inf, math.log(high)
         points = self._options.pop("points", None)
         self._breaks = sorted(math.log(x) for x in (() if points is None else points) if x > 0)
         self._size = 0.0  # of the parts so far, whatever their signs
 
     def parts(self) -> list[Part]:
-        median_edge = EDGES[min(np.count_nonzero(self._table.edge_odds < 0), EDGES.size - 1)]
+        median_edge = EDGES[np.count_nonzero(self._table.edge_odds[:-1] < 0)]
         start = float(np.clip(np.clip(median_edge, self._low, self._high), EDGES[0], EDGES[-1]))
         return [*self._outwards(start, self._low, -1), *self._outwards(start, self._high, 1)]
 

@@ -73,7 +73,7 @@ class Piece:
         return np.array([coefficients, slopes]).T
 
     def odds(self, u: Floats) -> Floats:
-        return chebyshev.chebval(self._place(u), self._series[:, 0])
+        return np.asarray(chebyshev.chebval(self._place(u), self._series[:, 0]), float)
 
     def densities(self, u: Floats) -> Floats:
         """Of u, which is F·(1 − F)·dz/du."""
