@@ -174,3 +174,47 @@ def test_an_integral_that_does_not_converge_warns():
 def test_bad_input_is_named(method, arguments, message):
     with pytest.raises(ValueError, match=message):
         getattr(fixed(), method)(**arguments)
+
+
+def test_a_lone_users_snr_is_a_gamma_law():
+    sir, law = fixed(users=1, snr_db=20, nakagami_m=2.5, transmit_antennas=2), stats.gamma(5, scale=40)
+    x = np.array([1e-70, 1e-3, 50, 900, 2e4])
+    assert_relative(sir.pdf(x), law.pdf(x), 1e-8)
+    assert_relative(sir.logcdf(x[:1]), 5 * np.log(x[:1] / 40) - math.log(120), 1e-10)
+    assert_relative([sir.mean(), sir.expect(lambda x: math.exp(x / 80))], [200, 32], 1e-9)
+    assert sir.pdf([0, 1e6, 1e200]).tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("link", "mean"),
+    [
+        ({"users": 3, "nakagami_m": 0.5}, np.inf),
+        ({"users": 3, "nakagami_m": 0.51}, 0.51 / 0.02),
+        ({"users": 2, "rice_k": 100}, np.inf),
+        ({"users": 3, "activity": 0.5, "nakagami_m": 2}, 2 / 3 * 2 + 1 / 3 * 2 / 3),
+        ({"users": 2, "snr_db": 0}, float(mpmath.e * mpmath.e1(1))),
+    ],
+)
+def test_the_mean_follows_the_links_tail(link, mean):
+    assert_relative(fixed(**link).mean(), mean, 1e-8)
+
+
+@pytest.mark.parametrize("activity", [0.25, 0.75])
+def test_a_round_with_no_noise_and_no_interferer_is_an_atom_at_infinity(activity):
+    sir, finite = fixed(users=2, activity=activity, snr_db=np.inf), stats.lomax(1)
+    x = np.array([0, 1e-290, 0.3, 1e20])
+    assert_relative(sir.pdf(x), activity * finite.pdf(x), 1e-9)
+    assert_relative(sir.logcdf(x[1:]), math.log(activity) + finite.logcdf(x[1:]), 1e-12)
+    assert_relative(sir.ppf([activity / 2, activity, activity + 0.1]), [1, np.inf, np.inf], 1e-12)
+    assert_relative(sir.isf([1 - activity / 2, 1 - activity, 0.1]), [1, np.inf, np.inf], 1e-12)
+    assert sir.mean() == sir.ergodic_rate() == np.inf and sir.median() == pytest.approx(2 if activity > 0.5 else np.inf)
+    assert_relative(sir.expect(lambda x: x / (1 + x)), 1 - activity / 2, 1e-10)
+    assert_relative(sir.expect(lambda x: 1, ub=1), activity / 2, 1e-10)
+    levels = np.random.RandomState(0).uniform(size=200)
+    assert_relative(sir.rvs(200, 0), np.where(levels < activity, levels / (activity - levels), np.inf), 1e-6)
+
+
+def test_a_lone_user_with_no_noise_always_has_an_infinite_snr():
+    sir = fixed(users=1, snr_db=np.inf)
+    assert [sir.pdf(1), sir.logcdf(1), sir.expect(lambda x: math.exp(-x)), sir.lst(1)] == [0, -np.inf, 0, 0]
+    assert sir.rvs() == sir.median() == sir.isf(0.9) == sir.mean() == np.inf

@@ -14,20 +14,19 @@ from fastfama_kernels.compiler.jit import Floats
 from .. import sharing
 from .._support import checks
 from .._support.warnings import ValidityWarning
-from ..accumulation import Accumulation, accumulate, warn_if_unresolved
+from ..accumulation import Accumulation, accumulate, warn_if_not_valid, warn_if_unresolved
 from ..antenna import Antenna, Blocks, checked_source
 from ..distribution import RoundSIR, scenario_of
 from ..family import Family, Mixture, counts_of
 from ..link import Link
-from ..methods import Auto, Method, as_method
-from ..methods.combining import run_scheme
-from ..methods.law import as_law
+from ..methods import Auto, Method
 from ..models import Model, as_model
 from ..models.base import family_of, require_link
 from ..parameters import check
-from ..results import Performance, metrics, shaped
+from ..results import Performance, shaped
 from ..scheme import Scheme, checked_thresholds
 from .load_curve import SKETCH_TOLERANCE, LoadCurve, Sketch
+from .rounds import bare_outages, method_for, performance_fields
 
 MAX_POINTS = 10_000
 """Pairs of a threshold and an arrival rate in one call. Each has its own activity, and so its own law."""
@@ -93,9 +92,9 @@ class _Network:
         return Mixture(self.family, replace(self.link, activity=activity))
 
     def outages(self, method: Method, thresholds: Any, activity: float) -> Floats:
-        """By round, and then in the thresholds' shape. No sampling error is estimated, which would cost far more."""
-        found, _ = run_scheme(method, as_law(self.law(activity)), np.ravel(thresholds), self.rounds, self.scheme)
-        return np.clip(found, 0, 1).reshape(self.rounds, *np.shape(thresholds))
+        """By round, and then in the thresholds' shape."""
+        found = bare_outages(self.law(activity), np.ravel(thresholds), self.rounds, method, self.scheme)
+        return found.reshape(self.rounds, *np.shape(thresholds))
 
 
 def steady_state(
@@ -128,7 +127,7 @@ def steady_state(
     0.3000 0.3571 0.6667
     """
     link, scheme, rounds = Link.of(locals()), Scheme.of(locals()), check("rounds", rounds)
-    source, model, method = checked_source(antenna), as_model(model), as_method(method)
+    source, model, method = checked_source(antenna), as_model(model), method_for(method, scheme)
     require_link(model, link)
     decibels, thresholds = checked_thresholds(threshold_db, rate, rounds)
     arrivals = checks.numbers_in("arrival_rate", arrival_rate, 0, math.inf, ends="()")
@@ -141,23 +140,12 @@ def steady_state(
     queues, results = _settle(network, method, arrivals, thresholds)
 
     result = _side_by_side(results)
+    warn_if_not_valid(result)
     warn_if_unresolved(result)
     for warning in _validity_warnings(network, queues):
         warnings.warn(warning, ValidityWarning, stacklevel=2)
-    transmissions, throughput = metrics(thresholds, result.outage)
-    fields = shaped(
-        shape,
-        threshold_db=decibels,
-        outage=result.outage[-1],
-        outage_error=result.error[-1],
-        transmissions=transmissions[-1],
-        throughput=throughput[-1],
-        by_round=result.outage,
-        resolved=result.resolved[-1],
-        transmissions_resolved=result.transmissions_resolved[-1],
-        throughput_resolved=result.throughput_resolved[-1],
-        **{name: np.array([getattr(queue, name) for queue in queues]) for name in _Queue._fields},
-    )
+    columns = {name: np.array([getattr(queue, name) for queue in queues]) for name in _Queue._fields}
+    fields = shaped(shape, **performance_fields(decibels, thresholds, result), **columns)
     scenario = scenario_of(RoundSIR(model, source, network.law(1.0))) | scheme.changes()
     scenario |= {"rounds": rounds, "method": method.name} | ({} if rate is None else {"rate_given": True})
     del scenario["activity"]

@@ -18,16 +18,16 @@ from fastfama_kernels.compiler.jit import Floats
 from .. import sharing
 from .._support import checks
 from .._support.arrays import from_db
-from ..accumulation import accumulate, warn_if_unresolved
+from ..accumulation import accumulate, warn_if_not_valid, warn_if_unresolved
 from ..distribution import scenario_of
 from ..family import Mixture
-from ..methods import Auto, Method, as_method
-from ..methods.combining import run_scheme
+from ..methods import Auto, Method
 from ..methods.law import Law, as_law
 from ..parameters import check
 from ..performance import checked_targets, find_thresholds, unwrapped
 from ..results import Performance, metrics, shaped
 from ..scheme import Scheme, rate_of, threshold_of
+from .rounds import bare_outages, method_for, performance_fields
 
 _PROBES_DB = np.arange(-15.0, 1.0, 5.0)  # one batch of the search for the range, which moves by its own width
 _PROBE_STRIDE_DB = 20.0
@@ -70,28 +70,17 @@ def best_throughput(
     >>> print(f"{best.threshold_db:.2f} dB, {best.throughput:.6f} bit/s/Hz")
     -1.17 dB, 0.381420 bit/s/Hz
     """
-    scheme, rounds, chosen = Scheme.of(locals()), check("rounds", rounds), as_method(method)
-    limit, law = _checked_limit(outage), unwrapped(sir)
+    scheme, rounds = Scheme.of(locals()), check("rounds", rounds)
+    chosen, limit, law = method_for(method, scheme), _checked_limit(outage), unwrapped(sir)
     if isinstance(law, Mixture):
         _require_bounded(law, limit, rounds)
         law = replace(law, family=sharing.shared(law.family))
     decibels = np.array([_best_threshold(law, limit, rounds, chosen, scheme)])
     thresholds = from_db(decibels)
     result = accumulate(law, thresholds, rounds, chosen, scheme)
+    warn_if_not_valid(result)
     warn_if_unresolved(result)
-    transmissions, throughput = metrics(thresholds, result.outage)
-    fields = shaped(
-        (),
-        threshold_db=decibels,
-        outage=result.outage[-1],
-        outage_error=result.error[-1],
-        transmissions=transmissions[-1],
-        throughput=throughput[-1],
-        by_round=result.outage,
-        resolved=result.resolved[-1],
-        transmissions_resolved=result.transmissions_resolved[-1],
-        throughput_resolved=result.throughput_resolved[-1],
-    )
+    fields = shaped((), **performance_fields(decibels, thresholds, result))
     scenario = scenario_of(sir) | scheme.changes() | {"rounds": rounds, "method": chosen.name}
     return Performance(**fields, _scenario=tuple(scenario.items()))
 
@@ -117,31 +106,31 @@ def _require_bounded(mixture: Mixture, limit: float, rounds: int) -> None:
 
 
 def _best_threshold(sir: Any, limit: float, rounds: int, method: Method, scheme: Scheme) -> float:
-    law, accurate = as_law(sir), method if isinstance(method, Auto) else Auto()
+    accurate = method if isinstance(method, Auto) else Auto()
 
     def sample(decibels: Floats) -> _Curve:
-        by_round = np.clip(run_scheme(accurate, law, from_db(decibels), rounds, scheme)[0], 0, 1)
+        by_round = bare_outages(sir, from_db(decibels), rounds, accurate, scheme)
         return _Curve(decibels, metrics(from_db(decibels), by_round)[1][-1], by_round[-1])
 
-    assured, top = _assured_and_top(law, rounds, scheme)
+    assured, last_rate = _assured_and_last_rate(as_law(sir), rounds, scheme)
+    top = 10 * math.log10(threshold_of(last_rate)) if last_rate < checks.MAX_RATE else checks.MAX_DB
     if is_limited := limit < 1 and sample(np.array([top])).outage[0] > limit:
         top = float(find_thresholds(sir, np.array([limit]), rounds, method, scheme)[0])
         assured = min(assured, rate_of(10 ** (top / 10)) * (1 - limit) / rounds)
     # The throughput is never above the rate.
     bottom = 10 * math.log10(threshold_of(max(assured, checks.MIN_RATE)))
-    curve = sample(
-        np.linspace(min(bottom, top - _FIRST_STEP_DB), top, max(int((top - bottom) / _FIRST_STEP_DB), 0) + 2)
-    )
+    bottom = min(bottom, top - _FIRST_STEP_DB)
+    curve = sample(np.linspace(bottom, top, int((top - bottom) / _FIRST_STEP_DB) + 2))
     if top == checks.MAX_DB and not is_limited:
-        _require_fall(curve)
+        _require_peak_in_range(curve, last_rate)
     best = _climb(curve, sample)
     if best < _FIRST_STEP_DB - checks.MAX_DB:
         raise ValueError(f"the throughput has no maximum above −{checks.MAX_DB:g} dB: sir must be on a linear scale")
     return best
 
 
-def _assured_and_top(law: Law, rounds: int, scheme: Scheme) -> tuple[float, float]:
-    """A throughput that some threshold reaches, and the threshold in decibels above which none does as well.
+def _assured_and_last_rate(law: Law, rounds: int, scheme: Scheme) -> tuple[float, float]:
+    """A throughput that some threshold reaches, and the rate above which none does as well.
 
     One round's law is enough for both. It is probed outwards from 0 dB, and no further than it matters, since a
     user's own CDF may be slow or wrong far out.
@@ -160,10 +149,9 @@ def _assured_and_top(law: Law, rounds: int, scheme: Scheme) -> tuple[float, floa
             break
         decibels, above = np.hstack([(decibels, above), probe(decibels[-_PROBES_DB.size :] + _PROBE_STRIDE_DB)])
     # A rate past reach[i] needs a round above probe i, so under above[i] packets are decoded in a round.
-    reach = np.minimum(_highest_rate(from_db(decibels), rounds, scheme), checks.MAX_RATE)
-    promising = np.flatnonzero(np.append(reach[1:], checks.MAX_RATE) * above > assured)
-    rate = np.append(reach, checks.MAX_RATE)[promising[-1] + 1 if promising.size else 0]
-    return assured, checks.MAX_DB if rate == checks.MAX_RATE else 10 * math.log10(threshold_of(rate))
+    reach = np.append(_highest_rate(from_db(decibels), rounds, scheme), math.inf)
+    promising = np.flatnonzero(np.minimum(reach[1:], checks.MAX_RATE) * above > assured)
+    return assured, float(reach[promising[-1] + 1 if promising.size else 0])
 
 
 def _highest_rate(sir: Floats, rounds: int, scheme: Scheme) -> Floats:
@@ -178,12 +166,14 @@ def _highest_rate(sir: Floats, rounds: int, scheme: Scheme) -> Floats:
     return rate + _NORMAL_REACH * np.sqrt(dispersion / scheme.blocklength) / math.log(2)
 
 
-def _require_fall(curve: _Curve) -> None:
-    """At the highest threshold that there is, the curve must be on its way down for good."""
-    if curve.outage[-1] < 0.5 or curve.throughput[-1] > curve.throughput[-2] + _FLAT * curve.throughput.max():
+def _require_peak_in_range(curve: _Curve, last_rate: float) -> None:
+    """The curve ends at the highest threshold that there is. It must be on its way down, or too low to catch up."""
+    heights, best = curve.throughput, curve.throughput.max()
+    has_not_fallen = curve.outage[-1] < 0.5 or heights[-1] > heights[-2] + _FLAT * best
+    if has_not_fallen and heights[-1] * last_rate / checks.MAX_RATE > best:
         raise ValueError(
-            f"the throughput has no maximum up to {checks.MAX_DB:g} dB, where the outage is still only "
-            f"{curve.outage[-1]:.6g}: give a lower outage limit, fewer rounds, or a law with a lighter tail"
+            f"the throughput has no maximum up to {checks.MAX_DB:g} dB, the highest threshold: give a lower outage "
+            "limit, fewer rounds, or a law with a lighter tail"
         )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fastfama as ff
+from bench.queues import simulate_queues
 from tests.design.reference import reference_rows
 from tests.helpers import assert_relative, quietly
 
@@ -25,11 +26,21 @@ def test_the_reference_values(antenna, quantity, field):
         assert state.stable and np.isnan(state.congested_activity)
 
 
-@pytest.mark.parametrize("link", [{"model": "step"}, {"model": "br-as", "switching": "fast", "interferer_db": -3}])
-def test_the_results_are_those_of_harq_at_the_activity(antenna, link):
-    state = ff.steady_state(antenna, users=6, arrival_rate=0.2, rate=2, rounds=3, **link)
-    sir = ff.round_sir(antenna, users=6, activity=state.activity, **link)
-    plain = ff.harq(sir, threshold_db=10 * np.log10(3), rounds=3)
+@pytest.mark.parametrize(
+    ("link", "scheme"),
+    [
+        ({"model": "step"}, {"method": "gwr"}),
+        ({"model": "br-as", "switching": "fast", "interferer_db": -3}, {"combining": "none"}),
+        ({"model": "br-as", "snr_db": np.inf}, {"combining": "incremental"}),
+        ({"model": "br-as", "snr_db": 3, "nakagami_m": 1.5}, {"blocklength": 300}),
+        ({"model": "fpa", "snr_db": 5, "users": 1}, {}),
+    ],
+)
+def test_the_results_are_those_of_harq_at_the_activity(antenna, link, scheme):
+    link, scheme = {"users": 6} | link, {"rate": 2, "rounds": 3} | scheme
+    with quietly():
+        state = ff.steady_state(antenna, arrival_rate=0.2, **link, **scheme)
+        plain = ff.harq(ff.round_sir(antenna, activity=state.activity, **link), **scheme)
     assert_relative(state.by_round, plain.by_round, 1e-9)
     assert_relative([state.activity, state.throughput], [0.2 * plain.transmissions, plain.throughput], 1e-9)
 
@@ -37,6 +48,15 @@ def test_the_results_are_those_of_harq_at_the_activity(antenna, link):
 def test_one_round_is_a_queue_with_a_fixed_service_time(antenna):
     state = ff.steady_state(antenna, users=4, arrival_rate=0.6, threshold_db=3, rounds=1, model="fpa")
     assert_relative([state.activity, state.waiting, state.max_arrival_rate], [0.6, 0.75, 1], 1e-14)
+
+
+def test_the_queues_are_those_of_a_simulation():
+    """With one round the users cannot delay each other, and the formulas are exact."""
+    setup = {"users": 4, "threshold_db": 5, "arrival_rate": 0.6, "rounds": 1}
+    found, errors = simulate_queues(**setup, networks=40, slots=1000)
+    state = ff.steady_state(ff.Blocks([1] * 9, 0.5), model="br-as", snr_db=np.inf, **setup)
+    for name in found._fields:
+        assert abs(getattr(found, name) - getattr(state, name)) < 4 * getattr(errors, name) < 0.2 * getattr(state, name)
 
 
 def test_arrays_broadcast_and_equal_single_calls(antenna):
@@ -106,6 +126,7 @@ def test_the_errors_of_a_sampled_law_cover_the_exact_block_model():
         ({"rate": 1}, "not both"),
         ({"threshold_db": None}, "neither"),
         ({"users": 1}, "snr_db"),
+        ({"blocklength": 100, "method": "gwr"}, "takes no blocklength"),
         ({"model": "step", "snr_db": 10}, "'block'"),
     ],
 )

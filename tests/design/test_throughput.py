@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import fastfama as ff
 from tests.design.reference import reference_rows
-from tests.helpers import assert_relative, law
+from tests.helpers import assert_relative, law, quietly
 
 
 def gamma_throughput(decibels, shape, scale, rounds):
@@ -74,3 +74,27 @@ def test_a_throughput_with_no_maximum_is_refused(sir):
 def test_a_bad_limit_is_named(limit):
     with pytest.raises(ValueError, match="outage must be"):
         ff.best_throughput(stats.expon(), rounds=2, outage=limit)
+
+
+@pytest.mark.parametrize("combining", ["chase", "incremental", "none"])
+@pytest.mark.parametrize(("blocklength", "limit"), [(None, None), (200, 1e-3)])
+@pytest.mark.parametrize("link", [{"users": 4, "interferer_db": -6}, {"users": 3, "activity": 0.5, "snr_db": 100}])
+def test_no_threshold_does_better_with_any_scheme(antenna, combining, blocklength, limit, link):
+    sir, scheme = ff.round_sir(antenna, model="br-as", **link), {"combining": combining, "blocklength": blocklength}
+    best = ff.best_throughput(sir, rounds=4, outage=limit, **scheme)
+    with quietly():
+        curve = ff.harq(sir, threshold_db=best.threshold_db + np.arange(-40, 150, 0.5), rounds=4, **scheme)
+    assert_relative(best.throughput, curve.throughput[curve.outage <= (limit or 1)].max(), 1e-9)
+
+
+def test_an_infinite_sir_needs_an_outage_limit_that_binds(antenna):
+    sir = ff.round_sir(antenna, users=3, activity=0.5, snr_db=np.inf, model="br-as")
+    for limit in (None, 0.6):
+        with pytest.raises(ValueError, match=r"no maximum.*limit below 0\.5625"):
+            ff.best_throughput(sir, rounds=2, outage=limit)
+    assert_relative(ff.best_throughput(sir, rounds=2, outage=0.5624).outage, 0.5624, 1e-9)
+
+
+def test_a_doubtful_block_length_warns():
+    with pytest.warns(ff.ValidityWarning, match="normal approximation"):
+        ff.best_throughput(stats.expon(), rounds=1, blocklength=5)
