@@ -23,15 +23,19 @@ _MOST_ENTRIES = 4_000_000  # ports times probes, which keeps the set-up's memory
 _MOST_WORK = 1e9  # multiplications in the search for probes, which is under a second
 _PIVOT_SHARE = 0.1  # a probe that costs nothing is taken if it has this share of the largest residual
 _PATCH_STEP = 8  # the kernel works on this many ports at once
-_PORTS_PER_PROBE = 2.5  # a patch of this many ports for each probe about balances the cost of the two steps
+_PORTS_PER_PROBE = 2.5  # so many in a patch about balance the cost of the two steps; a mirror image is no extra probe
 _LARGEST_PATCH = 128  # a larger one takes longer to set up than it saves
 
 
 class PowerInterpolation(NamedTuple):
     probes: Floats
-    """Some rows of ``Modes.factor``. If that is mirrored, row i gives the probes 2i and 2i + 1."""
+    """Some rows of ``Modes.factor``. If that is mirrored, each gives a probe and its mirror image."""
     to_patches: Floats
-    """A column for each probe, and a row for each coefficient of one patch after another."""
+    """A row for each coefficient of one patch after another, and a column for each probe.
+
+    A mirrored antenna has patches on its first half only. Its columns take the sums of the powers at each probe and its
+    mirror image, and then their differences. With the differences negated, they give the second half.
+    """
     basis: Floats
     """A column for each coefficient, and a row for each port in the first half of a patch."""
     even: int
@@ -43,7 +47,7 @@ class PowerInterpolation(NamedTuple):
 
     @property
     def multiplications(self) -> int:
-        """For one power at every port."""
+        """For one power at every port of the patches."""
         return self.to_patches.size + self.patches * self.basis.size
 
 
@@ -81,6 +85,15 @@ def _pivoted_cholesky(fields: NDArray, is_mirrored: bool, most: int) -> tuple[In
         residual -= row * row
         pivots.append(pivot)
     return np.array(pivots), rows[: len(pivots)]
+
+
+def _probes_of(pivots: Ints, ports: int, is_mirrored: bool) -> tuple[Ints, Floats]:
+    """The factor's rows for these ports, and the matrix that gives their powers from what ``to_patches`` takes."""
+    if not is_mirrored:
+        return pivots, np.eye(len(pivots))
+    rows, place = np.unique(np.minimum(pivots, ports - 1 - pivots), return_inverse=True)
+    half, sign = np.eye(len(rows))[place] / 2, np.where(pivots == rows[place], 1, -1)
+    return rows, np.hstack([half, sign[:, None] * half])
 
 
 def _patch_basis(root: Floats, size: int) -> tuple[Floats, int, Floats]:
@@ -129,15 +142,13 @@ def _set_up(modes: Modes, rice_k: float) -> PowerInterpolation | None:
         if (found := _pivoted_cholesky(fields, is_mirrored, most)) is None:
             return None
         pivots, root = found
-        rows, place = np.unique(np.minimum(pivots, ports - 1 - pivots) if is_mirrored else pivots, return_inverse=True)
-        probe_of_pivot = 2 * place + (pivots != rows[place]) if is_mirrored else place
-
+        rows, pivot_powers = _probes_of(pivots, ports, is_mirrored)
+        whitening = np.linalg.solve(np.triu(root[:, pivots]).T, pivot_powers)  # gives ξ, where the powers are rootᵀ·ξ
+        covered = max(-(-ports // 2), _PATCH_STEP) if is_mirrored else ports
         choices = []
-        for size in sorted(_patch_sizes(ports, len(pivots))):
-            basis, even, by_white = _patch_basis(root, size)
-            to_patches = np.zeros((len(by_white), len(rows) * (2 if is_mirrored else 1)))
-            to_patches[:, probe_of_pivot] = np.linalg.solve(np.triu(root[:, pivots]), by_white.T).T
-            choices.append(PowerInterpolation(modes.factor[rows], to_patches, basis, even))
+        for size in sorted(_patch_sizes(covered, len(rows))):
+            basis, even, coefficients = _patch_basis(root[:, :covered], size)
+            choices.append(PowerInterpolation(modes.factor[rows], coefficients @ whitening, basis, even))
     return min(choices, key=lambda choice: choice.multiplications)
 
 

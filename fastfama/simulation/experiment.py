@@ -48,7 +48,8 @@ def _ports_of(source: Source, receiver: str, link: Link) -> tuple[Ports, Interpo
     ports, found = _factor_ports(modes.factor, modes), power_interpolation(modes, link.rice_k)
     if found is None:
         return ports, _NO_INTERPOLATION
-    to_patches, to_ports = Tiles.of(found.to_patches), Tiles.of(found.basis, found.even)
+    to_patches = Tiles.of(found.to_patches, len(found.probes) if modes.even > 0 else 0)
+    to_ports = Tiles.of(found.basis, found.even)
     return ports, Interpolation(_factor_ports(found.probes, modes), to_patches, to_ports, found.patches)
 
 
@@ -59,7 +60,8 @@ def _draw_cost(ports: Ports) -> int:
 
 def _round_costs(ports: Ports, interpolation: Interpolation, draws: Ints) -> tuple[Ints, Ints]:
     """For rounds of so many draws: with each drawn at every port, and with interpolation."""
-    weights = interpolation.to_patches.weights.size + interpolation.patches * interpolation.to_ports.weights.size
+    patches = interpolation.patches * (2 if interpolation.to_patches.even else 1)
+    weights = interpolation.to_patches.weights.size + patches * interpolation.to_ports.weights.size
     return draws * _draw_cost(ports), draws * _draw_cost(interpolation.probes) + 2 * weights
 
 

@@ -56,9 +56,12 @@ class Single(Value):
             return super().bits()
         return self.new(self.builder.bitcast(self.raw, self.shaped(_HALF_WORD if self.element == _FLOAT else _FLOAT)))
 
-    def low_half(self) -> "Single":
-        """The low 32 bits of a 64-bit integer."""
-        return self.new(self.builder.trunc(self.raw, self.shaped(_HALF_WORD)))
+    def halves(self) -> tuple["Single", "Single"]:
+        """The high and the low 32 bits of a 64-bit integer, on a little-endian CPU as all of Numba's are."""
+        both = self.builder.bitcast(self.raw, ir.VectorType(_HALF_WORD, 2 * WIDTH))
+        places = (ir.Constant(self.shaped(_HALF_WORD), list(range(first, 2 * WIDTH, 2))) for first in (1, 0))
+        high, low = (self.new(self.builder.shuffle_vector(both, both, each)) for each in places)
+        return high, low
 
 
 class Memory:

@@ -66,10 +66,15 @@ class Interpolation(NamedTuple):
 
     probes: Ports
     to_patches: Tiles
-    """From the probes' powers to the coefficients of one patch of ports after another."""
+    """From the probes' powers to the coefficients of one patch of ports after another.
+
+    On a mirrored antenna it is mirrored too. It then takes the sums of the powers at each probe and its mirror image,
+    and after those their differences, and gives the patches of both halves of the antenna.
+    """
     to_ports: Tiles
     """From any patch's coefficients to its ports' powers. It is mirrored."""
     patches: int
+    """On a mirrored antenna, those of one half."""
 
 
 class Fading(NamedTuple):
@@ -90,6 +95,7 @@ class Workspace(NamedTuple):
     """1 in the lanes that take the draw at hand, and 0 in the others."""
     normals: Singles
     powers: Singles
+    folded_powers: Singles
     coefficients: Singles
     best_ratio: Singles
     least_interference: Singles
@@ -103,6 +109,7 @@ class Workspace(NamedTuple):
             present=vectors(),
             normals=vectors(max(ports.factor.weights.shape[1], ports.sizes.max(initial=0) + 1), 2),
             powers=vectors(max(ports.port_count, interpolation.probes.port_count), 2),
+            folded_powers=vectors(interpolation.probes.port_count, 2),
             coefficients=vectors(interpolation.to_patches.rows(), 2),
             best_ratio=vectors(),
             least_interference=vectors(),
@@ -263,19 +270,42 @@ def pick_port(port_count: int, noise: float, work: Workspace) -> None:
     _report(work.best_ratio, work.least_interference, extremes)
 
 
+@traced_single
+def _fold(total: Memory, difference: Memory, probe: Memory, mirror: Memory) -> None:
+    for side in (WANTED, INTERFERING):
+        total[side], difference[side] = probe[side] + mirror[side], probe[side] - mirror[side]
+
+
+@helper
+def _find_coefficients(to_patches: Tiles, work: Workspace) -> None:
+    """Fill ``work.coefficients``. Those of a mirrored antenna's second half follow the first half's last tile."""
+    (weights, even), zeros, folded = to_patches, _sums_from(0.0, 0.0), work.folded_powers
+    tiles, columns, _ = weights.shape
+    for i in range(even):
+        probe, mirror = pair_at(work.powers, 2 * i), pair_at(work.powers, 2 * i + 1)
+        _fold(pair_at(folded, i), pair_at(folded, even + i), probe, mirror)
+    for tile in range(tiles):
+        out = pair_at(work.coefficients, ROWS * tile)
+        if even:
+            even_part = _product(zeros, weights, tile, 0, even, folded, 0)
+            both = _unfolded(even_part, _product(zeros, weights, tile, even, columns, folded, 0))
+            _store_pairs(out, both[::2])
+            _store_pairs(pair_at(work.coefficients, ROWS * (tiles + tile)), both[1::2])
+        else:
+            _store_pairs(out, _product(zeros, weights, tile, 0, columns, work.powers, 0))
+
+
 @helper
 def pick_interpolated_port(interpolation: Interpolation, noise: float, work: Workspace) -> None:
-    """The same, from the powers at the probes."""
-    zeros, weights, coefficients = _sums_from(0.0, 0.0), interpolation.to_patches.weights, work.coefficients
-    for tile in range(len(weights)):
-        sums = _product(zeros, weights, tile, 0, weights.shape[1], work.powers, 0)
-        _store_pairs(pair_at(coefficients, ROWS * tile), sums)
-
-    (basis, even), extremes = interpolation.to_ports, _pair(0.0, math.inf)
-    tiles, terms, _ = basis.shape
-    for patch in range(interpolation.patches):
-        for tile in range(tiles):
-            even_part = _product(_sums_from(0.0, noise), basis, tile, 0, even, coefficients, patch * terms)
-            odd_part = _product(zeros, basis, tile, even, terms, coefficients, patch * terms)
-            extremes = _extremes(extremes, _unfolded(even_part, odd_part))
+    """The same as ``pick_port``, from the powers at the probes."""
+    to_patches, (basis, even) = interpolation.to_patches, interpolation.to_ports
+    _find_coefficients(to_patches, work)
+    (tiles, terms, _), extremes = basis.shape, _pair(0.0, math.inf)
+    for half in range(2 if to_patches.even else 1):
+        for patch in range(interpolation.patches):
+            first = half * ROWS * len(to_patches.weights) + patch * terms
+            for tile in range(tiles):
+                even_part = _product(_sums_from(0.0, noise), basis, tile, 0, even, work.coefficients, first)
+                odd_part = _product(_sums_from(0.0, 0.0), basis, tile, even, terms, work.coefficients, first)
+                extremes = _extremes(extremes, _unfolded(even_part, odd_part))
     _report(work.best_ratio, work.least_interference, extremes)

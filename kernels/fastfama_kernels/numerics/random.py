@@ -95,7 +95,7 @@ def complex_normals(state: Floats, out: Floats, count: int) -> None:
 def _store_word(state: tuple[Lanes, ...], pair: Memory) -> tuple[Lanes, ...]:
     """Put the next word's high and low halves in a pair. Returns the next state."""
     following, output = _next_word(state)
-    pair[0], pair[1] = (output >> 32).low_half().bits(), output.low_half().bits()
+    pair[0], pair[1] = (half.bits() for half in output.halves())
     return following
 
 
