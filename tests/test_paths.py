@@ -32,6 +32,7 @@ def test_an_antenna_remembers_its_file_and_is_still_its_matrix(matrix):
     read, typed = ff.Antenna.from_file("data/R.csv"), ff.Antenna.from_correlation([[1, 0.5], [0.5, 1]])
     assert read == typed and hash(read) == hash(typed) and description_of(read) == description_of(typed)
     assert input_files(pickle.loads(pickle.dumps(read))) == [matrix]
+    assert input_files(read.blocks()) == [matrix] and read.blocks() == typed.blocks()
     assert input_files(typed) == input_files(ff.Blocks([2], 0.5)) == []
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -46,6 +47,18 @@ class Blocks:
         matrix = np.where(owner[:, None] == owner, self.mu**2, 0.0)
         np.fill_diagonal(matrix, 1.0)
         return matrix
+
+
+def fitted_blocks(sizes: Sequence[int], mu: float, file: Path | None) -> Blocks:
+    """Blocks that remember their antenna's file. It is no field, so it takes no part in their value."""
+    blocks = Blocks(sizes, mu)
+    if file is not None:
+        object.__setattr__(blocks, "_file", file)
+    return blocks
+
+
+def file_of(blocks: Blocks) -> Path | None:
+    return getattr(blocks, "_file", None)
 
 
 def chi_squared(blocks: Blocks) -> float:

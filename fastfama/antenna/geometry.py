@@ -13,7 +13,7 @@ from .._support import checks
 from .._support.files import user_path
 from ..parameters import check
 from .arrangement import Arrangement
-from .blocks import SMALLEST_MU, Blocks, eigenvalue_sizes, equal_sizes
+from .blocks import SMALLEST_MU, Blocks, eigenvalue_sizes, equal_sizes, fitted_blocks
 from .grid import Grid
 from .matrix import Matrix, checked_matrix
 from .modes import MAX_MATRIX_PORTS
@@ -128,8 +128,11 @@ class Antenna:
         """
         fit, cutoff = check("fit", fit), check("cutoff", cutoff)
         mu = self._own_mu(fit) if mu is None else check("mu", mu)
+        return fitted_blocks(self._sizes(fit, cutoff, mu), mu, self._arrangement.file)
+
+    def _sizes(self, fit: str, cutoff: float, mu: float) -> list[int]:
         if fit == "constant":
-            return Blocks([self.ports], mu)
+            return [self.ports]
         eigenvalues = self._arrangement.eigenvalues()
         strong = eigenvalues[eigenvalues > cutoff * (1 + 1e-12)]  # a tie is not left to rounding
         if not strong.size:
@@ -137,9 +140,7 @@ class Antenna:
                 f"cutoff is {cutoff:g}, and the largest eigenvalue is {eigenvalues[0]:.6g}, so there is no block: "
                 "lower the cutoff, or use the model 'full'"
             )
-        if fit == "equal":
-            return Blocks(equal_sizes(strong.size, self.ports), mu)
-        return Blocks(eigenvalue_sizes(strong, self.ports, mu), mu)
+        return equal_sizes(strong.size, self.ports) if fit == "equal" else eigenvalue_sizes(strong, self.ports, mu)
 
     def _own_mu(self, fit: str) -> float:
         if fit == "eigenvalues":

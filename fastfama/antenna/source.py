@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
-from .blocks import Blocks
+from .blocks import Blocks, file_of
 from .geometry import Antenna, arrangement_of
 from .modes import Modes, eigh, matrix_modes
 
@@ -50,5 +50,5 @@ def description_of(source: Source) -> dict[str, object]:
 
 def input_files(source: Source) -> list[Path]:
     """The files that the ports were read from, which no output may replace."""
-    file = None if isinstance(source, Blocks) else arrangement_of(source).file
+    file = file_of(source) if isinstance(source, Blocks) else arrangement_of(source).file
     return [] if file is None else [file]
