@@ -119,8 +119,9 @@ def steady_state(
     """The performance when each user queues Poisson arrivals of ``arrival_rate`` packets a round.
 
     With N rounds for a packet, the activity is the smallest solution of p = arrival_rate·E[N](p). This treats the
-    queues as independent. Arrival rates and thresholds broadcast against each other. Queues that are unstable, or
-    that have a second, congested solution, draw a ``ValidityWarning``.
+    queues as independent, and so gives far too low an outage at a light load: ``docs/design.md`` has the gap. Arrival
+    rates and thresholds broadcast against each other. Queues that are unstable, or that have a second, congested
+    solution, draw a ``ValidityWarning``.
 
     >>> state = steady_state(Antenna.linear(1, 0), users=2, arrival_rate=0.2, threshold_db=0, rounds=2, model="fpa")
     >>> print(f"{state.activity:.4f} {state.waiting:.4f} {state.max_arrival_rate:.4f}")

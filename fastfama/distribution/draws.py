@@ -8,10 +8,9 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
-from .odds import OddsTable
+from .odds import BULK_ODDS, OddsTable
 
 MAX_DRAWS = 10**9
-_RAREST_ODDS = 37.0  # of a uniform float64
 _STEPS = np.arange(257) / 256  # in each piece; straight lines between them misplace about 1e-6 of the probability
 
 
@@ -44,7 +43,7 @@ class Sampler:
         self._finite_mass = table.finite_mass
         if self._finite_mass:
             edges = table.edge_odds
-            pieces = table.settled(np.flatnonzero((edges[1:] > -_RAREST_ODDS) & (edges[:-1] < _RAREST_ODDS)).tolist())
+            pieces = table.settled(np.flatnonzero((edges[1:] > -BULK_ODDS) & (edges[:-1] < BULK_ODDS)).tolist())
             grids = [piece.span[0] + piece.width * _STEPS for piece in pieces]
             self._u = np.concatenate(grids)
             self._odds = np.maximum.accumulate(np.concatenate([p.odds(u) for p, u in zip(pieces, grids, strict=True)]))

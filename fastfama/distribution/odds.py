@@ -6,7 +6,7 @@ fixed panels, so none depends on what was asked before.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,6 +25,8 @@ EDGES = np.array([-512, -256, *(-edge for edge in reversed(_OUTWARDS)), 0, *_OUT
 """Of the panels. They end inside the kernels' range, whatever factor a link puts on the SIR."""
 DEEPEST_ODDS = 600.0
 """Beyond this |z|, a tail is too near float64's underflow to follow."""
+BULK_ODDS = 37.0
+"""Beyond this |z|, a tail is under half a rounding of 1."""
 _DEGREE = 15
 _NODES = -np.cos(math.pi * np.arange(_DEGREE + 1) / _DEGREE)  # with both ends, so that the pieces join
 _FROM_VALUES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
@@ -110,7 +112,8 @@ class OddsTable:
 
     @cached_property
     def edge_odds(self) -> Floats:
-        return self.odds(EDGES)
+        """Infinite beyond the edges that enclose the bulk."""
+        return values_outwards(self.odds, EDGES, -BULK_ODDS, BULK_ODDS)
 
     def pieces(self, spans: Sequence[Span]) -> list[Piece]:
         if missing := [span for span in spans if span not in self._known]:
@@ -136,6 +139,23 @@ class OddsTable:
                 else:
                     spans += piece.halves
         return sorted(done, key=lambda piece: piece.span)
+
+
+def values_outwards(rising: Callable[[Floats], Floats], u: Floats, lowest: float, highest: float) -> Floats:
+    """A rising function at some places, from 0 outwards until it has passed two levels, and ∓inf from there on.
+
+    A model is slowest, and least sure, at SIRs far from any that occur.
+    """
+    values = np.where(u < 0, -math.inf, math.inf)
+    first = last = int(np.searchsorted(u, 0))
+    values[first] = rising(u[[first]])[0]
+    while first > 0 and values[first] >= lowest:
+        first -= 1
+        values[first] = rising(u[[first]])[0]
+    while last < u.size - 1 and values[last] <= highest:
+        last += 1
+        values[last] = rising(u[[last]])[0]
+    return values
 
 
 def panel_span(panel: int) -> Span:

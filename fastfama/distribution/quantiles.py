@@ -7,8 +7,10 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from ..family import LARGEST_SIR, SMALLEST_SIR, Mixture
+from .odds import EDGES, values_outwards
 
-_ENDS = math.log(SMALLEST_SIR), math.log(LARGEST_SIR)
+_BRACKETS = np.array([math.log(SMALLEST_SIR), *EDGES, math.log(LARGEST_SIR)])
+_TOLERANCES = {"xatol": 1e-15}
 
 
 def quantiles(mixture: Mixture, levels: Floats, upper: bool) -> Floats:
@@ -26,9 +28,17 @@ def _solve(mixture: Mixture, tails: Floats, upper: bool) -> Floats:
     """A root beyond the kernels' range is 0 or infinite."""
     from scipy.optimize.elementwise import find_root
 
-    def excess(u: Floats, target: Floats) -> Floats:
-        return np.log(np.maximum(mixture.tail(np.exp(u).ravel(), upper), 1e-320)).reshape(u.shape) - target
+    sign = -1 if upper else 1
 
-    found = find_root(excess, _ENDS, args=(np.log(tails),), tolerances={"xatol": 1e-15})
-    is_beyond_top = (found.f_bracket[1] > 0) == upper
-    return np.where(found.success, np.exp(found.x), np.where(is_beyond_top, math.inf, 0.0))
+    def rising(u: Floats) -> Floats:
+        return sign * np.log(np.maximum(mixture.tail(np.exp(u).ravel(), upper), 5e-324)).reshape(u.shape)
+
+    targets = sign * np.log(tails)
+    at_brackets = values_outwards(rising, _BRACKETS, targets.min(), targets.max())
+    after = np.searchsorted(np.maximum.accumulate(at_brackets), targets)
+    out, inside = np.where(after == 0, 0.0, math.inf), (after > 0) & (after < _BRACKETS.size)
+    if inside.any():
+        ends = _BRACKETS[after[inside] - 1], _BRACKETS[after[inside]]
+        found = find_root(lambda u, target: rising(u) - target, ends, args=(targets[inside],), tolerances=_TOLERANCES)
+        out[inside] = np.exp(found.x)
+    return out
