@@ -5,6 +5,7 @@ import math
 import threading
 import warnings
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.warnings import AccuracyWarning
+from ._decimals import from_mpmath, gaver, precision, rho, to_mpmath
 from ._poles import Singularities
 
 MAX_FUNCTIONALS = 2048
@@ -129,22 +131,27 @@ def _sample(mp: Any, transform: Callable[[Any, int], Any], s: Any, digits: int) 
 def _invert(transform: Callable[[Any, int], Any], t: Any, order: int, digits: int) -> _Inverse:
     from mpmath import mp
 
-    from .._support.rho import gaver_functionals, wynn_rho
-
-    with _precision_lock, mp.workdps(digits), np.errstate(all="ignore"):
+    with _precision_lock, mp.workdps(digits):
         step = mp.ln2 / t
-        samples = [step * _sample(mp, transform, k * step, digits) for k in range(1, 2 * order + 1)]
-        functionals = gaver_functionals([sample._mpf_ for sample in samples], mp.prec)
-        best, before, plain = (mp.make_mpf(raw) for raw in (*wynn_rho(functionals, mp.prec), functionals[0]))
-        allowed, gap = _SETTLED * abs(best) + _NEARLY_ZERO * abs(plain), abs(best - before)
-        if gap > allowed:
-            return _Inverse(best, is_settled=False, missed_pole=0)
-        singularities, is_still = Singularities(samples, digits), gap <= _STILL * allowed
-        pole = singularities.missed(order * (_FELT if is_still else _FOLLOWED), float(allowed), float(best))
-        # Beside a jump the orders wander, and two of them can agree by chance.
-        may_jump = not is_still and order > 4 and singularities.any_beyond(order * _FOLLOWED, float(allowed))
-        wanders = may_jump and abs(best - mp.make_mpf(wynn_rho(functionals[:-4], mp.prec)[0])) > allowed
-    return _Inverse(best, is_settled=bool(pole or not wanders), missed_pole=pole / float(t))
+        values = [step * _sample(mp, transform, k * step, digits) for k in range(1, 2 * order + 1)]
+        with precision(digits), np.errstate(all="ignore"):
+            value, is_settled, pole = _judged([from_mpmath(value) for value in values], digits)
+            return _Inverse(to_mpmath(mp, value), is_settled, pole / float(t))
+
+
+def _judged(samples: list[Decimal], digits: int) -> _Inverse:
+    """The inverse from its samples, with the pole in units of 1/t."""
+    functionals, order = gaver(samples), len(samples) // 2
+    best, before = rho(functionals)
+    allowed, gap = Decimal(_SETTLED) * abs(best) + Decimal(_NEARLY_ZERO) * abs(functionals[0]), abs(best - before)
+    if gap > allowed:
+        return _Inverse(best, is_settled=False, missed_pole=0)
+    singularities, is_still = Singularities(samples, digits), gap <= Decimal(_STILL) * allowed
+    if pole := singularities.missed(order * (_FELT if is_still else _FOLLOWED), float(allowed), float(best)):
+        return _Inverse(best, is_settled=True, missed_pole=pole)
+    # Beside a jump the orders wander, and two of them can agree by chance.
+    may_jump = not is_still and order > 4 and singularities.any_beyond(order * _FOLLOWED, float(allowed))
+    return _Inverse(best, is_settled=not may_jump or abs(best - rho(functionals[:-4])[0]) <= allowed, missed_pole=0)
 
 
 def _warning(times: list[float], found: list[_Inverse]) -> str:

@@ -6,7 +6,6 @@ that turns fast, and settle on a wrong value. Thiele's continued fraction throug
 coefficients need the samples' precision: its poles are the eigenvalues of a small matrix in float64.
 """
 
-import decimal
 import math
 from collections.abc import Sequence
 from decimal import Decimal
@@ -16,6 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
+
+from ._decimals import precision
 
 _MOST_SAMPLES, _MOST_DIGITS = 256, 1000  # the fit's cost goes as the square of each
 _NOISY_DIGITS = 6  # of a sample: the fit ends before it would follow them
@@ -45,9 +46,9 @@ class _Fit(NamedTuple):
 
 
 class Singularities:
-    """Of a transform, as far as some samples of it show them. The samples are mpmath's numbers."""
+    """Of a transform, as far as some samples of it show them."""
 
-    def __init__(self, samples: Sequence[Any], digits: int) -> None:
+    def __init__(self, samples: Sequence[Decimal], digits: int) -> None:
         stride = -(-len(samples) // _MOST_SAMPLES)
         nodes = [k for k in range(1, len(samples) + 1, stride) if samples[k - 1]]
         # In the order of their reversed bits, any first few nodes are spread over the whole range.
@@ -81,30 +82,21 @@ class Singularities:
         return complex(min(first.poles[is_missed], key=abs, default=0))
 
 
-def _thiele(nodes: list[int], values: list[Any], digits: int) -> Floats:
-    """a₀, a₁, … in 1/g(k) = a₀ + (k − k₀)/(a₁ + (k − k₁)/(a₂ + …)), as many as the digits determine.
-
-    Python's decimal numbers are compiled, and divide several times as fast as mpmath's.
-    """
-    context = decimal.Context(prec=digits + 5, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN, traps=[])
-    coefficients = []
-    with decimal.localcontext(context):
-        column = [_reciprocal(value) for value in values]
+def _thiele(nodes: list[int], values: list[Decimal], digits: int) -> Floats:
+    """a₀, a₁, … in 1/g(k) = a₀ + (k − k₀)/(a₁ + (k − k₁)/(a₂ + …)), as many as the digits determine."""
+    coefficients, places = [], [Decimal(node) for node in nodes]
+    with precision(digits):
+        column = [1 / value for value in values]
         rounding = abs(column[-1]).scaleb(_NOISY_DIGITS - digits) if column else 0
-        for level, node in enumerate(nodes):
+        for level, node in enumerate(places):
             first = column[0]
             coefficients.append(float(first))
             gap = abs(column[-1] - first)
             if not gap > rounding:
                 break
-            column = [(k - node) / (value - first) for k, value in zip(nodes[level + 1 :], column[1:], strict=True)]
+            column = [(k - node) / (value - first) for k, value in zip(places[level + 1 :], column[1:], strict=True)]
             rounding *= abs(column[-1]) / gap
     return np.array(coefficients)
-
-
-def _reciprocal(value: Any) -> Decimal:
-    is_negative, mantissa, exponent, _ = value._mpf_
-    return Decimal(2) ** -exponent / int(-mantissa if is_negative else mantissa)
 
 
 def _fit(nodes: list[int], coefficients: Floats) -> _Fit:

@@ -115,7 +115,7 @@ def test_a_right_answer_draws_no_warning(transform, inverse, times):
 
 @pytest.mark.parametrize("order", [1, 2, 3, 5])
 def test_the_lowest_orders_work(order):
-    assert_relative(gwr(lambda s: 2 / s, 3, order), 2, 1e-9)
+    assert_relative([gwr(lambda s: 2 / s, 3, order, digits) for digits in (None, 5000)], [2, 2], 1e-9)
 
 
 def test_gwr_inversions_call_forms():

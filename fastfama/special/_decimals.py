@@ -1,0 +1,58 @@
+"""The inversion's sums in Python's decimal numbers, which are compiled, and several times as fast as mpmath's.
+
+``_support/rho.py`` has the same two stages in mpmath, for the paper's method, which specifies that library.
+"""
+
+import decimal
+import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+_GUARD_DIGITS = 5
+
+
+def precision(digits: int) -> AbstractContextManager[decimal.Context]:
+    """For this thread only. As with floats, a division by zero gives infinity."""
+    context = decimal.Context(prec=digits + _GUARD_DIGITS, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN, traps=[])
+    return decimal.localcontext(context)
+
+
+def from_mpmath(value: Any) -> Decimal:
+    is_negative, mantissa, exponent, _ = value._mpf_
+    return int(-mantissa if is_negative else mantissa) * Decimal(2) ** exponent
+
+
+def to_mpmath(mp: Any, value: Decimal) -> Any:
+    """Not by way of text, which Python cuts off at 4,300 digits."""
+    exponent = int(value.as_tuple().exponent)
+    return int(value.scaleb(-exponent)) * mp.mpf(10) ** exponent
+
+
+def gaver(samples: Sequence[Decimal]) -> list[Decimal]:
+    """n·C(2n, n) times the n-th difference of samples n to 2n, for each n up to half their number."""
+    differences, out = np.array(samples, object), []
+    for n in range(1, len(samples) // 2 + 1):
+        differences = differences[:-1] - differences[1:]
+        out.append(n * math.comb(2 * n, n) * differences[0])
+        differences = differences[1:]
+    return out
+
+
+def rho(sequence: Sequence[Decimal]) -> tuple[Decimal, Decimal]:
+    """Wynn's estimate of the limit, and the estimate of two orders less. Equal neighbours end the table."""
+    column, previous = np.array(sequence, object), np.zeros(len(sequence) + 1, object)
+    estimates = [column]
+    for level in range(1, len(sequence)):
+        steps = np.diff(column)
+        if not steps.all():
+            if level % 2 and not steps[0]:
+                return column[0], column[-1]
+            break
+        previous, column = column, previous[1:-1] + Decimal(level) / steps
+        if level % 2 == 0:
+            estimates.append(column)
+    return estimates[-1][-1], estimates[-2:][0][0]
