@@ -1,9 +1,7 @@
 """Telling a file's format by its first bytes, and the formats that a library reads whole."""
 
-import bz2
-import gzip
+import importlib
 import io
-import lzma
 import zipfile
 from typing import Any
 
@@ -20,7 +18,8 @@ from .workbook import workbook_contents
 LARGEST_FILE = 2**30
 """Bytes, packed or unpacked: the largest complex matrix, as text with 17 digits, fits."""
 _MOST_WRAPPINGS = 2  # a packed file inside an archive
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_UNPACKERS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {b"BZh%d1AY" % level: "bz2" for level in range(1, 10)}
+"""Modules, imported when needed because some builds of Python lack the last two."""
 _SAVE_AS_VERSION_7 = "save it with save('-v7', 'R.mat', 'R')"
 _REFUSED = {
     b"Octave-1-": f"it is in Octave's own binary format: {_SAVE_AS_VERSION_7}",
@@ -92,8 +91,9 @@ def contents_of(data: bytes, name: str, wrappings: int = 0) -> Array | dict[str,
     for mark, reason in _REFUSED.items():
         if data.startswith(mark):
             raise Unreadable(reason)
-    for mark, unpack in _UNPACKERS.items():
+    for mark, module in _UNPACKERS.items():
         if data.startswith(mark):
+            unpack = importlib.import_module(module).open
             with damage_named("a compressed file"), unpack(io.BytesIO(data)) as file:
                 unpacked = file.read(LARGEST_FILE + 1)
             _within_limit(len(unpacked))
