@@ -19,6 +19,7 @@ FINEST = 5e-5 * math.sqrt(2) * 1.01
 _COARSEST = 5e-3  # two decimals: an entry such as 0.9 was typed, not rounded from 0.86
 _SINGLE_PRECISION = 2e-7  # a rounded number that was then stored as a float32 is off by this share at most
 _MOST_DIGITS = 6  # with more, the error is below FINEST
+_ROWS_AT_ONCE = 64
 _SUSPECT_GROUPS = (3, 4, 6, 8, 16, 32, 64)  # sizes of the groups of ports that are checked on their own
 
 
@@ -33,8 +34,8 @@ def entry_error(matrix: NDArray, *, is_covariance: bool) -> float:
     """The most that rounding can have moved a correlation, judged by the digits that the entries have."""
     rows = matrix.view(np.float64)
     digits = 1
-    for row in rows:
-        while not _has_digits(row, digits):
+    for part in np.split(rows, range(1, len(rows), _ROWS_AT_ONCE)):  # the first row alone settles most matrices
+        while not _has_digits(part, digits):
             digits += 1
             if digits > _MOST_DIGITS:
                 return FINEST

@@ -161,6 +161,9 @@ def test_an_input_is_not_replaced_and_a_tilde_is_home(data, tmp_path, monkeypatc
     made.encoding["inputs"] = [tmp_path / "R.csv"]
     with pytest.raises(ValueError, match="would replace the input file"):
         ff.sweeps.save(made.sel(users=2), "~/R.csv")
+    simulated = ff.simulate(ff.Antenna.from_file("~/R.csv"), users=4, threshold_db=0, rounds=1, packets=100)
+    with pytest.raises(ValueError, match="would replace the input file"):
+        ff.sweeps.save(simulated, "~/R.csv")
     ff.sweeps.save(made, "~/a.nc")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["R.csv", "a.nc"]
     assert (tmp_path / "R.csv").read_text() == "1"
