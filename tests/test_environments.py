@@ -35,7 +35,8 @@ def test_eight_processes_on_an_empty_cache_compile_only_what_they_need(tmp_path,
     assert len({out for out, _ in outputs}) == 1 and repr(float(paper_sir("step").cdf(1.0))) in outputs[0][0]
     assert any("compiling" in err for _, err in outputs)
     assert finish(start_python(*arguments, env=env)) == (outputs[0][0], "")
-    assert {path.name.split(".")[0] for path in tmp_path.rglob("*.nbc")} == {"laguerre", "mixture", "step"}
+    modules = {path.name.split(".")[0] for path in tmp_path.rglob("*.nbc")}
+    assert modules == {"laguerre", "mixture", "step", "step_scan"}
 
 
 def test_no_folder_is_writable(tmp_path, paper_sir):
