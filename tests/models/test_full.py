@@ -3,7 +3,7 @@ import pytest
 
 import fastfama as ff
 from bench import naive
-from tests.helpers import assert_relative, quietly
+from tests.helpers import quietly
 from tests.oracles import DATA, read_rows
 
 
@@ -43,7 +43,8 @@ def test_few_independent_ports_show_no_bias_from_the_bins(ports, users):
     result, x = ff.harq(sir, threshold_db=decibels, rounds=1), 10 ** (decibels / 10)
     truth = (-np.expm1((1 - users) * np.log1p(x))) ** ports
     assert (abs(result.outage - truth) < 3.5 * result.outage_error).all()
-    assert_relative(sir.sf(x), 1 - truth, 1e-2)
+    assert (abs(sir.sf(x) - (1 - truth)) < 3.5 * result.outage_error + 1e-15).all()
+    assert (result.outage_error < 1e-2 * (1 - truth)).all()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,125 @@
+"""How much of each kind of work a sample gets.
+
+Everything follows from the antenna and the link, and nothing from a measured time, so a seed gives one result.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fastfama_kernels.compiler.simd import WIDTH
+from fastfama_kernels.laws.full.hands import Effort
+from fastfama_kernels.laws.full.pairs import SIDE
+from fastfama_kernels.laws.full.powers import Fading
+
+from ...sampled import GROUPS
+from .channel import Channel
+
+_DEFAULT_SAMPLES = (2**12, 2**18)
+_DEFAULT_SECONDS = 0.5
+# A rough model of the cost, in seconds. The users do not enter, so that all counts share one set of draws.
+_PER_ENTRY, _PER_MODE, _PER_PORT, _PER_SAMPLE = 4e-11, 2e-9, 3e-9, 2e-6
+
+_TILE_UNIT = 4 * WIDTH
+_LARGEST_TILE = 8192  # draws: a larger one would gain no more from its ranking
+_MOST_TILE_VALUES = 2**22  # in each of a tile's three arrays of powers, which is 16 MB
+_LONGEST_DRAW = 0.1  # seconds for a tile's signals, so that Ctrl-C is felt
+_MOST_STRATA = 16
+_FEWEST_RUNS = 8  # in the pool, if it can have so many: that is how many interferers it gives a set
+_COSTLY_MODES = 32  # with more, a draw costs more than all its uses, and two sets share each
+
+_PARTNERS_PER_MODE = 0.8
+_PARTNERS = (8, 128)
+_CHEAP_PORTS = 512  # a signal meets at least so many ports in all, which cost no more than its dealing
+_DEEP_NULLS = 3  # with fewer interferers than this, an outage needs the signal to fade just where they do
+_MANY_INTERFERERS = 16  # with more, the sets differ little, and fewer of them will do
+_FEWEST_SETS = 8  # one in so many
+_LARGEST_HAND = 32
+_PLAIN_COPIES = 0.4  # for each unit of weight
+_SIGNAL_DEPTHS = (20.0, 30.0)  # when the length is integrated out, which reaches deeper by itself, and when it is not
+_SET_DEPTHS = (4.0, 24.0)  # when the signal alone varies, and when the interferers alone do
+
+
+class Pairing(NamedTuple):
+    """How one count of interferers is dealt."""
+
+    hands: int
+    hand_size: int
+    effort: Effort
+    """For the signals."""
+    ranks_by_peaks: bool
+    """Whether a signal's score is ΣS², and not ΣS. Against steady interference, its peaks decide."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    channel: Channel
+    tiles: int
+    """In each group."""
+    size: int
+    """The signals in a tile."""
+
+    @classmethod
+    def of(cls, channel: Channel, samples: int | None) -> "Plan":
+        signal, interferer = _draw_seconds(channel, channel.wanted), _draw_seconds(channel, channel.interferer)
+        if samples is None:
+            seconds = signal + interferer / _laps(channel) + _PER_PORT * channel.row_length + _PER_SAMPLE
+            samples = min(max(int(_DEFAULT_SECONDS / seconds), _DEFAULT_SAMPLES[0]), _DEFAULT_SAMPLES[1])
+        largest = min(_LARGEST_TILE, _MOST_TILE_VALUES / channel.row_length, _LONGEST_DRAW / signal)
+        units = math.ceil(samples / (GROUPS * _TILE_UNIT))
+        tiles = math.ceil(units / max(largest // _TILE_UNIT, 1))
+        size = math.ceil(units / tiles) * _TILE_UNIT
+        whole_runs = WIDTH * _laps(channel) * _most_strata(size // _laps(channel))
+        return cls(channel, tiles, size + -size % whole_runs)
+
+    @property
+    def pool_size(self) -> int:
+        """The interferers that a tile draws at a time."""
+        return self.size // _laps(self.channel)
+
+    @property
+    def strata(self) -> int:
+        return math.gcd(self.pool_size // WIDTH, _most_strata(self.pool_size))
+
+    def sets(self, m: int) -> int:
+        """How many sets of m interferers a tile has. It never grows with m."""
+        batches = self.size // WIDTH
+        return max(batches * min(_MANY_INTERFERERS, m) // m, batches // _FEWEST_SETS, 1) * WIDTH
+
+    def pairing(self, m: int) -> Pairing:
+        """The more modes and the fewer interferers, the more an outage depends on the pair, and not on either side."""
+        channel = self.channel
+        links = (_drawn_links(channel, channel.wanted) + _drawn_links(channel, channel.interferer)) / 2
+        partners = (
+            _PARTNERS_PER_MODE * channel.factor.modes * links * max(_DEEP_NULLS / m, 1) * self.sets(m) / self.size
+        )
+        partners = min(max(partners, _CHEAP_PORTS / channel.row_length, _PARTNERS[0]), _PARTNERS[1])
+        copies = int(partners // _LARGEST_HAND) + 1
+        hand_size = int(partners / copies // SIDE) * SIDE
+        effort = Effort(_PLAIN_COPIES / copies, _SIGNAL_DEPTHS[0 if channel.dimensions else 1])
+        return Pairing(math.ceil(copies * self.size / hand_size), hand_size, effort, m * channel.interferer.links > 2)
+
+    def set_effort(self, m: int) -> Effort:
+        """The sets' part in an outage follows their share of the variance of log SIR."""
+        antennas = self.channel.wanted.links / self.channel.interferer.links
+        least, most = _SET_DEPTHS
+        return self.pairing(m).effort._replace(deepest=least + (most - least) * antennas / (antennas + m))
+
+
+def _drawn_links(channel: Channel, fading: Fading) -> int:
+    return min(fading.links, channel.factor.modes + 1)
+
+
+def _draw_seconds(channel: Channel, fading: Fading) -> float:
+    factor = channel.factor
+    return (_PER_ENTRY * factor.columns.size + _PER_MODE * factor.modes) * _drawn_links(channel, fading)
+
+
+def _laps(channel: Channel) -> int:
+    """How often a tile's sets go round its pool."""
+    return 2 if channel.factor.modes > _COSTLY_MODES else 1
+
+
+def _most_strata(draws: int) -> int:
+    """The largest power of two that leaves enough runs."""
+    return min(2 ** (max(draws // (WIDTH * _FEWEST_RUNS), 1).bit_length() - 1), _MOST_STRATA)

@@ -1,0 +1,90 @@
+"""What these kernels need of float32 vectors beyond ``compiler.single``. A sample needs no more than their digits."""
+
+import math
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from ...compiler.jit import Lanes
+from ...compiler.simd import VECTOR, WIDTH
+from ...compiler.single import Memory, Single, address_in_steps_of, traced_single
+from ...compiler.trace import fma, maximum, minimum
+from ...numerics.elementary import polynomial
+
+_FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+_FRACTION_BITS, _BIAS = 23, 127
+_SQRT_HALF_BITS = 0x3F3504F3
+
+value_at = address_in_steps_of(1)
+"""The address of an array's value, counted through all its axes."""
+
+
+@traced_single
+def filled_singles(value: Single) -> Single:
+    """One number in every lane."""
+    return value
+
+
+@traced_single
+def store_singles(into: Memory, value: Single) -> None:
+    into[0] = value
+
+
+@traced_single
+def widened(x: Single) -> Lanes:
+    """As float64."""
+    return x.new(x.builder.fpext(x.raw, VECTOR))
+
+
+def integer_value(bits: Single) -> Single:
+    return bits.new(bits.builder.sitofp(bits.raw, _FLOATS))
+
+
+def truncated(x: Single) -> Single:
+    """The whole part of x, as an integer whose bits are stored as a float32's are."""
+    return x.new(x.builder.bitcast(x.builder.fptosi(x.raw, _INTEGERS), _FLOATS))
+
+
+def at_most(x: Single, limit: Single | float) -> Single:
+    return minimum(x, x.like(limit))
+
+
+def clipped(x: Single, low: Single | float, high: Single | float) -> Single:
+    return at_most(maximum(x, x.like(low)), high)
+
+
+def lesser(a: Single, b: Single) -> Single:
+    """Of positive values. They are ordered as their bits are, and comparing integers leaves the multipliers free."""
+    kind = ir.FunctionType(_INTEGERS, [_INTEGERS] * 2)
+    least = cgutils.get_or_insert_function(a.builder.module, kind, f"llvm.smin.v{WIDTH}i32")
+    return a.new(a.builder.bitcast(a.builder.call(least, [a.bits().raw, b.bits().raw]), _FLOATS))
+
+
+def least_of_each(vectors: list[Single]) -> Single:
+    """From ``WIDTH`` vectors of positive values, the one whose lane k is the least value of vector k."""
+    evens, odds = (ir.Constant(_INTEGERS, list(range(first, 2 * WIDTH, 2))) for first in (0, 1))
+    while len(vectors) > 1:  # each pass keeps the lesser of every two neighbouring lanes
+        vectors = [
+            lesser(*(a.new(a.builder.shuffle_vector(a.raw, b.raw, lanes)) for lanes in (evens, odds)))
+            for a, b in zip(vectors[0::2], vectors[1::2], strict=True)
+        ]
+    return vectors[0]
+
+
+def single_log(x: Single) -> Single:
+    """log x = k·log 2 + 2·atanh((f − 1)/(f + 1)), for a positive normal x = 2ᵏf with √½ ≤ f < √2."""
+    moved = x.bits().plus((_BIAS << _FRACTION_BITS) - _SQRT_HALF_BITS)
+    k, f = (
+        integer_value(moved >> _FRACTION_BITS) - _BIAS,
+        (moved & (2**_FRACTION_BITS - 1)).plus(_SQRT_HALF_BITS).bits(),
+    )
+    s = (f - 1.0) / (f + 1.0)
+    return fma(k, math.log(2), s * polynomial(s * s, [2 / n for n in (1, 3, 5, 7, 9)]))
+
+
+def unit_circle(turns: Single) -> tuple[Single, Single]:
+    """cos and sin of 2π·turns for |turns| ≤ ½, from Taylor series at half that angle, where they are short."""
+    half = turns * math.pi
+    cos = polynomial(half * half, [(-1) ** n / math.factorial(2 * n) for n in range(7)])
+    sin = half * polynomial(half * half, [(-1) ** n / math.factorial(2 * n + 1) for n in range(6)])
+    return (cos - sin) * (cos + sin), 2.0 * cos * sin

@@ -1,0 +1,106 @@
+"""The histogram of log SINR at the best port, max S/(I + noise), over pairs of a signal and a set of interferers.
+
+The kernels work with its inverse, the least of (1/S)·(I + noise), which needs no division for each pair.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiler.jit import Floats, Ints, helper, kernel
+from ...compiler.simd import WIDTH
+from ...compiler.single import Memory, Single, Singles, traced_single, vector_at
+from ...compiler.trace import fma
+from .arithmetic import clipped, least_of_each, lesser, single_log, truncated, value_at
+from .hands import Hands
+
+SIDE = 4
+"""A square of four signals by four sets fills the registers, so a hand holds a multiple of four."""
+_FLOAT_RANGE = (1e-30, 1e30)  # wider than any bins are, and safe for the logarithm
+
+
+class Bins(NamedTuple):
+    """Equal steps in log SINR. The first and the last bin also hold whatever lies beyond them."""
+
+    edge: float
+    """The SINR at which the bin ``edge_number`` starts. Near it, a float32 logarithm is at its most accurate."""
+    edge_number: int
+    step: float
+    size: int
+
+
+@traced_single
+def _start_square(top: Single) -> tuple:
+    return (top,) * SIDE**2
+
+
+@traced_single
+def _lower_square(least: tuple, inverses: tuple, sums: tuple) -> tuple:
+    """Take in one more vector of ports. Item 4·i + j of a square is for its signal i and its set j."""
+    signals, sets = [row[0] for row in inverses], [row[0] for row in sums]
+    products = [signal * set_ for signal in signals for set_ in sets]
+    return tuple(lesser(*both) for both in zip(least, products, strict=True))
+
+
+@traced_single
+def _end_square(least: tuple, out: Memory) -> None:
+    out[0] = least_of_each(list(least))
+
+
+@helper
+def _row_starts(rows: Ints, first: int, length: int) -> tuple:
+    at = np.uint64(first)  # unsigned, so that Numba adds no test for a negative index
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    return rows[at] * length, rows[at + one] * length, rows[at + two] * length, rows[at + three] * length
+
+
+@helper
+def _at_port(power: Singles, starts: tuple, port: int) -> tuple:
+    a, b, c, d = starts
+    return value_at(power, a + port), value_at(power, b + port), value_at(power, c + port), value_at(power, d + port)
+
+
+@helper
+def _best_ports(inverses: Singles, signal_rows: Ints, sums: Singles, set_rows: Ints, squares: Singles) -> None:
+    """Write 1/SINR for each pair of two hands, in ``squares`` shaped (signals/4, sets/4, WIDTH)."""
+    length = sums.shape[1]
+    for i in range(squares.shape[0]):
+        signals = _row_starts(signal_rows, SIDE * i, length)
+        for j in range(squares.shape[1]):
+            sets, least = _row_starts(set_rows, SIDE * j, length), _start_square(np.inf)
+            for port in range(0, length, WIDTH):
+                least = _lower_square(least, _at_port(inverses, signals, port), _at_port(sums, sets, port))
+            _end_square(least, vector_at(squares, i * squares.shape[1] + j))
+
+
+@traced_single
+def _to_bins(square: Memory, edge: Single, edge_number: Single, per_log: Single, last: Single) -> None:
+    """Replace each 1/SINR by the number of its bin, as an int32."""
+    log_inverse = single_log(clipped(square[0] * edge, *_FLOAT_RANGE))
+    square[0] = truncated(clipped(fma(log_inverse, -per_log, edge_number), 0.0, last))
+
+
+@helper
+def _add_weights(places: Ints, signal_weights: Floats, set_weights: Floats, histogram: Floats) -> None:
+    for i in range(places.shape[0]):
+        for j in range(places.shape[1]):
+            for row in range(SIDE):
+                weight = signal_weights[SIDE * i + row]
+                for column in range(SIDE):
+                    histogram[places[i, j, SIDE * row + column]] += weight * set_weights[SIDE * j + column]
+
+
+@kernel
+def count_pairs(inverses: Singles, signals: Hands, sums: Singles, sets: Hands, partners: Ints, bins: Bins) -> Floats:
+    """The weight in each bin.
+
+    ``inverses`` has rows of 1/S, and ``sums`` of I + noise. Hand k of signals meets hand ``partners[k]`` of sets.
+    """
+    squares = np.empty((signals.rows.shape[1] // SIDE, sets.rows.shape[1] // SIDE, WIDTH), np.float32)
+    histogram, places = np.zeros(bins.size), squares.view(np.uint32)
+    for hand in range(partners.size):
+        _best_ports(inverses, signals.rows[hand], sums, sets.rows[partners[hand]], squares)
+        for square in range(squares.size // WIDTH):
+            _to_bins(vector_at(squares, square), bins.edge, bins.edge_number, 1 / bins.step, bins.size - 1)
+        _add_weights(places, signals.weights[hand], sets.weights[partners[hand]], histogram)
+    return histogram
