@@ -10,33 +10,45 @@ import numpy as np
 
 import fastfama as ff
 
-PACKETS = 20_000_000
-ANTENNA = ff.Antenna.linear(ports=128, aperture=ff.wavelengths(0.15, 7e9))
+ANTENNA = {"ports": 128, "aperture": ff.wavelengths(0.15, 7e9)}
 MODELS = {
     "FAS, real channel": "full",
     "FAS, block approximation": "block",
-    "FAS, step approximation": "step",
-    "BR-AS": "br-as",
     "FPA": "fpa",
+    "FAS, step approximation": "step",
 }
 
 
-def draw(ax, users, thresholds_db, simulated_db, packets):
-    scenario = {"users": users, "activity": 0.5, "rounds": 4}
-    curves = {
-        name: ff.sweep(antenna=ANTENNA, **scenario, threshold_db=thresholds_db, model=model)
-        for name, model in MODELS.items()
-    }
-    run = ff.simulate(ANTENNA, **scenario, threshold_db=simulated_db, packets=packets, rng=0)
-    ff.plot.outage(curves, simulation=run, ax=ax)
+def draw(ax, title, scenario, smooth, simulated, packets):
+    """``smooth`` and ``simulated`` give the swept parameter's values, for the curves and for the markers."""
+    has_noise = "snr_db" in smooth  # the step approximation is for links with none
+    models = {name: model for name, model in MODELS.items() if not (has_noise and model == "step")}
+    curves = {name: ff.sweep(**ANTENNA, **scenario, **smooth, model=model) for name, model in models.items()}
+    runs = ff.sweep(**ANTENNA, **scenario, **simulated, model="full", packets=packets, rng=0)
+    ff.plot.outage(curves, simulation=runs, ax=ax)
+    ax.set_title(title, loc="left", fontsize="medium")
+    ax.set_yticks(10.0 ** np.arange(-15, 1, 3))
+    ax.margins(x=0.02)
 
 
-def overview(packets=PACKETS):
-    figure, (left, right) = plt.subplots(1, 2, figsize=(9.6, 4), layout="constrained")
-    draw(left, 8, np.arange(-6, 12.1, 0.25), np.arange(2, 12.1), packets)
-    left.set_title("(a) 128 ports, 8 users, 4 rounds", loc="left", fontsize="medium")
-    draw(right, 3, np.arange(-2, 22.1, 0.25), np.arange(8, 22.1, 1.5), packets)
-    right.set_title("(b) 128 ports, 3 users, 4 rounds", loc="left", fontsize="medium")
+def overview(packets=5_000_000):
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9.6, 3.9), layout="constrained", gridspec_kw={"wspace": 0.05})
+    draw(
+        left,
+        "(a) 128 ports, four users, up to four rounds",
+        {"users": 4, "activity": 0.5, "rounds": 4},
+        smooth={"threshold_db": np.linspace(-2, 20, 89)},
+        simulated={"threshold_db": np.arange(6, 21, 1.5)},
+        packets=packets,
+    )
+    draw(
+        right,
+        "(b) 128 ports, one user, one round, a threshold of 0 dB",
+        {"users": 1, "rounds": 1, "threshold_db": 0},
+        smooth={"snr_db": np.linspace(-8, 16, 97)},
+        simulated={"snr_db": np.arange(-7.5, 5, 1.5)},
+        packets=packets,
+    )
     return figure
 
 
