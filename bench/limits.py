@@ -49,10 +49,10 @@ def _ladders(steps: np.ndarray) -> float:
 
 def _panels(pieces: int) -> partial:
     """A sum of two rounds in which each of so many pieces is one panel."""
-    blank, none = log_table.blank_table([*np.linspace(-12, -2, pieces + 1), 2]), np.empty(0)
-    table, u = log_table.settle(blank, np.empty((2, 0)), none, 1e-9, 1.0, 0.0)
-    table = log_table.settle(table, np.array([0.01 * (u - 2), 0 * u]), none, 1e-9, 1.0, 0.0)[0]
-    return partial(log_rounds.sample_sum, table, np.array([0, len(table), 0]), 2, np.ones(16), 1e-9)
+    edges = [*np.linspace(-12, -2, pieces + 1), 2]
+    table, u = log_table.settle(log_table.blank_table(edges, 0, len(edges), []), np.empty((2, 0)), 1e-9, 1.0, 0.0, 1)
+    table = log_table.settle(table, np.array([0.01 * (u - 2), 0 * u]), 1e-9, 1.0, 0.0, 1)[0]
+    return partial(log_rounds.sample_sum, table, table, 2, np.ones(16), 1e-9)
 
 
 def _cases() -> dict[str, tuple]:

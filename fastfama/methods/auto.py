@@ -12,7 +12,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from .base import Method
 from .law import Law
-from .sums import Sums, table_tolerance
+from .sums import Sums, sums_of, table_tolerance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,7 @@ class Auto(Method):
 
 
 def _sums(law: Law, largest: float, rounds: int, rtol: float) -> Sums | None:
-    return Sums.of(law, math.log(largest), table_tolerance(rtol, rounds))
+    return sums_of(law, math.log(largest), table_tolerance(rtol, rounds))
 
 
 def sum_cdf(law: Law, largest: float, rounds: int, rtol: float) -> Callable[[Floats], Floats]:

@@ -1,13 +1,13 @@
 """Where one round's law starts, and its table of log F.
 
-A law that starts at x₀, or is below 1e-300 up to there, is tabulated in u = log(x − x₀). Tables start
+A law that starts at x₀, or climbs steeply from 1e-300 there, is tabulated in u = log(x − x₀). Tables start
 from fixed panels, and no panel depends on another. So a value is the same to the bit, however far up
 a table goes.
 """
 
 import bisect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,15 +22,42 @@ from fastfama_kernels.rounds.log_table import (
     OPEN,
     PANEL,
     STATE,
-    blank_table,
     settle,
 )
 
 from .law import Law
 
-EDGES = [-124.0, -64, -40, -24, -16, -10, -6, -4, -2, 0, 2, 4, 6, 10, 16, 24, 40, 72, 104, 136, 200, 344]
+EDGES = [
+    -124.0,
+    -64,
+    -40,
+    -24,
+    -16,
+    -13,
+    -10,
+    -8,
+    -6,
+    -4,
+    -2,
+    -1,
+    0,
+    1,
+    2,
+    3,
+    4,
+    6,
+    10,
+    16,
+    24,
+    40,
+    72,
+    104,
+    136,
+    200,
+    344,
+]
 """In u: narrow where SIR laws bend. They reach from 32 below a threshold of −400 dB up to the kernels' largest SIR."""
-NO_SAMPLES, EVERYWHERE = np.empty((2, 0)), np.empty(0)
+NO_SAMPLES = np.empty((2, 0))
 _EDGES_IN_X = np.exp(EDGES)
 _ZERO = 1e-300
 _NEARLY_ZERO = 1e-280
@@ -39,9 +66,10 @@ _CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under f
 _THINNEST_PANEL = 1e-3  # in u
 _MOST_PIECES = 20_000  # in one panel: room for hundreds of corners, at about 30 pieces to close in on each
 _NARROW_CORNER = 1e-4  # in u: a corner in a piece this narrow has left dozens of needless pieces beside it
-
-Sampler = Callable[[Floats], Floats]
-"""From some x to rows of log F and of its error."""
+_NEAREST_CORNER = 1e-6  # above x₀, as a share of it: a corner that is nearer is the start itself
+_PATIENCE = 1.0  # a miss within the CDF's own error is put down to that
+_COSTLY = 4e-6  # seconds for a value: a panel of 16 then costs more than a call of the CDF does
+_GRADUAL = 1.05  # a CDF that takes this ratio in x to climb from zero to nearly zero is smooth in log x
 
 
 class Start(NamedTuple):
@@ -77,35 +105,52 @@ def find_start(cdf: Callable[[Floats], Floats], top: float) -> Start | None:
     while True:
         at = int(np.flatnonzero(values <= _ZERO)[-1])
         low, high = float(x[at]), float(x[at + 1])
+        if values[at + 1] < _NEARLY_ZERO and high > _GRADUAL * low:
+            return Start(0.0, math.log(high))  # with no shift, many laws can share one family's values
         if values[at + 1] < _NEARLY_ZERO or high - low <= 2 * math.ulp(low):
             return Start(low, max(math.log(high - low), math.log(low) - _CLOSEST, EDGES[0]))
         x = low * (high / low) ** _LADDER if high > 2 * low else low + (high - low) * _LADDER
         x[-1], values = high, np.concatenate([[0.0], cdf(x[1:-1]), values[at + 1 : at + 2]])
 
 
-def sampler_of(law: Law) -> Sampler:
-    def sample(x: Floats) -> Floats:
-        values, samples = law.cdf(x), np.empty((2, x.size))
-        samples[LOG_CDF], samples[ERROR] = np.log(np.maximum(values, _ZERO)), law.relative_error(values)
-        return samples
+class FirstRound(NamedTuple):
+    """A law as its table needs it."""
 
-    return sample
+    sample: Callable[[Floats], Floats]
+    """From some x to rows of log F and of its error."""
+    start: Start
+    corners: list[float]
+    """The u where F is known to have one."""
+    is_costly: bool
 
+    @classmethod
+    def of(cls, law: Law, top: float) -> "FirstRound | None":
+        """None if the CDF is 0 up to the first edge above u = ``top``."""
 
-def first_table(sample: Sampler, shift: float, edges: list[float], kinks: Iterable[float], tolerance: float) -> Floats:
-    """The whole table of one round. Its panels also end at the x in ``kinks``."""
+        def sample(x: Floats) -> Floats:
+            values, samples = law.cdf(x), np.empty((2, x.size))
+            samples[LOG_CDF], samples[ERROR] = np.log(np.maximum(values, _ZERO)), law.relative_error(values)
+            return samples
 
-    def settled(table: Floats) -> Floats:
-        samples = NO_SAMPLES
+        if (start := find_start(law.cdf, top)) is None:
+            return None
+        corners = [math.log(x - start.shift) for x in law.kinks() if x > start.shift * (1 + _NEAREST_CORNER)]
+        return cls(sample, start, corners, law.seconds > _COSTLY)
+
+    def settled(self, blank: Floats, tolerance: float) -> Floats:
+        """The pieces for some blank panels."""
+        table = self._split_until_it_fits(blank, tolerance)
+        if table[:, STATE].max() == CORNER:
+            table = self._split_until_it_fits(_merged_beside_corners(table), tolerance)
+        return table
+
+    def _split_until_it_fits(self, table: Floats, tolerance: float) -> Floats:
+        samples, shift = NO_SAMPLES, self.start.shift
         while True:
-            table, u = settle(table, samples, EVERYWHERE, tolerance, 1.0, shift, _MOST_PIECES)
+            table, u = settle(table, samples, tolerance, _PATIENCE, shift, _MOST_PIECES)
             if not u.size:
                 return table
-            samples = sample(shift + np.exp(u))
-
-    places = (math.log(x - shift) for x in kinks if x - shift > 1e-6 * abs(shift))
-    table = settled(blank_table(sorted({*edges, *(u for u in places if edges[0] < u < edges[-1])})))
-    return settled(_merged_beside_corners(table)) if table[:, STATE].max() == CORNER else table
+            samples = self.sample(shift + np.exp(u))
 
 
 def _merged_beside_corners(table: Floats) -> Floats:

@@ -22,12 +22,15 @@ class Law:
     """The relative error of some values of the CDF."""
     kinks: Callable[[], list[float]] = list
     """Where the CDF is known to have corners. It is only a hint."""
+    seconds: float = 0.0
+    """Roughly what one value costs, if that is known."""
     require_sound: Callable[[float, float], None] = _always_sound
     """Raises ValueError if a fault that the CDF has shown so far can touch a result that rests on this range of x."""
 
 
 def as_law(sir: Any) -> Law:
     if isinstance(sir, Mixture):
-        return Law(sir.tail, lambda values: sir.family.relative_error, sir.kinks)
+        seconds = sir.family.seconds * sum(len(term.interferers.counts) for term in sir.terms)
+        return Law(sir.tail, lambda values: sir.family.relative_error, sir.kinks, seconds)
     own = OwnLaw(sir)
-    return Law(own.cdf, own.relative_error, own.kinks, own.require_sound)
+    return Law(own.cdf, own.relative_error, own.kinks, require_sound=own.require_sound)

@@ -16,9 +16,9 @@ from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF
 
 from .._support.threads import spread
 from ..scheme import rate_of
-from .first_round import Start, edge_above, find_start, first_table, panel_edges
+from .first_round import FirstRound, Start, edge_above, find_start
 from .law import Law
-from .sums import Sums, table_tolerance
+from .sums import FEWEST_ROUNDS, Sums, sums_of, table_tolerance
 
 SHORTEST_TRUSTED = 20
 """Channel uses. Below this, a block's information is too far from normal."""
@@ -73,7 +73,7 @@ class ShortPackets(ABC):
         self._reach = LARGEST_MARGIN / math.sqrt(blocklength)  # |Z − y| is never larger
         self._largest_rate = math.log1p(largest)
         top = math.log(math.expm1(min(self._highest_rate_read(), _LARGEST_RATE) + self._reach))
-        self._sirs = Sums.of(law, top, self._tolerance)
+        self._sirs = sums_of(law, top, self._tolerance)
 
     def _highest_rate_read(self) -> float:
         return self._largest_rate
@@ -121,9 +121,9 @@ class ShortIncremental(ShortPackets):
         self._tail_left_out = self._below_zero = 0.0
         self._carried: Sums | None = None
         if self._sirs is not None and (start := self._start()) is not None:
-            edges = panel_edges(start, math.log(self._largest_rate - rounds * min(start.shift, 0.0)))
-            first = first_table(self._sample, start.shift, edges, [0.0], self._tolerance)
-            self._carried = Sums(first, start.shift, edges, self._tolerance)
+            corners = [math.log(-start.shift)] if start.shift < 0 else []  # at Z = 0, where the SIRs near 0 crowd
+            top = math.log(self._largest_rate - rounds * min(start.shift, 0.0))
+            self._carried = Sums(FirstRound(self._sample, start, corners, is_costly=True), top, self._tolerance)
 
     def _highest_rate_read(self) -> float:
         """The end of Z's table, wherever that starts."""
@@ -140,7 +140,7 @@ class ShortIncremental(ShortPackets):
         self._below_zero = math.exp(self._sample(np.zeros(1))[LOG_CDF, 0])
         if self._below_zero <= _SMALLEST_TAIL:
             return find_start(lambda rates: np.exp(self._sample(rates)[LOG_CDF]), math.log(self._largest_rate))
-        least_result = self._below_zero ** max(self._rounds, 6)
+        least_result = self._below_zero ** max(self._rounds, FEWEST_ROUNDS)
         log_negligible = math.log(max(_NEGLIGIBLE_TAIL * self._tolerance * least_result, _SMALLEST_TAIL))
         end = -self._reach
         for ratio in _LADDER_RATIOS:

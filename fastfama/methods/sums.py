@@ -1,7 +1,7 @@
 """The tables of log F for the sums of 1, 2, … rounds. That of j rounds is in u = log(x − j·x₀).
 
-A sum's table grows downwards, a panel at a time, and only as far as some integral reads it. A piece
-depends only on what lies below it, so a value is the same to the bit whatever else is asked for.
+A table grows downwards, a panel at a time, and only as far as some integral reads it. A piece depends
+only on what lies below it, so a value is the same to the bit whatever other thresholds are asked for.
 """
 
 import bisect
@@ -11,47 +11,44 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.rounds.log_rounds import SECONDS_PER_PIECE, grow, sample_sum
-from fastfama_kernels.rounds.log_table import PANEL, blank_table, look_up
+from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF, blank_table, look_up
 
 from .._support.threads import SHORTEST_SHARED, check_stop, core_count, spread
-from .first_round import EVERYWHERE, NO_SAMPLES, find_start, first_table, panel_edges, sampler_of
+from .first_round import NO_SAMPLES, FirstRound, panel_edges
 from .law import Law
 
-_FEWEST_ROUNDS = 6  # the tolerance is shared out as if there were at least so many
+FEWEST_ROUNDS = 6
+"""The tolerance is shared out as if there were at least so many."""
 _HALVES_BELOW = 1.2  # in u: a sum at x reads its halves from x/3 up, before any integral starts
+_EDGE_MARGIN = 1e-9  # in u: it keeps a point on an edge from being rounded into a panel that is not made
 _MOST_PIECES = 512  # in one panel; each costs integrals over all the halves' pieces
+_SMOOTH_FROM = 4  # rounds: a sum of so many has too little left of one round's corners to need edges there
+_TRIAL = 64  # samples: if there are more, a few of them first find how far down the tables must go
 
 
 def table_tolerance(rtol: float, rounds: int) -> float:
     """Each round brings the first table's error, and each sum its own table's and its integrals'."""
-    return max(rtol / (3 * max(rounds, _FEWEST_ROUNDS)), 1e-15)
+    return max(rtol / (3 * max(rounds, FEWEST_ROUNDS)), 1e-15)
 
 
 class Sums:
-    def __init__(self, first: Floats, shift: float, edges: list[float], tolerance: float) -> None:
-        """``first`` is one round's whole table, which starts at x₀ = ``shift``."""
-        self.shift, self.tolerance = shift, tolerance
-        self._edges, self._blank = edges, blank_table(edges)
-        self._tables = {1: first}
+    def __init__(self, first: FirstRound, top: float, tolerance: float) -> None:
+        """The sums of a law's rounds, up to u = ``top``."""
+        self.shift, self.tolerance = first.start.shift, tolerance
+        self._first, self._edges = first, panel_edges(first.start, top)
+        self._tables: dict[int, Floats] = {}
+        self._lowest_panels: dict[int, int] = {}
         self._longest_step = math.inf if core_count() == 1 else SHORTEST_SHARED
-
-    @classmethod
-    def of(cls, law: Law, top: float, tolerance: float) -> "Sums | None":
-        """The sums of a law, up to u = ``top``; None if its CDF is 0 up to there."""
-        if (start := find_start(law.cdf, top)) is None:
-            return None
-        edges = panel_edges(start, top)
-        return cls(
-            first_table(sampler_of(law), start.shift, edges, law.kinks(), tolerance), start.shift, edges, tolerance
-        )
+        if not first.is_costly:  # then a few long calls of its CDF are quicker than many short ones
+            self._down_to(1, 0)
 
     def table(self, j: int, lowest: float) -> Floats:
         """The table of j rounds, from u = ``lowest`` or below."""
-        return self._down_to(j, self._panel_of(lowest))
+        return self._down_to(j, min(bisect.bisect_left(self._edges, lowest - _EDGE_MARGIN), len(self._edges) - 1))
 
     def deepened(self, j: int) -> Floats:
         """The table of j rounds, with one more panel than it had."""
-        return self._down_to(j, int(self._tables[j][0, PANEL]) - 1)
+        return self._down_to(j, self._lowest_panels[j] - 1)
 
     def place(self, j: int, x: float) -> float:
         """The u of an x, in the table of j rounds."""
@@ -60,53 +57,78 @@ class Sums:
     def cdfs(self, x: Floats, rounds: int) -> tuple[Floats, Floats]:
         """F and its relative error, with a row for each number of rounds. The first row is left at 0."""
         values, errors = np.zeros((2, rounds, x.size))
-        ordered = np.sort(x)
-        for j in range(2, rounds + 1):
-            lowest = self._panel_of(self.place(j, ordered[0]))
-            if 2 * j <= rounds + 1:
-                table = self._down_to(j, lowest)
-            else:  # no later sum needs it, so only the pieces that hold an x are made
-                table = self._made(j, lowest, len(self._edges), ordered)
-            look_up(table, j * self.shift, x, values[j - 1], errors[j - 1])
+        order = x.argsort()
+        rising, halves = x[order], (rounds + 1) // 2
+        for j in range(2, halves + 1):
+            look_up(self.table(j, self.place(j, rising[0])), j * self.shift, x, values[j - 1], errors[j - 1])
+        for j in range(halves + 1, rounds + 1):  # no later sum needs their tables
+            above = rising - j * self.shift
+            if (start := above.searchsorted(math.exp(self._edges[0]), "right")) < x.size:  # below the tables, F is 0
+                samples, at = self._sampled(j, np.log(above[start:])), order[start:]
+                values[j - 1, at], errors[j - 1, at] = np.exp(samples[LOG_CDF]), samples[ERROR]
         return values, errors
 
     def last_cdf(self, x: Floats, rounds: int) -> Floats:
-        """F alone. Its table is kept, for a search that asks again and again."""
-        values, errors = np.zeros((2, x.size))
-        look_up(self.table(rounds, self.place(rounds, x.min())), rounds * self.shift, x, values, errors)
+        """The last row of ``cdfs`` alone, for two rounds or more."""
+        values, above = np.zeros(x.size), x - rounds * self.shift
+        order = above.argsort()
+        if (at := order[above[order] > math.exp(self._edges[0])]).size:
+            values[at] = np.exp(self._sampled(rounds, np.log(above[at]))[LOG_CDF])
         return values
 
-    def _panel_of(self, u: float) -> int:
-        """A margin keeps a u on an edge from being rounded into a panel that is not made."""
-        return min(bisect.bisect_left(self._edges, u - 1e-9), len(self._edges) - 1)
+    def _halves(self, j: int, lowest: float) -> tuple[Floats, Floats]:
+        """The two tables that give the sum of j rounds, from u = ``lowest`` up."""
+        second = self.table(j - j // 2, lowest - _HALVES_BELOW)
+        return self.table(j // 2, lowest - _HALVES_BELOW) if j % 2 else second, second
+
+    def _sampled(self, j: int, u: Floats) -> Floats:
+        """Samples of the sum of j rounds, at some rising u."""
+
+        def sample(at: slice) -> tuple[Floats, int]:
+            return sample_sum(first, second, j, u[at], self.tolerance)
+
+        if u.size > _TRIAL:
+            self._sampled(j, u[:: u.size // _TRIAL + 1])
+        while True:
+            check_stop()
+            first, second = self._halves(j, u[0])
+            samples, shortages = zip(
+                *spread(sample, u.size, SECONDS_PER_PIECE * (len(first) + len(second))), strict=True
+            )
+            if not (too_short := max(shortages)):
+                return samples[0] if len(samples) == 1 else np.hstack(samples)
+            self.deepened(too_short)
 
     def _down_to(self, j: int, panel: int) -> Floats:
-        known = self._tables.get(j)
-        end = len(self._edges) if known is None else int(known[0, PANEL])
-        if known is None or panel < end:
-            fresh = self._made(j, panel, end, EVERYWHERE)
-            known = self._tables[j] = fresh if known is None else np.concatenate([fresh, known])
-        return known
+        """The table of j rounds, from a panel on. The lowest panel of all brings the foot with it."""
+        start, end = panel if panel > 1 else 0, self._lowest_panels.get(j, len(self._edges))
+        if start < end:
+            blank = self._blank(j, start, end)
+            fresh = self._first.settled(blank, self.tolerance) if j == 1 else self._grown(j, blank, start)
+            self._tables[j] = np.concatenate([fresh, self._tables[j]]) if j in self._tables else fresh
+            self._lowest_panels[j] = start
+        return self._tables[j]
 
-    def _made(self, j: int, start: int, end: int, wanted: Floats) -> Floats:
-        """Some panels of the table of j rounds. The lowest panel of all brings the foot with it."""
-        halves, lowest = (j // 2, j - j // 2), self._edges[max(start - 1, 0)] - _HALVES_BELOW
-        table, samples = self._blank[start if start > 1 else 0 : end], NO_SAMPLES
+    def _blank(self, j: int, start: int, end: int) -> Floats:
+        """Some panels, cut where up to j rounds lie at one corner of the law."""
+        times = range(1, j + 1) if j < _SMOOTH_FROM else ()
+        return blank_table(self._edges, start, end, [u + math.log(n) for u in self._first.corners for n in times])
+
+    def _grown(self, j: int, table: Floats, start: int) -> Floats:
+        samples = NO_SAMPLES
         while True:
-            first, second = self.table(halves[0], lowest), self.table(halves[1], lowest)
+            first, second = self._halves(j, self._edges[max(start - 1, 0)])
             table, u, too_short = grow(
-                first, second, j, table, samples, wanted, self.shift, self.tolerance, _MOST_PIECES, self._longest_step
+                first, second, j, table, samples, self.tolerance, _MOST_PIECES, self._longest_step
             )
             if not u.size:
                 return table
-            if not too_short:
-                samples, too_short = self._sampled_on_threads(first, second, j, u)
             if too_short:
                 self.deepened(too_short)
-                samples = NO_SAMPLES
+            samples = NO_SAMPLES if too_short else self._sampled(j, u)
 
-    def _sampled_on_threads(self, first: Floats, second: Floats, j: int, u: Floats) -> tuple[Floats, int]:
-        check_stop()
-        seconds = SECONDS_PER_PIECE * (len(first) + len(second))
-        parts = spread(lambda at: sample_sum(first, second, j, u[at], self.tolerance), u.size, seconds)
-        return np.hstack([samples for samples, _ in parts]), max(too_short for _, too_short in parts)
+
+def sums_of(law: Law, top: float, tolerance: float) -> Sums | None:
+    """None if the law's CDF is 0 up to u = ``top``."""
+    first = FirstRound.of(law, top)
+    return None if first is None else Sums(first, top, tolerance)

@@ -23,6 +23,7 @@ from .log_table import (
     LOW,
     ROUNDING,
     STRICTEST,
+    inlined,
     locate,
     piece_error,
     piece_value,
@@ -87,7 +88,7 @@ def heaviest_node(values: Lanes) -> int:
     return min(max(int(WIDTH * (total(values * load(NODES, 0)) / mass if mass > 0.0 else 0.5)), 0), WIDTH - 1)
 
 
-@helper
+@inlined
 def _sample(lower: Addend, i: int, upper: Addend, j: int, t: float, bottom: float, top: float) -> Panel:
     """The panel from ``bottom`` to ``top``, where x lies in piece i of F, and t − x in piece j of G."""
     v = fma(load(NODES, 0), top - bottom, bottom)
@@ -100,7 +101,7 @@ def _sample(lower: Addend, i: int, upper: Addend, j: int, t: float, bottom: floa
     return Panel(v, w, log_f, log_g, slope)
 
 
-@helper
+@inlined
 def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance: float) -> tuple[Sum, bool]:
     """Add ∫ F(x)·g(t − x) dx to ``known``, where F is ``lower``'s CDF, G is ``upper``'s, and t = eᵘ.
 
@@ -162,7 +163,7 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
     return Sum(scale, value, error + max(rest, 0.0)), False
 
 
-@helper
+@inlined
 def _addend(rounds: int, table: Floats, nodes: Floats, u: float) -> Addend:
     middle = u - math.log(2.0)
     row = locate(table, middle)
@@ -205,6 +206,7 @@ def convolve(
             shrink, scale = exp(scale - found.scale), found.scale
             value = value * shrink + copies * (found.value - bound * shrink)
             error = error * shrink + copies * found.error
+        climb = one.log_end - one.log_middle + other.log_end - other.log_middle  # about the slope of log H in u
         out[LOG_CDF, k] = min(scale + log(max(value, 0.5)), 0.0)
-        out[ERROR, k] = error / value if value > 0.5 else 1.0
+        out[ERROR, k] = error / value + ROUNDING * (2.0 + abs(u[k])) * abs(climb) if value > 0.5 else 1.0
     return 0

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..compiler.jit import Floats, kernel
 from ..compiler.simd import WIDTH
-from ..numerics.elementary import log
 from .log_convolution import convolve
 from .log_table import settle
 
@@ -31,23 +30,18 @@ def grow(
     rounds: int,
     table: Floats,
     samples: Floats,
-    wanted: Floats,
-    shift: float,
     tolerance: float,
     most_pieces: int,
     longest_step: float,
 ) -> tuple[Floats, Floats, int]:
     """Sample and settle the sum's ``table``, starting with any ``samples`` that the last call asked for.
 
-    If there are ``wanted`` x, in order, only the pieces that hold one are made.
     Returns the table, the u that are still to be sampled, and 0 or the rounds of a half whose table is too
     short. A step of more than ``longest_step`` seconds is left to the caller, who may have more threads.
     """
-    spent, places = 0.0, np.empty(wanted.size)
-    for i in range(wanted.size):
-        places[i] = log(wanted[i] - rounds * shift)
+    spent = 0.0
     while True:
-        table, u = settle(table, samples, places, tolerance, 0.5 / rounds, 0.0, most_pieces)
+        table, u = settle(table, samples, tolerance, 0.5 / rounds, 0.0, most_pieces)
         seconds = SECONDS_PER_PIECE * (len(first) + len(second)) * u.size
         spent += seconds
         if not u.size or seconds > longest_step or spent > _LONGEST_CALL:

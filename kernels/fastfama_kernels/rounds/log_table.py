@@ -8,12 +8,13 @@ begins with a row that is never sampled, its foot: that carries the next piece o
 of x, with no claim to accuracy. A table that has only its upper panels so far has no foot.
 """
 
+import bisect
 import math
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..compiler.jit import Floats, Lanes, brief_kernel, helper
+from ..compiler.jit import Floats, Kernel, Lanes, brief_kernel, helper
 from ..compiler.simd import WIDTH, load, splat, store, total
 from ..compiler.trace import filled, fma
 from ..numerics.elementary import exp, exp_in_range, log, log_in_range
@@ -58,11 +59,26 @@ _FOOT_WIDTH = 50.0  # in u: what lies further down is lost in any integral over 
 _SHIFT_ULPS = 16.0  # a CDF that leaves 0 at x₀ does so by cancellation, as if x were this far off
 
 
-def blank_table(edges: list[float]) -> Floats:
-    """A foot, and an open piece between each two edges, ready for ``settle``. Row p is panel p."""
-    table = np.zeros((len(edges), COLUMNS))
-    table[:, HIGH], table[1:, LOW], table[:, PANEL] = edges, edges[:-1], np.arange(len(edges))
-    table[0, LOW], table[0, STATE] = edges[0] - _FOOT_WIDTH, DONE
+def inlined(function: Kernel) -> Kernel:
+    """A helper whose body goes into its caller, since a call would pass its vectors through memory."""
+    dispatcher = helper(function)
+    dispatcher.targetoptions["forceinline"] = True
+    return dispatcher
+
+
+def blank_table(edges: list[float], start: int, end: int, cuts: list[float]) -> Floats:
+    """The panels from ``start`` to before ``end``, ready for ``settle``, with their pieces cut at some more u.
+
+    Panel p ends at ``edges[p]``, and panel 0 is the foot.
+    """
+    bottom = edges[start - 1] if start else edges[0] - _FOOT_WIDTH
+    highs = edges[start:end]
+    if inside := [u for u in cuts if max(bottom, edges[0]) < u < highs[-1]]:
+        highs = sorted({*highs, *inside})
+    table = np.zeros((len(highs), COLUMNS))
+    table[:, LOW], table[:, HIGH] = [bottom, *highs[:-1]], highs
+    table[:, PANEL] = [bisect.bisect_left(edges, u) for u in highs]
+    table[0, STATE] = OPEN if start else DONE
     return table
 
 
@@ -90,7 +106,7 @@ def piece_value(table: Floats, row: int, u: Lanes) -> tuple[Lanes, Lanes]:
     return fma(odd, t, even), fma(fma(odd_slope, t, even_slope), t + t, odd) * stretch
 
 
-@helper
+@inlined
 def piece_error(table: Floats, row: int, u: float) -> float:
     """The error at u. Rounding it up to a neighbour's would carry it further with every round."""
     if table[row, EVEN_ERROR]:
@@ -156,19 +172,18 @@ def _fit(piece: Floats, values: Floats, errors: Floats, tolerance: float, patien
 
 @brief_kernel
 def settle(
-    table: Floats, samples: Floats, wanted: Floats, tolerance: float, patience: float, shift: float, most_pieces: int
+    table: Floats, samples: Floats, tolerance: float, patience: float, shift: float, most_pieces: int
 ) -> tuple[Floats, Floats]:
     """Fit the open pieces, and split those that miss. Returns the table, and the u to sample next.
 
     ``samples`` holds rows of log F and its error, at the u that the last call returned; with none,
     nothing is fitted. A miss below ``patience`` times the samples' error is put down to that error.
-    If there are ``wanted`` u, in order, only the pieces that hold one are made. The samples were
-    taken at x = ``shift`` + eᵘ. A panel stops splitting when it nears ``most_pieces``.
+    The samples were taken at x = ``shift`` + eᵘ. A panel stops splitting when it nears ``most_pieces``.
     """
     count = table.shape[0]
     out, points = np.empty((4 * count, COLUMNS)), np.empty(4 * count * WIDTH)
     excesses = np.empty(count)
-    rows, used, asked, passed, start = 0, 0, 0, 0, 0
+    rows, used, asked, start = 0, 0, 0, 0
     while start < count:
         end, crowd, misses = start, 0, 0
         while end < count and table[end, PANEL] == table[start, PANEL]:
@@ -190,11 +205,6 @@ def settle(
                 piece = out[rows + part]
                 piece[LOW], piece[PANEL], piece[STATE] = low + (high - low) * part / parts, table[i, PANEL], OPEN
                 piece[HIGH] = high if part == parts - 1 else low + (high - low) * (part + 1) / parts
-                while passed < wanted.size and wanted[passed] <= piece[LOW]:
-                    passed += 1
-                if wanted.size and (passed == wanted.size or wanted[passed] > piece[HIGH]):
-                    piece[STATE], piece[EVEN_ERROR] = DONE, 1.0
-                    continue
                 store(points, asked, fma(load(POINTS, 0), piece[HIGH] - piece[LOW], piece[LOW]))
                 points[asked + WIDTH - 1] = piece[HIGH]
                 asked += WIDTH
