@@ -16,6 +16,7 @@ from ..family import LARGEST_SIR
 from ..scheme import Scheme
 from .auto import Auto, sum_cdf
 from .base import Method, run_method
+from .edges import INFORMATION_EDGES
 from .law import Law
 from .short_packets import ShortAlone, ShortChase, ShortIncremental, ShortPackets, repeated
 
@@ -66,5 +67,6 @@ def _information(law: Law) -> Law:
     return replace(
         law,
         cdf=lambda nats: law.cdf(np.expm1(np.minimum(nats, _LARGEST_INFORMATION))),
+        edges=INFORMATION_EDGES,
         kinks=lambda: [math.log1p(kink) for kink in law.kinks()],
     )

@@ -5,7 +5,6 @@ from fixed panels, and no panel depends on another. So a value is the same to th
 a table goes.
 """
 
-import bisect
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -25,45 +24,14 @@ from fastfama_kernels.rounds.log_table import (
     settle,
 )
 
+from .edges import Edges
 from .law import Law
 
-EDGES = [
-    -124.0,
-    -64,
-    -40,
-    -24,
-    -16,
-    -13,
-    -10,
-    -8,
-    -6,
-    -4,
-    -2,
-    -1,
-    0,
-    1,
-    2,
-    3,
-    4,
-    6,
-    10,
-    16,
-    24,
-    40,
-    72,
-    104,
-    136,
-    200,
-    344,
-]
-"""In u: narrow where SIR laws bend. They reach from 32 below a threshold of −400 dB up to the kernels' largest SIR."""
 NO_SAMPLES = np.empty((2, 0))
-_EDGES_IN_X = np.exp(EDGES)
 _ZERO = 1e-300
 _NEARLY_ZERO = 1e-280
 _LADDER = np.arange(18) / 17  # one vector of points between two known ones
 _CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under five digits
-_THINNEST_PANEL = 1e-3  # in u
 _MOST_PIECES = 20_000  # in one panel: room for hundreds of corners, at about 30 pieces to close in on each
 _NARROW_CORNER = 1e-4  # in u: a corner in a piece this narrow has left dozens of needless pieces beside it
 _NEAREST_CORNER = 1e-6  # above x₀, as a share of it: a corner that is nearer is the start itself
@@ -79,27 +47,12 @@ class Start(NamedTuple):
     """The lowest u that is sampled."""
 
 
-def _edge_count(u: float) -> int:
-    return min(max(bisect.bisect(EDGES, u) + 1, 2), len(EDGES))
-
-
-def edge_above(u: float) -> float:
-    """Where a table that must hold u ends."""
-    return EDGES[_edge_count(u) - 1]
-
-
-def panel_edges(start: Start, top: float) -> list[float]:
-    """From the law's start to the first edge above u = ``top``."""
-    lowest = bisect.bisect(EDGES, start.bottom + _THINNEST_PANEL)
-    return [start.bottom, *EDGES[lowest : max(_edge_count(top), lowest + 1)]]
-
-
-def find_start(cdf: Callable[[Floats], Floats], top: float) -> Start | None:
+def find_start(cdf: Callable[[Floats], Floats], edges: Edges, top: float) -> Start | None:
     """Where a law on x ≥ 0 starts; None if its CDF is 0 up to the first edge above u = ``top``."""
-    x = _EDGES_IN_X[: _edge_count(top)]
+    x = np.exp(edges.up_to(top))
     values = cdf(x)
     if values[0] > _ZERO:
-        return Start(0.0, EDGES[0])
+        return Start(0.0, edges.lowest)
     if values[-1] <= _ZERO:
         return None
     while True:
@@ -108,7 +61,7 @@ def find_start(cdf: Callable[[Floats], Floats], top: float) -> Start | None:
         if values[at + 1] < _NEARLY_ZERO and high > _GRADUAL * low:
             return Start(0.0, math.log(high))  # with no shift, many laws can share one family's values
         if values[at + 1] < _NEARLY_ZERO or high - low <= 2 * math.ulp(low):
-            return Start(low, max(math.log(high - low), math.log(low) - _CLOSEST, EDGES[0]))
+            return Start(low, max(math.log(high - low), math.log(low) - _CLOSEST, edges.lowest))
         x = low * (high / low) ** _LADDER if high > 2 * low else low + (high - low) * _LADDER
         x[-1], values = high, np.concatenate([[0.0], cdf(x[1:-1]), values[at + 1 : at + 2]])
 
@@ -118,6 +71,7 @@ class FirstRound(NamedTuple):
 
     sample: Callable[[Floats], Floats]
     """From some x to rows of log F and of its error."""
+    edges: Edges
     start: Start
     corners: list[float]
     """The u where F is known to have one."""
@@ -132,10 +86,10 @@ class FirstRound(NamedTuple):
             samples[LOG_CDF], samples[ERROR] = np.log(np.maximum(values, _ZERO)), law.relative_error(values)
             return samples
 
-        if (start := find_start(law.cdf, top)) is None:
+        if (start := find_start(law.cdf, law.edges, top)) is None:
             return None
         corners = [math.log(x - start.shift) for x in law.kinks() if x > start.shift * (1 + _NEAREST_CORNER)]
-        return cls(sample, start, corners, law.seconds > _COSTLY)
+        return cls(sample, law.edges, start, corners, law.seconds > _COSTLY)
 
     def settled(self, blank: Floats, tolerance: float) -> Floats:
         """The pieces for some blank panels."""

@@ -7,6 +7,7 @@ from typing import Any
 from fastfama_kernels.compiler.jit import Floats
 
 from ..family import Mixture
+from .edges import SIR_EDGES, Edges
 from .own_law import OwnLaw
 
 
@@ -24,6 +25,8 @@ class Law:
     """Where the CDF is known to have corners. It is only a hint."""
     seconds: float = 0.0
     """Roughly what one value costs, if that is known."""
+    edges: Edges = SIR_EDGES
+    """The panels that suit a table of it."""
     require_sound: Callable[[float, float], None] = _always_sound
     """Raises ValueError if a fault that the CDF has shown so far can touch a result that rests on this range of x."""
 

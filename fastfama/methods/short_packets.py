@@ -11,12 +11,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.rounds.log_short_packets import LARGEST_MARGIN, block_errors
-from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF
+from fastfama_kernels.rounds.log_short_packets import LARGEST_MARGIN, block_errors, highest_margin
+from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF, look_up
 
 from .._support.threads import spread
 from ..scheme import rate_of
-from .first_round import FirstRound, Start, edge_above, find_start
+from .edges import INFORMATION_EDGES
+from .first_round import FirstRound, Start, find_start
 from .law import Law
 from .sums import FEWEST_ROUNDS, Sums, sums_of, table_tolerance
 
@@ -98,11 +99,20 @@ class ShortPackets(ABC):
 class ShortChase(ShortPackets):
     def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
         rates = np.log1p(thresholds)
+        if self._sirs is not None:
+            self._sirs.end_at(self._highest_sir_read(self._sirs, thresholds))
         values, errors = np.array([self._of_summed_sirs(j, rates) for j in range(1, self._rounds + 1)]).swapaxes(0, 1)
         return np.minimum.accumulate(values), errors
 
     def outage(self, thresholds: Floats) -> Floats:
         return self._of_summed_sirs(self._rounds, np.log1p(thresholds))[0]
+
+    def _highest_sir_read(self, sirs: Sums, thresholds: Floats) -> float:
+        """As a logarithm. A sum is below a threshold at least as often as every round is below its share of it."""
+        shares, (once, errors) = thresholds / self._rounds, np.zeros((2, thresholds.size))
+        look_up(sirs.table(1, sirs.place(1, shares.min())), sirs.shift, shares, once, errors)
+        margins = highest_margin(self._rounds * np.log(np.maximum(once, _SMALLEST_TAIL)))
+        return math.log(np.expm1(np.log1p(thresholds) + margins / math.sqrt(self._blocklength)).max())
 
 
 class ShortAlone(ShortPackets):
@@ -123,23 +133,27 @@ class ShortIncremental(ShortPackets):
         if self._sirs is not None and (start := self._start()) is not None:
             corners = [math.log(-start.shift)] if start.shift < 0 else []  # at Z = 0, where the SIRs near 0 crowd
             top = math.log(self._largest_rate - rounds * min(start.shift, 0.0))
-            self._carried = Sums(FirstRound(self._sample, start, corners, is_costly=True), top, self._tolerance)
+            first = FirstRound(self._sample, INFORMATION_EDGES, start, corners, is_costly=True)
+            self._carried = Sums(first, top, self._tolerance)
 
     def _highest_rate_read(self) -> float:
         """The end of Z's table, wherever that starts."""
-        lowest_start = -(1 + _FOOT_SHARE) * self._reach
-        return 2 * math.exp(edge_above(math.log(self._largest_rate - self._rounds * lowest_start)))
+        top = math.log(self._largest_rate + self._rounds * (1 + _FOOT_SHARE) * self._reach)
+        return self._largest_rate + math.exp(INFORMATION_EDGES.up_to(top)[-1])
 
     def _sample(self, rates: Floats) -> Floats:
         """Of Z's own law."""
         assert self._sirs is not None
         return _block_errors(self._sirs, 1, np.minimum(rates, _LARGEST_RATE), self._blocklength)
 
+    def _cdf(self, rates: Floats) -> Floats:
+        return np.exp(self._sample(rates)[LOG_CDF])
+
     def _start(self) -> Start | None:
         """Where Z's lower tail stops mattering, beside the chance that every round is below 0, which always fails."""
-        self._below_zero = math.exp(self._sample(np.zeros(1))[LOG_CDF, 0])
+        self._below_zero = float(self._cdf(np.zeros(1))[0])
         if self._below_zero <= _SMALLEST_TAIL:
-            return find_start(lambda rates: np.exp(self._sample(rates)[LOG_CDF]), math.log(self._largest_rate))
+            return find_start(self._cdf, INFORMATION_EDGES, math.log(self._largest_rate))
         least_result = self._below_zero ** max(self._rounds, FEWEST_ROUNDS)
         log_negligible = math.log(max(_NEGLIGIBLE_TAIL * self._tolerance * least_result, _SMALLEST_TAIL))
         end = -self._reach

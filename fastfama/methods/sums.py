@@ -14,7 +14,7 @@ from fastfama_kernels.rounds.log_rounds import SECONDS_PER_PIECE, grow, sample_s
 from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF, blank_table, look_up
 
 from .._support.threads import SHORTEST_SHARED, check_stop, core_count, spread
-from .first_round import NO_SAMPLES, FirstRound, panel_edges
+from .first_round import NO_SAMPLES, FirstRound
 from .law import Law
 
 FEWEST_ROUNDS = 6
@@ -35,7 +35,7 @@ class Sums:
     def __init__(self, first: FirstRound, top: float, tolerance: float) -> None:
         """The sums of a law's rounds, up to u = ``top``."""
         self.shift, self.tolerance = first.start.shift, tolerance
-        self._first, self._edges = first, panel_edges(first.start, top)
+        self._first, self._edges = first, first.edges.between(first.start.bottom, top)
         self._tables: dict[int, Floats] = {}
         self._lowest_panels: dict[int, int] = {}
         self._longest_step = math.inf if core_count() == 1 else SHORTEST_SHARED
@@ -45,6 +45,10 @@ class Sums:
     def table(self, j: int, lowest: float) -> Floats:
         """The table of j rounds, from u = ``lowest`` or below."""
         return self._down_to(j, min(bisect.bisect_left(self._edges, lowest - _EDGE_MARGIN), len(self._edges) - 1))
+
+    def end_at(self, top: float) -> None:
+        """Make the tables that are not yet begun only up to u = ``top``."""
+        self._edges = self._edges[: max(bisect.bisect(self._edges, top) + 1, 2)]
 
     def deepened(self, j: int) -> Floats:
         """The table of j rounds, with one more panel than it had."""
@@ -88,7 +92,7 @@ class Sums:
             return sample_sum(first, second, j, u[at], self.tolerance)
 
         if u.size > _TRIAL:
-            self._sampled(j, u[:: u.size // _TRIAL + 1])
+            self._sampled(j, u[:: u.size // _TRIAL + 1].copy())
         while True:
             check_stop()
             first, second = self._halves(j, u[0])

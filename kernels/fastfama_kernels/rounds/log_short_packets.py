@@ -73,6 +73,11 @@ class Outline(NamedTuple):
     """A lower bound on the integral, in units of exp(``scale``)."""
 
 
+def highest_margin(log_cdfs: Floats) -> Floats:
+    """The largest h at which a table is read, given log F where h is 0."""
+    return np.minimum(np.sqrt(-2.0 * (log_cdfs + _LOG_NEGLIGIBLE)) + _SCAN_STEP, LARGEST_MARGIN)
+
+
 @traced
 def _margin(v: Lanes, code: Code) -> tuple[Lanes, Lanes, Lanes]:
     """h, its slope in v, and about how many roundings the subtraction in h costs it."""

@@ -3,7 +3,7 @@
 A table has a row for each piece, in order. A piece interpolates at 16 Chebyshev–Lobatto points, so
 neighbours meet exactly. It keeps the estimated error of log F at each of those points.
 
-A table starts as fixed panels, which are halved or quartered until their pieces fit. A whole table
+A table starts as fixed panels, which are split until their pieces fit. A whole table
 begins with a row that is never sampled, its foot: that carries the next piece on downwards as a power
 of x, with no claim to accuracy. A table that has only its upper panels so far has no foot.
 """
@@ -52,6 +52,14 @@ _LATE_TERMS = np.array([0.0] * 11 + [1.0] * 5)
 _MIDDLE_TERMS = np.array([0.0] * 6 + [1.0] * 5 + [0.0] * 5)
 _SLOW_DECAY = 0.03  # late terms over middle ones. A corner's fall as 1/n² or 1/n³, which gives 0.2 or more
 _CORNER_MISS = 4.0  # times the late terms: the terms that are left out then add up, and the last may be small by chance
+_ONE_SIDED = 0.99  # of the middle and late terms' sizes, if they add up at one end: the trouble is then at that end
+_ROUGH_TERMS = _MIDDLE_TERMS + _LATE_TERMS
+_ROUGH_TERMS_AT_LOW = _ROUGH_TERMS * (-1.0) ** np.arange(WIDTH)
+
+# What becomes of a piece. For each: the number of open parts, and where they start as shares of its width.
+_KEEP, _WHOLE, _HALVES, _QUARTERS, _TOWARDS_LOW, _TOWARDS_HIGH = range(6)
+_PARTS = np.array([0, 1, 2, 4, 4, 4])
+_CUTS = np.array([[0, 0, 0, 0], [0, 0, 0, 0], [0, 32, 0, 0], [0, 16, 32, 48], [0, 1, 4, 16], [0, 48, 60, 63]]) / 64
 _NARROWEST = 2.0**-36  # any less, and rounding u would scramble the points
 _HOPELESS = 2e4  # halving seldom gains more than this
 _MOST_MISSES = 600  # in one panel at one step; a CDF with more is ragged throughout, and splitting would never end
@@ -131,7 +139,7 @@ def starts_above(table: Floats, u: float) -> bool:
 
 @helper
 def _interpolate(piece: Floats, values: Floats) -> Lanes:
-    """Fill a piece's coefficients, and return the sizes of its Chebyshev terms."""
+    """Fill a piece's coefficients, and return its Chebyshev terms."""
     middle, series, powers = values[WIDTH // 2], splat(0.0), splat(0.0)
     for k in range(WIDTH):
         series = fma(load(_TO_SERIES, (k, 0)), values[k] - middle, series)
@@ -140,13 +148,13 @@ def _interpolate(piece: Floats, values: Floats) -> Lanes:
         powers = fma(load(_TO_POWERS, (k, 0)), piece[POWERS + k], powers)
     store(piece, POWERS, powers)
     piece[POWERS] += middle
-    return abs(series)
+    return series
 
 
 @helper
-def _fit(piece: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float) -> float:
-    """Fill a piece, and return its miss over what is asked, or over what its samples allow."""
-    terms, width = _interpolate(piece, values), piece[HIGH] - piece[LOW]
+def _fit(piece: Floats, values: Floats, errors: Floats, tolerance: float, patience: float, shift: float) -> int:
+    """Fill a piece, and return how to split it if it misses by more than is asked, and than its samples explain."""
+    series, width = _interpolate(piece, values), piece[HIGH] - piece[LOW]
 
     scatter = math.inf  # the miss that the samples' own errors explain
     for k in range(WIDTH):
@@ -156,9 +164,9 @@ def _fit(piece: Floats, values: Floats, errors: Floats, tolerance: float, patien
         rounding = ROUNDING * (4.0 + 2.0 * abs(values[k]) + slope * (1.0 + abs(piece[LOW]) + blur))
         scatter = min(scatter, errors[k] * patience + rounding)
 
-    late = total(terms * load(_LATE_TERMS, 0))
-    is_corner = late > max(_SLOW_DECAY * total(terms * load(_MIDDLE_TERMS, 0)), _CORNER_MISS * scatter)
-    miss = _CORNER_MISS * late if is_corner else total(terms * load(_LAST_TERMS, 0))
+    middle, late = total(abs(series) * load(_MIDDLE_TERMS, 0)), total(abs(series) * load(_LATE_TERMS, 0))
+    is_corner = late > max(_SLOW_DECAY * middle, _CORNER_MISS * scatter)
+    miss = _CORNER_MISS * late if is_corner else total(abs(series) * load(_LAST_TERMS, 0))
     piece[STATE] = CORNER if is_corner else DONE
 
     least, most = 1.0, 0.0
@@ -167,7 +175,16 @@ def _fit(piece: Floats, values: Floats, errors: Floats, tolerance: float, patien
         least, most = min(least, error), max(most, error)
     store(piece, LOG_ERRORS, log_in_range(load(piece, LOG_ERRORS)))
     piece[EVEN_ERROR] = 0.5 * (least + most) if most < 4.0 * least else 0.0
-    return miss / max(tolerance * min(max(-values[WIDTH - 1], STRICTEST), 1.0), scatter)
+
+    excess = miss / max(tolerance * min(max(-values[WIDTH - 1], STRICTEST), 1.0), scatter)
+    if not excess > 1.0 or width < _NARROWEST:
+        return _KEEP
+    if is_corner and width > _NARROWEST / _CUTS[_TOWARDS_LOW, 1]:
+        if abs(total(series * load(_ROUGH_TERMS_AT_LOW, 0))) > _ONE_SIDED * (middle + late):
+            return _TOWARDS_LOW
+        if abs(total(series * load(_ROUGH_TERMS, 0))) > _ONE_SIDED * (middle + late):
+            return _TOWARDS_HIGH
+    return _QUARTERS if excess > _HOPELESS else _HALVES  # a piece that is far off would fail again as two halves
 
 
 @brief_kernel
@@ -181,35 +198,38 @@ def settle(
     The samples were taken at x = ``shift`` + eᵘ. A panel stops splitting when it nears ``most_pieces``.
     """
     count = table.shape[0]
-    out, points = np.empty((4 * count, COLUMNS)), np.empty(4 * count * WIDTH)
-    excesses = np.empty(count)
+    out, points, splits = np.empty((4 * count, COLUMNS)), np.empty(4 * count * WIDTH), np.empty(count)
     rows, used, asked, start = 0, 0, 0, 0
     while start < count:
+        # Fit one panel's open pieces.
         end, crowd, misses = start, 0, 0
         while end < count and table[end, PANEL] == table[start, PANEL]:
-            crowd, excesses[end] = crowd + (2 if table[end, STATE] == OPEN else 1), 0.0
-            if table[end, STATE] == OPEN and samples.shape[1]:
+            is_open = table[end, STATE] == OPEN
+            crowd, splits[end] = crowd + (2 if is_open else 1), _WHOLE if is_open else _KEEP
+            if is_open and samples.shape[1]:
                 values, errors = samples[LOG_CDF, used:], samples[ERROR, used:]
-                excesses[end] = _fit(table[end], values, errors, tolerance, patience, shift)
-                used, misses = used + WIDTH, misses + (excesses[end] > 1.0)
+                splits[end] = _fit(table[end], values, errors, tolerance, patience, shift)
+                used, misses = used + WIDTH, misses + (splits[end] != _KEEP)
             end += 1
+
+        # Copy them out, each as it is or as open parts.
         for i in range(start, end):
             for column in range(COLUMNS):
                 out[rows, column] = table[i, column]
-            low, high, parts = table[i, LOW], table[i, HIGH], 1 if table[i, STATE] == OPEN else 0
-            if excesses[i] > 1.0 and (crowd > most_pieces or misses > _MOST_MISSES):
-                out[rows, STATE] = DONE
-            elif excesses[i] > 1.0 and high - low >= _NARROWEST:
-                parts = 4 if excesses[i] > _HOPELESS else 2  # a piece that is far off would fail again as two halves
-            for part in range(parts):
+            low, high, split = table[i, LOW], table[i, HIGH], int(splits[i])
+            if split > _WHOLE and (crowd > most_pieces or misses > _MOST_MISSES):
+                out[rows, STATE], split = DONE, _KEEP
+            for part in range(_PARTS[split]):
                 piece = out[rows + part]
-                piece[LOW], piece[PANEL], piece[STATE] = low + (high - low) * part / parts, table[i, PANEL], OPEN
-                piece[HIGH] = high if part == parts - 1 else low + (high - low) * (part + 1) / parts
+                piece[LOW], piece[PANEL], piece[STATE] = low + (high - low) * _CUTS[split, part], table[i, PANEL], OPEN
+                piece[HIGH] = high if part == _PARTS[split] - 1 else low + (high - low) * _CUTS[split, part + 1]
                 store(points, asked, fma(load(POINTS, 0), piece[HIGH] - piece[LOW], piece[LOW]))
                 points[asked + WIDTH - 1] = piece[HIGH]
                 asked += WIDTH
-            rows += max(parts, 1)
+            rows += max(_PARTS[split], 1)
         start = end
+
+    # Once all fit, the foot follows from the lowest piece.
     if not asked and out[0, PANEL] == 0.0:
         value, slope = piece_value(out, 1, out[1, LOW])
         out[0, POWERS + 1] = 0.5 * max(slope, 0.0) * (out[0, HIGH] - out[0, LOW])
