@@ -23,9 +23,9 @@ MODELS = ["marcum", "step", "br-as", "fpa", "block", ff.Full(samples=2048)]
     users=st.integers(2, 24),
     activity=st.floats(0.01, 1),
 )
+@quietly()
 def test_every_cdf_is_a_cdf_whatever_the_batch_and_the_threads(model, sizes, mu, users, activity):
-    with quietly():
-        sir = ff.round_sir(ff.Blocks(sizes, mu), users=users, activity=activity, model=model)
+    sir = ff.round_sir(ff.Blocks(sizes, mu), users=users, activity=activity, model=model)
     x = np.concatenate([[-1, 0, 5e-324], np.logspace(-16, 12, 113), [1e300, np.inf]])
     cdf = sir.cdf(x)
     assert cdf[0] == cdf[1] == 0 and cdf[-1] == 1 and (cdf >= 0).all() and (cdf <= 1).all()
@@ -44,6 +44,7 @@ def test_the_count_of_interferers_is_a_binomial_without_zero(users, activity):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@quietly()
 def test_ppf_inverts_both_tails(paper_sir, model):
     sir, levels = paper_sir(model), np.array([[1e-15, 1e-3], [0.5, 1 - 1e-9]])
     x = sir.ppf(levels)

@@ -218,3 +218,26 @@ def test_a_lone_user_with_no_noise_always_has_an_infinite_snr():
     sir = fixed(users=1, snr_db=np.inf)
     assert [sir.pdf(1), sir.logcdf(1), sir.expect(lambda x: math.exp(-x)), sir.lst(1)] == [0, -np.inf, 0, 0]
     assert sir.rvs() == sir.median() == sir.isf(0.9) == sir.mean() == np.inf
+
+
+@pytest.mark.parametrize(
+    ("method", "reached", "unreached"),
+    [
+        ("cdf", [0.01, 1, 1e30], 1e-30),
+        ("sf", [1e-30, 1, 30], 1e9),
+        ("logcdf", [0.01, 30], 1e-30),
+        ("pdf", [0.01, 30], 1e9),
+        ("ppf", [0, 1e-6, 0.99, 1], 1e-80),
+        ("isf", [0, 0.01, 1 - 1e-6], 1e-20),
+        ("lst", [0, 1e-9, 1, 100, np.inf], 1e30),
+        ("expect", np.sqrt, lambda x: min(x, 1e30) ** 2),
+    ],
+)
+def test_a_sampled_law_warns_where_its_sample_does_not_reach(method, reached, unreached):
+    ask = getattr(on_blocks(ff.Full(samples=4096), users=3), method)
+    with quietly():
+        exact = getattr(on_blocks("block", users=3), method)(reached)
+    assert_relative(ask(reached), exact, 0.25)
+    with pytest.warns(ff.AccuracyWarning, match=f"of {method} are not resolved") as caught:
+        ask(unreached)
+    assert [warning.filename for warning in caught] == [__file__]

@@ -28,7 +28,7 @@ from .transform import is_transform_unreached, transform
 __all__ = ["Family", "RoundSIR", "mixture_of", "scenario_of"]
 
 _VISIBLE_ERROR = 1e-6  # relative: an estimate above it draws a warning
-_RARE_DRAWS = 1e-3  # a smaller share of the draws in either tail may lie beyond a sample's reach with no warning
+_RARE_DRAWS = 0.01  # a smaller share of the draws in either tail may lie beyond a sample's reach with no warning
 
 
 @dataclass(frozen=True, eq=False)

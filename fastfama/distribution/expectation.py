@@ -14,7 +14,7 @@ from ..family import Mixture
 from .density import log_sir_density
 from .far_tail import divergence, size_beyond
 from .odds import DEEPEST_ODDS, EDGES, OddsTable, Piece
-from .reach import rests_on_unreached, unreached_in_smaller_tail
+from .reach import has_limited_reach, rests_on_unreached, unreached_in_smaller_tail
 
 Function = Callable[[float], float]
 
@@ -23,14 +23,16 @@ _RTOL = 1e-11
 _NEGLIGIBLE = 1e-13  # of the integral so far
 _NEGLIGIBLE_DEPTH = 35.0  # a tail that is e³⁵ times as rare as the bulk is left out, once it also adds nothing
 _INSET = 1e-3  # in log x: so far inside the end of the table, a value is clear of whatever ended it
+_REACH_STEPS = 16  # in each part
 _SLOWEST_DECAY = 1e-6  # for each unit of log x: an integrand that falls more slowly does not fall
 
 
 class Part(NamedTuple):
     value: float
     error: float
-    sir: float
-    """Where it lies."""
+    low: float
+    high: float
+    """Its range of log x. That of the remainder is empty."""
 
 
 class Expectation(NamedTuple):
@@ -70,20 +72,24 @@ def expectation(
         if high == math.inf and (infinity := divergence(mixture, function)):
             return Expectation(infinity, 0.0, False)
         parts = _Integral(table, function, low, high, options).parts()
-        values, errors, sirs = np.array(parts).reshape(-1, 3).T
+        values, errors, lows, highs = np.array(parts).reshape(-1, len(Part._fields)).T
         total += table.finite_mass * float(values.sum())
         if not (math.isfinite(total) and parts):
             return Expectation(total, 0.0, False)
-        is_unreached = _is_unreached(table, function, values, sirs, high)
+        is_unreached = has_limited_reach(mixture) and _is_unreached(table, function, lows, highs, high)
     return Expectation(total, float(errors.sum() / max(abs(values).sum(), 1e-300)), is_unreached)
 
 
-def _is_unreached(table: OddsTable, function: Function, values: Floats, sirs: Floats, high: float) -> bool:
-    """What a sample's upper tail leaves out counts too, since that tail ends where the true one goes on."""
+def _is_unreached(table: OddsTable, function: Function, lows: Floats, highs: Floats, end: float) -> bool:
+    """By a rough rule over the parts' ranges. It adds what the sample leaves out, where the true tail goes on."""
+    steps = (highs - lows)[:, None] / _REACH_STEPS
+    u = lows[:, None] + steps * (np.arange(_REACH_STEPS) + 0.5)
+    sirs, chances = np.exp(u).ravel(), (steps * log_sir_density(table, u.ravel()).reshape(u.shape)).ravel()
+    values = np.array([function(x) * chance if chance else 0.0 for x, chance in zip(sirs, chances, strict=True)])
     if not (is_unreached := unreached_in_smaller_tail(table.mixture, sirs)).any():
         return False
     is_far = is_unreached & (table.mixture.tail(sirs) > 0.5)
-    left_out = size_beyond(table.mixture, function, sirs[is_far].min(), high) if is_far.any() else 0.0
+    left_out = size_beyond(table.mixture, function, sirs[is_far].min(), end) if is_far.any() else 0.0
     return rests_on_unreached(np.append(values, left_out), np.append(is_unreached, True))
 
 
@@ -154,7 +160,7 @@ class _Integral:
             found = quad(integrand, *ends, full_output=True, **options)
             value, error = value + found[0], error + found[1]
         self._size += abs(value)
-        return Part(value, error, math.exp((low + high) / 2))
+        return Part(value, error, low, high)
 
     def _remainder(self, start: float, end: float) -> Part:
         """What lies beyond the table, if the integrand goes on as a power of x: infinity, unless that falls."""
@@ -162,9 +168,9 @@ class _Integral:
         u = end - math.copysign(_INSET, stride) - stride * np.arange(3)
         values = np.array([self._function(math.exp(each)) for each in u]) * log_sir_density(self._table, u)
         if not stride or not abs(values[0]) > _NEGLIGIBLE * self._size:
-            return Part(0.0, 0.0, math.exp(end))
+            return Part(0.0, 0.0, end, end)
         decays = np.diff(np.log(abs(values))) / abs(stride)
         if not decays[0] > _SLOWEST_DECAY:
-            return Part(math.copysign(math.inf, values[0]), 0.0, math.exp(end))
+            return Part(math.copysign(math.inf, values[0]), 0.0, end, end)
         rest, by_earlier_decay = values[0] * np.exp(-decays * _INSET) / decays
-        return Part(rest, abs(rest - by_earlier_decay), math.exp(end))
+        return Part(rest, abs(rest - by_earlier_decay), end, end)

@@ -10,7 +10,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support.warnings import AccuracyWarning
 from ..family import Family, Mixture
 
-_TELLING_SHARE = 0.1  # of an integral: values that are not reached are off by 20% or more, so this moves it by 2%
+_TELLING_SHARE = 1 / 3  # of an integral: past this, it is nearly as doubtful as the values that are not reached
 
 
 def has_limited_reach(mixture: Mixture) -> bool:
