@@ -268,6 +268,12 @@ def test_a_boundary_has_gaps_intervals_and_crosses():
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Most rounds, C", "Users, U for outage ≤ 10⁻⁵")
 
 
+def test_a_single_answer_is_drawn_at_its_target():
+    data = ff.solve("rate", outage=1e-2, ports=16, aperture=1, users=2, rounds=1, model="fpa")
+    [ax] = files.boundary_figure(data, "threshold_db").axes
+    np.testing.assert_allclose(line(ax, "FPA").get_xydata(), [[1e-2, -math.log2(0.99)]], rtol=1e-6)
+
+
 def test_saved_files_have_truetype_fonts_and_the_settings_stay():
     figure = pickle.loads(pickle.dumps(ff.plot.outage(made_up(rate=[1, 2]), ax=plt.subplots()[1]).figure))
     for form, type3, truetype in (("pdf", b"/Type3", b"/FontFile2"), ("eps", b"/FontType 3 ", b"/FontType 42")):

@@ -29,8 +29,9 @@ def panels(
 
 
 def boundary_figure(data: Any, x: str | None = None) -> "Figure":
+    """An answer at a single point may have no threshold to be drawn against, and then picks its own axis."""
     figure = new_figure(SINGLE_SIZE)
-    curves.boundary(data, x=x, ax=figure.subplots())
+    curves.boundary(data, x=x if data[data.attrs["unknown"]].ndim or x in data.coords else None, ax=figure.subplots())
     return figure
 
 

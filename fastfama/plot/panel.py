@@ -100,7 +100,7 @@ class Panel:
         is_outage = content.quantity == "outage"
         heights = np.concatenate([values for series in every for values in (series.points.y, series.points.high)])
         highest = np.max(heights, where=np.isfinite(heights), initial=0)
-        if is_outage and highest > 0:
+        if content.quantity in scales.LOGARITHMIC and highest > 0:
             self.ax.set_yscale("log")
         self._draw_curves(content, scales.outage_floor(highest, lowest_outage) if is_outage else -math.inf)
         self._draw_runs(content)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
+LOGARITHMIC = ("outage", "waiting")  # a wait grows without bound as the queues near their limit
 LOWEST_OUTAGE = 1e-15
 _LEAST_SPAN = 1e3  # an outage axis that would span less above its lowest value shows everything instead
 _FEW_DECADES = 2  # an outage axis that spans fewer ends at powers of ten, so that it has some to show

@@ -72,9 +72,9 @@ def pick_axis(sizes: Mapping[str, int], x: str | None) -> str:
     values and another parameter has over twice as many.
     """
 
-    def claim(name: str) -> tuple[bool, bool, float]:
+    def claim(name: str) -> tuple[bool, bool, float, bool]:
         weight = 1.0 if name not in THRESHOLDS else math.inf if sizes[name] > PLAIN_CURVES else 2.0
-        return sizes[name] > 1, not is_word(name), weight * sizes[name] + (name in THRESHOLDS) / 2
+        return sizes[name] > 1, not is_word(name), weight * sizes[name], name in (*THRESHOLDS, "target_outage")
 
     sizes = sizes or {"threshold_db": 1}
     if x is None:
