@@ -2,7 +2,7 @@
 
 import numpy as np
 from mpmath import MPContext
-from mpmath.libmp import dps_to_prec, from_float, mpf_add, round_nearest, to_float
+from mpmath.libmp import dps_to_prec, from_man_exp, round_nearest, to_float
 
 from fastfama_kernels.compiler.jit import Floats
 
@@ -13,13 +13,20 @@ def _results(functionals: list[Raw], bits: int) -> list[float]:
     return [to_float(value, rnd=round_nearest) for value in wynn_rho(functionals, bits)]
 
 
+def _joined(high: float, low: float, bits: int) -> Raw:
+    """A double-double's two parts, added as whole numbers over a power of 2."""
+    (top, bottom), (low_top, low_bottom) = high.as_integer_ratio(), low.as_integer_ratio()
+    common = max(bottom, low_bottom)
+    return from_man_exp(top * (common // bottom) + low_top * (common // low_bottom), 1 - common.bit_length(), bits)
+
+
 def accelerate(functionals: Floats, digits: int) -> Floats:
     """From double-double functionals (rounds, order, 2, thresholds) to results (2, rounds, thresholds)."""
     bits = dps_to_prec(digits)
     out = np.empty((2, functionals.shape[0], functionals.shape[3]))
     for j, i in np.ndindex(out.shape[1:]):
         pairs = functionals[j, :, :, i].tolist()
-        out[:, j, i] = _results([mpf_add(from_float(a), from_float(b), bits, round_nearest) for a, b in pairs], bits)
+        out[:, j, i] = _results([_joined(high, low, bits) for high, low in pairs], bits)
     return out
 
 

@@ -18,8 +18,8 @@ CASES = [([6] * 8, 0.946, 3), ([15, 15, 14], 0.9925, 1), ([29, 28], 0.998, 12), 
 
 
 @numba.njit
-def run_smaller_tails(x, y, count, m, out):
-    smaller_tails(x, y, count, m, queues_for(x.size), out)
+def run_smaller_tails(x, y, count, m, queues, out):
+    smaller_tails(x, y, count, m, queues, out)
 
 
 def law(model, sizes, mu2, m):
@@ -63,7 +63,7 @@ def test_the_routes_own_marcum_function_against_mpmath(m):
     radius, t = (part.ravel() for part in np.meshgrid(radii, [1e-4, 0.2, 0.45, 0.9, 1, 1.001, 2, 5]))
     x, y, found = np.zeros((3, 64))
     x[: t.size], y[: t.size] = (radius - m) / (2 * t), (radius + m) * t / 2
-    run_smaller_tails(x, y, t.size, float(m), found)
+    run_smaller_tails(x, y, t.size, float(m), queues_for(x.size), found)
     for i in np.flatnonzero(x[: t.size] < 300):
         with mpmath.workdps(40):
             truth = oracles.marcum_tails(mpmath.sqrt(2 * x[i]), mpmath.sqrt(2 * y[i]), m)[int(y[i] - x[i] > m)]

@@ -9,6 +9,8 @@ from ..compiler.jit import Floats, Lanes, helper
 from ..compiler.trace import fma, maximum, minimum, select, traced
 from ..numerics.elementary import exp, expm1, log, log1p
 
+LOG_UNDERFLOW = -745.0
+"""Below this, exp is 0 in float64."""
 LOG_OF_ZERO = -1e4
 """Stands for log 0, so that a difference of two such logarithms is not NaN."""
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Floats, Lanes, helper
+from ..compiler.jit import Floats, Ints, Lanes, helper
 from ..compiler.simd import WIDTH, count_lanes, load, splat, store
 from ..compiler.trace import maximum, minimum, select, sqrt, traced
 from ..numerics.laguerre import LOG_WEIGHTS, NODES, WEIGHTS
@@ -67,9 +67,15 @@ class Terms(NamedTuple):
     weight: Floats
     tail: Floats
     """Q or 1 − Q, whichever is the smaller."""
+
+
+class Runs(NamedTuple):
+    """For each row, the ends of its run of terms to compute: as values of r, and as nodes."""
+
     first_r: Floats
     last_r: Floats
-    """Scratch space: where the runs of the next vector of rows start and stop."""
+    start: Ints
+    stop: Ints
 
 
 class Scales(NamedTuple):
@@ -127,30 +133,42 @@ def _last_r(edge_squared: Lanes, y: Lanes, room: Lanes, size: Lanes) -> Lanes:
 
 
 @helper
+def find_runs(outer: Outer, inner: Inner, at: Scales, sizes: Sizes, log_floor: float, runs: Runs) -> int:
+    """Find each row's run of the terms that can move a sum by exp(``log_floor``).
+
+    Returns the number of rows that may have one. In those after, the edge lies past all the weight.
+    """
+    row, room = at.m - inner.first, outer.slack - log_floor
+    room_below, rows = sizes.log_largest - _AT_EDGE, 0  # 1 − Qᴸ ≤ L(1 − Q)
+    for j in range(0, inner.r.shape[1], WIDTH):
+        edge_squared = 2.0 * (at.x * load(inner.r, (row, j)) + at.m)
+        rooms, rest = load(inner.log_weight, (row, j)) + room, load(inner.log_weight_from, (row, j)) + room
+        last = _last_r(edge_squared, at.y, rooms, sizes.smallest)
+        store(runs.first_r, j, minimum(_first_r(edge_squared - 1.0, at.y, rooms + room_below), last))
+        store(runs.last_r, j, last)
+        rows += count_lanes(edge_squared - 1.0 <= (rest + room_below) * (2.0 + 2.0 * at.y))
+        if rows < j + WIDTH:
+            break
+    for j in range(rows):
+        runs.start[j], runs.stop[j] = _nodes_below(outer, runs.first_r[j]), _nodes_below(outer, runs.last_r[j])
+    return rows
+
+
+@helper
 def list_terms(
-    outer: Outer, inner: Inner, at: Scales, sizes: Sizes, log_floor: float, terms: Terms, count: int
+    outer: Outer, inner: Inner, at: Scales, runs: Runs, rows: int, terms: Terms, count: int
 ) -> tuple[int, float, float]:
-    """Add the terms that can move a sum by exp(``log_floor``) to the ``count`` already listed.
+    """Add the runs' terms to the ``count`` already listed.
 
     Returns the new count, and the weights of the other terms: of those taken as 1, and of those taken as 0.
     """
     row, ones, zeros = at.m - inner.first, 0.0, 0.0
-    room, room_below = outer.slack - log_floor, sizes.log_largest - _AT_EDGE  # 1 − Qᴸ ≤ L(1 − Q)
-    for j in range(inner.r.shape[1]):
-        x, lane = at.x * inner.r[row, j], j % WIDTH
-        if at.m - 0.5 + x > (inner.log_weight_from[row, j] + room + room_below) * (1.0 + at.y):
-            return count, ones + inner.weight_from[row, j], zeros  # from here on, the edge is past all the weight
-        if lane == 0:
-            edge_squared = 2.0 * (at.x * load(inner.r, (row, j)) + at.m)
-            rooms = load(inner.log_weight, (row, j)) + room
-            store(terms.first_r, 0, _first_r(edge_squared - 1.0, at.y, rooms + room_below))
-            store(terms.last_r, 0, _last_r(edge_squared, at.y, rooms, sizes.smallest))
-        stop, weight = _nodes_below(outer, terms.last_r[lane]), inner.weight[row, j]
-        start = _nodes_below(outer, minimum(terms.first_r[lane], terms.last_r[lane]))
+    for j in range(rows):
+        start, stop, weight = runs.start[j], runs.stop[j], inner.weight[row, j]
         ones, zeros = ones + weight * outer.weight_before[start], zeros + weight * outer.weight_from[stop]
         for i in range(start, stop, WIDTH):
-            store(terms.x, count + i - start, splat(x))
+            store(terms.x, count + i - start, splat(at.x * inner.r[row, j]))
             store(terms.y, count + i - start, at.y * load(outer.r, i))
             store(terms.weight, count + i - start, weight * load(outer.weight, i))
         count += stop - start
-    return count, ones, zeros
+    return count, ones + (inner.weight_from[row, rows] if rows < inner.r.shape[1] else 0.0), zeros

@@ -12,12 +12,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..compiler.jit import Floats, Lanes, helper, kernel
+from ..compiler.jit import Floats, Ints, Lanes, helper, kernel
 from ..compiler.simd import WIDTH, load, splat, total
 from ..compiler.trace import fma, maximum, minimum
 from ..numerics.elementary import exp_and_expm1
-from .endpoint import BlockFit, raised
+from .endpoint import LOG_UNDERFLOW, BlockFit, raised
 from .marcum_grid import Inner, Outer
 
 _MOST_TERMS = 128  # enough for an x or η up to 50
@@ -26,7 +27,6 @@ _LOG_NEGLIGIBLE_NODE = -200.0  # the least share of I(0) for a node to be follow
 _ROUNDING = 1e-14  # of a gain by subtraction, over −log ρ
 _CANCELS = 0.01  # a gain below this share of −log ρ has lost two digits
 _DEEPEST = 10.0  # past this −log ρ, the gain is as good as log F̂ itself
-_LOG_UNDERFLOW = -745.0
 _HUGE_GROWTH = 1e300  # finite, so that a node of no weight adds nothing
 
 
@@ -43,36 +43,40 @@ def mend_small_gains(
 ) -> None:
     """Replace the gains that have lost their digits. ``gain`` has a row for each m from ``first`` on."""
     depth = -origin.log_residual[:, None]
-    lost = (depth < -_LOG_UNDERFLOW) & (gain[:, : gamma.size] < _CANCELS * np.minimum(depth, _DEEPEST))
-    for row in np.flatnonzero(lost.any(axis=1)).tolist():
-        m, columns = first + row, np.flatnonzero(lost[row])
-        nodes = _nodes_that_matter(m, outer, blocks, origin.below[row], origin.above[row])
-        rises = _rises(gamma[columns], m, blocks, nodes, inner.r[m - inner.first], inner.weight[m - inner.first])
-        series, subtracted = (np.log1p(rises) * blocks.repeats).sum(axis=1), gain[row, columns]
-        # The series can only fall short: by its last terms, or by a node that it does not follow.
-        gain[row, columns] = np.where(series < subtracted - _ROUNDING * depth[row], subtracted, series)
+    lost = (depth < -LOG_UNDERFLOW) & (gain[:, : gamma.size] < _CANCELS * np.minimum(depth, _DEEPEST))
+    if not lost.any():
+        return
+    rows = np.flatnonzero(lost.any(axis=1))
+    nodes = _nodes_at_origin(first + rows, outer, blocks, Origin(*(part[rows] for part in origin)))
+    rises = np.zeros((rows.size, gamma.size, blocks.sizes.size))
+    _add_rises(gamma, lost[rows], nodes, outer.r, inner, blocks, rises)
+    series, subtracted = (np.log1p(rises) * blocks.repeats).sum(axis=2), gain[rows, : gamma.size]
+    # The series can only fall short: by its last terms, or by a node that it does not follow.
+    better = lost[rows] & (series >= subtracted - _ROUNDING * depth[rows])
+    gain[rows, : gamma.size] = np.where(better, series, subtracted)
 
 
 class _Nodes(NamedTuple):
-    """The nodes in r that hold some of a block's I at γ = 0."""
+    """The nodes in r at γ = 0, with a row for each of some m."""
 
-    r: Floats
+    m: Ints
+    followed: NDArray[np.bool_]
+    """Whether a node holds enough of some block's I."""
     log_scale: Floats
     """log (m − 1)!·Q₀."""
     share: Floats
-    """w·Q₀ᴸ/I(0), with a column for each size."""
+    """w·Q₀ᴸ/I(0), with a last axis for the size."""
 
 
-def _nodes_that_matter(m: int, outer: Outer, blocks: BlockFit, below: Floats, above: Floats) -> _Nodes:
-    from scipy.special import gammainc, gammaincc
+def _nodes_at_origin(m: Ints, outer: Outer, blocks: BlockFit, origin: Origin) -> _Nodes:
+    from scipy.special import gammainc, gammaincc, gammaln
 
-    y = blocks.chi2 * outer.r  # the padding has no weight, and is left out below
+    order, y = m[:, None], blocks.chi2 * outer.r
     with np.errstate(divide="ignore"):
-        log_q0 = np.where(y > m, np.log(gammaincc(m, y)), np.log1p(-gammainc(m, y)))
-        log_share = np.log(outer.weight)[:, None] + np.outer(log_q0, blocks.sizes) - np.log(below)
-        matters = log_share > _LOG_NEGLIGIBLE_NODE + np.log(above)
-    kept = matters.any(axis=1)
-    return _Nodes(outer.r[kept], log_q0[kept] + math.lgamma(m), np.exp(np.where(matters, log_share, -np.inf)[kept]))
+        log_q0 = np.where(y > order, np.log(gammaincc(order, y)), np.log1p(-gammainc(order, y)))
+        log_share = np.log(outer.weight)[:, None] + log_q0[..., None] * blocks.sizes - np.log(origin.below)[:, None]
+        matters = log_share > _LOG_NEGLIGIBLE_NODE + np.log(origin.above)[:, None]
+    return _Nodes(m, matters.any(axis=2), log_q0 + gammaln(order), np.where(matters, np.exp(log_share), 0.0))
 
 
 @helper
@@ -86,35 +90,38 @@ def _term_count(ratio: float) -> int:
 
 
 @helper
-def _tail_sum(mean: Lanes, first: float, steps: Floats, count: int) -> Lanes:
-    """Σ P(N(``mean``) ≥ k)·cₖ for k from 1 to ``count``, where c₁ = ``first`` and cₖ₊₁ = cₖ·``steps[k]``.
+def _tail_sum(mean: Lanes, y: float, start: float, step: float, mass: float, count: int) -> Lanes:
+    """Σ P(N(``mean``) ≥ k)·P(N(y) = n) over ``count`` k from 1 on, while n moves from ``start`` by a ``step`` of ±1.
 
-    It is summed as Σ P(N = k)·(c₁ + … + cₖ).
+    ``mass`` is the first P(N(y) = n). It is summed as Σ P(N(``mean``) = k) times the masses so far.
     """
-    mass, factor, factors, sum_ = exp_and_expm1(-mean)[0], first, 0.0, splat(0.0)
+    chance, masses, n, sum_ = exp_and_expm1(-mean)[0], 0.0, start, splat(0.0)
     for k in range(1, count + 1):
-        mass, factors = mass * (mean * (1.0 / k)), factors + factor
-        sum_, factor = fma(mass, factors, sum_), factor * steps[k]
+        chance, masses = chance * (mean * (1.0 / k)), masses + mass
+        sum_ = fma(chance, masses, sum_)
+        mass, n = mass * (y / (n + 1.0) if step > 0.0 else n / y), n + step
     return sum_
 
 
 @kernel
-def _rises(gamma: Floats, m: int, blocks: BlockFit, nodes: _Nodes, r_tilde: Floats, w_tilde: Floats) -> Floats:
-    """I(γ)/I(0) − 1, with a row for each γ and a column for each size."""
-    out = np.zeros((gamma.size, blocks.sizes.size))
-    down, up = np.empty(_MOST_TERMS + 1), np.empty(_MOST_TERMS + 1)  # ratios of N(y)'s masses, away from m − ½
-    for g in range(gamma.size):
-        slope = blocks.chi2 * gamma[g] / (1.0 + gamma[g])
-        for i in range(nodes.r.size):
-            y, eta = blocks.chi2 * nodes.r[i] / (1.0 + gamma[g]), slope * nodes.r[i]
-            count = _term_count(maximum(eta * (1.0 + m / y), slope * r_tilde[r_tilde.size - 1] * (1.0 + y / m)))
-            for k in range(1, count + 1):
-                down[k], up[k] = (m - k) / y, y / (m + k)
-            peak = math.exp((m - 1.0) * math.log(y) - y - nodes.log_scale[i])  # P(N(y) = m − 1)/Q₀
-            from_eta = _tail_sum(splat(eta), peak, down, count)
-            for j in range(0, r_tilde.size, WIDTH):
-                change = from_eta + _tail_sum(slope * load(r_tilde, j), peak * (y / m), up, count)  # ΔQ/Q₀
-                for kind in range(blocks.sizes.size):
-                    growth = -raised(1.0 + change, -change, np.int64(blocks.sizes[kind]))[1]
-                    out[g, kind] += nodes.share[i, kind] * total(minimum(growth, _HUGE_GROWTH) * load(w_tilde, j))
-    return out
+def _add_rises(
+    gamma: Floats, wanted: NDArray[np.bool_], nodes: _Nodes, r: Floats, inner: Inner, blocks: BlockFit, out: Floats
+) -> None:
+    """I(γ)/I(0) − 1, by m, γ and size, for the pairs of m and γ that are ``wanted``."""
+    for row in range(nodes.m.size):
+        m, rule = nodes.m[row], nodes.m[row] - inner.first
+        for i in range(r.size):
+            for g in range(gamma.size if nodes.followed[row, i] else 0):
+                if not wanted[row, g]:
+                    continue
+                slope, y = blocks.chi2 * gamma[g] / (1.0 + gamma[g]), blocks.chi2 * r[i] / (1.0 + gamma[g])
+                eta, largest_x = slope * r[i], slope * inner.r[rule, inner.r.shape[1] - 1]
+                count = _term_count(maximum(eta * (1.0 + m / y), largest_x * (1.0 + y / m)))
+                mass = math.exp((m - 1.0) * math.log(y) - y - nodes.log_scale[row, i])  # P(N(y) = m − 1)/Q₀
+                from_eta = _tail_sum(splat(eta), y, m - 1.0, -1.0, mass, count)
+                for j in range(0, inner.r.shape[1], WIDTH):
+                    x = slope * load(inner.r, (rule, j))
+                    change = from_eta + _tail_sum(x, y, np.float64(m), 1.0, mass * (y / m), count)  # ΔQ/Q₀
+                    for kind in range(blocks.sizes.size):
+                        growth = minimum(-raised(1.0 + change, -change, np.int64(blocks.sizes[kind]))[1], _HUGE_GROWTH)
+                        out[row, g, kind] += nodes.share[row, i, kind] * total(growth * load(inner.weight, (rule, j)))

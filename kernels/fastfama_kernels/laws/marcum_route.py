@@ -12,16 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Floats, Lanes, brief_kernel, helper, kernel
-from ..compiler.simd import LANE_NUMBERS, WIDTH, load, splat, store, total
+from ..compiler.jit import Floats, Ints, Lanes, brief_kernel, helper, kernel
+from ..compiler.simd import LANE_NUMBERS, WIDTH, load, padded, splat, store, total
 from ..compiler.trace import fma, maximum, minimum, select
-from ..marcum.whole_order import is_upper, queues_for, smaller_tails
-from .endpoint import BlockFit, log_block, normalised, raised
-from .marcum_grid import Inner, Outer, Scales, Sizes, Terms, least_sum, list_terms
+from ..marcum.whole_order import Queues, is_upper, queues_for, smaller_tails
+from .endpoint import LOG_UNDERFLOW, BlockFit, log_block, normalised, raised
+from .marcum_grid import Inner, Outer, Runs, Scales, Sizes, Terms, find_runs, least_sum, list_terms
 from .marcum_origin import Origin, mend_small_gains
 
 _LOG_NEGLIGIBLE = math.log(2.0**-54)
-_LOG_UNDERFLOW = -745.0
 _BATCH = 1024  # terms computed at once: few lanes are wasted, and all stays in the CPU's cache
 
 
@@ -33,10 +32,26 @@ class Raw(NamedTuple):
     above: Floats
 
 
+class Least(NamedTuple):
+    """For each m, a lower bound of every I, and one of every 1 − I that must keep its digits."""
+
+    below: Floats
+    above: Floats
+
+
+class _Space(NamedTuple):
+    """Scratch space. ``terms`` lists those of several γ at a time, and ``ends`` says where each γ's end."""
+
+    runs: Runs
+    terms: Terms
+    ends: Ints
+    queues: Queues
+
+
 def find_origin(outer: Outer, inner: Inner, blocks: BlockFit) -> Origin:
     """The raw CDF at γ = 0, for every m of ``inner``."""
     unknown = np.zeros(len(inner.r))
-    raw = Raw(*raw_cdf(np.zeros(1), inner.first, outer, inner, blocks, unknown, unknown))
+    raw = raw_cdf(np.zeros(1), inner.first, outer, inner, blocks, Least(below=unknown, above=unknown))
     return Origin(raw.log_cdf[:, 0].copy(), raw.below[:, :, 0].copy(), raw.above[:, :, 0].copy())
 
 
@@ -45,12 +60,23 @@ def marcum_tail(
 ) -> Floats:
     """F, or 1 − F if ``upper``: a column for each γ > 0, and a row for each of ``origin``'s m, from ``first`` on."""
     # A term may be left out if it is lost in every I, and in 1 − ρ. For a small 1 − F, none may.
-    least_below = origin.below.min(axis=1)
-    least_above = np.zeros_like(least_below) if upper else origin.above.min(axis=1)
-    log_raw = Raw(*raw_cdf(gamma, first, outer, inner, blocks, least_below, least_above)).log_cdf
+    least = Least(origin.below.min(axis=1), np.zeros(len(origin.above)) if upper else origin.above.min(axis=1))
+    log_raw = raw_cdf(gamma, first, outer, inner, blocks, least).log_cdf
     gain = log_raw - origin.log_residual[:, None]
     mend_small_gains(gain, gamma, first, outer, inner, blocks, origin)
-    return _normalise(log_raw, gain, origin.log_residual, upper)[:, : gamma.size]
+    out = np.empty(log_raw.shape)
+    _normalise(log_raw, gain, origin.log_residual, upper, out)
+    return out[:, : gamma.size]
+
+
+def raw_cdf(gamma: Floats, first: int, outer: Outer, inner: Inner, blocks: BlockFit, least: Least) -> Raw:
+    """For each of ``least``'s m, from ``first`` on. The columns are padded to whole vectors."""
+    shape, most = (least.below.size, blocks.sizes.size, padded(gamma.size)), _BATCH + outer.r.size * inner.r.shape[1]
+    raw = Raw(np.zeros(shape[::2]), np.zeros(shape), np.zeros(shape))
+    runs = Runs(*np.empty((2, inner.r.shape[1])), *np.empty((2, inner.r.shape[1]), np.int64))
+    space = _Space(runs, Terms(*np.empty((4, most))), np.empty(gamma.size, np.int64), queues_for(most))
+    _fill_raw(gamma, first, outer, inner, blocks, least, space, raw)
+    return raw
 
 
 @helper
@@ -67,51 +93,54 @@ def _sum_terms(terms: Terms, start: int, stop: int, m: float, size: int) -> tupl
 
 
 @kernel
-def raw_cdf(
-    gamma: Floats, first: int, outer: Outer, inner: Inner, blocks: BlockFit, least_below: Floats, least_above: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The parts of ``Raw``, padded to whole vectors, for each m from ``first`` on.
-
-    For each m, ``least_below`` is at most any I, and the sums must be good to a rounding of ``least_above`` too.
-    """
-    rows, kinds, width = least_below.size, blocks.sizes.size, (gamma.size + WIDTH - 1) // WIDTH * WIDTH
-    log_cdf, below, above = np.zeros((rows, width)), np.zeros((rows, kinds, width)), np.zeros((rows, kinds, width))
-    most = _BATCH + outer.r.size * inner.r.shape[1]
-    terms = Terms(np.empty(most), np.empty(most), np.empty(most), np.empty(most), np.empty(WIDTH), np.empty(WIDTH))
-    queues, ends = queues_for(most), np.empty(gamma.size, np.int64)
-    sizes = Sizes(blocks.sizes[0], math.log(blocks.sizes[kinds - 1]))
-    for row in range(rows):
-        m, count, done = first + row, 0, 0
+def _fill_raw(
+    gamma: Floats,
+    first: int,
+    outer: Outer,
+    inner: Inner,
+    blocks: BlockFit,
+    least: Least,
+    space: _Space,
+    raw: Raw,
+) -> None:
+    runs, terms, ends, queues = space
+    kinds, empty = blocks.sizes.size, np.int64(0)  # with a plain 0, Numba would compile the stages twice
+    sizes = Sizes(smallest=blocks.sizes[0], log_largest=math.log(blocks.sizes[kinds - 1]))
+    for row in range(least.below.size):
+        m, count, done = first + row, empty, empty
         for g in range(gamma.size):
+            # List the terms that matter. The others add their whole weight to I or to 1 − I.
             at = Scales(m, blocks.chi2 * (gamma[g] / (1.0 + gamma[g])), blocks.chi2 / (1.0 + gamma[g]))
-            least = maximum(least_sum(outer, inner, at, sizes), least_below[row])
-            log_floor = maximum(math.log(minimum(least, least_above[row])) + _LOG_NEGLIGIBLE, _LOG_UNDERFLOW)
-            count, ones, zeros = list_terms(outer, inner, at, sizes, log_floor, terms, count)
+            scale = minimum(maximum(least_sum(outer, inner, at, sizes), least.below[row]), least.above[row])
+            log_floor = maximum(math.log(scale) + _LOG_NEGLIGIBLE, LOG_UNDERFLOW)
+            rows = find_runs(outer, inner, at, sizes, log_floor, runs)
+            count, ones, zeros = list_terms(outer, inner, at, runs, rows, terms, count)
             ends[g] = count
             for kind in range(kinds):
-                below[row, kind, g], above[row, kind, g] = ones, zeros
+                raw.below[row, kind, g], raw.above[row, kind, g] = ones, zeros
             if count < _BATCH and g < gamma.size - 1:
                 continue
-            smaller_tails(terms.x, terms.y, count, m + 0.0, queues, terms.tail)
-            start = 0
+
+            # Compute the listed Qₘ, and add their powers to their own γ.
+            smaller_tails(terms.x, terms.y, count, np.float64(m), queues, terms.tail)
+            start = empty
             for listed in range(done, g + 1):
                 for kind in range(kinds):
-                    sums = _sum_terms(terms, start, ends[listed], m + 0.0, np.int64(blocks.sizes[kind]))
-                    below[row, kind, listed] += sums[0]
-                    above[row, kind, listed] += sums[1]
+                    below, above = _sum_terms(terms, start, ends[listed], np.float64(m), np.int64(blocks.sizes[kind]))
+                    raw.below[row, kind, listed] += below
+                    raw.above[row, kind, listed] += above
                 start = ends[listed]
-            count, done = 0, g + 1
-        for g in range(0, width, WIDTH):
+            count, done = empty, g + 1
+
+        # Take the product over the blocks.
+        for g in range(0, gamma.size, WIDTH):
             for kind in range(kinds):
-                log_sum = log_block(load(below, (row, kind, g)), load(above, (row, kind, g)))
-                store(log_cdf, (row, g), fma(log_sum, blocks.repeats[kind], load(log_cdf, (row, g))))
-    return log_cdf, below, above
+                log_sum = log_block(load(raw.below, (row, kind, g)), load(raw.above, (row, kind, g)))
+                store(raw.log_cdf, (row, g), fma(log_sum, blocks.repeats[kind], load(raw.log_cdf, (row, g))))
 
 
 @brief_kernel
-def _normalise(log_raw: Floats, gain: Floats, log_residual: Floats, upper: bool) -> Floats:
-    out = np.empty(log_raw.shape)
+def _normalise(log_raw: Floats, gain: Floats, log_residual: Floats, upper: bool, out: Floats) -> None:
     for row in range(out.shape[0]):
         for g in range(0, out.shape[1], WIDTH):
             store(out, (row, g), normalised(load(log_raw, (row, g)), load(gain, (row, g)), log_residual[row], upper))
-    return out

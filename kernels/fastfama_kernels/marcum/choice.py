@@ -8,7 +8,7 @@ from ..compiler.jit import Lanes, helper
 from ..compiler.simd import any_lane
 from ..compiler.trace import filled, fma, minimum, select, sqrt, traced
 from ..numerics import double_double as dd
-from ..numerics.elementary import exp, log, log1p
+from ..numerics.elementary import exp, log, log1p, nearest
 from .contour import CONTOUR_FROM, contour_tail
 from .expansion import expansion_tail, suits_expansion
 from .series import FRACTION_FROM, series_tail, starts_whole
@@ -16,8 +16,11 @@ from .series import FRACTION_FROM, series_tail, starts_whole
 TINY, HUGE = 1e-200, 1e100
 """Within these, neither the saddle point nor its square leaves float64."""
 
-_LENGTHS = 8  # each start of the series has so many queues, by the number of terms that will follow
-_CONTOUR, _EXPANSION = 4 * _LENGTHS, 4 * _LENGTHS + 1
+_STARTS = 4  # of the series: whole, and for other orders the power series, the fraction and the lower tail's
+_LENGTHS = 14  # classes of the series' length
+_ORDERS = 4  # classes of m, each so wide, since the start takes m steps
+_CONTOUR = _STARTS * _LENGTHS * _ORDERS
+_EXPANSION = _CONTOUR + 1
 QUEUES = _EXPANSION + 1
 
 
@@ -31,8 +34,9 @@ def queue_of(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
     """A number below ``QUEUES``, whose whole part is the same for points that need much the same work."""
     upper = y > x + m
     start = select(starts_whole(y, m), 0.0, select(upper, select(y < FRACTION_FROM, 1.0, 2.0), 3.0))
-    length = minimum(2.0 * sqrt(select(upper, x, y)), _LENGTHS - 1.0)
-    series = fma(start, _LENGTHS, length)
+    peak = 0.5 * (sqrt(fma(m, m, 4.0 * x * y)) - m)  # of the terms uₙ; the tail's own Poisson law follows it
+    length = nearest(minimum(2.0 * sqrt(abs(select(upper, x, y) + peak)), _LENGTHS - 1.0))
+    series = fma(fma(start, _LENGTHS, length), _ORDERS, minimum(m * (1 / _ORDERS), _ORDERS - 1.0))
     return select(suits_expansion(x, y, m), _EXPANSION, select(_needs_contour(x, y, m), _CONTOUR, series))
 
 

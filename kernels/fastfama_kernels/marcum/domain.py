@@ -14,11 +14,11 @@ from ..compiler.simd import WIDTH, load, store
 from ..compiler.trace import select, traced
 from ..numerics import double_double as dd
 from .choice import HUGE, QUEUES, TINY, marcum, queue_of
-from .queues import Places, load_until, sort_into_queues
+from .queues import Order, load_until, sort_into_queues
 
 LOWER, UPPER, LOGARITHM, CHI_SQUARED = 0, 1, 2, 4
 """A ``form`` is a sum of these: the tail, whether its logarithm, and whether the arguments are the χ²'s."""
-_BATCH = 1024  # the work arrays stay in the CPU's cache
+_BATCH = 2048  # the work arrays stay in the CPU's cache
 _LEAST_FLOAT = 5e-324
 _SHRINK = 2.0**-32
 
@@ -103,8 +103,7 @@ class _Batch(NamedTuple):
     m: Floats
     result: Floats
     queue: Floats
-    place: Places
-    end: Places
+    order: Order
 
 
 @helper
@@ -114,27 +113,28 @@ def _sort(a: Floats, b: Floats, m: Floats, count: int, squared: bool, batch: _Ba
         batch.a[i], batch.b[i], batch.m[i] = a[i], b[i], m[i]
     for i in range(0, count, WIDTH):
         store(batch.queue, i, _queue(load(batch.a, i), load(batch.b, i), load(batch.m, i), squared))
-    sort_into_queues(batch.queue, count, 1, batch.place, batch.end)
+    sort_into_queues(batch.queue, count, 1, batch.order)
     for i in range(count):
-        place = batch.place[i]
+        place = batch.order.place[i]
         batch.a[place], batch.b[place], batch.m[place] = a[i], b[i], m[i]
-    return np.int64(batch.end[QUEUES - 1])
+    return np.int64(batch.order.end[QUEUES - 1])
 
 
 @kernel
 def marcum_array(a: Floats, b: Floats, m: Floats, form: int, out: Floats) -> int:
     """Fill ``out``, with NaN wherever ``marcum_scalar`` must be asked; return how many those are."""
     work = np.empty((5, _BATCH))
-    place, end = np.empty(_BATCH, np.uint64), np.empty(QUEUES + 1, np.uint64)
-    batch = _Batch(a=work[0], b=work[1], m=work[2], result=work[3], queue=work[4], place=place, end=end)
+    place = np.empty(_BATCH, np.uint64)
+    order = Order(place, start=np.empty(QUEUES + 1, np.uint64), end=np.empty(QUEUES + 1, np.uint64))
+    batch = _Batch(a=work[0], b=work[1], m=work[2], result=work[3], queue=work[4], order=order)
     squared, left = form & CHI_SQUARED != 0, 0
     for start in range(0, out.size, _BATCH):
         part = out[start : start + _BATCH]
         count = _sort(a[start:], b[start:], m[start:], part.size, squared, batch)
         for i in range(0, count, WIDTH):
             some_a, some_b = load_until(batch.a, i, count), load_until(batch.b, i, count)
-            x, y, order = _halved(some_a, some_b, load_until(batch.m, i, count), squared)
-            store(batch.result, i, marcum(x, y, order, upper=form & UPPER != 0, logarithm=form & LOGARITHM != 0))
+            x, y, some_m = _halved(some_a, some_b, load_until(batch.m, i, count), squared)
+            store(batch.result, i, marcum(x, y, some_m, upper=form & UPPER != 0, logarithm=form & LOGARITHM != 0))
         for i in range(count, part.size):
             batch.result[i] = math.nan
         for i in range(part.size):

@@ -1,6 +1,6 @@
 """Sorting points into queues, so that the lanes of a vector do the same work."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,24 +13,33 @@ Places: TypeAlias = NDArray[np.uint64]
 """Indices. Unsigned ones spare Numba's test for a negative index."""
 
 
+class Order(NamedTuple):
+    """Each point's place after sorting, and the places where each queue starts and ends."""
+
+    place: Places
+    start: Places
+    end: Places
+
+
 @helper
-def sort_into_queues(queue: Floats, count: int, unit: int, place: Places, end: Places) -> None:
+def sort_into_queues(queue: Floats, count: int, unit: int, order: Order) -> None:
     """A counting sort of ``count`` points by their ``queue``, where each queue starts at a multiple of ``unit``.
 
-    It writes each point's ``place`` in the sorted order, and where each queue ends. ``unit`` is a power of 2.
+    ``unit`` is a power of 2.
     """
-    one, start = np.uint64(1), 0
+    place, start, end = order
     for k in range(end.size):
         end[k] = 0
-    for i in range(count):
-        place[i] = np.int64(queue[i])
-        end[place[i]] += one
+    for i in range(count):  # first each point's rank in its queue, and each queue's length
+        own = np.uint64(np.int64(queue[i]))
+        rank = end[own]
+        place[i], end[own] = rank, rank + np.uint64(1)
+    free = 0
     for k in range(end.size):
-        end[k], start = start, (start + np.int64(end[k]) + unit - 1) & -unit
+        start[k], end[k] = free, free + np.int64(end[k])
+        free = (np.int64(end[k]) + unit - 1) & -unit
     for i in range(count):
-        own = place[i]
-        place[i] = end[own]
-        end[own] += one
+        place[i] += start[np.uint64(np.int64(queue[i]))]
 
 
 @helper

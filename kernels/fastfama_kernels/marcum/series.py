@@ -118,14 +118,18 @@ def _advance(carried: Lanes, u: Lanes, n: Lanes, x: Lanes, y: Lanes, m: Lanes, u
     term, the new terms' sum, and how much the denominator has grown.
     """
     slope, both = select(upper, x, y) * _SHRINK, x * y * _SHRINK
-    offset, small_m = select(upper, slope * m, 0.0), m * _SHRINK
+    rate, small_m = fma(slope, n, select(upper, slope * m, 0.0)), m * _SHRINK
+    factor, rise = n * fma(n, _SHRINK, small_m), fma(n, 2.0 * _SHRINK, small_m)
     sum_, growth = filled(x, 0.0), filled(x, 1.0)
     for step in range(_STRIDE):
-        k = n + step
-        moved, u, factor = carried * fma(slope, k, offset), u * both, k * fma(k, _SHRINK, small_m)
+        moved, u = carried * (rate + slope * step if step else rate), u * both
         carried = moved + u
         term = select(upper, moved, carried)
-        sum_, growth = (fma(sum_, factor, term), growth * factor) if step else (term, factor)
+        if step:
+            later = fma(rise, step, factor) + step * step * _SHRINK
+            sum_, growth = fma(sum_, later, term), growth * later
+        else:
+            sum_, growth = term, factor
     return carried, u, term, sum_, growth
 
 

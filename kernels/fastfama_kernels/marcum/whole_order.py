@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Floats, Lanes, helper, kernel
+from ..compiler.jit import Floats, Lanes, helper
 from ..compiler.simd import WIDTH, load, splat, store
 from ..compiler.trace import fma, maximum, minimum, select, sqrt, traced
 from ..numerics.elementary import cos_sin_turns, exp_and_expm1, exp_in_range, log_in_range, split
-from .queues import Places, load_until, sort_into_queues
+from .queues import Order, load_until, sort_into_queues
 from .series import sum_terms, whole_start
 
 _SERIES_TO = 32.0  # in R; from here on, the nodes end well before the branch point at s = 1
@@ -41,18 +41,16 @@ class Queues(NamedTuple):
     x: Floats
     y: Floats
     tail: Floats
-    place: Places
-    end: Places
+    order: Order
     alpha: Floats
     beta: Floats
 
 
-@kernel
 def queues_for(count: int) -> Queues:
     """Room for ``count`` points."""
-    size = count + _QUEUES * WIDTH
-    place, end = np.empty(count, np.uint64), np.empty(_QUEUES, np.uint64)
-    return Queues(np.empty(size), np.empty(size), np.empty(size), place, end, np.empty(WIDTH), np.empty(WIDTH))
+    x, y, tail = np.empty((3, count + _QUEUES * WIDTH))
+    order = Order(np.empty(count, np.uint64), *np.empty((2, _QUEUES), np.uint64))
+    return Queues(x, y, tail, order, alpha=np.empty(WIDTH), beta=np.empty(WIDTH))
 
 
 @traced
@@ -130,24 +128,22 @@ def smaller_tails(x: Floats, y: Floats, count: int, m: float, queues: Queues, ou
     """Write the tail that ``is_upper`` names, for the first ``count`` points. No point affects another."""
     for i in range(0, count, WIDTH):
         store(out, i, _queue(load(x, i), load(y, i), m))
-    sort_into_queues(out, count, WIDTH, queues.place, queues.end)
+    sort_into_queues(out, count, WIDTH, queues.order)
     for i in range(count):
-        place = queues.place[i]
+        place = queues.order.place[i]
         queues.x[place], queues.y[place] = x[i], y[i]
-    at = 0
     for queue in range(_QUEUES):
-        end = np.int64(queues.end[queue])
-        if at == end:
+        start, end = np.int64(queues.order.start[queue]), np.int64(queues.order.end[queue])
+        if start == end:
             continue
         alpha, beta = _node_weights(load(_SINE, (queue, 0)), m * load(_LAG, (queue, 0)), _STEP[queue])
         store(queues.alpha, 0, alpha)
         store(queues.beta, 0, beta)
-        while at < end:
+        for at in range(start, end, WIDTH):
             some_x, some_y = load_until(queues.x, at, end), load_until(queues.y, at, end)
             if queue:
                 store(queues.tail, at, _midpoint_rule(some_x, some_y, m, _STEP[queue], queues.alpha, queues.beta))
             else:
                 store(queues.tail, at, _series(some_x, some_y, splat(m)))
-            at += WIDTH
     for i in range(count):
-        out[i] = queues.tail[queues.place[i]]
+        out[i] = queues.tail[queues.order.place[i]]
