@@ -104,7 +104,7 @@ ROWS = [
     faster("special gwr", "gwr-inversion"),
     *(slower(name, BASELINE, most) for name, most in {"sweep": 1.2, "sweep block": 5, "sweep full": 4}.items()),
     *([Row("sweep on two cores vs one", partial(ratio, "sweep", "sweep", cores=2), 1.7)] if len(CORES) > 1 else []),
-    Row("sweep x10 over one of ten sweeps in turn", partial(ratio, "sweep x10", "ten sweeps", 10), most=10),
+    Row("sweep x10 over a tenth of ten sweeps in turn", partial(ratio, "sweep x10", "ten sweeps", 10), most=10),
     slower("warm start", "imports alone", 3),
     slower("cold start", "imports alone", 25),
     *(
@@ -125,10 +125,8 @@ def main(words: list[str]) -> int:
         value, detail = row.measure()
         target = f"≥ {row.least:g}" if row.least else f"≤ {row.most:g}" if row.most else ""
         miss = value < (row.least or 0) or value > (row.most or value)
-        print(
-            f"{row.name:<64}{value:>10,.{2 if value < 10 else 1 if value < 100 else 0}f}  {target:<8}{'MISSED' * miss:<8}{detail}",
-            flush=True,
-        )
+        digits = 2 if value < 10 else 1 if value < 100 else 0
+        print(f"{row.name:<64}{value:>10,.{digits}f}  {target:<8}{'MISSED' * miss:<8}{detail}", flush=True)
         missed += miss
     return int(missed > 0)
 

@@ -43,10 +43,18 @@ def test_the_reference_answers():
     assert_relative(found, truth["most_activity_for_1e-5"], 1e-7)
 
 
-@pytest.mark.parametrize("unknown", NEXT)
-@pytest.mark.parametrize(("model", "combining", "target"), [("block", "chase", 1e-2), ("br-as", "incremental", 4e-3)])
+@pytest.mark.parametrize(
+    ("unknown", "model", "combining", "target"),
+    [
+        *((unknown, "block", "chase", 1e-2) for unknown in NEXT if unknown != "aperture"),
+        *((unknown, "br-as", "incremental", 4e-3) for unknown in NEXT),
+        ("aperture", "step", "none", 1e-2),
+    ],
+)
 def test_the_answer_meets_the_target_and_the_next_value_does_not(unknown, model, combining, target):
     given = without(unknown, SCENARIO) | {"model": model, "combining": combining}
+    if model == "step":
+        del given["snr_db"]
     data = ff.solve(unknown, outage=target, **given)
     value = data[unknown].item()
     assert outage(**given, **{unknown: value}) <= target < outage(**given, **{unknown: NEXT[unknown](value)})
