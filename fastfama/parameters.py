@@ -202,7 +202,7 @@ class CurveKeywords(Keywords):
     )
     threshold_db: float = _declare(
         REQUIRED, _number(-checks.MAX_DB, checks.MAX_DB), unit="dB",
-        label="SIR threshold (dB)", symbol="{:g} dB", help="The SIR that a packet needs.",
+        label="SIR threshold (dB)", symbol="threshold {:g} dB", help="The SIR that a packet needs.",
     )
     rate: float = _declare(
         REQUIRED, _number(checks.MIN_RATE, checks.MAX_RATE), unit="bit/s/Hz",

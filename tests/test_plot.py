@@ -208,7 +208,7 @@ def test_a_steady_state_has_a_curve_for_each_arrival_rate():
     result = ff.harq(ff.round_sir(ANTENNA, users=2, model="fpa"), threshold_db=[[0, 3], [0, 3]], rounds=1)
     queue = Queue(**vars(result), arrival_rate=np.array([[0.1, 0.1], [0.2, 0.2]]))
     assert entries(ff.plot.outage(queue)) == ["λ = 0.1", "λ = 0.2"]
-    assert line(ff.plot.outage(queue, x="arrival_rate"), "3 dB").get_xdata().tolist() == [0.1, 0.2]
+    assert line(ff.plot.outage(queue, x="arrival_rate"), "threshold 3 dB").get_xdata().tolist() == [0.1, 0.2]
 
 
 @pytest.mark.parametrize(

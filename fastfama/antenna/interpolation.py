@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats, Ints
 
-from .modes import Modes, _one_blas_thread
+from .modes import Modes, one_blas_thread
 
 _ERROR_VARIANCE = 1e-12  # that each step may leave at any port, of a power whose mean is 1: float32 adds about as much
 _MOST_ENTRIES = 4_000_000  # ports times probes, which keeps the set-up's memory to some 200 MB
@@ -138,7 +138,7 @@ def _set_up(modes: Modes, rice_k: float) -> PowerInterpolation | None:
     ports = len(fields)
     if rice_k:  # the line of sight counts as one more mode, which covers its products with the others
         fields = np.column_stack([fields, np.full(ports, rice_k**0.5)]) / (1 + rice_k) ** 0.5
-    with _one_blas_thread():
+    with one_blas_thread():
         if (found := _pivoted_cholesky(fields, is_mirrored, most)) is None:
             return None
         pivots, root = found

@@ -41,7 +41,7 @@ def _blas() -> ThreadpoolController:
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
     """A threaded BLAS would ignore our core limit, and its last bits would depend on its threads.
 
     Enter this in the thread that computes: a BLAS built on OpenMP keeps a limit for each thread.
@@ -54,7 +54,7 @@ def _interruptible_eigh(size: int, matrix: Callable[[], NDArray]) -> tuple[Float
     """Eigenvalues and vectors, strongest first. A large matrix goes to a thread, so that Ctrl-C is felt."""
 
     def decompose(make: Callable[[], NDArray]) -> tuple[Floats, NDArray]:
-        with _one_blas_thread():
+        with one_blas_thread():
             return np.linalg.eigh(make())
 
     [(values, vectors)] = in_order(decompose, [matrix], 2 if size > _BRIEF_EIGH else 1)
@@ -74,7 +74,7 @@ def gram_eigh(rows: Floats) -> tuple[Floats, Floats]:
 def low_rank(column: Callable[[int], Floats], ports: int, guess: int) -> Floats:
     """G with GᵀG = R, by pivoted Cholesky factorisation from single columns of R."""
     rows, residual, rank = np.empty((min(guess, ports), ports)), np.ones(ports), 0
-    with _one_blas_thread():
+    with one_blas_thread():
         while rank < ports and residual[pivot := int(residual.argmax())] > _RESIDUAL:
             if rank == len(rows):
                 rows = np.concatenate([rows, np.empty((rank // 4 + 1, ports))])
@@ -117,7 +117,7 @@ def mirrored_modes(rows: Floats) -> Modes:
         part /= 2
         values, vectors = gram_eigh(part)
         kept = values > _WEAKEST * ports
-        with _one_blas_thread():
+        with one_blas_thread():
             halves.append(part[:, : (ports + 1) // 2].T @ np.ascontiguousarray(vectors[:, kept]))
         powers.append(values[kept])
     all_powers = np.concatenate(powers)
@@ -129,7 +129,7 @@ def factor_modes(rows: Floats) -> Modes:
     ports = rows.shape[1]
     values, vectors = gram_eigh(rows)
     kept = values > _WEAKEST * ports
-    with _one_blas_thread():
+    with one_blas_thread():
         columns = rows.T @ np.ascontiguousarray(vectors[:, kept])
     return _packed(columns, 0, values[kept], max(1 - values[kept].sum() / ports, 0.0))
 

@@ -21,16 +21,13 @@ PlotAgainst = Annotated[
     typer.Option(help="The parameter on the plot's horizontal axis.", metavar="NAME", show_default="the one swept"),
 ]
 _SMOOTH_THRESHOLDS = "-5:0.5:20"
-_FEW = 3  # thresholds: so few are curves of their own beside a longer axis
 
 
 def _swept_by_user(job: Job, sizes: dict[str, int]) -> str | None:
-    """The threshold if the user gave a range of it, or else the longest numeric axis that the user gave."""
+    """The best axis among the numeric ones that the user gave, if there are any."""
     numeric = [name for name, parameter in PARAMETERS.items() if parameter.kind != "word"]
-    own = [name for name in sizes if name in numeric and name not in job.defaulted and sizes[name] > 1]
-    return max(
-        own, key=lambda name: (name in ("threshold_db", "rate") and sizes[name] > _FEW, sizes[name]), default=None
-    )
+    own = {name: size for name, size in sizes.items() if name in numeric and name not in job.defaulted and size > 1}
+    return pick_axis(own, None) if own else None
 
 
 @dataclass(frozen=True)
@@ -50,6 +47,8 @@ class Drawing:
     def _figure(self, data: Any) -> Any:
         if self.x in data.coords and self.x not in data.dims:
             data = data.expand_dims(self.x)
+        if "multiplexing_gain" in data:
+            data = data.assign_attrs(unknown="multiplexing_gain")
         if "unknown" in data.attrs:
             return figure_files.boundary_figure(data, self.x)
         job = self.job

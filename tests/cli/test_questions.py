@@ -94,6 +94,7 @@ def test_a_plot_is_smooth_while_the_rows_stay(command, figures):
         ("eval --model br-as --target-outage 1e-3 --solve users --threshold-db 0:3", "SIR threshold"),
         ("eval --model fpa --threshold-db 3", "SIR threshold"),
         ("sweep --model br-as --ergodic-rate --users 2:4 -o a.csv", "Users"),
+        ("eval --model fpa --multiplexing-gain --users 2:4 --threshold-db 0", "Users"),
         ("simulate --packets 100 --users 2:4", "Users"),
     ],
 )
