@@ -13,7 +13,7 @@ from fastfama.antenna import modes_of
 from fastfama_kernels.compiler.simd import WIDTH, load, splat, store, total
 from fastfama_kernels.compiler.trace import fma
 from fastfama_kernels.laws import full
-from fastfama_kernels.laws.block_ladder import ladder
+from fastfama_kernels.laws.blocks.ladder import ladder
 from fastfama_kernels.numerics.elementary import exp_in_range
 from fastfama_kernels.rounds import gaver, log_rounds, log_table
 from fastfama_kernels.rounds.stieltjes import stieltjes
@@ -43,7 +43,7 @@ def _exponentials(x: np.ndarray, out: np.ndarray) -> None:
 def _ladders(steps: np.ndarray) -> float:
     result = splat(0.0)
     for i in range(_REPEATS):
-        result += ladder(splat(500.0), splat(500.0 + 1e-3 * i), 7, steps)
+        result += ladder(splat(500.0**0.5), splat((500.0 + 1e-3 * i) ** 0.5), 7, steps)
     return total(result)
 
 

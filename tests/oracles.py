@@ -75,3 +75,37 @@ def marcum_route_cdf(gamma, m, sizes, mu2, nodes, digits=60):
 
         top, residual = raw(gamma), raw(0)
         return float((top - residual) / (1 - residual)), float((1 - top) / (1 - residual))
+
+
+def _root_rule(shape, sight, edges):
+    """Nodes and weights for G(shape, sight), in panels of its root. The first panel allows for the power at 0."""
+    x, w = special.roots_jacobi(12, 0, 2 * shape - 1)
+    roots, weights = _panels(edges)
+    roots[:12], weights[:12] = edges[1] * (x + 1) / 2, edges[1] / 2 * w / (x + 1) ** (2 * shape - 1)
+    return roots**2, weights * 2 * roots * _power_density(roots**2, shape, sight)
+
+
+def _power_density(t, shape, sight):
+    """Of a Gamma(shape + Poisson(sight)) variable."""
+    if not np.any(sight):
+        return stats.gamma.pdf(t, shape)
+    gap = np.sqrt(t) - np.sqrt(sight)
+    return (t / sight) ** ((shape - 1) / 2) * np.exp(-gap * gap) * special.ive(shape - 1, 2 * np.sqrt(t * sight))
+
+
+def block_link_cdf(gamma, m, sizes, mu2, *, snr_db=None, nakagami_m=1, rice_k=0, transmit_antennas=1):
+    """The block model on any link, as three sums on fixed grids that suit small blocks and a moderate μ."""
+    chi2, s, k, n = mu2 / (1 - mu2), nakagami_m, rice_k, transmit_antennas
+    noise = 0 if snr_db is None else 10 ** (-snr_db / 10) * s * (1 + k) / (1 - mu2)
+    grid = np.linspace(0, 1, 17) ** 1.3
+    r, inner = _root_rule(n * s, n * k / mu2, grid * (np.sqrt(n * (s + k / mu2)) + 6))
+    if m == 0:
+        kernel, outer = special.chndtr(2 * gamma * noise, 2 * n * s, 2 * chi2 * r)[None], np.ones(1)
+    else:
+        top = np.sqrt(m * (s + k / mu2) + n * s * max(sizes)) + 6
+        shared, outer = _root_rule(m * s, m * k / mu2, grid * top)
+        edges = np.concatenate([[0], 4.0 ** np.arange(-22, 0), np.arange(0.5, np.sqrt(chi2) * top + 8, 0.75)])
+        roots, steps = _panels(edges)
+        interference = steps * 2 * roots * _power_density(roots**2, m * s, chi2 * shared[:, None])
+        kernel = interference @ special.chndtr(2 * gamma * (roots[:, None] ** 2 + noise), 2 * n * s, 2 * chi2 * r)
+    return np.prod([(outer @ kernel**size @ inner) ** count for size, count in Counter(sizes).items()])

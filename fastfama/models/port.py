@@ -2,7 +2,11 @@
 
 import math
 
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.laws.blocks.lattice import Powers
+from fastfama_kernels.laws.blocks.port import ABOVE, BELOW, port_tails
 
 from ..link import Link
 
@@ -17,11 +21,33 @@ def powers_of(link: Link) -> Powers:
     return Powers(antennas * shape, antennas * sight, shape, sight, link.noise * (shape + sight))
 
 
+def is_rayleigh(powers: Powers) -> bool:
+    """Whether every power is exponential, the wanted one included."""
+    return (powers.shape, powers.each_shape, powers.each_sight) == (1, 1, 0)
+
+
 def is_plain(powers: Powers) -> bool:
     """Whether the link is the paper's: Rayleigh, with one transmit antenna and no noise."""
-    return powers == Powers(shape=1, sight=0, each_shape=1, each_sight=0, noise=0)
+    return is_rayleigh(powers) and not powers.noise
 
 
 def rounding_error(powers: Powers, ports: int) -> float:
     """What rounding the threshold can do to a CDF, in which log F moves by up to about √(−2·log F·shape·ports)."""
     return _ROUNDINGS * math.sqrt(2 * _DEEPEST_LOG * (powers.shape + powers.sight) * ports)
+
+
+def port_law(x: Floats, counts: range, powers: Powers) -> Floats:
+    """F and 1 − F, by x, m and side. With Rayleigh fading, 1 − F = exp(−x·noise)·(1 + x)⁻ᵐ."""
+    if not is_rayleigh(powers):
+        return port_tails(x, counts.start, len(counts), powers)
+    exponent = np.multiply.outer(-np.log1p(x), np.array(counts, np.float64)) - (powers.noise * x)[:, None]
+    tails = np.empty((*exponent.shape, 2))
+    tails[..., BELOW], tails[..., ABOVE] = -np.expm1(exponent), np.exp(exponent)
+    return tails
+
+
+def log_cdf(tails: Floats) -> Floats:
+    """log F from the result of ``port_law``, accurate in both tails."""
+    below, above = tails[..., BELOW], tails[..., ABOVE]
+    with np.errstate(divide="ignore"):
+        return np.where(below < 0.5, np.log(below), np.log1p(-above))

@@ -8,17 +8,17 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.laws.blocks.lattice import Powers
-from fastfama_kernels.laws.blocks.port import port_tails
 
 from ..antenna import Source, blocks_of
 from ..family import Family
 from ..link import Interferers, Link
 from .base import Model
-from .port import LINK_KEYWORDS, is_plain, powers_of, rounding_error
+from .port import LINK_KEYWORDS, is_plain, is_rayleigh, log_cdf, port_law, powers_of, rounding_error
 
 _MOST_TERMS = 20_000  # of the closed-form transform; past this, or the next, integrating the CDF is quicker
 _MOST_DIGITS = 600
 _SPARE_DIGITS = 30
+_INTEGRAL_SECONDS = 4e-6
 _PORT_ERROR = 5e-14  # of one port's tails on other links, apart from the rounding of the threshold
 
 
@@ -46,10 +46,7 @@ class FixedPosition(Model):
 
 
 def _best_of(branches: int, counts: range, powers: Powers) -> Family:
-    if is_plain(powers):
-        return SelectionFamily(branches, counts)
-    is_rayleigh = is_plain(powers._replace(noise=0))
-    return (NoisySelectionFamily if is_rayleigh else FadingSelectionFamily)(branches, counts, powers)
+    return SelectionFamily(branches, counts) if is_plain(powers) else LinkSelectionFamily(branches, counts, powers)
 
 
 def _scaled_integrals(mp: Any, s: Any, count: int) -> list[Any]:
@@ -70,37 +67,17 @@ def _scaled_integrals(mp: Any, s: Any, count: int) -> list[Any]:
     return values
 
 
-def _best_tail(branches: int, below: Floats, above: Floats, upper: bool) -> Floats:
-    """A tail of the best branch, from both tails of one."""
-    with np.errstate(divide="ignore"):
-        logs = branches * np.where(below < 0.5, np.log(below), np.log1p(-above))
-    return 0.0 - np.expm1(logs) if upper else np.where(below < 0.5, below**branches, np.exp(logs))
-
-
-class FadingSelectionFamily(Family):
-    """Any link. One port's law is then an integral over the interference."""
-
-    seconds = 3e-6
+class LinkSelectionFamily(Family):
+    """Any link but the paper's."""
 
     def __init__(self, branches: int, counts: range, powers: Powers) -> None:
         self.branches, self.counts, self.powers = branches, counts, powers
         self.relative_error = _PORT_ERROR * branches + rounding_error(powers, branches)
+        self.seconds = Family.seconds if is_rayleigh(powers) else _INTEGRAL_SECONDS
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
-        below, above = port_tails(x, counts.start, len(counts), self.powers)
-        return _best_tail(self.branches, below, above, upper)
-
-
-class NoisySelectionFamily(Family):
-    """Rayleigh links with noise: one port has 1 − F = exp(−γ·noise)·(1 + γ)⁻ᵐ."""
-
-    def __init__(self, branches: int, counts: range, powers: Powers) -> None:
-        self.branches, self.counts, self.noise = branches, counts, powers.noise
-        self.relative_error = 1e-15 * (branches + 1)
-
-    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
-        exponent = np.multiply.outer(-np.array(counts, np.float64), np.log1p(x)) - self.noise * x
-        return _best_tail(self.branches, -np.expm1(exponent), np.exp(exponent), upper)
+        logs = self.branches * log_cdf(port_law(x, counts, self.powers)).T
+        return 0.0 - np.expm1(logs) if upper else np.exp(logs)
 
 
 class SelectionFamily(Family):

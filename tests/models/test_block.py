@@ -1,7 +1,12 @@
+import pickle
+
 import numpy as np
 import pytest
 
 import fastfama as ff
+from fastfama.distribution import mixture_of
+from fastfama.models.block_integral import BlockIntegral
+from fastfama.models.port import powers_of
 from tests import oracles
 from tests.helpers import assert_relative
 
@@ -42,3 +47,20 @@ def test_rtol_is_met():
     truth = law([29, 28], 0.999, 4, ff.ExactBlock(rtol=1e-12)).cdf(x)
     for rtol in (1e-3, 1e-6, 1e-9):
         assert_relative(law([29, 28], 0.999, 4, ff.ExactBlock(rtol=rtol)).cdf(x), truth, rtol)
+
+
+@pytest.mark.parametrize(("sizes", "link"), [([30, 29], {}), ([200], {}), ([4, 4], {"snr_db": 3, "nakagami_m": 9})])
+def test_the_table_is_the_integral_whatever_else_is_asked(sizes, link):
+    blocks, x = ff.Blocks(sizes, 0.98), np.logspace(-4, 3, 23)
+    whole, parts = (ff.round_sir(blocks, users=4, model="block", **link) for _ in range(2))
+    values = whole.cdf(x)
+    assert [parts.cdf(point) for point in x[::-1]] == values[::-1].tolist()
+    direct = BlockIntegral(blocks, powers_of(mixture_of(whole).link), 1e-14).logs(x, range(3, 4), upper=False)
+    kept = values > 1e-300
+    assert_relative(values[kept], np.exp(direct[0, kept]), 2e-12)
+
+
+def test_a_law_that_has_been_used_can_be_pickled():
+    sir = law([5, 4], 0.9, 2)
+    values = sir.cdf([0.1, 1])
+    assert pickle.loads(pickle.dumps(sir)).cdf([0.1, 1]).tolist() == values.tolist()

@@ -1,6 +1,7 @@
 """The exact block model on any link, from one power up to a whole block.
 
-``power`` has the law of one received power. ``lattice`` has the nodes for an integral over the interference, and
-``port`` sums over them for one port alone. ``conditional`` does so for a block's kernel Ξ, at many points at once.
-``inner`` and ``outer`` integrate Ξᴸ over what the block's ports share, on the panels of ``panels``.
+``power`` has the law of one received power, ``lattice`` the nodes for an integral over the interference, and ``port``
+the law of one port alone. A block's kernel Ξ comes from ``plain_link`` and its ``ladder`` on the paper's link, and
+from ``any_link`` and ``wanted`` on the others. ``inner`` and ``outer`` integrate Ξᴸ over what a block's ports share,
+and ``law`` is the way in. ``series`` reads a table of the results.
 """

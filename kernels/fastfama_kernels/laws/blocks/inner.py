@@ -5,160 +5,215 @@ the chance of a larger r is negligible. What lies outside is a tail of r.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...compiler.jit import Floats, Lanes, helper
 from ...compiler.simd import WIDTH, lane, load, splat, store, total
-from ...compiler.trace import fma, select
-from .conditional import choose_strips, fill_kernels
-from .lattice import Window
-from .memo import Memo, claim, make_room
-from .panels import AREA, LEGENDRE, MOST_PANELS, NODES, RULE_ROWS, WIDEST, panel_density, panel_error, widened
+from ...compiler.trace import fma, select, traced
+from .any_link import choose_strips, lattice_kernels
+from .lattice import Lattice, Window
+from .memo import Record, claim, make_room
+from .panels import AREA, LEGENDRE, MOST_PANELS, NODES, RULE_ROWS, Panel, panel_density, panel_error, widened
+from .plain_link import ladder_kernels
 from .power import greatest_mean, least_mean, reach, tail
-from .problem import CHANCE_ABOVE, CHANCE_BELOW, EDGES, Block, Memos, Sums, Task
+from .problem import QUAD, Memos, Rows, Task
+from .product import Quad, load_quad, store_quad
 
-NEGLIGIBLE = 0.02
+NEGLIGIBLE = 0.01
 """Of the allowed error: what a cut-off may lose. Unlike a panel's estimated error, it is really lost."""
 EPSILON = 2.0**-52
+_ERROR_UNIT = 2.0**-100  # errors are scaled so that the allowed one is this, since its reciprocal could overflow
 _EDGE_WIDTHS = 7.0  # a wider panel could hide the fall of Ξ beside one of its ends
 _ORIGIN_WIDTH = 20.0  # near r = 0, Ξᴸ can go as exp(−L·u²), and the first node must see that
 _UNEVEN = 0.0025  # for each port: Ξᴸ ends as a double exponential, whose coefficients fall unevenly
+_SQUARABLE = 1e-153  # a smaller square would be subnormal, and slow
+
+_EDGES, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
+"""A panel is kept as a rule whose weights hold the density of √r, and a row with these two lanes."""
+_CHANCE_BELOW, _CHANCE_ABOVE = 0, 1
+
+
+class _Verdict(NamedTuple):
+    """A panel's error, and the most that can lie beyond it, each over the error that is allowed."""
+
+    excess: float
+    beyond: float
 
 
 @helper
-def _panel(block: Block, low: float, width: float, origin_rule: Floats, panels: Memo) -> int:
-    """The number of the record for a panel in √r."""
-    make_room(panels, 1)
-    at, is_new = claim(panels, (low, width, 0.0, 0.0))
-    record, shape, centre = panels.records[at], block.powers.shape, math.sqrt(block.powers.sight)
-    if is_new:
-        for row in range(RULE_ROWS):
-            store(record, (row, 0), load(LEGENDRE, (row, 0)) if low else load(origin_rule, (row, 0)))
-        weights = width * panel_density(shape, centre, low, width, load(record, (NODES, 0)))
-        store(record, (NODES, 0), block.chi * fma(load(record, (NODES, 0)), width, low))
-        for row in range(AREA, RULE_ROWS):
-            store(record, (row, 0), weights * load(record, (row, 0)))
-        for edge in (CHANCE_BELOW, CHANCE_ABOVE):
-            record[EDGES, edge] = lane(tail(shape, splat(centre), splat(low + edge * width), edge == CHANCE_ABOVE), 0)
+def _weighted_rule(task: Task, panel: Panel, sums: Record, memo: Record) -> int:
+    """Where the panel's rule lies in the memo. Its nodes are the kernel's arguments."""
+    make_room(memo, 1, _PANEL_ROWS)
+    at, is_new = claim(
+        memo, (panel.low, panel.width, task.inner_axis.to_root, task.inner_axis.to_argument), _PANEL_ROWS
+    )
+    if not is_new:
+        return at
+    rule, shape, centre = memo.rows[at:], task.block.powers.shape, math.sqrt(task.block.powers.sight)
+    low, width = panel.low * task.inner_axis.to_root, panel.width * task.inner_axis.to_root
+    places = load(LEGENDRE, (NODES, 0)) if low else load(sums.inner_origin, (NODES, 0))
+    weights = width * panel_density(shape, centre, Panel(low, width), places)
+    store(rule, (NODES, 0), task.inner_axis.to_argument * fma(places, panel.width, panel.low))
+    for row in range(AREA, RULE_ROWS):
+        store(rule, (row, 0), weights * (load(LEGENDRE, (row, 0)) if low else load(sums.inner_origin, (row, 0))))
+    if shape == 1.0 and centre == 0.0:
+        rule[_EDGES, _CHANCE_BELOW], rule[_EDGES, _CHANCE_ABOVE] = (
+            -math.expm1(-low * low),
+            math.exp(-((low + width) ** 2)),
+        )
+        return at
+    for edge in (_CHANCE_BELOW, _CHANCE_ABOVE):
+        rule[_EDGES, edge] = lane(tail(shape, splat(centre), splat(low + edge * width), edge == _CHANCE_ABOVE), 0)
     return at
 
 
-@helper
-def _power(base: Lanes, size: int, complement: bool) -> Lanes:
-    """Ξᴸ from Ξ, or 1 − Ξᴸ from 1 − Ξ, by squaring."""
-    result = splat(0.0 if complement else 1.0)
-    while True:
-        if size & 1:
-            result = fma(-result, base, result + base) if complement else result * base
-        size >>= 1
-        if not size:
-            return result
-        base = base * (2.0 - base) if complement else select(base > 1e-153, base * base, 0.0)  # subnormals are slow
+@traced
+def _products(left: Quad, right: Quad) -> tuple[Lanes, ...]:
+    return tuple(a * b for a, b in zip(left, right, strict=True))
+
+
+@traced
+def _squares(bases: Quad) -> tuple[Lanes, ...]:
+    return tuple(select(a > _SQUARABLE, a * a, 0.0) for a in bases)
+
+
+@traced
+def _unions(left: Quad, right: Quad) -> tuple[Lanes, ...]:
+    """1 − (1 − a)(1 − b): a product, in terms of complements."""
+    return tuple(fma(-a, b, a + b) for a, b in zip(left, right, strict=True))
 
 
 @helper
-def _start(task: Task, v: float, rows: tuple[int, int], sums: Sums, share: float) -> tuple[float, float]:
+def _raise_kernels(task: Task, top: int, sums: Record) -> None:
+    """Fill four rows of ``sums.powers`` with Ξᴸ or 1 − Ξᴸ. Each size builds on the one before, by squaring."""
+    a, b, c, d = load_quad(sums.kernels, top)
+    kernels = (1.0 - a, 1.0 - b, 1.0 - c, 1.0 - d) if task.upper and not task.complement else (a, b, c, d)
+    powers, reached = kernels, 1
+    for k in range(sums.kinds):
+        bases, lacking, reached = kernels, sums.sizes[k] - reached, sums.sizes[k]
+        while lacking:
+            if lacking & 1:
+                powers = _unions(powers, bases) if task.complement else _products(powers, bases)
+            lacking >>= 1
+            if lacking:
+                bases = _unions(bases, bases) if task.complement else _squares(bases)
+        store_quad(sums.powers[k], top, powers)
+
+
+@helper
+def _judge_panel(task: Task, rule: Floats, rows: Rows, share: float, sums: Record) -> _Verdict:
+    """The rows have one shape, a little shifted, so one blend of them stands for all."""
+    for top in range(rows.low - rows.low % QUAD, rows.high, QUAD):
+        _raise_kernels(task, top, sums)
+    first, last = rule[NODES, 0], rule[NODES, WIDTH - 1]
+    blur = 200.0 + 20.0 * last / max(0.2 * (last - first), 1.0)  # ulps that the rounding of the nodes can cost a tail
+    excess, left = 0.0, 0.0
+    for k in range(sums.kinds):
+        size, blend, rest = sums.sizes[k], splat(0.0), 0.0
+        for row in range(rows.low, rows.high):
+            power, strictness = load(sums.powers, (k, row, 0)), sums.strictness[k, row]
+            blend, end = fma(power, strictness, blend), sums.powers[k, row, WIDTH - 1]
+            rest = max(rest, (1.0 - end if task.complement else end) * strictness)
+        area = total(blend * load(rule, (AREA, 0)))
+        allowed = _ERROR_UNIT + area * (share + EPSILON * (8.0 * size + blur))
+        error = panel_error(blend, rule, min(_UNEVEN * size, 0.1))
+        excess, left = max(error / allowed, excess), max(left, rest / (_ERROR_UNIT + share * area))
+    return _Verdict(excess, left * rule[_EDGES, _CHANCE_ABOVE])
+
+
+@helper
+def _range(task: Task, v: float, rows: Rows, strictest: float, share: float, largest: int) -> tuple[float, float]:
     """The √r below which Ξᴸ is 1 or r is too rare to matter, and the √r above which r is too rare."""
-    powers, strictest = task.block.powers, 1.0
-    for row in range(rows[0], rows[1]):
-        for k in range(sums.sizes.size):
-            strictest = min(strictest, sums.allowed[row, k])
-    rare, centre = reach(NEGLIGIBLE * strictest), math.sqrt(powers.sight)
-    depth = reach(NEGLIGIBLE * max(strictest, 0.0 if task.complement else share) / sums.sizes[sums.sizes.size - 1])
-    z = math.sqrt(task.gamma * powers.noise) - depth
-    if task.first:  # bound the spreads of √X and z(w) apart, which suits noise, and together
-        w = least_mean((task.first + rows[0]) * powers.each_shape, v)
-        z = math.sqrt(task.gamma * (max(w - depth, 0.0) ** 2 + powers.noise)) - depth
-        z = max(z, math.sqrt(task.gamma * (w * w + powers.noise)) - depth * math.sqrt(1.0 + task.gamma))
-    edge = math.sqrt(max(max(z, 0.0) ** 2 - powers.shape, 0.0)) / task.block.chi
+    powers, gamma, rare = task.block.powers, task.gamma, reach(NEGLIGIBLE * strictest)
+    depth = reach(NEGLIGIBLE * max(strictest, 0.0 if task.complement else share) / largest)
+    z = math.sqrt(gamma * powers.noise) - depth
+    if task.band.first:  # bound the spreads of √X and z(w) apart, which suits noise, and together
+        w = least_mean((task.band.first + rows.low) * powers.each_shape, v)
+        z = math.sqrt(gamma * (max(w - depth, 0.0) ** 2 + powers.noise)) - depth
+        z = max(z, math.sqrt(gamma * (w * w + powers.noise)) - depth * math.sqrt(1.0 + gamma))
+    edge, centre = math.sqrt(max(max(z, 0.0) ** 2 - powers.shape, 0.0)) / task.block.chi, math.sqrt(powers.sight)
     return max(edge, least_mean(powers.shape, centre) - rare), greatest_mean(powers.shape, centre) + rare
 
 
 @helper
-def _is_too_wide(task: Task, low: float, width: float, largest: int) -> bool:
+def _is_too_wide(task: Task, panel: Panel, largest: int) -> bool:
     """Whether the panel could miss a feature of Ξ.
 
-    Ξ falls over a width of about √(1 + γ) in u. It also has a corner, rounded over a width of 1, where X passes
-    γ·noise, since Y is never negative.
+    Ξ falls over a width of about √(1 + γ) in u = χ√r. It also has a corner, rounded over a width of 1, where X
+    passes γ·noise, since Y is never negative. The closed form has no such corner.
     """
-    powers, span = task.block.powers, width * task.block.chi
-    corner, start = math.sqrt(max(task.gamma * powers.noise - powers.shape, 0.0)), low * task.block.chi
-    distance = max(start - corner, corner - start - span, 0.0)
-    if low == 0.0 and span * span * largest > _ORIGIN_WIDTH**2:
+    powers, to_u = task.block.powers, task.block.chi * task.inner_axis.to_root
+    start, span, spread = panel.low * to_u, panel.width * to_u, 1.0 + task.gamma
+    if span * span > _EDGE_WIDTHS**2 * spread:
         return True
-    return span > min(_EDGE_WIDTHS * math.sqrt(1.0 + task.gamma), _EDGE_WIDTHS + 2.0 * distance)
+    if task.block.is_plain:
+        return start == 0.0 and span * span * largest > _ORIGIN_WIDTH**2 * spread
+    if start == 0.0 and span * span * largest > _ORIGIN_WIDTH**2:
+        return True
+    corner = math.sqrt(max(task.gamma * powers.noise - powers.shape, 0.0))
+    return span > _EDGE_WIDTHS + 2.0 * max(start - corner, corner - start - span, 0.0)
 
 
 @helper
-def _try_panel(task: Task, record: Floats, rows: tuple[int, int], sums: Sums, share: float) -> tuple[float, float]:
-    """Fill ``sums.trial``. Returns the panel's error, and Ξᴸ at its end, each over the error that is allowed."""
-    weights, excess, left, before = load(record, (AREA, 0)), 0.0, 0.0, 0
-    blur = 200.0 + 20.0 * record[NODES, WIDTH - 1]  # ulps that the rounding of the nodes can cost a tail
-    for k in range(sums.sizes.size):
-        size, blend = sums.sizes[k], splat(0.0)  # the rows have one shape, a little shifted, so they share an estimate
-        for row in range(rows[0], rows[1]):
-            base = load(sums.kernels, (row, 0))
-            power = _power(1.0 - base if task.upper and not task.complement else base, size - before, task.complement)
-            if k:
-                lower = load(sums.bases, (row, 0))
-                power = fma(-lower, power, lower + power) if task.complement else lower * power
-            store(sums.bases, (row, 0), power)
-            sums.trial[row, k] = area = total(power * weights)
-            rounding = EPSILON * (8.0 * size + blur) * area
-            strictness = 1.0 / (sums.allowed[row, k] + share * (sums.inner[row, k] + area) + rounding)
-            blend = fma(power, strictness, blend)
-            last = lane(power, WIDTH - 1)
-            left = max(left, (1.0 - last if task.complement else last) * strictness)
-        excess, before = max(excess, panel_error(blend, record, min(_UNEVEN * size, 0.1))), size
-    return excess, left
+def _begin(task: Task, rows: Rows, sums: Record) -> float:
+    """Empty the sums, and return the least of the allowed errors. Until a panel says otherwise, Ξ is 1 throughout."""
+    strictest = 1.0
+    for k in range(sums.kinds):
+        for row in range(rows.low, rows.high):
+            strictest = min(strictest, sums.allowed[k, row])
+            sums.strictness[k, row] = _ERROR_UNIT / sums.allowed[k, row]
+            sums.inner[k, row] = 0.0 if task.complement else 1.0
+            store(sums.parts, (k, row, 0), splat(0.0))
+    return strictest
 
 
 @helper
-def inner_integral(
-    task: Task,
-    v: float,
-    rows: tuple[int, int],
-    share: float,
-    opening: float,
-    origin_rule: Floats,
-    sums: Sums,
-    memos: Memos,
-) -> float:
-    """Fill ``sums.inner`` for some rows at v = χ√r̃, to within ``sums.allowed`` and a ``share`` of itself.
+def inner_integral(task: Task, place: float, rows: Rows, share: float, sums: Record, memos: Memos) -> bool:
+    """Fill ``sums.inner`` at one place on the outer axis, to within ``sums.allowed`` and a ``share`` of itself.
 
-    The first panel is tried at the width ``opening``. Returns the width to open with at the next v, or NaN if the
-    integral does not converge.
+    Returns whether the integral converged.
     """
-    (start, end), kinds = _start(task, v, rows, sums, share), sums.sizes.size
-    for row in range(rows[0], rows[1]):
-        for k in range(kinds):
-            sums.inner[row, k] = 0.0 if task.complement else 1.0
+    largest, argument = sums.sizes[sums.kinds - 1], place * task.outer_axis.to_argument
+    v = task.block.chi * place * task.outer_axis.to_root
+    strictest = _begin(task, rows, sums)
+    start, end = _range(task, v, rows, strictest, share, largest)
     if start >= end:
-        return opening
-    span = choose_strips(task, v, memos) if task.first else Window(1.0, 0, 0, np.bool_(True))
-    width, low, is_first = opening, start, True
+        return True
+    span = Window(Lattice(1.0, 0.0), 0, 0, np.bool_(True))  # none is needed
+    if task.band.first and not task.block.is_plain:
+        depth = min(task.depth, reach(NEGLIGIBLE * strictest / largest))
+        span = choose_strips(task, argument, rows, depth, sums, memos.strips)
+    low, width, is_first, outside = start / task.inner_axis.to_root, sums.opening, True, 0.0
     for _ in range(MOST_PANELS):
-        low = np.floor(start / width) * width if is_first else low
-        if _is_too_wide(task, low, width, sums.sizes[kinds - 1]):
+        panel = Panel(np.floor(low / width) * width, width)
+        if _is_too_wide(task, panel, largest):
             width *= 0.5
             continue
-        record = memos.panels.records[_panel(task.block, low, width, origin_rule, memos.panels)]
-        for row in range(rows[0], rows[1] if is_first else rows[0]):
-            for k in range(kinds):
-                sums.inner[row, k] = 0.0 if task.complement else record[EDGES, CHANCE_BELOW]
-        fill_kernels(task, v, span, (low, width), load(record, (NODES, 0)), rows, memos, sums.kernels)
-        excess, left = _try_panel(task, record, rows, sums, share)
-        if not excess <= 1.0:
+        rule = memos.panels.rows[_weighted_rule(task, panel, sums, memos.panels) :]
+        if task.block.is_plain:
+            ladder_kernels(task, argument, panel, load(rule, (NODES, 0)), rows, sums, memos.ladders)
+        else:
+            lattice_kernels(task, argument, span, panel, load(rule, (NODES, 0)), rows, sums, memos)
+        verdict = _judge_panel(task, rule, rows, share, sums)
+        if not verdict.excess <= 1.0:
             width *= 0.5
             continue
-        above = record[EDGES, CHANCE_ABOVE]
-        is_last = left * above <= NEGLIGIBLE
-        for row in range(rows[0], rows[1]):
-            for k in range(kinds):
-                sums.inner[row, k] += sums.trial[row, k] + (above if is_last and task.complement else 0.0)
-        opening = min(widened(width, 0.0, excess), WIDEST) if is_first else opening
-        if is_last:
-            return opening
-        low, width, is_first = low + width, widened(width, low + width, excess), False
-    return math.nan
+        weights = load(rule, (AREA, 0))
+        for k in range(sums.kinds):
+            for row in range(rows.low, rows.high):
+                store(
+                    sums.parts, (k, row, 0), fma(load(sums.powers, (k, row, 0)), weights, load(sums.parts, (k, row, 0)))
+                )
+        if is_first:
+            outside, sums.opening = rule[_EDGES, _CHANCE_BELOW], widened(width, 0.0, verdict.excess)
+        if verdict.beyond <= NEGLIGIBLE:
+            outside = rule[_EDGES, _CHANCE_ABOVE] if task.complement else outside
+            for k in range(sums.kinds):
+                for row in range(rows.low, rows.high):
+                    sums.inner[k, row] = outside + total(load(sums.parts, (k, row, 0)))
+            return True
+        low, is_first = panel.low + width, False
+        width = widened(width, low, verdict.excess)
+    return False

@@ -3,7 +3,7 @@
 A port is in outage when X ≤ γ(Y + noise), that is, when √X lies below the boundary z(w) = √(γ(w² + noise)). The
 integrand is the density of w times a tail of √X at z(w). Both are nearly normal, so evenly spaced nodes converge
 very fast. Towards w = 0 both go as powers of w, which need not be whole; there the nodes are even in log w, and
-further down in log |log w|. Node j lies at ``NODE(j)``/``fineness``, with one map for every integral.
+further down in log |log w|. A lattice's nodes are divided by its ``fineness``.
 """
 
 import math
@@ -15,12 +15,11 @@ from ...compiler.jit import Lanes, helper
 from ...compiler.simd import WIDTH, load
 from ...compiler.trace import maximum, select, sqrt
 from ...numerics.elementary import exp, log1p
-from .power import greatest_mean, least_mean
 
-_STEP = 0.5  # for exp(−w²), the rule's error is 2·exp(−π²/step²) = 1e-17
-_LOG_STEP = 0.16
+_STEP = 0.55  # for exp(−w²), the rule's error is 2·exp(−π²/step²) = 1e-14, and its sign swings with the centre
+_LOG_STEP = 0.19
 _BEND = _STEP / _LOG_STEP  # the w at which logarithmic spacing turns into even spacing
-_SQUEEZE_FROM = -3.5  # in log(w/bend)
+EARLY_SQUEEZE, LATE_SQUEEZE = -1.5, -6.0  # the log(w/bend) below which the nodes are even in log |log w|
 _SQUEEZE = 3.7  # the first node lies exp(3.7) = 40 e-folds lower still, and leaves out a share of 1e-19
 _NARROW_SHAPE = 30.0  # by this shape the root's variance can be ¼ where the nodes are evenly spaced
 _COUNTS = np.arange(float(WIDTH))
@@ -39,31 +38,36 @@ class Powers(NamedTuple):
     noise: float
 
 
+class Lattice(NamedTuple):
+    fineness: float
+    squeeze_from: float
+
+
 class Window(NamedTuple):
     """The nodes from ``first`` up to ``stop``. It is ``whole`` if it holds all of the density of w."""
 
-    fineness: float
+    lattice: Lattice
     first: int
     stop: int
     whole: bool
 
 
 @helper
-def nodes(first: int, fineness: float) -> tuple[Lanes, Lanes]:
+def nodes(first: int, lattice: Lattice) -> tuple[Lanes, Lanes]:
     """A vector of nodes from number ``first`` on, and their spacings."""
     depth = (load(_COUNTS, 0) + float(first)) * _LOG_STEP - _SQUEEZE
     squeeze = exp(-depth)
-    s = depth - squeeze + _SQUEEZE_FROM
+    s = depth - squeeze + lattice.squeeze_from
     small = exp(-abs(s))
     slope = select(s > 0.0, 1.0, small) / (1.0 + small) * (1.0 + squeeze)
-    return (maximum(s, 0.0) + log1p(small)) * (_BEND / fineness), slope * (_STEP / fineness)
+    return (maximum(s, 0.0) + log1p(small)) * (_BEND / lattice.fineness), slope * (_STEP / lattice.fineness)
 
 
 @helper
-def _node_number(scaled: float) -> float:
+def _node_number(w: float, lattice: Lattice) -> float:
     """The inverse of the map, to within half a node."""
-    t = min(max(scaled / _BEND, 1e-30), 1e17)
-    s = (t if t > 4.0 else math.log(math.expm1(t))) - _SQUEEZE_FROM
+    t = min(max(w * lattice.fineness / _BEND, 1e-30), 1e17)
+    s = (t if t > 4.0 else math.log(math.expm1(t))) - lattice.squeeze_from
     depth = s if s > 0.0 else -math.log(1.0 - s)
     for _ in range(2 if s < 3.0 else 0):  # Newton's method on depth − exp(−depth) = s
         squeeze = math.exp(-depth)
@@ -72,9 +76,10 @@ def _node_number(scaled: float) -> float:
 
 
 @helper
-def nodes_between(low: float, high: float, fineness: float, whole: bool) -> Window:
-    first = int(_node_number(low * fineness))
-    return Window(fineness, first, int(_node_number(high * fineness)) + 2 if high > low else first, whole)
+def nodes_between(low: float, high: float, lattice: Lattice, whole: bool) -> Window:
+    if high <= low:
+        return Window(lattice, 0, 0, whole)
+    return Window(lattice, int(_node_number(low, lattice)), int(_node_number(high, lattice)) + 2, whole)
 
 
 @helper
@@ -96,17 +101,19 @@ def highest_node(gamma: float, noise: float, wanted_root: float) -> float:
 
 
 @helper
-def window(
-    gamma: float, powers: Powers, shapes: tuple[float, float], centre: float, depth: float, limits: tuple[float, float]
-) -> Window:
-    """The nodes that serve Y = G(shape, centre²), for every shape between the two, to within exp(−depth²).
+def lattice_for(gamma: float, powers: Powers, most: int, highest: float) -> Lattice:
+    """What resolves the integrand for up to ``most`` interferers, and for w up to ``highest``.
 
-    They keep within ``limits``. The fineness takes few values, so that windows share their nodes.
+    The fineness takes few values, so that integrals share their nodes. Unless its shape is whole, a tail of X is
+    singular at w² = −noise, which can be very near 0.
     """
-    low, high = max(least_mean(shapes[0], centre) - depth, limits[0]), greatest_mean(shapes[1], centre) + depth
-    whole, high = high <= limits[1], min(high, limits[1])
     steepness = gamma  # (dz/dw)², which noise can keep far below γ
-    while steepness > 1.0 and steepness * (high * high + powers.noise) > 16.0 * gamma * high * high:
+    while steepness > 1.0 and steepness * (highest * highest + powers.noise) > 16.0 * gamma * highest * highest:
         steepness *= 0.25
-    sharpness = (1.0 + steepness) * (1.0 + min((powers.shape + shapes[1]) / _NARROW_SHAPE, 1.0))
-    return nodes_between(low, high, math.exp(0.25 * math.log(2.0) * math.ceil(2.0 * math.log2(sharpness))), whole)
+    sharpness = (1.0 + steepness) * (1.0 + min((powers.shape + most * powers.each_shape) / _NARROW_SHAPE, 1.0))
+    fineness = 1.0
+    while 4.0 * fineness * fineness < sharpness:
+        fineness *= 2.0
+    while fineness * fineness < sharpness:
+        fineness *= 2.0**0.25
+    return Lattice(fineness, LATE_SQUEEZE if powers.noise and powers.shape % 1.0 else EARLY_SQUEEZE)

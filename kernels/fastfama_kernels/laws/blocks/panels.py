@@ -5,6 +5,7 @@ up again and again, and what is computed on them can be kept.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,30 +23,32 @@ _DEGREES = [0, WIDTH - 6, WIDTH - 5, WIDTH - 2, WIDTH - 1]
 _ROOM_TO_DOUBLE = 1e-5  # of what is allowed: the error goes as the width to a power of 16 or more
 
 
-def gauss_rules(powers: Floats) -> Floats:
-    """For each power β, the rule on [0, 1] for xᵝ times a smooth function, by Golub and Welsch."""
-    beta, n = powers[:, None], np.arange(1.0, WIDTH)
-    step, matrix = 2 * n + beta, np.zeros((powers.size, WIDTH, WIDTH))
-    at = np.arange(WIDTH)
-    matrix[:, at, at] = 0.5 + 0.5 * np.hstack([beta / (beta + 2), beta**2 / (step * (step + 2))])
-    matrix[:, at[1:], at[:-1]] = n * (n + beta) / (step * np.sqrt(step**2 - 1))
-    x, vectors = np.linalg.eigh(matrix)
-    rows = vectors[:, _DEGREES] * (vectors[:, 0] / ((beta + 1) * x**beta))[:, None]
-    return np.ascontiguousarray(np.concatenate([x[:, None], rows], axis=1))
+class Panel(NamedTuple):
+    low: float
+    width: float
 
 
-def origin_powers(shapes: Floats) -> Floats:
-    """A root's density goes as its power 2·shape − 1 near 0. This is the part of that power that is not whole."""
-    return (2 * shapes) % 1
+def _gauss_rule(beta: float) -> Floats:
+    """The rule on [0, 1] for xᵝ times a smooth function, by Golub and Welsch."""
+    n = np.arange(1.0, WIDTH)
+    step = 2 * n + beta
+    diagonal = 0.5 + 0.5 * np.append(beta / (beta + 2), beta**2 / (step * (step + 2)))
+    x, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(n * (n + beta) / (step * np.sqrt(step**2 - 1)), -1))
+    return np.ascontiguousarray(np.vstack([x, vectors[_DEGREES] * vectors[0] / ((beta + 1) * x**beta)]))
 
 
-LEGENDRE = gauss_rules(np.zeros(1))[0]
+LEGENDRE = _gauss_rule(0.0)
+
+
+def rules_for(beta: float) -> Floats:
+    """The ordinary rule, and the one for a panel from 0, where the integrand has the factor xᵝ."""
+    return np.array([LEGENDRE, _gauss_rule(beta) if beta else LEGENDRE])
 
 
 @helper
-def panel_density(shape: float, centre: float, low: float, width: float, places: Lanes) -> Lanes:
+def panel_density(shape: float, centre: float, panel: Panel, places: Lanes) -> Lanes:
     """The density at some places in a panel, which run from 0 to 1."""
-    return density(shape, centre, fma(places, width, low), fma(places, width, low - centre))
+    return density(shape, centre, fma(places, panel.width, panel.low), fma(places, panel.width, panel.low - centre))
 
 
 @helper

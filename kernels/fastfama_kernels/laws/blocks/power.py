@@ -60,7 +60,8 @@ def _series_density(order: float, centre: float, root: Lanes, argument: Lanes) -
     """The density by the power series of its Bessel function, whose ``argument`` is at most ``_DEBYE_FROM``."""
     quarter, largest = 0.25 * argument * argument, lane(argument, WIDTH - 1)
     series = splat(1.0)
-    for k in range(int(12.0 + 0.75 * largest + 2.0 * math.sqrt(largest)), 0, -1):  # the next term is below 1e-17
+    terms = int(12.0 + 0.75 * largest + 2.0 * math.sqrt(largest)) if centre else 0  # the next is below 1e-17
+    for k in range(terms, 0, -1):
         series = fma(series, quarter * (1.0 / (k * (order + k))), 1.0)
     exponent = (2.0 * order + 1.0) * log_in_range(root) - fma(root, root, centre * centre + math.lgamma(order + 1.0))
     return 2.0 * series * exp(exponent)
@@ -107,6 +108,12 @@ def tail(shape: float, centre: Lanes, root: Lanes, upper: bool) -> Lanes:
         shrink = exp((2.0 * shape) * log_in_range(maximum(root / inside, 1e-300)))
         return select(root < _SMALLEST_ROOT, select(root > 0.0, value * shrink, 0.0), value)
     return value
+
+
+@helper
+def log_tail(shape: float, centre: Lanes, root: Lanes, upper: bool) -> Lanes:
+    """The logarithm of that, for a root in the Marcum kernel's range."""
+    return marcum(two_product(centre, centre), two_product(root, root), splat(shape), upper, np.bool_(True))
 
 
 @helper

@@ -4,22 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.jit import Floats, Ints
+from ...compiler.jit import Ints
 from ...compiler.simd import WIDTH
 from .lattice import Powers
-from .memo import Memo, empty_memo
+from .memo import Record, clear, empty_memo, empty_record
 from .panels import RULE_ROWS
 
-BAND = 8
+BAND = WIDTH
 """At most so many rows, one for each m, share their nodes."""
-MOST_STRIPS = 1024
-"""The lower tail needs 400 at most, since it is only summed for γ ≤ 256."""
-
-ROOTS, MASSES, STRIP_ROWS = BAND, BAND + 1, BAND + 2
-"""A strip is a vector of lattice nodes. Its record has each row's weights, the nodes, and each row's mass in a lane."""
-EDGES, PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
-"""A panel's record is a rule that has the density of √r in its weights, and then a row with these lanes."""
-CHANCE_BELOW, CHANCE_ABOVE = 0, 1
+QUAD = 4
+"""Rows go through the hot loops in fours, which share each load. So up to three needless rows are computed."""
+_MOST_KINDS = 448  # of block size: so many different sizes add up to more ports than an antenna can have
+_MOST_STRIPS = 1024  # Ξ needs 500 at most, since it is only summed for γ ≤ 256, and 1 − Ξ is held to fewer
+_MOST_RUNGS = 1040  # one for each interferer, and some to round up
 
 
 class Block(NamedTuple):
@@ -32,66 +29,100 @@ class Block(NamedTuple):
     chi: float
     tolerance: float
     """For one panel of one block."""
-    band: int
-    """How many rows do share their nodes."""
+    is_plain: bool
+    """Whether the link is the paper's, so that Ξ has a closed form."""
+
+
+class Band(NamedTuple):
+    """Neighbouring counts of interferers. Row i has m = ``first`` + i."""
+
+    first: int
+    size: int
+
+
+class Rows(NamedTuple):
+    low: int
+    high: int
+    """One past the last."""
+
+
+class Axis(NamedTuple):
+    """How a panel's coordinate gives √r or √r̃, and the argument of the kernel Ξ."""
+
+    to_root: float
+    to_argument: float
 
 
 class Task(NamedTuple):
-    """One γ, and the rows from ``low`` up to ``high`` of the band whose row 0 has ``first`` interferers."""
+    """The integrals of some rows of a band, at one γ."""
 
     block: Block
     gamma: float
-    first: int
-    low: int
-    high: int
+    band: Band
+    rows: Rows
     upper: bool
-    """Whether the lattice sums 1 − Ξ, and not Ξ."""
+    """Whether the kernel gives 1 − Ξ, and not Ξ."""
     complement: bool
     """Whether the integral is 1 − I, and not I."""
     depth: float
-    """Ξ may be off by exp(−depth²)."""
-    limits: tuple[float, float]
-    """The lattice is needed only between these."""
+    """The kernel may be off by exp(−depth²)."""
+    lattice_from: float
+    lattice_to: float
+    inner_axis: Axis
+    outer_axis: Axis
 
 
-class Sums(NamedTuple):
-    """Arrays with a row for each m of a band, and a column for each block size."""
-
-    sizes: Ints
-    floor: Floats
-    """The outer integral is wanted to within the tolerance of itself or of this."""
-    outer: Floats
-    allowed: Floats
-    """The absolute error that the inner integral may have at the present r̃."""
-    inner: Floats
-    trial: Floats
-    """One panel's share, until the panel is accepted."""
-    ceiling: Floats
-    """The inner integral is at most this, at any r̃ that is still to come."""
-    integrand: Floats
-    """The outer integral's, on one panel: it has a last axis for the nodes."""
-    densities: Floats
-    """Of √r̃ on that panel, by row and node."""
-    kernels: Floats
-    """Ξ or 1 − Ξ on one inner panel, by row and node."""
-    bases: Floats
-    """Their powers."""
+_BY_ROW, _BY_SIZE, _VECTORS = (BAND, WIDTH), (_MOST_KINDS, BAND), (_MOST_KINDS, BAND, WIDTH)
+_SUMS = np.dtype(
+    [
+        # By row and node:
+        ("kernels", np.float64, _BY_ROW),  # Ξ or 1 − Ξ, on one inner panel
+        ("densities", np.float64, _BY_ROW),  # of √r̃, on one outer panel
+        ("binomials", np.float64, (BAND, _MOST_RUNGS)),  # the weights of the ladder's rungs
+        # By block size, row and node:
+        ("powers", np.float64, _VECTORS),  # Ξᴸ or 1 − Ξᴸ, on one inner panel
+        ("parts", np.float64, _VECTORS),  # they add up to the inner integral over the panels so far
+        ("integrand", np.float64, _VECTORS),  # the inner integrals, on one outer panel
+        # By block size and row:
+        ("inner", np.float64, _BY_SIZE),
+        ("allowed", np.float64, _BY_SIZE),  # the inner integral's absolute error, at the present r̃
+        ("strictness", np.float64, _BY_SIZE),  # inversely proportional to that
+        ("ceiling", np.float64, _BY_SIZE),  # the inner integral is at most this, at any r̃ that is still to come
+        ("outer", np.float64, _BY_SIZE),
+        ("trial", np.float64, _BY_SIZE),  # an outer panel's share, until the panel is accepted
+        ("floor", np.float64, _BY_SIZE),  # the outer integral is wanted to the tolerance of itself or of this
+        # The rest:
+        ("inner_origin", np.float64, (RULE_ROWS, WIDTH)),  # the rule for a panel that starts at r = 0
+        ("strips", np.int64, (_MOST_STRIPS,)),  # where those of the present r̃ lie in their memo
+        ("rungs", np.int64, (BAND,)),  # how many each row needs
+        ("sizes", np.int64, (_MOST_KINDS,)),  # smallest first
+        ("kinds", np.int64),  # how many sizes there are
+        ("opening", np.float64),  # the width at which an inner integral's first panel is tried
+    ],
+    align=True,
+)
 
 
 class Memos(NamedTuple):
-    panels: Memo
-    strips: Memo
-    tiles: Memo
-    """The tails of X on one panel, with a row for each node of one strip. They hold for one γ."""
-    chosen: Ints
-    """The records of the strips at the present r̃."""
+    panels: Record
+    ladders: Record
+    strips: Record
+    tiles: Record
+    """They hold for one γ."""
+    pieces: Record
 
 
-def empty_sums(sizes: Ints) -> Sums:
-    tables = np.zeros((6, BAND, sizes.size))
-    return Sums(sizes, *tables, np.zeros((BAND, sizes.size, WIDTH)), *np.zeros((3, BAND, WIDTH)))
+def empty_sums(sizes: Ints, inner_origin: Record) -> Record:
+    sums = empty_record(_SUMS)
+    sums["sizes"][: sizes.size], sums["kinds"], sums["inner_origin"] = sizes, sizes.size, inner_origin
+    sums["kernels"], sums["parts"][: sizes.size] = 0.0, 0.0  # needless rows must not hold subnormals, which are slow
+    return sums
+
+
+def forget_all(memos: Memos) -> None:
+    for memo in memos:
+        clear(memo)
 
 
 def empty_memos() -> Memos:
-    panels, strips, tiles = empty_memo(1024, PANEL_ROWS), empty_memo(4096, STRIP_ROWS), empty_memo(1024, WIDTH)
-    return Memos(panels, strips, tiles, np.empty(MOST_STRIPS, np.int64))
+    return Memos(*(empty_memo() for _ in Memos._fields))

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import Floats, Lanes, helper
-from ..compiler.simd import WIDTH, lane, load, splat, store
-from ..compiler.trace import fma, maximum, minimum, select, sqrt, traced
-from ..marcum.choice import marcum
-from ..numerics.elementary import exp, polynomial, power_of_two, split
+from ...compiler.jit import Floats, Lanes, helper
+from ...compiler.simd import WIDTH, lane, load, splat, store
+from ...compiler.trace import fma, maximum, minimum, select, sqrt, traced
+from ...numerics.elementary import exp, polynomial, power_of_two, split
+from .power import tail
 
 _HANKEL_FROM = 6000.0  # where the two ways cost the same; four terms are then exact to 1e-16
 _HANKEL_TERMS = 4
@@ -36,14 +36,8 @@ def _hankel(z: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @helper
-def marcum_lanes(x: Lanes, y: Lanes, m: float, upper: bool) -> Lanes:
-    return marcum((x, splat(0.0)), (y, splat(0.0)), splat(m), upper, np.bool_(False))
-
-
-@helper
-def ladder(x: Lanes, y: Lanes, count: int, steps: Floats) -> Lanes:
+def ladder(root_x: Lanes, root_y: Lanes, count: int, steps: Floats) -> Lanes:
     """Write dᵢ for i < ``count`` into the rows of ``steps``, and return Q₀. y rises along the lanes."""
-    root_x, root_y = sqrt(x), sqrt(y)
     half, ratio = root_x * root_y, root_y / root_x
     gauss = exp(-((root_x - root_y) * (root_x - root_y)))
     if 2.0 * lane(half, 0) > max(_HANKEL_FROM, 0.25 * count * count):  # errors grow as exp(i²/z)
@@ -52,11 +46,11 @@ def ladder(x: Lanes, y: Lanes, count: int, steps: Floats) -> Lanes:
         for i in range(count):
             store(steps, (i, 0), gauss * this)
             gauss, this, following = gauss * ratio, following, fma(inverse * -(i + 1.0), following, this)
-        return marcum_lanes(y, x, 1.0, np.bool_(False))
+        return tail(1.0, root_y, root_x, np.bool_(False))
 
     # With τ = min(z/2, 1), gₖ = Iₖ/τᵏ stays in range however small z is.
     tau, inverse = minimum(half, 1.0), 1.0 / maximum(half, 1.0)
-    direct = (y > x) | (x < 1.0)  # elsewhere Q₀ is near 1, and the series for 1 − Q₁ is the one summed
+    direct = (root_y > root_x) | (root_x < 1.0)  # elsewhere Q₀ is near 1, and the series for 1 − Q₁ is the one summed
     factor, square = select(direct, tau / ratio, tau * ratio), tau * tau
     this, following, norm, series = splat(1.0), splat(0.0), splat(0.0), splat(0.0)
     top = int(math.sqrt(count * count + 128.0 * lane(half, WIDTH - 1))) + 18  # Iₖ/I₀ ≈ exp(−k²/2z)

@@ -1,0 +1,139 @@
+"""The kernel Ξ = P(X ≤ γ(Y + noise)) on any link, for one v = χ√r̃, a panel of u = χ√r, and several m.
+
+On the lattice it is a product of two matrices. The weights of Y, by m and node, do not depend on u. The tails of X,
+by node and u, depend on neither m nor v. Both are kept, a vector of nodes at a time: the weights as strips, and the
+tails as tiles. All terms are positive.
+"""
+
+import math
+
+from ...compiler.jit import Lanes, helper
+from ...compiler.simd import WIDTH, lane, load, splat, store, total
+from ...compiler.trace import minimum, sqrt
+from .lattice import LATE_SQUEEZE, Lattice, Window, boundary, lattice_for, nodes, nodes_between
+from .memo import Record, claim, make_room
+from .panels import Panel
+from .power import density, greatest_mean, least_mean, tail
+from .problem import QUAD, Memos, Rows, Task
+from .product import add_product, load_quad, store_quad
+from .wanted import interpolate_tails
+
+_ROOTS, _MASSES, _WEIGHTS = range(3)
+"""A strip's rows: its nodes, each m's total weight in a lane, and then each m's weights."""
+_LONGEST_WINDOW = 2048  # nodes; any longer, and it is quicker to integrate over X, for each u apart
+_WANTED_FINENESS = 2.0  # that integral's lattice resolves a variance of ¼, with some to spare for the tail of Y
+_INTERPOLATED_UP_TO = 50.0  # χ; beyond, panels of u are so many that few come up twice
+
+
+@helper
+def _is_too_long(task: Task, span: Window) -> bool:
+    return task.upper and span.stop - span.first > _LONGEST_WINDOW
+
+
+@helper
+def choose_strips(task: Task, v: float, rows: Rows, depth: float, sums: Record, memo: Record) -> Window:
+    """Find the lattice's window for Y = G(m·each_shape, v²), to within exp(−depth²), and list its strips."""
+    band, each = task.band, task.block.powers.each_shape
+    low = max(least_mean((band.first + rows.low) * each, v) - depth, task.lattice_from)
+    high = greatest_mean((band.first + rows.high - 1) * each, v) + depth
+    top = min(high, task.lattice_to)
+    span = nodes_between(
+        low, top, lattice_for(task.gamma, task.block.powers, band.first + band.size - 1, top), high <= top
+    )
+    if _is_too_long(task, span):
+        return span
+    first, stop, padded = span.first // WIDTH, -(-span.stop // WIDTH), -(-band.size // QUAD) * QUAD
+    make_room(memo, stop - first, (stop - first) * (_WEIGHTS + padded))
+    for strip in range(first, stop):
+        at, is_new = claim(memo, (v, span.lattice.fineness, float(strip), float(band.first)), _WEIGHTS + padded)
+        sums.strips[strip - first] = at
+        if is_new:
+            w, spacing = nodes(strip * WIDTH, span.lattice)
+            store(memo.rows, (at + _ROOTS, 0), w)
+            store(memo.rows, (at + _MASSES, 0), splat(0.0))
+            for row in range(padded):
+                weights = spacing * density((band.first + row) * each, v, w, w - v) if row < band.size else splat(0.0)
+                store(memo.rows, (at + _WEIGHTS + row, 0), weights)
+                memo.rows[at + _MASSES, row] = total(weights)
+    return span
+
+
+@helper
+def _tile(task: Task, span: Window, strip: int, w: Lanes, panel: Panel, u: Lanes, memos: Memos) -> int:
+    """Where the tails of X lie, with a row for each node w of one strip."""
+    shape, tiles = task.block.powers.shape, memos.tiles
+    make_room(tiles, 1, WIDTH + 1)
+    at, is_new = claim(
+        tiles, (panel.low, panel.width, span.lattice.fineness, float(~strip if task.upper else strip)), WIDTH
+    )
+    if is_new:
+        z = tiles.rows[at + WIDTH]
+        store(z, 0, boundary(task.gamma, task.block.powers.noise, w))
+        if task.block.chi <= _INTERPOLATED_UP_TO:
+            interpolate_tails(shape, panel, u, z, task.upper, memos.pieces, tiles.rows, at)
+        else:
+            for node in range(WIDTH):
+                store(tiles.rows, (at + node, 0), tail(shape, u, splat(z[node]), task.upper))
+    return at
+
+
+@helper
+def _sum_over_interference(
+    task: Task, span: Window, panel: Panel, u: Lanes, rows: Rows, sums: Record, memos: Memos
+) -> None:
+    powers, strips, first = task.block.powers, memos.strips.rows, span.first // WIDTH
+    least = max(least_mean(powers.shape, lane(u, 0)) - task.depth, 0.0) ** 2 / task.gamma - powers.noise
+    most = (greatest_mean(powers.shape, lane(u, WIDTH - 1)) + task.depth) ** 2 / task.gamma - powers.noise
+    mass, saturated, low = splat(0.0), splat(0.0), rows.low - rows.low % QUAD
+    for row in range(low, -(-rows.high // QUAD) * QUAD):
+        store(sums.kernels, (row, 0), splat(0.0))
+    for strip in range(first, -(-span.stop // WIDTH)):
+        at = sums.strips[strip - first]
+        w, masses = load(strips, (at + _ROOTS, 0)), load(strips, (at + _MASSES, 0))
+        mass += masses
+        is_below, is_above = lane(w, WIDTH - 1) ** 2 < least, lane(w, 0) ** 2 > most
+        if is_below or is_above:  # the tail of X is 0 or 1 on the whole strip
+            saturated = saturated + masses if is_below == task.upper else saturated
+            continue
+        tile = _tile(task, span, strip, w, panel, u, memos)
+        used = max(span.first - strip * WIDTH, 0), min(span.stop - strip * WIDTH, WIDTH)
+        for top in range(low, rows.high, QUAD):
+            quad = add_product(
+                load_quad(sums.kernels, top), strips, at + _WEIGHTS + top, memos.tiles.rows, tile, used[0], used[1]
+            )
+            store_quad(sums.kernels, top, quad)
+    scale = 1.0 / mass if span.whole else splat(1.0)  # the division takes out the density's rounding
+    for row in range(rows.low, rows.high):
+        value = (load(sums.kernels, (row, 0)) + lane(saturated, row)) * lane(scale, row)
+        store(sums.kernels, (row, 0), minimum(value, 1.0))
+
+
+@helper
+def _sum_over_wanted(task: Task, v: float, u: float, m: int) -> float:
+    """1 − Ξ at one point, as an integral over how far √X is above z(0). At a large γ, X is far narrower than γY."""
+    powers = task.block.powers
+    start, value, mass = math.sqrt(task.gamma * powers.noise), splat(0.0), splat(0.0)
+    low, high = least_mean(powers.shape, u) - task.depth - start, greatest_mean(powers.shape, u) + task.depth - start
+    span = nodes_between(max(low, 0.0), high, Lattice(_WANTED_FINENESS, LATE_SQUEEZE), low > 0.0)
+    for first in range(span.first, span.stop, WIDTH):
+        d, spacing = nodes(first, span.lattice)
+        below = tail(m * powers.each_shape, splat(v), sqrt(d * (d + 2.0 * start) / task.gamma), not task.upper)
+        weight = spacing * density(powers.shape, u, d + start, d + (start - u))
+        value, mass = value + weight * below, mass + weight
+    return min(total(value) / (total(mass) if span.whole else 1.0), 1.0)
+
+
+@helper
+def lattice_kernels(
+    task: Task, v: float, span: Window, panel: Panel, u: Lanes, rows: Rows, sums: Record, memos: Memos
+) -> None:
+    """Fill ``sums.kernels`` with Ξ, or with 1 − Ξ if ``task.upper``."""
+    if task.band.first == 0:
+        z = boundary(task.gamma, task.block.powers.noise, splat(0.0))
+        store(sums.kernels, (0, 0), tail(task.block.powers.shape, u, z, task.upper))
+    elif _is_too_long(task, span):
+        for row in range(rows.low, rows.high):
+            for node in range(WIDTH):
+                sums.kernels[row, node] = _sum_over_wanted(task, v, lane(u, node), task.band.first + row)
+    else:
+        _sum_over_interference(task, span, panel, u, rows, sums, memos)

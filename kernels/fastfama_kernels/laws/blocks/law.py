@@ -1,0 +1,121 @@
+"""log I for each block size, m and γ: the choice of what to integrate, and how well."""
+
+import math
+
+from ...compiler.jit import Floats, Ints, helper, kernel
+from .inner import NEGLIGIBLE
+from .lattice import highest_node, least_root
+from .memo import Record, forget
+from .outer import outer_integral
+from .plain_link import ladder_axis, weigh_rungs
+from .port import ABOVE, BELOW
+from .power import greatest_mean, reach
+from .problem import Axis, Band, Block, Memos, Rows, Task
+
+SMALLEST = 1e-305
+"""An integral is not held to a smaller scale than this."""
+_LOWER_TAIL_UP_TO = 256.0  # above this γ, the lattice for Ξ grows too long, and no link has a higher ratio of means
+_LOST_BESIDE_ONE = 1e-17
+_NEARLY_ONE = 1e-5  # a CDF closer to 1 than this is found from 1 − I, and that to the tolerance of this
+
+_ZERO, _ONE, _FROM_LOWER, _FROM_UPPER, _COMPLEMENT = range(5)
+"""The ways to I: it underflows or rounds to 1; it integrates Ξᴸ from Ξ or from 1 − Ξ; or it integrates 1 − Ξᴸ."""
+
+
+@helper
+def _way(gamma: float, port: Floats, largest: int, upper: bool) -> int:
+    """One port's two tails bound a block's: belowᴸ ≤ I ≤ below, and above ≤ 1 − I ≤ L·above."""
+    below, above = port[BELOW], port[ABOVE]
+    if below < SMALLEST:
+        return _ZERO
+    if above * largest < (SMALLEST if upper else _LOST_BESIDE_ONE):
+        return _ONE
+    if (upper and above < 0.5) or (above * largest < _NEARLY_ONE and gamma > _LOWER_TAIL_UP_TO):
+        return _COMPLEMENT
+    return _FROM_UPPER if gamma > _LOWER_TAIL_UP_TO and above < 0.5 else _FROM_LOWER
+
+
+@helper
+def _set_floors(rows: Rows, way: int, ports: Floats, upper: bool, sums: Record) -> float:
+    """Bound the integrals from below by one port's tails, and return the least of those tails."""
+    least = 1.0
+    for row in range(rows.low, rows.high):
+        below, above = ports[row, BELOW], ports[row, ABOVE] if upper else max(ports[row, ABOVE], _NEARLY_ONE)
+        least = min(least, above if way == _COMPLEMENT else below)
+        for k in range(sums.kinds):
+            floor = above if way == _COMPLEMENT else math.exp(sums.sizes[k] * math.log(below))
+            sums.floor[k, row] = max(floor, SMALLEST)
+    return least
+
+
+@helper
+def _task(block: Block, gamma: float, band: Band, rows: Rows, way: int, kernel_error: float) -> Task:
+    powers, depth, top = block.powers, reach(kernel_error), math.inf
+    if way != _FROM_LOWER:  # over all r, X is (1 + χ²)·G(shape, μ²·sight), and 1 − Ξ needs no boundary beyond that
+        spread = math.sqrt(1.0 + block.chi**2)
+        wanted = greatest_mean(powers.shape, math.sqrt(powers.sight) * block.chi / spread) + depth
+        top = highest_node(gamma, powers.noise, spread * wanted)
+    bottom = least_root((band.first + rows.low) * powers.each_shape, depth) if band.first else 0.0
+    inner = outer = Axis(1.0, block.chi)
+    if block.is_plain:
+        stretch = block.chi / math.sqrt(1.0 + gamma)
+        inner, outer = ladder_axis(stretch), ladder_axis(stretch * math.sqrt(gamma))
+    return Task(block, gamma, band, rows, way != _FROM_LOWER, way == _COMPLEMENT, depth, bottom, top, inner, outer)
+
+
+@helper
+def _band_logs(
+    block: Block,
+    gamma: float,
+    band: Band,
+    ports: Floats,
+    upper: bool,
+    rules: Floats,
+    sums: Record,
+    memos: Memos,
+    out: Floats,
+) -> None:
+    """Fill ``out`` by row and size. Neighbouring rows that take the same way are integrated together."""
+    largest, low = sums.sizes[sums.kinds - 1], 0
+    while low < band.size:
+        way, high = _way(gamma, ports[low], largest, upper), low + 1
+        while high < band.size and _way(gamma, ports[high], largest, upper) == way:
+            high += 1
+        rows, is_integrated, has_converged = Rows(low, high), way != _ZERO and way != _ONE, True
+        if is_integrated:
+            # By Hölder's inequality, an error δ in Ξ moves an integral by at most Lδ/least of itself.
+            least = _set_floors(rows, way, ports, upper, sums)
+            task = _task(block, gamma, band, rows, way, NEGLIGIBLE * block.tolerance * least / largest)
+            if block.is_plain:
+                weigh_rungs(task, sums)
+            has_converged = outer_integral(task, rules, sums, memos)
+        for row in range(low, high):
+            for k in range(sums.kinds):
+                value = min(sums.outer[k, row], 1.0) if is_integrated else 0.0
+                value = math.log1p(-value) if way in (_COMPLEMENT, _ONE) else math.log(value)
+                out[row, k] = value if has_converged else math.nan
+        low = high
+
+
+@kernel
+def block_logs(
+    block: Block,
+    gamma: Floats,
+    bands: Ints,
+    ports: Floats,
+    upper: bool,
+    rules: Floats,
+    sums: Record,
+    memos: Memos,
+    out: Floats,
+) -> None:
+    """Fill ``out`` with log I, by γ, m and block size. If ``upper``, 1 − I is accurate too.
+
+    ``bands`` has the first m of each band, and then one past the last m. ``ports`` has one port's tails, by γ, m and
+    side. ``rules`` has each band's two outer rules. An integral that does not converge gives NaN.
+    """
+    for b in range(bands.size - 1):
+        band, start = Band(bands[b], bands[b + 1] - bands[b]), bands[b] - bands[0]
+        for i in range(gamma.size):
+            forget(memos.tiles)
+            _band_logs(block, gamma[i], band, ports[i, start:], upper, rules[b], sums, memos, out[i, start:])

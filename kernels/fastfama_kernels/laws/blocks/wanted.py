@@ -1,0 +1,85 @@
+"""The tails of the wanted power X = G(shape, u²), for a panel of u, by interpolation in the boundary z.
+
+Every γ asks for other z on the same panels. So the logarithm of a tail is kept as a polynomial on pieces in z, which
+is about twenty times as quick as the Marcum kernel, and adds a relative error of about 1e-15·max(1, |log tail|).
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...compiler.jit import Floats, Lanes, helper
+from ...compiler.simd import WIDTH, load, splat, store
+from ...compiler.trace import fma, minimum
+from ...numerics.elementary import exp_and_expm1
+from .memo import Record, claim, make_room
+from .panels import Panel
+from .power import log_tail
+
+_TERMS = 16
+_POINTS = -np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _TERMS - 1))
+_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, _TERMS - 1 - n)) for n in range(_TERMS)]).T.copy()
+_FIRST_END = 1 / 16  # a lower tail has zeros near z = ±1.2i/u, and it underflows here before they come too close
+_EVEN_FROM = 2.0
+_NARROW_SHAPE = 2.0  # a larger shape brings the tails' complex zeros closer, so its pieces are half as wide
+
+
+@helper
+def _piece_of(shape: float, z: float) -> tuple[float, float]:
+    """The start and width of the piece that holds z. Towards 0, where log z is singular, there are two an octave."""
+    if z < _FIRST_END:
+        return 0.0, _FIRST_END
+    width = 1.0 if shape <= _NARROW_SHAPE and z >= _EVEN_FROM else 0.5
+    while z < 2.0 * width:
+        width *= 0.5
+    return np.floor(z / width) * width, width
+
+
+@helper
+def _transform(matrix: Floats, rows: Floats, source: int, target: int) -> None:
+    for n in range(_TERMS):
+        value = splat(0.0)
+        for k in range(_TERMS):
+            value = fma(load(rows, (source + k, 0)), matrix[n, k], value)
+        store(rows, (target + n, 0), value)
+
+
+@helper
+def _piece(shape: float, panel: Panel, u: Lanes, low: float, width: float, upper: bool, pieces: Record) -> int:
+    """Where the coefficients lie. The first piece leaves out the power of z that a lower tail starts with."""
+    make_room(pieces, 1, 2 * _TERMS)
+    at, is_new = claim(pieces, (panel.low, panel.width, low, 1.0 if upper else 0.0), _TERMS)
+    if is_new:
+        rows, spare = pieces.rows, at + _TERMS
+        for k in range(_TERMS):
+            z = low + width * (0.5 + 0.5 * _POINTS[k])
+            power = 0.0 if low else 2.0 * shape * math.log(z / _FIRST_END)
+            store(rows, (at + k, 0), log_tail(shape, u, splat(z), upper) - power)
+        middle = load(rows, (at + _TERMS // 2, 0))
+        for k in range(_TERMS):
+            store(rows, (at + k, 0), load(rows, (at + k, 0)) - middle)
+        _transform(_TO_SERIES, rows, at, spare)  # in two steps, since one matrix would magnify the rounding
+        _transform(_TO_POWERS, rows, spare, at)
+        store(rows, (at, 0), load(rows, (at, 0)) + middle)
+    return at
+
+
+@helper
+def interpolate_tails(
+    shape: float, panel: Panel, u: Lanes, z: Floats, upper: bool, pieces: Record, out: Floats, start: int
+) -> None:
+    """Write P(√X > z) if ``upper``, or else P(√X ≤ z), into a row of ``out`` for each of some rising z."""
+    rows, at, low, width = pieces.rows, 0, 0.0, 0.0
+    for node in range(WIDTH):
+        if z[node] >= low + width:
+            low, width = _piece_of(shape, z[node])
+            at = _piece(shape, panel, u, low, width, upper and low > 0.0, pieces)
+        t = 2.0 * (z[node] - low) / width - 1.0
+        even, odd = load(rows, (at + _TERMS - 2, 0)), load(rows, (at + _TERMS - 1, 0))
+        for n in range(_TERMS - 4, -1, -2):
+            even, odd = fma(even, t * t, load(rows, (at + n, 0))), fma(odd, t * t, load(rows, (at + n + 1, 0)))
+        power = 0.0 if low else 2.0 * shape * math.log(z[node] / _FIRST_END)
+        value, less_one = exp_and_expm1(minimum(fma(odd, t, even) + power, 0.0))
+        store(out, (start + node, 0), -less_one if upper and not low else value)
