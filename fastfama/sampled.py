@@ -4,6 +4,7 @@ The error comes from variants of each law: the law itself, the law with its most
 pulled in, and the law less each group of samples in turn.
 """
 
+import copy
 from abc import abstractmethod
 from typing import NamedTuple
 
@@ -35,6 +36,8 @@ class Reach(NamedTuple):
 
 
 class SampledFamily(Family):
+    _variant = WHOLE
+
     @abstractmethod
     def variant_tails(self, x: Floats, interferers: Interferers, upper: bool, variants: range) -> Floats:
         """As ``mixed``, with a row for each of some ``VARIANTS``."""
@@ -46,8 +49,14 @@ class SampledFamily(Family):
     def floor(self, interferers: Interferers) -> float:
         """The SINR below which the law cannot be trusted, however many samples there are."""
 
+    def variant(self, number: int) -> Family:
+        """One of the ``VARIANTS``, as a family of its own."""
+        family = copy.copy(self)
+        family._variant = number
+        return family
+
     def mixed(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
-        return self.variant_tails(x, interferers, upper, range(WHOLE, WHOLE + 1))[0]
+        return self.variant_tails(x, interferers, upper, range(self._variant, self._variant + 1))[0]
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         return np.array([self.mixed(x, Interferers(range(m, m + 1), np.ones(1)), upper) for m in counts])

@@ -15,15 +15,12 @@ from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from .family import LARGEST_SIR, SMALLEST_SIR, Family, Mixture
-from .link import Interferers
+from .family import LARGEST_SIR, SMALLEST_SIR, Mixture
 from .methods import Auto
 from .methods.combining import run_scheme
 from .methods.law import as_law
-from .sampled import LARGEST_STANDARD_ERROR, VARIANTS, WHOLE, SampledFamily, floored_log, judged
+from .sampled import VARIANTS, WHOLE, SampledFamily, floored_log, judged
 from .scheme import Scheme
-
-__all__ = ["LARGEST_STANDARD_ERROR", "sampling_error"]
 
 _METHOD = Auto(rtol=1e-5)  # the sampling error is the same whichever method accumulates
 _BINNING = 3e-5  # the bias of one round's histogram per unit of −log F, at its worst: on an antenna of one or two modes
@@ -122,20 +119,7 @@ class _Cells(NamedTuple):
         return np.divide(integrals, integrals[WHOLE], out=np.ones_like(integrals), where=integrals[WHOLE] > 0)
 
 
-class _Variant(Family):
-    """One variant of a sampled family, as a family of its own."""
-
-    def __init__(self, sample: SampledFamily, number: int) -> None:
-        self.counts, self.relative_error, self.seconds = sample.counts, sample.relative_error, sample.seconds
-        self._sample, self._variants = sample, range(number, number + 1)
-
-    def mixed(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
-        return self._sample.variant_tails(x, interferers, upper, self._variants)[0]
-
-    tails = SampledFamily.tails
-
-
 def _one_by_one(mixture: Mixture, thresholds: Floats, rounds: int, scheme: Scheme) -> Iterator[Floats]:
     """The same as ``_linearised`` for any scheme, by accumulating every variant."""
-    laws = (as_law(dataclasses.replace(mixture, family=_Variant(_sample(mixture), number))) for number in VARIANTS)
+    laws = (as_law(dataclasses.replace(mixture, family=_sample(mixture).variant(number))) for number in VARIANTS)
     yield from floored_log(np.stack([run_scheme(_METHOD, law, thresholds, rounds, scheme)[0] for law in laws], axis=1))

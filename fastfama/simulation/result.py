@@ -13,7 +13,7 @@ from ..accumulation import Accumulation
 from ..antenna import Antenna, Blocks
 from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
 from ..results import Performance, metrics
-from ..sampling_error import LARGEST_STANDARD_ERROR
+from ..sampled import LARGEST_STANDARD_ERROR
 from ..scheme import rate_of
 
 

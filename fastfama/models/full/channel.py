@@ -18,11 +18,9 @@ from ...link import Link
 # A tilt of the depth d aims at probabilities near e⁻ᵈ. The lanes that have none draw plainly.
 _WANTED_DEPTHS = 0.7 * 1.5 ** np.arange(11)
 _SIGHT_DEPTHS = np.array([1.5, 6.0])  # for the upper tail, where no length is integrated out to reach it
-_STRONG_DEPTHS = np.array(
-    [0.04, 0.15, 0.5, 1.2, 2.5, 4.5, 8, 13, 20]
-)  # of each interferer, so a set of m is m times as deep
-_WEAK_DEPTHS = np.array([0.04, 0.2, 0.9])  # the same the other way, for the upper tail
-_STRONG_MODE = 2.0  # times a typical mode's power: g levels off here, so that no one mode takes a whole tilt
+_STRONG_DEPTHS = np.array([0.04, 0.15, 0.5, 1.4, 3.5, 8, 16])  # of each interferer, so a set of m is m times as deep
+_WEAK_DEPTHS = np.array([0.05, 0.4])  # the same the other way, for the upper tail
+_STRONG_MODE = 4.0  # times a typical mode's power: g levels off here, so that no one mode takes a whole tilt
 _TRIAL_RATES = np.exp(np.arange(-16.0, 44.0, 0.25))  # θ·max(g), from too mild for any link to too deep for any
 _MOST_GROWTH = 1e3  # far more than the deepest tilt needs
 

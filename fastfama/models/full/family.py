@@ -50,21 +50,20 @@ class Smoothing(NamedTuple):
         origin = math.log(link.transmit_antennas / (link.noise or 1)) + step / 2
         return cls(float(shape), not link.rice_k, Grid(origin, step))
 
-    def sharpened(self, groups: Floats) -> Floats:
-        """Histograms that the blur turns back into these, by van Cittert's iteration in ratios, which keeps signs."""
+    def sharpened(self, chances: Floats) -> Floats:
+        """The histogram that the blur turns back into this one. Each pass multiplies it by what is still amiss."""
         half = math.ceil(_BLUR_WIDTHS / _COARSE_STEP)
         v = self.grid.step * np.arange(-half, half + 1)
         blur = np.exp(self.shape * (v - np.expm1(v)))
-        blur /= blur.sum()
-        whole, factors = groups.sum(axis=0), np.ones(groups.shape[1])
-        target = np.convolve(whole, blur)[half:-half]  # blurred once more, as both sides are, since bins may be empty
+        twice = np.convolve(blur, blur) / blur.sum()
+        target = np.convolve(chances, blur)[half:-half]  # both sides are blurred once more, since bins may be empty
         for _ in range(_SHARPENINGS):
-            found = np.convolve(np.convolve(whole * factors, blur), blur)[2 * half : -2 * half]
-            factors *= np.divide(target, found, out=np.ones_like(found), where=found > 0)
-        return groups * factors
+            found = np.convolve(chances, twice)[2 * half : -2 * half]
+            chances = chances * np.divide(target, found, out=np.zeros_like(found), where=found > 0)
+        return chances
 
 
-def _variants(groups: Floats) -> Floats:
+def _variants(groups: Floats, smoothing: Smoothing) -> Floats:
     """From the groups' histograms, the chance of each bin under each variant."""
     out = np.empty((len(VARIANTS), groups.shape[1]))
     out[WHOLE] = out[CENSORED] = groups.sum(axis=0)
@@ -75,6 +74,8 @@ def _variants(groups: Floats) -> Floats:
     censored[low] += censored[:low].sum()
     censored[high] += censored[high + 1 :].sum()
     censored[:low] = censored[high + 1 :] = 0.0
+    if not smoothing.is_exact:
+        out = np.array([smoothing.sharpened(row) for row in out])
     return out / out.sum(axis=1, keepdims=True)
 
 
@@ -87,10 +88,7 @@ class FullFamily(SampledFamily):
         """``lost`` is the wanted power at a port that the antenna's factor may leave out."""
         self.counts, self._smoothing, self._lost, self._noise = counts, smoothing, lost, noise
         self.relative_error = 2e-13 * max(math.sqrt(smoothing.shape) / 4, 1)  # a steeper law feels the rounding of x
-        self._chances = [
-            Histogram(first, _variants(groups if smoothing.is_exact else smoothing.sharpened(groups)))
-            for first, groups in histograms
-        ]
+        self._chances = [Histogram(first, _variants(groups, smoothing)) for first, groups in histograms]
         self._tables: dict[object, Histogram] = {}
 
     def variant_tails(self, x: Floats, interferers: Interferers, upper: bool, variants: range) -> Floats:

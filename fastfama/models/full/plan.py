@@ -16,12 +16,12 @@ from ...sampled import GROUPS
 from .channel import Channel
 
 _DEFAULT_SAMPLES = (2**12, 2**18)
-_DEFAULT_SECONDS = 0.5
+_DEFAULT_SECONDS = 0.49
 # A rough model of the cost, in seconds. The users do not enter, so that all counts share one set of draws.
 _PER_ENTRY, _PER_MODE, _PER_PORT, _PER_SAMPLE = 4e-11, 2e-9, 3e-9, 2e-6
 
 _TILE_UNIT = 4 * WIDTH
-_LARGEST_TILE = 8192  # draws: a larger one would gain no more from its ranking
+_LARGEST_TILE = 4096  # draws: a larger one gains little from its ranking, and falls out of the caches
 _MOST_TILE_VALUES = 2**22  # in each of a tile's three arrays of powers, which is 16 MB
 _LONGEST_DRAW = 0.1  # seconds for a tile's signals, so that Ctrl-C is felt
 _MOST_STRATA = 16
@@ -31,7 +31,7 @@ _COSTLY_MODES = 32  # with more, a draw costs more than all its uses, and two se
 _PARTNERS_PER_MODE = 0.8
 _PARTNERS = (8, 128)
 _CHEAP_PORTS = 512  # a signal meets at least so many ports in all, which cost no more than its dealing
-_DEEP_NULLS = 3  # with fewer interferers than this, an outage needs the signal to fade just where they do
+_DEEP_NULLS = 3  # times as many for one interferer, since the signal must fade just where it does
 _MANY_INTERFERERS = 16  # with more, the sets differ little, and fewer of them will do
 _FEWEST_SETS = 8  # one in so many
 _LARGEST_HAND = 32
@@ -43,12 +43,12 @@ _SET_DEPTHS = (4.0, 24.0)  # when the signal alone varies, and when the interfer
 class Pairing(NamedTuple):
     """How one count of interferers is dealt."""
 
-    hands: int
-    hand_size: int
-    effort: Effort
-    """For the signals."""
+    shape: tuple[int, int]
+    """The number of hands of either kind, and their size."""
+    signal_effort: Effort
+    set_effort: Effort
     ranks_by_peaks: bool
-    """Whether a signal's score is ΣS², and not ΣS. Against steady interference, its peaks decide."""
+    """Whether a signal's score is ΣS², and not ΣS. Its peaks decide, unless the interference fades as deeply."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,23 +87,29 @@ class Plan:
         return max(batches * min(_MANY_INTERFERERS, m) // m, batches // _FEWEST_SETS, 1) * WIDTH
 
     def pairing(self, m: int) -> Pairing:
-        """The more modes and the fewer interferers, the more an outage depends on the pair, and not on either side."""
-        channel = self.channel
-        links = (_drawn_links(channel, channel.wanted) + _drawn_links(channel, channel.interferer)) / 2
-        partners = (
-            _PARTNERS_PER_MODE * channel.factor.modes * links * max(_DEEP_NULLS / m, 1) * self.sets(m) / self.size
-        )
-        partners = min(max(partners, _CHEAP_PORTS / channel.row_length, _PARTNERS[0]), _PARTNERS[1])
+        partners = self._partners(m)
         copies = int(partners // _LARGEST_HAND) + 1
         hand_size = int(partners / copies // SIDE) * SIDE
-        effort = Effort(_PLAIN_COPIES / copies, _SIGNAL_DEPTHS[0 if channel.dimensions else 1])
-        return Pairing(math.ceil(copies * self.size / hand_size), hand_size, effort, m * channel.interferer.links > 2)
+        return Pairing(
+            shape=(math.ceil(copies * self.size / hand_size), hand_size),
+            signal_effort=Effort(_PLAIN_COPIES / copies, _SIGNAL_DEPTHS[0 if self.channel.dimensions else 1]),
+            set_effort=Effort(_PLAIN_COPIES / copies, self._set_depth(m)),
+            ranks_by_peaks=m * self.channel.interferer.links > 1,
+        )
 
-    def set_effort(self, m: int) -> Effort:
+    def _partners(self, m: int) -> float:
+        """The sets that a signal meets. With more modes, an outage depends more on the pair than on either side."""
+        channel = self.channel
+        links = (_drawn_links(channel, channel.wanted) + _drawn_links(channel, channel.interferer)) / 2
+        needed = (
+            _PARTNERS_PER_MODE * channel.factor.modes * links * (_DEEP_NULLS if m == 1 else self.sets(m) / self.size)
+        )
+        return min(max(needed, _CHEAP_PORTS / channel.row_length, _PARTNERS[0]), _PARTNERS[1])
+
+    def _set_depth(self, m: int) -> float:
         """The sets' part in an outage follows their share of the variance of log SIR."""
-        antennas = self.channel.wanted.links / self.channel.interferer.links
-        least, most = _SET_DEPTHS
-        return self.pairing(m).effort._replace(deepest=least + (most - least) * antennas / (antennas + m))
+        antennas, (least, most) = self.channel.wanted.links / self.channel.interferer.links, _SET_DEPTHS
+        return least + (most - least) * antennas / (antennas + m)
 
 
 def _drawn_links(channel: Channel, fading: Fading) -> int:

@@ -19,7 +19,7 @@ from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.compiler.single import Singles, vectors
 from fastfama_kernels.laws.full.draws import balance_weights
-from fastfama_kernels.laws.full.hands import Hands, deal, shuffled
+from fastfama_kernels.laws.full.hands import Effort, Hands, deal, shuffled
 from fastfama_kernels.laws.full.pairs import SIDE, Bins, count_pairs
 from fastfama_kernels.laws.full.powers import add_interferer, draw_powers, invert_signals
 
@@ -29,7 +29,7 @@ from ...sampled import GROUPS
 from .histogram import Grid, Histogram, added, stacked, trimmed
 from .plan import Pairing, Plan
 
-_LOG_RANGE = (-44.0, 30.0)  # about the mean signal over the mean of the rest; a sample beyond is counted at the end
+_BELOW, _ABOVE = 44.0, 30.0  # the bins' reach in log SINR, from the mean signal over the mean of the rest
 _LONE_DRAWS = 2  # tiles of signals for m = 0, which has no pairs to pay for
 
 
@@ -61,14 +61,31 @@ class _Sets(NamedTuple):
     scores: Floats
 
 
+class _Count(NamedTuple):
+    """What is the same in every tile, for one count of interferers."""
+
+    first_bin: int
+    bins: Bins
+    pairing: Pairing
+
+    @classmethod
+    def of(cls, m: int, plan: Plan, noise: float, grid: Grid) -> "_Count":
+        (origin, step), wanted = grid, plan.channel.wanted
+        typical = wanted.gain * (wanted.links + wanted.sight**2) / (m + noise)
+        middle, below, above = round((math.log(typical) - origin) / step), int(_BELOW / step), int(_ABOVE / step)
+        bins = Bins(math.exp(origin + (middle - 1) * step), below, step, below + above)
+        return cls(middle - below, bins, plan.pairing(max(m, 1)))
+
+
 def draw_sample(plan: Plan, noise: float, grid: Grid, seed: int, counts: range) -> list[Histogram]:
     """For each count, a histogram with a row for each group."""
+    by_count = {m: _Count.of(m, plan, noise, grid) for m in counts}
     own = threading.local()  # each thread keeps its arrays, since fresh memory is slow to touch
 
     def run(number: int) -> list[Histogram]:
         if not hasattr(own, "space"):
             own.space = _Space.of(plan)
-        return list(_Tile(plan, noise, grid, (seed, number), own.space).histograms(counts))
+        return list(_Tile(plan, noise, by_count, f"{seed} {number}", own.space).histograms())
 
     tiles = in_order(run, range(GROUPS * plan.tiles), core_count())
     groups: list[list[Histogram]] = []
@@ -86,39 +103,38 @@ def draw_sample(plan: Plan, noise: float, grid: Grid, seed: int, counts: range) 
 class _Tile:
     plan: Plan
     noise: float
-    grid: Grid
-    name: tuple[int, int]
+    counts: dict[int, _Count]
+    name: str
     space: _Space
 
-    def histograms(self, counts: range) -> Iterator[Histogram]:
+    def histograms(self) -> Iterator[Histogram]:
         """One for each count."""
-        spare = [self._alone(self._draw_signals(k)) for k in range(1, _LONE_DRAWS)] if 0 in counts else []
+        spare = [self._alone(self._draw_signals(k)) for k in range(1, _LONE_DRAWS)] if 0 in self.counts else []
         signals, tilt = self._draw_signals(0), self.plan.channel.interferer_tilt
-        if 0 in counts:
+        if 0 in self.counts:
             yield added([self._alone(signals), *spare])
 
         @cache
-        def signal_hands(pairing: Pairing) -> Hands:
-            scores = signals.peak_scores if pairing.ranks_by_peaks else signals.power_scores
-            key = self._key("deal signals")
-            return deal(key, scores, signals.weights, pairing.effort, pairing.hands, pairing.hand_size)
+        def signal_hands(ranks_by_peaks: bool, effort: Effort, shape: tuple[int, int]) -> Hands:
+            scores = signals.peak_scores if ranks_by_peaks else signals.power_scores
+            return deal(self._key("deal signals"), scores, signals.weights, effort, *shape)
 
-        for m, sums, statistics, scores in self._growing_sets(counts[-1]):
-            if m in counts:
-                pairing, effort = self.plan.pairing(m), self.plan.set_effort(m)
+        for m, sums, statistics, scores in self._growing_sets(max(self.counts)):
+            if m in self.counts:
+                shape, signal_effort, set_effort, ranks_by_peaks = self.counts[m].pairing
                 weights = balance_weights(statistics, tilt.rates, m * tilt.log_norms, 0)
-                set_hands = deal(self._key("deal sets", m), scores, weights, effort, pairing.hands, pairing.hand_size)
-                partners = shuffled(self._key("partners", m), pairing.hands)
-                yield self._count(m, signal_hands(pairing), sums, set_hands, partners)
+                sets = deal(self._key(f"deal sets {m}"), scores, weights, set_effort, *shape)
+                partners = shuffled(self._key(f"partners {m}"), len(sets.rows))
+                yield self._histogram(m, signal_hands(ranks_by_peaks, signal_effort, shape), sums, sets, partners)
 
-    def _key(self, *purpose: str | int) -> np.uint64:
-        digest = hashlib.blake2b(" ".join(map(str, (*self.name, *purpose))).encode(), digest_size=8).digest()
+    def _key(self, purpose: str) -> np.uint64:
+        digest = hashlib.blake2b(f"{self.name} {purpose}".encode(), digest_size=8).digest()
         return np.uint64(int.from_bytes(digest, "little"))
 
     def _draw_signals(self, number: int) -> _Signals:
         """Fill the rows with 1/S, at the mean length of the draw if that is integrated out."""
         channel, rows = self.plan.channel, self.space.inverses
-        key, tilt, dimensions = self._key("signals", number), channel.wanted_tilt, channel.dimensions
+        key, tilt, dimensions = self._key(f"signals {number}"), channel.wanted_tilt, channel.dimensions
         statistics, square_lengths = draw_powers(key, channel.factor, channel.wanted, tilt, self.plan.strata, rows)
         scales = np.ones(len(rows))
         if dimensions:
@@ -137,9 +153,9 @@ class _Tile:
         for first in range(1, most + 1, runs):
             if first == 1:
                 sums[:] = self.noise
-            key = self._key("pool", first)
+            key = self._key(f"pool {first}")
             drawn = draw_powers(key, channel.factor, channel.interferer, channel.interferer_tilt, plan.strata, pool)[0]
-            shifts = run_size * np.column_stack([shuffled(self._key("shifts", first, lap), runs) for lap in laps])
+            shifts = run_size * np.column_stack([shuffled(self._key(f"shifts {first} {lap}"), runs) for lap in laps])
             for m in range(first, min(first + runs, most + 1)):
                 check_stop()
                 sums, statistics = sums[: plan.sets(m)], statistics[: plan.sets(m)]
@@ -150,11 +166,8 @@ class _Tile:
         rows = np.arange(self.plan.size).reshape(-1, WIDTH)
         noise = np.full((1, self.plan.channel.row_length), self.noise, np.float32)
         only_set = Hands(np.zeros((1, SIDE), np.int64), np.ones((1, SIDE)))
-        return self._count(0, Hands(rows, signals.weights[rows]), noise, only_set, np.zeros(len(rows), np.int64))
+        return self._histogram(0, Hands(rows, signals.weights[rows]), noise, only_set, np.zeros(len(rows), np.int64))
 
-    def _count(self, m: int, signals: Hands, sums: Singles, sets: Hands, partners: Ints) -> Histogram:
-        (origin, step), wanted = self.grid, self.plan.channel.wanted
-        typical = wanted.gain * (wanted.links + wanted.sight**2) / (m + self.noise)
-        middle, below, above = round((math.log(typical) - origin) / step), *(int(abs(end) / step) for end in _LOG_RANGE)
-        bins = Bins(math.exp(origin + (middle - 1) * step), below, step, below + above)
-        return trimmed(middle - below, count_pairs(self.space.inverses, signals, sums, sets, partners, bins))
+    def _histogram(self, m: int, signals: Hands, sums: Singles, sets: Hands, partners: Ints) -> Histogram:
+        count = self.counts[m]
+        return trimmed(count.first_bin, count_pairs(self.space.inverses, signals, sums, sets, partners, count.bins))

@@ -17,8 +17,8 @@ import numpy as np
 from ...compiler.jit import Floats, Lanes, helper, kernel
 from ...compiler.simd import WIDTH, load, splat, store
 from ...compiler.single import Memory, Single, Singles, pair_at, traced_single, vector_at
-from ...compiler.trace import fma, maximum, minimum, sqrt
-from ...numerics.elementary import exp_in_range, log1p
+from ...compiler.trace import fma, maximum, minimum, sqrt, traced
+from ...numerics.elementary import log1p, nearest, polynomial, power_of_two
 from ...numerics.random import word
 from .arithmetic import at_most, filled_singles, single_log, unit_circle, widened
 
@@ -124,6 +124,14 @@ def apply_tilt(tilt: Tilt, has_sight: bool, z: Singles) -> tuple[Lanes, Lanes]:
     return widened(sums[0]), widened(sums[1])
 
 
+@traced
+def _rough_exp(x: Lanes) -> Lanes:
+    """exp(x) to the seven digits that T has, held within float64's range."""
+    x = minimum(maximum(x, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+    k = nearest(x * (1 / math.log(2)))
+    return polynomial(fma(k, -math.log(2), x), [1 / math.factorial(n) for n in range(7)]) * power_of_two(k)
+
+
 @kernel
 def balance_weights(statistics: Floats, rates: Floats, log_norms: Floats, dimensions: int) -> Floats:
     """The weight of each draw, from its T.
@@ -139,6 +147,6 @@ def balance_weights(statistics: Floats, rates: Floats, log_norms: Floats, dimens
                 density += 1.0
                 continue
             drop = dimensions * log1p(statistic * rates[k]) if dimensions else statistic * rates[k]
-            density += exp_in_range(minimum(maximum(-drop - log_norms[k], -_LARGEST_EXPONENT), _LARGEST_EXPONENT))
+            density += _rough_exp(-drop - log_norms[k])
         store(weights, at, WIDTH / density)
     return weights

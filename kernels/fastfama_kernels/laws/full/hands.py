@@ -5,14 +5,21 @@ more copies of those whose scores are extreme. Each hand of signals then meets o
 at random, so the weighted pairs stand for all pairs with no bias, however poor the scores are.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...compiler.jit import Floats, Ints, helper, kernel
+from ...compiler.simd import WIDTH, lane, load, splat, store, total
+from ...compiler.trace import maximum, minimum
 from ...numerics.elementary import exp
 from .draws import unit_number
 
+Counts: TypeAlias = NDArray[np.uint32]
+"""Unsigned, so that Numba adds no test for a negative index."""
+
+_DRAWS_PER_BUCKET = 4
 _UPPER_TAIL = 1e-5  # the upper tail is followed this far
 _UPPER_SHARE = 0.15  # the effort for each unit of its depth, against the lower tail's
 
@@ -45,62 +52,81 @@ def shuffled(key: np.uint64, count: int) -> Ints:
 
 
 @helper
-def _rank(scores: Floats, starts: Ints, ranking: Ints) -> None:
-    """The draws in the order of their scores, near enough: a counting sort into ``starts.size`` − 1 buckets."""
-    low, high = scores[0], scores[0]
-    for score in scores:
-        low, high = min(low, score), max(high, score)
+def _rank(scores: Floats, starts: Counts, ranking: Counts) -> None:
+    """The draws in the order of their scores, near enough: a counting sort, with a bucket for each of ``starts``."""
+    lows = highs = load(scores, 0)
+    for at in range(0, scores.size, WIDTH):
+        lows, highs = minimum(lows, load(scores, at)), maximum(highs, load(scores, at))
+    low, high = lane(lows, 0), lane(highs, 0)
+    for k in range(WIDTH):
+        low, high = min(low, lane(lows, k)), max(high, lane(highs, k))
     stretch = (starts.size - 2) / (high - low) if high > low else 0.0
-    for score in scores:
-        starts[int((score - low) * stretch) + 1] += 1
+    for draw in range(scores.size):
+        starts[np.uint32((scores[draw] - low) * stretch + 1)] += 1
     for bucket in range(1, starts.size):
         starts[bucket] += starts[bucket - 1]
     for draw in range(scores.size):
-        bucket = int((scores[draw] - low) * stretch)
+        bucket = np.uint32((scores[draw] - low) * stretch + 1) - np.uint32(1)
         ranking[starts[bucket]] = draw
         starts[bucket] += 1
 
 
 @helper
-def _needs(ranking: Ints, weights: Floats, deepest: float, needs: Floats) -> tuple[float, float]:
-    """Write what each rank needs per unit of weight: 1/e⁻ᵈ, so that equal steps in depth need equally much.
+def _deserved(weights: Floats, effort: Effort, slots: int, out: Floats) -> None:
+    """Share out the slots among draws whose weights are in the order of rank.
 
-    Returns the sum of the weights, and their sum times the needs.
+    The weight at the depth d is e⁻ᵈ, so each unit of it needs eᵈ for all depths to get the same.
     """
-    whole_weight, whole_need, below = 0.0, 0.0, 0.0
-    for weight in weights:
-        whole_weight += weight
-    least_below, least_above = whole_weight * exp(-deepest), whole_weight * _UPPER_TAIL
-    for rank in range(ranking.size):
-        weight = weights[ranking[rank]]
-        above = max(whole_weight - below, 0.0)
-        below += weight
-        needs[rank] = 1.0 / (below + least_below) + _UPPER_SHARE / (above + least_above)
-        whole_need += needs[rank] * weight
-    return whole_weight, whole_need
+    whole = 0.0
+    for rank in range(weights.size):
+        whole += weights[rank]
+        out[rank] = whole
+    least_below, least_above, needs = whole * exp(-effort.deepest), whole * _UPPER_TAIL, splat(0.0)
+    for at in range(0, weights.size, WIDTH):
+        weight, below = load(weights, at), load(out, at)
+        need = weight / (below + least_below) + _UPPER_SHARE * weight / (whole - below + weight + least_above)
+        store(out, at, need)
+        needs += need
+    per_weight, per_need = effort.plain * slots / whole, (1 - effort.plain) * slots / total(needs)
+    for at in range(0, weights.size, WIDTH):
+        store(out, at, load(weights, at) * per_weight + load(out, at) * per_need)
+
+
+@helper
+def _claim_slots(offset: float, deserved: Floats, weights: Floats, firsts: Counts) -> None:
+    """Systematic sampling. Writes each rank at its first slot, and turns its weight into that of one copy.
+
+    A draw's copies split its weight. One that deserves less than a copy gets one by chance, with more weight.
+    """
+    due, given = offset, 0
+    for rank in range(deserved.size):
+        due += deserved[rank]
+        firsts[np.uint64(given)] = rank  # the next rank overwrites this if it gets no copy
+        copies = min(int(due), firsts.size - 1) - given
+        weights[rank] /= max(copies, 1) * min(deserved[rank], 1.0)
+        given += copies
+
+
+@helper
+def _fill_hands(firsts: Counts, ranking: Counts, weights: Floats, dealt: Hands) -> None:
+    """A slot belongs to the last rank that has started. The slots go round the hands."""
+    (hands, size), holder = dealt.rows.shape, firsts[0]
+    for place in range(size):
+        for hand in range(hands):
+            holder = max(holder, firsts[np.uint64(place * hands + hand)])
+            dealt.rows[hand, place], dealt.weights[hand, place] = ranking[holder], weights[holder]
 
 
 @kernel
 def deal(key: np.uint64, scores: Floats, weights: Floats, effort: Effort, hands: int, size: int) -> Hands:
-    """Deal copies of the draws in the order of their scores, so that every hand has some of every depth.
-
-    A draw's copies split its weight. One that deserves less than a copy gets one by chance, with more weight.
-    """
-    ranking, needs = np.empty(scores.size, np.int64), np.empty(scores.size)
-    _rank(scores, np.zeros(scores.size // 2, np.int64), ranking)
-    whole_weight, whole_need = _needs(ranking, weights, effort.deepest, needs)
-    slots = hands * size
-    per_weight, per_need = effort.plain * slots / whole_weight, (1 - effort.plain) * slots / whole_need
-    dealt = Hands(np.zeros((hands, size), np.int64), np.zeros((hands, size)))
-    due, given, hand, place = unit_number(key, 0), 0, 0, 0
+    """Deal copies of the draws round the hands in the order of their scores, so that each has some of every depth."""
+    ranking, ranked, deserved = np.empty(scores.size, np.uint32), np.empty(scores.size), np.empty(scores.size)
+    _rank(scores, np.zeros(scores.size // _DRAWS_PER_BUCKET, np.uint32), ranking)
     for rank in range(ranking.size):
-        draw = ranking[rank]
-        deserved = weights[draw] * (per_weight + per_need * needs[rank])
-        due += deserved
-        copies = min(int(due), slots) - given
-        weight = weights[draw] / (copies if deserved >= 1 else deserved)
-        for _ in range(copies):
-            dealt.rows[hand, place], dealt.weights[hand, place] = draw, weight
-            hand, place = (hand + 1, place) if hand + 1 < hands else (0, place + 1)
-        given += copies
+        ranked[rank] = weights[ranking[rank]]
+    _deserved(ranked, effort, hands * size, deserved)
+    firsts = np.zeros(hands * size + 1, np.uint32)
+    _claim_slots(unit_number(key, 0), deserved, ranked, firsts)
+    dealt = Hands(np.empty((hands, size), np.int64), np.empty((hands, size)))
+    _fill_hands(firsts, ranking, ranked, dealt)
     return dealt

@@ -12,7 +12,7 @@ from ...compiler.simd import WIDTH
 from ...compiler.single import Memory, Single, Singles, traced_single, vector_at
 from ...compiler.trace import fma
 from .arithmetic import clipped, least_of_each, lesser, single_log, truncated, value_at
-from .hands import Hands
+from .hands import Counts, Hands
 
 SIDE = 4
 """A square of four signals by four sets fills the registers, so a hand holds a multiple of four."""
@@ -27,6 +27,14 @@ class Bins(NamedTuple):
     edge_number: int
     step: float
     size: int
+
+
+class _Work(NamedTuple):
+    squares: Singles
+    """1/SINR for each pair of two hands, shaped (signals/4, sets/4, WIDTH), and then its bin."""
+    places: Counts
+    """The same memory, read as integers."""
+    histogram: Floats
 
 
 @traced_single
@@ -62,7 +70,7 @@ def _at_port(power: Singles, starts: tuple, port: int) -> tuple:
 
 @helper
 def _best_ports(inverses: Singles, signal_rows: Ints, sums: Singles, set_rows: Ints, squares: Singles) -> None:
-    """Write 1/SINR for each pair of two hands, in ``squares`` shaped (signals/4, sets/4, WIDTH)."""
+    """Write 1/SINR for each pair of two hands."""
     length = sums.shape[1]
     for i in range(squares.shape[0]):
         signals = _row_starts(signal_rows, SIDE * i, length)
@@ -81,13 +89,24 @@ def _to_bins(square: Memory, edge: Single, edge_number: Single, per_log: Single,
 
 
 @helper
-def _add_weights(places: Ints, signal_weights: Floats, set_weights: Floats, histogram: Floats) -> None:
+def _add_weights(places: Counts, signal_weights: Floats, set_weights: Floats, histogram: Floats) -> None:
     for i in range(places.shape[0]):
         for j in range(places.shape[1]):
             for row in range(SIDE):
                 weight = signal_weights[SIDE * i + row]
                 for column in range(SIDE):
                     histogram[places[i, j, SIDE * row + column]] += weight * set_weights[SIDE * j + column]
+
+
+@helper
+def _meet(
+    inverses: Singles, signals: Hands, sums: Singles, sets: Hands, partners: Ints, bins: Bins, work: _Work
+) -> None:
+    for hand in range(partners.size):
+        _best_ports(inverses, signals.rows[hand], sums, sets.rows[partners[hand]], work.squares)
+        for square in range(work.squares.size // WIDTH):
+            _to_bins(vector_at(work.squares, square), bins.edge, bins.edge_number, 1 / bins.step, bins.size - 1)
+        _add_weights(work.places, signals.weights[hand], sets.weights[partners[hand]], work.histogram)
 
 
 @kernel
@@ -97,10 +116,6 @@ def count_pairs(inverses: Singles, signals: Hands, sums: Singles, sets: Hands, p
     ``inverses`` has rows of 1/S, and ``sums`` of I + noise. Hand k of signals meets hand ``partners[k]`` of sets.
     """
     squares = np.empty((signals.rows.shape[1] // SIDE, sets.rows.shape[1] // SIDE, WIDTH), np.float32)
-    histogram, places = np.zeros(bins.size), squares.view(np.uint32)
-    for hand in range(partners.size):
-        _best_ports(inverses, signals.rows[hand], sums, sets.rows[partners[hand]], squares)
-        for square in range(squares.size // WIDTH):
-            _to_bins(vector_at(squares, square), bins.edge, bins.edge_number, 1 / bins.step, bins.size - 1)
-        _add_weights(places, signals.weights[hand], sets.weights[partners[hand]], histogram)
-    return histogram
+    work = _Work(squares, squares.view(np.uint32), np.zeros(bins.size))
+    _meet(inverses, signals, sums, sets, partners, bins, work)
+    return work.histogram
