@@ -1,5 +1,6 @@
 """The block model's log F straight from its kernels, at any x."""
 
+import itertools
 import math
 import threading
 
@@ -7,9 +8,8 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.laws.blocks.lattice import Powers
-from fastfama_kernels.laws.blocks.law import block_logs
-from fastfama_kernels.laws.blocks.panels import rules_for
-from fastfama_kernels.laws.blocks.problem import BAND, Block, Memos, empty_memos, empty_sums, forget_all
+from fastfama_kernels.laws.blocks.law import band_logs
+from fastfama_kernels.laws.blocks.problem import BAND, Band, Block, Memos, empty_memos, empty_sums, forget_all
 
 from .._support.threads import spread
 from ..antenna import Blocks, chi_squared, size_counts
@@ -44,7 +44,6 @@ class BlockIntegral:
             sight=powers.sight * over_mu2, each_sight=powers.each_sight * over_mu2, noise=powers.noise * (1 + chi2)
         )
         self._block = Block(shared, math.sqrt(chi2), tolerance, is_plain(powers))
-        self._inner_origin = rules_for(2 * powers.shape % 1)[1]
         self.deepest = _DEEPEST_BLOCK * repeats[-1]
         """log F is accurate down to minus this, since the largest blocks have the smallest integral."""
 
@@ -57,12 +56,11 @@ class BlockIntegral:
     def _logs(self, x: Floats, counts: range, upper: bool) -> Floats:
         ports = port_law(x, counts, self._powers)
         logs = self._lone_ports * log_cdf(ports) if self._lone_ports else np.zeros((x.size, len(counts)))
-        if self._sizes.size:
-            bands, each = self._bands(counts), np.empty((*logs.shape, self._sizes.size))
-            rules = np.array([rules_for(self._origin_power(m)) for m in bands[:-1]])
-            sums = empty_sums(self._sizes, self._inner_origin)
-            block_logs(self._block, x, np.array(bands), ports, upper, rules, sums, _memos_for(self._block), each)
-            logs += (each * self._repeats).sum(axis=2)
+        for band in self._bands(counts) if self._sizes.size else ():
+            rows = slice(band.first - counts.start, band.first - counts.start + band.size)
+            sums = empty_sums(self._sizes, 2 * self._powers.shape % 1, self._origin_power(band.first))
+            each = band_logs(self._block, band, x, ports[:, rows].copy(), upper, sums, _memos_for(self._block))
+            logs[:, rows] += (each * self._repeats).sum(axis=2)
         if (failed := np.isnan(logs).any(axis=1)).any():
             raise ArithmeticError(f"the block model's integral did not converge at a threshold of {x[failed][0]:g}")
         return logs
@@ -72,12 +70,12 @@ class BlockIntegral:
         shape = m * self._powers.each_shape
         return 2 * shape % 1 if shape < _SMOOTH_SHAPE else 0.0
 
-    def _bands(self, counts: range) -> list[int]:
-        """Where each run of counts that share their nodes starts, and where the last one stops."""
+    def _bands(self, counts: range) -> list[Band]:
+        """The runs of counts that share their nodes."""
         starts, each = [counts.start], self._block.powers.each_shape + self._block.powers.each_sight
         for m in counts[1:]:
             first = starts[-1]
             is_far = math.sqrt(m * each) - math.sqrt(first * each) > _WIDEST_BAND
             if first == 0 or m - first == BAND or is_far or self._origin_power(m) != self._origin_power(first):
                 starts.append(m)
-        return [*starts, counts.stop]
+        return [Band(first, stop - first) for first, stop in itertools.pairwise([*starts, counts.stop])]

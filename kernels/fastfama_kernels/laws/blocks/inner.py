@@ -15,10 +15,10 @@ from ...compiler.trace import fma, select, traced
 from .any_link import choose_strips, lattice_kernels
 from .lattice import Lattice, Window
 from .memo import Record, claim, make_room
-from .panels import AREA, LEGENDRE, MOST_PANELS, NODES, RULE_ROWS, Panel, panel_density, panel_error, widened
+from .panels import AREA, MOST_PANELS, NODES, RULE_ROWS, Panel, panel_density, panel_excess, widened
 from .plain_link import ladder_kernels
 from .power import greatest_mean, least_mean, reach, tail
-from .problem import QUAD, Memos, Rows, Task
+from .problem import INNER_ORIGIN, ORDINARY, QUAD, Memos, Rows, Task
 from .product import Quad, load_quad, store_quad
 
 NEGLIGIBLE = 0.01
@@ -28,6 +28,7 @@ _ERROR_UNIT = 2.0**-100  # errors are scaled so that the allowed one is this, si
 _EDGE_WIDTHS = 7.0  # a wider panel could hide the fall of Ξ beside one of its ends
 _ORIGIN_WIDTH = 20.0  # near r = 0, Ξᴸ can go as exp(−L·u²), and the first node must see that
 _UNEVEN = 0.0025  # for each port: Ξᴸ ends as a double exponential, whose coefficients fall unevenly
+_MOST_UNEVEN = 0.1
 _SQUARABLE = 1e-153  # a smaller square would be subnormal, and slow
 
 _EDGES, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
@@ -53,11 +54,12 @@ def _weighted_rule(task: Task, panel: Panel, sums: Record, memo: Record) -> int:
         return at
     rule, shape, centre = memo.rows[at:], task.block.powers.shape, math.sqrt(task.block.powers.sight)
     low, width = panel.low * task.inner_axis.to_root, panel.width * task.inner_axis.to_root
-    places = load(LEGENDRE, (NODES, 0)) if low else load(sums.inner_origin, (NODES, 0))
+    bare = sums.rules[ORDINARY if low else INNER_ORIGIN]
+    places = load(bare, (NODES, 0))
     weights = width * panel_density(shape, centre, Panel(low, width), places)
     store(rule, (NODES, 0), task.inner_axis.to_argument * fma(places, panel.width, panel.low))
     for row in range(AREA, RULE_ROWS):
-        store(rule, (row, 0), weights * (load(LEGENDRE, (row, 0)) if low else load(sums.inner_origin, (row, 0))))
+        store(rule, (row, 0), weights * load(bare, (row, 0)))
     if shape == 1.0 and centre == 0.0:
         rule[_EDGES, _CHANCE_BELOW], rule[_EDGES, _CHANCE_ABOVE] = (
             -math.expm1(-low * low),
@@ -118,8 +120,8 @@ def _judge_panel(task: Task, rule: Floats, rows: Rows, share: float, sums: Recor
             rest = max(rest, (1.0 - end if task.complement else end) * strictness)
         area = total(blend * load(rule, (AREA, 0)))
         allowed = _ERROR_UNIT + area * (share + EPSILON * (8.0 * size + blur))
-        error = panel_error(blend, rule, min(_UNEVEN * size, 0.1))
-        excess, left = max(error / allowed, excess), max(left, rest / (_ERROR_UNIT + share * area))
+        excess = max(panel_excess(blend, rule, allowed, min(_UNEVEN * size, _MOST_UNEVEN)), excess)
+        left = max(left, rest / (_ERROR_UNIT + share * area))
     return _Verdict(excess, left * rule[_EDGES, _CHANCE_ABOVE])
 
 

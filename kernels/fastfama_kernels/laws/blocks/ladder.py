@@ -1,4 +1,4 @@
-"""The exact block kernel's ladder: Q₀(a, b), and the steps dᵢ = Qᵢ₊₁ − Qᵢ = (b/a)ⁱ e^(−x−y) Iᵢ(z).
+"""The ladder of the kernel Ξ on the paper's link: Q₀(a, b), and the steps dᵢ = Qᵢ₊₁ − Qᵢ = (b/a)ⁱ e^(−x−y) Iᵢ(z).
 
 Here x = a²/2, y = b²/2 and z = ab. One pass of Miller's backward recurrence gives every Iᵢ, their
 normalisation e^z = I₀ + 2ΣIₖ, and Q₀ = Σ d₋ₖ. That takes about 8√z terms, so a large z goes to
@@ -37,7 +37,7 @@ def _hankel(z: Lanes) -> tuple[Lanes, Lanes]:
 
 @helper
 def ladder(root_x: Lanes, root_y: Lanes, count: int, steps: Floats) -> Lanes:
-    """Write dᵢ for i < ``count`` into the rows of ``steps``, and return Q₀. y rises along the lanes."""
+    """Write dᵢ for i < ``count`` into the rows of ``steps``, and return Q₀. √y rises along the lanes."""
     half, ratio = root_x * root_y, root_y / root_x
     gauss = exp(-((root_x - root_y) * (root_x - root_y)))
     if 2.0 * lane(half, 0) > max(_HANKEL_FROM, 0.25 * count * count):  # errors grow as exp(i²/z)

@@ -9,10 +9,8 @@ further down in log |log w|. A lattice's nodes are divided by its ``fineness``.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ...compiler.jit import Lanes, helper
-from ...compiler.simd import WIDTH, load
+from ...compiler.simd import LANE_NUMBERS, load
 from ...compiler.trace import maximum, select, sqrt
 from ...numerics.elementary import exp, log1p
 
@@ -22,7 +20,6 @@ _BEND = _STEP / _LOG_STEP  # the w at which logarithmic spacing turns into even 
 EARLY_SQUEEZE, LATE_SQUEEZE = -1.5, -6.0  # the log(w/bend) below which the nodes are even in log |log w|
 _SQUEEZE = 3.7  # the first node lies exp(3.7) = 40 e-folds lower still, and leaves out a share of 1e-19
 _NARROW_SHAPE = 30.0  # by this shape the root's variance can be ¼ where the nodes are evenly spaced
-_COUNTS = np.arange(float(WIDTH))
 
 
 class Powers(NamedTuple):
@@ -55,7 +52,7 @@ class Window(NamedTuple):
 @helper
 def nodes(first: int, lattice: Lattice) -> tuple[Lanes, Lanes]:
     """A vector of nodes from number ``first`` on, and their spacings."""
-    depth = (load(_COUNTS, 0) + float(first)) * _LOG_STEP - _SQUEEZE
+    depth = (load(LANE_NUMBERS, 0) + float(first)) * _LOG_STEP - _SQUEEZE
     squeeze = exp(-depth)
     s = depth - squeeze + lattice.squeeze_from
     small = exp(-abs(s))

@@ -2,7 +2,9 @@
 
 import math
 
-from ...compiler.jit import Floats, Ints, helper, kernel
+import numpy as np
+
+from ...compiler.jit import Floats, helper, kernel
 from .inner import NEGLIGIBLE
 from .lattice import highest_node, least_root
 from .memo import Record, forget
@@ -12,8 +14,7 @@ from .port import ABOVE, BELOW
 from .power import greatest_mean, reach
 from .problem import Axis, Band, Block, Memos, Rows, Task
 
-SMALLEST = 1e-305
-"""An integral is not held to a smaller scale than this."""
+_SMALLEST = 1e-305  # an integral is not held to a smaller scale than this
 _LOWER_TAIL_UP_TO = 256.0  # above this γ, the lattice for Ξ grows too long, and no link has a higher ratio of means
 _LOST_BESIDE_ONE = 1e-17
 _NEARLY_ONE = 1e-5  # a CDF closer to 1 than this is found from 1 − I, and that to the tolerance of this
@@ -26,9 +27,9 @@ _ZERO, _ONE, _FROM_LOWER, _FROM_UPPER, _COMPLEMENT = range(5)
 def _way(gamma: float, port: Floats, largest: int, upper: bool) -> int:
     """One port's two tails bound a block's: belowᴸ ≤ I ≤ below, and above ≤ 1 − I ≤ L·above."""
     below, above = port[BELOW], port[ABOVE]
-    if below < SMALLEST:
+    if below < _SMALLEST:
         return _ZERO
-    if above * largest < (SMALLEST if upper else _LOST_BESIDE_ONE):
+    if above * largest < (_SMALLEST if upper else _LOST_BESIDE_ONE):
         return _ONE
     if (upper and above < 0.5) or (above * largest < _NEARLY_ONE and gamma > _LOWER_TAIL_UP_TO):
         return _COMPLEMENT
@@ -44,7 +45,7 @@ def _set_floors(rows: Rows, way: int, ports: Floats, upper: bool, sums: Record) 
         least = min(least, above if way == _COMPLEMENT else below)
         for k in range(sums.kinds):
             floor = above if way == _COMPLEMENT else math.exp(sums.sizes[k] * math.log(below))
-            sums.floor[k, row] = max(floor, SMALLEST)
+            sums.floor[k, row] = max(floor, _SMALLEST)
     return least
 
 
@@ -64,58 +65,42 @@ def _task(block: Block, gamma: float, band: Band, rows: Rows, way: int, kernel_e
 
 
 @helper
-def _band_logs(
-    block: Block,
-    gamma: float,
-    band: Band,
-    ports: Floats,
-    upper: bool,
-    rules: Floats,
-    sums: Record,
-    memos: Memos,
-    out: Floats,
-) -> None:
-    """Fill ``out`` by row and size. Neighbouring rows that take the same way are integrated together."""
-    largest, low = sums.sizes[sums.kinds - 1], 0
-    while low < band.size:
-        way, high = _way(gamma, ports[low], largest, upper), low + 1
-        while high < band.size and _way(gamma, ports[high], largest, upper) == way:
-            high += 1
-        rows, is_integrated, has_converged = Rows(low, high), way != _ZERO and way != _ONE, True
-        if is_integrated:
-            # By Hölder's inequality, an error δ in Ξ moves an integral by at most Lδ/least of itself.
-            least = _set_floors(rows, way, ports, upper, sums)
-            task = _task(block, gamma, band, rows, way, NEGLIGIBLE * block.tolerance * least / largest)
-            if block.is_plain:
-                weigh_rungs(task, sums)
-            has_converged = outer_integral(task, rules, sums, memos)
-        for row in range(low, high):
-            for k in range(sums.kinds):
-                value = min(sums.outer[k, row], 1.0) if is_integrated else 0.0
-                value = math.log1p(-value) if way in (_COMPLEMENT, _ONE) else math.log(value)
-                out[row, k] = value if has_converged else math.nan
-        low = high
+def _write_logs(rows: Rows, way: int, sums: Record, out: Floats) -> None:
+    for row in range(rows.low, rows.high):
+        for k in range(sums.kinds):
+            if way == _ZERO:
+                out[row, k] = -math.inf
+            elif way == _ONE:
+                out[row, k] = 0.0
+            else:
+                value = min(sums.outer[k, row], 1.0)
+                out[row, k] = math.log1p(-value) if way == _COMPLEMENT else math.log(value)
 
 
 @kernel
-def block_logs(
-    block: Block,
-    gamma: Floats,
-    bands: Ints,
-    ports: Floats,
-    upper: bool,
-    rules: Floats,
-    sums: Record,
-    memos: Memos,
-    out: Floats,
-) -> None:
-    """Fill ``out`` with log I, by γ, m and block size. If ``upper``, 1 − I is accurate too.
+def band_logs(
+    block: Block, band: Band, gamma: Floats, ports: Floats, upper: bool, sums: Record, memos: Memos
+) -> Floats:
+    """log I, by γ, row and block size; NaN where an integral does not converge. If ``upper``, 1 − I is accurate too.
 
-    ``bands`` has the first m of each band, and then one past the last m. ``ports`` has one port's tails, by γ, m and
-    side. ``rules`` has each band's two outer rules. An integral that does not converge gives NaN.
+    ``ports`` has one port's tails, by γ, row and side. Neighbours that take the same way share an integral.
     """
-    for b in range(bands.size - 1):
-        band, start = Band(bands[b], bands[b + 1] - bands[b]), bands[b] - bands[0]
-        for i in range(gamma.size):
-            forget(memos.tiles)
-            _band_logs(block, gamma[i], band, ports[i, start:], upper, rules[b], sums, memos, out[i, start:])
+    out, largest = np.full((gamma.size, band.size, sums.kinds), math.nan), sums.sizes[sums.kinds - 1]
+    for i in range(gamma.size):
+        forget(memos.tiles)
+        rows = Rows(0, 0)
+        while rows.high < band.size:
+            way, high = _way(gamma[i], ports[i, rows.high], largest, upper), rows.high + 1
+            while high < band.size and _way(gamma[i], ports[i, high], largest, upper) == way:
+                high += 1
+            rows = Rows(rows.high, high)
+            if way != _ZERO and way != _ONE:
+                # By Hölder's inequality, an error δ in Ξ moves an integral by at most Lδ/least of itself.
+                least = _set_floors(rows, way, ports[i], upper, sums)
+                task = _task(block, gamma[i], band, rows, way, NEGLIGIBLE * block.tolerance * least / largest)
+                if block.is_plain:
+                    weigh_rungs(task, sums)
+                if not outer_integral(task, sums, memos):
+                    continue
+            _write_logs(rows, way, sums, out[i])
+    return out

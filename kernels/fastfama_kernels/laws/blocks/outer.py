@@ -9,16 +9,18 @@ import math
 import numpy as np
 
 from ...compiler.jit import Floats, Lanes, helper
-from ...compiler.simd import WIDTH, load, store, total
+from ...compiler.simd import LANE_NUMBERS, WIDTH, lane, load, splat, store, total
+from ...numerics.elementary import exp, log
 from .inner import EPSILON, NEGLIGIBLE, inner_integral
+from .lattice import boundary
 from .memo import Record
-from .panels import AREA, MOST_PANELS, NODES, WIDEST, Panel, panel_density, panel_error, widened
-from .power import greatest_mean, least_mean, lower_tail_bound, reach
-from .problem import Memos, Rows, Task
+from .panels import AREA, MOST_PANELS, NODES, WIDEST, Panel, panel_density, panel_excess, widened
+from .power import greatest_mean, least_mean, lower_tail_bound, reach, tail
+from .problem import ORDINARY, OUTER_ORIGIN, Memos, Rows, Task
 
 _PILOT_TOLERANCE = 1e-2
 _PILOT_STEP = 2.0  # the pilot's nodes reach 20 or more beyond the mean of √r̃
-_PILOT_PLACES = np.arange(WIDTH) / WIDTH
+_LONE_SPAN = 12.0  # in √r
 _PEAK_WIDTH = 0.2  # an integral is about this many times the highest value of its integrand, or more
 _ORIGIN_WIDTH, _ORIGIN_WIDTH_IN_V = 1.6, 10.0
 _STEEPEST_LAW = 80.0  # times √(shape·L): the ulps by which rounding v can move the inner integral in a deep tail
@@ -63,7 +65,7 @@ def _pilot(task: Task, sums: Record, memos: Memos) -> bool:
     """
     shape, centre = _shared_law(task, task.rows.low)
     panel = Panel(np.ceil(least_mean(shape, centre) / task.outer_axis.to_root), WIDTH * _PILOT_STEP)
-    _fill_densities(task, panel, load(_PILOT_PLACES, 0), sums)
+    _fill_densities(task, panel, load(LANE_NUMBERS, 0) / WIDTH, sums)
     for node in range(WIDTH):
         rows = _allow(task, node, _PILOT_TOLERANCE, sums)
         if rows.low >= rows.high:
@@ -132,7 +134,7 @@ def _judge_panel(task: Task, panel: Panel, rule: Floats, sums: Record) -> float:
             allowed = task.block.tolerance + EPSILON * (
                 32.0 * sums.sizes[k] + blur + steepness * math.sqrt(sums.sizes[k])
             )
-            excess = max(panel_error(values * (1.0 / scale), rule, _FASTEST_DECAY) / allowed, excess)
+            excess = max(panel_excess(values * (1.0 / scale), rule, allowed, _FASTEST_DECAY), excess)
     return excess
 
 
@@ -153,16 +155,31 @@ def _accept_panel(task: Task, panel: Panel, sums: Record) -> bool:
 
 
 @helper
-def outer_integral(task: Task, rules: Floats, sums: Record, memos: Memos) -> bool:
-    """Fill ``sums.outer``, given ``sums.floor``, and say whether the integral converged.
+def _raise_lone_floors(task: Task, sums: Record) -> None:
+    """I is at least Ξᴸ at any r, times the chance of a smaller r. A vector of them finds a useful floor."""
+    shape, centre = task.block.powers.shape, math.sqrt(task.block.powers.sight)
+    high = greatest_mean(shape, centre) + 1.0
+    roots = high - min(high, _LONE_SPAN) * (load(LANE_NUMBERS, 0) / WIDTH)
+    chances = tail(shape, splat(centre), roots, task.upper)
+    logs = log(
+        tail(shape, task.block.chi * roots, boundary(task.gamma, task.block.powers.noise, splat(0.0)), task.upper)
+    )
+    for k in range(sums.kinds):
+        floors = chances * exp(logs * float(sums.sizes[k]))
+        for node in range(WIDTH):
+            sums.floor[k, 0] = max(sums.floor[k, 0], lane(floors, node))
 
-    ``rules`` has the ordinary rule, and then the one for a panel that starts at r̃ = 0.
-    """
+
+@helper
+def outer_integral(task: Task, sums: Record, memos: Memos) -> bool:
+    """Fill ``sums.outer``, given ``sums.floor``, and say whether the integral converged."""
     sums.opening = WIDEST
     for k in range(sums.kinds):
         for row in range(task.rows.low, task.rows.high):
             sums.outer[k, row], sums.trial[k, row], sums.ceiling[k, row] = 0.0, 0.0, 1.0
     if task.band.first == 0:  # with no interferer, only the inner integral is left
+        if not task.upper:
+            _raise_lone_floors(task, sums)
         for k in range(sums.kinds):
             sums.allowed[k, 0] = max(task.block.tolerance * sums.floor[k, 0], _LEAST_ALLOWED)
         has_converged = inner_integral(task, 0.0, task.rows, task.block.tolerance, sums, memos)
@@ -177,7 +194,7 @@ def outer_integral(task: Task, rules: Floats, sums: Record, memos: Memos) -> boo
         if panel.low == 0.0 and width > _widest_at_origin(task):
             width *= 0.5
             continue
-        rule = rules[0 if panel.low else 1]
+        rule = sums.rules[ORDINARY if panel.low else OUTER_ORIGIN]
         if not _fill_integrand(task, panel, rule, sums, memos):
             return False
         excess = _judge_panel(task, panel, rule, sums)

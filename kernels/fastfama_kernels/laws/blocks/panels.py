@@ -5,6 +5,7 @@ up again and again, and what is computed on them can be kept.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,9 @@ WIDEST = 3.0
 """The densities are Gaussians about ½ wide."""
 MOST_PANELS = 2000
 NODES, AREA, EARLIER, LAST, RULE_ROWS = 0, 1, 2, 4, 6
-"""The rows of a rule: its nodes, its weights, and two pairs that give Fourier coefficients of the integrand."""
+"""The rows of a rule: its nodes, its weights, and two pairs that give the integrand's orthogonal coefficients."""
 _DEGREES = [0, WIDTH - 6, WIDTH - 5, WIDTH - 2, WIDTH - 1]
+_ROUNDING_ONLY = 1e3  # coefficients that fell this near the allowed error by degree 11 show nothing but rounding later
 _ROOM_TO_DOUBLE = 1e-5  # of what is allowed: the error goes as the width to a power of 16 or more
 
 
@@ -28,21 +30,14 @@ class Panel(NamedTuple):
     width: float
 
 
-def _gauss_rule(beta: float) -> Floats:
+@lru_cache(maxsize=64)
+def gauss_rule(beta: float) -> Floats:
     """The rule on [0, 1] for xᵝ times a smooth function, by Golub and Welsch."""
     n = np.arange(1.0, WIDTH)
     step = 2 * n + beta
     diagonal = 0.5 + 0.5 * np.append(beta / (beta + 2), beta**2 / (step * (step + 2)))
     x, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(n * (n + beta) / (step * np.sqrt(step**2 - 1)), -1))
-    return np.ascontiguousarray(np.vstack([x, vectors[_DEGREES] * vectors[0] / ((beta + 1) * x**beta)]))
-
-
-LEGENDRE = _gauss_rule(0.0)
-
-
-def rules_for(beta: float) -> Floats:
-    """The ordinary rule, and the one for a panel from 0, where the integrand has the factor xᵝ."""
-    return np.array([LEGENDRE, _gauss_rule(beta) if beta else LEGENDRE])
+    return np.vstack([x, vectors[_DEGREES] * vectors[0] / ((beta + 1) * x**beta)])
 
 
 @helper
@@ -52,16 +47,18 @@ def panel_density(shape: float, centre: float, panel: Panel, places: Lanes) -> L
 
 
 @helper
-def panel_error(values: Lanes, rule: Floats, steepest: float) -> float:
-    """The error of a rule on an analytic function.
+def panel_excess(values: Lanes, rule: Floats, allowed: float, fastest: float) -> float:
+    """The error of a rule on an analytic function, over what is ``allowed``.
 
     It comes from degree 32 on. It is put at the size that the coefficients would reach by degree 27, if they went
-    on falling as they do from degree 11 to degree 15, but by no smaller a factor than ``steepest``.
+    on falling as they do from degree 11 to degree 15, but by no smaller a factor than ``fastest``.
     """
     earlier = abs(total(values * load(rule, (EARLIER, 0)))) + abs(total(values * load(rule, (EARLIER + 1, 0))))
     last = abs(total(values * load(rule, (LAST, 0)))) + abs(total(values * load(rule, (LAST + 1, 0))))
-    decay = max(last / earlier, steepest) if last < earlier else 1.0
-    return last * decay * decay * decay
+    if last < allowed and earlier < _ROUNDING_ONLY * allowed:
+        return 0.0
+    decay = max(last / earlier, fastest) if last < earlier else 1.0
+    return last / allowed * decay * decay * decay
 
 
 @helper

@@ -8,12 +8,14 @@ from ...compiler.jit import Ints
 from ...compiler.simd import WIDTH
 from .lattice import Powers
 from .memo import Record, clear, empty_memo, empty_record
-from .panels import RULE_ROWS
+from .panels import RULE_ROWS, gauss_rule
 
 BAND = WIDTH
 """At most so many rows, one for each m, share their nodes."""
 QUAD = 4
 """Rows go through the hot loops in fours, which share each load. So up to three needless rows are computed."""
+ORDINARY, INNER_ORIGIN, OUTER_ORIGIN = range(3)
+"""The rules for most panels, and for those that start at r = 0 and at r̃ = 0."""
 _MOST_KINDS = 448  # of block size: so many different sizes add up to more ports than an antenna can have
 _MOST_STRIPS = 1024  # Ξ needs 500 at most, since it is only summed for γ ≤ 256, and 1 − Ξ is held to fewer
 _MOST_RUNGS = 1040  # one for each interferer, and some to round up
@@ -92,7 +94,7 @@ _SUMS = np.dtype(
         ("trial", np.float64, _BY_SIZE),  # an outer panel's share, until the panel is accepted
         ("floor", np.float64, _BY_SIZE),  # the outer integral is wanted to the tolerance of itself or of this
         # The rest:
-        ("inner_origin", np.float64, (RULE_ROWS, WIDTH)),  # the rule for a panel that starts at r = 0
+        ("rules", np.float64, (3, RULE_ROWS, WIDTH)),
         ("strips", np.int64, (_MOST_STRIPS,)),  # where those of the present r̃ lie in their memo
         ("rungs", np.int64, (BAND,)),  # how many each row needs
         ("sizes", np.int64, (_MOST_KINDS,)),  # smallest first
@@ -112,10 +114,12 @@ class Memos(NamedTuple):
     pieces: Record
 
 
-def empty_sums(sizes: Ints, inner_origin: Record) -> Record:
+def empty_sums(sizes: Ints, inner_power: float, outer_power: float) -> Record:
+    """The two powers of √r and √r̃ are what the rules at the origin allow for."""
     sums = empty_record(_SUMS)
-    sums["sizes"][: sizes.size], sums["kinds"], sums["inner_origin"] = sizes, sizes.size, inner_origin
-    sums["kernels"], sums["parts"][: sizes.size] = 0.0, 0.0  # needless rows must not hold subnormals, which are slow
+    sums["sizes"][: sizes.size], sums["kinds"] = sizes, sizes.size
+    sums["rules"] = gauss_rule(0.0), gauss_rule(inner_power), gauss_rule(outer_power)
+    sums["kernels"] = 0.0  # needless rows must not hold subnormals, which are slow
     return sums
 
 
