@@ -36,13 +36,17 @@ def _flat(value: Any, shape: tuple[int, ...]) -> Floats:
     return copy
 
 
-@register_jitable(**_OPTIONS)
 def _delivered(result: Floats, out: Any) -> Floats:
-    if out is None:
-        return result
+    """``out``, holding the result."""
     for i, value in enumerate(_flat(result, out.shape)):
         out.flat[i] = value
     return out
+
+
+@overload(_delivered, strict=False, jit_options=_OPTIONS)
+def _delivery(result: Any, out: Any) -> Callable[..., Any]:
+    """With no ``out``, the result stands for itself. The two differ in type, so this is chosen while compiling."""
+    return _delivered if isinstance(out, types.Array) else lambda result, out: result
 
 
 def _stand_in(function: Callable[..., Any], of_numbers: Callable[..., Any], of_arrays: Callable[..., Any]) -> None:

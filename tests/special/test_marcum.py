@@ -194,10 +194,10 @@ def test_a_users_own_njit_code_takes_arrays():
         special.marcumq(a, b, out=out)
         return special.ncx2_cdf(b, 3, 2.0, scale=a), special.ncx2_sf(9, 3, 2, 1, scale=2)
 
-    a, b, out = np.array([[7.75], [np.inf], [-1]], np.float32), np.arange(8)[::2], np.empty((3, 4))
+    a, b, out = np.array([[7.75], [np.inf], [-1]], np.float32), np.arange(8)[::2], np.empty((2, 3, 4))
     truths = special.ncx2_cdf(b, 3, 2, 0, a), special.ncx2_sf(4, 3, 2)
     for found, truth in zip(calls(a, b, out), truths, strict=True):
         np.testing.assert_array_equal(found, truth, strict=True)
-    np.testing.assert_array_equal(out, special.marcumq(a, b))
+    np.testing.assert_array_equal(out, [special.marcumq(a, b)] * 2)
     with pytest.raises(ValueError, match="broadcast"):
-        calls(np.ones((3, 3), np.float32), b, np.empty((3, 3)))
+        calls(np.ones((3, 3), np.float32), b, out)

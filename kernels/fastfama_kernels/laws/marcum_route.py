@@ -107,7 +107,7 @@ def _fill_raw(
     kinds, empty = blocks.sizes.size, np.int64(0)  # with a plain 0, Numba would compile the stages twice
     sizes = Sizes(smallest=blocks.sizes[0], log_largest=math.log(blocks.sizes[kinds - 1]))
     for row in range(least.below.size):
-        m, count, done = first + row, empty, empty
+        m, count, done = first + row, empty, 0
         for g in range(gamma.size):
             # List the terms that matter. The others add their whole weight to I or to 1 − I.
             at = Scales(m, blocks.chi2 * (gamma[g] / (1.0 + gamma[g])), blocks.chi2 / (1.0 + gamma[g]))

@@ -56,5 +56,6 @@ def scan(m: int, curves: Curves) -> tuple[Floats, Floats, Floats]:
         if was_level and held < curve[i] < _HIGHEST_KINK:
             kinks[kink_count] = _find_kink(_GRID[i - 1], _GRID[i], held, m, curves)
             kink_count += 1
-        held, was_level = maximum(curve[i], highest_peak), maximum(curve[i], highest_peak) == held
+        running_maximum = maximum(curve[i], highest_peak)
+        held, was_level = running_maximum, running_maximum == held
     return places[:peak_count], heights[:peak_count], kinks[:kink_count]

@@ -20,7 +20,7 @@ LOWER, UPPER, LOGARITHM, CHI_SQUARED = 0, 1, 2, 4
 """A ``form`` is a sum of these: the tail, whether its logarithm, and whether the arguments are the χ²'s."""
 _BATCH = 2048  # the work arrays stay in the CPU's cache
 _LEAST_FLOAT = 5e-324
-_SHRINK = 2.0**-32
+_SHRINK = 2.0**-32  # of x, y and m at each step down to HUGE; a power of 4 scales a and b exactly too
 
 
 @traced
@@ -107,7 +107,7 @@ class _Batch(NamedTuple):
 
 
 @helper
-def _sort(a: Floats, b: Floats, m: Floats, count: int, squared: bool, batch: _Batch) -> int:
+def _sort(a: Floats, b: Floats, m: Floats, count: int, squared: bool, batch: _Batch) -> np.int64:
     """Sort the first ``count`` points into the batch, and return how many are ordinary."""
     for i in range(count):  # a whole vector could not be loaded from the end of the caller's arrays
         batch.a[i], batch.b[i], batch.m[i] = a[i], b[i], m[i]
@@ -121,13 +121,13 @@ def _sort(a: Floats, b: Floats, m: Floats, count: int, squared: bool, batch: _Ba
 
 
 @kernel
-def marcum_array(a: Floats, b: Floats, m: Floats, form: int, out: Floats) -> int:
+def marcum_array(a: Floats, b: Floats, m: Floats, form: int, out: Floats) -> np.int64:
     """Fill ``out``, with NaN wherever ``marcum_scalar`` must be asked; return how many those are."""
     work = np.empty((5, _BATCH))
     place = np.empty(_BATCH, np.uint64)
     order = Order(place, start=np.empty(QUEUES + 1, np.uint64), end=np.empty(QUEUES + 1, np.uint64))
     batch = _Batch(a=work[0], b=work[1], m=work[2], result=work[3], queue=work[4], order=order)
-    squared, left = form & CHI_SQUARED != 0, 0
+    squared, left = form & CHI_SQUARED != 0, np.int64(0)
     for start in range(0, out.size, _BATCH):
         part = out[start : start + _BATCH]
         count = _sort(a[start:], b[start:], m[start:], part.size, squared, batch)

@@ -34,7 +34,7 @@ def sort_into_queues(queue: Floats, count: int, unit: int, order: Order) -> None
         own = np.uint64(np.int64(queue[i]))
         rank = end[own]
         place[i], end[own] = rank, rank + np.uint64(1)
-    free = 0
+    free = np.int64(0)
     for k in range(end.size):
         start[k], end[k] = free, free + np.int64(end[k])
         free = (np.int64(end[k]) + unit - 1) & -unit

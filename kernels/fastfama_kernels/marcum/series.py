@@ -17,7 +17,7 @@ from ..compiler.trace import filled, fma, maximum, minimum, select, traced
 from ..numerics import double_double as dd
 from ..numerics.elementary import exp, expm1, long_log, nearest, polynomial
 
-_NEGLIGIBLE = 2.0**-55
+_NEGLIGIBLE = 2.0**-55  # of a term beside the sum: under half an ulp
 _STRIDE = 4  # terms between two tests for the end
 _SHRINK = 2.0**-8  # of the numerator and the denominator at each term, which keeps both in range for 100 terms
 _WHOLE_RANGE = 1e4  # for a y within this factor of 1, yᵐ/m! is far from the ends of float64's range
@@ -81,33 +81,34 @@ def whole_start(y: Lanes, m: Lanes, upper: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @helper
-def _real_start(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, ...]:
-    """E, the factor in front of the sum, T₀, and whether the tail is the upper."""
-    power, scale, scale_low, upper = _prefactor(x, y, m)
-    one = filled(m, 1.0)
+def _inverse_gamma(m: Lanes) -> tuple[Lanes, Lanes]:
+    """1/Γ(m + 1), and 1/Γ(1 + f) − 1 for the fraction f = m − nearest(m)."""
     excess = _reciprocal_gamma_excess(m - nearest(m))
-    product, factor = one, m
-    last = m - nearest(m) + 0.5
+    product, factor, last = filled(m, 1.0), m, m - nearest(m) + 0.5
     while any_lane(factor > last):
         product, factor = select(factor > last, product * factor, product), factor - 1.0
-    inverse_gamma = (1.0 + excess) / product
+    return (1.0 + excess) / product, excess
 
-    term, large = one, y[0] >= FRACTION_FROM
-    if any_lane(upper & large):
-        unit = 1.0 / maximum(y[0], FRACTION_FROM)  # levels are scaled by 1/y, so nothing overflows
-        base, top, bottom = (y[0] - m + 1.0) * unit, one, filled(m, 0.0)
-        for level in range(_FRACTION_LEVELS, -1, -1):
-            numerator = (m - (level + 1.0)) * unit * ((level + 1.0) * unit)
-            top, bottom = fma(fma(unit, 2.0 * level, base), top, numerator * bottom), top
-        term = select(upper & large, m * unit * bottom / top, term)
-    if any_lane(upper & ~large):
-        small, piece, top, bottom = minimum(y[0], FRACTION_FROM), one, filled(m, 0.0), one
-        for k in range(1, _POWER_TERMS + 1):  # Σ (−y)ᵏ/(k!(m + k)) as one fraction, since division is slow
-            piece = piece * (small * (-1.0 / k))
-            top, bottom = fma(top, m + k, piece * bottom), bottom * (m + k)
-        sum_ = top / bottom
-        term = select(upper & ~large, _power_series_start(small, m, power, sum_, inverse_gamma, excess), term)
-    return scale, inverse_gamma * (1.0 + scale_low), term, upper
+
+@helper
+def _fraction_start(y: Lanes, m: Lanes) -> Lanes:
+    """The upper tail's T₀ by Legendre's continued fraction, for y ≥ ``FRACTION_FROM``."""
+    unit = 1.0 / y  # levels are scaled by 1/y, so nothing overflows
+    base, top, bottom = (y - m + 1.0) * unit, filled(m, 1.0), filled(m, 0.0)
+    for level in range(_FRACTION_LEVELS, -1, -1):
+        numerator = (m - (level + 1.0)) * unit * ((level + 1.0) * unit)
+        top, bottom = fma(fma(unit, 2.0 * level, base), top, numerator * bottom), top
+    return m * unit * bottom / top
+
+
+@helper
+def _power_sum(y: Lanes, m: Lanes) -> Lanes:
+    """Σ (−y)ᵏ/(k!(m + k)) over k ≥ 1, summed as one fraction, since division is slow."""
+    piece, top, bottom = filled(m, 1.0), filled(m, 0.0), filled(m, 1.0)
+    for k in range(1, _POWER_TERMS + 1):
+        piece = piece * (y * (-1.0 / k))
+        top, bottom = fma(top, m + k, piece * bottom), bottom * (m + k)
+    return top / bottom
 
 
 @traced
@@ -118,18 +119,14 @@ def _advance(carried: Lanes, u: Lanes, n: Lanes, x: Lanes, y: Lanes, m: Lanes, u
     term, the new terms' sum, and how much the denominator has grown.
     """
     slope, both = select(upper, x, y) * _SHRINK, x * y * _SHRINK
-    rate, small_m = fma(slope, n, select(upper, slope * m, 0.0)), m * _SHRINK
-    factor, rise = n * fma(n, _SHRINK, small_m), fma(n, 2.0 * _SHRINK, small_m)
+    offset, small_m = select(upper, slope * m, 0.0), m * _SHRINK
     sum_, growth = filled(x, 0.0), filled(x, 1.0)
     for step in range(_STRIDE):
-        moved, u = carried * (rate + slope * step if step else rate), u * both
+        k = n + step
+        moved, u, denominator = carried * fma(slope, k, offset), u * both, k * fma(k, _SHRINK, small_m)
         carried = moved + u
         term = select(upper, moved, carried)
-        if step:
-            later = fma(rise, step, factor) + step * step * _SHRINK
-            sum_, growth = fma(sum_, later, term), growth * later
-        else:
-            sum_, growth = term, factor
+        sum_, growth = (fma(sum_, denominator, term), growth * denominator) if step else (term, denominator)
     return carried, u, term, sum_, growth
 
 
@@ -159,11 +156,15 @@ def series_tail(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     scale, factor = _whole_prefactor(x, y, m)
     first, u = whole_start(y[0], select(whole, m, 0.0), upper)
     if any_lane(~whole):
-        real_scale, real_factor, real_first, real_upper = _real_start(x, y, m)
-        scale, factor = select(whole, scale, real_scale), select(whole, factor, real_factor)
-        first, u, upper = (
-            select(whole, first, real_first),
-            select(whole, u, 1.0),
-            (whole & upper) | (~whole & real_upper),
-        )
+        power, real_scale, scale_low, real_upper = _prefactor(x, y, m)
+        inverse_gamma, excess = _inverse_gamma(m)
+        scale, factor = select(whole, scale, real_scale), select(whole, factor, inverse_gamma * (1.0 + scale_low))
+        first, u, upper = select(whole, first, 1.0), select(whole, u, 1.0), (whole & upper) | (~whole & real_upper)
+        by_fraction, by_powers = ~whole & upper & (y[0] >= FRACTION_FROM), ~whole & upper & (y[0] < FRACTION_FROM)
+        if any_lane(by_fraction):
+            first = select(by_fraction, _fraction_start(maximum(y[0], FRACTION_FROM), m), first)
+        if any_lane(by_powers):
+            small = minimum(y[0], FRACTION_FROM)
+            start = _power_series_start(small, m, power, _power_sum(small, m), inverse_gamma, excess)
+            first = select(by_powers, start, first)
     return scale, factor * sum_terms(first, u, x[0], y[0], m, upper), upper

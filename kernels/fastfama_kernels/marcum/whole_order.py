@@ -32,7 +32,6 @@ _THETA = 2 * np.arcsin(np.outer(_STEP, np.arange(WIDTH) + 0.5))
 _LAG = (_THETA - np.sin(_THETA)) / (2 * math.pi)  # the phase over m, in turns
 _SINE = np.sin(_THETA / 2)
 _POLE_REACH = 0.8 * (WIDTH + 0.5)  # in steps: the half-width of the strip that sets the rule's error
-_ROOT_2 = math.sqrt(2.0)
 
 
 class Queues(NamedTuple):
@@ -44,6 +43,7 @@ class Queues(NamedTuple):
     order: Order
     alpha: Floats
     beta: Floats
+    """The weights of the nodes, for the queue in hand."""
 
 
 def queues_for(count: int) -> Queues:
@@ -61,7 +61,8 @@ def is_upper(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
 
 @traced
 def _queue(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
-    doublings = split(fma(m, m, 4.0 * x * y) * (_ROOT_2 / _SERIES_TO**2))[0]
+    """0 below R = ``_SERIES_TO``, and then one more for each doubling of R². ``split`` steps at √2."""
+    doublings = split(fma(m, m, 4.0 * x * y) * (math.sqrt(2.0) / _SERIES_TO**2))[0]
     return minimum(maximum(doublings, 0.0), _QUEUES - 1.0)
 
 
