@@ -30,7 +30,9 @@ _UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items() if para
 }
 _NUMPY = (np.ndarray, np.generic)
 _RATE_DIGITS = 13  # a rate comes back from its threshold in decibels with at least this many
-_NOT_PRINTED = ("transmissions_", "throughput_")  # their intervals and flags would double a table's width
+_NOT_COORDINATES = ("rate_given", "input_files")  # of a scenario
+_NOT_PRINTED = ("transmissions_", "throughput_", "activity_", "waiting_")
+"""These quantities' errors, intervals and flags would double a table's width."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,6 +91,8 @@ class Performance:
         for name in map(str, dataset.variables):
             if unit := unit_of(name):
                 dataset[name].attrs["units"] = unit
+        if files := dict(self._scenario).get("input_files"):
+            dataset.encoding["inputs"] = files  # which ``sweeps.save`` will not replace
         return dataset
 
     def to_dataframe(self) -> "pandas.DataFrame":
@@ -132,7 +136,7 @@ class Performance:
 
     def _inputs(self) -> dict[str, Any]:
         """The scenario, as one number or word for each name."""
-        inputs = {name: value for name, value in self._scenario if name != "rate_given"}
+        inputs = {name: value for name, value in self._scenario if name not in _NOT_COORDINATES}
         inputs.setdefault("rounds", len(self.by_round))
         for name, value in self._fields().items():
             if isinstance(value, _NUMPY):

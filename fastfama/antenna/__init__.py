@@ -3,7 +3,16 @@
 from .arrangement import CORRELATIONS
 from .blocks import Blocks, chi_squared, size_counts
 from .geometry import Antenna, wavelengths
-from .source import Source, blocks_of, checked_source, description_of, input_files, middle_port_modes, modes_of
+from .source import (
+    Source,
+    blocks_of,
+    checked_source,
+    description_of,
+    input_files,
+    middle_port_modes,
+    modes_of,
+    ports_scenario,
+)
 
 __all__ = [
     "CORRELATIONS",
@@ -17,6 +26,7 @@ __all__ = [
     "input_files",
     "middle_port_modes",
     "modes_of",
+    "ports_scenario",
     "size_counts",
     "wavelengths",
 ]

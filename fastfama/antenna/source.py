@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
+from ..parameters import PARAMETERS
 from .blocks import Blocks, file_of
 from .geometry import Antenna, arrangement_of
 from .modes import Modes, eigh, matrix_modes
@@ -52,3 +53,13 @@ def input_files(source: Source) -> list[Path]:
     """The files that the ports were read from, which no output may replace."""
     file = file_of(source) if isinstance(source, Blocks) else arrangement_of(source).file
     return [] if file is None else [file]
+
+
+def ports_scenario(source: Source) -> dict[str, Any]:
+    """How a result names its antenna: by the keywords of ``sweep``, and by the files that it was read from."""
+    if isinstance(source, Antenna) and isinstance(source.aperture, float):
+        correlation = description_of(source)["correlation"]
+        other = {} if correlation == PARAMETERS["correlation"].default else {"correlation": correlation}
+        return {"ports": source.ports, "aperture": source.aperture} | other
+    files = tuple(map(str, input_files(source)))
+    return {"antenna": repr(source)} | ({"input_files": files} if files else {})

@@ -14,7 +14,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
 from .._support.warnings import AccuracyWarning
-from ..antenna import Antenna, Source
+from ..antenna import Antenna, Source, ports_scenario
 from ..family import Family, Mixture
 from .density import log_sir_density
 from .draws import Sampler, uniforms
@@ -217,9 +217,5 @@ def scenario_of(sir: Any) -> dict[str, Any]:
     """The keywords of ``sweep`` that give this law, less those at their defaults. Empty for a user's own law."""
     if not isinstance(sir, RoundSIR):
         return {}
-    source, link = sir._source, sir._mixture.link
-    is_line = isinstance(source, Antenna) and isinstance(source.aperture, float)
-    ports = (
-        {"ports": source.ports, "aperture": getattr(source, "aperture", None)} if is_line else {"antenna": repr(source)}
-    )
+    ports, link = ports_scenario(sir._source), sir._mixture.link
     return ports | {"users": link.users, "activity": link.activity} | link.changes() | {"model": sir.model.name}

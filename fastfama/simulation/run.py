@@ -17,7 +17,7 @@ from .._support import checks
 from .._support.progress import progress_bar, progress_stage
 from .._support.threads import core_count, in_order
 from .._support.warnings import AccuracyWarning, ValidityWarning
-from ..antenna import Antenna, Blocks, Source, checked_source
+from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
 from ..link import Link
 from ..methods.short_packets import validity_warning
 from ..parameters import check
@@ -70,12 +70,6 @@ def count_failures(
 
 def _is_precise(lost: Ints, sent: int, rtol: float | None) -> bool:
     return rtol is not None and bool((standard_error(lost, sent) * sent <= rtol * lost).all())
-
-
-def _ports_scenario(source: Source) -> dict[str, Any]:
-    if isinstance(source, Antenna) and isinstance(source.aperture, float):
-        return {"ports": source.ports, "aperture": source.aperture}
-    return {"antenna": repr(source)}
 
 
 def simulate(
@@ -144,7 +138,7 @@ def simulate(
     results = estimates(failed[:, places], sent, thresholds, confidence)
     who: dict[str, Any] = {"users": link.users, "activity": link.activity}
     how: dict[str, Any] = {"rounds": rounds, "receiver": receiver, "packets": sent}
-    scenario = _ports_scenario(source) | who | link.changes() | scheme.changes() | how
+    scenario = ports_scenario(source) | who | link.changes() | scheme.changes() | how
     scenario |= {} if rate is None else {"rate_given": True}
     return Simulation(
         **shaped(decibels.shape, threshold_db=decibels.ravel(), **results),

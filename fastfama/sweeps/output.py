@@ -14,9 +14,7 @@ import numpy as np
 
 from .._support import checks
 from .._support.files import checked_destination, refuse_to_replace, whole_file
-from ..antenna import input_files
 from ..results import Performance
-from ..simulation import Simulation
 from .layout import Variables
 from .matlab_file import write_matlab
 
@@ -124,8 +122,6 @@ def save(dataset: "xarray.Dataset | Performance", path: str | os.PathLike[str]) 
     data = _dataset(dataset)
     target = checked_destination("path", path, SUFFIXES)
     refuse_to_replace("path", target, data.encoding.get("inputs", ()))
-    if isinstance(dataset, Simulation):
-        refuse_to_replace("path", target, input_files(dataset.antenna))
     target.parent.mkdir(parents=True, exist_ok=True)
     with whole_file(target) as partial:
         if target.suffix.lower() == ".nc":

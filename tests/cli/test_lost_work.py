@@ -56,8 +56,10 @@ def test_the_library_keeps_its_inputs_too(tmp_path, monkeypatch):
     data = ff.sweep(
         antenna=ff.Antenna.from_file("~/R.csv"), users=2, rounds=1, threshold_db=0, model="fpa", store="~/s"
     )
-    with pytest.raises(ValueError, match="input file"):
-        ff.sweeps.save(data, "R.csv")
+    result = ff.harq(ff.round_sir(ff.Antenna.from_file("R.csv"), users=2, model="fpa"), threshold_db=0, rounds=1)
+    for found in (data, result, result.to_xarray()):
+        with pytest.raises(ValueError, match="input file"):
+            ff.sweeps.save(found, "R.csv")
     ff.sweeps.save(ff.sweeps.merge("~/s"), "~/a.csv")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["R.csv", "a.csv", "s"]
 
