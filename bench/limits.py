@@ -15,7 +15,7 @@ from fastfama_kernels.compiler.trace import fma
 from fastfama_kernels.laws import full
 from fastfama_kernels.laws.blocks.ladder import ladder
 from fastfama_kernels.numerics.elementary import exp_in_range
-from fastfama_kernels.rounds import gaver, log_rounds, log_table
+from fastfama_kernels.rounds import gaver, log_convolution, log_table
 from fastfama_kernels.rounds.stieltjes import stieltjes
 
 from . import workloads
@@ -50,9 +50,9 @@ def _ladders(steps: np.ndarray) -> float:
 def _panels(pieces: int) -> partial:
     """A sum of two rounds in which each of so many pieces is one panel."""
     edges = [*np.linspace(-12, -2, pieces + 1), 2]
-    table, u = log_table.settle(log_table.blank_table(edges, 0, len(edges), []), np.empty((2, 0)), 1e-9, 1.0, 0.0, 1)
+    table, u = log_table.settle(log_table.blank_table(edges), np.empty((2, 0)), 1e-9, 1.0, 0.0, 1)
     table = log_table.settle(table, np.array([0.01 * (u - 2), 0 * u]), 1e-9, 1.0, 0.0, 1)[0]
-    return partial(log_rounds.sample_sum, table, table, 2, np.ones(16), 1e-9)
+    return partial(log_convolution.sample_sum, table, table, 2, np.ones(16), 1e-9)
 
 
 def _cases() -> dict[str, tuple]:

@@ -24,12 +24,14 @@ from fastfama_kernels.rounds.log_table import (
     settle,
 )
 
-from .edges import Edges
+from .edges import THINNEST_PANEL, Edges
+from .high_degree import sparing
 from .law import Law
 
 NO_SAMPLES = np.empty((2, 0))
 _ZERO = 1e-300
 _NEARLY_ZERO = 1e-280
+_FAR_TAIL = 1e-20  # a CDF that is below this at two edges in a row is not narrow, and needs no shift
 _LADDER = np.arange(18) / 17  # one vector of points between two known ones
 _CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under five digits
 _MOST_PIECES = 20_000  # in one panel: room for hundreds of corners, at about 30 pieces to close in on each
@@ -45,25 +47,45 @@ class Start(NamedTuple):
     """x₀."""
     bottom: float
     """The lowest u that is sampled."""
+    find_bottom: Callable[[], float] | None = None
+    """If given, ``bottom`` is only the edge below it, and this is called once the lowest panel is needed."""
 
 
-def find_start(cdf: Callable[[Floats], Floats], edges: Edges, top: float) -> Start | None:
-    """Where a law on x ≥ 0 starts; None if its CDF is 0 up to the first edge above u = ``top``."""
-    x = np.exp(edges.up_to(top))
+def find_start(cdf: Callable[[Floats], Floats], edges: Edges, top: float, *, is_smooth: bool = False) -> Start | None:
+    """Where a law on x ≥ 0 starts; None if its CDF is 0 up to the first edge above u = ``top``.
+
+    A CDF that ``is_smooth`` is 0 only by underflow. If that is far down its tail, few results ever need the place.
+    """
+    places = edges.up_to(top)
+    x = np.exp(places)
     values = cdf(x)
     if values[0] > _ZERO:
         return Start(0.0, edges.lowest)
     if values[-1] <= _ZERO:
         return None
-    while True:
-        at = int(np.flatnonzero(values <= _ZERO)[-1])
-        low, high = float(x[at]), float(x[at + 1])
-        if values[at + 1] < _NEARLY_ZERO and high > _GRADUAL * low:
-            return Start(0.0, math.log(high))  # with no shift, many laws can share one family's values
-        if values[at + 1] < _NEARLY_ZERO or high - low <= 2 * math.ulp(low):
-            return Start(low, max(math.log(high - low), math.log(low) - _CLOSEST, edges.lowest))
+    at = int(np.flatnonzero(values <= _ZERO)[-1])
+
+    def bracket() -> tuple[float, float]:
+        return _closed_in(cdf, float(x[at]), float(x[at + 1]), float(values[at + 1]))
+
+    if is_smooth and values[at + 1] < _FAR_TAIL:
+        second = values[at + 2] if at + 2 < x.size else cdf(np.exp(edges.places[at + 2 : at + 3])).max(initial=0.0)
+        if second < _FAR_TAIL:
+            return Start(0.0, places[at], lambda: min(math.log(bracket()[1]), places[at + 1] - THINNEST_PANEL))
+    low, high = bracket()
+    if high > _GRADUAL * low:
+        return Start(0.0, math.log(high))  # with no shift, many laws can share one family's values
+    return Start(low, max(math.log(high - low), math.log(low) - _CLOSEST, edges.lowest))
+
+
+def _closed_in(cdf: Callable[[Floats], Floats], low: float, high: float, at_high: float) -> tuple[float, float]:
+    """An x where the CDF is zero, and one where it is nearly zero or that is as close as floats get."""
+    while at_high >= _NEARLY_ZERO and high - low > 2 * math.ulp(low):
         x = low * (high / low) ** _LADDER if high > 2 * low else low + (high - low) * _LADDER
-        x[-1], values = high, np.concatenate([[0.0], cdf(x[1:-1]), values[at + 1 : at + 2]])
+        x[-1], values = high, np.concatenate([[0.0], cdf(x[1:-1]), [at_high]])
+        at = int(np.flatnonzero(values <= _ZERO)[-1])
+        low, high, at_high = float(x[at]), float(x[at + 1]), float(values[at + 1])
+    return low, high
 
 
 class FirstRound(NamedTuple):
@@ -73,7 +95,7 @@ class FirstRound(NamedTuple):
     """From some x to rows of log F and of its error."""
     edges: Edges
     start: Start
-    corners: list[float]
+    corners: tuple[float, ...]
     """The u where F is known to have one."""
     is_costly: bool
 
@@ -86,9 +108,10 @@ class FirstRound(NamedTuple):
             samples[LOG_CDF], samples[ERROR] = np.log(np.maximum(values, _ZERO)), law.relative_error(values)
             return samples
 
-        if (start := find_start(law.cdf, law.edges, top)) is None:
+        kinks = law.kinks()
+        if (start := find_start(law.cdf, law.edges, top, is_smooth=law.is_smooth and not kinks)) is None:
             return None
-        corners = [math.log(x - start.shift) for x in law.kinks() if x > start.shift * (1 + _NEAREST_CORNER)]
+        corners = tuple(math.log(x - start.shift) for x in kinks if x > start.shift * (1 + _NEAREST_CORNER))
         return cls(sample, law.edges, start, corners, law.seconds > _COSTLY)
 
     def settled(self, blank: Floats, tolerance: float) -> Floats:
@@ -99,12 +122,21 @@ class FirstRound(NamedTuple):
         return table
 
     def _split_until_it_fits(self, table: Floats, tolerance: float) -> Floats:
-        samples, shift = NO_SAMPLES, self.start.shift
-        while True:
-            table, u = settle(table, samples, tolerance, _PATIENCE, shift, _MOST_PIECES)
-            if not u.size:
-                return table
-            samples = self.sample(shift + np.exp(u))
+        def sample_law(u: Floats) -> Floats:
+            return self.sample(self.start.shift + np.exp(u))
+
+        def settle_with(samples: Floats) -> tuple[Floats, Floats]:
+            return settle(table, samples, tolerance, _PATIENCE, self.start.shift, _MOST_PIECES)
+
+        sample: Callable[[Floats], Floats] = sample_law
+        table, u = settle_with(NO_SAMPLES)
+        while u.size:
+            samples = sample(u)
+            table, wanted = settle_with(samples)
+            if wanted.size and sample is sample_law and self.is_costly and not self.corners:
+                sample = sparing(sample_law, u, samples, wanted, tolerance)
+            u = wanted
+        return table
 
 
 def _merged_beside_corners(table: Floats) -> Floats:

@@ -25,6 +25,8 @@ class Law:
     """Where the CDF is known to have corners. It is only a hint."""
     seconds: float = 0.0
     """Roughly what one value costs, if that is known."""
+    is_smooth: bool = False
+    """Whether it is known to have no corners but its ``kinks``, even where it leaves 0."""
     edges: Edges = SIR_EDGES
     """The panels that suit a table of it."""
     require_sound: Callable[[float, float], None] = _always_sound
@@ -34,6 +36,6 @@ class Law:
 def as_law(sir: Any) -> Law:
     if isinstance(sir, Mixture):
         seconds = sir.family.seconds * sum(len(term.interferers.counts) for term in sir.terms)
-        return Law(sir.tail, lambda values: sir.family.relative_error, sir.kinks, seconds)
+        return Law(sir.tail, lambda values: sir.family.relative_error, sir.kinks, seconds, is_smooth=True)
     own = OwnLaw(sir)
     return Law(own.cdf, own.relative_error, own.kinks, require_sound=own.require_sound)

@@ -131,7 +131,7 @@ class ShortIncremental(ShortPackets):
         self._tail_left_out = self._below_zero = 0.0
         self._carried: Sums | None = None
         if self._sirs is not None and (start := self._start()) is not None:
-            corners = [math.log(-start.shift)] if start.shift < 0 else []  # at Z = 0, where the SIRs near 0 crowd
+            corners = (math.log(-start.shift),) if start.shift < 0 else ()  # at Z = 0, where the SIRs near 0 crowd
             top = math.log(self._largest_rate - rounds * min(start.shift, 0.0))
             first = FirstRound(self._sample, INFORMATION_EDGES, start, corners, is_costly=True)
             self._carried = Sums(first, top, self._tolerance)

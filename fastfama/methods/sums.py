@@ -6,12 +6,14 @@ only on what lies below it, so a value is the same to the bit whatever other thr
 
 import bisect
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.rounds.log_rounds import SECONDS_PER_PIECE, grow, sample_sum
-from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF, blank_table, look_up
+from fastfama_kernels.rounds.log_convolution import sample_sum
+from fastfama_kernels.rounds.log_rounds import SECONDS_PER_PIECE, grow
+from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF, PANEL, blank_table, look_up
 
 from .._support.threads import SHORTEST_SHARED, check_stop, core_count, spread
 from .first_round import NO_SAMPLES, FirstRound
@@ -31,15 +33,27 @@ def table_tolerance(rtol: float, rounds: int) -> float:
     return max(rtol / (3 * max(rounds, FEWEST_ROUNDS)), 1e-15)
 
 
+@lru_cache(maxsize=256)
+def _blank(edges: tuple[float, ...], corners: tuple[float, ...], j: int) -> tuple[Floats, list[int]]:
+    """A blank table, cut where up to j rounds lie at one corner, and the row where each panel starts.
+
+    The laws of a sweep share it, so it must never be written to.
+    """
+    times = range(1, j + 1) if j < _SMOOTH_FROM else ()
+    table = blank_table(edges, [u + math.log(n) for u in corners for n in times])
+    return table, table[:, PANEL].searchsorted(range(len(edges) + 1)).tolist()
+
+
 class Sums:
     def __init__(self, first: FirstRound, top: float, tolerance: float) -> None:
         """The sums of a law's rounds, up to u = ``top``."""
         self.shift, self.tolerance = first.start.shift, tolerance
-        self._first, self._edges = first, first.edges.between(first.start.bottom, top)
+        self._first, self._edges = first, tuple(first.edges.between(first.start.bottom, top))
         self._tables: dict[int, Floats] = {}
         self._lowest_panels: dict[int, int] = {}
         self._longest_step = math.inf if core_count() == 1 else SHORTEST_SHARED
-        if not first.is_costly:  # then a few long calls of its CDF are quicker than many short ones
+        self._find_bottom = first.start.find_bottom
+        if not (first.is_costly or self._find_bottom):  # a few long calls of a cheap CDF beat many short ones
             self._down_to(1, 0)
 
     def table(self, j: int, lowest: float) -> Floats:
@@ -107,16 +121,14 @@ class Sums:
         """The table of j rounds, from a panel on. The lowest panel of all brings the foot with it."""
         start, end = panel if panel > 1 else 0, self._lowest_panels.get(j, len(self._edges))
         if start < end:
-            blank = self._blank(j, start, end)
+            if not start and self._find_bottom is not None:
+                self._edges, self._find_bottom = (self._find_bottom(), *self._edges[1:]), None
+            whole, rows = _blank(self._edges, self._first.corners, min(j, _SMOOTH_FROM))
+            blank = whole[rows[start] : rows[end]]
             fresh = self._first.settled(blank, self.tolerance) if j == 1 else self._grown(j, blank, start)
             self._tables[j] = np.concatenate([fresh, self._tables[j]]) if j in self._tables else fresh
             self._lowest_panels[j] = start
         return self._tables[j]
-
-    def _blank(self, j: int, start: int, end: int) -> Floats:
-        """Some panels, cut where up to j rounds lie at one corner of the law."""
-        times = range(1, j + 1) if j < _SMOOTH_FROM else ()
-        return blank_table(self._edges, start, end, [u + math.log(n) for u in self._first.corners for n in times])
 
     def _grown(self, j: int, table: Floats, start: int) -> Floats:
         samples = NO_SAMPLES

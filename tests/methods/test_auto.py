@@ -7,6 +7,8 @@ from scipy import integrate, special, stats
 
 import fastfama as ff
 from fastfama._support.threads import at_most
+from fastfama.methods.base import run_method
+from fastfama.methods.law import Law
 from tests.helpers import assert_relative, law, quietly, reference_curves, three
 from tests.oracles import marcum_tails
 
@@ -107,3 +109,45 @@ def test_random_scenarios_are_ordered_honest_and_repeatable(model, ports, users,
     assert (abs(result.outage - truth) <= np.maximum(10 * result.outage_error, 1e-12 * truth)).all()
     with at_most(1):
         assert solve(at=decibels[6]).by_round.tolist() == result.by_round[:, 6].tolist()
+
+
+@pytest.mark.parametrize("scale", [1e-14, 1e6])
+def test_a_very_narrow_law_far_from_one(scale):
+    shape, rounds = 25_600, 5
+    x = scale * special.gammaincinv(shape * rounds, [1e-100, 1e-9, 0.5])
+    found = ff.harq(stats.gamma(shape, scale=scale), threshold_db=10 * np.log10(x), rounds=rounds).outage
+    assert_relative(found, [1e-100, 1e-9, 0.5], 1e-9)
+
+
+def test_a_costly_cdf_gives_the_same_sums_from_fewer_values():
+    def rippled(x):
+        sizes.append(x.size)
+        return -np.expm1(-x * np.exp(1e-3 * np.sin(40 * np.log(x)) * np.exp(-(np.log(x) ** 2))))
+
+    found, counts = [], []
+    for seconds in (0.0, 1.0):
+        sizes = []
+        found.append(run_method(ff.Auto(), Law(rippled, lambda values: 1e-15, seconds=seconds), np.array([0.5, 3]), 3))
+        counts.append(sum(sizes))
+    (cheap, cheap_error), (costly, costly_error) = found
+    assert (abs(costly - cheap) <= cheap_error + costly_error).all() and (costly_error < 1e-9 * costly).all()
+    assert counts[1] < 0.7 * counts[0]
+
+
+def test_a_smooth_law_is_read_no_deeper_than_its_sums_need():
+    def steep(x):
+        asked.append(x)
+        return special.gammainc(20, x)
+
+    asked, smooth = [], Law(steep, lambda values: 1e-14, is_smooth=True)
+    shallow = run_method(ff.Auto(), smooth, np.array([20.0]), 2)[0][1]
+    assert np.concatenate(asked[1:]).min() > 1e-3  # the first call only looks at the panels' edges
+    deep = run_method(ff.Auto(), smooth, np.array([20.0, 1e-4, 1e-20]), 2)[0][1]
+    assert_relative(deep, special.gammainc(40, [20, 1e-4, 1e-20]), 1e-9)
+    assert deep[0] == shallow[0]
+
+
+def test_many_thresholds_give_the_bits_that_one_does(paper_sir):
+    decibels = np.random.default_rng(0).uniform(-30, 30, 3000)
+    many = ff.harq(paper_sir("br-as"), threshold_db=decibels, rounds=5).by_round
+    assert many[:, 7].tolist() == ff.harq(paper_sir("br-as"), threshold_db=decibels[7], rounds=5).by_round.tolist()

@@ -1,5 +1,7 @@
 """The paper's inversion and convolution."""
 
+import contextlib
+
 import mpmath
 import numpy as np
 import pytest
@@ -117,3 +119,16 @@ def test_the_users_precision_is_neither_used_nor_changed():
 def test_bad_options_are_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_convolution_reports_its_progress_round_by_round(monkeypatch):
+    steps, totals = [], []
+
+    @contextlib.contextmanager
+    def stage(label, total):
+        totals.append(total)
+        yield steps.append
+
+    monkeypatch.setattr("fastfama.methods.convolution.progress_stage", stage)
+    ff.harq(stats.expon(), threshold_db=[6, 9], rounds=4, method=ff.Convolution(bins=301))
+    assert len(steps) == 12 and [sum(steps)] == totals

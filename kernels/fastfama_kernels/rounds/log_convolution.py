@@ -10,20 +10,22 @@ analytic and no narrow feature is stepped over.
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import Floats, Lanes, helper
+import numpy as np
+
+from ..compiler.jit import Floats, Kernel, Lanes, helper, kernel
 from ..compiler.simd import WIDTH, lane, load, store, total
 from ..compiler.trace import fma, maximum, minimum, traced
 from ..numerics.elementary import exp, exp_in_range, log, log_in_range
 from ..numerics.panel import NODES, integrate, next_width
 from .log_table import (
     ERROR,
-    EVEN_ERROR,
     HIGH,
+    IS_UNEVEN,
     LOG_CDF,
     LOW,
+    PIECE_ERROR,
     ROUNDING,
     STRICTEST,
-    inlined,
     locate,
     piece_error,
     piece_value,
@@ -39,21 +41,27 @@ MOST_PANELS = 100_000
 _FIRST_WIDTH = 1.5  # log(t − x) is singular 0.69 above the start
 _HEADROOM = 200.0  # the logarithm of the largest term that is added without a change of units
 _LOG_RANGE = 700.0  # of ``exp_in_range``
-_X, _LOG_F = 0, 1  # the rows of a piece's ``nodes``
+_X, _LOG_F = 0, WIDTH  # where each vector starts in a piece's ``nodes``
 
 
-class Addend(NamedTuple):
-    """One of the two laws, as the integrals for one t see it."""
+class Reading(NamedTuple):
+    """What the integrals for one t start from, in one table."""
 
-    rounds: int
-    table: Floats
-    nodes: Floats
-    """x and log F at the nodes of each whole piece, which is what most panels are."""
     middle_row: int
     log_middle: float
     """log F(t/2), from the piece ``middle_row``."""
+    middle_error: float
     log_end: float
     """log F(t)."""
+
+
+class Addend(NamedTuple):
+    """One of the two laws."""
+
+    table: Floats
+    nodes: Floats
+    """x and log F at the nodes of each whole piece, which is what most panels are."""
+    reading: Reading
 
 
 class Sum(NamedTuple):
@@ -76,6 +84,13 @@ class Panel(NamedTuple):
     """Of log G in w, so that g(t − x)·dx = G·slope·exp(v − w)·dv."""
 
 
+def _inlined(function: Kernel) -> Kernel:
+    """A helper whose body goes into its caller, since a call would pass its vectors through memory."""
+    dispatcher = helper(function)
+    dispatcher.targetoptions["forceinline"] = True
+    return dispatcher
+
+
 @traced
 def bounded_exp(x: Lanes) -> Lanes:
     return exp_in_range(minimum(maximum(x, -_LOG_RANGE), _LOG_RANGE))
@@ -88,12 +103,12 @@ def heaviest_node(values: Lanes) -> int:
     return min(max(int(WIDTH * (total(values * load(NODES, 0)) / mass if mass > 0.0 else 0.5)), 0), WIDTH - 1)
 
 
-@inlined
+@_inlined
 def _sample(lower: Addend, i: int, upper: Addend, j: int, t: float, bottom: float, top: float) -> Panel:
     """The panel from ``bottom`` to ``top``, where x lies in piece i of F, and t − x in piece j of G."""
     v = fma(load(NODES, 0), top - bottom, bottom)
     if bottom == lower.table[i, LOW] and top == lower.table[i, HIGH]:
-        x, log_f = load(lower.nodes, (i, _X, 0)), load(lower.nodes, (i, _LOG_F, 0))
+        x, log_f = load(lower.nodes, (i, _X)), load(lower.nodes, (i, _LOG_F))
     else:
         x, log_f = exp_in_range(v), piece_value(lower.table, i, v)[0]
     w = log_in_range(t - x)
@@ -101,7 +116,7 @@ def _sample(lower: Addend, i: int, upper: Addend, j: int, t: float, bottom: floa
     return Panel(v, w, log_f, log_g, slope)
 
 
-@inlined
+@helper
 def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance: float) -> tuple[Sum, bool]:
     """Add ∫ F(x)·g(t − x) dx to ``known``, where F is ``lower``'s CDF, G is ``upper``'s, and t = eᵘ.
 
@@ -109,11 +124,12 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
     """
     scale, value, error = known
     t, top, width = exp(u), u - math.log(2.0), _FIRST_WIDTH
-    i, j, log_f, log_g = lower.middle_row, upper.middle_row, lower.log_middle, upper.log_middle
+    i, log_f = lower.reading.middle_row, lower.reading.log_middle
+    j, log_g, log_end = upper.reading.middle_row, upper.reading.log_middle, upper.reading.log_end
     turn = math.inf  # log x where t − x leaves piece j; infinite until it is worked out
     for _ in range(MOST_PANELS):
         # Stop once F(x)·(G(t) − G(t − x)) is negligible, since it bounds what is left.
-        rest = bounded_exp(log_f + upper.log_end - scale) * min(upper.log_end - log_g, 1.0)
+        rest = bounded_exp(log_f + log_end - scale) * min(log_end - log_g, 1.0)
         if rest <= REST_SHARE * tolerance * value:
             break
         if top <= lower.table[0, LOW]:
@@ -136,11 +152,12 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
                 shrink = exp(scale - low_f - high_g)
                 scale, value, error = low_f + high_g, value * shrink, error * shrink
 
-            # Integrate it. It inherits the tables' errors, taken where most of it lies.
+            # Integrate it. It inherits the tables' errors; if they count, they are taken where most of it lies.
             integrand = bounded_exp(panel.log_f + panel.log_g - scale + (panel.v - panel.w)) * panel.slope
             mean, miss = integrate(integrand, 0.0)
-            inherited = lower.table[i, EVEN_ERROR] + upper.table[j, EVEN_ERROR]
-            if not (lower.table[i, EVEN_ERROR] and upper.table[j, EVEN_ERROR]):
+            inherited = lower.table[i, PIECE_ERROR] + upper.table[j, PIECE_ERROR]
+            is_uneven = lower.table[i, IS_UNEVEN] or upper.table[j, IS_UNEVEN]
+            if is_uneven and inherited * abs(mean) * span > REST_SHARE * tolerance * value:
                 at = heaviest_node(integrand)
                 inherited = piece_error(lower.table, i, lane(panel.v, at))
                 inherited += piece_error(upper.table, j, lane(panel.w, at))
@@ -163,50 +180,62 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
     return Sum(scale, value, error + max(rest, 0.0)), False
 
 
-@inlined
-def _addend(rounds: int, table: Floats, nodes: Floats, u: float) -> Addend:
+@helper
+def _read(table: Floats, u: float) -> Reading:
     middle = u - math.log(2.0)
     row = locate(table, middle)
-    return Addend(rounds, table, nodes, row, piece_value(table, row, middle)[0], value_at(table, u))
+    return Reading(row, piece_value(table, row, middle)[0], piece_error(table, row, middle), value_at(table, u))
 
 
 @helper
-def convolve(
-    first: Floats, second: Floats, rounds: int, u: Floats, tolerance: float, nodes: Floats, out: Floats
-) -> int:
-    """Write samples of the sum of ``rounds`` rounds at each u, from the tables of its smaller and larger half.
+def _fill_nodes(table: Floats, nodes: Floats) -> None:
+    for i in range(table.shape[0]):
+        v = fma(load(NODES, 0), table[i, HIGH] - table[i, LOW], table[i, LOW])
+        store(nodes, (i, _X), exp_in_range(v))
+        store(nodes, (i, _LOG_F), piece_value(table, i, v)[0])
 
-    ``nodes`` is scratch space, (2, pieces, 2, WIDTH). Returns 0, or the rounds of a half whose table
-    must reach further down before the samples can be made.
+
+@kernel
+def sample_sum(first: Floats, second: Floats, rounds: int, u: Floats, tolerance: float) -> tuple[Floats, int]:
+    """Samples of the sum of ``rounds`` rounds at each u, from the tables of its smaller and its larger half.
+
+    Also returns 0, or else the rounds of a half whose table must first reach further down.
     """
     fewer, more = rounds // 2, rounds - rounds // 2
     copies = 2.0 if fewer == more else 1.0  # with one law twice, the two integrals are equal
-    to_first, to_second = log(fewer / rounds), log(1.0 - fewer / rounds)
-    for side, table in enumerate((first, second)):
-        for i in range(table.shape[0]):
-            v = fma(load(NODES, 0), table[i, HIGH] - table[i, LOW], table[i, LOW])
-            store(nodes, (side, i, _X, 0), exp_in_range(v))
-            store(nodes, (side, i, _LOG_F, 0), piece_value(table, i, v)[0])
+    samples = np.empty((2, u.size))
+    first_nodes, second_nodes = np.empty((len(first), 2 * WIDTH)), np.empty((len(second), 2 * WIDTH))
+    _fill_nodes(first, first_nodes)
+    _fill_nodes(second, second_nodes)
     for k in range(u.size):
-        one = _addend(fewer, first, nodes[0], u[k])
-        other = one if fewer == more else _addend(more, second, nodes[1], u[k])
+        if k and u[k] == u[k - 1]:  # neighbouring pieces share a point
+            samples[LOG_CDF, k], samples[ERROR, k] = samples[LOG_CDF, k - 1], samples[ERROR, k - 1]
+            continue
+        one = _read(first, u[k])
+        other = one if fewer == more else _read(second, u[k])
+
         # Any F(x)·G(t − x) is a lower bound, and an even share for each round is usually near the best.
-        scale = corner = one.log_middle + other.log_middle
+        scale = log_product = one.log_middle + other.log_middle
         if fewer != more:
-            scale = max(corner, value_at(first, u[k] + to_first) + value_at(second, u[k] + to_second))
+            even = value_at(first, u[k] + math.log(fewer / rounds)) + value_at(second, u[k] + math.log(more / rounds))
+            scale = max(log_product, even)
+        value = exp(log_product - scale)
+        error = value * (one.middle_error + other.middle_error)
+
+        # Add the integrals. Each is started from the bound, so that it knows what is negligible.
         strict = PANEL_SHARE * tolerance * min(max(-other.log_end, STRICTEST), 1.0)
-        value, middle = exp(corner - scale), u[k] - math.log(2.0)
-        error = value * (piece_error(first, one.middle_row, middle) + piece_error(second, other.middle_row, middle))
+        lower, upper = Addend(first, first_nodes, one), Addend(second, second_nodes, other)
         for side in range(1 if fewer == more else 2):
-            lower, upper = (other, one) if side else (one, other)
             bound = max(value, 1.0)
             found, ran_out = _add_integral(lower, upper, u[k], Sum(scale, bound, 0.0), strict)
             if ran_out:
-                return lower.rounds
+                return samples, more if side else fewer
             shrink, scale = exp(scale - found.scale), found.scale
             value = value * shrink + copies * (found.value - bound * shrink)
             error = error * shrink + copies * found.error
-        climb = one.log_end - one.log_middle + other.log_end - other.log_middle  # about the slope of log H in u
-        out[LOG_CDF, k] = min(scale + log(max(value, 0.5)), 0.0)
-        out[ERROR, k] = error / value + ROUNDING * (2.0 + abs(u[k])) * abs(climb) if value > 0.5 else 1.0
-    return 0
+            lower, upper = upper, lower
+
+        slope = abs(one.log_end + other.log_end - log_product)  # roughly that of log H, by which u's rounding counts
+        samples[LOG_CDF, k] = min(scale + log(max(value, 0.5)), 0.0)
+        samples[ERROR, k] = error / value + ROUNDING * (2.0 + abs(u[k])) * slope if value > 0.5 else 1.0
+    return samples, 0

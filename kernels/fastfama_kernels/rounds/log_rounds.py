@@ -4,23 +4,13 @@ Halves are smoother than one round is, and need one integral where they are equa
 cover u − log 3 for every u that is sampled. Where an integral needs more, it stops and says so.
 """
 
-import numpy as np
-
 from ..compiler.jit import Floats, kernel
-from ..compiler.simd import WIDTH
-from .log_convolution import convolve
+from .log_convolution import sample_sum
 from .log_table import settle
 
 SECONDS_PER_PIECE = 6e-8
 """Roughly what each piece of the halves adds to the cost of one sample of their sum."""
 _LONGEST_CALL = 0.1  # seconds, so that Ctrl-C is felt
-
-
-@kernel
-def sample_sum(first: Floats, second: Floats, rounds: int, u: Floats, tolerance: float) -> tuple[Floats, int]:
-    """Samples of the sum at each u; and 0, or else the rounds of a half whose table is too short."""
-    samples, scratch = np.empty((2, u.size)), np.empty((2, max(len(first), len(second)), 2, WIDTH))
-    return samples, convolve(first, second, rounds, u, tolerance, scratch, samples)
 
 
 @kernel

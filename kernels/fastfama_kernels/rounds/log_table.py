@@ -8,13 +8,13 @@ begins with a row that is never sampled, its foot: that carries the next piece o
 of x, with no claim to accuracy. A table that has only its upper panels so far has no foot.
 """
 
-import bisect
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..compiler.jit import Floats, Kernel, Lanes, brief_kernel, helper
+from ..compiler.jit import Floats, Lanes, brief_kernel, helper
 from ..compiler.simd import WIDTH, load, splat, store, total
 from ..compiler.trace import filled, fma
 from ..numerics.elementary import exp, exp_in_range, log, log_in_range
@@ -26,9 +26,9 @@ PANEL = 2
 """The number of the panel that it was cut from. The foot's is 0."""
 STATE = 3
 """One of the three states below."""
-EVEN_ERROR = 4
-"""The error of log F if it is about the same all over the piece, and otherwise 0."""
-POWERS = 5
+PIECE_ERROR, IS_UNEVEN = 4, 5
+"""One error of log F for the whole piece; and 1 if that is only the largest of errors that differ widely."""
+POWERS = 6
 """The first of ``WIDTH`` coefficients of log F, in powers of a variable that is −1 at ``LOW`` and 1 at ``HIGH``."""
 LOG_ERRORS = POWERS + WIDTH
 """The first of ``WIDTH`` logarithms of the error, one for each point."""
@@ -46,6 +46,8 @@ POINTS = (1 - np.cos(np.pi * np.arange(WIDTH) / (WIDTH - 1))) / 2
 
 _TO_SERIES = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, WIDTH - 1)).T)
 _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, WIDTH - 1 - n)) for n in range(WIDTH)])
+_VALUE_AT_LOW = (-1.0) ** np.arange(WIDTH)  # of each power, and of each Chebyshev term
+_SLOPE_AT_LOW = -np.arange(WIDTH) * _VALUE_AT_LOW  # of each power
 # Weights that add up the sizes of some of a piece's Chebyshev terms.
 _LAST_TERMS = np.array([0.0] * 13 + [0.1, 1.0, 1.0])
 _LATE_TERMS = np.array([0.0] * 11 + [1.0] * 5)
@@ -54,12 +56,16 @@ _SLOW_DECAY = 0.03  # late terms over middle ones. A corner's fall as 1/n² or 1
 _CORNER_MISS = 4.0  # times the late terms: the terms that are left out then add up, and the last may be small by chance
 _ONE_SIDED = 0.99  # of the middle and late terms' sizes, if they add up at one end: the trouble is then at that end
 _ROUGH_TERMS = _MIDDLE_TERMS + _LATE_TERMS
-_ROUGH_TERMS_AT_LOW = _ROUGH_TERMS * (-1.0) ** np.arange(WIDTH)
+_ROUGH_TERMS_AT_LOW = _ROUGH_TERMS * _VALUE_AT_LOW
 
-# What becomes of a piece. For each: the number of open parts, and where they start as shares of its width.
-_KEEP, _WHOLE, _HALVES, _QUARTERS, _TOWARDS_LOW, _TOWARDS_HIGH = range(6)
-_PARTS = np.array([0, 1, 2, 4, 4, 4])
-_CUTS = np.array([[0, 0, 0, 0], [0, 0, 0, 0], [0, 32, 0, 0], [0, 16, 32, 48], [0, 1, 4, 16], [0, 48, 60, 63]]) / 64
+# What becomes of a piece, and where each of its open parts then starts, in 64ths of its width.
+_KEEP, _WHOLE, _HALVES, _QUARTERS, _EIGHTHS, _TOWARDS_LOW, _TOWARDS_HIGH = range(7)
+_STARTS = [[], [0], [0, 32], [0, 16, 32, 48], [*range(0, 64, 8)], [0, 1, 4, 16], [0, 48, 60, 63]]
+_MOST_PARTS = 8
+_PARTS = np.array([len(starts) for starts in _STARTS])
+_CUTS = np.array([starts + [64] * (_MOST_PARTS - len(starts)) for starts in _STARTS]) / 64
+_UNRESOLVED = 1e5  # a piece so far off, whose terms hardly fall, would fail again as four quarters
+_EVEN = 4.0  # errors within this ratio of each other are taken as one
 _NARROWEST = 2.0**-36  # any less, and rounding u would scramble the points
 _HOPELESS = 2e4  # halving seldom gains more than this
 _MOST_MISSES = 600  # in one panel at one step; a CDF with more is ragged throughout, and splitting would never end
@@ -67,26 +73,12 @@ _FOOT_WIDTH = 50.0  # in u: what lies further down is lost in any integral over 
 _SHIFT_ULPS = 16.0  # a CDF that leaves 0 at x₀ does so by cancellation, as if x were this far off
 
 
-def inlined(function: Kernel) -> Kernel:
-    """A helper whose body goes into its caller, since a call would pass its vectors through memory."""
-    dispatcher = helper(function)
-    dispatcher.targetoptions["forceinline"] = True
-    return dispatcher
-
-
-def blank_table(edges: list[float], start: int, end: int, cuts: list[float]) -> Floats:
-    """The panels from ``start`` to before ``end``, ready for ``settle``, with their pieces cut at some more u.
-
-    Panel p ends at ``edges[p]``, and panel 0 is the foot.
-    """
-    bottom = edges[start - 1] if start else edges[0] - _FOOT_WIDTH
-    highs = edges[start:end]
-    if inside := [u for u in cuts if max(bottom, edges[0]) < u < highs[-1]]:
-        highs = sorted({*highs, *inside})
+def blank_table(edges: Sequence[float], cuts: Sequence[float] = ()) -> Floats:
+    """A foot, and open pieces between the edges and at any ``cuts``. Panel p ends at ``edges[p]``."""
+    highs = sorted({*edges, *(u for u in cuts if edges[0] < u < edges[-1])})
     table = np.zeros((len(highs), COLUMNS))
-    table[:, LOW], table[:, HIGH] = [bottom, *highs[:-1]], highs
-    table[:, PANEL] = [bisect.bisect_left(edges, u) for u in highs]
-    table[0, STATE] = OPEN if start else DONE
+    table[:, LOW], table[:, HIGH] = [edges[0] - _FOOT_WIDTH, *highs[:-1]], highs
+    table[:, PANEL], table[0, STATE] = np.searchsorted(edges, highs), DONE
     return table
 
 
@@ -114,11 +106,11 @@ def piece_value(table: Floats, row: int, u: Lanes) -> tuple[Lanes, Lanes]:
     return fma(odd, t, even), fma(fma(odd_slope, t, even_slope), t + t, odd) * stretch
 
 
-@inlined
+@helper
 def piece_error(table: Floats, row: int, u: float) -> float:
     """The error at u. Rounding it up to a neighbour's would carry it further with every round."""
-    if table[row, EVEN_ERROR]:
-        return table[row, EVEN_ERROR]
+    if not table[row, IS_UNEVEN]:
+        return table[row, PIECE_ERROR]
     place, k = (u - table[row, LOW]) / (table[row, HIGH] - table[row, LOW]), 1
     while k < WIDTH - 1 and POINTS[k] < place:
         k += 1
@@ -174,7 +166,8 @@ def _fit(piece: Floats, values: Floats, errors: Floats, tolerance: float, patien
         piece[LOG_ERRORS + k] = error = min(errors[k] + miss + ROUNDING * (2.0 + 0.5 * abs(values[k])), 1.0)
         least, most = min(least, error), max(most, error)
     store(piece, LOG_ERRORS, log_in_range(load(piece, LOG_ERRORS)))
-    piece[EVEN_ERROR] = 0.5 * (least + most) if most < 4.0 * least else 0.0
+    is_even = most < _EVEN * least
+    piece[PIECE_ERROR], piece[IS_UNEVEN] = 0.5 * (least + most) if is_even else most, 0.0 if is_even else 1.0
 
     excess = miss / max(tolerance * min(max(-values[WIDTH - 1], STRICTEST), 1.0), scatter)
     if not excess > 1.0 or width < _NARROWEST:
@@ -184,6 +177,8 @@ def _fit(piece: Floats, values: Floats, errors: Floats, tolerance: float, patien
             return _TOWARDS_LOW
         if abs(total(series * load(_ROUGH_TERMS, 0))) > _ONE_SIDED * (middle + late):
             return _TOWARDS_HIGH
+        if excess > _UNRESOLVED:
+            return _EIGHTHS
     return _QUARTERS if excess > _HOPELESS else _HALVES  # a piece that is far off would fail again as two halves
 
 
@@ -198,7 +193,8 @@ def settle(
     The samples were taken at x = ``shift`` + eᵘ. A panel stops splitting when it nears ``most_pieces``.
     """
     count = table.shape[0]
-    out, points, splits = np.empty((4 * count, COLUMNS)), np.empty(4 * count * WIDTH), np.empty(count)
+    out, points = np.empty((_MOST_PARTS * count, COLUMNS)), np.empty(_MOST_PARTS * count * WIDTH)
+    splits = np.empty(count)
     rows, used, asked, start = 0, 0, 0, 0
     while start < count:
         # Fit one panel's open pieces.
@@ -231,9 +227,10 @@ def settle(
 
     # Once all fit, the foot follows from the lowest piece.
     if not asked and out[0, PANEL] == 0.0:
-        value, slope = piece_value(out, 1, out[1, LOW])
-        out[0, POWERS + 1] = 0.5 * max(slope, 0.0) * (out[0, HIGH] - out[0, LOW])
-        out[0, POWERS], out[0, EVEN_ERROR] = value - out[0, POWERS + 1], 1.0
+        powers = load(out, (1, POWERS))
+        value, slope = total(powers * load(_VALUE_AT_LOW, 0)), total(powers * load(_SLOPE_AT_LOW, 0))
+        out[0, POWERS + 1] = max(slope, 0.0) * _FOOT_WIDTH / (out[1, HIGH] - out[1, LOW])
+        out[0, POWERS], out[0, PIECE_ERROR] = value - out[0, POWERS + 1], 1.0
     return out[:rows], points[:asked]
 
 
