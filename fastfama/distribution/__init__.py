@@ -14,7 +14,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
 from .._support.warnings import AccuracyWarning
-from ..antenna import Antenna, Source, ports_scenario
+from ..antenna import Source, ports_scenario
 from ..family import Family, Mixture
 from .density import log_sir_density
 from .draws import Sampler, uniforms

@@ -15,11 +15,12 @@ from .._support import checks
 from .._support.arrays import cached_rule, whole_vectors
 from .._support.threads import spread
 from .base import Method
+from .inversion_decimal import accelerate, invert
 from .law import Law
 
 MAX_ORDER = 63
 MAX_COMPILED_ORDER = 17
-"""Up to here, the Gaver sums leave enough of double-double's 32 digits. Higher orders sum in mpmath."""
+"""Up to here, the Gaver sums leave enough of double-double's 32 digits. Higher orders sum in decimals."""
 _LIGHTEST_NODE = 1e-20  # the inversion is bounded on each node, so lighter ones cannot move it
 _LIGHTEST_CHECK_NODE = 1e-7
 _REACH = 48.0  # the weights past this ξ add up to about exp(−48), far below the lightest node
@@ -33,7 +34,8 @@ class GWR(Method):
     """Gaver–Wynn–rho of an odd ``order``, on an LST from a Laguerre rule of ``nodes`` points.
 
     ``sampling`` is "common" (one set of CDF values for all 2·order samples) or "per-k". ``rho`` is
-    "mpmath", at ``digits`` digits, or "compiled", in double-double.
+    "compiled", in double-double, or "mpmath", at ``digits`` digits as in the paper. That gives what mpmath
+    would, but runs on Python's faster decimal numbers.
     """
 
     name: ClassVar[str] = "gwr"
@@ -89,8 +91,6 @@ class GWR(Method):
         """From the CDF at ``_abscissae``, the results of order M and M − 2, as (2, rounds, thresholds)."""
         weights, decays, count = rule.weights, np.exp(-rule.nodes), cdf.shape[2]
         if self.order > MAX_COMPILED_ORDER:
-            from .inversion_mpmath import invert
-
             columns = [invert(cdf[..., i], weights, decays, rounds, self.order, self.digits) for i in range(count)]
             return np.moveaxis(np.array(columns), 0, 2)
 
@@ -102,8 +102,6 @@ class GWR(Method):
         result = np.concatenate(spread(compiled, count, 1e-6 * (3 + rounds)), axis=-1)
         if self.rho == "compiled":
             return result
-        from .inversion_mpmath import accelerate
-
         return accelerate(result, self.digits)
 
 

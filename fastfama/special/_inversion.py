@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
+from .._support.decimals import from_mpmath, gaver, precision, rho, to_mpmath
 from .._support.warnings import AccuracyWarning
-from ._decimals import from_mpmath, gaver, precision, rho, to_mpmath
 from ._poles import Singularities
 
 MAX_FUNCTIONALS = 2048

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from ._decimals import precision
+from .._support.decimals import precision
 
 _MOST_SAMPLES, _MOST_DIGITS = 256, 1000  # the fit's cost goes as the square of each
 _NOISY_DIGITS = 6  # of a sample: the fit ends before it would follow them

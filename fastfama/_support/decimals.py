@@ -1,13 +1,11 @@
-"""The inversion's sums in Python's decimal numbers, which are compiled, and several times as fast as mpmath's.
-
-``_support/rho.py`` has the same two stages in mpmath, for the paper's method, which specifies that library.
-"""
+"""Gaver's sums and Wynn's rho in Python's decimal numbers, which are several times as fast as mpmath's."""
 
 import decimal
 import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -44,15 +42,15 @@ def gaver(samples: Sequence[Decimal]) -> list[Decimal]:
 
 def rho(sequence: Sequence[Decimal]) -> tuple[Decimal, Decimal]:
     """Wynn's estimate of the limit, and the estimate of two orders less. Equal neighbours end the table."""
-    column, previous = np.array(sequence, object), np.zeros(len(sequence) + 1, object)
+    column, previous = list(sequence), [Decimal(0)] * (len(sequence) + 1)
     estimates = [column]
-    for level in range(1, len(sequence)):
-        steps = np.diff(column)
-        if not steps.all():
+    for level in map(Decimal, range(1, len(sequence))):
+        steps = [after - before for before, after in pairwise(column)]
+        if not all(steps):
             if level % 2 and not steps[0]:
                 return column[0], column[-1]
             break
-        previous, column = column, previous[1:-1] + Decimal(level) / steps
+        previous, column = column, [older + level / step for older, step in zip(previous[1:], steps, strict=False)]
         if level % 2 == 0:
             estimates.append(column)
     return estimates[-1][-1], estimates[-2:][0][0]
