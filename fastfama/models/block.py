@@ -49,7 +49,7 @@ class BlockFamily(Family):
     def __init__(self, blocks: Blocks, counts: range, powers: Powers, rtol: float) -> None:
         self.counts = counts
         self.relative_error = rtol + 2.0**-51 * blocks.ports + rounding_error(powers, blocks.ports)
-        tolerance = max(min(rtol, _LOOSEST) * min(3 / len(blocks.sizes), 1), 1e-15)
+        tolerance = max(min(rtol, _LOOSEST) / len(blocks.sizes), 1e-15)
         self._integral = BlockIntegral(blocks, powers, tolerance)
         self._table = None
         if counts != range(1) and max(blocks.sizes) > 1:  # otherwise, each value is a single integral, and cheap

@@ -149,3 +149,8 @@ def test_fast_switching_against_symbols():
 def test_the_papers_routes_refuse_other_links(model, link):
     with pytest.raises(ValueError, match=f"{next(iter(link))}.*'block'"):
         law([14, 15], 0.99, model, users=4, **link)
+
+
+def test_the_upper_tail_holds_until_it_underflows():
+    link, x = {"users": 6, "nakagami_m": 7.4}, np.array([1e7, 1.8e8])
+    assert_relative(law([8, 9], 1e-16, **link).sf(x), 17 * special.betainc(37, 7.4, 1 / (1 + x)), 1e-10)

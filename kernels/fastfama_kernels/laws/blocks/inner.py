@@ -24,6 +24,8 @@ from .product import Quad, load_quad, store_quad
 NEGLIGIBLE = 0.01
 """Of the allowed error: what a cut-off may lose. Unlike a panel's estimated error, it is really lost."""
 EPSILON = 2.0**-52
+PORT_ULPS = 4.0
+"""The rounding that each port brings to Ξᴸ, which no narrower panel can remove."""
 _ERROR_UNIT = 2.0**-100  # errors are scaled so that the allowed one is this, since its reciprocal could overflow
 _EDGE_WIDTHS = 7.0  # a wider panel could hide the fall of Ξ beside one of its ends
 _ORIGIN_WIDTH = 20.0  # near r = 0, Ξᴸ can go as exp(−L·u²), and the first node must see that
@@ -119,7 +121,7 @@ def _judge_panel(task: Task, rule: Floats, rows: Rows, share: float, sums: Recor
             blend, end = fma(power, strictness, blend), sums.powers[k, row, WIDTH - 1]
             rest = max(rest, (1.0 - end if task.complement else end) * strictness)
         area = total(blend * load(rule, (AREA, 0)))
-        allowed = _ERROR_UNIT + area * (share + EPSILON * (8.0 * size + blur))
+        allowed = _ERROR_UNIT + area * (share + EPSILON * (PORT_ULPS * size + blur))
         excess = max(panel_excess(blend, rule, allowed, min(_UNEVEN * size, _MOST_UNEVEN)), excess)
         left = max(left, rest / (_ERROR_UNIT + share * area))
     return _Verdict(excess, left * rule[_EDGES, _CHANCE_ABOVE])

@@ -11,7 +11,7 @@ import numpy as np
 from ...compiler.jit import Floats, Lanes, helper
 from ...compiler.simd import LANE_NUMBERS, WIDTH, lane, load, splat, store, total
 from ...numerics.elementary import exp, log
-from .inner import EPSILON, NEGLIGIBLE, inner_integral
+from .inner import EPSILON, NEGLIGIBLE, PORT_ULPS, inner_integral
 from .lattice import boundary
 from .memo import Record
 from .panels import AREA, MOST_PANELS, NODES, WIDEST, Panel, panel_density, panel_excess, widened
@@ -23,7 +23,7 @@ _PILOT_STEP = 2.0  # the pilot's nodes reach 20 or more beyond the mean of √r�
 _LONE_SPAN = 12.0  # in √r
 _PEAK_WIDTH = 0.2  # an integral is about this many times the highest value of its integrand, or more
 _ORIGIN_WIDTH, _ORIGIN_WIDTH_IN_V = 1.6, 10.0
-_STEEPEST_LAW = 80.0  # times √(shape·L): the ulps by which rounding v can move the inner integral in a deep tail
+_STEEPEST_LAW = 8.0  # rounding v can move an inner integral J by √(this·shape·L·|log J|) ulps
 _FASTEST_DECAY = 0.02  # the density's coefficients fall so fast that they can hide those of the inner integral
 _LEAST_ALLOWED, _MOST_ALLOWED = 1e-320, 1e3
 
@@ -123,17 +123,16 @@ def _fill_integrand(task: Task, panel: Panel, rule: Floats, sums: Record, memos:
 def _judge_panel(task: Task, panel: Panel, rule: Floats, sums: Record) -> float:
     """Fill ``sums.trial``, and return the panel's error over what is allowed."""
     powers, chi2 = task.block.powers, task.block.chi**2
-    excess, steepness = 0.0, _STEEPEST_LAW * math.sqrt(powers.shape + powers.sight * chi2 / (1.0 + chi2))
+    excess, steepness = 0.0, _STEEPEST_LAW * (powers.shape + powers.sight * chi2 / (1.0 + chi2))
     for row in range(task.rows.low, task.rows.high):
         weights = (panel.width * task.outer_axis.to_root) * load(sums.densities, (row, 0))
-        blur = 200.0 + 20.0 * math.sqrt(_shared_law(task, row)[0])  # ulps that the density's rounding can reach
+        blur = 50.0 + 5.0 * math.sqrt(_shared_law(task, row)[0])  # ulps that the density's rounding can reach
         for k in range(sums.kinds):
             values = weights * load(sums.integrand, (k, row, 0))
             sums.trial[k, row] = area = total(values * load(rule, (AREA, 0)))
             scale = max(sums.outer[k, row] + area, sums.floor[k, row])
-            allowed = task.block.tolerance + EPSILON * (
-                32.0 * sums.sizes[k] + blur + steepness * math.sqrt(sums.sizes[k])
-            )
+            ulps = PORT_ULPS * sums.sizes[k] + blur + math.sqrt(steepness * sums.sizes[k] * -math.log(min(scale, 1.0)))
+            allowed = task.block.tolerance + EPSILON * ulps
             excess = max(panel_excess(values * (1.0 / scale), rule, allowed, _FASTEST_DECAY), excess)
     return excess
 

@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from ...compiler.jit import Floats, Lanes, helper
 from ...compiler.simd import WIDTH, load, splat, store
 from ...compiler.trace import fma, minimum
-from ...numerics.elementary import exp_and_expm1
+from ...numerics.elementary import exp, exp_and_expm1, expm1
 from .memo import Record, claim, make_room
 from .panels import Panel
 from .power import log_tail
@@ -81,5 +81,8 @@ def interpolate_tails(
         for n in range(_TERMS - 4, -1, -2):
             even, odd = fma(even, t * t, load(rows, (at + n, 0))), fma(odd, t * t, load(rows, (at + n + 1, 0)))
         power = 0.0 if low else 2.0 * shape * math.log(z[node] / _FIRST_END)
-        value, less_one = exp_and_expm1(minimum(fma(odd, t, even) + power, 0.0))
-        store(out, (start + node, 0), -less_one if upper and not low else value)
+        logs = minimum(fma(odd, t, even) + power, 0.0)
+        if not upper:  # a power of Ξ has no use for subnormal numbers, which are slow
+            store(out, (start + node, 0), exp_and_expm1(logs)[0])
+        else:
+            store(out, (start + node, 0), exp(logs) if low else -expm1(logs))
