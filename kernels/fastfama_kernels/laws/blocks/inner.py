@@ -113,7 +113,7 @@ def _judge_panel(task: Task, rule: Floats, rows: Rows, share: float, sums: Recor
         _raise_kernels(task, top, sums)
     first, last = rule[NODES, 0], rule[NODES, WIDTH - 1]
     blur = 200.0 + 20.0 * last / max(0.2 * (last - first), 1.0)  # ulps that the rounding of the nodes can cost a tail
-    excess, left = 0.0, 0.0
+    excess, beyond = 0.0, 0.0
     for k in range(sums.kinds):
         size, blend, rest = sums.sizes[k], splat(0.0), 0.0
         for row in range(rows.low, rows.high):
@@ -123,8 +123,8 @@ def _judge_panel(task: Task, rule: Floats, rows: Rows, share: float, sums: Recor
         area = total(blend * load(rule, (AREA, 0)))
         allowed = _ERROR_UNIT + area * (share + EPSILON * (PORT_ULPS * size + blur))
         excess = max(panel_excess(blend, rule, allowed, min(_UNEVEN * size, _MOST_UNEVEN)), excess)
-        left = max(left, rest / (_ERROR_UNIT + share * area))
-    return _Verdict(excess, left * rule[_EDGES, _CHANCE_ABOVE])
+        beyond = max(beyond, rest * rule[_EDGES, _CHANCE_ABOVE] / (_ERROR_UNIT + share * area))
+    return _Verdict(excess, beyond)
 
 
 @helper
