@@ -54,13 +54,13 @@ def validity_warning(blocklength: int | None, thresholds: Floats) -> str:
 
 def _block_errors(sums: Sums, j: int, rates: Floats, blocklength: int) -> Floats:
     """Rows of log E[Q] and of its error, for the sum of j rounds' SIRs and some rates in nats."""
+
+    def sample(at: slice) -> tuple[Floats, bool]:
+        return block_errors(table, j * sums.shift, rates[at], blocklength, sums.tolerance)
+
     table = sums.table(j, sums.place(j, math.expm1(rates.min())))
     while True:
-        parts = spread(
-            lambda at, table=table: block_errors(table, j * sums.shift, rates[at], blocklength, sums.tolerance),  # type: ignore[misc]
-            rates.size,
-            _SECONDS_PER_RATE,
-        )
+        parts = spread(sample, rates.size, _SECONDS_PER_RATE)
         if not any(ran_out for _, ran_out in parts):
             return np.hstack([samples for samples, _ in parts])
         table = sums.deepened(j)
@@ -89,7 +89,10 @@ class ShortPackets(ABC):
 
     @abstractmethod
     def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
-        """The block error rates and their absolute errors, with a row for each number of rounds."""
+        """The block error rates and their absolute errors, with a row for each number of rounds.
+
+        It may cut the tables short for these thresholds, so it is an object's only use.
+        """
 
     @abstractmethod
     def outage(self, thresholds: Floats) -> Floats:
@@ -128,9 +131,9 @@ class ShortAlone(ShortPackets):
 class ShortIncremental(ShortPackets):
     def __init__(self, law: Law, largest: float, rounds: int, rtol: float, blocklength: int) -> None:
         super().__init__(law, largest, rounds, rtol, blocklength)
-        self._tail_left_out = self._below_zero = 0.0
-        self._carried: Sums | None = None
-        if self._sirs is not None and (start := self._start()) is not None:
+        self._tail_left_out = self._below_zero = 0.0  # Z's mass below its table, and below 0
+        self._carried: Sums | None = None  # the sums of Z
+        if self._sirs is not None and (start := self._start()) is not None and start.shift < self._largest_rate:
             corners = (math.log(-start.shift),) if start.shift < 0 else ()  # at Z = 0, where the SIRs near 0 crowd
             top = math.log(self._largest_rate - rounds * min(start.shift, 0.0))
             first = FirstRound(self._sample, INFORMATION_EDGES, start, corners, is_costly=True)
@@ -170,6 +173,7 @@ class ShortIncremental(ShortPackets):
         values, errors = np.zeros((2, self._rounds, rates.size))
         if self._carried is not None:
             values, relative = self._carried.cdfs(rates, self._rounds)
+            # The tail that is left out counts relative to the mass below 0, and never for more than itself.
             share = values / np.maximum(values, max(self._below_zero, _SMALLEST_TAIL))
             errors = relative * values + np.arange(1, self._rounds + 1)[:, None] * self._tail_left_out * share
         values[0], errors[0] = self._of_summed_sirs(1, rates)
@@ -184,5 +188,5 @@ class ShortIncremental(ShortPackets):
 def repeated(value: Floats, error: Floats, rounds: int) -> tuple[Floats, Floats]:
     """The chance that 1 to ``rounds`` independent tries all fail, and its absolute error."""
     tries = np.arange(1, rounds + 1)[:, None]
-    values = np.cumprod(np.broadcast_to(value, (rounds, value.size)), axis=0)
+    values = np.multiply.accumulate(np.broadcast_to(value, (rounds, value.size)))
     return values, tries * error * np.minimum(value + error, 1.0) ** (tries - 1)

@@ -84,6 +84,7 @@ def test_short_packets_with_chase_combining(shape, scale, start, rate, blockleng
         (stats.gamma(8, scale=100), (1e-5, 100), 0.3, 100),
         (stats.gamma(400, scale=10), (2e3, 7e3), 23.5, 10**4),
         (stats.uniform(1, 2), (1, 3), 1.2, 200),
+        (stats.uniform(1e7, 1e8), (1e7, 1.1e8), 36, 20),
         (stats.lomax(1, scale=1e20), (1e-2, 1e30), 99, 20),
     ],
 )

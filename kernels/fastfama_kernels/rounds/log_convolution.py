@@ -8,7 +8,7 @@ analytic and no narrow feature is stepped over.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,7 +86,7 @@ class Panel(NamedTuple):
 
 def _inlined(function: Kernel) -> Kernel:
     """A helper whose body goes into its caller, since a call would pass its vectors through memory."""
-    dispatcher = helper(function)
+    dispatcher: Any = helper(function)
     dispatcher.targetoptions["forceinline"] = True
     return dispatcher
 

@@ -47,6 +47,7 @@ LARGEST_MARGIN = 39.0
 """Q of this is 1e-333, so a table need not reach an x with a larger h."""
 _LOG_NEGLIGIBLE = -39.0  # e⁻³⁹ of the result is below float64's precision
 _LOG_ZERO = -800.0  # stands for a result that underflows
+_LOWEST_V = -600.0  # stands for the law's very start
 _SCAN_STEP = 1.5  # in h: the scan then finds the size of the integrand's peak within a small factor
 _FIRST_STEP, _LONGEST_STEP = 4.0, 9.0  # of h over a panel: a longer one could hide φ's peak between nodes
 _WIDEST = 8.0  # in v: near x = 0, h is exponential in v, and φ's flank is about 2 wide
@@ -147,11 +148,12 @@ def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, fl
     tolerance *= PANEL_SHARE * min(max(-log_c, STRICTEST), 1.0)
 
     i, log_f, value, error, rest = locate(table, top), value_at(table, top), 0.0, 0.0, 0.0
+    least_h = _margin(max(turn, _LOWEST_V), code)[0]
     h, slope, _ = _margin(top, code)
     width = min(_FIRST_STEP / abs(slope), _WIDEST)
     for _ in range(MOST_PANELS):
-        # Stop once F times the normal mass that is left is negligible. Below the turn, that is a tail.
-        rest = bounded_exp(log_f - scale - (0.5 * h * h if top < turn else 0.0))
+        # Stop once F times the normal mass that is left is negligible. That lies beyond the least |h| to come.
+        rest = bounded_exp(log_f - scale - 0.5 * (h if top < turn else least_h) ** 2)
         if rest <= REST_SHARE * tolerance * max(value, bound):
             break
         if top <= table[0, LOW]:
