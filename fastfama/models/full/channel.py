@@ -17,6 +17,8 @@ from ...link import Link
 
 # A tilt of the depth d aims at probabilities near e⁻ᵈ. The lanes that have none draw plainly.
 _WANTED_DEPTHS = 0.7 * 1.5 ** np.arange(11)
+_WIDE_DEPTHS = np.array([6.5, 10, 14.5])  # more of them for a wide antenna, where few draws of a lane count
+_WIDE = 20  # strong modes
 _SIGHT_DEPTHS = np.array([1.5, 6.0])  # for the upper tail, where no length is integrated out to reach it
 _STRONG_DEPTHS = np.array([0.04, 0.15, 0.5, 1.4, 3.5, 8, 16])  # of each interferer, so a set of m is m times as deep
 _WEAK_DEPTHS = np.array([0.05, 0.4])  # the same the other way, for the upper tail
@@ -32,6 +34,8 @@ class Channel:
     wanted_tilt: Tilt
     interferer: Fading
     interferer_tilt: Tilt
+    is_wide: bool
+    """Whether the antenna has many strong modes."""
 
     @classmethod
     def of(cls, modes: Modes, ports: int, link: Link) -> "Channel":
@@ -39,16 +43,22 @@ class Channel:
         gain = 1 / (shape * (1 + link.rice_k))
         wanted = Fading(antennas * shape, math.sqrt(antennas * link.rice_k), gain)
         interferer = Fading(shape, math.sqrt(link.rice_k), gain)
-        broadside, strong = _broadside(modes, ports) / powers, _STRONG_MODE * (powers**2).sum() / powers.sum()
+        broadside, typical = _broadside(modes, ports) / powers, (powers**2).sum() / powers.sum()
         signals = _Tilting(wanted.links, powers, wanted.sight * broadside)
-        others = _Tilting(shape, powers / (powers + strong), interferer.sight * broadside)
-        upper_depths = _SIGHT_DEPTHS if wanted.sight else np.empty(0)
+        others = _Tilting(shape, powers / (powers + _STRONG_MODE * typical), interferer.sight * broadside)
+        is_wide = bool(powers.sum() / typical > _WIDE)
+        signal_rates = [signals.weakening(_WANTED_DEPTHS)]
+        if wanted.sight:
+            signal_rates.append(signals.strengthening(_SIGHT_DEPTHS))
+        elif is_wide:
+            signal_rates.append(signals.weakening(_WIDE_DEPTHS))
         return cls(
             _factor(modes),
             wanted,
-            signals.tilt(np.append(signals.weakening(_WANTED_DEPTHS), signals.strengthening(upper_depths))),
+            signals.tilt(np.concatenate(signal_rates)),
             interferer,
             others.tilt(np.append(others.weakening(_WEAK_DEPTHS), others.strengthening(_STRONG_DEPTHS))),
+            is_wide,
         )
 
     @property

@@ -28,15 +28,18 @@ _MOST_STRATA = 16
 _FEWEST_RUNS = 8  # in the pool, if it can have so many: that is how many interferers it gives a set
 _COSTLY_MODES = 32  # with more, a draw costs more than all its uses, and two sets share each
 
-_PARTNERS_PER_MODE = 0.8
+_PARTNERS_PER_MODE = 0.6
 _PARTNERS = (8, 128)
 _CHEAP_PORTS = 512  # a signal meets at least so many ports in all, which cost no more than its dealing
-_DEEP_NULLS = 3  # times as many for one interferer, since the signal must fade just where it does
+_DEEP_NULLS = 4  # times as many for one interferer, since the signal must fade just where it does
 _MANY_INTERFERERS = 16  # with more, the sets differ little, and fewer of them will do
 _FEWEST_SETS = 8  # one in so many
 _LARGEST_HAND = 32
 _PLAIN_COPIES = 0.4  # for each unit of weight
-_SIGNAL_DEPTHS = (20.0, 30.0)  # when the length is integrated out, which reaches deeper by itself, and when it is not
+_UPPER_COPIES = 0.15  # for the upper tail, against the lower. Like the plain ones, they do not grow with the copies
+_SIGNAL_DEPTH = 20.0  # the integral over the length reaches deeper by itself
+_SIGHT_DEPTH = 30.0  # with no such integral
+_WIDE_DEPTH = 15.0  # on a wide antenna, much of an outage's depth lies in how the pair's fades line up
 _SET_DEPTHS = (4.0, 24.0)  # when the signal alone varies, and when the interferers alone do
 
 
@@ -90,10 +93,11 @@ class Plan:
         partners = self._partners(m)
         copies = int(partners // _LARGEST_HAND) + 1
         hand_size = int(partners / copies // SIDE) * SIDE
+        plain, upper = _PLAIN_COPIES / copies, _UPPER_COPIES / copies
         return Pairing(
             shape=(math.ceil(copies * self.size / hand_size), hand_size),
-            signal_effort=Effort(_PLAIN_COPIES / copies, _SIGNAL_DEPTHS[0 if self.channel.dimensions else 1]),
-            set_effort=Effort(_PLAIN_COPIES / copies, self._set_depth(m)),
+            signal_effort=Effort(plain, self._signal_depth(m), upper),
+            set_effort=Effort(plain, self._set_depth(m), upper),
             ranks_by_peaks=m * self.channel.interferer.links > 1,
         )
 
@@ -105,6 +109,11 @@ class Plan:
             _PARTNERS_PER_MODE * channel.factor.modes * links * (_DEEP_NULLS if m == 1 else self.sets(m) / self.size)
         )
         return min(max(needed, _CHEAP_PORTS / channel.row_length, _PARTNERS[0]), _PARTNERS[1])
+
+    def _signal_depth(self, m: int) -> float:
+        if self.channel.wanted.sight:
+            return _SIGHT_DEPTH
+        return _WIDE_DEPTH if self.channel.is_wide and m <= _MANY_INTERFERERS else _SIGNAL_DEPTH
 
     def _set_depth(self, m: int) -> float:
         """The sets' part in an outage follows their share of the variance of log SIR."""

@@ -21,7 +21,6 @@ Counts: TypeAlias = NDArray[np.uint32]
 
 _DRAWS_PER_BUCKET = 4
 _UPPER_TAIL = 1e-5  # the upper tail is followed this far
-_UPPER_SHARE = 0.15  # the effort for each unit of its depth, against the lower tail's
 
 
 class Effort(NamedTuple):
@@ -31,6 +30,8 @@ class Effort(NamedTuple):
     """The share that goes by weight alone. The rest is spread evenly over the depths of both tails."""
     deepest: float
     """Of the lower tail."""
+    upper: float
+    """What a unit of the upper tail's depth gets, against one of the lower tail's."""
 
 
 class Hands(NamedTuple):
@@ -84,7 +85,7 @@ def _deserved(weights: Floats, effort: Effort, slots: int, out: Floats) -> None:
     least_below, least_above, needs = whole * exp(-effort.deepest), whole * _UPPER_TAIL, splat(0.0)
     for at in range(0, weights.size, WIDTH):
         weight, below = load(weights, at), load(out, at)
-        need = weight / (below + least_below) + _UPPER_SHARE * weight / (whole - below + weight + least_above)
+        need = weight / (below + least_below) + effort.upper * weight / (whole - below + weight + least_above)
         store(out, at, need)
         needs += need
     per_weight, per_need = effort.plain * slots / whole, (1 - effort.plain) * slots / total(needs)
