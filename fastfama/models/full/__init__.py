@@ -1,4 +1,8 @@
-"""One round's SINR on the full correlation matrix, by sampling."""
+"""One round's SINR on the full correlation matrix, by sampling.
+
+``channel`` says what is drawn, ``plan`` how much of it, ``sample`` runs the kernels, and ``family`` turns
+their histograms into laws.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -48,6 +52,6 @@ class Full(Model):
         modes = modes_of(source)
         smoothing = Smoothing.of(len(modes.powers), link)
         plan = Plan.of(Channel.of(modes, source.ports, link), self.samples)
-        histograms = draw_sample(plan, link.noise, smoothing.grid, int(checks.seed(self.rng)), counts)
+        histograms = draw_sample(plan, smoothing.grid, int(checks.seed(self.rng)), counts)
         lost = max(modes.lost, _CANCELLATION if link.rice_k else 0.0) * link.transmit_antennas
         return FullFamily(counts, histograms, smoothing, lost, link.noise)

@@ -29,11 +29,14 @@ _MOST_GROWTH = 1e3  # far more than the deepest tilt needs
 
 @dataclass(frozen=True, eq=False)
 class Channel:
+    """One link on one antenna, as the kernels take it."""
+
     factor: Factor
     wanted: Fading
     wanted_tilt: Tilt
     interferer: Fading
     interferer_tilt: Tilt
+    noise: float
     is_wide: bool
     """Whether the antenna has many strong modes."""
 
@@ -58,6 +61,7 @@ class Channel:
             signals.tilt(np.concatenate(signal_rates)),
             interferer,
             others.tilt(np.append(others.weakening(_WEAK_DEPTHS), others.strengthening(_STRONG_DEPTHS))),
+            link.noise,
             is_wide,
         )
 

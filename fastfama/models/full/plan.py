@@ -18,27 +18,28 @@ from .channel import Channel
 _DEFAULT_SAMPLES = (2**12, 2**18)
 _DEFAULT_SECONDS = 0.49
 # A rough model of the cost, in seconds. The users do not enter, so that all counts share one set of draws.
-_PER_ENTRY, _PER_MODE, _PER_PORT, _PER_SAMPLE = 4e-11, 2e-9, 3e-9, 2e-6
+_PER_ENTRY, _PER_MODE = 4e-11, 2e-9  # to draw a link: for each entry of the factor, and each mode
+_PER_PORT, _PER_SAMPLE = 3e-9, 2e-6  # to deal and pair a signal for a handful of counts
 
-_TILE_UNIT = 4 * WIDTH
+_TILE_UNIT = 4 * WIDTH  # the smallest tile
 _LARGEST_TILE = 4096  # draws: a larger one gains little from its ranking, and falls out of the caches
 _MOST_TILE_VALUES = 2**22  # in each of a tile's three arrays of powers, which is 16 MB
 _LONGEST_DRAW = 0.1  # seconds for a tile's signals, so that Ctrl-C is felt
-_MOST_STRATA = 16
+_MOST_STRATA = 16  # more gain nothing that can be measured
 _FEWEST_RUNS = 8  # in the pool, if it can have so many: that is how many interferers it gives a set
 _COSTLY_MODES = 32  # with more, a draw costs more than all its uses, and two sets share each
 
 _PARTNERS_PER_MODE = 0.6
-_PARTNERS = (8, 128)
+_PARTNERS = (8, 128)  # with fewer, dealing costs more than pairing; with more, the same pairs come up again
 _CHEAP_PORTS = 512  # a signal meets at least so many ports in all, which cost no more than its dealing
 _DEEP_NULLS = 4  # times as many for one interferer, since the signal must fade just where it does
 _MANY_INTERFERERS = 16  # with more, the sets differ little, and fewer of them will do
 _FEWEST_SETS = 8  # one in so many
-_LARGEST_HAND = 32
+_LARGEST_HAND = 32  # more partners than this come from more copies
 _PLAIN_COPIES = 0.4  # for each unit of weight
 _UPPER_COPIES = 0.15  # for the upper tail, against the lower. Like the plain ones, they do not grow with the copies
-_SIGNAL_DEPTH = 20.0  # the integral over the length reaches deeper by itself
-_SIGHT_DEPTH = 30.0  # with no such integral
+_WHOLE_DEPTH = 30.0  # where the signal's draw must bring nearly all of an outage's depth
+_SIGNAL_DEPTH = 20.0  # where the interferers and the integral over the length bring some
 _WIDE_DEPTH = 15.0  # on a wide antenna, much of an outage's depth lies in how the pair's fades line up
 _SET_DEPTHS = (4.0, 24.0)  # when the signal alone varies, and when the interferers alone do
 
@@ -111,9 +112,11 @@ class Plan:
         return min(max(needed, _CHEAP_PORTS / channel.row_length, _PARTNERS[0]), _PARTNERS[1])
 
     def _signal_depth(self, m: int) -> float:
-        if self.channel.wanted.sight:
-            return _SIGHT_DEPTH
-        return _WIDE_DEPTH if self.channel.is_wide and m <= _MANY_INTERFERERS else _SIGNAL_DEPTH
+        channel = self.channel
+        is_steady = (m + channel.noise) ** 2 > _MANY_INTERFERERS * m  # I + noise varies less than for so many
+        if is_steady or channel.wanted.sight:
+            return _WHOLE_DEPTH
+        return _WIDE_DEPTH if channel.is_wide else _SIGNAL_DEPTH
 
     def _set_depth(self, m: int) -> float:
         """The sets' part in an outage follows their share of the variance of log SIR."""

@@ -69,23 +69,23 @@ class _Count(NamedTuple):
     pairing: Pairing
 
     @classmethod
-    def of(cls, m: int, plan: Plan, noise: float, grid: Grid) -> "_Count":
+    def of(cls, m: int, plan: Plan, grid: Grid) -> "_Count":
         (origin, step), wanted = grid, plan.channel.wanted
-        typical = wanted.gain * (wanted.links + wanted.sight**2) / (m + noise)
+        typical = wanted.gain * (wanted.links + wanted.sight**2) / (m + plan.channel.noise)
         middle, below, above = round((math.log(typical) - origin) / step), int(_BELOW / step), int(_ABOVE / step)
         bins = Bins(math.exp(origin + (middle - 1) * step), below, step, below + above)
         return cls(middle - below, bins, plan.pairing(max(m, 1)))
 
 
-def draw_sample(plan: Plan, noise: float, grid: Grid, seed: int, counts: range) -> list[Histogram]:
+def draw_sample(plan: Plan, grid: Grid, seed: int, counts: range) -> list[Histogram]:
     """For each count, a histogram with a row for each group."""
-    by_count = {m: _Count.of(m, plan, noise, grid) for m in counts}
+    by_count = {m: _Count.of(m, plan, grid) for m in counts}
     own = threading.local()  # each thread keeps its arrays, since fresh memory is slow to touch
 
     def run(number: int) -> list[Histogram]:
         if not hasattr(own, "space"):
             own.space = _Space.of(plan)
-        return list(_Tile(plan, noise, by_count, f"{seed} {number}", own.space).histograms())
+        return list(_Tile(plan, by_count, f"{seed} {number}", own.space).histograms())
 
     tiles = in_order(run, range(GROUPS * plan.tiles), core_count())
     groups: list[list[Histogram]] = []
@@ -102,7 +102,6 @@ def draw_sample(plan: Plan, noise: float, grid: Grid, seed: int, counts: range) 
 @dataclass(frozen=True, eq=False)
 class _Tile:
     plan: Plan
-    noise: float
     counts: dict[int, _Count]
     name: str
     space: _Space
@@ -152,7 +151,7 @@ class _Tile:
         runs, laps = plan.pool_size // run_size, range(plan.size // plan.pool_size)
         for first in range(1, most + 1, runs):
             if first == 1:
-                sums[:] = self.noise
+                sums[:] = self.plan.channel.noise
             key = self._key(f"pool {first}")
             drawn = draw_powers(key, channel.factor, channel.interferer, channel.interferer_tilt, plan.strata, pool)[0]
             shifts = run_size * np.column_stack([shuffled(self._key(f"shifts {first} {lap}"), runs) for lap in laps])
@@ -164,7 +163,7 @@ class _Tile:
     def _alone(self, signals: _Signals) -> Histogram:
         """With no interferer, every signal meets one set, of noise alone."""
         rows = np.arange(self.plan.size).reshape(-1, WIDTH)
-        noise = np.full((1, self.plan.channel.row_length), self.noise, np.float32)
+        noise = np.full((1, self.plan.channel.row_length), self.plan.channel.noise, np.float32)
         only_set = Hands(np.zeros((1, SIDE), np.int64), np.ones((1, SIDE)))
         return self._histogram(0, Hands(rows, signals.weights[rows]), noise, only_set, np.zeros(len(rows), np.int64))
 

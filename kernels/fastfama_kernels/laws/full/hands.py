@@ -67,9 +67,9 @@ def _rank(scores: Floats, starts: Counts, ranking: Counts) -> None:
     for bucket in range(1, starts.size):
         starts[bucket] += starts[bucket - 1]
     for draw in range(scores.size):
-        bucket = np.uint32((scores[draw] - low) * stretch + 1) - np.uint32(1)
-        ranking[starts[bucket]] = draw
-        starts[bucket] += 1
+        own = np.uint32((scores[draw] - low) * stretch + 1) - np.uint32(1)
+        ranking[starts[own]] = draw
+        starts[own] += 1
 
 
 @helper
