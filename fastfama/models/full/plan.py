@@ -18,7 +18,7 @@ from .channel import Channel
 _DEFAULT_SAMPLES = (2**12, 2**18)
 _DEFAULT_SECONDS = 0.49
 # A rough model of the cost, in seconds. The users do not enter, so that all counts share one set of draws.
-_PER_ENTRY, _PER_MODE = 4e-11, 2e-9  # to draw a link: for each entry of the factor, and each mode
+_PER_ENTRY, _PER_MODE = 6e-11, 2e-9  # to draw a link: for each entry of the factor, and each mode
 _PER_PORT, _PER_SAMPLE = 3e-9, 2e-6  # to deal and pair a signal for a handful of counts
 
 _TILE_UNIT = 4 * WIDTH  # the smallest tile
