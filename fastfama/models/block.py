@@ -21,7 +21,8 @@ from .port import LINK_KEYWORDS, powers_of, rounding_error
 
 _LOOSEST = 1e-6  # with a looser tolerance, errors are not estimated reliably
 _TABLE_SHARE = 0.25  # of rtol
-_CENTRE_STEP = 4  # in log x
+_NEARLY_ONE = 1 - 1e-9  # above this, the table's error could make F fall
+_CENTRE_STEP = 4  # in log x: links with a like ratio of mean powers get the same pieces
 _DEEPEST = 1500.0  # rounding a deeper log F would spoil the rest of its piece; ``relative_error`` grows with the ports
 
 
@@ -53,10 +54,8 @@ class BlockFamily(Family):
         self._integral = BlockIntegral(blocks, powers, tolerance)
         self._table = None
         if counts != range(1) and max(blocks.sizes) > 1:  # otherwise, each value is a single integral, and cheap
-            centre = _CENTRE_STEP * round(
-                math.log((powers.shape + powers.sight) / (powers.each_shape + powers.each_sight + powers.noise))
-                / _CENTRE_STEP
-            )
+            ratio = (powers.shape + powers.sight) / (powers.each_shape + powers.each_sight + powers.noise)
+            centre = _CENTRE_STEP * round(math.log(ratio) / _CENTRE_STEP)
             deepest = min(self._integral.deepest, _DEEPEST + 2 * blocks.ports)
             logs = partial(self._integral.logs, counts=counts, upper=False)
             self._table = LogTable(logs, centre, deepest, _TABLE_SHARE * min(rtol, _LOOSEST))
@@ -66,6 +65,6 @@ class BlockFamily(Family):
             logs = self._integral.logs(x, counts, upper)
             return 0.0 - np.expm1(logs) if upper else np.exp(logs)
         values = self._table.cdf(x, self.rows(counts))
-        if (is_missing := np.isnan(values[0])).any():
+        if (is_missing := ~(values[0] < _NEARLY_ONE)).any():
             values[:, is_missing] = np.exp(self._integral.logs(x[is_missing], counts, upper))
         return values

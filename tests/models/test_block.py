@@ -64,3 +64,10 @@ def test_a_law_that_has_been_used_can_be_pickled():
     sir = law([5, 4], 0.9, 2)
     values = sir.cdf([0.1, 1])
     assert pickle.loads(pickle.dumps(sir)).cdf([0.1, 1]).tolist() == values.tolist()
+
+
+@pytest.mark.parametrize("m", [1, 7])
+def test_the_cdf_rises_all_the_way_to_one(m):
+    values = law([15, 14], 0.99, m).cdf(np.logspace(0, 20 / m, 150))
+    assert (np.diff(values) >= 0).all()
+    assert values[-1] == 1

@@ -15,7 +15,7 @@ from ...compiler.trace import fma, select, traced
 from .any_link import choose_strips, lattice_kernels
 from .lattice import Lattice, Window
 from .memo import Record, claim, make_room
-from .panels import AREA, MOST_PANELS, NODES, RULE_ROWS, Panel, panel_density, panel_excess, widened
+from .panels import AREA, FASTEST_DECAY, MOST_PANELS, NODES, RULE_ROWS, Panel, panel_density, panel_excess, widened
 from .plain_link import ladder_kernels
 from .power import greatest_mean, least_mean, reach, tail
 from .problem import INNER_ORIGIN, ORDINARY, QUAD, Memos, Rows, Task
@@ -36,6 +36,7 @@ _SQUARABLE = 1e-153  # a smaller square would be subnormal, and slow
 _EDGES, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
 """A panel is kept as a rule whose weights hold the density of √r, and a row with these two lanes."""
 _CHANCE_BELOW, _CHANCE_ABOVE = 0, 1
+_NO_WINDOW = Window(Lattice(1.0, 0.0), first=0, stop=0, whole=True)
 
 
 class _Verdict(NamedTuple):
@@ -122,7 +123,7 @@ def _judge_panel(task: Task, rule: Floats, rows: Rows, share: float, sums: Recor
             rest = max(rest, (1.0 - end if task.complement else end) * strictness)
         area = total(blend * load(rule, (AREA, 0)))
         allowed = _ERROR_UNIT + area * (share + EPSILON * (PORT_ULPS * size + blur))
-        excess = max(panel_excess(blend, rule, allowed, min(_UNEVEN * size, _MOST_UNEVEN)), excess)
+        excess = max(panel_excess(blend, rule, allowed, min(max(_UNEVEN * size, FASTEST_DECAY), _MOST_UNEVEN)), excess)
         beyond = max(beyond, rest * rule[_EDGES, _CHANCE_ABOVE] / (_ERROR_UNIT + share * area))
     return _Verdict(excess, beyond)
 
@@ -185,7 +186,7 @@ def inner_integral(task: Task, place: float, rows: Rows, share: float, sums: Rec
     start, end = _range(task, v, rows, strictest, share, largest)
     if start >= end:
         return True
-    span = Window(Lattice(1.0, 0.0), 0, 0, np.bool_(True))  # none is needed
+    span = _NO_WINDOW
     if task.band.first and not task.block.is_plain:
         depth = min(task.depth, reach(NEGLIGIBLE * strictest / largest))
         span = choose_strips(task, argument, rows, depth, sums, memos.strips)

@@ -24,14 +24,16 @@ _ZERO, _ONE, _FROM_LOWER, _FROM_UPPER, _COMPLEMENT = range(5)
 
 
 @helper
-def _way(gamma: float, port: Floats, largest: int, upper: bool) -> int:
+def _way(gamma: float, ports: Floats, row: int, largest: int, upper: bool) -> int:
     """One port's two tails bound a block's: belowᴸ ≤ I ≤ below, and above ≤ 1 − I ≤ L·above."""
-    below, above = port[BELOW], port[ABOVE]
+    below, above = ports[row, BELOW], ports[row, ABOVE]
     if below < _SMALLEST:
         return _ZERO
     if above * largest < (_SMALLEST if upper else _LOST_BESIDE_ONE):
         return _ONE
-    if (upper and above < 0.5) or (above * largest < _NEARLY_ONE and gamma > _LOWER_TAIL_UP_TO):
+    if upper and above < 0.5:
+        return _COMPLEMENT
+    if ports[0, ABOVE] * largest < _NEARLY_ONE:  # the first row is furthest from 1, so the band stays together
         return _COMPLEMENT
     return _FROM_UPPER if gamma > _LOWER_TAIL_UP_TO and above < 0.5 else _FROM_LOWER
 
@@ -90,8 +92,8 @@ def band_logs(
         forget(memos.tiles)
         rows = Rows(0, 0)
         while rows.high < band.size:
-            way, high = _way(gamma[i], ports[i, rows.high], largest, upper), rows.high + 1
-            while high < band.size and _way(gamma[i], ports[i, high], largest, upper) == way:
+            way, high = _way(gamma[i], ports[i], rows.high, largest, upper), rows.high + 1
+            while high < band.size and _way(gamma[i], ports[i], high, largest, upper) == way:
                 high += 1
             rows = Rows(rows.high, high)
             if way != _ZERO and way != _ONE:

@@ -63,7 +63,7 @@ def make_room(memo: Record, keys: int, rows: int) -> None:
 
 
 @helper
-def claim(memo: Record, key: Key, rows: int) -> tuple[int, bool]:
+def claim(memo: Record, key: Key, rows: int) -> tuple[Any, bool]:
     """The first of this key's rows, and whether the caller has yet to fill them."""
     code = np.uint64(0)
     for part in key:

@@ -14,7 +14,7 @@ from ...numerics.elementary import exp, log
 from .inner import EPSILON, NEGLIGIBLE, PORT_ULPS, inner_integral
 from .lattice import boundary
 from .memo import Record
-from .panels import AREA, MOST_PANELS, NODES, WIDEST, Panel, panel_density, panel_excess, widened
+from .panels import AREA, FASTEST_DECAY, MOST_PANELS, NODES, WIDEST, Panel, panel_density, panel_excess, widened
 from .power import greatest_mean, least_mean, lower_tail_bound, reach, tail
 from .problem import ORDINARY, OUTER_ORIGIN, Memos, Rows, Task
 
@@ -24,7 +24,6 @@ _LONE_SPAN = 12.0  # in √r
 _PEAK_WIDTH = 0.2  # an integral is about this many times the highest value of its integrand, or more
 _ORIGIN_WIDTH, _ORIGIN_WIDTH_IN_V = 1.6, 10.0
 _STEEPEST_LAW = 8.0  # rounding v can move an inner integral J by √(this·shape·L·|log J|) ulps
-_FASTEST_DECAY = 0.02  # the density's coefficients fall so fast that they can hide those of the inner integral
 _LEAST_ALLOWED, _MOST_ALLOWED = 1e-320, 1e3
 
 
@@ -133,7 +132,7 @@ def _judge_panel(task: Task, panel: Panel, rule: Floats, sums: Record) -> float:
             scale = max(sums.outer[k, row] + area, sums.floor[k, row])
             ulps = PORT_ULPS * sums.sizes[k] + blur + math.sqrt(steepness * sums.sizes[k] * -math.log(min(scale, 1.0)))
             allowed = task.block.tolerance + EPSILON * ulps
-            excess = max(panel_excess(values * (1.0 / scale), rule, allowed, _FASTEST_DECAY), excess)
+            excess = max(panel_excess(values * (1.0 / scale), rule, allowed, FASTEST_DECAY), excess)
     return excess
 
 

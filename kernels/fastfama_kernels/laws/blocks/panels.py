@@ -18,6 +18,8 @@ from .power import density
 WIDEST = 3.0
 """The densities are Gaussians about ½ wide."""
 MOST_PANELS = 2000
+FASTEST_DECAY = 0.02
+"""A density's coefficients fall faster than this, but can hide those of the function that it weights."""
 NODES, AREA, EARLIER, LAST, RULE_ROWS = 0, 1, 2, 4, 6
 """The rows of a rule: its nodes, its weights, and two pairs that give the integrand's orthogonal coefficients."""
 _DEGREES = [0, WIDTH - 6, WIDTH - 5, WIDTH - 2, WIDTH - 1]
