@@ -86,7 +86,14 @@ def low_rank(column: Callable[[int], Floats], ports: int, guess: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """A factor A with R ≈ AAᴴ; ``fastfama_kernels.laws.channel`` explains ``factor`` and ``even``."""
+    """A factor A with R ≈ AAᴴ, so that a link is A·z for z ~ CN(0, I). ``even`` says how to read ``factor``.
+
+    - A mirrored antenna, the same from either end, has modes that are even or odd. Only the first half
+      of the rows is stored, the ``even`` even columns first, and a row gives two ports, as even ± odd.
+    - Any other real factor has ``even`` = 0, and a complex one has ``even`` = −1 and columns [Re A, Im A].
+
+    Rows come in pairs, padded by repeating a row, which changes no maximum.
+    """
 
     factor: Floats
     even: int

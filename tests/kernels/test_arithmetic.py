@@ -60,12 +60,16 @@ def test_double_double_keeps_thirty_digits():
 
 
 @numba.njit
-def draws(key, count):
-    state, out = np.empty((random.STATE_ROWS, WIDTH)), np.empty((count, 2, WIDTH))
+def fill(key, ones, out):
+    state = np.empty((random.STATE_ROWS, WIDTH))
     for lane in range(WIDTH):
         random.start_stream(state, lane, key + np.uint64(lane))
-    random.complex_normals(state, out, count)
-    return out
+    random.single_complex_normals(state, ones, out, len(out))
+
+
+def draws(key, count):
+    fill(key, vectors() + 1, out := vectors(count, 2))
+    return out.astype(float)
 
 
 def test_a_stream_is_splitmix_then_xoshiro_then_box_muller():
@@ -77,16 +81,17 @@ def test_a_stream_is_splitmix_then_xoshiro_then_box_muller():
         state.append(z ^ z >> 31)
     assert state[0] == 6457827717110365317  # SplitMix64's well-known first output for this seed
 
-    def uniform():
+    def normal():
         a, b, c, d = state
         total = (a + d) & mask
         result = (((total << 23 | total >> 41) & mask) + a) & mask
         state[:] = a ^ d ^ b, b ^ c ^ a, c ^ a ^ (b << 17) & mask, ((d ^ b) << 45 | (d ^ b) >> 19) & mask
-        return (result >> 12) / 2**52
+        uniform, half_turns = ((result >> 24) + 0.5) / 2**40, (result % 2**24) / 2**23 - 0.5
+        return np.sqrt(-np.log(uniform)) * np.exp(1j * np.pi * half_turns)
 
-    truth = [np.sqrt(-np.log(1 - uniform() - 2**-53)) * np.exp(2j * np.pi * uniform()) for _ in range(20)]
+    truth = [normal() for _ in range(20)]
     real, imaginary = draws(np.uint64(1234567), 20)[:, :, 0].T
-    np.testing.assert_allclose(real + 1j * imaginary, truth, atol=1e-14)
+    np.testing.assert_allclose(real + 1j * imaginary, truth, rtol=4e-7)  # a few roundings of a float32
 
 
 def test_lanes_are_independent_normals():

@@ -12,12 +12,11 @@ import numpy as np
 from ..compiler.jit import Floats, Lanes, helper
 from ..compiler.simd import load, store
 from ..compiler.single import Memory, Singles, pair_at, traced_single
-from ..compiler.trace import fma, select, sqrt, traced
+from ..compiler.trace import fma, select, sqrt
 from .elementary import cos_sin_turns, log_in_range, polynomial
 
 STATE_ROWS = 4
 _GOLDEN, _MIX_A, _MIX_B = (np.uint64(n) for n in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
-_ONE_BITS = 0x3FF0000000000000
 # A float32 has a sign, an exponent with a bias of 127, and a fraction of 23 bits.
 _SINGLE_SIGN, _SINGLE_FRACTION = 1 << 31, (1 << 23) - 1
 _SINGLE_ONE, _SINGLE_SQRT_HALF, _SINGLE_TWO_TO_23 = 0x3F800000, 0x3F3504F3, 0x4B000000
@@ -69,28 +68,6 @@ def _next_word(state: tuple[Lanes, ...]) -> tuple[tuple[Lanes, ...], Lanes]:
     return tuple(part.bits() for part in following), output
 
 
-@traced
-def _advance(state: tuple[Lanes, ...]) -> tuple[tuple[Lanes, ...], Lanes]:
-    """The next state, and a uniform number in [1, 2)."""
-    following, output = _next_word(state)
-    return following, ((output >> 12) | _ONE_BITS).bits()
-
-
-@helper
-def complex_normals(state: Floats, out: Floats, count: int) -> None:
-    """Fill ``out[:count]``, shaped (count, 2, WIDTH), with CN(0, 1) draws, by Box and Muller's method."""
-    now = load(state, (0, 0)), load(state, (1, 0)), load(state, (2, 0)), load(state, (3, 0))
-    for i in range(count):
-        now, first = _advance(now)
-        now, second = _advance(now)
-        radius = sqrt(-log_in_range((2.0 - first) - 2.0**-53))
-        cos, sin = cos_sin_turns(second)
-        store(out, (i, 0, 0), radius * cos)
-        store(out, (i, 1, 0), radius * sin)
-    for row in range(STATE_ROWS):
-        store(state, (row, 0), now[row])
-
-
 @traced_single
 def _store_word(state: tuple[Lanes, ...], pair: Memory) -> tuple[Lanes, ...]:
     """Put the next word's high and low halves in a pair. Returns the next state."""
@@ -132,7 +109,10 @@ def _store_normal(pair: Memory, size: Memory) -> None:
 
 @helper
 def single_complex_normals(state: Floats, size: Singles, out: Singles, count: int) -> None:
-    """As ``complex_normals``, in float32 and from one word each, with a lane's draws multiplied by its ``size``."""
+    """Fill ``out[:count]``, shaped (count, 2, WIDTH), with CN(0, 1) draws times each lane's ``size``.
+
+    Each comes from one word, by Box and Muller's method.
+    """
     now = load(state, (0, 0)), load(state, (1, 0)), load(state, (2, 0)), load(state, (3, 0))
     for i in range(count):
         now = _store_word(now, pair_at(out, i))
