@@ -29,7 +29,11 @@ def test_pairs_fall_in_the_bin_of_their_best_port():
 
 def test_dealing_keeps_each_draws_weight_on_average_and_favours_low_scores():
     rng = np.random.default_rng(0)
-    scores, weights, effort = rng.normal(size=64), rng.uniform(0.5, 1, 64), hands.Effort(plain=0.4, deepest=10.0, upper=0.1)
+    scores, weights, effort = (
+        rng.normal(size=64),
+        rng.uniform(0.5, 1, 64),
+        hands.Effort(plain=0.4, deepest=10.0, upper=0.1),
+    )
     dealt = [hands.deal(np.uint64(key), scores, weights, effort, 8, 8) for key in range(4000)]
     rows, shares = np.array([each.rows for each in dealt]).ravel(), np.array([each.weights for each in dealt]).ravel()
     assert_relative(np.bincount(rows, shares) / len(dealt), weights, 0.07)
