@@ -10,7 +10,14 @@ from fastfama_kernels.compiler.jit import Floats
 
 from ._support import checks
 from ._support.arrays import from_db
-from .accumulation import NEGLIGIBLE_ERROR, accumulate, at_unit_scale, warn_if_not_valid, warn_if_unresolved
+from .accumulation import (
+    NEGLIGIBLE_ERROR,
+    Accumulation,
+    accumulate,
+    at_unit_scale,
+    warn_if_not_valid,
+    warn_if_unresolved,
+)
 from .distribution import RoundSIR, mixture_of, scenario_of
 from .methods import Auto, Method, as_method
 from .methods.combining import outage_curve, require_auto, run_scheme
@@ -26,6 +33,22 @@ _DB_RESOLUTION = 1e-12
 
 def unwrapped(sir: Any) -> Any:
     return mixture_of(sir) if isinstance(sir, RoundSIR) else sir
+
+
+def performance_fields(decibels: Floats, thresholds: Floats, result: Accumulation) -> dict[str, Any]:
+    """Flat arrays, for ``results.shaped``."""
+    transmissions, throughput = metrics(thresholds, result.outage)
+    return {
+        "threshold_db": decibels,
+        "outage": result.outage[-1],
+        "outage_error": result.error[-1],
+        "transmissions": transmissions[-1],
+        "throughput": throughput[-1],
+        "by_round": result.outage,
+        "resolved": result.resolved[-1],
+        "transmissions_resolved": result.transmissions_resolved[-1],
+        "throughput_resolved": result.throughput_resolved[-1],
+    }
 
 
 def harq(
@@ -58,19 +81,7 @@ def harq(
     result = accumulate(unwrapped(sir), thresholds, rounds, chosen, scheme)
     warn_if_not_valid(result)
     warn_if_unresolved(result)
-    transmissions, throughput = metrics(thresholds, result.outage)
-    fields = shaped(
-        decibels.shape,
-        threshold_db=decibels.ravel(),
-        outage=result.outage[-1],
-        outage_error=result.error[-1],
-        transmissions=transmissions[-1],
-        throughput=throughput[-1],
-        by_round=result.outage,
-        resolved=result.resolved[-1],
-        transmissions_resolved=result.transmissions_resolved[-1],
-        throughput_resolved=result.throughput_resolved[-1],
-    )
+    fields = shaped(decibels.shape, **performance_fields(decibels.ravel(), thresholds, result))
     scenario = scenario_of(sir) | scheme.changes() | {"rounds": rounds, "method": chosen.name}
     scenario |= {} if rate is None else {"rate_given": True}
     return Performance(**fields, _scenario=tuple(scenario.items()))

@@ -162,7 +162,7 @@ def unit_of(name: str) -> str:
 
 def metrics(thresholds: Floats, by_round: Floats) -> tuple[Floats, Floats]:
     """Transmissions and throughput for a limit of 1, 2, … rounds, a row for each."""
-    transmissions = np.cumsum(np.vstack([np.ones((1, thresholds.size)), by_round[:-1]]), axis=0)
+    transmissions = np.concatenate([np.ones((1, thresholds.size)), by_round[:-1]]).cumsum(axis=0)
     return transmissions, np.log1p(thresholds) / math.log(2) * (1 - by_round) / transmissions
 
 

@@ -23,10 +23,11 @@ from ..methods import Auto, Method
 from ..models import Model, as_model
 from ..models.base import family_of, require_link
 from ..parameters import check
+from ..performance import performance_fields
 from ..results import Performance, shaped
 from ..scheme import Scheme, checked_thresholds
 from .load_curve import SKETCH_TOLERANCE, LoadCurve, Sketch
-from .rounds import bare_outages, method_for, performance_fields
+from .rounds import bare_outages, method_for
 
 MAX_POINTS = 10_000
 """Pairs of a threshold and an arrival rate in one call. Each has its own activity, and so its own law."""

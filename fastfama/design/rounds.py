@@ -1,4 +1,4 @@
-"""What the searches share: the outages while searching, and the fields of a result at the end."""
+"""What the searches share: the method, and the outages while searching."""
 
 from typing import Any
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 
-from ..accumulation import Accumulation, at_unit_scale
+from ..accumulation import at_unit_scale
 from ..methods import Method, as_method
 from ..methods.combining import require_auto, run_scheme
 from ..methods.law import as_law
-from ..results import metrics
 from ..scheme import Scheme
 
 
@@ -23,19 +22,3 @@ def bare_outages(sir: Any, thresholds: Floats, rounds: int, method: Method, sche
     """The outages of ``accumulate`` without their errors, which cost far more if the law is sampled."""
     sir, scale = at_unit_scale(sir, scheme)
     return np.clip(run_scheme(method, as_law(sir), thresholds / scale, rounds, scheme)[0], 0, 1)
-
-
-def performance_fields(decibels: Floats, thresholds: Floats, result: Accumulation) -> dict[str, Any]:
-    """Flat arrays, for ``results.shaped``."""
-    transmissions, throughput = metrics(thresholds, result.outage)
-    return {
-        "threshold_db": decibels,
-        "outage": result.outage[-1],
-        "outage_error": result.error[-1],
-        "transmissions": transmissions[-1],
-        "throughput": throughput[-1],
-        "by_round": result.outage,
-        "resolved": result.resolved[-1],
-        "transmissions_resolved": result.transmissions_resolved[-1],
-        "throughput_resolved": result.throughput_resolved[-1],
-    }

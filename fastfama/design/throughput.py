@@ -24,10 +24,10 @@ from ..family import Mixture
 from ..methods import Auto, Method
 from ..methods.law import Law, as_law
 from ..parameters import check
-from ..performance import checked_targets, find_thresholds, unwrapped
+from ..performance import checked_targets, find_thresholds, performance_fields, unwrapped
 from ..results import Performance, metrics, shaped
 from ..scheme import Scheme, rate_of, threshold_of
-from .rounds import bare_outages, method_for, performance_fields
+from .rounds import bare_outages, method_for
 
 _PROBES_DB = np.arange(-15.0, 1.0, 5.0)  # one batch of the search for the range, which moves by its own width
 _PROBE_STRIDE_DB = 20.0

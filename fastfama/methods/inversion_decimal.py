@@ -1,6 +1,7 @@
 """The stages of the inversion that run at any number of digits."""
 
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support.decimals import gaver, precision, rho
 
-_exactly = np.frompyfunc(Decimal, 1, 1)
+_exactly: Any = np.frompyfunc(Decimal, 1, 1)
 
 
 def accelerate(functionals: Floats, digits: int) -> Floats:

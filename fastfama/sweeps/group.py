@@ -7,6 +7,7 @@ from typing import Any
 from fastfama_kernels.compiler.jit import Floats
 
 from ..antenna import Source
+from ..link import Link
 from ..parameters import FitKeywords
 from .laws import Laws
 
@@ -29,6 +30,11 @@ class Group:
     @cached_property
     def laws(self) -> Laws:
         return Laws(self.keywords["model"], self.fit)
+
+    @cached_property
+    def spans(self) -> dict[Link, range | None]:
+        """The counts of interferers of each link's shared family, once they have been worked out."""
+        return {}
 
     def case(self, number: int) -> dict[str, Any]:
         """A case's value on each case axis. Its number may count the cases of earlier groups too."""

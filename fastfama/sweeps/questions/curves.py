@@ -39,6 +39,12 @@ def _span(group: Group, link: Link) -> range | None:
     """The counts of interferers of a family that the group's cases share, unless they have too few in common."""
     if link.users == 1:
         return span_of([link])
+    if (key := dataclasses.replace(link, users=2, activity=1.0)) not in group.spans:
+        group.spans[key] = _span_of_all_users(group, key)
+    return group.spans[key]
+
+
+def _span_of_all_users(group: Group, link: Link) -> range | None:
     users, activities = [count for count in group.case_axes["users"] if count > 1], group.case_axes["activity"]
     corners = {(count, chance) for count in (min(users), max(users)) for chance in (min(activities), max(activities))}
     span = span_of(dataclasses.replace(link, users=count, activity=chance) for count, chance in corners)
@@ -130,7 +136,7 @@ def _accumulate(group: Group, batch: _Batch, results: Results) -> None:
     thresholds, count = group.thresholds, len(batch.places)
     unscaled = (thresholds / np.array(batch.scales)[:, None]).ravel()
     found = accumulate(mixture, unscaled, max(rounds), group.keywords["method"], batch.scheme)
-    transmissions, throughput = metrics(np.tile(thresholds, count), found.outage)
+    transmissions, throughput = metrics(np.concatenate([thresholds] * count), found.outage)
     by_round = {
         "outage": found.outage,
         "outage_error": found.error,
@@ -142,6 +148,6 @@ def _accumulate(group: Group, batch: _Batch, results: Results) -> None:
     }
     rows, places = np.array(rounds) - 1, np.array(batch.places)
     for name, values in by_round.items():
-        results.values[name][places] = values[rows].reshape(len(rounds), count, -1).swapaxes(0, 1)
+        results.values[name][places] = values.take(rows, axis=0).reshape(len(rounds), count, -1).swapaxes(0, 1)
     results.validity_warning[places] = joined(mixture.validity_warning(), found.validity_warning)
     results.accuracy_warning[places] = found.accuracy_warning

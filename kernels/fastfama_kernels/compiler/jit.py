@@ -62,3 +62,10 @@ def brief_kernel(function: Kernel) -> Kernel:
 def helper(function: Kernel) -> Kernel:
     """Compile for other kernels only. A helper cannot allocate, and counts no references."""
     return _dispatcher(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def inlined_helper(function: Kernel) -> Kernel:
+    """A helper whose body goes into its caller, since a call would pass its vectors through memory."""
+    dispatcher: Any = helper(function)
+    dispatcher.targetoptions["forceinline"] = True
+    return dispatcher

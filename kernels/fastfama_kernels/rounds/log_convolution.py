@@ -8,11 +8,11 @@ analytic and no narrow feature is stepped over.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Floats, Kernel, Lanes, helper, kernel
+from ..compiler.jit import Floats, Lanes, helper, inlined_helper, kernel
 from ..compiler.simd import WIDTH, lane, load, store, total
 from ..compiler.trace import fma, maximum, minimum, traced
 from ..numerics.elementary import exp, exp_in_range, log, log_in_range
@@ -84,13 +84,6 @@ class Panel(NamedTuple):
     """Of log G in w, so that g(t − x)·dx = G·slope·exp(v − w)·dv."""
 
 
-def _inlined(function: Kernel) -> Kernel:
-    """A helper whose body goes into its caller, since a call would pass its vectors through memory."""
-    dispatcher: Any = helper(function)
-    dispatcher.targetoptions["forceinline"] = True
-    return dispatcher
-
-
 @traced
 def bounded_exp(x: Lanes) -> Lanes:
     return exp_in_range(minimum(maximum(x, -_LOG_RANGE), _LOG_RANGE))
@@ -103,7 +96,7 @@ def heaviest_node(values: Lanes) -> int:
     return min(max(int(WIDTH * (total(values * load(NODES, 0)) / mass if mass > 0.0 else 0.5)), 0), WIDTH - 1)
 
 
-@_inlined
+@inlined_helper
 def _sample(lower: Addend, i: int, upper: Addend, j: int, t: float, bottom: float, top: float) -> Panel:
     """The panel from ``bottom`` to ``top``, where x lies in piece i of F, and t − x in piece j of G."""
     v = fma(load(NODES, 0), top - bottom, bottom)
