@@ -1,6 +1,7 @@
 """``python -m bench.limits``: each hot kernel's time, beside what its arithmetic would take at this CPU's peak rate.
 
 The counts come from reading the source. A logarithm, or a sine with its cosine, counts as one exponential.
+An operation in float32 counts as half of one in float64.
 """
 
 from functools import partial
@@ -8,11 +9,10 @@ from functools import partial
 import numba
 import numpy as np
 
-import fastfama as ff
-from fastfama.antenna import modes_of
 from fastfama_kernels.compiler.simd import WIDTH, load, splat, store, total
 from fastfama_kernels.compiler.trace import fma
-from fastfama_kernels.laws import full
+from fastfama_kernels.laws.full.hands import Hands
+from fastfama_kernels.laws.full.pairs import Bins, count_pairs
 from fastfama_kernels.laws.blocks.ladder import ladder
 from fastfama_kernels.numerics.elementary import exp_in_range
 from fastfama_kernels.rounds import gaver, log_convolution, log_table
@@ -55,12 +55,16 @@ def _panels(pieces: int) -> partial:
     return partial(log_convolution.sample_sum, table, table, 2, np.ones(16), 1e-9)
 
 
+def _pairs() -> partial:
+    """128 hands of 32 signals, each against a hand of 32 sets of interferers, on 128 ports."""
+    powers = np.random.default_rng(0).uniform(0.5, 2, (4096, 128)).astype(np.float32)
+    hands = Hands(np.arange(4096).reshape(128, 32), np.ones((128, 32)))
+    return partial(count_pairs, powers, hands, powers, hands, np.arange(128), Bins(1.0, 400, 0.08, 900))
+
+
 def _cases() -> dict[str, tuple]:
     """For each: a call, its units of work, and the FMAs and exponentials in one unit."""
-    grid, modes = np.linspace(0, 1, 6001), modes_of(ff.Antenna.linear(128, workloads.APERTURE))
-    link, rank = 2 * modes.factor.size + 4 * 128, len(modes.powers)
-    tile = np.uint64(0), 0, 16, modes.factor, modes.even, modes.powers, np.ones((2, WIDTH)), 1, 1, (-36.0, 0.08, 800)
-    nodes = np.full(68, 0.9)
+    grid, nodes = np.linspace(0, 1, 6001), np.full(68, 0.9)
     return {
         "Stieltjes convolution, a term": (partial(stieltjes, grid, grid, 0), 6000**2 / 2, 1, 0),
         "step CDF, a node": (workloads.KERNELS["step cdf"](), 4096 * 7 * 2 * 30, 7, 1),
@@ -68,8 +72,8 @@ def _cases() -> dict[str, tuple]:
         "block ladder at z = 1000, a point": (partial(_ladders, np.empty((8, WIDTH))), _REPEATS * WIDTH, 2 * 271, 1),
         "log convolution, a node": (_panels(400), 16 * 400 * WIDTH, 40, 2),
         "LST sums, a term": (partial(gaver.lst_samples, np.ones((1, 68, 256)), nodes, nodes, 26), 68 * 256 * 26, 13, 0),
-        "simulation, a packet": (workloads.simulate, workloads.PACKETS, 4 * link + 2 * 128, 4 * 2 * rank),
-        "full model, a pair": (partial(full.sample_tiles, *tile), 16 * 64 * 64, 128 + link / 32, 2),
+        "simulation, a packet": (workloads.simulate, workloads.PACKETS, 2450, 56),
+        "full model, a pair": (_pairs(), 128 * 32 * 32, 128, 0.5),
     }
 
 

@@ -184,7 +184,7 @@ def test_the_blas_limit_is_set_in_the_thread_that_computes(monkeypatch):
     "call",
     [
         "ff.round_sir(antenna, users=8, model=ff.Full(samples=size))",
-        "ff.round_sir(antenna, users=8, model='block').cdf(np.ones(min(size, 10**6)))",
+        "ff.round_sir(antenna, users=8, model='block').sf(np.ones(min(size, 10**6)))",
         "ff.harq(single, threshold_db=[0, 1], rounds=256, method=ff.Convolution(bins=min(size, 10**5)))",
     ],
 )

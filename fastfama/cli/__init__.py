@@ -35,7 +35,7 @@ _app.command("reproduce")(reproduce)
 def _top(
     context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
 ) -> None:
-    """Outage, transmissions and throughput of HARQ over slow fluid antenna multiple access."""
+    """Outage, transmissions and throughput of HARQ over fluid antenna multiple access."""
     if version or context.invoked_subcommand is None:
         print(__version__ if version else context.get_help())
         raise typer.Exit

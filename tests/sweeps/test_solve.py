@@ -55,7 +55,8 @@ def test_the_answer_meets_the_target_and_the_next_value_does_not(unknown, model,
     given = without(unknown, SCENARIO) | {"model": model, "combining": combining}
     if model == "step":
         del given["snr_db"]
-    data = ff.solve(unknown, outage=target, **given)
+    with quietly():  # the step model's answer lies beyond the correlations that it was derived for
+        data = ff.solve(unknown, outage=target, **given)
     value = data[unknown].item()
     assert outage(**given, **{unknown: value}) <= target < outage(**given, **{unknown: NEXT[unknown](value)})
     assert_relative(data.outage, outage(**given, **{unknown: value}), 1e-9)
