@@ -9,9 +9,10 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from . import workloads as w
-from .timing import CORES, best_time, keep_to_cores, peak_megabytes, run_python
+from .timing import CORES, best_time, best_times_in_turn, keep_to_cores, peak_megabytes, run_python
 
 _BUDGET = 1.5  # seconds for each workload
+_TIMED_ONCE = ("naive marcum per-k", "naive step per-k", "x10", "start")  # too long to take turns
 _STARTS = {
     "imports alone": lambda: partial(run_python, w.IMPORTS_ALONE),
     "warm start": lambda: partial(run_python, w.COMMAND_START),
@@ -33,7 +34,12 @@ def timed(name: str, cores: int = 1) -> tuple[float, Any]:
 
 
 def ratio(slow: str, fast: str, times: float = 1, cores: int = 1) -> tuple[float, str]:
-    top, bottom = times * timed(slow)[0], timed(fast, cores)[0] if cores > 1 else timed(fast)[0]
+    if cores == 1 and not any(word in name for name in (slow, fast) for word in _TIMED_ONCE):
+        keep_to_cores(1)
+        top, bottom = best_times_in_turn(w.WORKLOADS[slow](), w.WORKLOADS[fast](), _BUDGET)
+    else:
+        top, bottom = timed(slow)[0], timed(fast, cores)[0] if cores > 1 else timed(fast)[0]
+    top *= times
     return top / bottom, f"{top * 1e3:,.5g} ms / {bottom * 1e3:,.4g} ms"
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+_TURN, _FEWEST_TURNS = 0.05, 3  # seconds, and how many of them
 
 
 def keep_to_cores(count: int) -> None:
@@ -30,6 +31,14 @@ def best_time(call: Callable[[], Any], budget: float) -> tuple[float, Any]:
         result = call()
         times.append(time.perf_counter() - before)
     return min(times), result
+
+
+def best_times_in_turn(first: Callable[[], Any], second: Callable[[], Any], budget: float) -> tuple[float, float]:
+    """The least time of each of two calls. They take turns, so that a slow spell of the machine meets both."""
+    turns, end = [], time.perf_counter() + budget
+    while len(turns) < _FEWEST_TURNS or time.perf_counter() < end:
+        turns.append([best_time(call, _TURN)[0] for call in (first, second)])
+    return min(turn[0] for turn in turns), min(turn[1] for turn in turns)
 
 
 def run_python(code: str, *, empty_cache: bool = False) -> str:
