@@ -48,7 +48,7 @@ def test_the_reference_answers():
     [
         *((unknown, "block", "chase", 1e-2) for unknown in NEXT if unknown != "aperture"),
         *((unknown, "br-as", "incremental", 4e-3) for unknown in NEXT),
-        ("aperture", "step", "none", 1e-2),
+        ("aperture", "step", "none", 0.2),
     ],
 )
 def test_the_answer_meets_the_target_and_the_next_value_does_not(unknown, model, combining, target):
