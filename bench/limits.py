@@ -15,7 +15,7 @@ from fastfama_kernels.laws.blocks.ladder import ladder
 from fastfama_kernels.laws.full.hands import Hands
 from fastfama_kernels.laws.full.pairs import Bins, count_pairs
 from fastfama_kernels.numerics.elementary import exp_in_range
-from fastfama_kernels.rounds import gaver, log_convolution, log_table
+from fastfama_kernels.rounds import gaver
 from fastfama_kernels.rounds.stieltjes import stieltjes
 
 from . import workloads
@@ -47,14 +47,6 @@ def _ladders(steps: np.ndarray) -> float:
     return total(result)
 
 
-def _panels(pieces: int) -> partial:
-    """A sum of two rounds in which each of so many pieces is one panel."""
-    edges = [*np.linspace(-12, -2, pieces + 1), 2]
-    table, u = log_table.settle(log_table.blank_table(edges), np.empty((2, 0)), 1e-9, 1.0, 0.0, 1)
-    table = log_table.settle(table, np.array([0.01 * (u - 2), 0 * u]), 1e-9, 1.0, 0.0, 1)[0]
-    return partial(log_convolution.sample_sum, table, table, 2, np.ones(16), 1e-9)
-
-
 def _pairs() -> partial:
     """128 hands of 32 signals, each against a hand of 32 sets of interferers, on 128 ports."""
     powers = np.random.default_rng(0).uniform(0.5, 2, (4096, 128)).astype(np.float32)
@@ -70,7 +62,6 @@ def _cases() -> dict[str, tuple]:
         "step CDF, a node": (workloads.KERNELS["step cdf"](), 4096 * 7 * 2 * 30, 7, 1),
         "Marcum Q by expansion, a value": (workloads.KERNELS["marcumq A=1000"](), workloads.MARCUM_POINTS, 150, 3),
         "block ladder at z = 1000, a point": (partial(_ladders, np.empty((8, WIDTH))), _REPEATS * WIDTH, 2 * 271, 1),
-        "log convolution, a node": (_panels(400), 16 * 400 * WIDTH, 40, 2),
         "LST sums, a term": (partial(gaver.lst_samples, np.ones((1, 68, 256)), nodes, nodes, 26), 68 * 256 * 26, 13, 0),
         "simulation, a packet": (workloads.simulate, workloads.PACKETS, 2450, 56),
         "full model, a pair": (_pairs(), 128 * 32 * 32, 128, 0.5),

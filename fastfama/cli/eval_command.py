@@ -35,6 +35,7 @@ def _columns(job: Job, results: Results, form: str) -> dict[str, Any]:
         hidden.add("outage")  # it is the target
         renamed = {name: f"max_{name}" for name in variables if name.startswith("threshold_db")}
     names = [name for name in (*job.grid.axes, *layout.quantities) if name not in hidden]
+    names.sort(key=lambda name: name in renamed and name != "threshold_db")  # older columns keep their places
     if (results.reason != "").any() and form != "table":
         names.append("reason")
     return {renamed.get(name, name): variables[name] for name in names}

@@ -48,6 +48,7 @@ def test_target_outage(command, paper_sir):
     ]
     assert rows[0]["max_threshold_db"] == ff.max_threshold_db(paper_sir("step"), outage=1e-5, rounds=4)
     assert abs(rows[3]["max_threshold_db"] - 5.07) < 0.1
+    assert list(rows[0])[8:13] == ["max_threshold_db", "outage_error", "transmissions", "throughput", "resolved"]
 
 
 @pytest.mark.parametrize(
