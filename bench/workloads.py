@@ -152,7 +152,9 @@ def _peer_gwr() -> Call:
 
 
 def _cdf(model: str, points: int) -> Call:
-    return partial(paper_sir(model).cdf, np.logspace(-1, 2, points))
+    """The block model keeps a table of its CDF, so each of its calls makes a new law."""
+    x, sir = np.logspace(-1, 2, points), paper_sir(model)
+    return lambda: (paper_sir(model) if model == "block" else sir).cdf(x)
 
 
 def _accumulation(method: Any, thresholds: Any) -> Call:

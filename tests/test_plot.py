@@ -276,7 +276,7 @@ def test_a_single_answer_is_drawn_at_its_target():
 
 def test_saved_files_have_truetype_fonts_and_the_settings_stay():
     figure = pickle.loads(pickle.dumps(ff.plot.outage(made_up(rate=[1, 2]), ax=plt.subplots()[1]).figure))
-    for form, type3, truetype in (("pdf", b"/Type3", b"/FontFile2"), ("eps", b"/FontType 3 ", b"/FontType 42")):
+    for form, type3, truetype in (("pdf", b"/Type3", b"/FontFile2"), ("eps", b"TrueType to Type 3", b"/FontType 42")):
         figure.savefig(file := io.BytesIO(), format=form)
         assert truetype in file.getvalue() and type3 not in file.getvalue()
     assert plt.rcParams["pdf.fonttype"] == plt.rcParams["ps.fonttype"] == 3
