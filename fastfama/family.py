@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.compiler.simd import WIDTH
+from fastfama_kernels.laws.mixture import weighted_mean
 
 from ._support.threads import spread
 from .link import Interferers, Link
@@ -107,7 +108,7 @@ class Mixture:
             return self._term_tail(self.terms[0], x, upper)
         rows = [self._term_tail(term, x, upper) for term in self.terms] + [np.full(x.size, float(upper))]
         weights = np.array([*(term.weight for term in self.terms), self.infinite_mass])
-        return Interferers(range(len(rows)), weights).average(np.array(rows))
+        return weighted_mean(np.array(rows), weights)
 
     def _term_tail(self, term: Term, x: Floats, upper: bool) -> Floats:
         x = _stretched(x, term.stretch)

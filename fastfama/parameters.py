@@ -25,6 +25,7 @@ MAX_BLOCKLENGTH = 10**6
 MIN_TARGET = 1e-240
 FITS = ("equal", "eigenvalues", "constant")
 CORRELATION_NAMES = ("jakes", "clarke")
+RECEIVERS = ("fas", "br-as", "fpa")
 REQUIRED: Any = dataclasses.MISSING
 
 
@@ -225,7 +226,7 @@ class QuestionKeywords(Keywords):
         help="Find the steady state of queues that each get this many packets a round.",
     )
     receiver: str = _declare(
-        "fas", _one_of("fas", "br-as", "fpa"), kind="word",
+        "fas", _one_of(*RECEIVERS), kind="word",
         label="Receiver", help="What is simulated: fas, br-as or fpa.",
     )
 # fmt: on
@@ -253,8 +254,6 @@ def names_of(keywords: type[Keywords]) -> tuple[str, ...]:
 def check(name: str, value: Any) -> Any:
     """One value of a keyword, in its standard form."""
     parameter = PARAMETERS[name]
-    if parameter.is_axis and checks.is_sequence(value):
-        raise ValueError(
-            f"{name} must be one value here, not {checks.shown(value)}: sweep({name}=[...], ...) takes several"
-        )
+    if parameter.is_axis:
+        checks.require_one_value(name, value)
     return parameter.check(value)

@@ -12,11 +12,12 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support.files import whole_file
 from .._support.warnings import AccuracyWarning
 from ..antenna import Antenna
+from ..parameters import RECEIVERS
 from ..plot.files import panels, save_figure
 from ..plot.labels import axis_label
 from ..plot.layout import new_figure
 from ..plot.legend import Entry, legend_below_all
-from ..simulation import RECEIVERS, simulate
+from ..simulation import simulate
 from ..sweeps import sweep
 from ..sweeps.layout import METRICS
 from ..sweeps.output import tidy_rows, variables_of, write_csv

@@ -37,6 +37,11 @@ def is_sequence(value: Any) -> bool:
     return not isinstance(value, int | float | str | bytes) and np.iterable(value)
 
 
+def require_one_value(name: str, value: Any) -> None:
+    if is_sequence(value):
+        raise ValueError(f"{name} must be one value here, not {shown(value)}: sweep({name}=[...], ...) takes several")
+
+
 def real(value: Any) -> float:
     """The value as a float, or NaN if it is no real number."""
     try:
@@ -98,8 +103,7 @@ def option_object(name: str, value: Any, base: type[T], table: Mapping[str, type
     """A model or method, from itself or from its name."""
     if isinstance(value, type) and issubclass(value, base):
         raise ValueError(f"{name} must be a name or an instance: write {value.__name__}()")
-    if is_sequence(value):
-        raise ValueError(f"{name} must be one value here, not {shown(value)}: sweep({name}=[...], ...) takes several")
+    require_one_value(name, value)
     return value if isinstance(value, base) else table[choice(name, value, table)]()
 
 

@@ -7,7 +7,7 @@ import typer
 
 from .._paper import claims, figures
 from .._support import checks
-from .._support.files import checked_destination
+from .._support.files import checked_destination, user_path
 from ..plot.files import SUFFIXES
 from ..simulation import MAX_PACKETS
 from ..sweeps.jobs.values import numbers
@@ -22,7 +22,7 @@ def reproduce(
     """Compute the paper's table and five figures, and print its stated numbers beside ours."""
     suffix = "." + checks.choice("format", form, [suffix[1:] for suffix in SUFFIXES])
     count = checks.whole("packets", numbers("packets", packets), 1, MAX_PACKETS)
-    output = output.expanduser()
+    output = user_path(output)
     checked_destination("--output", output / "table.csv", (".csv",))
     output.mkdir(parents=True, exist_ok=True)
     rows = claims.compare()

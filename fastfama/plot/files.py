@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._support.files import whole_file
+from .._support.files import user_path, whole_file
 from . import curves
 from .layout import PANELS_SIZE, SINGLE_SIZE, new_figure
 from .scales import LOWEST_OUTAGE
@@ -38,7 +38,7 @@ def boundary_figure(data: Any, x: str | None = None) -> "Figure":
 def save_figure(figure: "Figure", path: Path, dpi: int = 300) -> None:
     from matplotlib import rc_context
 
-    path = Path(path).expanduser()
+    path = user_path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     with whole_file(path) as partial, rc_context({"svg.fonttype": "none"}):  # text stays text
         figure.savefig(partial, format=path.suffix.lower()[1:], dpi=dpi)

@@ -13,7 +13,6 @@ from ..antenna.modes import Modes
 from ..link import Link
 from ..scheme import Scheme
 
-RECEIVERS = ("fas", "br-as", "fpa")
 _COMBINING = {"chase": CHASE, "incremental": INCREMENTAL, "none": TYPE_I}
 _NO_TILES = Tiles.of(np.empty((0, 0)))
 

@@ -20,10 +20,10 @@ from .._support.warnings import AccuracyWarning, ValidityWarning
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
 from ..link import Link
 from ..methods.short_packets import validity_warning
-from ..parameters import check
+from ..parameters import RECEIVERS, check
 from ..results import shaped
 from ..scheme import Scheme, checked_thresholds
-from .experiment import RECEIVERS, experiment_of, seconds_per_round
+from .experiment import experiment_of, seconds_per_round
 from .result import Simulation, estimates, standard_error
 
 MAX_PACKETS = 10**15

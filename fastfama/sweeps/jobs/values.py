@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
+from functools import partial
 from typing import Any
 
 from ..._support import checks
@@ -64,11 +66,15 @@ def words(text: str) -> list[str]:
     return re.split(r"\s*[,;]\s*|\s+", re.sub(r"\s*:\s*", ":", text.replace("\u2212", "-").strip("[] \t")))
 
 
+def _flattened(parts: list[Any], read: Callable[[str], Any]) -> list[Any]:
+    """A list in which each text is replaced by the values that it stands for."""
+    return [value for part in parts for value in (listed(read(part)) if isinstance(part, str) else [part])]
+
+
 def numbers(name: str, given: Any) -> Any:
     """One number for "3", and a list for "3,5" or "0:2:6". What is not text passes through."""
     if isinstance(given, list):
-        parts = (numbers(name, part) if isinstance(part, str) else [part] for part in given)
-        return [value for part in parts for value in (part if isinstance(part, list) else [part])]
+        return _flattened(given, partial(numbers, name))
     if not isinstance(given, str):
         return given
     items = words(given)
@@ -84,8 +90,7 @@ def numbers(name: str, given: Any) -> Any:
 def values_of(parameter: Parameter, given: Any) -> Any:
     """``numbers`` for a keyword, which may also take words, "none" or "inf"."""
     if isinstance(given, list):
-        parts = (values_of(parameter, part) if isinstance(part, str) else [part] for part in given)
-        return [value for part in parts for value in (part if isinstance(part, list) else [part])]
+        return _flattened(given, partial(values_of, parameter))
     if not isinstance(given, str):
         return given
     items = words(given)

@@ -10,8 +10,9 @@ import numpy as np
 from ..._support import checks
 from ...antenna import Antenna
 from ...link import Link
+from ...parameters import RECEIVERS
 from ...scheme import Scheme
-from ...simulation import MAX_PACKETS, RECEIVERS, Simulation, count_failures, estimates, simulate
+from ...simulation import MAX_PACKETS, Simulation, count_failures, estimates, simulate
 from ..group import Group
 from ..layout import Results
 from .base import HARQ, THRESHOLD, Question
