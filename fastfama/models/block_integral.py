@@ -15,7 +15,6 @@ from .._support.threads import spread
 from ..antenna import Blocks, chi_squared, size_counts
 from .port import is_plain, log_cdf, port_law
 
-_SMOOTH_SHAPE = 4.0  # from here on, a density starts from 0 so smoothly that it needs no rule of its own there
 _WIDEST_BAND = 6.0  # in the mean of √r̃: laws that lie further apart have few nodes in common
 _DEEPEST_BLOCK = 690.0  # an integral is accurate down to exp(−690) = 2e-300
 _LONE_SECONDS, _PLAIN_SECONDS, _OTHER_SECONDS = 5e-6, 3e-5, 1e-4  # roughly, for one x and one count
@@ -58,17 +57,12 @@ class BlockIntegral:
         logs = self._lone_ports * log_cdf(ports) if self._lone_ports else np.zeros((x.size, len(counts)))
         for band in self._bands(counts) if self._sizes.size else ():
             rows = slice(band.first - counts.start, band.first - counts.start + band.size)
-            sums = empty_sums(self._sizes, 2 * self._powers.shape % 1, self._origin_power(band.first))
+            sums = empty_sums(self._sizes, 2 * self._powers.shape % 1)
             each = band_logs(self._block, band, x, ports[:, rows].copy(), upper, sums, _memos_for(self._block))
             logs[:, rows] += (each * self._repeats).sum(axis=2)
         if (failed := np.isnan(logs).any(axis=1)).any():
             raise ArithmeticError(f"the block model's integral did not converge at a threshold of {x[failed][0]:g}")
         return logs
-
-    def _origin_power(self, m: int) -> float:
-        """The density of √r̃ goes as its power 2·shape − 1 near 0. This is the part that a rule must allow for."""
-        shape = m * self._powers.each_shape
-        return 2 * shape % 1 if shape < _SMOOTH_SHAPE else 0.0
 
     def _bands(self, counts: range) -> list[Band]:
         """The runs of counts that share their nodes."""
@@ -76,6 +70,6 @@ class BlockIntegral:
         for m in counts[1:]:
             first = starts[-1]
             is_far = math.sqrt(m * each) - math.sqrt(first * each) > _WIDEST_BAND
-            if first == 0 or m - first == BAND or is_far or self._origin_power(m) != self._origin_power(first):
+            if first == 0 or m - first == BAND or is_far:
                 starts.append(m)
         return [Band(first, stop - first) for first, stop in itertools.pairwise([*starts, counts.stop])]

@@ -27,6 +27,16 @@ def test_against_brute_force(sizes, mu2, m):
     assert_relative(law(sizes, mu2**0.5, m).cdf(x), [oracles.block_cdf(g, m, sizes, mu2) for g in x], 1e-10)
 
 
+def test_a_spike_at_a_panels_first_node_is_not_taken_for_a_smooth_function():
+    assert_relative(law([11], 0.8457**0.5, 52).cdf(2.2e-5), oracles.block_cdf(2.2e-5, 52, [11], 0.8457), 1e-12)
+
+
+@pytest.mark.parametrize(("size", "mu2", "x"), [(24, 0.9942, 0.064), (41, 0.9976, 0.0184)])
+def test_the_slight_corner_of_a_large_and_tight_block(size, mu2, x):
+    """It lies near r̃ = 0, where the outer lattice's steps start to widen."""
+    assert_relative(law([size], mu2**0.5, 1).cdf(x), oracles.block_cdf(x, 1, [size], mu2, panels=24), 1e-12)
+
+
 @pytest.mark.parametrize("mu", [1e-9, 0.3, 0.99, 0.99999, 1 - 1e-14])
 @pytest.mark.parametrize("m", [1, 7, 150])
 def test_blocks_of_one_port_are_br_as_in_both_tails(mu, m):

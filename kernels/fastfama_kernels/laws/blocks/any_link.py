@@ -114,7 +114,7 @@ def _sum_over_wanted(task: Task, v: float, u: float, m: int) -> float:
     powers = task.block.powers
     start, value, mass = math.sqrt(task.gamma * powers.noise), splat(0.0), splat(0.0)
     low, high = least_mean(powers.shape, u) - task.depth - start, greatest_mean(powers.shape, u) + task.depth - start
-    span = nodes_between(max(low, 0.0), high, Lattice(_WANTED_FINENESS, LATE_SQUEEZE), low > 0.0)
+    span = nodes_between(max(low, 0.0), high, Lattice(_WANTED_FINENESS, LATE_SQUEEZE, 1.0), low > 0.0)
     for first in range(span.first, span.stop, WIDTH):
         d, spacing = nodes(first, span.lattice)
         below = tail(m * powers.each_shape, splat(v), sqrt(d * (d + 2.0 * start) / task.gamma), not task.upper)

@@ -18,14 +18,13 @@ from .memo import Record, claim, make_room
 from .panels import AREA, FASTEST_DECAY, MOST_PANELS, NODES, RULE_ROWS, Panel, panel_density, panel_excess, widened
 from .plain_link import ladder_kernels
 from .power import greatest_mean, least_mean, reach, tail
-from .problem import INNER_ORIGIN, ORDINARY, QUAD, Memos, Rows, Task
+from .problem import AT_ORIGIN, ORDINARY, QUAD, Memos, Rows, Task
 from .product import Quad, load_quad, store_quad
 
 NEGLIGIBLE = 0.01
 """Of the allowed error: what a cut-off may lose. Unlike a panel's estimated error, it is really lost."""
-EPSILON = 2.0**-52
-PORT_ULPS = 4.0
-"""The rounding that each port brings to Ξᴸ, which no narrower panel can remove."""
+_EPSILON = 2.0**-52
+_PORT_ULPS = 4.0  # the rounding that each port brings to Ξᴸ, which no narrower panel can remove
 _ERROR_UNIT = 2.0**-100  # errors are scaled so that the allowed one is this, since its reciprocal could overflow
 _EDGE_WIDTHS = 7.0  # a wider panel could hide the fall of Ξ beside one of its ends
 _ORIGIN_WIDTH = 20.0  # near r = 0, Ξᴸ can go as exp(−L·u²), and the first node must see that
@@ -36,7 +35,7 @@ _SQUARABLE = 1e-153  # a smaller square would be subnormal, and slow
 _EDGES, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
 """A panel is kept as a rule whose weights hold the density of √r, and a row with these two lanes."""
 _CHANCE_BELOW, _CHANCE_ABOVE = 0, 1
-_NO_WINDOW = Window(Lattice(1.0, 0.0), first=0, stop=0, whole=True)
+_NO_WINDOW = Window(Lattice(1.0, 0.0, 1.0), first=0, stop=0, whole=True)
 
 
 class _Verdict(NamedTuple):
@@ -50,17 +49,15 @@ class _Verdict(NamedTuple):
 def _weighted_rule(task: Task, panel: Panel, sums: Record, memo: Record) -> int:
     """Where the panel's rule lies in the memo. Its nodes are the kernel's arguments."""
     make_room(memo, 1, _PANEL_ROWS)
-    at, is_new = claim(
-        memo, (panel.low, panel.width, task.inner_axis.to_root, task.inner_axis.to_argument), _PANEL_ROWS
-    )
+    at, is_new = claim(memo, (panel.low, panel.width, task.axis.to_root, task.axis.to_argument), _PANEL_ROWS)
     if not is_new:
         return at
     rule, shape, centre = memo.rows[at:], task.block.powers.shape, math.sqrt(task.block.powers.sight)
-    low, width = panel.low * task.inner_axis.to_root, panel.width * task.inner_axis.to_root
-    bare = sums.rules[ORDINARY if low else INNER_ORIGIN]
+    low, width = panel.low * task.axis.to_root, panel.width * task.axis.to_root
+    bare = sums.rules[ORDINARY if low else AT_ORIGIN]
     places = load(bare, (NODES, 0))
     weights = width * panel_density(shape, centre, Panel(low, width), places)
-    store(rule, (NODES, 0), task.inner_axis.to_argument * fma(places, panel.width, panel.low))
+    store(rule, (NODES, 0), task.axis.to_argument * fma(places, panel.width, panel.low))
     for row in range(AREA, RULE_ROWS):
         store(rule, (row, 0), weights * load(bare, (row, 0)))
     if shape == 1.0 and centre == 0.0:
@@ -122,8 +119,9 @@ def _judge_panel(task: Task, rule: Floats, rows: Rows, share: float, sums: Recor
             blend, end = fma(power, strictness, blend), sums.powers[k, row, WIDTH - 1]
             rest = max(rest, (1.0 - end if task.complement else end) * strictness)
         area = total(blend * load(rule, (AREA, 0)))
-        allowed = _ERROR_UNIT + area * (share + EPSILON * (PORT_ULPS * size + blur))
-        excess = max(panel_excess(blend, rule, allowed, min(max(_UNEVEN * size, FASTEST_DECAY), _MOST_UNEVEN)), excess)
+        allowed = _ERROR_UNIT + area * (share + _EPSILON * (_PORT_ULPS * size + blur))
+        fastest = min(max(_UNEVEN * size, FASTEST_DECAY), _MOST_UNEVEN)
+        excess = max(panel_excess(blend, rule, area, allowed, fastest), excess)
         beyond = max(beyond, rest * rule[_EDGES, _CHANCE_ABOVE] / (_ERROR_UNIT + share * area))
     return _Verdict(excess, beyond)
 
@@ -149,7 +147,7 @@ def _is_too_wide(task: Task, panel: Panel, largest: int) -> bool:
     Ξ falls over a width of about √(1 + γ) in u = χ√r. It also has a corner, rounded over a width of 1, where X
     passes γ·noise, since Y is never negative. The closed form has no such corner.
     """
-    powers, to_u = task.block.powers, task.block.chi * task.inner_axis.to_root
+    powers, to_u = task.block.powers, task.block.chi * task.axis.to_root
     start, span, spread = panel.low * to_u, panel.width * to_u, 1.0 + task.gamma
     if span * span > _EDGE_WIDTHS**2 * spread:
         return True
@@ -175,13 +173,12 @@ def _begin(task: Task, rows: Rows, sums: Record) -> float:
 
 
 @helper
-def inner_integral(task: Task, place: float, rows: Rows, share: float, sums: Record, memos: Memos) -> bool:
-    """Fill ``sums.inner`` at one place on the outer axis, to within ``sums.allowed`` and a ``share`` of itself.
+def inner_integral(task: Task, argument: float, rows: Rows, share: float, sums: Record, memos: Memos) -> bool:
+    """Fill ``sums.inner`` to within ``sums.allowed`` and a ``share`` of itself, and say whether it converged.
 
-    Returns whether the integral converged.
+    ``argument`` is ``task.stretch`` times √r̃.
     """
-    largest, argument = sums.sizes[sums.kinds - 1], place * task.outer_axis.to_argument
-    v = task.block.chi * place * task.outer_axis.to_root
+    largest, v = sums.sizes[sums.kinds - 1], argument * (task.block.chi / task.stretch)
     strictest = _begin(task, rows, sums)
     start, end = _range(task, v, rows, strictest, share, largest)
     if start >= end:
@@ -190,7 +187,7 @@ def inner_integral(task: Task, place: float, rows: Rows, share: float, sums: Rec
     if task.band.first and not task.block.is_plain:
         depth = min(task.depth, reach(NEGLIGIBLE * strictest / largest))
         span = choose_strips(task, argument, rows, depth, sums, memos.strips)
-    low, width, is_first, outside = start / task.inner_axis.to_root, sums.opening, True, 0.0
+    low, width, is_first, outside = start / task.axis.to_root, sums.opening, True, 0.0
     for _ in range(MOST_PANELS):
         panel = Panel(np.floor(low / width) * width, width)
         if _is_too_wide(task, panel, largest):

@@ -3,7 +3,7 @@
 A port is in outage when X ≤ γ(Y + noise), that is, when √X lies below the boundary z(w) = √(γ(w² + noise)). The
 integrand is the density of w times a tail of √X at z(w). Both are nearly normal, so evenly spaced nodes converge
 very fast. Towards w = 0 both go as powers of w, which need not be whole; there the nodes are even in log w, and
-further down in log |log w|. A lattice's nodes are divided by its ``fineness``.
+further down in log |log w|. The outer integral, over √r̃, uses the same nodes.
 """
 
 import math
@@ -14,9 +14,9 @@ from ...compiler.simd import LANE_NUMBERS, load
 from ...compiler.trace import maximum, select, sqrt
 from ...numerics.elementary import exp, log1p
 
-_STEP = 0.55  # for exp(−w²), the rule's error is 2·exp(−π²/step²) = 1e-14, and its sign swings with the centre
-_LOG_STEP = 0.19
-_BEND = _STEP / _LOG_STEP  # the w at which logarithmic spacing turns into even spacing
+STEP = 0.55  # for exp(−w²), the rule's error is 2·exp(−π²/step²) = 1e-14, and its sign swings with the centre
+LOG_STEP = 0.19
+BEND = STEP / LOG_STEP  # the w at which logarithmic spacing turns into even spacing
 EARLY_SQUEEZE, LATE_SQUEEZE = -1.5, -6.0  # the log(w/bend) below which the nodes are even in log |log w|
 _SQUEEZE = 3.7  # the first node lies exp(3.7) = 40 e-folds lower still, and leaves out a share of 1e-19
 _NARROW_SHAPE = 30.0  # by this shape the root's variance can be ¼ where the nodes are evenly spaced
@@ -37,7 +37,10 @@ class Powers(NamedTuple):
 
 class Lattice(NamedTuple):
     fineness: float
+    """It divides the nodes, so it narrows the even steps and leaves the logarithmic ones."""
     squeeze_from: float
+    refinement: float
+    """It puts so many times as many nodes on the same map, so it narrows all the steps."""
 
 
 class Window(NamedTuple):
@@ -52,31 +55,32 @@ class Window(NamedTuple):
 @helper
 def nodes(first: int, lattice: Lattice) -> tuple[Lanes, Lanes]:
     """A vector of nodes from number ``first`` on, and their spacings."""
-    depth = (load(LANE_NUMBERS, 0) + float(first)) * _LOG_STEP - _SQUEEZE
+    depth = (load(LANE_NUMBERS, 0) + float(first)) * LOG_STEP - (_SQUEEZE + math.log(lattice.refinement))
     squeeze = exp(-depth)
-    s = depth - squeeze + lattice.squeeze_from
+    s = (depth - squeeze) * (1.0 / lattice.refinement) + lattice.squeeze_from
     small = exp(-abs(s))
     slope = select(s > 0.0, 1.0, small) / (1.0 + small) * (1.0 + squeeze)
-    return (maximum(s, 0.0) + log1p(small)) * (_BEND / lattice.fineness), slope * (_STEP / lattice.fineness)
+    step = STEP / (lattice.fineness * lattice.refinement)
+    return (maximum(s, 0.0) + log1p(small)) * (BEND / lattice.fineness), slope * step
 
 
 @helper
-def _node_number(w: float, lattice: Lattice) -> float:
+def node_number(w: float, lattice: Lattice) -> float:
     """The inverse of the map, to within half a node."""
-    t = min(max(w * lattice.fineness / _BEND, 1e-30), 1e17)
-    s = (t if t > 4.0 else math.log(math.expm1(t))) - lattice.squeeze_from
+    t = min(max(w * lattice.fineness / BEND, 1e-30), 1e17)
+    s = ((t if t > 4.0 else math.log(math.expm1(t))) - lattice.squeeze_from) * lattice.refinement
     depth = s if s > 0.0 else -math.log(1.0 - s)
     for _ in range(2 if s < 3.0 else 0):  # Newton's method on depth − exp(−depth) = s
         squeeze = math.exp(-depth)
         depth -= (depth - squeeze - s) / (1.0 + squeeze)
-    return max((depth + _SQUEEZE) / _LOG_STEP, 0.0)
+    return max((depth + _SQUEEZE + math.log(lattice.refinement)) / LOG_STEP, 0.0)
 
 
 @helper
 def nodes_between(low: float, high: float, lattice: Lattice, whole: bool) -> Window:
     if high <= low:
         return Window(lattice, 0, 0, whole)
-    return Window(lattice, int(_node_number(low, lattice)), int(_node_number(high, lattice)) + 2, whole)
+    return Window(lattice, int(node_number(low, lattice)), int(node_number(high, lattice)) + 2, whole)
 
 
 @helper
@@ -113,4 +117,4 @@ def lattice_for(gamma: float, powers: Powers, most: int, highest: float) -> Latt
         fineness *= 2.0
     while fineness * fineness < sharpness:
         fineness *= 2.0**0.25
-    return Lattice(fineness, LATE_SQUEEZE if powers.noise and powers.shape % 1.0 else EARLY_SQUEEZE)
+    return Lattice(fineness, LATE_SQUEEZE if powers.noise and powers.shape % 1.0 else EARLY_SQUEEZE, 1.0)

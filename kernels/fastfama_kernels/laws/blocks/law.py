@@ -59,11 +59,10 @@ def _task(block: Block, gamma: float, band: Band, rows: Rows, way: int, kernel_e
         wanted = greatest_mean(powers.shape, math.sqrt(powers.sight) * block.chi / spread) + depth
         top = highest_node(gamma, powers.noise, spread * wanted)
     bottom = least_root((band.first + rows.low) * powers.each_shape, depth) if band.first else 0.0
-    inner = outer = Axis(1.0, block.chi)
+    axis, stretch = Axis(1.0, block.chi), block.chi
     if block.is_plain:
-        stretch = block.chi / math.sqrt(1.0 + gamma)
-        inner, outer = ladder_axis(stretch), ladder_axis(stretch * math.sqrt(gamma))
-    return Task(block, gamma, band, rows, way != _FROM_LOWER, way == _COMPLEMENT, depth, bottom, top, inner, outer)
+        axis, stretch = ladder_axis(block.chi / math.sqrt(1.0 + gamma)), block.chi * math.sqrt(gamma / (1.0 + gamma))
+    return Task(block, gamma, band, rows, way != _FROM_LOWER, way == _COMPLEMENT, depth, bottom, top, axis, stretch)
 
 
 @helper

@@ -1,4 +1,4 @@
-"""Gauss rules on panels in √r and √r̃, with a node in each lane.
+"""Gauss rules on panels in √r, with a node in each lane.
 
 A panel's width is ``WIDEST`` over a power of two, and it starts at a multiple of its width. So the same panels come
 up again and again, and what is computed on them can be kept.
@@ -49,17 +49,18 @@ def panel_density(shape: float, centre: float, panel: Panel, places: Lanes) -> L
 
 
 @helper
-def panel_excess(values: Lanes, rule: Floats, allowed: float, fastest: float) -> float:
+def panel_excess(values: Lanes, rule: Floats, area: float, allowed: float, fastest: float) -> float:
     """The error of a rule on an analytic function, over what is ``allowed``.
 
     It comes from degree 32 on. It is put at the size that the coefficients would reach by degree 27, if they went
-    on falling as they do from degree 11 to degree 15, but by no smaller a factor than ``fastest``.
+    on falling as they do from degree 11 to degree 15, but by no smaller a factor than ``fastest``. A spike at the
+    first node seems to fall fast there too, so degree 11 must also be well below degree 0, which is the ``area``.
     """
     earlier = abs(total(values * load(rule, (EARLIER, 0)))) + abs(total(values * load(rule, (EARLIER + 1, 0))))
     last = abs(total(values * load(rule, (LAST, 0)))) + abs(total(values * load(rule, (LAST + 1, 0))))
     if last < allowed and earlier < _ROUNDING_ONLY * allowed:
         return 0.0
-    decay = max(last / earlier, fastest) if last < earlier else 1.0
+    decay = max(last / earlier, earlier / area, fastest) if last < earlier < area else 1.0
     return last / allowed * decay * decay * decay
 
 

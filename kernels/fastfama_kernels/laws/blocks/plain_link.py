@@ -4,8 +4,8 @@ With p = γ/(1 + γ), q = 1 − p, x = χ²p·r̃, y = χ²q·r and a count N ~ 
 
     Ξₘ = Q₀ + Σᵢ P(N > i)·dᵢ,        1 − Ξₘ = (1 − Qₙ) + Σᵢ P(N ≤ i)·dᵢ over i < n,
 
-in positive terms, for any n that N hardly passes. The ladder of Q₀ and the dᵢ depends only on x and y. So panels are
-laid out in √x and √y, and one ladder serves every γ that needs the same panel.
+in positive terms, for any n that N hardly passes. The ladder of Q₀ and the dᵢ depends only on x and y. So the outer
+nodes are laid out in √x and the inner panels in √y, and one ladder serves every γ that needs the same node and panel.
 """
 
 import math
@@ -24,7 +24,7 @@ from .product import add_product, at_most_one, store_quad
 
 _LOST = 1e-17  # times p: an error ε in Ξ moves I by at most Lε/p of itself, since I ≥ pᴸ
 _RUNGS_AT_A_TIME = 8  # ladders come in few lengths, so that more of them are shared
-_LONGEST_STEP = 1.25  # in √r or √r̃, for a step of 1 in a panel's coordinate
+_LONGEST_STEP = 1.25  # in √r, for a step of 1 in a panel's coordinate
 
 
 @helper
@@ -73,7 +73,7 @@ def ladder_kernels(
     task: Task, root_x: float, panel: Panel, root_y: Lanes, rows: Rows, sums: Record, memo: Record
 ) -> None:
     """Fill ``sums.kernels`` with Ξ, or with 1 − Ξ if ``task.upper``."""
-    rungs, step = -(-sums.rungs[task.rows.high - 1] // _RUNGS_AT_A_TIME) * _RUNGS_AT_A_TIME, task.inner_axis.to_argument
+    rungs, step = -(-sums.rungs[task.rows.high - 1] // _RUNGS_AT_A_TIME) * _RUNGS_AT_A_TIME, task.axis.to_argument
     make_room(memo, 1, rungs + 1)
     at, is_new = claim(
         memo, (root_x, panel.low * step, panel.width * step, float(~rungs if task.upper else rungs)), rungs + 1

@@ -114,11 +114,3 @@ def tail(shape: float, centre: Lanes, root: Lanes, upper: bool) -> Lanes:
 def log_tail(shape: float, centre: Lanes, root: Lanes, upper: bool) -> Lanes:
     """The logarithm of that, for a root in the Marcum kernel's range."""
     return marcum(two_product(centre, centre), two_product(root, root), splat(shape), upper, np.bool_(True))
-
-
-@helper
-def lower_tail_bound(shape: float, centre: float, root: float) -> float:
-    """Chernoff's bound on the chance that the root is below ``root``, which must be positive."""
-    saddle = 2.0 * root * root / (shape + math.sqrt(shape * shape + 4.0 * (centre * root) ** 2))
-    excess = ((root - centre) * (root + centre) - shape) / (shape + centre * centre * (saddle + 1.0))
-    return math.exp(-((centre * excess) ** 2) - shape * (saddle - 1.0 - math.log(saddle))) if excess < 0.0 else 1.0

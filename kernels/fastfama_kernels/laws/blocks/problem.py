@@ -14,8 +14,8 @@ BAND = WIDTH
 """At most so many rows, one for each m, share their nodes."""
 QUAD = 4
 """Rows go through the hot loops in fours, which share each load. So up to three needless rows are computed."""
-ORDINARY, INNER_ORIGIN, OUTER_ORIGIN = range(3)
-"""The rules for most panels, and for those that start at r = 0 and at r̃ = 0."""
+ORDINARY, AT_ORIGIN = range(2)
+"""The rules for most panels, and for those that start at r = 0."""
 _MOST_KINDS = 448  # of block size: so many different sizes add up to more ports than an antenna can have
 _MOST_STRIPS = 1024  # Ξ needs 500 at most, since it is only summed for γ ≤ 256, and 1 − Ξ is held to fewer
 _MOST_RUNGS = 1040  # one for each interferer, and some to round up
@@ -49,7 +49,7 @@ class Rows(NamedTuple):
 
 
 class Axis(NamedTuple):
-    """How a panel's coordinate gives √r or √r̃, and the argument of the kernel Ξ."""
+    """How a panel's coordinate gives √r, and the argument of the kernel Ξ."""
 
     to_root: float
     to_argument: float
@@ -70,8 +70,9 @@ class Task(NamedTuple):
     """The kernel may be off by exp(−depth²)."""
     lattice_from: float
     lattice_to: float
-    inner_axis: Axis
-    outer_axis: Axis
+    axis: Axis
+    stretch: float
+    """The kernel's other argument, over √r̃."""
 
 
 _BY_ROW, _BY_SIZE, _VECTORS = (BAND, WIDTH), (_MOST_KINDS, BAND), (_MOST_KINDS, BAND, WIDTH)
@@ -79,22 +80,21 @@ _SUMS = np.dtype(
     [
         # By row and node:
         ("kernels", np.float64, _BY_ROW),  # Ξ or 1 − Ξ, on one inner panel
-        ("densities", np.float64, _BY_ROW),  # of √r̃, on one outer panel
+        ("weights", np.float64, _BY_ROW),  # of one vector of nodes in √r̃
         ("binomials", np.float64, (BAND, _MOST_RUNGS)),  # the weights of the ladder's rungs
         # By block size, row and node:
         ("powers", np.float64, _VECTORS),  # Ξᴸ or 1 − Ξᴸ, on one inner panel
         ("parts", np.float64, _VECTORS),  # they add up to the inner integral over the panels so far
-        ("integrand", np.float64, _VECTORS),  # the inner integrals, on one outer panel
+        ("terms", np.float64, _VECTORS),  # the outer sum, with every sixteenth node in one lane
         # By block size and row:
         ("inner", np.float64, _BY_SIZE),
         ("allowed", np.float64, _BY_SIZE),  # the inner integral's absolute error, at the present r̃
         ("strictness", np.float64, _BY_SIZE),  # inversely proportional to that
         ("ceiling", np.float64, _BY_SIZE),  # the inner integral is at most this, at any r̃ that is still to come
         ("outer", np.float64, _BY_SIZE),
-        ("trial", np.float64, _BY_SIZE),  # an outer panel's share, until the panel is accepted
         ("floor", np.float64, _BY_SIZE),  # the outer integral is wanted to the tolerance of itself or of this
         # The rest:
-        ("rules", np.float64, (3, RULE_ROWS, WIDTH)),
+        ("rules", np.float64, (2, RULE_ROWS, WIDTH)),
         ("strips", np.int64, (_MOST_STRIPS,)),  # where those of the present r̃ lie in their memo
         ("rungs", np.int64, (BAND,)),  # how many each row needs
         ("sizes", np.int64, (_MOST_KINDS,)),  # smallest first
@@ -114,11 +114,11 @@ class Memos(NamedTuple):
     pieces: Record
 
 
-def empty_sums(sizes: Ints, inner_power: float, outer_power: float) -> Record:
-    """The two powers of √r and √r̃ are what the rules at the origin allow for."""
+def empty_sums(sizes: Ints, origin_power: float) -> Record:
+    """The rule at the origin allows for this power of √r."""
     sums = empty_record(_SUMS)
     sums["sizes"][: sizes.size], sums["kinds"] = sizes, sizes.size
-    sums["rules"] = gauss_rule(0.0), gauss_rule(inner_power), gauss_rule(outer_power)
+    sums["rules"] = gauss_rule(0.0), gauss_rule(origin_power)
     sums["kernels"] = 0.0  # needless rows must not hold subnormals, which are slow
     return sums
 
