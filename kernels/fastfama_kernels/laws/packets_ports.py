@@ -18,8 +18,8 @@ from ..compiler.single import Memory, Singles, address_in_steps_of, pair_at, tra
 from ..compiler.trace import filled, fma, select
 from ..numerics.random import STATE_ROWS, single_complex_normals
 
-ROWS = 4
-"""Of a matrix, multiplied at once: eight independent sums keep a CPU's FMA units busy."""
+ROWS = 2
+"""Of a matrix, multiplied at once. Their four sums are eight registers of AVX2, which has no room for twice that."""
 WANTED, INTERFERING = 0, 1
 """The places of S and I in a pair."""
 Sums = tuple[tuple[Lanes, Lanes], ...]

@@ -62,11 +62,13 @@ def lesser(a: Single, b: Single) -> Single:
 
 def least_of_each(vectors: list[Single]) -> Single:
     """From ``WIDTH`` vectors of positive values, the one whose lane k is the least value of vector k."""
-    evens, odds = (ir.Constant(_INTEGERS, list(range(first, 2 * WIDTH, 2))) for first in (0, 1))
-    while len(vectors) > 1:  # each pass keeps the lesser of every two neighbouring lanes
+    while half := len(vectors) // 2:
+        # Each pass joins two vectors and halves their runs of lanes. The widest go first, as they cross registers.
+        firsts = [k + (WIDTH - half if k & half else 0) for k in range(WIDTH)]
+        picks = [ir.Constant(_INTEGERS, [k + shift for k in firsts]) for shift in (0, half)]
         vectors = [
-            lesser(*(a.new(a.builder.shuffle_vector(a.raw, b.raw, lanes)) for lanes in (evens, odds)))
-            for a, b in zip(vectors[0::2], vectors[1::2], strict=True)
+            lesser(*(a.new(a.builder.shuffle_vector(a.raw, b.raw, lanes)) for lanes in picks))
+            for a, b in zip(vectors[:half], vectors[half:], strict=True)
         ]
     return vectors[0]
 

@@ -62,9 +62,9 @@ def stratified_normals(key: np.uint64, batch: int, strata: int, z: Singles) -> N
         for k in range(WIDTH):
             order, bits = word(order_key, i * WIDTH + k), word(own_key, i * WIDTH + k)
             stride, shift = np.int64(order & _LOW_HALF) | 1, np.int64(order >> _HALF_BITS)
-            stratum = (stride * batch + shift) & (strata - 1)  # an odd stride visits every stratum
-            z[i, REAL, k] = (stratum + (np.int64(bits & _LOW_HALF) + 0.5) * 2.0**-32) * (1.0 / strata)
-            z[i, IMAGINARY, k] = np.int64(bits >> _HALF_BITS) * 2.0**-32 - 0.5
+            stratum = np.int32((stride * batch + shift) & (strata - 1))  # an odd stride visits every stratum
+            z[i, REAL, k] = (stratum + (np.uint32(bits) + 0.5) * 2.0**-32) * (1.0 / strata)
+            z[i, IMAGINARY, k] = np.uint32(bits >> _HALF_BITS) * 2.0**-32 - 0.5
     for i in range(z.shape[0]):
         _box_muller(pair_at(z, i))
 

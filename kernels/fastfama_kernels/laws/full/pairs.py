@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.jit import Floats, Ints, helper, kernel
+from ...compiler.jit import Floats, Ints, helper, inlined_helper, kernel
 from ...compiler.simd import WIDTH
 from ...compiler.single import Memory, Single, Singles, traced_single, vector_at
 from ...compiler.trace import fma
@@ -15,7 +15,7 @@ from .arithmetic import clipped, least_of_each, lesser, single_log, truncated, v
 from .hands import Counts, Hands
 
 SIDE = 4
-"""A square of four signals by four sets fills the registers, so a hand holds a multiple of four."""
+"""A square of four signals by four sets gives one vector of results, so a hand holds a multiple of four."""
 _FLOAT_RANGE = (1e-30, 1e30)  # wider than any bins are, and safe for the logarithm
 
 
@@ -38,34 +38,42 @@ class _Work(NamedTuple):
 
 
 @traced_single
-def _start_square(top: Single) -> tuple:
-    return (top,) * SIDE**2
+def _start_quarter(top: Single) -> tuple:
+    return (top,) * 4
 
 
 @traced_single
-def _lower_square(least: tuple, inverses: tuple, sums: tuple) -> tuple:
-    """Take in one more vector of ports. Item 4·i + j of a square is for its signal i and its set j."""
+def _lower_quarter(least: tuple, inverses: tuple, sums: tuple) -> tuple:
+    """Take in one more vector of ports."""
     signals, sets = [row[0] for row in inverses], [row[0] for row in sums]
     products = [signal * set_ for signal in signals for set_ in sets]
     return tuple(lesser(*both) for both in zip(least, products, strict=True))
 
 
+@inlined_helper
+def _quarter(inverses: Singles, signals: tuple, sums: Singles, sets: tuple) -> tuple:
+    """Each lane's least product, for two signals by two sets. More would not fit the registers of AVX2."""
+    least = _start_quarter(np.inf)
+    for port in range(0, sums.shape[1], WIDTH):
+        two_signals = value_at(inverses, signals[0] + port), value_at(inverses, signals[1] + port)
+        two_sets = value_at(sums, sets[0] + port), value_at(sums, sets[1] + port)
+        least = _lower_quarter(least, two_signals, two_sets)
+    return least
+
+
 @traced_single
-def _end_square(least: tuple, out: Memory) -> None:
-    out[0] = least_of_each(list(least))
+def _end_square(top: tuple, bottom: tuple, out: Memory) -> None:
+    """From its quarters. Lane 4·i + j of a square is for its signal i and its set j."""
+    rows = [left[at : at + 2] + right[at : at + 2] for left, right in (top, bottom) for at in (0, 2)]
+    out[0] = least_of_each([least for row in rows for least in row])
 
 
 @helper
 def _row_starts(rows: Ints, first: int, length: int) -> tuple:
+    """Of four rows, in twos."""
     at = np.uint64(first)  # unsigned, so that Numba adds no test for a negative index
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-    return rows[at] * length, rows[at + one] * length, rows[at + two] * length, rows[at + three] * length
-
-
-@helper
-def _at_port(power: Singles, starts: tuple, port: int) -> tuple:
-    a, b, c, d = starts
-    return value_at(power, a + port), value_at(power, b + port), value_at(power, c + port), value_at(power, d + port)
+    return (rows[at] * length, rows[at + one] * length), (rows[at + two] * length, rows[at + three] * length)
 
 
 @helper
@@ -73,12 +81,12 @@ def _best_ports(inverses: Singles, signal_rows: Ints, sums: Singles, set_rows: I
     """Write 1/SINR for each pair of two hands."""
     length = sums.shape[1]
     for i in range(squares.shape[0]):
-        signals = _row_starts(signal_rows, SIDE * i, length)
+        upper, lower = _row_starts(signal_rows, SIDE * i, length)
         for j in range(squares.shape[1]):
-            sets, least = _row_starts(set_rows, SIDE * j, length), _start_square(np.inf)
-            for port in range(0, length, WIDTH):
-                least = _lower_square(least, _at_port(inverses, signals, port), _at_port(sums, sets, port))
-            _end_square(least, vector_at(squares, i * squares.shape[1] + j))
+            left, right = _row_starts(set_rows, SIDE * j, length)
+            top = _quarter(inverses, upper, sums, left), _quarter(inverses, upper, sums, right)
+            bottom = _quarter(inverses, lower, sums, left), _quarter(inverses, lower, sums, right)
+            _end_square(top, bottom, vector_at(squares, i * squares.shape[1] + j))
 
 
 @traced_single

@@ -19,7 +19,7 @@ from ...numerics.random import word
 from .arithmetic import at_most, filled_singles, integer_value, store_singles, value_at, widened
 from .draws import IMAGINARY, REAL, Tilt, apply_tilt, make_bartlett_column, stratified_normals
 
-_TOGETHER = 4  # draws that share each load of the factor
+_TOGETHER = 2  # draws that share each load of the factor: more would not fit the registers of AVX2
 _SMALLEST_SCORE = 1e-40  # about where a float32 underflows
 _LARGEST_INVERSE = 1e17  # of a wanted power: times the most noise there can be, it still fits a float32
 
@@ -69,15 +69,9 @@ def _add_powers(even: tuple, odd: tuple, sign: Single, gain: Single, rows: tuple
 
 
 @helper
-def _four_rows(power: Singles, row: int, port: int) -> tuple:
-    step = power.shape[1]
-    at = row * step + port
-    return (
-        value_at(power, at),
-        value_at(power, at + step),
-        value_at(power, at + 2 * step),
-        value_at(power, at + 3 * step),
-    )
+def _two_rows(power: Singles, row: int, port: int) -> tuple:
+    at = row * power.shape[1] + port
+    return value_at(power, at), value_at(power, at + power.shape[1])
 
 
 @helper
@@ -95,9 +89,9 @@ def _add_link(factor: Factor, z: Singles, sight: float, gain: float, power: Sing
                 odd = _add_column(
                     odd, vector_at(factor.columns, vector * columns + i), value_at(z, 2 * WIDTH * i + draw)
                 )
-            _add_powers(even, odd, 1.0, gain, _four_rows(power, first_row + draw, vector * WIDTH))
+            _add_powers(even, odd, 1.0, gain, _two_rows(power, first_row + draw, vector * WIDTH))
             if factor.is_mirrored:
-                _add_powers(even, odd, -1.0, gain, _four_rows(power, first_row + draw, (vectors + vector) * WIDTH))
+                _add_powers(even, odd, -1.0, gain, _two_rows(power, first_row + draw, (vectors + vector) * WIDTH))
 
 
 @traced_single
