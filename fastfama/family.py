@@ -30,6 +30,8 @@ class Family(ABC):
     """Of a CDF value, from rounding and quadrature."""
     seconds = 3e-8
     """Roughly what one value costs."""
+    is_tabulated = False
+    """Whether its CDFs are smooth, and come from a table whose pieces are dear, and made on demand."""
 
     @abstractmethod
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:

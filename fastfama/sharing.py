@@ -18,7 +18,7 @@ class _Remembering(Family):
 
     def __init__(self, family: Family) -> None:
         self.counts, self.relative_error, self.seconds = family.counts, family.relative_error, family.seconds
-        self._family, self._size = family, 0
+        self.is_tabulated, self._family, self._size = family.is_tabulated, family, 0
         self._known: dict[bytes, Floats] = {}
 
     def validity_warning(self, interferers: Interferers) -> str:

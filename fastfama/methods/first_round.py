@@ -32,6 +32,7 @@ NO_SAMPLES = np.empty((2, 0))
 _ZERO = 1e-300
 _NEARLY_ZERO = 1e-280
 _FAR_TAIL = 1e-20  # a CDF that is below this at two edges in a row is not narrow, and needs no shift
+_FIRST_LOOKS = (-8.0, -16.0)  # in u: with many ports, the far tail starts above one of these
 _LADDER = np.arange(18) / 17  # one vector of points between two known ones
 _CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under five digits
 _MOST_PIECES = 20_000  # in one panel: room for hundreds of corners, at about 30 pieces to close in on each
@@ -48,7 +49,7 @@ class Start(NamedTuple):
     bottom: float
     """The lowest u that is sampled."""
     find_bottom: Callable[[], float] | None = None
-    """If given, ``bottom`` is only the edge below it, and this is called once the lowest panel is needed."""
+    """If given, ``bottom`` is only an edge above it, and this is called once anything lower is needed."""
 
 
 def find_start(cdf: Callable[[Floats], Floats], edges: Edges, top: float, *, is_smooth: bool = False) -> Start | None:
@@ -71,11 +72,29 @@ def find_start(cdf: Callable[[Floats], Floats], edges: Edges, top: float, *, is_
     if is_smooth and values[at + 1] < _FAR_TAIL:
         second = values[at + 2] if at + 2 < x.size else cdf(np.exp(edges.places[at + 2 : at + 3])).max(initial=0.0)
         if second < _FAR_TAIL:
-            return Start(0.0, places[at], lambda: min(math.log(bracket()[1]), places[at + 1] - THINNEST_PANEL))
+            return Start(0.0, places[at + 1], lambda: min(math.log(bracket()[1]), places[at + 1] - 2 * THINNEST_PANEL))
     low, high = bracket()
     if high > _GRADUAL * low:
         return Start(0.0, math.log(high))  # with no shift, many laws can share one family's values
     return Start(low, max(math.log(high - low), math.log(low) - _CLOSEST, edges.lowest))
+
+
+def _find_start_sparingly(cdf: Callable[[Floats], Floats], edges: Edges, top: float) -> Start | None:
+    """The same for a smooth CDF, without asking it for any x below its far tail until a result needs them."""
+
+    def find_bottom() -> float:
+        start = find_start(cdf, edges, pair[1], is_smooth=True)
+        assert start is not None
+        return start.find_bottom() if start.find_bottom else start.bottom
+
+    for u in _FIRST_LOOKS:
+        pair = edges.up_to(min(u, top))[-2:]
+        lower, upper = cdf(np.exp(pair))
+        if lower <= _ZERO:
+            break
+        if upper < _FAR_TAIL and pair[0] > edges.lowest:
+            return Start(0.0, pair[0], find_bottom)
+    return find_start(cdf, edges, top, is_smooth=True)
 
 
 def _closed_in(cdf: Callable[[Floats], Floats], low: float, high: float, at_high: float) -> tuple[float, float]:
@@ -109,7 +128,11 @@ class FirstRound(NamedTuple):
             return samples
 
         kinks = law.kinks()
-        if (start := find_start(law.cdf, law.edges, top, is_smooth=law.is_smooth and not kinks)) is None:
+        if law.is_tabulated:
+            start = _find_start_sparingly(law.cdf, law.edges, top)
+        else:
+            start = find_start(law.cdf, law.edges, top, is_smooth=law.is_smooth and not kinks)
+        if start is None:
             return None
         corners = tuple(math.log(x - start.shift) for x in kinks if x > start.shift * (1 + _NEAREST_CORNER))
         return cls(sample, law.edges, start, corners, law.seconds > _COSTLY)

@@ -27,6 +27,8 @@ class Law:
     """Roughly what one value costs, if that is known."""
     is_smooth: bool = False
     """Whether it is known to have no corners but its ``kinks``, even where it leaves 0."""
+    is_tabulated: bool = False
+    """Whether it is smooth, and its first value in any range of x costs as much as all the others there."""
     edges: Edges = SIR_EDGES
     """The panels that suit a table of it."""
     require_sound: Callable[[float, float], None] = _always_sound
@@ -35,7 +37,15 @@ class Law:
 
 def as_law(sir: Any) -> Law:
     if isinstance(sir, Mixture):
-        seconds = sir.family.seconds * sum(len(term.interferers.counts) for term in sir.terms)
-        return Law(sir.tail, lambda values: sir.family.relative_error, sir.kinks, seconds, is_smooth=True)
+        family = sir.family
+        seconds = family.seconds * sum(len(term.interferers.counts) for term in sir.terms)
+        return Law(
+            sir.tail,
+            lambda values: family.relative_error,
+            sir.kinks,
+            seconds,
+            is_smooth=True,
+            is_tabulated=family.is_tabulated,
+        )
     own = OwnLaw(sir)
     return Law(own.cdf, own.relative_error, own.kinks, require_sound=own.require_sound)

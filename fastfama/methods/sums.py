@@ -50,15 +50,17 @@ class Sums:
         self.shift, self.tolerance = first.start.shift, tolerance
         self._first, self._edges = first, tuple(first.edges.between(first.start.bottom, top))
         self._tables: dict[int, Floats] = {}
-        self._lowest_panels: dict[int, int] = {}
+        self._lows: dict[int, float] = {}  # the edge where each table starts; −∞ once it has its foot
         self._longest_step = math.inf if core_count() == 1 else SHORTEST_SHARED
         self._find_bottom = first.start.find_bottom
         if not (first.is_costly or self._find_bottom):  # a few long calls of a cheap CDF beat many short ones
-            self._down_to(1, 0)
+            self.table(1, -math.inf)
 
     def table(self, j: int, lowest: float) -> Floats:
         """The table of j rounds, from u = ``lowest`` or below."""
-        return self._down_to(j, min(bisect.bisect_left(self._edges, lowest - _EDGE_MARGIN), len(self._edges) - 1))
+        if j not in self._lows or lowest - _EDGE_MARGIN < self._lows[j]:
+            self._extend(j, lowest - _EDGE_MARGIN)
+        return self._tables[j]
 
     def end_at(self, top: float) -> None:
         """Make the tables that are not yet begun only up to u = ``top``."""
@@ -66,7 +68,7 @@ class Sums:
 
     def deepened(self, j: int) -> Floats:
         """The table of j rounds, with one more panel than it had."""
-        return self._down_to(j, self._lowest_panels[j] - 1)
+        return self.table(j, self._lows[j])
 
     def place(self, j: int, x: float) -> float:
         """The u of an x, in the table of j rounds."""
@@ -77,22 +79,35 @@ class Sums:
         values, errors = np.zeros((2, rounds, x.size))
         order = x.argsort()
         rising, halves = x[order], (rounds + 1) // 2
-        for j in range(2, halves + 1):
-            look_up(self.table(j, self.place(j, rising[0])), j * self.shift, x, values[j - 1], errors[j - 1])
-        for j in range(halves + 1, rounds + 1):  # no later sum needs their tables
+        for j in range(rounds, halves, -1):  # no sum needs their tables. The last reads furthest down, so it leads
             above = rising - j * self.shift
-            if (start := above.searchsorted(math.exp(self._edges[0]), "right")) < x.size:  # below the tables, F is 0
+            if (start := above.searchsorted(self._zero_up_to(above[0]), "right")) < x.size:
                 samples, at = self._sampled(j, np.log(above[start:])), order[start:]
                 values[j - 1, at], errors[j - 1, at] = np.exp(samples[LOG_CDF]), samples[ERROR]
+        for j in range(2, halves + 1):
+            look_up(self.table(j, self.place(j, rising[0])), j * self.shift, x, values[j - 1], errors[j - 1])
         return values, errors
 
     def last_cdf(self, x: Floats, rounds: int) -> Floats:
         """The last row of ``cdfs`` alone, for two rounds or more."""
         values, above = np.zeros(x.size), x - rounds * self.shift
         order = above.argsort()
-        if (at := order[above[order] > math.exp(self._edges[0])]).size:
+        if (at := order[above[order] > self._zero_up_to(above.min(initial=math.inf))]).size:
             values[at] = np.exp(self._sampled(rounds, np.log(above[at]))[LOG_CDF])
         return values
+
+    def _zero_up_to(self, least: float) -> float:
+        """A bound on x − j·x₀ up to which F is 0, for values from ``least`` on."""
+        if least <= math.exp(self._edges[0]):
+            self._add_lowest_edges()
+        return math.exp(self._edges[0])
+
+    def _add_lowest_edges(self) -> None:
+        """Find where the law starts, if that was put off."""
+        if self._find_bottom is not None:
+            bottom, known = self._find_bottom(), self._edges[0]
+            lower = [u for u in self._first.edges.between(bottom, known) if u < known]
+            self._edges, self._find_bottom = (*lower, *self._edges), None
 
     def _halves(self, j: int, lowest: float) -> tuple[Floats, Floats]:
         """The two tables that give the sum of j rounds, from u = ``lowest`` up."""
@@ -117,23 +132,24 @@ class Sums:
                 return samples[0] if len(samples) == 1 else np.hstack(samples)
             self.deepened(too_short)
 
-    def _down_to(self, j: int, panel: int) -> Floats:
-        """The table of j rounds, from a panel on. The lowest panel of all brings the foot with it."""
-        start, end = panel if panel > 1 else 0, self._lowest_panels.get(j, len(self._edges))
-        if start < end:
-            if not start and self._find_bottom is not None:
-                self._edges, self._find_bottom = (self._find_bottom(), *self._edges[1:]), None
-            whole, rows = _blank(self._edges, self._first.corners, min(j, _SMOOTH_FROM))
-            blank = whole[rows[start] : rows[end]]
-            fresh = self._first.settled(blank, self.tolerance) if j == 1 else self._grown(j, blank, start)
-            self._tables[j] = np.concatenate([fresh, self._tables[j]]) if j in self._tables else fresh
-            self._lowest_panels[j] = start
-        return self._tables[j]
+    def _extend(self, j: int, lowest: float) -> None:
+        """Add panels to the table of j rounds, down to the one that holds u = ``lowest``."""
+        if lowest < self._edges[0]:
+            self._add_lowest_edges()
+        edges = self._edges
+        panel = min(bisect.bisect(edges, lowest), len(edges) - 1)
+        has_foot = panel <= 1 and self._find_bottom is None  # the lowest panel of all brings it
+        low, end = edges[max(panel - 1, 0)], bisect.bisect(edges, self._lows.get(j, math.inf))
+        whole, rows = _blank(edges, self._first.corners, min(j, _SMOOTH_FROM))
+        blank = whole[rows[0 if has_foot else panel] : rows[end]]
+        fresh = self._first.settled(blank, self.tolerance) if j == 1 else self._grown(j, blank, low)
+        self._tables[j] = np.concatenate([fresh, self._tables[j]]) if j in self._tables else fresh
+        self._lows[j] = -math.inf if has_foot else low
 
-    def _grown(self, j: int, table: Floats, start: int) -> Floats:
+    def _grown(self, j: int, table: Floats, lowest: float) -> Floats:
         samples = NO_SAMPLES
         while True:
-            first, second = self._halves(j, self._edges[max(start - 1, 0)])
+            first, second = self._halves(j, lowest)
             table, u, too_short = grow(
                 first, second, j, table, samples, self.tolerance, _MOST_PIECES, self._longest_step
             )

@@ -59,6 +59,7 @@ class BlockFamily(Family):
             deepest = min(self._integral.deepest, _DEEPEST + 2 * blocks.ports)
             logs = partial(self._integral.logs, counts=counts, upper=False)
             self._table = LogTable(logs, centre, deepest, _TABLE_SHARE * min(rtol, _LOOSEST))
+            self.is_tabulated = True
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         if upper or self._table is None:

@@ -17,8 +17,11 @@ from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.laws.blocks.series import read_series
 
-_EDGES = np.array([-159.0, -63, -31, -23, -15, -11, -8, -4, 0, 4, 9, 17, 33, 97])
-"""In log x, about a centre where the laws bend. Few values are ever asked for beyond them."""
+_EDGES = np.array([-159.0, -63, -31, -23, -15, -11, -8, -4, 0, 4, 9, 17, 33, 97]) * (1 + 1e-9)
+"""In log x, about a centre where the laws bend. Few values are ever asked for beyond them.
+
+The methods' own edges are whole numbers. The stretch puts those in the piece nearer the centre, which is made anyway.
+"""
 _FIRST_DEGREE, _HIGHEST_DEGREE = 18, 90  # the Chebyshev–Lobatto points for a degree are among those for its multiples
 _NARROWEST = 1.0  # in log x; where so narrow a piece fails, the integrals are computed one by one
 _OPTIMISM = 0.15  # the first few coefficients fall more slowly than the rest

@@ -14,12 +14,12 @@ from .lattice import LATE_SQUEEZE, Lattice, Window, boundary, lattice_for, nodes
 from .memo import Record, claim, make_room
 from .panels import Panel
 from .power import density, greatest_mean, least_mean, tail
-from .problem import QUAD, Memos, Rows, Task
-from .product import add_product, load_quad, store_quad
+from .problem import Memos, Rows, Task
+from .product import add_product
 from .wanted import interpolate_tails
 
 _ROOTS, _MASSES, _WEIGHTS = range(3)
-"""A strip's rows: its nodes, each m's total weight in a lane, and then each m's weights."""
+"""A strip's rows: its nodes, each m's total weight in a lane, each m's weights, and zeros for the product."""
 _LONGEST_WINDOW = 2048  # nodes; any longer, and it is quicker to integrate over X, for each u apart
 _WANTED_FINENESS = 2.0  # that integral's lattice resolves a variance of ¼, with some to spare for the tail of Y
 _INTERPOLATED_UP_TO = 50.0  # χ; beyond, panels of u are so many that few come up twice
@@ -42,17 +42,18 @@ def choose_strips(task: Task, v: float, rows: Rows, depth: float, sums: Record, 
     )
     if _is_too_long(task, span):
         return span
-    first, stop, padded = span.first // WIDTH, -(-span.stop // WIDTH), -(-band.size // QUAD) * QUAD
-    make_room(memo, stop - first, (stop - first) * (_WEIGHTS + padded))
+    first, stop, length = span.first // WIDTH, -(-span.stop // WIDTH), _WEIGHTS + band.size + 1
+    make_room(memo, stop - first, (stop - first) * length)
     for strip in range(first, stop):
-        at, is_new = claim(memo, (v, span.lattice.fineness, float(strip), float(band.first)), _WEIGHTS + padded)
+        at, is_new = claim(memo, (v, span.lattice.fineness, float(strip), float(band.first)), length)
         sums.strips[strip - first] = at
         if is_new:
             w, spacing = nodes(strip * WIDTH, span.lattice)
             store(memo.rows, (at + _ROOTS, 0), w)
             store(memo.rows, (at + _MASSES, 0), splat(0.0))
-            for row in range(padded):
-                weights = spacing * density((band.first + row) * each, v, w, w - v) if row < band.size else splat(0.0)
+            store(memo.rows, (at + _WEIGHTS + band.size, 0), splat(0.0))
+            for row in range(band.size):
+                weights = spacing * density((band.first + row) * each, v, w, w - v)
                 store(memo.rows, (at + _WEIGHTS + row, 0), weights)
                 memo.rows[at + _MASSES, row] = total(weights)
     return span
@@ -84,8 +85,8 @@ def _sum_over_interference(
     powers, strips, first = task.block.powers, memos.strips.rows, span.first // WIDTH
     least = max(least_mean(powers.shape, lane(u, 0)) - task.depth, 0.0) ** 2 / task.gamma - powers.noise
     most = (greatest_mean(powers.shape, lane(u, WIDTH - 1)) + task.depth) ** 2 / task.gamma - powers.noise
-    mass, saturated, low = splat(0.0), splat(0.0), rows.low - rows.low % QUAD
-    for row in range(low, -(-rows.high // QUAD) * QUAD):
+    mass, saturated = splat(0.0), splat(0.0)
+    for row in range(rows.low, rows.high + 1):
         store(sums.kernels, (row, 0), splat(0.0))
     for strip in range(first, -(-span.stop // WIDTH)):
         at = sums.strips[strip - first]
@@ -97,11 +98,11 @@ def _sum_over_interference(
             continue
         tile = _tile(task, span, strip, w, panel, u, memos)
         used = max(span.first - strip * WIDTH, 0), min(span.stop - strip * WIDTH, WIDTH)
-        for top in range(low, rows.high, QUAD):
-            quad = add_product(
-                load_quad(sums.kernels, top), strips, at + _WEIGHTS + top, memos.tiles.rows, tile, used[0], used[1]
-            )
-            store_quad(sums.kernels, top, quad)
+        for top in range(rows.low, rows.high, 2):
+            pair = load(sums.kernels, (top, 0)), load(sums.kernels, (top + 1, 0))
+            a, b = add_product(pair, strips, at + _WEIGHTS + top, memos.tiles.rows, tile, used[0], used[1])
+            store(sums.kernels, (top, 0), a)
+            store(sums.kernels, (top + 1, 0), b)
     scale = 1.0 / mass if span.whole else splat(1.0)  # the division takes out the density's rounding
     for row in range(rows.low, rows.high):
         value = (load(sums.kernels, (row, 0)) + lane(saturated, row)) * lane(scale, row)

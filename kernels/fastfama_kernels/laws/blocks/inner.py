@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.jit import Floats, Lanes, helper
+from ...compiler.jit import Floats, Lanes, helper, inlined_helper
 from ...compiler.simd import WIDTH, lane, load, splat, store, total
 from ...compiler.trace import fma, select, traced
 from .any_link import choose_strips, lattice_kernels
@@ -18,8 +18,7 @@ from .memo import Record, claim, make_room
 from .panels import AREA, FASTEST_DECAY, MOST_PANELS, NODES, RULE_ROWS, Panel, panel_density, panel_excess, widened
 from .plain_link import ladder_kernels
 from .power import greatest_mean, least_mean, reach, tail
-from .problem import AT_ORIGIN, ORDINARY, QUAD, Memos, Rows, Task
-from .product import Quad, load_quad, store_quad
+from .problem import AT_ORIGIN, ORDINARY, Memos, Rows, Task
 
 NEGLIGIBLE = 0.01
 """Of the allowed error: what a cut-off may lose. Unlike a panel's estimated error, it is really lost."""
@@ -30,7 +29,6 @@ _EDGE_WIDTHS = 7.0  # a wider panel could hide the fall of Ξ beside one of its 
 _ORIGIN_WIDTH = 20.0  # near r = 0, Ξᴸ can go as exp(−L·u²), and the first node must see that
 _UNEVEN = 0.0025  # for each port: Ξᴸ ends as a double exponential, whose coefficients fall unevenly
 _MOST_UNEVEN = 0.1
-_SQUARABLE = 1e-153  # a smaller square would be subnormal, and slow
 
 _EDGES, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
 """A panel is kept as a rule whose weights hold the density of √r, and a row with these two lanes."""
@@ -72,51 +70,40 @@ def _weighted_rule(task: Task, panel: Panel, sums: Record, memo: Record) -> int:
 
 
 @traced
-def _products(left: Quad, right: Quad) -> tuple[Lanes, ...]:
-    return tuple(a * b for a, b in zip(left, right, strict=True))
-
-
-@traced
-def _squares(bases: Quad) -> tuple[Lanes, ...]:
-    return tuple(select(a > _SQUARABLE, a * a, 0.0) for a in bases)
-
-
-@traced
-def _unions(left: Quad, right: Quad) -> tuple[Lanes, ...]:
+def _union(a: Lanes, b: Lanes) -> Lanes:
     """1 − (1 − a)(1 − b): a product, in terms of complements."""
-    return tuple(fma(-a, b, a + b) for a, b in zip(left, right, strict=True))
+    return fma(-a, b, a + b)
 
 
-@helper
-def _raise_kernels(task: Task, top: int, sums: Record) -> None:
-    """Fill four rows of ``sums.powers`` with Ξᴸ or 1 − Ξᴸ. Each size builds on the one before, by squaring."""
-    a, b, c, d = load_quad(sums.kernels, top)
-    kernels = (1.0 - a, 1.0 - b, 1.0 - c, 1.0 - d) if task.upper and not task.complement else (a, b, c, d)
-    powers, reached = kernels, 1
-    for k in range(sums.kinds):
-        bases, lacking, reached = kernels, sums.sizes[k] - reached, sums.sizes[k]
-        while lacking:
-            if lacking & 1:
-                powers = _unions(powers, bases) if task.complement else _products(powers, bases)
-            lacking >>= 1
-            if lacking:
-                bases = _unions(bases, bases) if task.complement else _squares(bases)
-        store_quad(sums.powers[k], top, powers)
+@inlined_helper
+def _power(task: Task, k: int, row: int, sums: Record) -> Lanes:
+    """Ξᴸ or 1 − Ξᴸ, for size number k. It builds on that of the size before, by squaring."""
+    base, lacking = load(sums.kernels, (row, 0)), sums.sizes[k] - (sums.sizes[k - 1] if k else 1)
+    if not task.complement:
+        base = 1.0 - base if task.upper else base
+        base = select(base > sums.least_kernels[k], base, 0.0)
+    power = load(sums.powers, (k - 1, row, 0)) if k else base
+    while True:
+        if lacking & 1:
+            power = _union(power, base) if task.complement else power * base
+        lacking >>= 1
+        if not lacking:
+            return power
+        base = _union(base, base) if task.complement else base * base
 
 
 @helper
 def _judge_panel(task: Task, rule: Floats, rows: Rows, share: float, sums: Record) -> _Verdict:
-    """The rows have one shape, a little shifted, so one blend of them stands for all."""
-    for top in range(rows.low - rows.low % QUAD, rows.high, QUAD):
-        _raise_kernels(task, top, sums)
+    """Fill ``sums.powers``, and judge one blend of the rows, since they have one shape, a little shifted."""
     first, last = rule[NODES, 0], rule[NODES, WIDTH - 1]
     blur = 200.0 + 20.0 * last / max(0.2 * (last - first), 1.0)  # ulps that the rounding of the nodes can cost a tail
     excess, beyond = 0.0, 0.0
     for k in range(sums.kinds):
         size, blend, rest = sums.sizes[k], splat(0.0), 0.0
         for row in range(rows.low, rows.high):
-            power, strictness = load(sums.powers, (k, row, 0)), sums.strictness[k, row]
-            blend, end = fma(power, strictness, blend), sums.powers[k, row, WIDTH - 1]
+            power, strictness = _power(task, k, row, sums), sums.strictness[k, row]
+            store(sums.powers, (k, row, 0), power)
+            blend, end = fma(power, strictness, blend), lane(power, WIDTH - 1)
             rest = max(rest, (1.0 - end if task.complement else end) * strictness)
         area = total(blend * load(rule, (AREA, 0)))
         allowed = _ERROR_UNIT + area * (share + _EPSILON * (_PORT_ULPS * size + blur))

@@ -14,13 +14,13 @@ import numpy as np
 
 from ...compiler.jit import Floats, Lanes, helper
 from ...compiler.simd import load, splat, store
-from ...compiler.trace import maximum
+from ...compiler.trace import maximum, minimum
 from .ladder import ladder
 from .memo import Record, claim, make_room
 from .panels import Panel
 from .power import tail
-from .problem import BAND, QUAD, Axis, Rows, Task
-from .product import add_product, at_most_one, store_quad
+from .problem import Axis, Rows, Task
+from .product import add_product
 
 _LOST = 1e-17  # times p: an error ε in Ξ moves I by at most Lε/p of itself, since I ≥ pᴸ
 _RUNGS_AT_A_TIME = 8  # ladders come in few lengths, so that more of them are shared
@@ -61,8 +61,8 @@ def _binomial_tails(m: int, gamma: float, upper: bool, tails: Floats) -> int:
 def weigh_rungs(task: Task, sums: Record) -> None:
     """Fill ``sums.binomials`` and ``sums.rungs``."""
     longest = task.band.first + task.rows.high + _RUNGS_AT_A_TIME
-    for row in range(BAND):
-        m = task.band.first + row if task.rows.low <= row < task.rows.high else 0
+    for row in range(task.rows.low, task.rows.high + 1):
+        m = task.band.first + row if row < task.rows.high else 0
         sums.rungs[row] = _binomial_tails(m, task.gamma, task.upper, sums.binomials[row])
         for i in range(m, longest):
             sums.binomials[row, i] = 1.0 if task.upper else 0.0
@@ -82,7 +82,8 @@ def ladder_kernels(
         start = ladder(splat(max(root_x, 1e-150)), maximum(root_y, 1e-100), rungs, memo.rows[at + 1 :])
         store(memo.rows, (at, 0), tail(float(rungs), splat(root_x), root_y, not task.upper) if task.upper else start)
     start = load(memo.rows, (at, 0))
-    for top in range(rows.low - rows.low % QUAD, rows.high, QUAD):
-        terms = rungs if task.upper else sums.rungs[min(top + QUAD, rows.high) - 1]
-        quad = add_product((start, start, start, start), sums.binomials, top, memo.rows, at + 1, np.int64(0), terms)
-        store_quad(sums.kernels, top, at_most_one(quad))
+    for top in range(rows.low, rows.high, 2):
+        terms = rungs if task.upper else sums.rungs[min(top + 1, rows.high - 1)]
+        a, b = add_product((start, start), sums.binomials, top, memo.rows, at + 1, np.int64(0), terms)
+        store(sums.kernels, (top, 0), minimum(a, 1.0))
+        store(sums.kernels, (top + 1, 0), minimum(b, 1.0))

@@ -12,12 +12,11 @@ from .panels import RULE_ROWS, gauss_rule
 
 BAND = WIDTH
 """At most so many rows, one for each m, share their nodes."""
-QUAD = 4
-"""Rows go through the hot loops in fours, which share each load. So up to three needless rows are computed."""
 ORDINARY, AT_ORIGIN = range(2)
 """The rules for most panels, and for those that start at r = 0."""
 _MOST_KINDS = 448  # of block size: so many different sizes add up to more ports than an antenna can have
 _MOST_STRIPS = 1024  # Ξ needs 500 at most, since it is only summed for γ ≤ 256, and 1 − Ξ is held to fewer
+_LEAST_POWER = 1e-306  # a smaller one could be subnormal, and slow
 _MOST_RUNGS = 1040  # one for each interferer, and some to round up
 
 
@@ -75,13 +74,13 @@ class Task(NamedTuple):
     """The kernel's other argument, over √r̃."""
 
 
-_BY_ROW, _BY_SIZE, _VECTORS = (BAND, WIDTH), (_MOST_KINDS, BAND), (_MOST_KINDS, BAND, WIDTH)
+_BY_ROW, _BY_SIZE, _VECTORS = (BAND + 1, WIDTH), (_MOST_KINDS, BAND), (_MOST_KINDS, BAND, WIDTH)
 _SUMS = np.dtype(
     [
-        # By row and node:
+        # By row and node, with a spare row for the product:
         ("kernels", np.float64, _BY_ROW),  # Ξ or 1 − Ξ, on one inner panel
         ("weights", np.float64, _BY_ROW),  # of one vector of nodes in √r̃
-        ("binomials", np.float64, (BAND, _MOST_RUNGS)),  # the weights of the ladder's rungs
+        ("binomials", np.float64, (BAND + 1, _MOST_RUNGS)),  # the weights of the ladder's rungs
         # By block size, row and node:
         ("powers", np.float64, _VECTORS),  # Ξᴸ or 1 − Ξᴸ, on one inner panel
         ("parts", np.float64, _VECTORS),  # they add up to the inner integral over the panels so far
@@ -96,8 +95,9 @@ _SUMS = np.dtype(
         # The rest:
         ("rules", np.float64, (2, RULE_ROWS, WIDTH)),
         ("strips", np.int64, (_MOST_STRIPS,)),  # where those of the present r̃ lie in their memo
-        ("rungs", np.int64, (BAND,)),  # how many each row needs
+        ("rungs", np.int64, (BAND + 1,)),  # how many each row needs
         ("sizes", np.int64, (_MOST_KINDS,)),  # smallest first
+        ("least_kernels", np.float64, (_MOST_KINDS,)),  # for each size: a smaller Ξ has a power that is taken as 0
         ("kinds", np.int64),  # how many sizes there are
         ("opening", np.float64),  # the width at which an inner integral's first panel is tried
     ],
@@ -118,6 +118,7 @@ def empty_sums(sizes: Ints, origin_power: float) -> Record:
     """The rule at the origin allows for this power of √r."""
     sums = empty_record(_SUMS)
     sums["sizes"][: sizes.size], sums["kinds"] = sizes, sizes.size
+    sums["least_kernels"][: sizes.size] = _LEAST_POWER ** (1 / sizes)
     sums["rules"] = gauss_rule(0.0), gauss_rule(origin_power)
     sums["kernels"] = 0.0  # needless rows must not hold subnormals, which are slow
     return sums
