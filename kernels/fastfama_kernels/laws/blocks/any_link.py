@@ -60,20 +60,32 @@ def choose_strips(task: Task, v: float, rows: Rows, depth: float, sums: Record, 
 
 
 @helper
+def _reach_of_wanted(task: Task, u: Lanes) -> tuple[float, float]:
+    """The z outside which the tails of √X are 0 and 1, for all of a panel's u."""
+    shape = task.block.powers.shape
+    return max(least_mean(shape, lane(u, 0)) - task.depth, 0.0), greatest_mean(shape, lane(u, WIDTH - 1)) + task.depth
+
+
+@helper
 def _tile(task: Task, span: Window, strip: int, w: Lanes, panel: Panel, u: Lanes, memos: Memos) -> int:
     """Where the tails of X lie, with a row for each node w of one strip."""
     shape, tiles = task.block.powers.shape, memos.tiles
     make_room(tiles, 1, WIDTH + 1)
-    at, is_new = claim(
-        tiles, (panel.low, panel.width, span.lattice.fineness, float(~strip if task.upper else strip)), WIDTH
-    )
+    at, is_new = claim(tiles, (panel.low, panel.width, span.lattice.fineness, float(strip)), WIDTH)
     if is_new:
-        z = tiles.rows[at + WIDTH]
+        z, first, stop = tiles.rows[at + WIDTH], 0, WIDTH
         store(z, 0, boundary(task.gamma, task.block.powers.noise, w))
+        least, most = _reach_of_wanted(task, u)
+        while first < stop and z[first] < least:
+            store(tiles.rows, (at + first, 0), splat(1.0 if task.upper else 0.0))
+            first += 1
+        while first < stop and z[stop - 1] > most:
+            stop -= 1
+            store(tiles.rows, (at + stop, 0), splat(0.0 if task.upper else 1.0))
         if task.block.chi <= _INTERPOLATED_UP_TO:
-            interpolate_tails(shape, panel, u, z, task.upper, memos.pieces, tiles.rows, at)
+            interpolate_tails(shape, panel, u, z[first:stop], task.upper, memos.pieces, tiles.rows[at + first :])
         else:
-            for node in range(WIDTH):
+            for node in range(first, stop):
                 store(tiles.rows, (at + node, 0), tail(shape, u, splat(z[node]), task.upper))
     return at
 
@@ -83,8 +95,8 @@ def _sum_over_interference(
     task: Task, span: Window, panel: Panel, u: Lanes, rows: Rows, sums: Record, memos: Memos
 ) -> None:
     powers, strips, first = task.block.powers, memos.strips.rows, span.first // WIDTH
-    least = max(least_mean(powers.shape, lane(u, 0)) - task.depth, 0.0) ** 2 / task.gamma - powers.noise
-    most = (greatest_mean(powers.shape, lane(u, WIDTH - 1)) + task.depth) ** 2 / task.gamma - powers.noise
+    least, most = _reach_of_wanted(task, u)
+    least, most = least * least / task.gamma - powers.noise, most * most / task.gamma - powers.noise  # as w²
     mass, saturated = splat(0.0), splat(0.0)
     for row in range(rows.low, rows.high + 1):
         store(sums.kernels, (row, 0), splat(0.0))

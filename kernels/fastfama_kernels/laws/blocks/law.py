@@ -88,7 +88,6 @@ def band_logs(
     """
     out, largest = np.full((gamma.size, band.size, sums.kinds), math.nan), sums.sizes[sums.kinds - 1]
     for i in range(gamma.size):
-        forget(memos.tiles)
         rows = Rows(0, 0)
         while rows.high < band.size:
             way, high = _way(gamma[i], ports[i], rows.high, largest, upper), rows.high + 1
@@ -101,6 +100,7 @@ def band_logs(
                 task = _task(block, gamma[i], band, rows, way, NEGLIGIBLE * block.tolerance * least / largest)
                 if block.is_plain:
                     weigh_rungs(task, sums)
+                forget(memos.tiles)
                 if not outer_integral(task, sums, memos):
                     continue
             _write_logs(rows, way, sums, out[i])

@@ -110,7 +110,7 @@ class Memos(NamedTuple):
     ladders: Record
     strips: Record
     tiles: Record
-    """They hold for one γ."""
+    """They hold for one task."""
     pieces: Record
 
 

@@ -68,21 +68,23 @@ def _piece(shape: float, panel: Panel, u: Lanes, low: float, width: float, upper
 
 @helper
 def interpolate_tails(
-    shape: float, panel: Panel, u: Lanes, z: Floats, upper: bool, pieces: Record, out: Floats, start: int
+    shape: float, panel: Panel, u: Lanes, z: Floats, upper: bool, pieces: Record, out: Floats
 ) -> None:
     """Write P(√X > z) if ``upper``, or else P(√X ≤ z), into a row of ``out`` for each of some rising z."""
-    rows, at, low, width = pieces.rows, 0, 0.0, 0.0
-    for node in range(WIDTH):
+    rows, at, low, width, stretch = pieces.rows, 0, 0.0, 0.0, 0.0
+    for node in range(z.size):
         if z[node] >= low + width:
             low, width = _piece_of(shape, z[node])
-            at = _piece(shape, panel, u, low, width, upper and low > 0.0, pieces)
-        t = 2.0 * (z[node] - low) / width - 1.0
+            at, stretch = _piece(shape, panel, u, low, width, upper and low > 0.0, pieces), 2.0 / width
+        t = (z[node] - low) * stretch - 1.0
         even, odd = load(rows, (at + _TERMS - 2, 0)), load(rows, (at + _TERMS - 1, 0))
         for n in range(_TERMS - 4, -1, -2):
             even, odd = fma(even, t * t, load(rows, (at + n, 0))), fma(odd, t * t, load(rows, (at + n + 1, 0)))
         power = 0.0 if low else 2.0 * shape * math.log(z[node] / _FIRST_END)
-        logs = minimum(fma(odd, t, even) + power, 0.0)
+        store(out, (node, 0), minimum(fma(odd, t, even) + power, 0.0))
+    for node in range(z.size):  # apart, so that the CPU overlaps several nodes
+        logs = load(out, (node, 0))
         if not upper:  # a power of Ξ has no use for subnormal numbers, which are slow
-            store(out, (start + node, 0), exp_and_expm1(logs)[0])
+            store(out, (node, 0), exp_and_expm1(logs)[0])
         else:
-            store(out, (start + node, 0), exp(logs) if low else -expm1(logs))
+            store(out, (node, 0), exp(logs) if z[node] >= _FIRST_END else -expm1(logs))
