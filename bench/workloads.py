@@ -106,6 +106,11 @@ def solve(unknown: str, threshold_db: float) -> Any:
     return ff.solve(unknown, outage=1e-5, **given, **scenario, progress=False)
 
 
+def small_antenna() -> ff.Performance:
+    """Its CDF has a long lower tail, of which a curve needs little."""
+    return ff.harq(ff.round_sir(paper_antenna(16), **PAPER, model="block"), threshold_db=CURVE_DB, rounds=4)
+
+
 def best_throughput() -> ff.Performance:
     return ff.best_throughput(paper_sir("block"), rounds=4)
 
@@ -204,6 +209,7 @@ END_TO_END: dict[str, Callable[[], Call]] = {
     **{f"block {name}": _curve("block", link) for name, link in LINKS.items()},
     **{f"{model} {name}": _curve(model, **scheme) for model in ("step", "block") for name, scheme in SCHEMES.items()},
     "block one user, 41 SNRs": _fixed(lone_user, "block", SNRS_DB),
+    "block 16 ports": _fixed(small_antenna),
     "solve users": _fixed(solve, "users", 0),
     "solve activity": _fixed(solve, "activity", 2),
     "best throughput": _fixed(best_throughput),

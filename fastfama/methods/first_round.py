@@ -32,7 +32,8 @@ NO_SAMPLES = np.empty((2, 0))
 _ZERO = 1e-300
 _NEARLY_ZERO = 1e-280
 _FAR_TAIL = 1e-20  # a CDF that is below this at two edges in a row is not narrow, and needs no shift
-_FIRST_LOOKS = (-8.0, -16.0)  # in u: with many ports, the far tail starts above one of these
+_FIRST_LOOKS = (-8.0, -16.0)  # in u: most laws are in their lower tail at one of these
+_LOWER_TAIL = 1e-3  # a CDF that stays between zero and this over a panel of 2 or more is not narrow
 _LADDER = np.arange(18) / 17  # one vector of points between two known ones
 _CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under five digits
 _MOST_PIECES = 20_000  # in one panel: room for hundreds of corners, at about 30 pieces to close in on each
@@ -48,8 +49,8 @@ class Start(NamedTuple):
     """x₀."""
     bottom: float
     """The lowest u that is sampled."""
-    find_bottom: Callable[[], float] | None = None
-    """If given, ``bottom`` is only an edge above it, and this is called once anything lower is needed."""
+    lower: Callable[[], "Start"] | None = None
+    """If given, ``bottom`` is only the lowest edge so far, and this goes on down by one panel."""
 
 
 def find_start(cdf: Callable[[Floats], Floats], edges: Edges, top: float, *, is_smooth: bool = False) -> Start | None:
@@ -65,36 +66,40 @@ def find_start(cdf: Callable[[Floats], Floats], edges: Edges, top: float, *, is_
     if values[-1] <= _ZERO:
         return None
     at = int(np.flatnonzero(values <= _ZERO)[-1])
-
-    def bracket() -> tuple[float, float]:
-        return _closed_in(cdf, float(x[at]), float(x[at + 1]), float(values[at + 1]))
-
     if is_smooth and values[at + 1] < _FAR_TAIL:
         second = values[at + 2] if at + 2 < x.size else cdf(np.exp(edges.places[at + 2 : at + 3])).max(initial=0.0)
         if second < _FAR_TAIL:
-            return Start(0.0, places[at + 1], lambda: min(math.log(bracket()[1]), places[at + 1] - 2 * THINNEST_PANEL))
-    low, high = bracket()
+            return _start_so_far(cdf, edges, at + 1)
+    low, high = _closed_in(cdf, float(x[at]), float(x[at + 1]), float(values[at + 1]))
     if high > _GRADUAL * low:
         return Start(0.0, math.log(high))  # with no shift, many laws can share one family's values
     return Start(low, max(math.log(high - low), math.log(low) - _CLOSEST, edges.lowest))
 
 
 def _find_start_sparingly(cdf: Callable[[Floats], Floats], edges: Edges, top: float) -> Start | None:
-    """The same for a smooth CDF, without asking it for any x below its far tail until a result needs them."""
-
-    def find_bottom() -> float:
-        start = find_start(cdf, edges, pair[1], is_smooth=True)
-        assert start is not None
-        return start.find_bottom() if start.find_bottom else start.bottom
-
+    """The same for a smooth CDF, which is not asked for the depths of its tail until a result needs them."""
     for u in _FIRST_LOOKS:
-        pair = edges.up_to(min(u, top))[-2:]
-        lower, upper = cdf(np.exp(pair))
-        if lower <= _ZERO:
+        at = len(edges.up_to(u)) - 2
+        below, above = cdf(np.exp(edges.places[at : at + 2]))
+        if below <= _ZERO:
             break
-        if upper < _FAR_TAIL and pair[0] > edges.lowest:
-            return Start(0.0, pair[0], find_bottom)
+        if above < _LOWER_TAIL:
+            return _start_so_far(cdf, edges, at)
     return find_start(cdf, edges, top, is_smooth=True)
+
+
+def _start_so_far(cdf: Callable[[Floats], Floats], edges: Edges, at: int) -> Start:
+    """For a law that needs no shift, and is above zero at edge number ``at``."""
+
+    def lower() -> Start:
+        x = np.exp(edges.places[at - 1 : at + 1])
+        below, above = cdf(x)
+        if below > _ZERO:
+            return _start_so_far(cdf, edges, at - 1)
+        bottom = math.log(_closed_in(cdf, float(x[0]), float(x[1]), float(above))[1])
+        return Start(0.0, min(bottom, edges.places[at] - THINNEST_PANEL))
+
+    return Start(0.0, edges.places[at], lower if at else None)
 
 
 def _closed_in(cdf: Callable[[Floats], Floats], low: float, high: float, at_high: float) -> tuple[float, float]:

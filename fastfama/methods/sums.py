@@ -52,8 +52,8 @@ class Sums:
         self._tables: dict[int, Floats] = {}
         self._lows: dict[int, float] = {}  # the edge where each table starts; −∞ once it has its foot
         self._longest_step = math.inf if core_count() == 1 else SHORTEST_SHARED
-        self._find_bottom = first.start.find_bottom
-        if not (first.is_costly or self._find_bottom):  # a few long calls of a cheap CDF beat many short ones
+        self._lower = first.start.lower
+        if not (first.is_costly or self._lower):  # a few long calls of a cheap CDF beat many short ones
             self.table(1, -math.inf)
 
     def table(self, j: int, lowest: float) -> Floats:
@@ -98,16 +98,14 @@ class Sums:
 
     def _zero_up_to(self, least: float) -> float:
         """A bound on x − j·x₀ up to which F is 0, for values from ``least`` on."""
-        if least <= math.exp(self._edges[0]):
-            self._add_lowest_edges()
+        self._add_edges(math.log(least) - _EDGE_MARGIN if least > 0 else -math.inf)
         return math.exp(self._edges[0])
 
-    def _add_lowest_edges(self) -> None:
-        """Find where the law starts, if that was put off."""
-        if self._find_bottom is not None:
-            bottom, known = self._find_bottom(), self._edges[0]
-            lower = [u for u in self._first.edges.between(bottom, known) if u < known]
-            self._edges, self._find_bottom = (*lower, *self._edges), None
+    def _add_edges(self, lowest: float) -> None:
+        """Follow the law down to u = ``lowest`` or to its start, if that was put off."""
+        while self._lower is not None and lowest < self._edges[0]:
+            start = self._lower()
+            self._edges, self._lower = (start.bottom, *self._edges), start.lower
 
     def _halves(self, j: int, lowest: float) -> tuple[Floats, Floats]:
         """The two tables that give the sum of j rounds, from u = ``lowest`` up."""
@@ -134,11 +132,10 @@ class Sums:
 
     def _extend(self, j: int, lowest: float) -> None:
         """Add panels to the table of j rounds, down to the one that holds u = ``lowest``."""
-        if lowest < self._edges[0]:
-            self._add_lowest_edges()
+        self._add_edges(lowest)
         edges = self._edges
         panel = min(bisect.bisect(edges, lowest), len(edges) - 1)
-        has_foot = panel <= 1 and self._find_bottom is None  # the lowest panel of all brings it
+        has_foot = panel <= 1 and self._lower is None  # the lowest panel of all brings it
         low, end = edges[max(panel - 1, 0)], bisect.bisect(edges, self._lows.get(j, math.inf))
         whole, rows = _blank(edges, self._first.corners, min(j, _SMOOTH_FROM))
         blank = whole[rows[0 if has_foot else panel] : rows[end]]

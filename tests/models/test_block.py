@@ -7,6 +7,7 @@ import fastfama as ff
 from fastfama.distribution import mixture_of
 from fastfama.models.block_integral import BlockIntegral
 from fastfama.models.port import powers_of
+from fastfama_kernels.laws.blocks.lattice import Powers
 from tests import oracles
 from tests.helpers import assert_relative
 
@@ -35,6 +36,14 @@ def test_a_spike_at_a_panels_first_node_is_not_taken_for_a_smooth_function():
 def test_the_slight_corner_of_a_large_and_tight_block(size, mu2, x):
     """It lies near r̃ = 0, where the outer lattice's steps start to widen."""
     assert_relative(law([size], mu2**0.5, 1).cdf(x), oracles.block_cdf(x, 1, [size], mu2, panels=24), 1e-12)
+
+
+def test_the_abrupt_end_of_a_huge_blocks_integrand():
+    """The value is from adaptive Gauss rules on both axes, at a tolerance of 3e-15."""
+    powers = Powers(shape=55.7776586006388, sight=0.0, each_shape=7.9682369429484, each_sight=0.0, noise=0.0)
+    integral = BlockIntegral(ff.Blocks([1728], 0.9022068377993916), powers, 2e-12)
+    logs = integral.logs(np.array([1.6945846814554328]), range(1, 8), upper=False)
+    assert abs(logs[1, 0] + 17.58245085372936) < 4e-12
 
 
 @pytest.mark.parametrize("mu", [1e-9, 0.3, 0.99, 0.99999, 1 - 1e-14])
@@ -81,3 +90,19 @@ def test_the_cdf_rises_all_the_way_to_one(m):
     values = law([15, 14], 0.99, m).cdf(np.logspace(0, 20 / m, 150))
     assert (np.diff(values) >= 0).all()
     assert values[-1] == 1
+
+
+@pytest.mark.parametrize("link", [{}, {"snr_db": -20}])
+def test_a_curve_is_the_same_when_a_low_threshold_takes_its_tables_further_down(link):
+    def curve(*decibels):
+        sir = ff.round_sir(ff.Blocks([9, 8], 0.98), users=3, model="block", **link)
+        return ff.harq(sir, threshold_db=decibels, rounds=3).outage.tolist()
+
+    assert curve(-5, -70, -300) == [*curve(-5), *curve(-70), 0.0]
+
+
+def test_a_curve_does_not_integrate_the_depths_that_it_has_no_use_for(monkeypatch):
+    asked, logs = [], BlockIntegral.logs
+    monkeypatch.setattr(BlockIntegral, "logs", lambda self, x, **how: asked.extend(x) or logs(self, x, **how))
+    ff.harq(law([8, 8], 0.9, 2), threshold_db=[0, 10], rounds=2)
+    assert 1e-4 < min(asked) < 0.1

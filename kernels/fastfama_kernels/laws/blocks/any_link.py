@@ -7,8 +7,8 @@ tails as tiles. All terms are positive.
 
 import math
 
-from ...compiler.jit import Lanes, helper
-from ...compiler.simd import WIDTH, lane, load, splat, store, total
+from ...compiler.jit import Floats, Lanes, helper
+from ...compiler.simd import WIDTH, any_lane, lane, load, splat, store, total
 from ...compiler.trace import minimum, sqrt
 from .lattice import LATE_SQUEEZE, Lattice, Window, boundary, lattice_for, nodes, nodes_between
 from .memo import Record, claim, make_room
@@ -20,6 +20,7 @@ from .wanted import interpolate_tails
 
 _ROOTS, _MASSES, _WEIGHTS = range(3)
 """A strip's rows: its nodes, each m's total weight in a lane, each m's weights, and zeros for the product."""
+_LEAST_TO_RECUR = 1e-280  # a smaller weight may have lost digits by underflow
 _LONGEST_WINDOW = 2048  # nodes; any longer, and it is quicker to integrate over X, for each u apart
 _WANTED_FINENESS = 2.0  # that integral's lattice resolves a variance of ¼, with some to spare for the tail of Y
 _INTERPOLATED_UP_TO = 50.0  # χ; beyond, panels of u are so many that few come up twice
@@ -28,6 +29,25 @@ _INTERPOLATED_UP_TO = 50.0  # χ; beyond, panels of u are so many that few come 
 @helper
 def _is_too_long(task: Task, span: Window) -> bool:
     return task.upper and span.stop - span.first > _LONGEST_WINDOW
+
+
+@helper
+def _fill_strip(task: Task, v: float, strip: int, lattice: Lattice, out: Floats) -> None:
+    """From the last row down. Where m is the shape, two rows give the next by the recurrence of the Bessel function."""
+    band, each = task.band, task.block.powers.each_shape
+    w, spacing = nodes(strip * WIDTH, lattice)
+    weights, above, per_square = splat(0.0), splat(0.0), 1.0 / (w * w)
+    store(out, (_ROOTS, 0), w)
+    store(out, (_MASSES, 0), splat(0.0))
+    store(out, (_WEIGHTS + band.size, 0), weights)
+    for row in range(band.size - 1, -1, -1):
+        m = float(band.first + row)
+        if each == 1.0 and not any_lane(above < _LEAST_TO_RECUR):
+            weights, above = (v * v * above + m * weights) * per_square, weights
+        else:
+            weights, above = spacing * density(m * each, v, w, w - v), weights
+        store(out, (_WEIGHTS + row, 0), weights)
+        out[_MASSES, row] = total(weights)
 
 
 @helper
@@ -48,14 +68,7 @@ def choose_strips(task: Task, v: float, rows: Rows, depth: float, sums: Record, 
         at, is_new = claim(memo, (v, span.lattice.fineness, float(strip), float(band.first)), length)
         sums.strips[strip - first] = at
         if is_new:
-            w, spacing = nodes(strip * WIDTH, span.lattice)
-            store(memo.rows, (at + _ROOTS, 0), w)
-            store(memo.rows, (at + _MASSES, 0), splat(0.0))
-            store(memo.rows, (at + _WEIGHTS + band.size, 0), splat(0.0))
-            for row in range(band.size):
-                weights = spacing * density((band.first + row) * each, v, w, w - v)
-                store(memo.rows, (at + _WEIGHTS + row, 0), weights)
-                memo.rows[at + _MASSES, row] = total(weights)
+            _fill_strip(task, v, strip, span.lattice, memo.rows[at:])
     return span
 
 

@@ -28,7 +28,7 @@ _ERROR_UNIT = 2.0**-100  # errors are scaled so that the allowed one is this, si
 _EDGE_WIDTHS = 7.0  # a wider panel could hide the fall of Ξ beside one of its ends
 _ORIGIN_WIDTH = 20.0  # near r = 0, Ξᴸ can go as exp(−L·u²), and the first node must see that
 _UNEVEN = 0.0025  # for each port: Ξᴸ ends as a double exponential, whose coefficients fall unevenly
-_MOST_UNEVEN = 0.1
+_MOST_UNEVEN = 0.3
 
 _EDGES, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
 """A panel is kept as a rule whose weights hold the density of √r, and a row with these two lanes."""

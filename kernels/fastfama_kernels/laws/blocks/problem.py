@@ -16,7 +16,7 @@ ORDINARY, AT_ORIGIN = range(2)
 """The rules for most panels, and for those that start at r = 0."""
 _MOST_KINDS = 448  # of block size: so many different sizes add up to more ports than an antenna can have
 _MOST_STRIPS = 1024  # Ξ needs 500 at most, since it is only summed for γ ≤ 256, and 1 − Ξ is held to fewer
-_LEAST_POWER = 1e-306  # a smaller one could be subnormal, and slow
+_LEAST_POWER = 1e-323  # a smaller one would underflow anyway, by way of subnormal numbers, which are slow
 _MOST_RUNGS = 1040  # one for each interferer, and some to round up
 
 

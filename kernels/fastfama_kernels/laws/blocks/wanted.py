@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...compiler.jit import Floats, Lanes, helper
-from ...compiler.simd import WIDTH, load, splat, store
+from ...compiler.simd import load, splat, store
 from ...compiler.trace import fma, minimum
 from ...numerics.elementary import exp, exp_and_expm1, expm1
 from .memo import Record, claim, make_room
