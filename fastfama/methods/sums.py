@@ -6,7 +6,7 @@ only on what lies below it, so a value is the same to the bit whatever other thr
 
 import bisect
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -21,9 +21,9 @@ from .law import Law
 
 FEWEST_ROUNDS = 6
 """The tolerance is shared out as if there were at least so many."""
-_HALVES_BELOW = 1.2  # in u: a sum at x reads its halves from x/3 up, before any integral starts
+_SPARE_DEPTH = 0.5  # in u, below what a sum reads of its parts before any integral starts
 _EDGE_MARGIN = 1e-9  # in u: it keeps a point on an edge from being rounded into a panel that is not made
-_MOST_PIECES = 512  # in one panel; each costs integrals over all the halves' pieces
+_MOST_PIECES = 512  # in one panel; each costs integrals over all the parts' pieces
 _SMOOTH_FROM = 4  # rounds: a sum of so many has too little left of one round's corners to need edges there
 _TRIAL = 64  # samples: if there are more, a few of them first find how far down the tables must go
 
@@ -31,6 +31,16 @@ _TRIAL = 64  # samples: if there are more, a few of them first find how far down
 def table_tolerance(rtol: float, rounds: int) -> float:
     """Each round brings the first table's error, and each sum its own table's and its integrals'."""
     return max(rtol / (3 * max(rounds, FEWEST_ROUNDS)), 1e-15)
+
+
+@cache
+def _parts(j: int) -> tuple[int, int]:
+    """The rounds of the two sums that give j rounds. The larger is a power of two.
+
+    Its own parts are then equal, and equal parts need one integral where others need two.
+    """
+    more = 1 << ((j - 1).bit_length() - 1)
+    return j - more, more
 
 
 @lru_cache(maxsize=256)
@@ -78,14 +88,15 @@ class Sums:
         """F and its relative error, with a row for each number of rounds. The first row is left at 0."""
         values, errors = np.zeros((2, rounds, x.size))
         order = x.argsort()
-        rising, halves = x[order], (rounds + 1) // 2
-        for j in range(rounds, halves, -1):  # no sum needs their tables. The last reads furthest down, so it leads
+        rising, tabled = x[order], {part for j in range(2, rounds + 1) for part in _parts(j)}
+        for j in range(rounds, 1, -1):  # the last reads furthest down, so it leads
+            if j in tabled:
+                look_up(self.table(j, self.place(j, rising[0])), j * self.shift, x, values[j - 1], errors[j - 1])
+                continue
             above = rising - j * self.shift
             if (start := above.searchsorted(self._zero_up_to(above[0]), "right")) < x.size:
                 samples, at = self._sampled(j, np.log(above[start:])), order[start:]
                 values[j - 1, at], errors[j - 1, at] = np.exp(samples[LOG_CDF]), samples[ERROR]
-        for j in range(2, halves + 1):
-            look_up(self.table(j, self.place(j, rising[0])), j * self.shift, x, values[j - 1], errors[j - 1])
         return values, errors
 
     def last_cdf(self, x: Floats, rounds: int) -> Floats:
@@ -107,22 +118,23 @@ class Sums:
             start = self._lower()
             self._edges, self._lower = (start.bottom, *self._edges), start.lower
 
-    def _halves(self, j: int, lowest: float) -> tuple[Floats, Floats]:
+    def _tables_of_parts(self, j: int, lowest: float) -> tuple[Floats, Floats]:
         """The two tables that give the sum of j rounds, from u = ``lowest`` up."""
-        second = self.table(j - j // 2, lowest - _HALVES_BELOW)
-        return self.table(j // 2, lowest - _HALVES_BELOW) if j % 2 else second, second
+        fewer, more = _parts(j)
+        second = self.table(more, lowest - math.log(2) - _SPARE_DEPTH)
+        return self.table(fewer, lowest - math.log(j / fewer) - _SPARE_DEPTH), second
 
     def _sampled(self, j: int, u: Floats) -> Floats:
         """Samples of the sum of j rounds, at some rising u."""
 
         def sample(at: slice) -> tuple[Floats, int]:
-            return sample_sum(first, second, j, u[at], self.tolerance)
+            return sample_sum(first, second, *_parts(j), u[at], self.tolerance)
 
         if u.size > _TRIAL:
             self._sampled(j, u[:: u.size // _TRIAL + 1].copy())
         while True:
             check_stop()
-            first, second = self._halves(j, u[0])
+            first, second = self._tables_of_parts(j, u[0])
             samples, shortages = zip(
                 *spread(sample, u.size, SECONDS_PER_PIECE * (len(first) + len(second))), strict=True
             )
@@ -146,9 +158,9 @@ class Sums:
     def _grown(self, j: int, table: Floats, lowest: float) -> Floats:
         samples = NO_SAMPLES
         while True:
-            first, second = self._halves(j, lowest)
+            first, second = self._tables_of_parts(j, lowest)
             table, u, too_short = grow(
-                first, second, j, table, samples, self.tolerance, _MOST_PIECES, self._longest_step
+                first, second, *_parts(j), table, samples, self.tolerance, _MOST_PIECES, self._longest_step
             )
             if not u.size:
                 return table

@@ -189,12 +189,12 @@ def _fill_nodes(table: Floats, nodes: Floats) -> None:
 
 
 @kernel
-def sample_sum(first: Floats, second: Floats, rounds: int, u: Floats, tolerance: float) -> tuple[Floats, int]:
-    """Samples of the sum of ``rounds`` rounds at each u, from the tables of its smaller and its larger half.
+def sample_sum(first: Floats, second: Floats, fewer: int, more: int, u: Floats, tolerance: float) -> tuple[Floats, int]:
+    """Samples of a sum at each u, from the tables of its two parts, which have ``fewer`` and ``more`` rounds.
 
-    Also returns 0, or else the rounds of a half whose table must first reach further down.
+    Also returns 0, or else the rounds of a part whose table must first reach further down.
     """
-    fewer, more = rounds // 2, rounds - rounds // 2
+    rounds = fewer + more
     copies = 2.0 if fewer == more else 1.0  # with one law twice, the two integrals are equal
     samples = np.empty((2, u.size))
     first_nodes, second_nodes = np.empty((len(first), 2 * WIDTH)), np.empty((len(second), 2 * WIDTH))

@@ -1,7 +1,7 @@
-"""The table of the sum of j rounds, in u = log(x − j·shift), from the tables of its two halves.
+"""The table of the sum of j rounds, in u = log(x − j·shift), from the tables of its two parts.
 
-Halves are smoother than one round is, and need one integral where they are equal. Their tables must
-cover u − log 3 for every u that is sampled. Where an integral needs more, it stops and says so.
+For every u that is sampled, each part's table must cover half of x, and its even share of x. Where an integral needs
+more, it stops and says so.
 """
 
 from ..compiler.jit import Floats, kernel
@@ -9,7 +9,7 @@ from .log_convolution import sample_sum
 from .log_table import settle
 
 SECONDS_PER_PIECE = 6e-8
-"""Roughly what each piece of the halves adds to the cost of one sample of their sum."""
+"""Roughly what each piece of the parts adds to the cost of one sample of their sum."""
 _LONGEST_CALL = 0.1  # seconds, so that Ctrl-C is felt
 
 
@@ -17,7 +17,8 @@ _LONGEST_CALL = 0.1  # seconds, so that Ctrl-C is felt
 def grow(
     first: Floats,
     second: Floats,
-    rounds: int,
+    fewer: int,
+    more: int,
     table: Floats,
     samples: Floats,
     tolerance: float,
@@ -26,16 +27,16 @@ def grow(
 ) -> tuple[Floats, Floats, int]:
     """Sample and settle the sum's ``table``, starting with any ``samples`` that the last call asked for.
 
-    Returns the table, the u that are still to be sampled, and 0 or the rounds of a half whose table is too
+    Returns the table, the u that are still to be sampled, and 0 or the rounds of a part whose table is too
     short. A step of more than ``longest_step`` seconds is left to the caller, who may have more threads.
     """
     spent = 0.0
     while True:
-        table, u = settle(table, samples, tolerance, 0.5 / rounds, 0.0, most_pieces)
+        table, u = settle(table, samples, tolerance, 0.5 / (fewer + more), 0.0, most_pieces)
         seconds = SECONDS_PER_PIECE * (len(first) + len(second)) * u.size
         spent += seconds
         if not u.size or seconds > longest_step or spent > _LONGEST_CALL:
             return table, u, 0
-        samples, too_short = sample_sum(first, second, rounds, u, tolerance)
+        samples, too_short = sample_sum(first, second, fewer, more, u, tolerance)
         if too_short:
             return table, u, too_short
