@@ -74,8 +74,8 @@ def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme
         return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
     raw, error = run_scheme(method, law, thresholds, rounds, scheme)
     law.require_sound(math.expm1(math.log1p(thresholds.min()) / rounds), thresholds.max())
-    outage, error = np.clip(raw, 0.0, 1.0), np.minimum(error, 1.0)
-    relative = np.divide(error, np.maximum(outage, error), out=np.zeros_like(error), where=error > NEGLIGIBLE_ERROR)
+    outage, error = np.minimum(np.maximum(raw, 0.0), 1.0), np.minimum(error, 1.0)
+    relative = np.divide(error, np.maximum(outage, error), out=np.zeros(error.shape), where=error > NEGLIGIBLE_ERROR)
     resolved = np.logical_and.accumulate(relative <= tolerance_of(method))
     causes = [] if resolved.all() else [accuracy_warning_of(method, float(relative.max()))]
     if isinstance(sir, Mixture) and isinstance(sir.family, SampledFamily):

@@ -94,8 +94,7 @@ class Keywords:
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
         """The checked value, from whichever of its keywords are in ``given``."""
-        names = [field.name for field in dataclasses.fields(cls) if field.name in given]
-        value = cls(**{name: check(name, given[name]) for name in names})
+        value = cls(**{name: check(name, given[name]) for name in cls.__dataclass_fields__ if name in given})
         value._check_together()
         return value
 

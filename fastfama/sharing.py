@@ -30,18 +30,28 @@ class _Remembering(Family):
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         if upper:
             return self._family.tails(x, counts, upper)
-        step, data = WIDTH if x.size <= _LARGEST_SPLIT and x.size % WIDTH == 0 else x.size, x.tobytes()
-        keys = [data[at : at + step * x.itemsize] for at in range(0, len(data), step * x.itemsize)]
+        if (values := self._known.get(data := x.tobytes())) is None:
+            is_split = WIDTH < x.size <= _LARGEST_SPLIT and x.size % WIDTH == 0
+            values = self._by_vectors(x, data) if is_split else self._family.tails(x, self.counts, False)
+            self._remember(data, values)
+        return values[self.rows(counts)]
+
+    def _by_vectors(self, x: Floats, data: bytes) -> Floats:
+        """Adaptive tables ask for a vector of x for each piece, and different laws have many pieces in common."""
+        length = WIDTH * x.itemsize
+        keys = [data[at : at + length] for at in range(0, len(data), length)]
         parts = [self._known.get(key) for key in keys]
         if wanted := [at for at, part in enumerate(parts) if part is None]:
-            fresh = self._family.tails(x.reshape(-1, step)[wanted].ravel(), self.counts, False)
-            self._size += fresh.size
+            fresh = self._family.tails(x.reshape(-1, WIDTH)[wanted].ravel(), self.counts, False)
             for k, at in enumerate(wanted):
-                parts[at] = part = fresh[:, k * step : (k + 1) * step]
-                if self._size <= _MOST_REMEMBERED:
-                    self._known[keys[at]] = part
-        rows = self.rows(counts)
-        return np.concatenate([part[rows] for part in parts if part is not None], axis=1)
+                parts[at] = self._remember(keys[at], fresh[:, k * WIDTH : (k + 1) * WIDTH])
+        return np.concatenate([part for part in parts if part is not None], axis=1)
+
+    def _remember(self, key: bytes, values: Floats) -> Floats:
+        self._size += values.size
+        if self._size <= _MOST_REMEMBERED:
+            self._known[key] = values
+        return values
 
 
 def shared(family: Family) -> Family:

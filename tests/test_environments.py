@@ -7,9 +7,11 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastfama as ff
 import fastfama_kernels
@@ -168,16 +170,28 @@ def test_the_least_of_the_quotas_holds(monkeypatch, group, slurm, cores):
 
 
 def test_the_blas_limit_is_set_in_the_thread_that_computes(monkeypatch):
-    controller, limited, computed = modes.ThreadpoolController, [], []
-    limit, eigh = controller.limit, np.linalg.eigh
+    eigh, events = np.linalg.eigh, []
 
-    def noting(function, seen):
-        return lambda *given, **named: seen.append(threading.get_ident()) or function(*given, **named)
+    def note(event):
+        events.append((event, threading.get_ident()))
 
-    monkeypatch.setattr(controller, "limit", noting(limit, limited))
-    monkeypatch.setattr(np.linalg, "eigh", noting(eigh, computed))
+    monkeypatch.setattr(modes, "_blas_libraries", lambda: [SimpleNamespace(num_threads=4, set_num_threads=note)])
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: note("eigh") or eigh(matrix))
     modes.eigh(np.eye(1001))
-    assert limited == computed != [threading.get_ident()]
+    worker = events[0][1]
+    assert events == [(1, worker), ("eigh", worker), (4, worker)]
+    assert worker != threading.get_ident()
+
+
+def test_the_blas_limit_holds_and_is_given_back():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        with modes.one_blas_thread():
+            assert counts() <= {1}
+        assert counts() == before
 
 
 @pytest.mark.parametrize(

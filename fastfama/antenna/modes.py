@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from fastfama_kernels.compiler.jit import Floats
 
@@ -36,8 +36,8 @@ if hasattr(os, "register_at_fork"):
 
 
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
+def _blas_libraries() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
@@ -45,9 +45,17 @@ def one_blas_thread() -> Iterator[None]:
     """A threaded BLAS would ignore our core limit, and its last bits would depend on its threads.
 
     Enter this in the thread that computes: a BLAS built on OpenMP keeps a limit for each thread.
+    threadpoolctl's own context manager would take longer than a small antenna's factorisation.
     """
-    with _blas_lock, _blas().limit(limits=1, user_api="blas"):
-        yield
+    with _blas_lock:
+        before = [(library, threads) for library in _blas_libraries() if (threads := library.num_threads) != 1]
+        try:
+            for library, _ in before:
+                library.set_num_threads(1)
+            yield
+        finally:
+            for library, threads in before:
+                library.set_num_threads(threads)
 
 
 def _interruptible_eigh(size: int, matrix: Callable[[], NDArray]) -> tuple[Floats, NDArray]:
