@@ -8,7 +8,7 @@ from ..compiler.jit import Lanes, helper
 from ..compiler.simd import any_lane
 from ..compiler.trace import filled, fma, minimum, select, sqrt, traced
 from ..numerics import double_double as dd
-from ..numerics.elementary import exp, log, log1p, nearest
+from ..numerics.elementary import exp, log, nearest
 from .contour import CONTOUR_FROM, contour_tail
 from .expansion import expansion_tail, suits_expansion
 from .series import FRACTION_FROM, series_tail, starts_whole
@@ -61,8 +61,11 @@ def _value(scale: Lanes, factor: Lanes, same: Lanes) -> Lanes:
 
 @traced
 def _logarithm(scale: Lanes, factor: Lanes, same: Lanes, tail: Lanes) -> Lanes:
-    # Beside 0, the sum of the two logarithms would cancel.
-    return select(same, select(tail > 1e-300, log(tail), scale + log(factor)), log1p(-tail))
+    """log(tail) where ``same`` holds, and else log(1 − tail), for the price of one logarithm."""
+    is_normal, rest = tail > 1e-300, 1.0 - tail  # E + log f would cancel beside 0, so it is kept for underflows
+    rounding = select(rest > 0.0, ((1.0 - rest) - tail) / rest, 0.0)
+    argument = select(same, select(is_normal, tail, factor), rest)
+    return log(argument) + select(same, select(is_normal, 0.0, scale), rounding)
 
 
 @helper
