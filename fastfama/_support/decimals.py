@@ -5,7 +5,8 @@ import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from decimal import Decimal
-from itertools import pairwise
+from itertools import repeat
+from operator import add, sub, truediv
 from typing import Any
 
 import numpy as np
@@ -44,13 +45,13 @@ def rho(sequence: Sequence[Decimal]) -> tuple[Decimal, Decimal]:
     """Wynn's estimate of the limit, and the estimate of two orders less. Equal neighbours end the table."""
     column, previous = list(sequence), [Decimal(0)] * (len(sequence) + 1)
     estimates = [column]
-    for level in map(Decimal, range(1, len(sequence))):
-        steps = [after - before for before, after in pairwise(column)]
+    for level in range(1, len(sequence)):
+        steps = list(map(sub, column[1:], column))
         if not all(steps):
             if level % 2 and not steps[0]:
                 return column[0], column[-1]
             break
-        previous, column = column, [older + level / step for older, step in zip(previous[1:], steps, strict=False)]
+        previous, column = column, list(map(add, previous[1:], map(truediv, repeat(Decimal(level)), steps)))
         if level % 2 == 0:
             estimates.append(column)
     return estimates[-1][-1], estimates[-2:][0][0]

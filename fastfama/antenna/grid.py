@@ -11,7 +11,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from ..parameters import MAX_APERTURE, check
 from .arrangement import CORRELATIONS, Arrangement, Column, checked_low_rank, modes_along
-from .modes import Modes, gram_eigh, mirrored_modes
+from .modes import Modes, gram_eigenvalues, mirrored_modes
 
 
 class Grid(Arrangement):
@@ -55,7 +55,7 @@ class Grid(Arrangement):
         return self._once("low rank", factorise)
 
     def eigenvalues(self) -> Floats:
-        return self._once("eigenvalues", lambda: gram_eigh(self._low_rank())[0])
+        return self._once("eigenvalues", lambda: gram_eigenvalues(self._low_rank()))
 
     def modes(self) -> Modes:
         return self._once("modes", lambda: mirrored_modes(self._low_rank()))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from threadpoolctl import LibController, ThreadpoolController
 from fastfama_kernels.compiler.jit import Floats
 
 from .._support.threads import in_order
+
+T = TypeVar("T")
 
 MAX_MATRIX_PORTS = 4096
 MAX_FACTOR_ENTRIES = 40_000_000
@@ -58,25 +61,32 @@ def one_blas_thread() -> Iterator[None]:
                 library.set_num_threads(threads)
 
 
-def _interruptible_eigh(size: int, matrix: Callable[[], NDArray]) -> tuple[Floats, NDArray]:
-    """Eigenvalues and vectors, strongest first. A large matrix goes to a thread, so that Ctrl-C is felt."""
+def _interruptibly(size: int, decompose: Callable[[], T]) -> T:
+    """On one BLAS thread. A matrix of many rows goes to a thread of its own, so that Ctrl-C is felt."""
 
-    def decompose(make: Callable[[], NDArray]) -> tuple[Floats, NDArray]:
+    def limited(work: Callable[[], T]) -> T:
         with one_blas_thread():
-            return np.linalg.eigh(make())
+            return work()
 
-    [(values, vectors)] = in_order(decompose, [matrix], 2 if size > _BRIEF_EIGH else 1)
-    return values[::-1], vectors[:, ::-1]
+    [result] = in_order(limited, [decompose], 2 if size > _BRIEF_EIGH else 1)
+    return result
 
 
 def eigh(matrix: NDArray) -> tuple[Floats, NDArray]:
     """Eigenvalues and vectors, strongest first."""
-    return _interruptible_eigh(len(matrix), lambda: matrix)
+    values, vectors = _interruptibly(len(matrix), lambda: np.linalg.eigh(matrix))
+    return values[::-1], vectors[:, ::-1]
 
 
 def gram_eigh(rows: Floats) -> tuple[Floats, Floats]:
     """The same of GGᵀ, which has the eigenvalues of GᵀG."""
-    return _interruptible_eigh(len(rows), lambda: rows @ rows.T)
+    values, vectors = _interruptibly(len(rows), lambda: np.linalg.eigh(rows @ rows.T))
+    return values[::-1], vectors[:, ::-1]
+
+
+def gram_eigenvalues(rows: Floats) -> Floats:
+    """Those eigenvalues alone."""
+    return _interruptibly(len(rows), lambda: np.linalg.eigvalsh(rows @ rows.T))[::-1]
 
 
 def low_rank(column: Callable[[int], Floats], ports: int, guess: int) -> Floats:

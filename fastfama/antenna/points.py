@@ -12,7 +12,7 @@ from .._support import checks
 from .._support.arrays import frozen
 from ..parameters import MAX_APERTURE, check
 from .arrangement import CORRELATIONS, Arrangement, Column, checked_low_rank, modes_along
-from .modes import MAX_MATRIX_PORTS, Modes, eigh, factor_modes, gram_eigh, matrix_modes
+from .modes import MAX_MATRIX_PORTS, Modes, eigh, factor_modes, gram_eigenvalues, matrix_modes
 
 _SAME_PLACE = 1e-9  # wavelengths: an offset this small changes no digit of a correlation
 _NEGLIGIBLE_EIGENVALUE = 1e-6  # per port: allows for a tilted plane whose coordinates have four decimals
@@ -77,7 +77,7 @@ class Points(Arrangement):
     def eigenvalues(self) -> Floats:
         if self._may_be_indefinite:
             return self._spectrum()[0]
-        return self._once("eigenvalues", lambda: gram_eigh(self._low_rank())[0])
+        return self._once("eigenvalues", lambda: gram_eigenvalues(self._low_rank()))
 
     def modes(self) -> Modes:
         if self._may_be_indefinite:

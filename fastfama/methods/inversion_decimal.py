@@ -9,16 +9,30 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support.decimals import gaver, precision, rho
 
+_FLOAT_BITS = 53
 _exactly: Any = np.frompyfunc(Decimal, 1, 1)
 
 
 def accelerate(functionals: Floats, digits: int) -> Floats:
-    """From double-double functionals (rounds, order, 2, thresholds) to results (2, rounds, thresholds)."""
+    """From double-double functionals (rounds, order, 2, thresholds) to results (2, rounds, thresholds).
+
+    Whole numbers become decimals far faster than fractions do, and rho's results scale as its sequence does.
+    """
     out = np.empty((2, functionals.shape[0], functionals.shape[3]))
     with precision(digits):
-        for j, i in np.ndindex(out.shape[1:]):
-            out[:, j, i] = rho([Decimal(high) + Decimal(low) for high, low in functionals[j, :, :, i].tolist()])
+        for i in range(functionals.shape[3]):
+            for j, (wholes, power) in enumerate(zip(*_as_whole_numbers(functionals[..., i]), strict=True)):
+                unit = Decimal(2) ** power
+                out[:, j, i] = [result * unit for result in rho(list(map(Decimal, wholes)))]
     return out
+
+
+def _as_whole_numbers(pairs: Floats) -> tuple[list[list[int]], list[int]]:
+    """Each row of double-double numbers exactly, as whole numbers and the power of 2 that is their unit."""
+    fractions, exponents = np.frexp(pairs)
+    least = exponents.min(axis=(1, 2))
+    bits = np.ldexp(fractions, _FLOAT_BITS).astype(np.int64).astype(object)
+    return (bits << (exponents - least[:, None, None])).sum(axis=2).tolist(), (least - _FLOAT_BITS).tolist()
 
 
 def invert(cdf: Floats, weights: Floats, decays: Floats, rounds: int, order: int, digits: int) -> Floats:
