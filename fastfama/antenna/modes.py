@@ -84,7 +84,7 @@ def gram_eigh(rows: Floats) -> tuple[Floats, Floats]:
     return values[::-1], vectors[:, ::-1]
 
 
-def gram_eigenvalues(rows: Floats) -> Floats:
+def gram_eigenvalues(rows: Floats) -> NDArray:
     """Those eigenvalues alone."""
     return _interruptibly(len(rows), lambda: np.linalg.eigvalsh(rows @ rows.T))[::-1]
 

@@ -9,7 +9,7 @@ from ..compiler.jit import Floats, kernel
 from ..compiler.simd import WIDTH, load, splat, store
 from ..compiler.trace import fma
 
-_TILE = 4 * WIDTH  # outputs per pass: each vector that is loaded then feeds four FMAs
+_TILE = 2 * WIDTH  # outputs per pass: their sums are eight registers of AVX2, which has no room for twice that
 
 
 @kernel
@@ -21,16 +21,13 @@ def stieltjes(first: Floats, current: Floats, start: int) -> Floats:
         mass[k] = first[k + 1] - first[k]
         middle[2 * _TILE + k + 1] = 0.5 * (current[k] + current[k + 1])
     for i in range(start // _TILE * _TILE, size, _TILE):
-        s0, s1, s2, s3 = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+        s0, s1 = splat(0.0), splat(0.0)
         for phase in range(WIDTH):
             at = 2 * _TILE + i - phase
-            g1, g2, g3 = load(middle, at + WIDTH), load(middle, at + 2 * WIDTH), load(middle, at + 3 * WIDTH)
+            g1 = load(middle, at + WIDTH)
             for k in range(0, i + _TILE, WIDTH):
-                g0, p = load(middle, at - k), mass[np.uint64(k + phase)]
-                s0, s1, s2, s3 = fma(g0, p, s0), fma(g1, p, s1), fma(g2, p, s2), fma(g3, p, s3)
-                g1, g2, g3 = g0, g1, g2
+                g0, p = load(middle, np.uint64(at - k)), mass[np.uint64(k + phase)]
+                s0, s1, g1 = fma(g0, p, s0), fma(g1, p, s1), g0
         store(out, i, s0)
         store(out, i + WIDTH, s1)
-        store(out, i + 2 * WIDTH, s2)
-        store(out, i + 3 * WIDTH, s3)
     return out[: first.size]
