@@ -11,9 +11,9 @@ Record: TypeAlias = Any
 """One element of a structured array. A kernel passes it on as one pointer, where each array would take eight words."""
 Key: TypeAlias = tuple[float, float, float, float]
 
-_MOST_KEYS = 2**13
+_MOST_KEYS = 2**14
 _PLACES = 2 * _MOST_KEYS
-_MOST_ROWS = 2**17  # 16 MB, of which only the part that is used is ever touched
+_MOST_ROWS = 2**18  # 32 MB, of which only the part that is used is ever touched
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 _CACHE_LINE = 64  # bytes
 
