@@ -151,7 +151,7 @@ class _Tile:
         runs, laps = plan.pool_size // run_size, range(plan.size // plan.pool_size)
         for first in range(1, most + 1, runs):
             if first == 1:
-                sums[:] = self.plan.channel.noise
+                sums[:] = np.full(channel.row_length, channel.noise, np.float32)  # a row is copied faster than a number
             key = self._key(f"pool {first}")
             drawn = draw_powers(key, channel.factor, channel.interferer, channel.interferer_tilt, plan.strata, pool)[0]
             shifts = run_size * np.column_stack([shuffled(self._key(f"shifts {first} {lap}"), runs) for lap in laps])

@@ -10,9 +10,10 @@ a mixture, and a draw's weight is the plain density over the mixture's: the bala
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...compiler.jit import Floats, Lanes, helper, kernel
 from ...compiler.simd import WIDTH, load, splat, store
@@ -23,7 +24,10 @@ from ...numerics.random import word
 from .arithmetic import at_most, filled_singles, single_log, unit_circle, widened
 
 REAL, IMAGINARY = 0, 1
-_HALF_BITS, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
+Orders: TypeAlias = NDArray[np.int32]
+"""A stride and a shift for each mode and lane, shaped (modes, 2, WIDTH)."""
+_STRIDE, _SHIFT = 0, 1
+_HALF_BITS = np.uint64(32)
 _BELOW_ONE = 1 - 2.0**-24  # the last float32, so that no draw has the length 0
 _LARGEST_EXPONENT = 600.0  # a weight stays above 0, so that shares of it can be taken
 
@@ -50,19 +54,28 @@ def unit_number(key: np.uint64, counter: int) -> float:
 
 
 @helper
-def stratified_normals(key: np.uint64, batch: int, strata: int, z: Singles) -> None:
+def order_strata(key: np.uint64, strata: int, orders: Orders) -> None:
+    """Choose the order in which each mode and lane of a run goes through its strata. An odd stride visits them all."""
+    order_key = word(key, strata)
+    for i in range(orders.shape[0]):
+        for k in range(WIDTH):
+            bits = word(order_key, i * WIDTH + k)
+            orders[i, _STRIDE, k], orders[i, _SHIFT, k] = np.int32(bits) | 1, np.int32(bits >> _HALF_BITS)
+
+
+@helper
+def stratified_normals(key: np.uint64, batch: int, strata: int, orders: Orders, z: Singles) -> None:
     """Fill z, shaped (modes, 2, WIDTH), with CN(0, 1) draws, by Box and Muller's method.
 
     A run is ``strata`` batches with one key, and that is a power of two. Over a run, each |z|² has
     one value in each of so many equal parts of its law, in a random order. Each batch alone is still
     plainly drawn, but the mean power of a run varies about 1/``strata`` as much.
     """
-    order_key, own_key = word(key, strata), word(key, batch)
+    own_key = word(key, batch)
     for i in range(z.shape[0]):
         for k in range(WIDTH):
-            order, bits = word(order_key, i * WIDTH + k), word(own_key, i * WIDTH + k)
-            stride, shift = np.int64(order & _LOW_HALF) | 1, np.int64(order >> _HALF_BITS)
-            stratum = np.int32((stride * batch + shift) & (strata - 1))  # an odd stride visits every stratum
+            bits = word(own_key, i * WIDTH + k)
+            stratum = np.int32((orders[i, _STRIDE, k] * batch + orders[i, _SHIFT, k]) & (strata - 1))
             z[i, REAL, k] = (stratum + (np.uint32(bits) + 0.5) * 2.0**-32) * (1.0 / strata)
             z[i, IMAGINARY, k] = np.uint32(bits >> _HALF_BITS) * 2.0**-32 - 0.5
     for i in range(z.shape[0]):

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiler.jit import Floats, Ints, helper, kernel
-from ...compiler.simd import WIDTH, load, splat, store, total
+from ...compiler.simd import WIDTH, load, store, total
 from ...compiler.single import Memory, Single, Singles, pair_at, traced_single, vector_at
 from ...compiler.trace import fma
 from ...numerics.elementary import log_in_range
 from ...numerics.random import word
 from .arithmetic import at_most, filled_singles, integer_value, store_singles, value_at, widened
-from .draws import IMAGINARY, REAL, Tilt, apply_tilt, make_bartlett_column, stratified_normals
+from .draws import IMAGINARY, REAL, Tilt, apply_tilt, make_bartlett_column, order_strata, stratified_normals
 
 _TOGETHER = 2  # draws that share each load of the factor: more would not fit the registers of AVX2
 _SMALLEST_SCORE = 1e-40  # about where a float32 underflows
@@ -94,6 +94,12 @@ def _add_link(factor: Factor, z: Singles, sight: float, gain: float, power: Sing
                 _add_powers(even, odd, -1.0, gain, _two_rows(power, first_row + draw, (vectors + vector) * WIDTH))
 
 
+@helper
+def _clear_batch(power: Singles, first_row: int) -> None:
+    for at in range(first_row * power.shape[1], (first_row + WIDTH) * power.shape[1], WIDTH):
+        store_singles(value_at(power, at), 0.0)
+
+
 @traced_single
 def _times_i(z: Memory, out: Memory) -> None:
     out[REAL], out[IMAGINARY] = -z[IMAGINARY], z[REAL]
@@ -101,28 +107,28 @@ def _times_i(z: Memory, out: Memory) -> None:
 
 @kernel
 def draw_powers(key: np.uint64, factor: Factor, fading: Fading, tilt: Tilt, strata: int, power: Singles) -> tuple:
-    """Fill each row of ``power`` with one user's draw, in runs of ``strata`` batches. Returns T and Σ|z|² for each."""
-    statistics, square_lengths = np.empty(len(power)), np.empty(len(power))
+    """Fill each row of ``power`` with one user's draw, in whole runs of ``strata`` batches. Returns T and Σ|z|²."""
+    statistics, square_lengths = np.zeros(len(power)), np.zeros(len(power))
     by_column = np.empty((factor.columns.shape[1], 2, WIDTH), np.float32)  # z, and then i·z if the factor is complex
-    z, sighted = by_column[: factor.modes], int(fading.sight > 0)
+    z, orders, sighted = by_column[: factor.modes], np.empty((factor.modes, 2, WIDTH), np.int32), int(fading.sight > 0)
     scattered = fading.links - sighted
-    for row in range(0, len(power), WIDTH):
-        run, batch = divmod(row // WIDTH, strata)
-        statistic, square_length = splat(0.0), splat(0.0)
-        for at in range(row * power.shape[1], (row + WIDTH) * power.shape[1], WIDTH):
-            store_singles(value_at(power, at), 0.0)
+    for run in range(len(power) // (strata * WIDTH)):
         for link in range(sighted + min(scattered, factor.modes)):
             link_key, has_sight = word(word(key, run), link), link < sighted
-            stratified_normals(word(link_key, strata), batch, strata, z)
-            if scattered > factor.modes and not has_sight:
-                make_bartlett_column(word(link_key, batch), link - sighted, scattered, z)
-            more_statistic, more_length = apply_tilt(tilt, has_sight, z)
-            statistic, square_length = statistic + more_statistic, square_length + more_length
-            for i in range(factor.modes, len(by_column)):
-                _times_i(pair_at(z, i - factor.modes), pair_at(by_column, i))
-            _add_link(factor, by_column, fading.sight * has_sight, fading.gain, power, row)
-        store(statistics, row, statistic)
-        store(square_lengths, row, square_length)
+            order_strata(word(link_key, strata), strata, orders)
+            for batch in range(strata):
+                row = (run * strata + batch) * WIDTH
+                stratified_normals(word(link_key, strata), batch, strata, orders, z)
+                if scattered > factor.modes and not has_sight:
+                    make_bartlett_column(word(link_key, batch), link - sighted, scattered, z)
+                statistic, square_length = apply_tilt(tilt, has_sight, z)
+                store(statistics, row, load(statistics, row) + statistic)
+                store(square_lengths, row, load(square_lengths, row) + square_length)
+                for i in range(factor.modes, len(by_column)):
+                    _times_i(pair_at(z, i - factor.modes), pair_at(by_column, i))
+                if link == 0:
+                    _clear_batch(power, row)
+                _add_link(factor, by_column, fading.sight * has_sight, fading.gain, power, row)
     return statistics, square_lengths
 
 
