@@ -1,6 +1,7 @@
 """The paper's inversion and convolution."""
 
 import contextlib
+from fractions import Fraction
 
 import mpmath
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import special, stats
 
 import fastfama as ff
 from bench import naive
+from fastfama.methods.inversion_decimal import accelerate
 from tests.helpers import assert_relative, quietly, reference_curves, three
 from tests.oracles import APERTURE
 
@@ -132,3 +134,11 @@ def test_a_convolution_reports_its_progress_round_by_round(monkeypatch):
     monkeypatch.setattr("fastfama.methods.convolution.progress_stage", stage)
     ff.harq(stats.expon(), threshold_db=[6, 9], rounds=4, method=ff.Convolution(bins=301))
     assert len(steps) == 12 and [sum(steps)] == totals
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-140, 1e-280])
+def test_decimal_rho_reads_both_parts_of_each_functional_at_any_scale(scale):
+    """Rho is exact for a ratio of quadratics in n. Without the low parts, its limit is lost in their rounding."""
+    sequence = [Fraction(scale) * Fraction(3 * n * n + 1, 7 * n * n + 900 * n + 90_000) for n in range(1, 6)]
+    pairs = np.array([[float(term), float(term - Fraction(float(term)))] for term in sequence])
+    assert_relative(accelerate(pairs[None, :, :, None], 50)[0].item(), scale * 3 / 7, 1e-15)
