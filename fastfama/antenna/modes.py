@@ -72,16 +72,18 @@ def _interruptibly(size: int, decompose: Callable[[], T]) -> T:
     return result
 
 
+def _strongest_first(values: Floats, vectors: NDArray) -> tuple[Floats, NDArray]:
+    return values[::-1], vectors[:, ::-1]
+
+
 def eigh(matrix: NDArray) -> tuple[Floats, NDArray]:
     """Eigenvalues and vectors, strongest first."""
-    values, vectors = _interruptibly(len(matrix), lambda: np.linalg.eigh(matrix))
-    return values[::-1], vectors[:, ::-1]
+    return _strongest_first(*_interruptibly(len(matrix), lambda: np.linalg.eigh(matrix)))
 
 
 def gram_eigh(rows: Floats) -> tuple[Floats, Floats]:
     """The same of GGᵀ, which has the eigenvalues of GᵀG."""
-    values, vectors = _interruptibly(len(rows), lambda: np.linalg.eigh(rows @ rows.T))
-    return values[::-1], vectors[:, ::-1]
+    return _strongest_first(*_interruptibly(len(rows), lambda: np.linalg.eigh(rows @ rows.T)))
 
 
 def gram_eigenvalues(rows: Floats) -> NDArray:

@@ -16,7 +16,7 @@ from ..compiler.jit import Floats, Ints, Lanes, helper
 from ..compiler.simd import WIDTH
 from ..compiler.single import Memory, Singles, address_in_steps_of, pair_at, traced_single, vector_at, vectors
 from ..compiler.trace import filled, fma, select
-from ..numerics.random import STATE_ROWS, single_complex_normals
+from ..numerics.random import STATE_ROWS, append_times_i, single_complex_normals
 
 ROWS = 2
 """Of a matrix, multiplied at once. Their four sums are eight registers of AVX2, which has no room for twice that."""
@@ -172,11 +172,6 @@ def _add_powers(powers: Memory, fields: Sums) -> None:
 
 
 @traced_single
-def _times_i(out: Memory, z: Memory) -> None:
-    out[0], out[1] = -z[1], z[0]
-
-
-@traced_single
 def _block_field(line_of_sight: Lanes, present: Memory, mu: Lanes, shared: Memory) -> tuple[Lanes, Lanes]:
     return fma(shared[0], mu, line_of_sight * present[0]), shared[1] * mu
 
@@ -196,8 +191,7 @@ def _add_factor_draw(factor: Tiles, modes: int, line_of_sight: float, work: Work
     (weights, even), z = factor, work.normals
     tiles, columns, _ = weights.shape
     single_complex_normals(work.state, work.present, z, modes)
-    for i in range(columns - modes):
-        _times_i(pair_at(z, modes + i), pair_at(z, i))
+    append_times_i(z, modes, columns)
     mean = _mean_field(line_of_sight, work.present)
     for tile in range(tiles):
         fields = _product(mean, weights, tile, 0, even if even else columns, z, 0)

@@ -122,3 +122,15 @@ def single_complex_normals(state: Floats, size: Singles, out: Singles, count: in
         _store_exponential(pair_at(out, i))
     for i in range(count):
         _store_normal(pair_at(out, i), size)
+
+
+@traced_single
+def _times_i(z: Memory, out: Memory) -> None:
+    out[0], out[1] = -z[1], z[0]
+
+
+@helper
+def append_times_i(z: Singles, modes: int, columns: int) -> None:
+    """Follow the first ``modes`` pairs with i·z, for a complex factor's columns [Re A, Im A]. A real one needs none."""
+    for i in range(columns - modes):
+        _times_i(pair_at(z, i), pair_at(z, modes + i))

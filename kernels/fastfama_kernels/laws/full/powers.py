@@ -12,10 +12,10 @@ import numpy as np
 
 from ...compiler.jit import Floats, Ints, helper, kernel
 from ...compiler.simd import WIDTH, load, store, total
-from ...compiler.single import Memory, Single, Singles, pair_at, traced_single, vector_at
+from ...compiler.single import Memory, Single, Singles, traced_single, vector_at
 from ...compiler.trace import fma
 from ...numerics.elementary import log_in_range
-from ...numerics.random import word
+from ...numerics.random import append_times_i, word
 from .arithmetic import at_most, filled_singles, integer_value, store_singles, value_at, widened
 from .draws import IMAGINARY, REAL, Tilt, apply_tilt, make_bartlett_column, order_strata, stratified_normals
 
@@ -100,11 +100,6 @@ def _clear_batch(power: Singles, first_row: int) -> None:
         store_singles(value_at(power, at), 0.0)
 
 
-@traced_single
-def _times_i(z: Memory, out: Memory) -> None:
-    out[REAL], out[IMAGINARY] = -z[IMAGINARY], z[REAL]
-
-
 @kernel
 def draw_powers(key: np.uint64, factor: Factor, fading: Fading, tilt: Tilt, strata: int, power: Singles) -> tuple:
     """Fill each row of ``power`` with one user's draw, in whole runs of ``strata`` batches. Returns T and Σ|z|²."""
@@ -115,17 +110,17 @@ def draw_powers(key: np.uint64, factor: Factor, fading: Fading, tilt: Tilt, stra
     for run in range(len(power) // (strata * WIDTH)):
         for link in range(sighted + min(scattered, factor.modes)):
             link_key, has_sight = word(word(key, run), link), link < sighted
-            order_strata(word(link_key, strata), strata, orders)
+            normals_key = word(link_key, strata)
+            order_strata(normals_key, strata, orders)
             for batch in range(strata):
                 row = (run * strata + batch) * WIDTH
-                stratified_normals(word(link_key, strata), batch, strata, orders, z)
+                stratified_normals(normals_key, batch, strata, orders, z)
                 if scattered > factor.modes and not has_sight:
                     make_bartlett_column(word(link_key, batch), link - sighted, scattered, z)
                 statistic, square_length = apply_tilt(tilt, has_sight, z)
                 store(statistics, row, load(statistics, row) + statistic)
                 store(square_lengths, row, load(square_lengths, row) + square_length)
-                for i in range(factor.modes, len(by_column)):
-                    _times_i(pair_at(z, i - factor.modes), pair_at(by_column, i))
+                append_times_i(by_column, factor.modes, len(by_column))
                 if link == 0:
                     _clear_batch(power, row)
                 _add_link(factor, by_column, fading.sight * has_sight, fading.gain, power, row)
