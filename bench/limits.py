@@ -11,9 +11,9 @@ import numpy as np
 
 from fastfama_kernels.compiler.simd import WIDTH, load, splat, store, total
 from fastfama_kernels.compiler.trace import fma
-from fastfama_kernels.laws.blocks.ladder import ladder
-from fastfama_kernels.laws.full.hands import Hands
-from fastfama_kernels.laws.full.pairs import Bins, count_pairs
+from fastfama_kernels.models.block.ladder import ladder
+from fastfama_kernels.models.full.hands import Hands
+from fastfama_kernels.models.full.pairs import Bins, count_pairs
 from fastfama_kernels.numerics.elementary import exp_in_range
 from fastfama_kernels.rounds import gaver
 from fastfama_kernels.rounds.stieltjes import stieltjes

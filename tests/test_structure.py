@@ -11,19 +11,14 @@ from tests.helpers import ROOT, public_names
 from tests.oracles import DATA
 
 LAYERS = [
-    "_version _support",
+    "_version _support _old_names",
     "parameters special",
-    "antenna link scheme",
-    "blocks family results",
-    "sampled distribution",
-    "methods models sharing",
-    "sampling_error",
-    "accumulation",
-    "performance",
+    "antenna link",
+    "distribution",
+    "models rounds",
     "simulation",
     "design",
     "sweeps plot",
-    "_paper",
     "cli __init__",
     "__main__",
 ]
@@ -49,7 +44,7 @@ def test_imports_run_one_way():
     for path in (ROOT / "fastfama").rglob("*.py"):
         own = path.relative_to(ROOT).parts[1].removesuffix(".py")
         crossings |= {(own, name[1]) for name in imports(path, ROOT) if name[0] == "fastfama" and name[1] != own}
-    assert ("performance", "methods") in crossings
+    assert ("rounds", "distribution") in crossings
     assert [pair for pair in crossings if LEVEL[pair[0]] <= LEVEL[pair[1]]] == []
     kernels = {name[0] for path in (ROOT / "kernels").rglob("*.py") for name in imports(path, ROOT / "kernels")}
     assert "numba" in kernels and "fastfama" not in kernels
@@ -95,5 +90,5 @@ def test_a_link_keyword_is_named_only_where_it_is_declared_taken_or_computed_wit
         path for path in (ROOT / "fastfama").rglob("*.py") if "transmit_antennas" in path.read_text(encoding="utf-8")
     ]
     rooms = {path.relative_to(ROOT).parts[1].removesuffix(".py") for path in files}
-    assert {"parameters", "models"} <= rooms and not rooms & {"cli", "plot", "results"}
+    assert {"parameters", "models"} <= rooms and not rooms & {"cli", "plot", "rounds"}
     assert [path.name for path in files if "sweeps" in path.relative_to(ROOT).parts] == ["__init__.py"]

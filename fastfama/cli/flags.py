@@ -7,10 +7,10 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from .._paper import PAPER
 from ..parameters import PARAMETERS, REQUIRED, Parameter
 from ..sweeps.jobs.keys import KINDS
 from ..sweeps.questions.unknowns import UNKNOWNS
+from .paper import PAPER
 
 Command = Callable[..., None]
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._paper import PAPER
 from .._support.files import checked_destination, refuse_to_replace, user_path
 from ..models import MODELS
 from ..models.base import lacking_keywords
@@ -21,6 +20,7 @@ from ..sweeps.jobs.values import listed, values_of
 from ..sweeps.jobs.writing import job_text
 from ..sweeps.questions import BestThroughput, ErgodicRate, SteadyState
 from .flags import OPTIONS
+from .paper import PAPER
 from .printing import say
 
 _LENGTH = ("length_cm", "carrier_ghz")

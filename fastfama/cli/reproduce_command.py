@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from .._paper import claims, figures
 from .._support import checks
 from .._support.files import checked_destination, user_path
 from ..plot.files import SUFFIXES
 from ..simulation import MAX_PACKETS
 from ..sweeps.jobs.values import numbers
+from .paper import claims, figures
 from .printing import print_rows, say
 
 

@@ -11,21 +11,21 @@ from numpy.typing import ArrayLike
 
 from fastfama_kernels.compiler.jit import Floats
 
-from .. import sharing
 from .._support import checks
 from .._support.warnings import ValidityWarning
-from ..accumulation import Accumulation, accumulate, warn_if_not_valid, warn_if_unresolved
 from ..antenna import Antenna, Blocks, checked_source
 from ..distribution import RoundSIR, scenario_of
-from ..family import Family, Mixture, counts_of
+from ..distribution.cache import shared
+from ..distribution.family import Family, Mixture, counts_of
 from ..link import Link
-from ..methods import Auto, Method
 from ..models import Model, as_model
 from ..models.base import family_of, require_link
 from ..parameters import check
-from ..performance import performance_fields
-from ..results import Performance, shaped
-from ..scheme import Scheme, checked_thresholds
+from ..rounds.accumulation import Accumulation, accumulate, warn_if_not_valid, warn_if_unresolved
+from ..rounds.methods import Auto, Method
+from ..rounds.performance import performance_fields
+from ..rounds.results import Performance, shaped
+from ..rounds.scheme import Scheme, checked_thresholds
 from .load_curve import SKETCH_TOLERANCE, LoadCurve, Sketch
 from .rounds import bare_outages, method_for
 
@@ -138,7 +138,7 @@ def steady_state(
         np.broadcast_to(values, shape).ravel() for values in (arrivals, thresholds.reshape(decibels.shape), decibels)
     )
     counts = range(counts_of(replace(link, activity=0.0)).start, counts_of(link).stop)
-    network = _Network(sharing.shared(family_of(model, source, counts, link.conditional())), link, rounds, scheme)
+    network = _Network(shared(family_of(model, source, counts, link.conditional())), link, rounds, scheme)
     queues, results = _settle(network, method, arrivals, thresholds)
 
     result = _side_by_side(results)

@@ -6,11 +6,11 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 
-from ..accumulation import at_unit_scale
-from ..methods import Method, as_method
-from ..methods.combining import require_auto, run_scheme
-from ..methods.law import as_law
-from ..scheme import Scheme
+from ..rounds.accumulation import at_unit_scale
+from ..rounds.methods import Method, as_method
+from ..rounds.methods.combining import require_auto, run_scheme
+from ..rounds.methods.law import as_law
+from ..rounds.scheme import Scheme
 
 
 def method_for(method: str | Method, scheme: Scheme) -> Method:

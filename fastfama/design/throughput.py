@@ -15,18 +15,18 @@ from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from .. import sharing
 from .._support import checks
 from .._support.arrays import from_db
-from ..accumulation import accumulate, warn_if_not_valid, warn_if_unresolved
 from ..distribution import scenario_of
-from ..family import Mixture
-from ..methods import Auto, Method
-from ..methods.law import Law, as_law
+from ..distribution.cache import shared
+from ..distribution.family import Mixture
 from ..parameters import check
-from ..performance import checked_targets, find_thresholds, performance_fields, unwrapped
-from ..results import Performance, metrics, shaped
-from ..scheme import Scheme, rate_of, threshold_of
+from ..rounds.accumulation import accumulate, warn_if_not_valid, warn_if_unresolved
+from ..rounds.methods import Auto, Method
+from ..rounds.methods.law import Law, as_law
+from ..rounds.performance import checked_targets, find_thresholds, performance_fields, unwrapped
+from ..rounds.results import Performance, metrics, shaped
+from ..rounds.scheme import Scheme, rate_of, threshold_of
 from .rounds import bare_outages, method_for
 
 _PROBES_DB = np.arange(-15.0, 1.0, 5.0)  # one batch of the search for the range, which moves by its own width
@@ -74,7 +74,7 @@ def best_throughput(
     chosen, limit, law = method_for(method, scheme), _checked_limit(outage), unwrapped(sir)
     if isinstance(law, Mixture):
         _require_bounded(law, limit, rounds)
-        law = replace(law, family=sharing.shared(law.family))
+        law = replace(law, family=shared(law.family))
     decibels = np.array([_best_threshold(law, limit, rounds, chosen, scheme)])
     thresholds = from_db(decibels)
     result = accumulate(law, thresholds, rounds, chosen, scheme)

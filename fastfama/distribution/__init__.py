@@ -15,10 +15,10 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from .._support.warnings import AccuracyWarning
 from ..antenna import Source, ports_scenario
-from ..family import Family, Mixture
 from .density import log_sir_density
 from .draws import Sampler, uniforms
 from .expectation import checked_function, expectation
+from .family import Family, Mixture
 from .odds import OddsTable
 from .origin import SMALLEST_CDF, SMALLEST_X, Origin
 from .quantiles import quantiles

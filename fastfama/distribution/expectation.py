@@ -10,8 +10,8 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
-from ..family import Mixture
 from .density import log_sir_density
+from .family import Mixture
 from .far_tail import divergence, size_beyond
 from .odds import DEEPEST_ODDS, EDGES, OddsTable, Piece
 from .reach import has_limited_reach, rests_on_unreached, unreached_in_smaller_tail

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..family import Mixture
+from .family import Mixture
 
 _STEEPEST = 30.0  # past this power, no two SIRs that are far apart keep x^power within float64
 _SAME_POWER = 1e-6

@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 
 from fastfama_kernels.compiler.jit import Floats
 
-from ..family import Mixture
+from .family import Mixture
 
 Span = tuple[float, float]
 """A range of u."""

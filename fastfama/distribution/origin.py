@@ -11,7 +11,7 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 
-from ..family import Mixture
+from .family import Mixture
 from .quantiles import quantiles
 
 SMALLEST_CDF = 1e-250

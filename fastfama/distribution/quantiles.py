@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 
-from ..family import LARGEST_SIR, SMALLEST_SIR, Mixture
+from .family import LARGEST_SIR, SMALLEST_SIR, Mixture
 from .odds import EDGES, values_outwards
 
 _BRACKETS = np.array([math.log(SMALLEST_SIR), *EDGES, math.log(LARGEST_SIR)])

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastfama_kernels.compiler.jit import Floats
 
 from .._support.warnings import AccuracyWarning
-from ..family import Family, Mixture
+from .family import Family, Mixture
 
 _TELLING_SHARE = 1 / 3  # of an integral: past this, it is nearly as doubtful as the values that are not reached
 

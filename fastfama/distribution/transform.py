@@ -7,7 +7,7 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.numerics.panel import NODES, WEIGHTS
 
-from ..family import LARGEST_SIR, Mixture
+from .family import LARGEST_SIR, Mixture
 from .reach import has_limited_reach, rests_on_unreached, unreached
 
 _LOG_X_RANGE = (-41.0, 7.0)  # below lies under 1e-17 of the transform, and above, exp(−x) underflows

@@ -6,14 +6,14 @@ from .._support import checks
 from .._support.warnings import ValidityWarning
 from ..antenna import Antenna, Blocks, checked_source
 from ..distribution import RoundSIR
-from ..family import Mixture, counts_of
+from ..distribution.family import Mixture, counts_of
 from ..link import Link
 from .base import Model, family_of, require_link
 from .block import ExactBlock
 from .full import Full
-from .marcum import Marcum
+from .paper.marcum import Marcum
+from .paper.step import Step
 from .selection import BlockSelection, FixedPosition
-from .step import Step
 
 _KINDS: list[type[Model]] = [Marcum, Step, BlockSelection, FixedPosition, ExactBlock, Full]
 MODELS = {kind.name: kind for kind in _KINDS}

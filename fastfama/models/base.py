@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ..antenna import Source
-from ..family import Family
+from ..distribution.family import Family
 from ..link import Link
 
 _EVERY_MODEL_TAKES = ("users", "activity", "interferer_db", "switching")  # these only weight or rescale its laws

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.laws.blocks.lattice import Powers
-from fastfama_kernels.laws.blocks.port import ABOVE, BELOW, port_tails
+from fastfama_kernels.models.block.lattice import Powers
+from fastfama_kernels.models.block.port import ABOVE, BELOW, port_tails
 
 from ..link import Link
 

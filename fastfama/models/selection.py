@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.laws.blocks.lattice import Powers
+from fastfama_kernels.models.block.lattice import Powers
 
 from ..antenna import Source, blocks_of
-from ..family import Family
+from ..distribution.family import Family
 from ..link import Interferers, Link
 from .base import Model
 from .port import LINK_KEYWORDS, is_plain, is_rayleigh, log_cdf, port_law, powers_of, rounding_error

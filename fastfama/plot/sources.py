@@ -9,8 +9,8 @@ import numpy as np
 from .._support import checks
 from .._support.arrays import from_db
 from ..parameters import PARAMETERS, REQUIRED
-from ..results import Performance
-from ..scheme import rate_of, threshold_of
+from ..rounds.results import Performance
+from ..rounds.scheme import rate_of, threshold_of
 from .labels import is_word
 from .looks import MAX_CURVES, PLAIN_CURVES
 

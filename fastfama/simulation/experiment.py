@@ -3,15 +3,15 @@
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats, Ints
-from fastfama_kernels.laws.packets import FAINT, Crowds, Experiment
-from fastfama_kernels.laws.packets_decoder import CHASE, INCREMENTAL, TYPE_I, Decoder
-from fastfama_kernels.laws.packets_ports import Fading, Interpolation, Ports, Tiles
+from fastfama_kernels.sampling.decoder import CHASE, INCREMENTAL, TYPE_I, Decoder
+from fastfama_kernels.sampling.fields import Fading, Interpolation, Ports, Tiles
+from fastfama_kernels.sampling.packets import FAINT, Crowds, Experiment
 
 from ..antenna import Blocks, Source, middle_port_modes, modes_of
 from ..antenna.interpolation import power_interpolation
 from ..antenna.modes import Modes
 from ..link import Link
-from ..scheme import Scheme
+from ..rounds.scheme import Scheme
 
 _COMBINING = {"chase": CHASE, "incremental": INCREMENTAL, "none": TYPE_I}
 _NO_TILES = Tiles.of(np.empty((0, 0)))

@@ -9,12 +9,12 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats, Ints
 
 from .._support.arrays import from_db
-from ..accumulation import Accumulation
 from ..antenna import Antenna, Blocks
+from ..distribution.sampled import LARGEST_STANDARD_ERROR
 from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
-from ..results import Performance, metrics
-from ..sampled import LARGEST_STANDARD_ERROR
-from ..scheme import rate_of
+from ..rounds.accumulation import Accumulation
+from ..rounds.results import Performance, metrics
+from ..rounds.scheme import rate_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
-from fastfama_kernels.laws.packets import Batch, Experiment, send_packets
-from fastfama_kernels.laws.packets_ports import Workspace
+from fastfama_kernels.sampling.fields import Workspace
+from fastfama_kernels.sampling.packets import Batch, Experiment, send_packets
 
 from .._support import checks
 from .._support.progress import progress_bar, progress_stage
@@ -19,10 +19,10 @@ from .._support.threads import core_count, in_order
 from .._support.warnings import AccuracyWarning, ValidityWarning
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
 from ..link import Link
-from ..methods.short_packets import validity_warning
 from ..parameters import RECEIVERS, check
-from ..results import shaped
-from ..scheme import Scheme, checked_thresholds
+from ..rounds.methods.short_packets import validity_warning
+from ..rounds.results import shaped
+from ..rounds.scheme import Scheme, checked_thresholds
 from .experiment import experiment_of, seconds_per_round
 from .result import Simulation, estimates, standard_error
 

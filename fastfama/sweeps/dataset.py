@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from .._version import __version__
-from ..results import unit_of
+from ..rounds.results import unit_of
 from .layout import Layout, Results
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ import numpy as np
 from .._support import checks
 from ..antenna import Antenna, Source, checked_source, description_of
 from ..link import Link
-from ..methods import as_method
 from ..models import as_model
 from ..parameters import PARAMETERS, REQUIRED, FitKeywords, LinkKeywords, Meaningless, check, names_of
-from ..scheme import checked_thresholds, require_one_of
+from ..rounds.methods import as_method
+from ..rounds.scheme import checked_thresholds, require_one_of
 from .group import Group
 from .layout import QUANTITIES, Layout
 from .questions import Curves, Question, Solution

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 
-from .. import sharing
 from ..antenna import Antenna, Source
-from ..family import Family, Mixture, counts_of
+from ..distribution.cache import shared
+from ..distribution.family import Family, Mixture, counts_of
 from ..link import Link
 from ..models.base import Model, family_of, require_link, uses_blocks
 from ..parameters import FitKeywords
@@ -23,7 +23,7 @@ def span_of(links: Iterable[Link]) -> range:
 class Laws:
     def __init__(self, model: Model, fit: FitKeywords) -> None:
         self.model, self.fit = model, fit
-        self._shared = lru_cache(_MOST_FAMILIES)(lambda *key: sharing.shared(self._family(*key)))
+        self._shared = lru_cache(_MOST_FAMILIES)(lambda *key: shared(self._family(*key)))
 
     def seen_by_model(self, source: Source) -> Source:
         """An antenna's block fit, if that is all that the model uses."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._support import checks
 from .._support.files import checked_destination, refuse_to_replace, whole_file
-from ..results import Performance
+from ..rounds.results import Performance
 from .layout import Variables
 from .matlab_file import write_matlab
 

@@ -11,7 +11,7 @@ import pytest
 
 import fastfama_kernels
 from fastfama_kernels.compiler import jit
-from fastfama_kernels.laws import step
+from fastfama_kernels.models.paper import step
 from fastfama_kernels.rounds import gaver, stieltjes
 from tests.helpers import run_python
 

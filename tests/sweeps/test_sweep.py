@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastfama as ff
-from fastfama.models.step import StepFamily
+from fastfama.models.paper.step import StepFamily
 from tests.helpers import assert_relative, quietly
 from tests.sweeps.jobs import MIXED, SMALL, assert_same_bits
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.compiler.simd import WIDTH, padded
 from fastfama_kernels.compiler.single import Singles, vectors
-from fastfama_kernels.laws.full.draws import Tilt
-from fastfama_kernels.laws.full.powers import Factor, Fading
+from fastfama_kernels.models.full.draws import Tilt
+from fastfama_kernels.models.full.powers import Factor, Fading
 
 from ...antenna.modes import Modes
 from ...link import Link
@@ -101,7 +101,7 @@ def _broadside(modes: Modes, ports: int) -> NDArray[np.complex128]:
 
 @dataclass(frozen=True, eq=False)
 class _Tilting:
-    """One user's tilts, as ``fastfama_kernels.laws.full.draws`` defines them."""
+    """One user's tilts, as ``fastfama_kernels.models.full.draws`` defines them."""
 
     links: int
     gains: Floats

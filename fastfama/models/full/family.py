@@ -13,10 +13,10 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.compiler.simd import padded
-from fastfama_kernels.laws.full.smoothing import smooth_tails
+from fastfama_kernels.models.full.smoothing import smooth_tails
 
+from ...distribution.sampled import CENSORED, LESS_A_GROUP, VARIANTS, WHOLE, Reach, SampledFamily
 from ...link import Interferers, Link
-from ...sampled import CENSORED, LESS_A_GROUP, VARIANTS, WHOLE, Reach, SampledFamily
 from .histogram import Grid, Histogram, added
 
 _COARSE_STEP = 0.3  # of the Gamma law's width: the trapezoid rule's ripple is then below 1e-16

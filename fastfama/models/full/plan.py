@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fastfama_kernels.compiler.simd import WIDTH
-from fastfama_kernels.laws.full.hands import Effort
-from fastfama_kernels.laws.full.pairs import SIDE
-from fastfama_kernels.laws.full.powers import Fading
+from fastfama_kernels.models.full.hands import Effort
+from fastfama_kernels.models.full.pairs import SIDE
+from fastfama_kernels.models.full.powers import Fading
 
-from ...sampled import GROUPS
+from ...distribution.sampled import GROUPS
 from .channel import Channel
 
 _DEFAULT_SAMPLES = (2**12, 2**18)

@@ -18,14 +18,14 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.compiler.single import Singles, vectors
-from fastfama_kernels.laws.full.draws import balance_weights
-from fastfama_kernels.laws.full.hands import Effort, Hands, deal, shuffled
-from fastfama_kernels.laws.full.pairs import SIDE, Bins, count_pairs
-from fastfama_kernels.laws.full.powers import add_interferer, draw_powers, invert_signals
+from fastfama_kernels.models.full.draws import balance_weights
+from fastfama_kernels.models.full.hands import Effort, Hands, deal, shuffled
+from fastfama_kernels.models.full.pairs import SIDE, Bins, count_pairs
+from fastfama_kernels.models.full.powers import add_interferer, draw_powers, invert_signals
 
 from ..._support.progress import progress_stage
 from ..._support.threads import check_stop, core_count, in_order
-from ...sampled import GROUPS
+from ...distribution.sampled import GROUPS
 from .histogram import Grid, Histogram, added, stacked, trimmed
 from .plan import Pairing, Plan
 

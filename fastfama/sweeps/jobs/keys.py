@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..._support import checks
-from ...methods import METHODS
 from ...models import MODELS
 from ...parameters import PARAMETERS, AntennaKeywords, FitKeywords, names_of
+from ...rounds.methods import METHODS
 
 FIT_KEYS = names_of(FitKeywords)
 ANTENNA_KEYS = (*names_of(AntennaKeywords), "length_cm", "carrier_ghz", "variable", "normalize", "sizes")

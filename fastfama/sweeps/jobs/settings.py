@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..._support import checks
-from ...methods import METHODS
 from ...models import MODELS
 from ...parameters import PARAMETERS
+from ...rounds.methods import METHODS
 from ..grid import Grid, solution_grid
 from ..questions import BestThroughput, Curves, ErgodicRate, Packets, Question, Sending, SteadyState
 from .antennas import antenna_arguments, fit_options

@@ -8,14 +8,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ...accumulation import accumulate
 from ...design import multiplexing_gain
-from ...family import Family
+from ...distribution.family import Family
 from ...link import Link
 from ...models.base import is_sampled, require_link
 from ...parameters import SchemeKeywords, names_of
-from ...results import metrics
-from ...scheme import Scheme
+from ...rounds.accumulation import accumulate
+from ...rounds.results import metrics
+from ...rounds.scheme import Scheme
 from ..group import Group
 from ..laws import span_of
 from ..layout import CURVE_AXES, QUANTITIES, Results

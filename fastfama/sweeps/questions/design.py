@@ -14,7 +14,7 @@ from ...distribution import RoundSIR
 from ...link import Link
 from ...models import round_sir
 from ...parameters import SchemeKeywords, names_of
-from ...scheme import Scheme, rate_of
+from ...rounds.scheme import Scheme, rate_of
 from ..group import Group
 from ..layout import METRICS, Results
 from .base import ANALYSIS, HARQ, THRESHOLD, Question

@@ -11,7 +11,7 @@ from ..._support import checks
 from ...antenna import Antenna
 from ...link import Link
 from ...parameters import RECEIVERS
-from ...scheme import Scheme
+from ...rounds.scheme import Scheme
 from ...simulation import MAX_PACKETS, Simulation, count_failures, estimates, simulate
 from ..group import Group
 from ..layout import Results

@@ -10,15 +10,15 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.arrays import from_db
-from ...accumulation import accumulate
 from ...antenna import Antenna
-from ...family import Mixture
+from ...distribution.family import Mixture
 from ...link import Link
 from ...models.base import is_sampled
 from ...parameters import PARAMETERS, check
-from ...performance import find_thresholds
-from ...results import metrics
-from ...scheme import Scheme, checked_thresholds, rate_of
+from ...rounds.accumulation import accumulate
+from ...rounds.performance import find_thresholds
+from ...rounds.results import metrics
+from ...rounds.scheme import Scheme, checked_thresholds, rate_of
 from ..group import Group
 from ..laws import span_of
 from ..layout import METRICS, Results

@@ -1,0 +1,148 @@
+"""What a model gives: a law for each number of interferers. And the mixture of those laws on one link."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.compiler.simd import WIDTH
+from fastfama_kernels.models.mixture import weighted_mean
+
+from .._support.threads import spread
+from ..link import Interferers, Link
+
+LARGEST_SIR = 1e150
+"""The kernels' range; 1 − F is below 1e-70 there."""
+SMALLEST_SIR = 1e-250
+_SLOW_VALUE = 1e-5  # seconds: a family this slow computes one x at a time, and not a vector of them
+
+
+class Family(ABC):
+    """One model's SIR laws on one antenna: a law for each count of interferers, m, in ``counts``."""
+
+    counts: range
+    relative_error = 1e-14
+    """Of a CDF value, from rounding and quadrature."""
+    seconds = 3e-8
+    """Roughly what one value costs."""
+    is_tabulated = False
+    """Whether its CDFs are smooth, and come from a table whose pieces are dear, and made on demand."""
+
+    @abstractmethod
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        """F, or 1 − F if ``upper``, with a row for each count and a column for each finite x > 0."""
+
+    def mixed(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
+        return interferers.average(self.tails(x, interferers.counts, upper))
+
+    def rows(self, counts: range) -> slice:
+        """Where some counts lie among the family's."""
+        return slice(counts.start - self.counts.start, counts.stop - self.counts.start)
+
+    def validity_warning(self, interferers: Interferers) -> str:
+        """Why the model may not hold; empty if it does."""
+        return ""
+
+    def kinks(self) -> list[float]:
+        """The SIRs where some law has a corner, which saves a method the search."""
+        return []
+
+    def exact_lst(self, s: float, interferers: Interferers) -> float | None:
+        """The transform, if it has a closed form."""
+        return None
+
+    def unreached(self, x: Floats, interferers: Interferers, upper: bool) -> NDArray[np.bool_]:
+        """Where ``mixed`` cannot be trusted, because a sample does not reach so far into the tail."""
+        return np.zeros(x.size, bool)
+
+
+class Term(NamedTuple):
+    """A part of a mixture's CDF: ``weight`` times the family's mean CDF over ``interferers``, at ``stretch``·x."""
+
+    weight: float
+    stretch: float
+    interferers: Interferers
+
+
+def terms_of(link: Link) -> list[Term]:
+    """Their weights add up to 1, less the chance of an infinite SIR: a round with no noise and no interferer."""
+    interferers, weight, stretch = link.interferers(), 1.0, 1 / link.scale
+    if not link.noise and interferers.counts.start == 0:
+        if not (weight := math.fsum(interferers.weights[1:])):
+            return []
+        interferers = Interferers(interferers.counts[1:], interferers.weights[1:] / weight)
+    if link.switching == "slow":
+        return [Term(weight, stretch, interferers)]
+    one = Interferers(range(1, 2), np.ones(1))  # within a symbol, m interferers are one of m times the power
+    return [Term(weight * w, stretch * m, one) for m, w in zip(interferers.counts, interferers.weights, strict=True)]
+
+
+def counts_of(link: Link) -> range:
+    """The counts of interferers that a family needs for this link."""
+    terms = terms_of(link)
+    return terms[0].interferers.counts if terms else range(1, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The law of one round on a link, with no input checks. ``family`` is for ``link.conditional()``."""
+
+    family: Family
+    link: Link
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return terms_of(self.link)
+
+    @cached_property
+    def infinite_mass(self) -> float:
+        """The chance of a round with no noise and no interferer."""
+        return (1 - self.link.activity) ** (self.link.users - 1) if self.link.snr_db == math.inf else 0.0
+
+    def tail(self, x: Floats, upper: bool = False) -> Floats:
+        """F, or 1 − F if ``upper``, at a flat array of x > 0."""
+        if len(self.terms) == 1 and not self.infinite_mass:
+            return self._term_tail(self.terms[0], x, upper)
+        rows = [self._term_tail(term, x, upper) for term in self.terms] + [np.full(x.size, float(upper))]
+        weights = np.array([*(term.weight for term in self.terms), self.infinite_mass])
+        return weighted_mean(np.array(rows), weights)
+
+    def _term_tail(self, term: Term, x: Floats, upper: bool) -> Floats:
+        x = _stretched(x, term.stretch)
+        seconds = self.family.seconds * len(term.interferers.counts)
+        unit = 1 if self.family.seconds > _SLOW_VALUE else WIDTH
+        parts = spread(lambda at: self.family.mixed(x[at], term.interferers, upper), x.size, seconds, unit)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def kinks(self) -> list[float]:
+        return [kink / term.stretch for kink in self.family.kinks() for term in self.terms]
+
+    def validity_warning(self) -> str:
+        return self.family.validity_warning(self.terms[0].interferers) if self.terms else ""
+
+    def exact_lst(self, s: float) -> float | None:
+        total = 0.0
+        for weight, stretch, interferers in self.terms:
+            if (part := self.family.exact_lst(s / stretch, interferers)) is None:
+                return None
+            total += weight * part
+        return total
+
+    def unreached(self, x: Floats, upper: bool) -> NDArray[np.bool_]:
+        """Where a sample does not reach the largest of the terms."""
+        if not self.terms:
+            return np.zeros(x.size, bool)
+        leading = np.argmax([term.weight * self._term_tail(term, x, upper) for term in self.terms], axis=0)
+        each = [self.family.unreached(_stretched(x, term.stretch), term.interferers, upper) for term in self.terms]
+        return np.array(each)[leading, np.arange(x.size)]
+
+
+def _stretched(x: Floats, stretch: float) -> Floats:
+    if stretch != 1:
+        x = np.minimum(x, LARGEST_SIR) * stretch
+    return np.minimum(np.maximum(x, SMALLEST_SIR), LARGEST_SIR)

@@ -1,0 +1,71 @@
+"""The block model with no term dropped, and its integrals converged."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.models.block.lattice import Powers
+
+from ..._support import checks
+from ...antenna import Blocks, Source, blocks_of
+from ...distribution.family import Family
+from ...link import Link
+from ..base import Model
+from ..port import LINK_KEYWORDS, powers_of, rounding_error
+from .integral import BlockIntegral
+from .table import LogTable
+
+_LOOSEST = 1e-6  # with a looser tolerance, errors are not estimated reliably
+_TABLE_SHARE = 0.25  # of rtol
+_NEARLY_ONE = 1 - 1e-9  # above this, the table's error could make F fall
+_CENTRE_STEP = 4  # in log x: links with a like ratio of mean powers get the same pieces
+_DEEPEST = 1500.0  # rounding a deeper log F would spoil the rest of its piece; ``relative_error`` grows with the ports
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactBlock(Model):
+    """The exact block model, whose CDF has the relative error ``rtol``.
+
+    The errors of the rounds add up, so the default leaves room for an outage good to 1e-9.
+    """
+
+    name: ClassVar[str] = "block"
+    _takes: ClassVar[tuple[str, ...]] = LINK_KEYWORDS
+    rtol: float = 2e-12
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rtol", checks.number("rtol", self.rtol, 1e-12, 1e-2))
+
+    def _link_family(self, source: Source, counts: range, link: Link) -> "BlockFamily":
+        return BlockFamily(blocks_of(source), counts, powers_of(link), self.rtol)
+
+
+class BlockFamily(Family):
+    """The CDFs come from a table where there is one. The integral spreads its own work over the cores."""
+
+    def __init__(self, blocks: Blocks, counts: range, powers: Powers, rtol: float) -> None:
+        self.counts = counts
+        self.relative_error = rtol + 2.0**-51 * blocks.ports + rounding_error(powers, blocks.ports)
+        tolerance = max(min(rtol, _LOOSEST) / len(blocks.sizes), 1e-15)
+        self._integral = BlockIntegral(blocks, powers, tolerance)
+        self._table = None
+        if counts != range(1) and max(blocks.sizes) > 1:  # otherwise, each value is a single integral, and cheap
+            ratio = (powers.shape + powers.sight) / (powers.each_shape + powers.each_sight + powers.noise)
+            centre = _CENTRE_STEP * round(math.log(ratio) / _CENTRE_STEP)
+            deepest = min(self._integral.deepest, _DEEPEST + 2 * blocks.ports)
+            logs = partial(self._integral.logs, counts=counts, upper=False)
+            self._table = LogTable(logs, centre, deepest, _TABLE_SHARE * min(rtol, _LOOSEST))
+            self.is_tabulated = True
+
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        if upper or self._table is None:
+            logs = self._integral.logs(x, counts, upper)
+            return 0.0 - np.expm1(logs) if upper else np.exp(logs)
+        values = self._table.cdf(x, self.rows(counts))
+        if (is_missing := ~(values[0] < _NEARLY_ONE)).any():
+            values[:, is_missing] = np.exp(self._integral.logs(x[is_missing], counts, upper))
+        return values

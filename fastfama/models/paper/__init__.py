@@ -1,0 +1,1 @@
+"""The two approximations of the paper, as printed."""

@@ -1,0 +1,1 @@
+"""The rounds together: schemes, the methods that add rounds up, and their results."""

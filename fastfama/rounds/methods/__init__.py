@@ -1,0 +1,14 @@
+"""The ways to accumulate rounds, and the table that names them."""
+
+from ..._support import checks
+from .auto import Auto
+from .base import Method
+from .convolution import Convolution
+from .inversion import GWR
+
+_KINDS: list[type[Method]] = [Auto, GWR, Convolution]
+METHODS = {kind.name: kind for kind in _KINDS}
+
+
+def as_method(method: str | Method) -> Method:
+    return checks.option_object("method", method, Method, METHODS)  # type: ignore[type-abstract]

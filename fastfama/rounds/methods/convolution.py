@@ -1,0 +1,56 @@
+"""The paper's Stieltjes convolution on a uniform grid (its section IV-A)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.rounds.stieltjes import stieltjes
+
+from ..._support import checks
+from ..._support.progress import Advance, progress_stage
+from ..._support.threads import check_stop, core_count, in_order
+from .base import Method
+from .law import Law
+
+MAX_BINS = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Convolution(Method):
+    """The trapezoid rule on ``bins`` equal steps up to each threshold. Half as many give its error."""
+
+    name: ClassVar[str] = "convolution"
+    bins: int = 6000
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bins", checks.whole("bins", self.bins, 2, MAX_BINS))
+
+    def _accumulate(self, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+        def sampled(threshold: float, bins: int) -> Floats:
+            return np.concatenate([[0.0], law.cdf(threshold * (np.arange(1, bins + 1) / bins))])
+
+        def grids(threshold: float) -> tuple[Floats, Floats]:
+            fine = sampled(threshold, self.bins)
+            return fine, sampled(threshold, self.bins // 2) if self.bins % 2 else fine[::2].copy()
+
+        def both(pair: tuple[Floats, Floats]) -> list[list[float]]:
+            return [_by_round(grid, rounds, advance) for grid in pair]
+
+        terms = thresholds.size * (rounds - 1) * (self.bins**2 + (self.bins // 2) ** 2)
+        with progress_stage("convolution", terms) as advance:
+            # A user's cdf is called from this thread alone.
+            results = in_order(both, map(grids, thresholds), min(core_count(), thresholds.size))
+            fine, coarse = np.array(list(results)).transpose(1, 2, 0)
+        return fine, abs(fine - coarse) + fine * law.relative_error(fine[0]) * np.arange(1, rounds + 1)[:, None]
+
+
+def _by_round(first: Floats, rounds: int, advance: Advance) -> list[float]:
+    current, ends = first, [first[-1]]
+    for done in range(2, rounds + 1):
+        check_stop()
+        current = stieltjes(first, current, first.size - 1 if done == rounds else 0)
+        ends.append(current[-1])
+        advance((first.size - 1) ** 2)
+    return ends

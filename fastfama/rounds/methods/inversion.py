@@ -1,0 +1,133 @@
+"""The paper's Gaver–Wynn–rho inversion of the LST (its section IV-B)."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from itertools import accumulate
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.rounds import gaver
+
+from ..._support import checks
+from ..._support.arrays import cached_rule, whole_vectors
+from ..._support.threads import spread
+from .base import Method
+from .inversion_decimal import accelerate, invert
+from .law import Law
+
+MAX_ORDER = 63
+MAX_COMPILED_ORDER = 17
+"""Up to here, the Gaver sums leave enough of double-double's 32 digits. Higher orders sum in decimals."""
+_LIGHTEST_NODE = 1e-20  # the inversion is bounded on each node, so lighter ones cannot move it
+_LIGHTEST_CHECK_NODE = 1e-7
+_REACH = 48.0  # the weights past this ξ add up to about exp(−48), far below the lightest node
+_CHECK_ORDER = 13
+_CHECK_NODES = 0.8  # as a share of the nodes; the second rule's nodes then fall between the first's
+_BATCH_VALUES = 2**19  # CDF values held at once
+
+
+@dataclass(frozen=True, kw_only=True)
+class GWR(Method):
+    """Gaver–Wynn–rho of an odd ``order``, on an LST from a Laguerre rule of ``nodes`` points.
+
+    ``sampling`` is "common" (one set of CDF values for all 2·order samples) or "per-k". ``rho`` is
+    "compiled", in double-double, or "mpmath", at ``digits`` digits as in the paper. That gives what mpmath
+    would, but runs on Python's faster decimal numbers.
+    """
+
+    name: ClassVar[str] = "gwr"
+    order: int = 13
+    nodes: int = 256
+    digits: int = 50
+    sampling: str = "common"
+    rho: str = "mpmath"
+
+    def __post_init__(self) -> None:
+        checked = {
+            "order": checks.whole("order", self.order, 3, MAX_ORDER),
+            "nodes": checks.whole("nodes", self.nodes, 2, 10_000),
+            "digits": checks.whole("digits", self.digits, 15, 1000),
+            "sampling": checks.choice("sampling", self.sampling, ("common", "per-k")),
+            "rho": checks.choice("rho", self.rho, ("mpmath", "compiled")),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.order % 2 == 0:
+            raise ValueError(f"order must be odd, such as {self.order - 1} or {self.order + 1}, not {self.order}")
+        if self.rho == "compiled" and self.order > MAX_COMPILED_ORDER:
+            raise ValueError(f"order must be at most {MAX_COMPILED_ORDER} with rho='compiled', not {self.order}")
+
+    def _accumulate(self, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+        per_threshold = self.nodes * (1 if self.sampling == "common" else 2 * self.order) + rounds * self.order
+        size = max(_BATCH_VALUES // per_threshold, 1)
+        parts = [self._batch(law, thresholds[at : at + size], rounds) for at in range(0, thresholds.size, size)]
+        values, errors = np.concatenate(parts, axis=2)
+        return values, errors
+
+    def _batch(self, law: Law, thresholds: Floats, rounds: int) -> Floats:
+        """The error is the largest of three gaps: to order M − 2, to a second rule, and to known bounds."""
+        second = _second_method(self.order, self.nodes)
+        rule, other_rule = _rule(self.nodes, _LIGHTEST_NODE), _rule(second.nodes, _LIGHTEST_CHECK_NODE)
+        cdf, other_cdf, at_thresholds = _cdf_at(
+            law, self._abscissae(rule, thresholds), second._abscissae(other_rule, thresholds), thresholds
+        )
+        values, lower_order = self._invert(cdf, rule, rounds)
+        others = second._invert(other_cdf, other_rule, rounds)
+        ceiling = at_thresholds ** np.arange(1, rounds + 1)[:, None]  # every round must fall short
+        errors = np.maximum(abs(values - lower_order), abs(values - others).min(axis=0))
+        errors = np.maximum(errors, np.maximum(values - ceiling, -values))
+        errors[0] = abs(values[0] - ceiling[0])
+        return np.array([values, errors + 2.0**-50 * abs(values)])
+
+    def _abscissae(self, rule: "_Rule", thresholds: Floats) -> Floats:
+        """ξ/a, or ξ/ka for each k, with a = ln 2/threshold, as (1 or 2·order, nodes, thresholds)."""
+        divisors = np.arange(1.0, 2 if self.sampling == "common" else 2 * self.order + 1)
+        return np.multiply.outer(rule.nodes / divisors[:, None], thresholds / math.log(2))
+
+    def _invert(self, cdf: Floats, rule: "_Rule", rounds: int) -> Floats:
+        """From the CDF at ``_abscissae``, the results of order M and M − 2, as (2, rounds, thresholds)."""
+        weights, decays, count = rule.weights, np.exp(-rule.nodes), cdf.shape[2]
+        if self.order > MAX_COMPILED_ORDER:
+            columns = [invert(cdf[..., i], weights, decays, rounds, self.order, self.digits) for i in range(count)]
+            return np.moveaxis(np.array(columns), 0, 2)
+
+        def compiled(at: slice) -> Floats:
+            samples = gaver.lst_samples(whole_vectors(cdf[..., at]), weights, decays, 2 * self.order)
+            functionals = gaver.gaver_functionals(samples, rounds)
+            return (gaver.wynn_rho(functionals) if self.rho == "compiled" else functionals)[..., : at.stop - at.start]
+
+        result = np.concatenate(spread(compiled, count, 1e-6 * (3 + rounds)), axis=-1)
+        if self.rho == "compiled":
+            return result
+        return accelerate(result, self.digits)
+
+
+@cache
+def _second_method(order: int, nodes: int) -> GWR:
+    """A quick inversion on other nodes, to check one of this order and these nodes."""
+    return GWR(order=min(order, _CHECK_ORDER), nodes=max(int(_CHECK_NODES * nodes), 2), rho="compiled")
+
+
+class _Rule(NamedTuple):
+    """ξ and ω."""
+
+    nodes: Floats
+    weights: Floats
+
+
+def _rule(count: int, lightest: float) -> _Rule:
+    """A Laguerre rule up to its last weight above ``lightest``, which takes on the weight of the nodes after it."""
+    nodes, weights, _ = cached_rule(count, 0.0, _REACH)
+    last = int(np.flatnonzero(weights > lightest)[-1])
+    kept = weights[: last + 1].copy()
+    kept[last] = weights[last:].sum()
+    return _Rule(nodes[: last + 1], kept)
+
+
+def _cdf_at(law: Law, *arrays: Floats) -> list[Floats]:
+    """The CDF at several arrays of x, in one call."""
+    values, ends = law.cdf(np.concatenate(arrays, axis=None)), accumulate(x.size for x in arrays)
+    return [values[end - x.size : end].reshape(x.shape) for x, end in zip(arrays, ends, strict=True)]

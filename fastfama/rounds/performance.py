@@ -1,0 +1,178 @@
+"""Outage, transmissions and throughput of HARQ, and the largest threshold for a target outage."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .._support import checks
+from .._support.arrays import from_db
+from ..distribution import RoundSIR, mixture_of, scenario_of
+from ..parameters import check
+from .accumulation import (
+    NEGLIGIBLE_ERROR,
+    Accumulation,
+    accumulate,
+    at_unit_scale,
+    warn_if_not_valid,
+    warn_if_unresolved,
+)
+from .methods import Auto, Method, as_method
+from .methods.combining import outage_curve, require_auto, run_scheme
+from .methods.law import Law, as_law
+from .results import Performance, metrics, shaped
+from .scheme import Scheme, checked_thresholds
+
+_ROUGH = 1e-5  # rtol of the search that gives another method its start
+_SEARCH_TOPS_DB = (17.0, 43.0, 104.0, math.inf)  # each just below one of the tables' edges, but for the last
+_DB_RESOLUTION = 1e-12
+
+
+def unwrapped(sir: Any) -> Any:
+    return mixture_of(sir) if isinstance(sir, RoundSIR) else sir
+
+
+def performance_fields(decibels: Floats, thresholds: Floats, result: Accumulation) -> dict[str, Any]:
+    """Flat arrays, for ``results.shaped``."""
+    transmissions, throughput = metrics(thresholds, result.outage)
+    return {
+        "threshold_db": decibels,
+        "outage": result.outage[-1],
+        "outage_error": result.error[-1],
+        "transmissions": transmissions[-1],
+        "throughput": throughput[-1],
+        "by_round": result.outage,
+        "resolved": result.resolved[-1],
+        "transmissions_resolved": result.transmissions_resolved[-1],
+        "throughput_resolved": result.throughput_resolved[-1],
+    }
+
+
+def harq(
+    sir: Any,
+    *,
+    threshold_db: ArrayLike | None = None,
+    rounds: int,
+    method: str | Method = "auto",
+    rate: ArrayLike | None = None,
+    combining: str = "chase",
+    blocklength: int | None = None,
+) -> Performance:
+    """The performance when a packet has up to ``rounds`` independent rounds to reach a threshold.
+
+    ``sir`` comes from ``round_sir``, or is any continuous law on x ≥ 0 with a vectorised ``cdf``. Give either
+    ``threshold_db``, or a ``rate`` in bit/s/Hz, whose threshold is 2^rate − 1. ``combining`` is "chase", which adds
+    the rounds' SIRs; "incremental", which adds log(1 + SIR); or "none". With a ``blocklength``, the outage is the
+    mean block error rate by the normal approximation, and a ``ValidityWarning`` says if that is not to be trusted.
+    ``method`` is "auto", "gwr" or "convolution", or an object with options. Results that are not resolved draw one
+    ``AccuracyWarning``.
+
+    >>> from scipy.stats import expon
+    >>> print(f"{harq(expon(), threshold_db=0, rounds=2).outage:.9f}")  # 1 − 2/e
+    0.264241118
+    >>> print(f"{harq(expon(scale=0.5), rate=1, rounds=2, combining='incremental').outage:.9f}")
+    0.523121438
+    """
+    scheme, rounds, chosen = Scheme.of(locals()), check("rounds", rounds), as_method(method)
+    decibels, thresholds = checked_thresholds(threshold_db, rate, rounds)
+    result = accumulate(unwrapped(sir), thresholds, rounds, chosen, scheme)
+    warn_if_not_valid(result)
+    warn_if_unresolved(result)
+    fields = shaped(decibels.shape, **performance_fields(decibels.ravel(), thresholds, result))
+    scenario = scenario_of(sir) | scheme.changes() | {"rounds": rounds, "method": chosen.name}
+    scenario |= {} if rate is None else {"rate_given": True}
+    return Performance(**fields, _scenario=tuple(scenario.items()))
+
+
+class _Search(NamedTuple):
+    """One law's outage against the threshold in decibels."""
+
+    law: Law
+    scale: float
+    """What the linear thresholds are divided by for ``law``."""
+    rounds: int
+    scheme: Scheme
+
+    def bisect(self, targets: Floats, rtol: float) -> Floats:
+        """On the accurate curve, whose tables go no higher than the targets need."""
+        for unscaled_top in _SEARCH_TOPS_DB:
+            top = min(unscaled_top + 10 * math.log10(self.scale), checks.MAX_DB)
+            curve = outage_curve(self.law, 10 ** (top / 10) / self.scale, self.rounds, rtol, self.scheme)
+            least, most = curve(from_db(np.array([-checks.MAX_DB, top])) / self.scale)
+            if least <= targets.min() and targets.max() < most:
+                break
+        else:
+            raise ValueError(
+                f"outage must be between {least:.3g} and {most:.12g} for this law, which are its outages at "
+                f"±{checks.MAX_DB:g} dB, not {targets.min() if least > targets.min() else targets.max():.12g}"
+            )
+        low, width = np.full(targets.size, -checks.MAX_DB), 2 * checks.MAX_DB
+        while (width := width / 2) > _DB_RESOLUTION:
+            trial = low + width
+            meets = (trial < top) & (curve(from_db(np.minimum(trial, top)) / self.scale) <= targets)
+            low = np.where(meets, trial, low)
+        return low
+
+    def refine(self, start: float, target: float, method: Method) -> float:
+        """Another method's crossing: the one nearest to the true threshold, since its curve may have several."""
+        from scipy.optimize import brentq
+
+        def excess(decibels: float) -> float:
+            thresholds = from_db(np.array([decibels])) / self.scale
+            return run_scheme(method, self.law, thresholds, self.rounds, self.scheme)[0][-1, 0] - target
+
+        near, step = start, 0.01 if excess(start) <= 0 else -0.01
+        while abs(far := start + step) <= checks.MAX_DB:
+            if (excess(far) <= 0) != (step > 0):
+                return brentq(excess, near, far, xtol=1e-9)
+            near, step = far, 2 * step
+        raise ValueError(f"outage {target:g} is never reached by the method {method.name!r}; use method='auto'")
+
+
+def find_thresholds(sir: Any, targets: Floats, rounds: int, method: Method, scheme: Scheme) -> Floats:
+    """The largest threshold in decibels for each of some checked targets. One out of reach is a ValueError."""
+    if scheme.blocklength is not None:
+        require_auto(method)
+    sir, scale = at_unit_scale(sir, scheme)
+    search = _Search(as_law(sir), scale, rounds, scheme)
+    if not targets.size:
+        return targets
+    if isinstance(method, Auto):
+        return search.bisect(targets, method.rtol)
+    starts = search.bisect(targets, _ROUGH)
+    if scheme.combining == "none":  # no method has a part in it
+        return starts
+    return np.array([search.refine(*pair, method) for pair in zip(starts, targets, strict=True)])
+
+
+def checked_targets(outage: ArrayLike, name: str = "outage") -> Floats:
+    return checks.numbers_in(name, outage, 1e10 * NEGLIGIBLE_ERROR, 1, ends="[)")
+
+
+def max_threshold_db(
+    sir: Any,
+    *,
+    outage: ArrayLike,
+    rounds: int,
+    method: str | Method = "auto",
+    combining: str = "chase",
+    blocklength: int | None = None,
+) -> Any:
+    """The largest threshold, in decibels, whose outage is at most ``outage``, for one target or an array.
+
+    The other arguments are those of ``harq``.
+
+    >>> from scipy.stats import expon
+    >>> print(f"{max_threshold_db(expon(), outage=1e-3, rounds=1):.4f}")
+    -29.9978
+    """
+    scheme, rounds, chosen = Scheme.of(locals()), check("rounds", rounds), as_method(method)
+    targets = checked_targets(outage)
+    decibels = find_thresholds(unwrapped(sir), targets.ravel(), rounds, chosen, scheme)
+    result = accumulate(unwrapped(sir), from_db(decibels), rounds, chosen, scheme)
+    warn_if_not_valid(result)
+    warn_if_unresolved(result)
+    return decibels.reshape(targets.shape)[()]

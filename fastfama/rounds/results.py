@@ -1,0 +1,171 @@
+"""What ``harq`` returns, and how its three metrics follow from the outage after each round."""
+
+import math
+import re
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .._support.arrays import from_db, frozen
+from .._support.table import Table
+from .._version import __version__
+from ..parameters import PARAMETERS
+from .scheme import rate_of
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+_UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items() if parameter.unit} | {
+    "outage": "1",
+    "by_round": "1",
+    "transmissions": "rounds",
+    "throughput": "bit/s/Hz",
+    "waiting": "rounds",
+    "ergodic_rate": "bit/s/Hz",
+}
+_NUMPY = (np.ndarray, np.generic)
+_RATE_DIGITS = 13  # a rate comes back from its threshold in decibels with at least this many
+_NOT_COORDINATES = ("rate_given", "input_files")  # of a scenario
+_NOT_PRINTED = ("transmissions_", "throughput_", "activity_", "waiting_")
+"""These quantities' errors, intervals and flags would double a table's width."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Performance:
+    """The results at each threshold. Every field is shaped like ``threshold_db``, but for ``by_round``.
+
+    It prints as a table. In a subclass, a field that holds NumPy values is one more result, and any other
+    field is part of the scenario.
+    """
+
+    threshold_db: Any
+    outage: Any
+    """The probability that the packet is still undecoded after the last round."""
+    outage_error: Any
+    """Estimated, and absolute. For sampled results it is one standard error."""
+    transmissions: Any
+    """The mean number of rounds that a packet takes."""
+    throughput: Any
+    """log₂(1 + threshold)·(1 − outage)/transmissions, in bit/s/Hz."""
+    by_round: Any
+    """The outage after 1, 2, … rounds, on a leading axis."""
+    resolved: Any
+    """False where the error is larger than the method promises."""
+    transmissions_resolved: Any = field(default=None, kw_only=True)
+    """True where ``resolved`` is, and wherever else the transmissions are still good to 1%."""
+    throughput_resolved: Any = field(default=None, kw_only=True)
+    """The same for the throughput. Both are None in a result that version 0.1.0 pickled."""
+    _scenario: tuple[tuple[str, Any], ...] = field(default=(), kw_only=True, repr=False)
+    """The keywords that gave it, as pairs of a name and one number or word."""
+
+    def __repr__(self) -> str:
+        return "\n".join(self._table().lines())
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The results as a sweep gives them, with the scenario as coordinates.
+
+        The dimension is ``threshold_db``, or ``rate`` if rates were given. Thresholds on several axes lie on
+        ``dim_0``, ``dim_1`` and so on. ``by_round`` has the dimension ``round`` too, and an interval's ends
+        are ``outage_low``, ``outage_high`` and so on.
+        """
+        import xarray
+
+        thresholds, axes = self._thresholds(), np.ndim(self.threshold_db)
+        dims = (next(iter(thresholds)),) if axes == 1 else tuple(f"dim_{axis}" for axis in range(axes))
+        dataset = xarray.Dataset(
+            {name: (dims, np.array(values)) for name, values in self._results().items()}
+            | {"by_round": (("round", *dims), np.array(self.by_round))},
+            self._inputs()
+            | {name: (dims, np.array(values)) for name, values in thresholds.items()}
+            | {"round": np.arange(1, len(self.by_round) + 1)},
+            {"fastfama_version": __version__},
+        )
+        for name in map(str, dataset.variables):
+            if unit := unit_of(name):
+                dataset[name].attrs["units"] = unit
+        if files := dict(self._scenario).get("input_files"):
+            dataset.encoding["inputs"] = files  # which ``sweeps.save`` will not replace
+        return dataset
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """A row for each threshold, with columns for the scenario and the results.
+
+        ``by_round_1``, ``by_round_2`` and so on are the outage after each round.
+        """
+        import pandas
+
+        columns = self._inputs() | self._thresholds() | self._results()
+        columns |= {f"by_round_{number}": outage for number, outage in enumerate(self.by_round, start=1)}
+        shape = np.shape(self.threshold_db)
+        frame = pandas.DataFrame({name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()})
+        frame.attrs["units"] = {name: unit for name in columns if (unit := unit_of(name))}
+        return frame
+
+    def _thresholds(self) -> dict[str, Any]:
+        """What the user gave comes first."""
+        decibels = np.asarray(self.threshold_db)
+        if not dict(self._scenario).get("rate_given"):
+            return {"threshold_db": decibels}
+        rates = [float(f"{rate:.{_RATE_DIGITS}g}") for rate in rate_of(from_db(decibels.ravel())).tolist()]
+        return {"rate": np.reshape(rates, decibels.shape), "threshold_db": decibels}
+
+    def _fields(self) -> dict[str, Any]:
+        found = {each.name: getattr(self, each.name, None) for each in fields(self) if not each.name.startswith("_")}
+        return {name: value for name, value in found.items() if value is not None}
+
+    def _results(self) -> dict[str, Any]:
+        """Arrays shaped like the thresholds. An interval's ends follow its quantity, and that quantity's error."""
+        shape, results = np.shape(self.threshold_db), {}
+        arrays = {name: np.asarray(value) for name, value in self._fields().items() if isinstance(value, _NUMPY)}
+        for name, values in arrays.items():
+            if name in ("threshold_db", "rate", "by_round") or name.endswith("_interval"):
+                continue
+            results[name] = np.broadcast_to(values, shape)
+            quantity = name.removesuffix("_error")
+            if f"{quantity}_interval" in arrays and f"{name}_error" not in arrays:
+                results[f"{quantity}_low"], results[f"{quantity}_high"] = arrays[f"{quantity}_interval"]
+        return results
+
+    def _inputs(self) -> dict[str, Any]:
+        """The scenario, as one number or word for each name."""
+        inputs = {name: value for name, value in self._scenario if name not in _NOT_COORDINATES}
+        inputs.setdefault("rounds", len(self.by_round))
+        for name, value in self._fields().items():
+            if isinstance(value, _NUMPY):
+                inputs.pop(name, None)
+            elif not (name == "antenna" and "ports" in inputs):
+                inputs.setdefault(name, value if isinstance(value, int | float | str) else repr(value))
+        return {name: math.nan if value is None else value for name, value in inputs.items()}
+
+    def _table(self) -> Table:
+        inputs = {name: value for name, value in self._inputs().items() if (name, value) != ("interrupted", False)}
+        axes = self._thresholds()
+        if "rate" in axes:
+            del axes["threshold_db"]
+        results = {name: values for name, values in self._results().items() if not name.startswith(_NOT_PRINTED)}
+        constant = [name for name, values in axes.items() if np.size(values) and np.ptp(values) == 0]
+        return Table.abridged(inputs | axes | results, [*inputs, *constant])
+
+
+def unit_of(name: str) -> str:
+    """Empty for a count, a flag or a word. An estimate, its error and its interval's ends share their quantity's."""
+    return _UNITS.get(re.sub(r"^(simulated|max|safe)_|_(low|high|error|\d+)$", "", name), "")
+
+
+def metrics(thresholds: Floats, by_round: Floats) -> tuple[Floats, Floats]:
+    """Transmissions and throughput for a limit of 1, 2, … rounds, a row for each."""
+    transmissions = np.concatenate([np.ones((1, thresholds.size)), by_round[:-1]]).cumsum(axis=0)
+    return transmissions, np.log1p(thresholds) / math.log(2) * (1 - by_round) / transmissions
+
+
+def shaped(shape: tuple[int, ...], **arrays: NDArray) -> dict[str, Any]:
+    """Give each field's last axis the thresholds' shape, and freeze it."""
+    return {name: frozen(array.reshape(array.shape[:-1] + shape).copy()) for name, array in arrays.items()}

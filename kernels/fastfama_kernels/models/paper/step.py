@@ -1,0 +1,107 @@
+"""The paper's step-threshold CDF: normalised, clipped, and then held at its running maximum.
+
+A block of L ports has I = 1 − Σ w̃·exp(−δ). With κ² = (L − 1)/2π, h = m − ½, β² = (1 + γ)/2χ² and
+u = √(γr̃)/β, the paper's threshold rearranges to
+
+    √δ = β/κ + β·u·(u + κ(h − 1) − 1/κ)/(κh + u),
+
+whose excess over √δ₀ = β₀/κ, its value at γ = 0, has no cancellation.
+
+The running maximum of a curve is the curve or an earlier peak. So the paper's table of 53,249 points is not
+needed: ``step_scan`` finds the peaks once, and no value depends on the others in its call.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiler.jit import Floats, Lanes, helper, kernel
+from ...compiler.simd import WIDTH, load, splat, store
+from ...compiler.trace import fma, maximum, minimum, select, sqrt, traced
+from ...numerics.elementary import exp_and_expm1, log1p
+from ...numerics.laguerre import NODES, WEIGHTS
+from .endpoint import BlockFit, log_block, normalised
+
+
+class Curves(NamedTuple):
+    """All that the curves need, for each m from ``first`` on."""
+
+    first: int
+    root_r: Floats
+    """√r̃, with a row for each m."""
+    weight: Floats
+    beta0: float
+    kappa: Floats
+    """This and the next three have an entry for each block size."""
+    repeats: Floats
+    below0: Floats
+    above0: Floats
+    """I and 1 − I at γ = 0."""
+    log_residual: float
+    """log ρ, which is the same for every m."""
+
+    @classmethod
+    def of(cls, first: int, rules: Floats, blocks: BlockFit) -> "Curves":
+        """``rules`` has one Laguerre rule for each m."""
+        beta0, kappa = math.sqrt(0.5 / blocks.chi2), np.sqrt((blocks.sizes - 1) / (2 * math.pi))
+        delta0 = (beta0 / kappa) ** 2
+        below0, above0 = -np.expm1(-delta0), np.exp(-delta0)
+        logs = np.where(below0 < 0.5, np.log(below0), np.log1p(-np.minimum(above0, 0.5)))
+        root_r, weight = np.sqrt(rules[:, NODES]), rules[:, WEIGHTS].copy()
+        return cls(
+            first, root_r, weight, beta0, kappa, blocks.repeats, below0, above0, math.fsum(blocks.repeats * logs)
+        )
+
+
+class Peaks(NamedTuple):
+    """Local maxima of the clipped curves, in any order."""
+
+    m: Floats
+    gamma: Floats
+    height: Floats
+
+
+@traced
+def _excess(u: Lanes, beta: Lanes, lift: Lanes, root: Lanes, tilt: Lanes, bend: Lanes) -> Lanes:
+    """δ − δ₀."""
+    rise = fma(beta * u, (u + tilt) / (bend + u), lift)
+    return rise * fma(root, 2.0, rise)
+
+
+@helper
+def clipped(gamma: Lanes, m: int, curves: Curves, upper: bool) -> Lanes:
+    """F̄, or 1 − F̄ if ``upper``: the curve before its running maximum."""
+    row, h, stretch = m - curves.first, m - 0.5, sqrt(1.0 + gamma)
+    beta, growth = curves.beta0 * stretch, curves.beta0 * gamma / (stretch + 1.0)  # β, and β − β₀
+    scale, log_raw, gain = sqrt(gamma) / beta, splat(0.0), splat(0.0)
+    for kind in range(curves.kappa.size):
+        kappa, below0, above0 = curves.kappa[kind], curves.below0[kind], curves.above0[kind]
+        root, lift, tilt = curves.beta0 / kappa, growth / kappa, kappa * (h - 1.0) - 1.0 / kappa
+        above, change = splat(0.0), splat(0.0)  # 1 − I, and I − I(0), both over 1 − I(0)
+        for n in range(curves.weight.shape[1]):
+            weight = curves.weight[row, n]
+            if weight > 0.0:
+                kept, lost = exp_and_expm1(-_excess(scale * curves.root_r[row, n], beta, lift, root, tilt, kappa * h))
+                above, change = fma(kept, weight, above), fma(lost, -weight, change)
+        log_raw += curves.repeats[kind] * log_block(fma(change, above0, below0), above * above0)
+        gain += curves.repeats[kind] * log1p(change * (above0 / below0))
+    return normalised(log_raw, gain, curves.log_residual, upper)
+
+
+@kernel
+def step_tail(gamma: Floats, first: int, count: int, curves: Curves, peaks: Peaks, upper: bool) -> Floats:
+    """F, or 1 − F if ``upper``: a row for each of ``count`` m from ``first`` on, and a column for each γ.
+
+    The length of ``gamma`` is a multiple of ``WIDTH``.
+    """
+    out = np.empty((count, gamma.size))
+    for m in range(first, first + count):
+        for i in range(0, gamma.size, WIDTH):
+            value = clipped(load(gamma, i), m, curves, upper)
+            for k in range(peaks.m.size):
+                if peaks.m[k] == m:
+                    held = minimum(value, 1.0 - peaks.height[k]) if upper else maximum(value, peaks.height[k])
+                    value = select(load(gamma, i) >= peaks.gamma[k], held, value)
+            store(out, (m - first, i), value)
+    return out
