@@ -21,6 +21,7 @@ MAX_LINK_DB = 100.0
 MAX_SHAPE = 100.0
 """Of a Nakagami shape, and of a Rice factor."""
 MAX_TRANSMIT_ANTENNAS = 256
+MAX_RF_CHAINS = 64
 MAX_BLOCKLENGTH = 10**6
 MIN_TARGET = 1e-240
 FITS = ("equal", "eigenvalues", "constant")
@@ -175,6 +176,38 @@ class LinkKeywords(Keywords):
     switching: str = _declare(
         "slow", _one_of("slow", "fast"), kind="word",
         label="Switching", symbol="{} switching", help="slow picks a port for each round, and fast for each symbol.",
+    )
+    activity_correlation: float = _declare(
+        0, _number(0, 1),
+        label="Activity correlation", symbol="activity correlation {:g}",
+        help="The correlation of one interferer's being on, between successive rounds. At 1, a packet meets the same "
+        "interferers throughout.",
+    )
+    fading_correlation: float = _declare(
+        0, _number(0, 1),
+        label="Fading correlation", symbol="fading correlation {:g}",
+        help="The correlation of each link's complex gain between successive rounds. At 1, the channel stands still "
+        "for a packet.",
+    )
+    csi_correlation: float = _declare(
+        1, _number(0, 1),
+        label="CSI correlation", symbol="CSI correlation {:g}",
+        help="The correlation between the channel on which the ports are chosen, and the one that the round meets.",
+    )
+    rf_chains: int = _declare(
+        1, _whole(1, MAX_RF_CHAINS), kind="whole",
+        label="RF chains, L", symbol="L = {}", help="How many signals the receiver takes from the antenna at once.",
+    )
+    port_selection: str = _declare(
+        "best", _one_of("best", "greedy", "cuma"), kind="word",
+        label="Port selection", symbol="{} selection",
+        help="best takes the ports of the highest SINR, greedy adds ports one by one, and cuma sums many ports into "
+        "each chain.",
+    )
+    port_combining: str = _declare(
+        "mmse", _one_of("mmse", "mrc"), kind="word",
+        label="Port combining", symbol="{} combining",
+        help="How the chains are combined: mmse or mrc. With one chain they are the same.",
     )
 
 

@@ -1,46 +1,13 @@
 """Who interferes, the noise and the fading, as one frozen value.
 
-With S the wanted power, I the sum of the active interferers' powers and g their gain, a port's SINR is
+With S the desired power, I the sum of the active interferers' powers and g their gain, a port's SINR is
 S/(g·I + 1/snr). Every link has the mean power 1.
 """
 
-import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.models.mixture import weighted_mean
-
 from ..parameters import LinkKeywords
-
-_LIGHTEST = 1e-300  # a count of interferers that is rarer than this is left out
-
-
-@dataclass(frozen=True, eq=False)
-class Interferers:
-    """The law of the number of active interferers."""
-
-    counts: range
-    weights: Floats
-
-    @classmethod
-    def of(cls, users: int, activity: float, *, fewest: int = 1) -> "Interferers":
-        """Binomial(U − 1, activity), given that it is at least ``fewest``, which is 0 or 1."""
-        others = users - 1
-        if activity == 1:
-            return cls(range(others, users), np.ones(1))
-        first = last = min(max(int(users * activity), fewest), others)
-        odds, weights = activity / (1 - activity), [1.0]  # outwards from the mode, so that nothing overflows
-        while first > fewest and (weight := weights[0] * first / ((others - first + 1) * odds)) > _LIGHTEST:
-            first, weights = first - 1, [weight, *weights]
-        while last < others and (weight := weights[-1] * odds * (others - last) / (last + 1)) > _LIGHTEST:
-            last, weights = last + 1, [*weights, weight]
-        return cls(range(first, last + 1), np.array(weights) / math.fsum(weights))
-
-    def average(self, rows: Floats) -> Floats:
-        """The mean of one row per count."""
-        return weighted_mean(np.ascontiguousarray(rows), self.weights)
+from .interferers import Interferers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +25,11 @@ class Link(LinkKeywords):
             raise ValueError(
                 "switching='fast' is for Rayleigh links with no noise: leave out snr_db, nakagami_m and rice_k, "
                 "or use switching='slow'"
+            )
+        memory = [name for name in self.changes() if name.endswith("_correlation")]
+        if self.switching == "fast" and memory:
+            raise ValueError(
+                f"switching='fast' has no memory, so it does not take {' or '.join(memory)}: use switching='slow'"
             )
 
     @property
@@ -90,6 +62,7 @@ class Link(LinkKeywords):
         return replace(self, interferer_db=0, snr_db=0.0 if self.users == 1 else self.snr_db + self.interferer_db)
 
     def conditional(self) -> "Link":
-        """What decides the law of ``unscaled()`` given m interferers. Links that agree here share a ``Family``."""
+        """What decides one round of ``unscaled()``, given m interferers. Links that agree here share a ``Family``."""
         link = self.unscaled()
-        return replace(link, users=2, activity=1.0, switching="slow", snr_db=link.snr_db if link.noise else None)
+        one_round = replace(link, activity_correlation=0, fading_correlation=0, switching="slow")
+        return replace(one_round, users=2, activity=1.0, snr_db=link.snr_db if link.noise else None)

@@ -35,6 +35,12 @@ def round_sir(
     transmit_antennas: int = 1,
     interferer_db: float = 0,
     switching: str = "slow",
+    activity_correlation: float = 0,
+    fading_correlation: float = 0,
+    csi_correlation: float = 1,
+    rf_chains: int = 1,
+    port_selection: str = "best",
+    port_combining: str = "mmse",
 ) -> RoundSIR:
     """The distribution of one round's SIR, or SINR where there is noise.
 

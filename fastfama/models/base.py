@@ -7,6 +7,7 @@ from typing import ClassVar
 from ..antenna import Source
 from ..distribution.family import Family
 from ..link import Link
+from .port import LINK_KEYWORDS
 
 _EVERY_MODEL_TAKES = ("users", "activity", "interferer_db", "switching")  # these only weight or rescale its laws
 
@@ -38,8 +39,9 @@ def lacking_keywords(model: Model, names: Iterable[str]) -> list[str]:
 def require_link(model: Model, link: Link) -> None:
     """Refuse a link that the model lacks."""
     if lacking := lacking_keywords(model, link.changes()):
+        exact = "'block', or " if set(lacking) <= set(LINK_KEYWORDS) else ""
         raise ValueError(
-            f"model {model.name!r} does not take {' or '.join(lacking)}: use the model 'block', or 'full' for the "
+            f"model {model.name!r} does not take {' or '.join(lacking)}: use the model {exact}'full' for the "
             "real channel"
         )
 

@@ -66,6 +66,9 @@ def _round_costs(ports: Ports, interpolation: Interpolation, draws: Ints) -> tup
 
 def _fading_of(link: Link) -> Fading:
     """A link's power is the sum of s draws of |√k + h|², over s(1 + k), for the shape s and the Rice factor k."""
+    for name in link.changes():
+        if name.endswith("_correlation") or name.startswith(("rf_", "port_")):
+            raise ValueError(f"simulate does not take {name}")
     if link.nakagami_m != int(link.nakagami_m):
         raise ValueError(
             f"nakagami_m must be a whole number in a simulation, not {link.nakagami_m}: "
