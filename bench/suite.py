@@ -1,12 +1,23 @@
-"""The asv suite."""
+"""The asv suite. It runs against old releases too, and skips there what they cannot do."""
 
 import os
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 
+import fastfama as ff
+
 from . import workloads
+from .rows import gather, prepared
 from .timing import keep_to_cores
+
+version = "1"
+"""asv drops a benchmark's history when this changes. Left unset, it is a hash that any edit to this file may change."""
+
+_OLD_RELEASE = f'"{ff.__version__}"' not in (Path(__file__).parents[1] / "fastfama" / "_version.py").read_text()
+_LACKING = (ImportError, AttributeError, TypeError, ValueError) if _OLD_RELEASE else (ImportError,)
+"""What a module, a function, a keyword or a choice raises where it does not exist yet."""
 
 
 class _Timed:
@@ -15,27 +26,22 @@ class _Timed:
 
     def setup(self, name: str) -> None:
         keep_to_cores(1)
-        self.call = workloads.WORKLOADS[name]()
-        self.call()  # compiles
+        try:
+            self.call = prepared(name)
+            self.call()  # compiles
+        except _LACKING as error:
+            raise NotImplementedError(error) from error  # asv's sign to skip
 
     def time_call(self, name: str) -> None:
         self.call()
 
 
 class Kernels(_Timed):
-    params: ClassVar = list(workloads.KERNELS)
+    params: ClassVar = list(gather("KERNELS"))
 
 
 class EndToEnd(_Timed):
-    params: ClassVar = [
-        *workloads.END_TO_END,
-        "full auto",
-        "full 10 dB",
-        "full Rice 3",
-        "sweep",
-        "sweep block",
-        "sweep full",
-    ]
+    params: ClassVar = list(gather("END_TO_END"))
 
 
 class Start:
@@ -72,7 +78,7 @@ class Memory:
         workloads.analyse("marcum", "auto", 3)
 
     def peakmem_gwr_10000_thresholds(self) -> None:
-        workloads.analyse("step", workloads.ff.GWR(rho="compiled"), np.linspace(-5, 15, 10_000))
+        workloads.analyse("step", ff.GWR(rho="compiled"), np.linspace(-5, 15, 10_000))
 
     def peakmem_auto_10000_thresholds(self) -> None:
         workloads.analyse("marcum", "auto", np.linspace(-5, 15, 10_000))

@@ -1,18 +1,38 @@
 """The pytest-benchmark suite: ``pytest bench``. It times, and asserts only that results are sound."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 
+from .rows import gather, prepared
 from .timing import keep_to_cores
-from .workloads import END_TO_END, KERNELS, PEERS, WORKLOADS
+
+_FIRST_RELEASE = """
+import sys, types, fastfama
+names = '''GWR AccuracyWarning Antenna Auto Blocks Convolution ExactBlock Full Marcum Performance RoundSIR Simulation
+Step ValidityWarning __version__ harq max_threshold_db plot round_sir simulate special sweep sweeps
+wavelengths'''.split()
+public = types.SimpleNamespace(**{name: getattr(fastfama, name) for name in names})
+sys.modules.update({name: None for name in sys.modules if name.startswith('fastfama')}, fastfama=public)
+import bench.suite
+"""
 
 
 def pytest_generate_tests(metafunc):  # asv imports this file too, where pytest may be absent
-    metafunc.parametrize("name", [*KERNELS, *END_TO_END, *(name for name in PEERS if "per-k" not in name)])
+    if "name" in metafunc.fixturenames:
+        metafunc.parametrize("name", gather("KERNELS", "END_TO_END", "PEERS"))
 
 
 def test_workload(benchmark, name):
     keep_to_cores(1)
-    call = WORKLOADS[name]()
-    call()  # compiles
+    call = prepared(name)
+    if not benchmark.disabled:
+        call()  # compiles
     result = benchmark(call)
     assert np.isfinite(np.asarray(getattr(result, "outage", result), float)).all()
+
+
+def test_every_file_imports_with_the_public_names_of_the_first_release():
+    subprocess.run([sys.executable, "-c", _FIRST_RELEASE], cwd=Path(__file__).parents[1], check=True)

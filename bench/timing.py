@@ -15,7 +15,6 @@ _TURN, _FEWEST_TURNS = 0.05, 3  # seconds, and how many of them
 
 
 def keep_to_cores(count: int) -> None:
-
     if CORES:
         os.sched_setaffinity(0, CORES[-count:])
     else:
@@ -47,7 +46,9 @@ def run_python(code: str, *, empty_cache: bool = False) -> str:
         return subprocess.run([sys.executable, "-c", code], env=env, check=True, capture_output=True, text=True).stdout
 
 
-def peak_megabytes(call: str) -> float:
-    """Of a new interpreter that makes a call from ``workloads``."""
+def peak_megabytes(code: str) -> float:
+    """Of a new interpreter that runs the code. NaN where the system does not tell."""
+    if sys.platform != "linux":
+        return float("nan")
     report = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
-    return int(run_python(f"from bench.workloads import *\n{call}\n{report}")) / 1024
+    return int(run_python(f"{code}\n{report}")) / 1024

@@ -1,12 +1,13 @@
-"""The workloads of every suite. Each entry prepares its input, and returns the call to time.
+"""The workloads of the paper's scenario, by public names only.
 
-Every call of fastfama starts from a new antenna and an empty cache of quadrature rules.
+An end-to-end call starts from a new antenna and an empty cache of quadrature rules.
 """
 
 import math
+import sys
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import mpmath
@@ -15,11 +16,10 @@ import scipy.special
 import scipy.stats
 
 import fastfama as ff
-from fastfama._support.arrays import cached_rule
 
 from . import naive
-
-Call = Callable[[], Any]
+from .rows import Call, Workloads, fixed
+from .timing import run_python
 
 APERTURE = ff.wavelengths(0.15, 7e9)
 CURVE_DB = np.linspace(-5, 15, 41)
@@ -28,6 +28,21 @@ MARCUM_POINTS = 20_000
 MARCUM_RANGES = (5, 30, 100, 1000)
 PAPER = {"users": 8, "activity": 0.5}
 SNRS_DB = np.linspace(-8, 12, 41)
+BASELINE = "naive marcum common"
+COMMAND_START = "from fastfama.cli import main; main(['eval', '--model', 'step'])"
+IMPORTS_ALONE = "import numba, scipy.special, scipy.linalg, mpmath"
+
+
+@cache
+def _rule_cache() -> Any:
+    """Found by name, since each release keeps it in another module."""
+    spaces = [vars(module) for name, module in sys.modules.items() if name.startswith("fastfama.")]
+    return next(space["cached_rule"] for space in spaces if "cached_rule" in space)
+
+
+def forget_rules() -> None:
+    """Empty the cache of quadrature rules, so that a call pays for its own."""
+    _rule_cache().cache_clear()
 
 
 def paper_antenna(ports: int = 128) -> ff.Antenna:
@@ -42,8 +57,6 @@ class FullCase(NamedTuple):
     most_percent: float
     outage: float = 1e-12
     rounds: int = 4
-    most_points: float | None = None
-    """What the default sample of version 0.1.0 took for it, in thresholds of the ``marcum`` baseline."""
 
 
 FULL_CASES = {
@@ -52,15 +65,15 @@ FULL_CASES = {
     "line 16, W=6, U=4": FullCase(partial(ff.Antenna.linear, 16, 6), {"users": 4}, 10),
     "line 256, W=8, U=16": FullCase(partial(ff.Antenna.linear, 256, 8), {"users": 16, "activity": 0.5}, 10),
     "grid 12x12, U=4": FullCase(partial(ff.Antenna.planar, (12, 12), (2, 2)), {"users": 4, "activity": 0.5}, 10),
-    "U=2, one round": FullCase(paper_antenna, {"users": 2}, 8, 1e-12, 1, 0.5),
-    "grid 20x20, one round": FullCase(partial(ff.Antenna.planar, (20, 20), (3, 3)), {"users": 8}, 8, 1e-9, 1, 0.5),
-    "one user": FullCase(paper_antenna, {"users": 1, "snr_db": 0}, 3, 1e-9, 1, 1.2),
-    "Rice 3": FullCase(paper_antenna, PAPER | {"snr_db": 10, "rice_k": 3}, 10, 1e-6, 4, 1.2),
+    "U=2, one round": FullCase(paper_antenna, {"users": 2}, 8, 1e-12, 1),
+    "grid 20x20, one round": FullCase(partial(ff.Antenna.planar, (20, 20), (3, 3)), {"users": 8}, 8, 1e-9, 1),
+    "one user": FullCase(paper_antenna, {"users": 1, "snr_db": 0}, 3, 1e-9, 1),
+    "Rice 3": FullCase(paper_antenna, PAPER | {"snr_db": 10, "rice_k": 3}, 10, 1e-6),
 }
 
 
 def paper_sir(model: Any, **link: Any) -> ff.RoundSIR:
-    cached_rule.cache_clear()
+    forget_rules()
     return ff.round_sir(paper_antenna(), **PAPER | link, model=model)
 
 
@@ -74,7 +87,7 @@ def analyse(
 
 
 def _sweep(**arguments: Any) -> Any:
-    cached_rule.cache_clear()
+    forget_rules()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a sample does not reach the lowest thresholds
         return ff.sweep(**arguments, progress=False)
@@ -84,11 +97,6 @@ def sweep(apertures: Any = range(1), model: str = "step", ports: Any = (48, 64, 
     """110,700 points for each aperture, which is given as its distance from the paper's, in hundredths."""
     axes = {"users": range(2, 17), "activity": np.arange(1, 10) / 10, "rounds": range(2, 6), "threshold_db": CURVE_DB}
     return _sweep(ports=ports, aperture=APERTURE - 0.01 * np.array(apertures), **axes, model=model)
-
-
-def sweeps_in_turn(count: int) -> Any:
-    """The points of ``sweep(range(count))``, as one sweep after another."""
-    return [sweep([step]) for step in range(count)][-1]
 
 
 def lone_user(model: str, snr_db: Any) -> Any:
@@ -103,11 +111,13 @@ def simulate(ports: int = 128, users: int = 4, **link: Any) -> ff.Simulation:
 def solve(unknown: str, threshold_db: float) -> Any:
     given = {name: value for name, value in PAPER.items() if name != unknown}
     scenario = {"ports": 128, "aperture": APERTURE, "rounds": 4, "threshold_db": threshold_db, "model": "block"}
+    forget_rules()
     return ff.solve(unknown, outage=1e-5, **given, **scenario, progress=False)
 
 
 def small_antenna() -> ff.Performance:
     """Its CDF has a long lower tail, of which a curve needs little."""
+    forget_rules()
     return ff.harq(ff.round_sir(paper_antenna(16), **PAPER, model="block"), threshold_db=CURVE_DB, rounds=4)
 
 
@@ -116,11 +126,12 @@ def best_throughput() -> ff.Performance:
 
 
 def steady_state() -> ff.Performance:
+    forget_rules()
     return ff.steady_state(paper_antenna(), users=8, arrival_rate=0.1, threshold_db=5, rounds=4, model="block")
 
 
 def full_error(name: str) -> Call:
-    """The call returns the relative standard error at the case's outage."""
+    """The call returns the standard error at the case's outage, in per cent."""
     case = FULL_CASES[name]
 
     def law() -> ff.RoundSIR:
@@ -128,7 +139,7 @@ def full_error(name: str) -> Call:
 
     def call() -> float:
         result = ff.harq(law(), threshold_db=threshold_db, rounds=case.rounds)
-        return float(result.outage_error / result.outage)
+        return float(100 * result.outage_error / result.outage)
 
     threshold_db = ff.max_threshold_db(law(), outage=case.outage, rounds=case.rounds)
     return call
@@ -142,7 +153,7 @@ def _marcum(reach: float, peer: bool) -> Call:
 
 
 def _roots(nodes: int) -> Any:
-    cached_rule.cache_clear()
+    forget_rules()
     return ff.special.roots_genlaguerre(nodes, 3.0)
 
 
@@ -167,15 +178,15 @@ def _accumulation(method: Any, thresholds: Any) -> Call:
     return partial(ff.harq, paper_sir("fpa"), threshold_db=thresholds, rounds=4, method=method)
 
 
-def _fixed(function: Callable[..., Any], *args: Any, **options: Any) -> Callable[[], Call]:
-    return lambda: partial(function, *args, **options)
+def _naive(model: str, sampling: str) -> Callable[[], Call]:
+    return fixed(naive.analysis, model, 128, APERTURE, 8, 0.5, 4, 3, sampling)
 
 
-KERNELS: dict[str, Callable[[], Call]] = {
+KERNELS: Workloads = {
     **{f"marcumq A={reach}": partial(_marcum, reach, False) for reach in MARCUM_RANGES},
-    "marcumq scalar": _fixed(ff.special.marcumq, 7.75, 8.25, 3),
-    **{f"laguerre n={nodes}": _fixed(_roots, nodes) for nodes in (30, 256)},
-    "special gwr": _fixed(ff.special.gwr, _transform, 1.5),
+    "marcumq scalar": fixed(ff.special.marcumq, 7.75, 8.25, 3),
+    **{f"laguerre n={nodes}": fixed(_roots, nodes) for nodes in (30, 256)},
+    "special gwr": fixed(ff.special.gwr, _transform, 1.5),
     "step cdf": partial(_cdf, "step", 4096),
     "marcum cdf": partial(_cdf, "marcum", 512),
     "block cdf": partial(_cdf, "block", 64),
@@ -186,7 +197,7 @@ KERNELS: dict[str, Callable[[], Call]] = {
 
 
 def _curve(model: str, link: Any = (), **scheme: Any) -> Callable[[], Call]:
-    return _fixed(analyse, model, "auto", CURVE_DB, link, **scheme)
+    return fixed(analyse, model, "auto", CURVE_DB, link, **scheme)
 
 
 LINKS = {
@@ -201,21 +212,26 @@ SCHEMES: dict[str, dict[str, Any]] = {
     "incremental n=100": {"combining": "incremental", "blocklength": 100},
 }
 
-END_TO_END: dict[str, Callable[[], Call]] = {
-    **{f"{model} gwr": _fixed(analyse, model, "gwr", 3) for model in ("marcum", "step")},
-    **{f"{model} gwr per-k": _fixed(analyse, model, ff.GWR(sampling="per-k"), 3) for model in ("marcum", "step")},
-    "marcum gwr compiled": _fixed(analyse, "marcum", ff.GWR(rho="compiled"), 3),
+END_TO_END: Workloads = {
+    **{f"{model} gwr": fixed(analyse, model, "gwr", 3) for model in ("marcum", "step")},
+    **{f"{model} gwr per-k": fixed(analyse, model, ff.GWR(sampling="per-k"), 3) for model in ("marcum", "step")},
+    "marcum gwr compiled": fixed(analyse, "marcum", ff.GWR(rho="compiled"), 3),
     **{f"{model} auto": _curve(model) for model in ("step", "marcum", "block")},
     **{f"block {name}": _curve("block", link) for name, link in LINKS.items()},
     **{f"{model} {name}": _curve(model, **scheme) for model in ("step", "block") for name, scheme in SCHEMES.items()},
-    "block one user, 41 SNRs": _fixed(lone_user, "block", SNRS_DB),
-    "block 16 ports": _fixed(small_antenna),
-    "solve users": _fixed(solve, "users", 0),
-    "solve activity": _fixed(solve, "activity", 2),
-    "best throughput": _fixed(best_throughput),
-    "steady state": _fixed(steady_state),
-    "simulate": _fixed(simulate),
-    "simulate 10 dB": _fixed(simulate, snr_db=10),
+    "block one user, 41 SNRs": fixed(lone_user, "block", SNRS_DB),
+    "block 16 ports": fixed(small_antenna),
+    "solve users": fixed(solve, "users", 0),
+    "solve activity": fixed(solve, "activity", 2),
+    "best throughput": fixed(best_throughput),
+    "steady state": fixed(steady_state),
+    "simulate": fixed(simulate),
+    "simulate 10 dB": fixed(simulate, snr_db=10),
+    "full auto": _curve("full"),
+    "full 10 dB": _curve("full", LINKS["10 dB"]),
+    "sweep": fixed(sweep),
+    "sweep block": fixed(sweep, model="block"),
+    "sweep full": fixed(sweep, model="full", ports=128),
 }
 
 TENFOLD = {
@@ -228,44 +244,35 @@ TENFOLD = {
     ("block Nakagami 20", "block Nakagami 2"): _curve("block", {"snr_db": 10, "nakagami_m": 20}),
     ("block Rice 30", "block Rice 3"): _curve("block", {"snr_db": 10, "rice_k": 30}),
     ("block N=40", "block N=4"): _curve("block", {"snr_db": 10, "transmit_antennas": 40}),
-    ("block one user, 410 SNRs", "block one user, 41 SNRs"): _fixed(lone_user, "block", np.linspace(-8, 12, 410)),
+    ("block one user, 410 SNRs", "block one user, 41 SNRs"): fixed(lone_user, "block", np.linspace(-8, 12, 410)),
     ("step incremental C=40", "step incremental"): _curve("step", rounds=40, combining="incremental"),
     ("step n=1000", "step n=100"): _curve("step", blocklength=1000),
 }
 """Workloads at ten times the size of another, by the two names."""
 
-LONG: dict[str, Callable[[], Call]] = {
+LONG: Workloads = {
     **{large: prepare for (large, _), prepare in TENFOLD.items()},
     **{f"full {case}": partial(full_error, case) for case in FULL_CASES},
-    "full auto": _curve("full"),
-    "full 10 dB": _curve("full", LINKS["10 dB"]),
-    "full one user, one SNR": _fixed(lone_user, "full", 0),
-    "full one user, 41 SNRs": _fixed(lone_user, "full", SNRS_DB),
-    **{f"simulate U=8, K={ports}": _fixed(simulate, ports, 8) for ports in (128, 1280)},
-    "sweep": _fixed(sweep),
-    "sweep block": _fixed(sweep, model="block"),
-    "sweep full": _fixed(sweep, model="full", ports=128),
-    "sweep x10": _fixed(sweep, range(10)),
-    "ten sweeps": _fixed(sweeps_in_turn, 10),
+    "full one user, one SNR": fixed(lone_user, "full", 0),
+    "full one user, 41 SNRs": fixed(lone_user, "full", SNRS_DB),
+    **{f"simulate U=8, K={ports}": fixed(simulate, ports, 8) for ports in (128, 1280)},
+    "sweep x10": fixed(sweep, range(10)),
+    "10,000 thresholds": fixed(analyse, "marcum", "gwr", np.linspace(-5, 15, 10_000)),
+    "full 120x180 grid": fixed(lambda: ff.round_sir(ff.Antenna.planar((120, 180), (4, 6)), users=4, model="full")),
+    "imports alone": fixed(run_python, IMPORTS_ALONE),
+    "warm start": fixed(run_python, COMMAND_START),
+    "cold start": fixed(run_python, COMMAND_START, empty_cache=True),
+    **{f"naive {model} per-k": _naive(model, "per-k") for model in ("marcum", "step")},
 }
 
-PEERS: dict[str, Callable[[], Call]] = {
-    **{
-        f"naive {model} {sampling}": _fixed(naive.analysis, model, 128, APERTURE, 8, 0.5, 4, 3, sampling)
-        for model in ("marcum", "step")
-        for sampling in ("common", "per-k")
-    },
+PEERS: Workloads = {
+    **{f"naive {model} common": _naive(model, "common") for model in ("marcum", "step")},
     "numpy packets": lambda: lambda: naive.sample_sir(naive.jakes_matrix(128, APERTURE), 4, PACKETS, 0),
     **{f"scipy ncx2.sf A={reach}": partial(_marcum, reach, True) for reach in MARCUM_RANGES},
-    "scipy ncx2.sf scalar": _fixed(scipy.stats.ncx2.sf, 8.25**2, 6, 7.75**2),
-    **{f"scipy laguerre n={nodes}": _fixed(scipy.special.roots_genlaguerre, nodes, 3.0) for nodes in (30, 256)},
+    "scipy ncx2.sf scalar": fixed(scipy.stats.ncx2.sf, 8.25**2, 6, 7.75**2),
+    **{f"scipy laguerre n={nodes}": fixed(scipy.special.roots_genlaguerre, nodes, 3.0) for nodes in (30, 256)},
     "gwr-inversion": _peer_gwr,
 }
-
-WORKLOADS = KERNELS | END_TO_END | LONG | PEERS
-
-COMMAND_START = "from fastfama.cli import main; main(['eval', '--model', 'step'])"
-IMPORTS_ALONE = "import numba, scipy.special, scipy.linalg, mpmath"
 
 
 def relative_errors() -> dict[str, Callable[[], float]]:
