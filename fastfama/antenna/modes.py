@@ -1,17 +1,17 @@
-"""Eigenmodes of a correlation matrix, in the layout that the channel kernels read."""
+"""Eigenmodes of a correlation matrix, from which correlated channels are drawn."""
 
 import math
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import LibController, ThreadpoolController
+from threadpoolctl import ThreadpoolController
 
 from fastfama_kernels.compiler.jit import Floats
 
@@ -39,40 +39,47 @@ if hasattr(os, "register_at_fork"):
 
 
 @cache
-def _blas_libraries() -> list[LibController]:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+def _blas() -> ThreadpoolController:
+    """Finding the libraries takes longer than a small antenna's factorisation."""
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _blas_limit() -> AbstractContextManager:
+    """Limit those libraries that this thread still sees with several threads."""
+    threaded = [library.filepath for library in _blas().lib_controllers if library.num_threads != 1]
+    return _blas().select(filepath=threaded).limit(limits=1)
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """A threaded BLAS would ignore our core limit, and its last bits would depend on its threads.
 
-    Enter this in the thread that computes: a BLAS built on OpenMP keeps a limit for each thread.
-    threadpoolctl's own context manager would take longer than a small antenna's factorisation.
+    The usual OpenBLAS has one limit for the whole process, so our own threads take turns.
     """
-    with _blas_lock:
-        before = [(library, threads) for library in _blas_libraries() if (threads := library.num_threads) != 1]
-        try:
-            for library, _ in before:
-                library.set_num_threads(1)
-            yield
-        finally:
-            for library, threads in before:
-                library.set_num_threads(threads)
+    with _blas_lock, _blas_limit():
+        yield
 
 
 def _interruptibly(size: int, decompose: Callable[[], T]) -> T:
-    """On one BLAS thread. A matrix of many rows goes to a thread of its own, so that Ctrl-C is felt."""
+    """On one BLAS thread. A matrix of many rows goes to a thread of its own, so that Ctrl-C is felt.
+
+    Both threads set the limit. threadpoolctl ignores the worker if the caller already controls a limit for the whole
+    process, and a BLAS built on OpenMP keeps a limit for each thread.
+    """
 
     def limited(work: Callable[[], T]) -> T:
-        with one_blas_thread():
+        with _blas_limit():
             return work()
 
-    [result] = in_order(limited, [decompose], 2 if size > _BRIEF_EIGH else 1)
+    with one_blas_thread():
+        [result] = in_order(limited, [decompose], 2 if size > _BRIEF_EIGH else 1)
     return result
 
 
 def _strongest_first(values: Floats, vectors: NDArray) -> tuple[Floats, NDArray]:
+    """LAPACK's choice of a vector's sign hangs on last bits, and would change a seeded result. So it is fixed here."""
+    sums = np.einsum("p,pm->m", np.sin(np.arange(1.0, len(values) + 1) ** 2), vectors)  # no symmetry cancels these
+    vectors *= np.divide(abs(sums), sums, out=np.ones_like(sums), where=sums != 0)
     return values[::-1], vectors[:, ::-1]
 
 
@@ -81,7 +88,7 @@ def eigh(matrix: NDArray) -> tuple[Floats, NDArray]:
     return _strongest_first(*_interruptibly(len(matrix), lambda: np.linalg.eigh(matrix)))
 
 
-def gram_eigh(rows: Floats) -> tuple[Floats, Floats]:
+def _gram_eigh(rows: Floats) -> tuple[Floats, Floats]:
     """The same of GGᵀ, which has the eigenvalues of GᵀG."""
     return _strongest_first(*_interruptibly(len(rows), lambda: np.linalg.eigh(rows @ rows.T)))
 
@@ -106,59 +113,44 @@ def low_rank(column: Callable[[int], Floats], ports: int, guess: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """A factor A with R ≈ AAᴴ, so that a link is A·z for z ~ CN(0, I). ``even`` says how to read ``factor``.
+    """A factor A with R ≈ AAᴴ, so that a link's gains at the ports are A·z, for z ~ CN(0, I)."""
 
-    - A mirrored antenna, the same from either end, has modes that are even or odd. Only the first half
-      of the rows is stored, the ``even`` even columns first, and a row gives two ports, as even ± odd.
-    - Any other real factor has ``even`` = 0, and a complex one has ``even`` = −1 and columns [Re A, Im A].
-
-    Rows come in pairs, padded by repeating a row, which changes no maximum.
-    """
-
-    factor: Floats
-    even: int
+    matrix: NDArray
+    """A, real or complex, with a row for each port in order, and a column for each mode."""
     powers: Floats
     """Each mode's eigenvalue, in the order of the columns."""
-    lost: float
-    """The power per port that the factor may leave out."""
+    power_error: float
+    """The power per port that A may have too little or too much, from weak modes left out, or from rounding."""
+    even_modes: int = 0
+    """Above 0 if the antenna is the same from either end. Then A is real, its first ``even_modes`` columns are the
+    same from either end, and the others change their sign. So half of the rows give all ports, as even ± odd."""
 
     @property
-    def cost(self) -> float:
-        """Rough seconds to draw one link."""
-        return 8e-11 * self.factor.size + 3e-9 * len(self.powers) + 2e-10 * len(self.factor)
+    def even(self) -> int:
+        return -1 if np.iscomplexobj(self.matrix) else self.even_modes
 
-
-def _packed(columns: NDArray, even: int, powers: Floats, lost: float) -> Modes:
-    if np.iscomplexobj(columns):
-        columns, even = np.hstack([columns.real, columns.imag]), -1
-    if len(columns) % 2:
-        columns = np.vstack([columns, columns[-1:]])
-    return Modes(np.ascontiguousarray(columns), even, np.array(powers), lost)
-
-
-def mirrored_modes(rows: Floats) -> Modes:
-    """From G with GᵀG = R, where R reads the same from either end."""
-    ports, halves, powers = rows.shape[1], [], []
-    for combine in (np.add, np.subtract):
-        part = combine(rows, rows[:, ::-1])
-        part /= 2
-        values, vectors = gram_eigh(part)
-        kept = values > _WEAKEST * ports
-        with one_blas_thread():
-            halves.append(part[:, : (ports + 1) // 2].T @ np.ascontiguousarray(vectors[:, kept]))
-        powers.append(values[kept])
-    all_powers = np.concatenate(powers)
-    return _packed(np.hstack(halves), len(powers[0]), all_powers, max(1 - all_powers.sum() / ports, 0.0))
+    @property
+    def factor(self) -> Floats:
+        rows = self.matrix[: (len(self.matrix) + 1) // 2] if self.even_modes else self.matrix
+        return np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
 
 
 def factor_modes(rows: Floats) -> Modes:
     """From any G with GᵀG = R."""
     ports = rows.shape[1]
-    values, vectors = gram_eigh(rows)
+    values, vectors = _gram_eigh(rows)
     kept = values > _WEAKEST * ports
     with one_blas_thread():
-        columns = rows.T @ np.ascontiguousarray(vectors[:, kept])
-    return _packed(columns, 0, values[kept], max(1 - values[kept].sum() / ports, 0.0))
+        matrix = rows.T @ np.ascontiguousarray(vectors[:, kept])
+    return Modes(matrix, values[kept], max(1 - values[kept].sum() / ports, 0.0))
+
+
+def mirrored_modes(rows: Floats) -> Modes:
+    """From G with GᵀG = R, where R reads the same from either end."""
+    even, odd = (factor_modes(combine(rows, rows[:, ::-1]) / 2) for combine in (np.add, np.subtract))
+    powers = np.concatenate([even.powers, odd.powers])
+    left_out = max(1 - powers.sum() / rows.shape[1], 0.0)
+    return Modes(np.hstack([even.matrix, odd.matrix]), powers, left_out, len(even.powers))
 
 
 def true_modes(values: Floats, vectors: NDArray, entry_error: float = math.inf) -> NDArray:
@@ -180,5 +172,5 @@ def unit_factor(values: Floats, vectors: NDArray) -> NDArray:
 def matrix_modes(values: Floats, vectors: NDArray, entry_error: float = math.inf) -> Modes:
     """From a whole eigendecomposition. False modes are left out, or they would pass for diversity."""
     kept = true_modes(values, vectors, entry_error)
-    lost = float(values[~kept].max(initial=0.0)) / len(values)
-    return _packed(unit_factor(values[kept], vectors[:, kept]), 0, values[kept], lost)
+    power_error = float(abs(values[~kept]).max(initial=0.0)) / len(values)
+    return Modes(unit_factor(values[kept], vectors[:, kept]), values[kept], power_error)

@@ -53,5 +53,5 @@ class Full(Model):
         smoothing = Smoothing.of(len(modes.powers), link)
         plan = Plan.of(Channel.of(modes, source.ports, link), self.samples)
         histograms = draw_sample(plan, smoothing.grid, int(checks.seed(self.rng)), counts)
-        lost = max(modes.lost, _CANCELLATION if link.rice_k else 0.0) * link.transmit_antennas
+        lost = max(modes.power_error, _CANCELLATION if link.rice_k else 0.0) * link.transmit_antennas
         return FullFamily(counts, histograms, smoothing, lost, link.noise)
