@@ -16,7 +16,7 @@ from ..compiler.jit import Floats, Lanes, helper, inlined_helper, kernel
 from ..compiler.simd import WIDTH, lane, load, store, total
 from ..compiler.trace import fma, maximum, minimum, traced
 from ..numerics.elementary import exp, exp_in_range, log, log_in_range
-from ..numerics.panel import NODES, integrate, next_width
+from ..numerics.panel import LEGENDRE, NODES, WEIGHTS, panel_error
 from .log_table import (
     ERROR,
     HIGH,
@@ -90,6 +90,13 @@ def bounded_exp(x: Lanes) -> Lanes:
 
 
 @helper
+def next_width(width: float, excess: float) -> float:
+    """The width to try after a panel whose error was ``excess`` times what is allowed."""
+    shrink = math.sqrt(math.sqrt(math.sqrt(math.sqrt(excess))))  # the error goes as a power of 16 or more
+    return width * min(max(0.85 / shrink, 0.3), 3.0)
+
+
+@helper
 def heaviest_node(values: Lanes) -> int:
     """The node at an integrand's centre of mass."""
     mass = total(values)
@@ -147,7 +154,8 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
 
             # Integrate it. It inherits the tables' errors; if they count, they are taken where most of it lies.
             integrand = bounded_exp(panel.log_f + panel.log_g - scale + (panel.v - panel.w)) * panel.slope
-            mean, miss = integrate(integrand, 0.0)
+            mean = total(integrand * load(WEIGHTS, 0))
+            miss = panel_error(integrand, LEGENDRE, abs(mean), 0.0, 0.0)
             inherited = lower.table[i, PIECE_ERROR] + upper.table[j, PIECE_ERROR]
             is_uneven = lower.table[i, IS_UNEVEN] or upper.table[j, IS_UNEVEN]
             if is_uneven and inherited * abs(mean) * span > REST_SHARE * tolerance * value:

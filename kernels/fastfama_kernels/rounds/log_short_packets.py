@@ -20,7 +20,7 @@ from ..compiler.jit import Floats, Lanes, helper, kernel
 from ..compiler.simd import lane, load, total
 from ..compiler.trace import fma, sqrt, traced
 from ..numerics.elementary import exp, exp_in_range, log, log1p
-from ..numerics.panel import NODES, WEIGHTS, integrate, next_width
+from ..numerics.panel import LEGENDRE, NODES, WEIGHTS, panel_error
 from .log_convolution import (
     MOST_CHANGE,
     MOST_PANELS,
@@ -29,6 +29,7 @@ from .log_convolution import (
     REST_SHARE,
     bounded_exp,
     heaviest_node,
+    next_width,
 )
 from .log_table import (
     ERROR,
@@ -178,8 +179,8 @@ def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, fl
         weights = slopes * (1.0 / _ROOT_TWO_PI)
         whole = bounded_exp(logs + log_normal) * weights
         integrand = whole - bounded_exp(log_normal + log_c) * weights
-        mean, miss = integrate(integrand, 0.0)
         size, at = total(abs(whole) * load(WEIGHTS, 0)), heaviest_node(abs(whole))
+        mean, miss = total(integrand * load(WEIGHTS, 0)), panel_error(integrand, LEGENDRE, size, 0.0, 0.0)
         inherited = piece_error(table, i, lane(v, at)) * size
         blur = total(abs(integrand) * (abs(margins) + 1.0) * roundings * load(WEIGHTS, 0))
         rounding = ROUNDING * ((2.0 + abs(scale)) * size + blur)

@@ -12,12 +12,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ..compiler.jit import Floats, Lanes, brief_kernel, helper
 from ..compiler.simd import WIDTH, load, splat, store, total
 from ..compiler.trace import filled, fma
 from ..numerics.elementary import exp, exp_in_range, log, log_in_range
+from ..numerics.panel import chebyshev_rule, chebyshev_to_powers
 
 # The columns of a table.
 LOW, HIGH = 0, 1
@@ -42,10 +42,9 @@ LOG_CDF, ERROR = 0, 1
 
 ROUNDING = 2.0**-52
 STRICTEST = 1e-3  # near F = 1 the tolerance applies to 1 − F, down to this
-POINTS = (1 - np.cos(np.pi * np.arange(WIDTH) / (WIDTH - 1))) / 2
+POINTS, _TO_SERIES = chebyshev_rule(WIDTH - 1)
 
-_TO_SERIES = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, WIDTH - 1)).T)
-_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, WIDTH - 1 - n)) for n in range(WIDTH)])
+_SERIES_OF_POINT, _POWERS_OF_TERM = _TO_SERIES.T.copy(), chebyshev_to_powers(WIDTH - 1).T.copy()
 _VALUE_AT_LOW = (-1.0) ** np.arange(WIDTH)  # of each power, and of each Chebyshev term
 _SLOPE_AT_LOW = -np.arange(WIDTH) * _VALUE_AT_LOW  # of each power
 # Weights that add up the sizes of some of a piece's Chebyshev terms.
@@ -134,10 +133,10 @@ def _interpolate(piece: Floats, values: Floats) -> Lanes:
     """Fill a piece's coefficients, and return its Chebyshev terms."""
     middle, series, powers = values[WIDTH // 2], splat(0.0), splat(0.0)
     for k in range(WIDTH):
-        series = fma(load(_TO_SERIES, (k, 0)), values[k] - middle, series)
+        series = fma(load(_SERIES_OF_POINT, (k, 0)), values[k] - middle, series)
     store(piece, POWERS, series)
     for k in range(WIDTH):
-        powers = fma(load(_TO_POWERS, (k, 0)), piece[POWERS + k], powers)
+        powers = fma(load(_POWERS_OF_TERM, (k, 0)), piece[POWERS + k], powers)
     store(piece, POWERS, powers)
     piece[POWERS] += middle
     return series
