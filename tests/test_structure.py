@@ -13,7 +13,8 @@ from tests.oracles import DATA
 LAYERS = [
     "_version _support _old_names",
     "parameters special",
-    "antenna link",
+    "antenna",
+    "link",
     "distribution",
     "models rounds",
     "simulation",

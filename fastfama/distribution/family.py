@@ -1,4 +1,4 @@
-"""What a model gives: a law for each number of interferers. And the mixture of those laws on one link."""
+"""What a model gives: a distribution for each number of interferers. And their mixture on one link."""
 
 import math
 from abc import ABC, abstractmethod
@@ -23,7 +23,7 @@ _SLOW_VALUE = 1e-5  # seconds: a family this slow computes one x at a time, and 
 
 
 class Family(ABC):
-    """One model's SIR laws on one antenna: a law for each count of interferers, m, in ``counts``."""
+    """One model's SIR distributions on one antenna: a distribution for each count of interferers, m, in ``counts``."""
 
     counts: range
     relative_error = 1e-14
@@ -32,6 +32,8 @@ class Family(ABC):
     """Roughly what one value costs."""
     is_tabulated = False
     """Whether its CDFs are smooth, and come from a table whose pieces are dear, and made on demand."""
+    has_power_tail = False
+    """Whether, with no noise, the true 1 − F falls as x^(−m·s), for m interferers of the Nakagami shape s."""
 
     @abstractmethod
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
@@ -49,7 +51,7 @@ class Family(ABC):
         return ""
 
     def kinks(self) -> list[float]:
-        """The SIRs where some law has a corner, which saves a method the search."""
+        """The SIRs where some distribution has a corner, which saves a method the search."""
         return []
 
     def exact_lst(self, s: float, interferers: Interferers) -> float | None:
@@ -90,7 +92,7 @@ def counts_of(link: Link) -> range:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """The law of one round on a link, with no input checks. ``family`` is for ``link.conditional()``."""
+    """The distribution of one round on a link, with no input checks. ``family`` is for ``link.conditional()``."""
 
     family: Family
     link: Link

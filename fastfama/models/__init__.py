@@ -1,4 +1,4 @@
-"""The per-round laws, and the table that names them."""
+"""The per-round distributions, and the table that names them."""
 
 import warnings
 

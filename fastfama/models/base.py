@@ -9,21 +9,25 @@ from ..distribution.family import Family
 from ..link import Link
 from .port import LINK_KEYWORDS
 
-_EVERY_MODEL_TAKES = ("users", "activity", "interferer_db", "switching")  # these only weight or rescale its laws
+_EVERY_MODEL_TAKES = ("users", "activity", "interferer_db", "switching")  # these only weight or rescale a family
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """A per-round law's options. A subclass writes ``_family``, or else ``_link_family`` and ``_takes``."""
+    """A per-round distribution's options. A subclass writes ``_family``, or else ``_link_family`` and ``_takes``."""
 
     name: ClassVar[str]
     _takes: ClassVar[tuple[str, ...]] = ()
     """The link keywords that ``_link_family`` computes with."""
     _uses_blocks: ClassVar[bool] = True
+    """Whether it sees an antenna only through its block fit."""
     _sampled: ClassVar[bool] = False
+    """Whether it draws random channels, so that its results have a standard error."""
+    _simulated_as: ClassVar[str | None] = None
+    """The ``receiver`` of ``simulate`` that it describes, if there is one."""
 
     def _family(self, source: Source, counts: range) -> Family:
-        """The laws on one antenna, for Rayleigh links with no noise. Raises ValueError where the model cannot apply."""
+        """The family on one antenna, for noiseless Rayleigh links. Raises ValueError where the model cannot apply."""
         raise NotImplementedError(f"{type(self).__name__} must define _family or _link_family")
 
     def _link_family(self, source: Source, counts: range, link: Link) -> Family:
@@ -47,13 +51,17 @@ def require_link(model: Model, link: Link) -> None:
 
 
 def family_of(model: Model, source: Source, counts: range, conditional: Link) -> Family:
-    """The model's laws for some counts of interferers, where ``conditional`` is from ``Link.conditional``."""
+    """The model's distributions for some counts of interferers, where ``conditional`` is from ``Link.conditional``."""
     return model._link_family(source, counts, conditional)
 
 
 def uses_blocks(model: Model) -> bool:
     """Whether the model sees an antenna only through its block fit."""
     return model._uses_blocks
+
+
+def simulated_as(model: Model) -> str | None:
+    return model._simulated_as
 
 
 def is_sampled(model: Model) -> bool:
