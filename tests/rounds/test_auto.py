@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 import fastfama as ff
 from fastfama._support.threads import at_most
 from fastfama.rounds.methods.base import run_method
-from fastfama.rounds.methods.law import Law
+from fastfama.rounds.methods.distribution import RoundDistribution
 from tests.helpers import assert_relative, law, quietly, reference_curves, three
 from tests.oracles import marcum_tails
 
@@ -127,7 +127,11 @@ def test_a_costly_cdf_gives_the_same_sums_from_fewer_values():
     found, counts = [], []
     for seconds in (0.0, 1.0):
         sizes = []
-        found.append(run_method(ff.Auto(), Law(rippled, lambda values: 1e-15, seconds=seconds), np.array([0.5, 3]), 3))
+        found.append(
+            run_method(
+                ff.Auto(), RoundDistribution(rippled, lambda values: 1e-15, seconds=seconds), np.array([0.5, 3]), 3
+            )
+        )
         counts.append(sum(sizes))
     (cheap, cheap_error), (costly, costly_error) = found
     assert (abs(costly - cheap) <= cheap_error + costly_error).all() and (costly_error < 1e-9 * costly).all()
@@ -139,7 +143,7 @@ def test_a_smooth_law_is_read_no_deeper_than_its_sums_need():
         asked.append(x)
         return special.gammainc(20, x)
 
-    asked, smooth = [], Law(steep, lambda values: 1e-14, is_smooth=True)
+    asked, smooth = [], RoundDistribution(steep, lambda values: 1e-14, is_smooth=True)
     shallow = run_method(ff.Auto(), smooth, np.array([20.0]), 2)[0][1]
     assert np.concatenate(asked[1:]).min() > 1e-3  # the first call only looks at the panels' edges
     deep = run_method(ff.Auto(), smooth, np.array([20.0, 1e-4, 1e-20]), 2)[0][1]

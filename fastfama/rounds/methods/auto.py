@@ -11,7 +11,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from ..._support import checks
 from .base import Method
-from .law import Law
+from .distribution import RoundDistribution
 from .sums import Sums, sums_of, table_tolerance
 
 
@@ -25,7 +25,7 @@ class Auto(Method):
     def __post_init__(self) -> None:
         object.__setattr__(self, "rtol", checks.number("rtol", self.rtol, 0, 1, ends="()"))
 
-    def _accumulate(self, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+    def _accumulate(self, law: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         sums = _sums(law, thresholds.max(), rounds, self.rtol) if rounds > 1 else None
         values, errors = np.zeros((2, rounds, thresholds.size)) if sums is None else sums.cdfs(thresholds, rounds)
         values[0] = law.cdf(thresholds)
@@ -43,11 +43,11 @@ class Auto(Method):
         )
 
 
-def _sums(law: Law, largest: float, rounds: int, rtol: float) -> Sums | None:
+def _sums(law: RoundDistribution, largest: float, rounds: int, rtol: float) -> Sums | None:
     return sums_of(law, math.log(largest), table_tolerance(rtol, rounds))
 
 
-def sum_cdf(law: Law, largest: float, rounds: int, rtol: float) -> Callable[[Floats], Floats]:
+def sum_cdf(law: RoundDistribution, largest: float, rounds: int, rtol: float) -> Callable[[Floats], Floats]:
     """The CDF of the sum of all the rounds, as a quick function of any thresholds up to ``largest``."""
     if rounds == 1:
         return law.cdf

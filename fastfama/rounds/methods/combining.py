@@ -16,14 +16,16 @@ from ...distribution.family import LARGEST_SIR
 from ..scheme import Scheme
 from .auto import Auto, sum_cdf
 from .base import Method, run_method
-from .edges import INFORMATION_EDGES
-from .law import Law
+from .breakpoints import INFORMATION_EDGES
+from .distribution import RoundDistribution
 from .short_packets import ShortAlone, ShortChase, ShortIncremental, ShortPackets, repeated
 
 _LARGEST_INFORMATION = math.log(LARGEST_SIR)
 
 
-def run_scheme(method: Method, law: Law, thresholds: Floats, rounds: int, scheme: Scheme) -> tuple[Floats, Floats]:
+def run_scheme(
+    method: Method, law: RoundDistribution, thresholds: Floats, rounds: int, scheme: Scheme
+) -> tuple[Floats, Floats]:
     """The chance of failure after 1 to ``rounds`` rounds, a row for each, and its estimated absolute error."""
     if scheme.blocklength is not None:
         return _short_packets(law, thresholds.max(), rounds, require_auto(method).rtol, scheme).at(thresholds)
@@ -35,7 +37,9 @@ def run_scheme(method: Method, law: Law, thresholds: Floats, rounds: int, scheme
     return run_method(method, law, thresholds, rounds)
 
 
-def outage_curve(law: Law, largest: float, rounds: int, rtol: float, scheme: Scheme) -> Callable[[Floats], Floats]:
+def outage_curve(
+    law: RoundDistribution, largest: float, rounds: int, rtol: float, scheme: Scheme
+) -> Callable[[Floats], Floats]:
     """``auto``'s outage after the last round, as a quick function of any thresholds up to ``largest``."""
     if scheme.blocklength is not None:
         return _short_packets(law, largest, rounds, rtol, scheme).outage
@@ -54,7 +58,7 @@ def require_auto(method: Method) -> Auto:
     return method
 
 
-def _short_packets(law: Law, largest: float, rounds: int, rtol: float, scheme: Scheme) -> ShortPackets:
+def _short_packets(law: RoundDistribution, largest: float, rounds: int, rtol: float, scheme: Scheme) -> ShortPackets:
     assert scheme.blocklength is not None
     if scheme.combining == "none" or rounds == 1:
         return ShortAlone(law, largest, rounds, rtol, scheme.blocklength)
@@ -62,7 +66,7 @@ def _short_packets(law: Law, largest: float, rounds: int, rtol: float, scheme: S
     return kind(law, largest, rounds, rtol, scheme.blocklength)
 
 
-def _information(law: Law) -> Law:
+def _information(law: RoundDistribution) -> RoundDistribution:
     """The law of ln(1 + SIR)."""
     return replace(
         law,

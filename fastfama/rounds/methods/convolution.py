@@ -12,7 +12,7 @@ from ..._support import checks
 from ..._support.progress import Advance, progress_stage
 from ..._support.threads import check_stop, core_count, in_order
 from .base import Method
-from .law import Law
+from .distribution import RoundDistribution
 
 MAX_BINS = 100_000
 
@@ -27,7 +27,7 @@ class Convolution(Method):
     def __post_init__(self) -> None:
         object.__setattr__(self, "bins", checks.whole("bins", self.bins, 2, MAX_BINS))
 
-    def _accumulate(self, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+    def _accumulate(self, law: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         def sampled(threshold: float, bins: int) -> Floats:
             return np.concatenate([[0.0], law.cdf(threshold * (np.arange(1, bins + 1) / bins))])
 

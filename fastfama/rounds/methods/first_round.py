@@ -24,9 +24,9 @@ from fastfama_kernels.rounds.log_table import (
     settle,
 )
 
-from .edges import THINNEST_PANEL, Edges
+from .breakpoints import THINNEST_PANEL, Edges
+from .distribution import RoundDistribution
 from .high_degree import sparing
-from .law import Law
 
 NO_SAMPLES = np.empty((2, 0))
 _ZERO = 1e-300
@@ -124,7 +124,7 @@ class FirstRound(NamedTuple):
     is_costly: bool
 
     @classmethod
-    def of(cls, law: Law, top: float) -> "FirstRound | None":
+    def of(cls, law: RoundDistribution, top: float) -> "FirstRound | None":
         """None if the CDF is 0 up to the first edge above u = ``top``."""
 
         def sample(x: Floats) -> Floats:

@@ -15,8 +15,8 @@ from ..._support import checks
 from ..._support.arrays import cached_rule, whole_vectors
 from ..._support.threads import spread
 from .base import Method
+from .distribution import RoundDistribution
 from .inversion_decimal import accelerate, invert
-from .law import Law
 
 MAX_ORDER = 63
 MAX_COMPILED_ORDER = 17
@@ -60,14 +60,14 @@ class GWR(Method):
         if self.rho == "compiled" and self.order > MAX_COMPILED_ORDER:
             raise ValueError(f"order must be at most {MAX_COMPILED_ORDER} with rho='compiled', not {self.order}")
 
-    def _accumulate(self, law: Law, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+    def _accumulate(self, law: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         per_threshold = self.nodes * (1 if self.sampling == "common" else 2 * self.order) + rounds * self.order
         size = max(_BATCH_VALUES // per_threshold, 1)
         parts = [self._batch(law, thresholds[at : at + size], rounds) for at in range(0, thresholds.size, size)]
         values, errors = np.concatenate(parts, axis=2)
         return values, errors
 
-    def _batch(self, law: Law, thresholds: Floats, rounds: int) -> Floats:
+    def _batch(self, law: RoundDistribution, thresholds: Floats, rounds: int) -> Floats:
         """The error is the largest of three gaps: to order M − 2, to a second rule, and to known bounds."""
         second = _second_method(self.order, self.nodes)
         rule, other_rule = _rule(self.nodes, _LIGHTEST_NODE), _rule(second.nodes, _LIGHTEST_CHECK_NODE)
@@ -127,7 +127,7 @@ def _rule(count: int, lightest: float) -> _Rule:
     return _Rule(nodes[: last + 1], kept)
 
 
-def _cdf_at(law: Law, *arrays: Floats) -> list[Floats]:
+def _cdf_at(law: RoundDistribution, *arrays: Floats) -> list[Floats]:
     """The CDF at several arrays of x, in one call."""
     values, ends = law.cdf(np.concatenate(arrays, axis=None)), accumulate(x.size for x in arrays)
     return [values[end - x.size : end].reshape(x.shape) for x, end in zip(arrays, ends, strict=True)]

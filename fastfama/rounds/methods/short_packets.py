@@ -16,9 +16,9 @@ from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF, look_up
 
 from ..._support.threads import spread
 from ..scheme import rate_of
-from .edges import INFORMATION_EDGES
+from .breakpoints import INFORMATION_EDGES
+from .distribution import RoundDistribution
 from .first_round import FirstRound, Start, find_start
-from .law import Law
 from .sums import FEWEST_ROUNDS, Sums, sums_of, table_tolerance
 
 SHORTEST_TRUSTED = 20
@@ -69,7 +69,7 @@ def _block_errors(sums: Sums, j: int, rates: Floats, blocklength: int) -> Floats
 class ShortPackets(ABC):
     """The block error rates after 1 to ``rounds`` rounds, at any thresholds up to ``largest``."""
 
-    def __init__(self, law: Law, largest: float, rounds: int, rtol: float, blocklength: int) -> None:
+    def __init__(self, law: RoundDistribution, largest: float, rounds: int, rtol: float, blocklength: int) -> None:
         self._rounds, self._blocklength, self._tolerance = rounds, blocklength, table_tolerance(rtol, rounds)
         self._reach = LARGEST_MARGIN / math.sqrt(blocklength)  # |Z − y| is never larger
         self._largest_rate = math.log1p(largest)
@@ -129,7 +129,7 @@ class ShortAlone(ShortPackets):
 
 
 class ShortIncremental(ShortPackets):
-    def __init__(self, law: Law, largest: float, rounds: int, rtol: float, blocklength: int) -> None:
+    def __init__(self, law: RoundDistribution, largest: float, rounds: int, rtol: float, blocklength: int) -> None:
         super().__init__(law, largest, rounds, rtol, blocklength)
         self._tail_left_out = self._below_zero = 0.0  # Z's mass below its table, and below 0
         self._carried: Sums | None = None  # the sums of Z

@@ -16,8 +16,8 @@ from fastfama_kernels.rounds.log_rounds import SECONDS_PER_PIECE, grow
 from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF, PANEL, blank_table, look_up
 
 from ..._support.threads import SHORTEST_SHARED, check_stop, core_count, spread
+from .distribution import RoundDistribution
 from .first_round import NO_SAMPLES, FirstRound
-from .law import Law
 
 FEWEST_ROUNDS = 6
 """The tolerance is shared out as if there were at least so many."""
@@ -169,7 +169,7 @@ class Sums:
             samples = NO_SAMPLES if too_short else self._sampled(j, u)
 
 
-def sums_of(law: Law, top: float, tolerance: float) -> Sums | None:
+def sums_of(law: RoundDistribution, top: float, tolerance: float) -> Sums | None:
     """None if the law's CDF is 0 up to u = ``top``."""
     first = FirstRound.of(law, top)
     return None if first is None else Sums(first, top, tolerance)

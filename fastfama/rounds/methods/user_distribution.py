@@ -43,7 +43,7 @@ class _Doubt(NamedTuple):
     size: float
 
 
-class OwnLaw:
+class UserDistribution:
     def __init__(self, sir: Any) -> None:
         _require_continuous(sir)
         self._cdf, self._precision = sir.cdf, 2.0**-50
