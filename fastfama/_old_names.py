@@ -1,54 +1,160 @@
-"""The module names that pickles of earlier releases look for."""
+"""How pickles of versions 0.1.0 and 0.2.0 open. Every old name stands here.
+
+Those versions pickled their private classes. Each now opens as a bare record, from which the inputs of the public
+object around it are read. That object is then rebuilt. No class that still exists may take one of these names in
+the same module, unless it unpickles as the old one did.
+"""
 
 import importlib
+import math
 import sys
-from importlib.machinery import ModuleSpec
+from dataclasses import dataclass
+from functools import partial
 from types import ModuleType
 from typing import Any
 
-_MOVED = {
-    "fastfama.accumulation": "fastfama.rounds.accumulation",
-    "fastfama.performance": "fastfama.rounds.performance",
-    "fastfama.results": "fastfama.rounds.results",
-    "fastfama.scheme": "fastfama.rounds.scheme",
-    "fastfama.sampling_error": "fastfama.rounds.sampling_error",
-    "fastfama.methods": "fastfama.rounds.methods",
-    "fastfama.family": "fastfama.distribution.family",
-    "fastfama.sampled": "fastfama.distribution.sampled",
-    "fastfama.sharing": "fastfama.distribution.cache",
-    "fastfama.models.block_integral": "fastfama.models.block.integral",
-    "fastfama.models.block_table": "fastfama.models.block.table",
-    "fastfama.models.marcum": "fastfama.models.paper.marcum",
-    "fastfama.models.step": "fastfama.models.paper.step",
-    "fastfama.models.route": "fastfama.models.paper.route",
-    "fastfama_kernels.laws": "fastfama_kernels.models",
-    "fastfama_kernels.laws.blocks": "fastfama_kernels.models.block",
-    "fastfama_kernels.laws.endpoint": "fastfama_kernels.models.paper.endpoint",
-    "fastfama_kernels.laws.marcum_grid": "fastfama_kernels.models.paper.marcum_grid",
-    "fastfama_kernels.laws.marcum_origin": "fastfama_kernels.models.paper.marcum_origin",
-    "fastfama_kernels.laws.marcum_route": "fastfama_kernels.models.paper.marcum_route",
-    "fastfama_kernels.laws.step": "fastfama_kernels.models.paper.step",
-    "fastfama_kernels.laws.step_scan": "fastfama_kernels.models.paper.step_scan",
-    "fastfama.blocks": "fastfama.antenna",
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .antenna import Antenna, Blocks
+from .distribution import Family, RoundSIR
+from .models import MODELS
+from .models.base import Model
+
+# Each old module, with its private classes. A star marks a named tuple.
+_MODULES = {
+    "fastfama.antenna.blocks": "",
+    "fastfama.antenna.geometry": "",
+    "fastfama.antenna.grid": "Grid",
+    "fastfama.antenna.matrix": "Matrix",
+    "fastfama.antenna.points": "Points",
+    "fastfama.blocks": "",
+    "fastfama.design.queues": "",
+    "fastfama.distribution": "Interferers",
+    "fastfama.distribution.draws": "Sampler",
+    "fastfama.distribution.odds": "OddsTable Piece",
+    "fastfama.distribution.origin": "*Origin",
+    "fastfama.family": "Mixture *Term",
+    "fastfama.link": "Interferers Link",
+    "fastfama.methods": "",
+    "fastfama.methods.auto": "",
+    "fastfama.methods.convolution": "",
+    "fastfama.methods.inversion": "",
+    "fastfama.models.block": "BlockFamily",
+    "fastfama.models.block_integral": "BlockIntegral",
+    "fastfama.models.block_table": "LogTable *_Packed *_State",
+    "fastfama.models.full": "FullFamily",
+    "fastfama.models.full.family": "FullFamily *Smoothing",
+    "fastfama.models.full.histogram": "*Grid *Histogram",
+    "fastfama.models.marcum": "MarcumFamily",
+    "fastfama.models.selection": "LinkSelectionFamily SelectionFamily",
+    "fastfama.models.step": "StepFamily",
+    "fastfama.performance": "",
+    "fastfama.results": "",
+    "fastfama.simulation.result": "",
+    "fastfama_kernels.laws.blocks.lattice": "*Powers",
+    "fastfama_kernels.laws.blocks.problem": "*Block",
+    "fastfama_kernels.laws.endpoint": "*BlockFit",
+    "fastfama_kernels.laws.marcum_grid": "*Inner *Outer",
+    "fastfama_kernels.laws.marcum_origin": "*Origin",
+    "fastfama_kernels.laws.step": "*Curves *Peaks",
 }
+_RENAMED = {"BlockSelection": MODELS["br-as"], "FixedPosition": MODELS["fpa"], "Family": Family}
+_MOST_JOINT_INTERFERERS = 8  # up to this many, version 0.1.0 integrated out their total power too
+_LOG_MARGIN = 45.0  # in the log of the SIR: the smoothing density has fallen by e^45 or more so far from its peak
 
 
-def _new_name(name: str) -> str | None:
-    old = max((old for old in _MOVED if f"{name}.".startswith(f"{old}.")), key=len, default=None)
-    return old and _MOVED[old] + name.removeprefix(old)
+class _Record:
+    def logs(self) -> None:
+        """A ``LogTable`` held this method of a ``BlockIntegral``."""
 
 
-class _Finder:
-    """Imports an old name as a view of the module that took its place."""
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self, is_package=True) if _new_name(name) else None  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        vars(module)["__getattr__"] = importlib.import_module(str(_new_name(module.__name__))).__getattribute__
+class _Tuple(tuple[Any, ...]):
+    def __new__(cls, *fields: Any) -> "_Tuple":
+        return super().__new__(cls, fields)
 
 
-sys.meta_path.append(_Finder())
+def _old_class(module: str, name: str) -> Any:
+    kinds = {old.lstrip("*"): _Tuple if old[0] == "*" else _Record for old in _MODULES[module].split()}
+    public = vars(sys.modules["fastfama"])
+    if found := (kinds | _RENAMED).get(name) or (name in public.get("__all__", ()) and public[name]):
+        return found
+    raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+
+def _answer_for(name: str) -> None:
+    """Give the module its old classes. If it is gone, an empty one takes its place."""
+    try:
+        module = importlib.import_module(name)
+    except ModuleNotFoundError:
+        module = sys.modules[name] = ModuleType(name)
+    vars(module)["__getattr__"] = partial(_old_class, name)
+
+
+def _open_antenna(antenna: Antenna, state: dict[str, Any]) -> None:
+    old = vars(state["_arrangement"]) if "_arrangement" in state else state
+    correlation, matrix = old.get("_correlation", old.get("_law")), old.get("_entries", old.get("_matrix"))
+    if matrix is not None:
+        state = {"matrix": matrix, "entry_error": old.get("_entry_error"), "file": old.get("file")}
+    elif "_points" in old:
+        state = {"points": old["_points"], "correlation": correlation}
+    elif "_shape" in old:
+        state = {"ports": old["_shape"], "aperture": old["_sides"], "correlation": correlation}
+    _set_antenna(antenna, state)
+
+
+def _open_round_sir(sir: RoundSIR, state: dict[str, Any]) -> None:
+    if "_mixture" in state:  # version 0.2.0
+        state = {"antenna_or_blocks": state["_source"], "model": state["model"], **vars(state["_mixture"].link)}
+    elif "_family" in state:  # version 0.1.0, which kept no antenna
+        blocks, model = _blocks_and_model(state["_family"], state["model"])
+        state = {"antenna_or_blocks": blocks, "model": model, "users": state["users"], "activity": state["activity"]}
+    _set_round_sir(sir, state)
+
+
+def _blocks_and_model(family: Any, model: Model) -> tuple[Blocks, Model]:
+    """Inputs that give a family of version 0.1.0. If the antenna cannot be told from it, the family itself is kept."""
+    old = vars(family)
+    if type(model) not in MODELS.values() or model.name == "full":
+        return Blocks([1], 0.5), _Kept(name=model.name, family=_Sample(old) if model.name == "full" else family)
+    if "branches" in old:
+        return Blocks([1] * old["branches"], 0.5), model
+    sizes = np.repeat(*old["kinds"].astype(int).T)[::-1]
+    return Blocks(sizes, old.get("mu") or math.sqrt(old["chi2"] / (1 + old["chi2"]))), model
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Kept(Model):
+    name: str  # type: ignore[misc]
+    family: Family
+
+    def _family(self, source: Any, counts: range) -> Family:
+        return self.family
+
+
+class _Sample(Family):
+    """The histograms of the log SIR that ``full`` drew in version 0.1.0, with the links' norms integrated out."""
+
+    def __init__(self, old: dict[str, Any]) -> None:
+        self.counts, self._old = old["counts"], old
+
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        return np.array([[self._tail(point, m, upper) for point in x] for m in counts])
+
+    def _tail(self, x: float, m: int, upper: bool) -> float:
+        """The trapezoid rule over the bins' edges, against the density of the log of a Gamma or F variable."""
+        rank, step, is_joint = self._old["rank"], self._old["step"], m <= _MOST_JOINT_INTERFERERS
+        margin = int(_LOG_MARGIN / step)
+        tail = np.pad(self._old["above" if upper else "below"][m - self.counts.start], margin, "edge")
+        v = math.log(x * m if is_joint else x) - self._old["origin"] - step * (np.arange(tail.size) - margin)
+        logs = rank * (v - ((1 + m) * np.log1p(np.exp(v) / m) if is_joint else np.exp(v)))
+        return float(np.average(tail, weights=np.exp(logs - logs.max())))
+
+
+for _name in _MODULES:
+    _answer_for(_name)
+_set_antenna, _set_round_sir = Antenna.__setstate__, RoundSIR.__setstate__
+if "__getstate__" in vars(Antenna):
+    Antenna.__setstate__ = _open_antenna  # type: ignore[method-assign, assignment]
+RoundSIR.__setstate__ = _open_round_sir  # type: ignore[method-assign, assignment]

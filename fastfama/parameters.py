@@ -279,6 +279,31 @@ PARAMETERS = {
 }
 
 
+ARGUMENTS = {
+    "antenna_or_blocks": (
+        "Antenna or Blocks",
+        "The ports. A block model fits antenna.blocks() when it is given an Antenna.",
+    ),
+    "model": (
+        "str or model object",
+        "'full' samples the real channel. 'block' is the exact block-correlation model, and 'marcum' and 'step' are "
+        "the paper's two approximations of it. 'br-as' selects among one antenna for each block, and 'fpa' is one "
+        "fixed antenna. Full(), ExactBlock(), Marcum() and Step() take options.",
+    ),
+    "sir": (
+        "RoundSIR or distribution",
+        "One round's SIR, on a linear scale: from round_sir, or any object with a cdf method, such as SciPy's.",
+    ),
+    "method": (
+        "str or method object",
+        "How the rounds are added up. 'auto' meets a relative tolerance, 'gwr' is the paper's Laplace inversion, and "
+        "'convolution' is its check on a grid. Auto(), GWR() and Convolution() take options.",
+    ),
+    "rng": ("int, Generator or None", "The seed of the random numbers. None takes a fresh one."),
+}
+"""The type and help of the other arguments that several functions share."""
+
+
 def names_of(keywords: type[Keywords]) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(keywords))
 

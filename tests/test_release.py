@@ -104,11 +104,18 @@ def test_the_defaults_give_the_released_results(ports, users, model, method, row
     assert_relative(three(found), truth, 1e-9 if method == "auto" else 1e-12)  # auto promises 1e-9, and spends it
 
 
-@pytest.mark.parametrize("release", ["release_0_2_0"])
+@pytest.mark.parametrize("release", ["release_0_1_0", "release_0_2_0"])
 def test_pickled_distributions_and_options_open(release):
     stored = pickle.loads((DATA / release / "round_sirs.pickle").read_bytes())
     for name, sir in stored["sir"].items():
-        assert_relative(sir.cdf(stored["x"]), stored["cdf"][name], 0.05 if name.startswith("full") else 1e-9)
+        with quietly():
+            found = ff.harq(pickle.loads(pickle.dumps(sir)), threshold_db=10 * np.log10(stored["x"]), rounds=1)
+        if release == "release_0_2_0" and name.startswith("full"):  # it is sampled anew
+            assert (
+                sir.model.samples == 8192 and (abs(found.outage - stored["cdf"][name]) < 6 * found.outage_error).all()
+            )
+        else:
+            assert_relative(found.outage, stored["cdf"][name], 1e-9)
     assert pickle.loads((DATA / release / "options.pickle").read_bytes()) == [
         *(ff.Marcum(nodes=(20, 25)), ff.Step(nodes=20), ff.ExactBlock(rtol=1e-9), ff.Full(samples=8192, rng=3)),
         *(ff.Auto(rtol=1e-7), ff.GWR(order=11, rho="compiled"), ff.Convolution(bins=500)),

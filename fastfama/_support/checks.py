@@ -18,6 +18,7 @@ MAX_DB = 300.0
 MIN_RATE, MAX_RATE = (math.log1p(10 ** (sign * MAX_DB / 10)) / math.log(2) for sign in (-1, 1))
 MAX_RESULTS = 20_000_000
 """Thresholds times rounds in one call, or points in one sweep."""
+_CLOSE = 0.65  # the share of two names' letters that must match for one to be suggested for the other
 
 T = TypeVar("T")
 
@@ -90,13 +91,20 @@ def nearest_name(name: Any, names: Iterable[str]) -> str:
     return difflib.get_close_matches(str(name).lower(), list(names), n=1, cutoff=0)[0]
 
 
+def suggestion(name: Any, names: Iterable[str]) -> str:
+    """ "did you mean 'snr_db'? " if one of the names is close to this one or begins with it, and otherwise empty."""
+    typed, names = str(name).lower(), list(names)
+    longer = [each for each in names if len(typed) > 2 and each.startswith(typed)]
+    close = difflib.get_close_matches(typed, longer or names, n=1, cutoff=0 if longer else _CLOSE)
+    return f"did you mean {close[0]!r}? " if close else ""
+
+
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
     """One of the options, whatever its letter case."""
     options = list(options)
     if isinstance(value, str) and value.strip().lower() in options:
         return value.strip().lower()
-    hint = f"did you mean {nearest_name(value, options)!r}? " if isinstance(value, str) else ""
-    raise ValueError(f"unknown {name} {shown(value)}: {hint}The choices are {', '.join(options)}")
+    raise ValueError(f"unknown {name} {shown(value)}: {suggestion(value, options)}The choices are {', '.join(options)}")
 
 
 def option_object(name: str, value: Any, base: type[T], table: Mapping[str, type[T]]) -> T:

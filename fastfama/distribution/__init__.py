@@ -1,7 +1,7 @@
 """The per-round SIR: the one thing that models give and methods take."""
 
+import importlib
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from fastfama_kernels.compiler.jit import Floats
 
+from .._help import public
 from .._support import checks
-from .._support.warnings import AccuracyWarning
+from .._support.warnings import AccuracyWarning, warn
 from ..antenna import Source, ports_scenario
 from .density import log_sir_density
 from .draws import Sampler, uniforms
@@ -31,6 +32,7 @@ _VISIBLE_ERROR = 1e-6  # relative: an estimate above it draws a warning
 _RARE_DRAWS = 0.01  # a smaller share of the draws in either tail may lie beyond a sample's reach with no warning
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class RoundSIR:
     """The distribution of one round's SIR, on a linear scale. ``round_sir`` makes it.
@@ -47,6 +49,15 @@ class RoundSIR:
         link = self._mixture.link
         keywords = {"users": link.users, "activity": link.activity} | link.changes() | {"model": self.model}
         return f"RoundSIR({', '.join(f'{name}={value!r}' for name, value in keywords.items())})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The arguments of ``round_sir``. A model with no options goes by its name, since its class is private."""
+        is_named = not vars(self.model) and type(self.model) in _models().MODELS.values()
+        model = self.model.name if is_named else self.model
+        return {"antenna_or_blocks": self._source, "model": model, **self._mixture.link.changes()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(_models().round_sir(**state)))
 
     @property
     def users(self) -> int:
@@ -181,17 +192,22 @@ class RoundSIR:
         flat = levels.ravel()
         found = quantiles(self._mixture, flat, upper)
         is_upper = (flat > 0.5) != upper
-        warn_if_unreached(name, unreached(self._mixture, found, is_upper), stacklevel=4)
+        warn_if_unreached(name, unreached(self._mixture, found, is_upper))
         return found.reshape(levels.shape)[()]
 
     def _expect(
         self, name: str, function: Callable[[float], float], low: float, high: float, options: dict[str, Any]
     ) -> Any:
         found = expectation(self._mixture, self._table, function, low, high, options)
-        warn_if_unreached(name, found.is_unreached, stacklevel=4)
+        warn_if_unreached(name, found.is_unreached)
         if not options.keys() & {"epsabs", "epsrel"}:
-            _warn_if_rough(f"the integral of {name} did not converge, and", found.relative_error, stacklevel=4)
+            _warn_if_rough(f"the integral of {name} did not converge, and", found.relative_error)
         return np.float64(found.value)
+
+
+def _models() -> Any:
+    """They import this module, so it can import them only when it is called."""
+    return importlib.import_module("fastfama.models")
 
 
 def _checked_points(x: ArrayLike) -> Floats:
@@ -202,10 +218,9 @@ def _is_near_origin(points: Floats, probabilities: Floats) -> Any:
     return (points < SMALLEST_X) | (probabilities < SMALLEST_CDF)
 
 
-def _warn_if_rough(subject: str, relative_error: float, stacklevel: int = 3) -> None:
+def _warn_if_rough(subject: str, relative_error: float) -> None:
     if relative_error > _VISIBLE_ERROR:
-        message = f"{subject} may be off by {relative_error:.0e} of itself"
-        warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
+        warn(f"{subject} may be off by {relative_error:.0e} of itself", AccuracyWarning)
 
 
 def mixture_of(sir: RoundSIR) -> Mixture:

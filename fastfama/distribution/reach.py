@@ -1,13 +1,11 @@
 """Which results of a sampled law lie further into a tail than its sample reaches."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from .._support.warnings import AccuracyWarning
+from .._support.warnings import AccuracyWarning, warn
 from .family import Family, Mixture
 
 _TELLING_SHARE = 1 / 3  # of an integral: past this, it is nearly as doubtful as the values that are not reached
@@ -39,12 +37,11 @@ def rests_on_unreached(parts: Floats, is_unreached: NDArray[np.bool_]) -> bool:
     return bool(is_unreached.any() and abs(parts[is_unreached]).sum() >= _TELLING_SHARE * abs(parts).sum())
 
 
-def warn_if_unreached(name: str, is_unreached: ArrayLike, stacklevel: int = 3) -> None:
+def warn_if_unreached(name: str, is_unreached: ArrayLike) -> None:
     """For a public method, whose caller the warning names."""
     if count := np.count_nonzero(is_unreached):
-        warnings.warn(
+        warn(
             f"{count} of {np.size(is_unreached)} results of {name} are not resolved: too few samples reach so far "
             "into the tail; raise Full(samples=...)",
             AccuracyWarning,
-            stacklevel=stacklevel,
         )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
+from .._help import public
 from .._support.arrays import from_db, frozen
 from .._support.table import Table
 from .._version import __version__
@@ -35,6 +36,7 @@ _NOT_PRINTED = ("transmissions_", "throughput_", "activity_", "waiting_")
 """These quantities' errors, intervals and flags would double a table's width."""
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Performance:
     """The results at each threshold. Every field is shaped like ``threshold_db``, but for ``by_round``.
@@ -62,6 +64,14 @@ class Performance:
     """The same for the throughput. Both are None in a result that version 0.1.0 pickled."""
     _scenario: tuple[tuple[str, Any], ...] = field(default=(), kw_only=True, repr=False)
     """The keywords that gave it, as pairs of a name and one number or word."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name.lstrip("_"): value for name, value in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            key = f"_{name}" if f"_{name}" in self.__dataclass_fields__ else name
+            vars(self)[key] = frozen(value) if isinstance(value, np.ndarray) else value
 
     def __repr__(self) -> str:
         return "\n".join(self._table().lines())
