@@ -1,5 +1,6 @@
 """What the compiler makes of the kernels, and the cache that keeps it."""
 
+import gc
 import platform
 import re
 import shutil
@@ -34,6 +35,29 @@ def test_hot_loops_are_vector_code(kernel, arguments):
     assembly = fresh.inspect_asm(fresh.signatures[0])
     packed, scalar = (len(re.findall(rf"\bv?(?:mul|fn?m(?:add|sub)\d+){kind}d\b", assembly)) for kind in "ps")
     assert packed > max(scalar, 7)
+
+
+def test_a_helper_is_compiled_once_for_all_constants_and_serves_any_caller():
+    @jit.helper
+    def scaled(x, factor):
+        return x * factor
+
+    def both(x):
+        return scaled(x, 2) + scaled(x, factor=3)
+
+    assert jit.kernel(both)(1.5) == numba.njit(both)(1.5) == 7.5
+    assert len(scaled.signatures) == 1
+
+
+@pytest.mark.parametrize("enabled", [False, True])
+def test_a_failed_compilation_leaves_the_garbage_collector_as_it_was(enabled):
+    (gc.enable if enabled else gc.disable)()
+    try:
+        with pytest.raises(numba.TypingError):
+            jit.kernel(lambda x: x.missing)(1.0)
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()
 
 
 PROBE = "from fastfama_kernels.probe import read; print(read(), sum(read.stats.cache_hits.values()))"

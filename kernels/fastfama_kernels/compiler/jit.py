@@ -5,6 +5,7 @@ both threads and ``fork``, unlike Numba's threading layers. ``fastmath`` is set 
 because a kernel that leaves it unset inherits it from a user's caller, and double-double dies.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
@@ -12,9 +13,11 @@ from typing import Any, TypeAlias
 import numba
 import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.types import unliteral
 from numpy.typing import NDArray
 
 from .cache import cache_for
+from .pipeline import HelperCompiler
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -40,10 +43,22 @@ def _jit_enabled() -> Iterator[None]:
             numba.config.DISABLE_JIT = disabled
 
 
-def _dispatcher(function: Kernel, **options: bool) -> Any:
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler keeps millions of objects, and searching them for garbage would slow it by a tenth."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _dispatcher(function: Kernel, **options: Any) -> Any:
     with _jit_enabled():
         dispatcher = numba.njit(**options, **_OPTIONS)(function)
-    dispatcher.compile = _jit_enabled()(dispatcher.compile)
+    dispatcher.compile = _jit_enabled()(_collector_paused()(dispatcher.compile))
     return dispatcher
 
 
@@ -60,8 +75,16 @@ def brief_kernel(function: Kernel) -> Kernel:
 
 
 def helper(function: Kernel) -> Kernel:
-    """Compile for other kernels only. A helper cannot allocate, and counts no references."""
-    return _dispatcher(function, no_cpython_wrapper=True, _nrt=False)
+    """Compile for other kernels only. A helper cannot allocate, and counts no references.
+
+    A constant argument is passed as any other number, where Numba would compile the helper again for each value.
+    """
+    dispatcher = _dispatcher(function, no_cpython_wrapper=True, _nrt=False, pipeline_class=HelperCompiler)
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: template_for(
+        [unliteral(kind) for kind in kinds], {name: unliteral(kind) for name, kind in named.items()}
+    )
+    return dispatcher
 
 
 def inlined_helper(function: Kernel) -> Kernel:
