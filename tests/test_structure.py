@@ -11,15 +11,16 @@ from tests.helpers import ROOT, public_names
 from tests.oracles import DATA
 
 LAYERS = [
-    "_version _support _old_names",
-    "parameters special",
-    "antenna",
+    "_version _support",
+    "parameters",
+    "_help",
+    "antenna special",
     "link",
     "distribution",
     "models rounds",
     "simulation",
     "design",
-    "sweeps plot",
+    "sweeps plot _old_names",
     "cli __init__",
     "__main__",
 ]

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -114,12 +115,20 @@ class Mixture:
         weights = np.array([*(term.weight for term in self.terms), self.infinite_mass])
         return weighted_mean(np.array(rows), weights)
 
+    def cdf_by_count(self, x: Floats) -> Floats:
+        """F given each count of interferers that leaves the SIR finite, in a row for each. The switching is slow."""
+        (term,) = self.terms
+        return self._on_all_cores(lambda part: self.family.tails(part, term.interferers.counts, False), term, x)
+
     def _term_tail(self, term: Term, x: Floats, upper: bool) -> Floats:
+        return self._on_all_cores(lambda part: self.family.mixed(part, term.interferers, upper), term, x)
+
+    def _on_all_cores(self, tail: Callable[[Floats], Floats], term: Term, x: Floats) -> Floats:
         x = _stretched(x, term.stretch)
         seconds = self.family.seconds * len(term.interferers.counts)
         unit = 1 if self.family.seconds > _SLOW_VALUE else WIDTH
-        parts = spread(lambda at: self.family.mixed(x[at], term.interferers, upper), x.size, seconds, unit)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        parts = spread(lambda at: tail(x[at]), x.size, seconds, unit)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
     def kinks(self) -> list[float]:
         return [kink / term.stretch for kink in self.family.kinks() for term in self.terms]

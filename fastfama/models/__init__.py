@@ -1,11 +1,10 @@
 """The per-round distributions, and the table that names them."""
 
-import warnings
-
+from .._help import public
 from .._support import checks
-from .._support.warnings import ValidityWarning
-from ..antenna import Antenna, Blocks, checked_source
-from ..distribution import RoundSIR
+from .._support.warnings import ValidityWarning, warn
+from ..antenna import Antenna, Blocks, Source, checked_source
+from ..distribution import RoundSIR, mixture_of
 from ..distribution.family import Mixture, counts_of
 from ..link import Link
 from .base import Model, family_of, require_link
@@ -23,6 +22,7 @@ def as_model(model: str | Model) -> Model:
     return checks.option_object("model", model, Model, MODELS)
 
 
+@public
 def round_sir(
     antenna_or_blocks: Antenna | Blocks,
     *,
@@ -42,20 +42,44 @@ def round_sir(
     port_selection: str = "best",
     port_combining: str = "mmse",
 ) -> RoundSIR:
-    """The distribution of one round's SIR, or SINR where there is noise.
+    """The distribution of one round's SIR, or SINR where there is noise, and how the rounds depend on each other.
 
-    Each of the other ``users`` − 1 is active with probability ``activity``. With no ``snr_db`` there is no
-    noise, and rounds in which none is active are left out. ``model`` is "marcum", "step", "br-as", "fpa",
-    "block" or "full", or an object with options. A block model fits ``antenna.blocks()`` when it is given
-    an antenna. ``docs/models.md`` has the other keywords, and says which model takes which.
+    A block model that is given an antenna fits ``antenna.blocks()``.
 
-    >>> sir = round_sir(Antenna.linear(128, 3.5), users=2, model="fpa")
+    Parameters
+    ----------
+
+    Returns
+    -------
+    RoundSIR
+        For ``harq``. Its own methods, such as ``cdf``, describe one round.
+
+    Warns
+    -----
+    ValidityWarning
+        If the model is outside the range that it was derived for.
+
+    Notes
+    -----
+    Every model takes ``users``, ``activity``, ``activity_correlation``, ``interferer_db`` and ``switching``. "block"
+    also takes noise, other fading and transmit antennas. "br-as" and "fpa" take those, ``fading_correlation`` and
+    ``csi_correlation``. "full" takes every keyword.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
     >>> float(sir.cdf(3.0))
     0.75
     """
     link, source, chosen = Link.of(locals()), checked_source(antenna_or_blocks), as_model(model)
-    require_link(chosen, link)
-    mixture = Mixture(family_of(chosen, source, counts_of(link), link.conditional()), link)
-    if warning := mixture.validity_warning():
-        warnings.warn(warning, ValidityWarning, stacklevel=2)
-    return RoundSIR(chosen, source, mixture)
+    sir = distribution_of(source, link, chosen)
+    if warning := mixture_of(sir).validity_warning():
+        warn(warning, ValidityWarning)
+    return sir
+
+
+def distribution_of(source: Source, link: Link, model: Model) -> RoundSIR:
+    """``round_sir`` of checked arguments, with no warning."""
+    require_link(model, link)
+    return RoundSIR(model, source, Mixture(family_of(model, source, counts_of(link), link.conditional()), link))

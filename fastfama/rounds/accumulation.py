@@ -1,7 +1,6 @@
-"""The rounds together: a method run on a law, and its errors judged. Input is already checked."""
+"""The rounds together: a method run on a distribution, and its errors judged. Input is already checked."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,13 +10,13 @@ from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from .._support.warnings import AccuracyWarning, ValidityWarning
+from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..distribution.family import Mixture
 from ..distribution.sampled import SampledFamily
 from .methods import Method
 from .methods.base import accuracy_warning_of, tolerance_of
 from .methods.combining import require_auto, run_scheme
-from .methods.law import as_law
+from .methods.distribution import round_distribution
 from .methods.short_packets import validity_warning
 from .sampling_error import sampling_error
 from .scheme import Scheme
@@ -58,22 +57,22 @@ class Accumulation:
 
 
 def at_unit_scale(sir: Any, scheme: Scheme) -> tuple[Any, float]:
-    """The law to accumulate, and what to divide thresholds by. Links that differ by a factor share its values."""
+    """What to accumulate, and what to divide thresholds by. Links that differ by a factor share its values."""
     if isinstance(sir, Mixture) and scheme.is_scale_free and (scale := sir.link.scale) != 1:
         return Mixture(sir.family, sir.link.unscaled()), scale
     return sir, 1.0
 
 
 def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme: Scheme) -> Accumulation:
-    """``sir`` is a ``Mixture`` or a user's own law, and the thresholds are linear."""
+    """``sir`` is a ``Mixture`` or a user's own distribution, and the thresholds are linear."""
     if scheme.blocklength is not None:
         require_auto(method)
     sir, scale = at_unit_scale(sir, scheme)
-    law, thresholds = as_law(sir), thresholds / scale
+    distribution, thresholds = round_distribution(sir), thresholds / scale
     if not thresholds.size:
         return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
-    raw, error = run_scheme(method, law, thresholds, rounds, scheme)
-    law.require_sound(math.expm1(math.log1p(thresholds.min()) / rounds), thresholds.max())
+    raw, error = run_scheme(method, distribution, thresholds, rounds, scheme)
+    distribution.require_sound(math.expm1(math.log1p(thresholds.min()) / rounds), thresholds.max())
     outage, error = np.minimum(np.maximum(raw, 0.0), 1.0), np.minimum(error, 1.0)
     relative = np.divide(error, np.maximum(outage, error), out=np.zeros(error.shape), where=error > NEGLIGIBLE_ERROR)
     resolved = np.logical_and.accumulate(relative <= tolerance_of(method))
@@ -90,13 +89,11 @@ def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme
 
 
 def warn_if_unresolved(result: Accumulation) -> None:
-    """For a public function, whose caller the warning names."""
     if result.accuracy_warning:
         count = f"{np.count_nonzero(~result.resolved[-1])} of {result.resolved.shape[1]}"
-        warnings.warn(f"{count} results are not resolved: {result.accuracy_warning}", AccuracyWarning, stacklevel=3)
+        warn(f"{count} results are not resolved: {result.accuracy_warning}", AccuracyWarning)
 
 
 def warn_if_not_valid(result: Accumulation) -> None:
-    """For a public function, whose caller the warning names."""
     if result.validity_warning:
-        warnings.warn(result.validity_warning, ValidityWarning, stacklevel=3)
+        warn(result.validity_warning, ValidityWarning)

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from fastfama_kernels.compiler.jit import Floats
 
+from .._help import public
 from .._support import checks
 from .._support.arrays import from_db
 from ..distribution import RoundSIR, mixture_of, scenario_of
-from ..parameters import check
+from ..parameters import MIN_TARGET, check
 from .accumulation import (
-    NEGLIGIBLE_ERROR,
     Accumulation,
     accumulate,
     at_unit_scale,
@@ -22,7 +22,7 @@ from .accumulation import (
 )
 from .methods import Auto, Method, as_method
 from .methods.combining import outage_curve, require_auto, run_scheme
-from .methods.law import Law, as_law
+from .methods.distribution import RoundDistribution, round_distribution
 from .results import Performance, metrics, shaped
 from .scheme import Scheme, checked_thresholds
 
@@ -51,6 +51,7 @@ def performance_fields(decibels: Floats, thresholds: Floats, result: Accumulatio
     }
 
 
+@public
 def harq(
     sir: Any,
     *,
@@ -61,19 +62,43 @@ def harq(
     combining: str = "chase",
     blocklength: int | None = None,
 ) -> Performance:
-    """The performance when a packet has up to ``rounds`` independent rounds to reach a threshold.
+    """Outage, transmissions and throughput when a packet has up to ``rounds`` rounds to reach a threshold.
 
-    ``sir`` comes from ``round_sir``, or is any continuous law on x ≥ 0 with a vectorised ``cdf``. Give either
-    ``threshold_db``, or a ``rate`` in bit/s/Hz, whose threshold is 2^rate − 1. ``combining`` is "chase", which adds
-    the rounds' SIRs; "incremental", which adds log(1 + SIR); or "none". With a ``blocklength``, the outage is the
-    mean block error rate by the normal approximation, and a ``ValidityWarning`` says if that is not to be trusted.
-    ``method`` is "auto", "gwr" or "convolution", or an object with options. Results that are not resolved draw one
-    ``AccuracyWarning``.
+    The rounds are independent unless ``sir`` was made with ``activity_correlation`` or ``fading_correlation``. With the
+    latter, whole packets are sampled, and ``method`` must be "auto".
+
+    Parameters
+    ----------
+    threshold_db : float or array, default None
+        The SIR that a packet needs, in dB. Give either this or ``rate``.
+    rate : float or array, default None
+        The rate of the first round, in bit/s/Hz. Its threshold is 2^rate − 1.
+
+    Returns
+    -------
+    Performance
+        The results at each threshold, with their errors.
+
+    Warns
+    -----
+    AccuracyWarning
+        Once, if some results are not resolved.
+    ValidityWarning
+        If the normal approximation for ``blocklength`` is not to be trusted.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=8, activity=0.5, model="br-as")
+    >>> ff.harq(sir, threshold_db=[3, 6], rounds=4).transmissions.round(2)
+    array([2.08, 2.95])
+
+    Any SciPy distribution of a positive SIR will do. Here the outage is 1 − 2/e:
 
     >>> from scipy.stats import expon
-    >>> print(f"{harq(expon(), threshold_db=0, rounds=2).outage:.9f}")  # 1 − 2/e
+    >>> print(f"{ff.harq(expon(), threshold_db=0, rounds=2).outage:.9f}")
     0.264241118
-    >>> print(f"{harq(expon(scale=0.5), rate=1, rounds=2, combining='incremental').outage:.9f}")
+    >>> print(f"{ff.harq(expon(scale=0.5), rate=1, rounds=2, combining='incremental').outage:.9f}")
     0.523121438
     """
     scheme, rounds, chosen = Scheme.of(locals()), check("rounds", rounds), as_method(method)
@@ -88,11 +113,11 @@ def harq(
 
 
 class _Search(NamedTuple):
-    """One law's outage against the threshold in decibels."""
+    """One distribution's outage against the threshold in decibels."""
 
-    law: Law
+    distribution: RoundDistribution
     scale: float
-    """What the linear thresholds are divided by for ``law``."""
+    """What the linear thresholds are divided by for ``distribution``."""
     rounds: int
     scheme: Scheme
 
@@ -100,13 +125,13 @@ class _Search(NamedTuple):
         """On the accurate curve, whose tables go no higher than the targets need."""
         for unscaled_top in _SEARCH_TOPS_DB:
             top = min(unscaled_top + 10 * math.log10(self.scale), checks.MAX_DB)
-            curve = outage_curve(self.law, 10 ** (top / 10) / self.scale, self.rounds, rtol, self.scheme)
+            curve = outage_curve(self.distribution, 10 ** (top / 10) / self.scale, self.rounds, rtol, self.scheme)
             least, most = curve(from_db(np.array([-checks.MAX_DB, top])) / self.scale)
             if least <= targets.min() and targets.max() < most:
                 break
         else:
             raise ValueError(
-                f"outage must be between {least:.3g} and {most:.12g} for this law, which are its outages at "
+                f"outage must be between {least:.3g} and {most:.12g} for this distribution, which are its outages at "
                 f"±{checks.MAX_DB:g} dB, not {targets.min() if least > targets.min() else targets.max():.12g}"
             )
         low, width = np.full(targets.size, -checks.MAX_DB), 2 * checks.MAX_DB
@@ -122,7 +147,7 @@ class _Search(NamedTuple):
 
         def excess(decibels: float) -> float:
             thresholds = from_db(np.array([decibels])) / self.scale
-            return run_scheme(method, self.law, thresholds, self.rounds, self.scheme)[0][-1, 0] - target
+            return run_scheme(method, self.distribution, thresholds, self.rounds, self.scheme)[0][-1, 0] - target
 
         near, step = start, 0.01 if excess(start) <= 0 else -0.01
         while abs(far := start + step) <= checks.MAX_DB:
@@ -137,7 +162,7 @@ def find_thresholds(sir: Any, targets: Floats, rounds: int, method: Method, sche
     if scheme.blocklength is not None:
         require_auto(method)
     sir, scale = at_unit_scale(sir, scheme)
-    search = _Search(as_law(sir), scale, rounds, scheme)
+    search = _Search(round_distribution(sir), scale, rounds, scheme)
     if not targets.size:
         return targets
     if isinstance(method, Auto):
@@ -149,9 +174,10 @@ def find_thresholds(sir: Any, targets: Floats, rounds: int, method: Method, sche
 
 
 def checked_targets(outage: ArrayLike, name: str = "outage") -> Floats:
-    return checks.numbers_in(name, outage, 1e10 * NEGLIGIBLE_ERROR, 1, ends="[)")
+    return checks.numbers_in(name, outage, MIN_TARGET, 1, ends="[)")
 
 
+@public
 def max_threshold_db(
     sir: Any,
     *,
@@ -161,12 +187,23 @@ def max_threshold_db(
     combining: str = "chase",
     blocklength: int | None = None,
 ) -> Any:
-    """The largest threshold, in decibels, whose outage is at most ``outage``, for one target or an array.
+    """The largest threshold whose outage is at most a target.
 
-    The other arguments are those of ``harq``.
+    Parameters
+    ----------
+    outage : float or array
+        The target, a probability from 1e-240 to below 1.
 
-    >>> from scipy.stats import expon
-    >>> print(f"{max_threshold_db(expon(), outage=1e-3, rounds=1):.4f}")
+    Returns
+    -------
+    float or array
+        The threshold in dB, shaped like ``outage``.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> sir = ff.round_sir(ff.Antenna.linear(1, 0), users=1, snr_db=0, model="fpa")
+    >>> print(f"{ff.max_threshold_db(sir, outage=1e-3, rounds=1):.4f}")
     -29.9978
     """
     scheme, rounds, chosen = Scheme.of(locals()), check("rounds", rounds), as_method(method)
