@@ -16,20 +16,18 @@ from .._help import public
 from .._support import checks
 from .._support.warnings import AccuracyWarning, warn
 from ..antenna import Source, ports_scenario
-from .density import log_sir_density
-from .draws import Sampler, uniforms
-from .expectation import checked_function, expectation
+from .draws import inverse_cdf_grid, uniforms
+from .expectation import VISIBLE_ERROR, checked_function, expectation
 from .family import Family, Mixture
-from .odds import OddsTable
-from .origin import SMALLEST_CDF, SMALLEST_X, Origin
+from .logit_table import LogitTable
+from .lower_tail import SMALLEST_CDF, SMALLEST_X, LowerTailFit
 from .quantiles import quantiles
-from .reach import has_limited_reach, unreached, unreached_in_smaller_tail, warn_if_unreached
-from .transform import is_transform_unreached, transform
+from .resolution import may_be_unresolved, unresolved, unresolved_warning
+from .transform import laplace_transform
 
 __all__ = ["Family", "RoundSIR", "mixture_of", "scenario_of"]
 
-_VISIBLE_ERROR = 1e-6  # relative: an estimate above it draws a warning
-_RARE_DRAWS = 0.01  # a smaller share of the draws in either tail may lie beyond a sample's reach with no warning
+_RARE_DRAWS = 0.01  # a smaller share of the draws in either tail may be unresolved with no warning
 
 
 @public
@@ -70,44 +68,45 @@ class RoundSIR:
     def cdf(self, x: ArrayLike) -> Any:
         """P(SIR ≤ x)."""
         points = _checked_points(x)
-        warn_if_unreached("cdf", unreached(self._mixture, points.ravel(), upper=False))
+        _warn_if_unresolved("cdf", unresolved(self._mixture, points.ravel(), upper=False))
         return self._tail(points, upper=False)[()]
 
     def sf(self, x: ArrayLike) -> Any:
         """P(SIR > x), accurate in relative terms where it is small."""
         points = _checked_points(x)
-        warn_if_unreached("sf", unreached(self._mixture, points.ravel(), upper=True))
+        _warn_if_unresolved("sf", unresolved(self._mixture, points.ravel(), upper=True))
         return self._tail(points, upper=True)[()]
 
     def logcdf(self, x: ArrayLike) -> Any:
         """log P(SIR ≤ x). It keeps its digits near 0, and where the CDF itself underflows."""
         points = _checked_points(x)
         below = self._tail(points, upper=False)
-        is_high, is_low = below > 0.5, (points > 0) & _is_near_origin(points, below)
+        is_high, is_low = below > 0.5, (points > 0) & _is_extrapolated(points, below)
         with np.errstate(divide="ignore"):
             out = np.array(np.log(below))
         out[is_high] = np.log1p(-self._tail(points[is_high], upper=True))
-        is_unreached = unreached(self._mixture, points.ravel(), is_high.ravel())
-        warn_if_unreached("logcdf", is_unreached)
-        if is_low.any() and self._origin:
-            logs, errors = self._origin.log_cdf(points[is_low])
+        is_unresolved = unresolved(self._mixture, points.ravel(), is_high.ravel())
+        _warn_if_unresolved("logcdf", is_unresolved)
+        if is_low.any() and self._lower_tail:
+            logs, errors = self._lower_tail.log_cdf(points[is_low])
             out[is_low] = logs + math.log(self._table.finite_mass)
-            if not is_unreached.any():
-                _warn_if_rough("logcdf is extrapolated below a CDF of 1e-250, and", (errors / abs(logs)).max())
+            if (error := (errors / abs(logs)).max()) > VISIBLE_ERROR and not is_unresolved.any():
+                message = f"logcdf is extrapolated below a CDF of 1e-250, and may be off by {error:.0e} of itself"
+                warn(message, AccuracyWarning)
         return out[()]
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density. It is the slope of the model's CDF, and good to about 1e-8 of itself."""
         points, table = _checked_points(x), self._table
-        warn_if_unreached("pdf", unreached_in_smaller_tail(table.mixture, points.ravel()))
+        _warn_if_unresolved("pdf", unresolved(table.mixture, points.ravel()))
         out = np.zeros(points.shape)
         if table.finite_mass:
             inside = (points > 0) & (points < math.inf)
-            out[inside] = log_sir_density(table, np.log(points[inside])) / points[inside]
-            is_low = (points >= 0) & (points < math.inf) & _is_near_origin(points, out * np.where(inside, points, 0))
-            if is_low.any() and self._origin:
-                is_low &= points < self._origin.anchor
-                out[is_low] = self._origin.density(points[is_low])
+            out[inside] = table.density(np.log(points[inside])) / points[inside]
+            is_low = (points >= 0) & (points < math.inf) & _is_extrapolated(points, out * np.where(inside, points, 0))
+            if is_low.any() and self._lower_tail:
+                is_low &= points < self._lower_tail.anchor
+                out[is_low] = self._lower_tail.density(points[is_low])
         return (table.finite_mass * out)[()]
 
     def ppf(self, q: ArrayLike) -> Any:
@@ -123,15 +122,15 @@ class RoundSIR:
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Random SIRs: one, or an array of the shape ``size``. ``random_state`` is a seed or a Generator."""
-        levels = np.asarray(uniforms(size, random_state))
-        if has_limited_reach(self._mixture) and self._table.finite_mass:
-            ends = self._sampler.sirs(self._table.finite_mass * np.array([_RARE_DRAWS, 1 - _RARE_DRAWS]))
-            warn_if_unreached("rvs", unreached(self._table.mixture, ends, [False, True]).any())
-        return self._sampler.sirs(levels)[()]
+        levels = uniforms(size, random_state)
+        if may_be_unresolved(self._mixture) and self._table.finite_mass:
+            ends = self._inverse_cdf(self._table.finite_mass * np.array([_RARE_DRAWS, 1 - _RARE_DRAWS]))
+            _warn_if_unresolved("rvs", unresolved(self._table.mixture, ends, [False, True]).any())
+        return self._inverse_cdf(levels)[()]
 
     def mean(self) -> Any:
         """E[SIR]. With no noise it is often infinite, as it is whenever one Rayleigh interferer can be alone."""
-        return self._expect("mean", float, 0.0, math.inf, {})
+        return self._expect("mean", float)
 
     def expect(
         self,
@@ -148,10 +147,10 @@ class RoundSIR:
         """
         low = 0.0 if lb is None else checks.number("lb", lb, -math.inf, math.inf)
         high = math.inf if ub is None else checks.number("ub", ub, -math.inf if lb is None else low, math.inf)
-        value = self._expect("expect", float if func is None else checked_function(func), low, high, kwds)
+        value = self._expect("expect", float if func is None else checked_function(func), low, high, **kwds)
         if not conditional:
             return value
-        if not (chance := expectation(self._mixture, self._table, lambda x: 1.0, low, high, {}).value):
+        if not (chance := expectation(self._mixture, self._table, lambda x: 1.0, low, high).value):
             raise ValueError(
                 f"conditional needs a range that the SIR can lie in, and lb={low:g} to ub={high:g} is none"
             )
@@ -159,26 +158,35 @@ class RoundSIR:
 
     def ergodic_rate(self) -> Any:
         """E[log₂(1 + SIR)], in bit/s/Hz. It is infinite if the SIR can be."""
-        return self._expect("ergodic_rate", math.log1p, 0.0, math.inf, {}) / math.log(2)
+        return self._expect("ergodic_rate", math.log1p) / math.log(2)
 
     def lst(self, s: ArrayLike) -> Any:
         """The Laplace–Stieltjes transform E[exp(−s·SIR)], for s ≥ 0."""
         points = checks.numbers_in("s", s, 0, math.inf)
-        flat = points.ravel().tolist()
-        warn_if_unreached("lst", [is_transform_unreached(self._mixture, point) for point in flat])
-        return np.array([transform(self._mixture, point) for point in flat]).reshape(points.shape)[()]
+        found = np.reshape([laplace_transform(self._mixture, point) for point in points.ravel().tolist()], (-1, 2))
+        _warn_if_unresolved("lst", found[:, 1])
+        return found[:, 0].reshape(points.shape)[()]
 
     @cached_property
-    def _table(self) -> OddsTable:
-        return OddsTable(self._mixture)
+    def _table(self) -> LogitTable:
+        return LogitTable(self._mixture)
 
     @cached_property
-    def _origin(self) -> Origin | None:
-        return Origin.of(self._table.mixture)
+    def _lower_tail(self) -> LowerTailFit | None:
+        return LowerTailFit.of(self._table.mixture)
 
     @cached_property
-    def _sampler(self) -> Sampler:
-        return Sampler(self._table)
+    def _inverse_cdf_grid(self) -> tuple[Floats, Floats]:
+        return inverse_cdf_grid(self._table)
+
+    def _inverse_cdf(self, levels: Floats) -> Floats:
+        """A quick and rough ``ppf``, by interpolation."""
+        mass = self._table.finite_mass
+        out, finite = np.full(levels.shape, np.inf), levels < mass
+        if finite.any():
+            below = np.maximum(levels[finite], 2.0**-54 * mass)
+            out[finite] = np.exp(np.interp(np.log(below / (mass - below)), *self._inverse_cdf_grid))
+        return out
 
     def _tail(self, points: Floats, upper: bool) -> Floats:
         out = np.where((points > 0) != upper, 1.0, 0.0)
@@ -192,16 +200,19 @@ class RoundSIR:
         flat = levels.ravel()
         found = quantiles(self._mixture, flat, upper)
         is_upper = (flat > 0.5) != upper
-        warn_if_unreached(name, unreached(self._mixture, found, is_upper))
+        _warn_if_unresolved(name, unresolved(self._mixture, found, is_upper))
         return found.reshape(levels.shape)[()]
 
     def _expect(
-        self, name: str, function: Callable[[float], float], low: float, high: float, options: dict[str, Any]
+        self, name: str, function: Callable[[float], float], low: float = 0.0, high: float = math.inf, /, **options: Any
     ) -> Any:
-        found = expectation(self._mixture, self._table, function, low, high, options)
-        warn_if_unreached(name, found.is_unreached)
-        if not options.keys() & {"epsabs", "epsrel"}:
-            _warn_if_rough(f"the integral of {name} did not converge, and", found.relative_error)
+        found = expectation(self._mixture, self._table, function, low, high, **options)
+        _warn_if_unresolved(name, found.is_unresolved)
+        if found.error:
+            message = (
+                f"the integral of {name} did not converge: it is {found.value:.3g}, and may be off by {found.error:.0e}"
+            )
+            warn(message + ("; raise limit, or give points" if name == "expect" else ""), AccuracyWarning)
         return np.float64(found.value)
 
 
@@ -214,22 +225,22 @@ def _checked_points(x: ArrayLike) -> Floats:
     return checks.numbers_in("x", x, -math.inf, math.inf)
 
 
-def _is_near_origin(points: Floats, probabilities: Floats) -> Any:
+def _is_extrapolated(points: Floats, probabilities: Floats) -> Any:
     return (points < SMALLEST_X) | (probabilities < SMALLEST_CDF)
 
 
-def _warn_if_rough(subject: str, relative_error: float) -> None:
-    if relative_error > _VISIBLE_ERROR:
-        warn(f"{subject} may be off by {relative_error:.0e} of itself", AccuracyWarning)
+def _warn_if_unresolved(name: str, is_unresolved: ArrayLike) -> None:
+    if message := unresolved_warning(name, is_unresolved):
+        warn(message, AccuracyWarning)
 
 
 def mixture_of(sir: RoundSIR) -> Mixture:
-    """The law behind a ``RoundSIR``, as the rest of the package computes with it."""
+    """The mixture behind a ``RoundSIR``, as the rest of the package computes with it."""
     return sir._mixture
 
 
 def scenario_of(sir: Any) -> dict[str, Any]:
-    """The keywords of ``sweep`` that give this law, less those at their defaults. Empty for a user's own law."""
+    """The keywords of ``sweep`` that give this distribution, less those at their defaults. Empty for a user's own."""
     if not isinstance(sir, RoundSIR):
         return {}
     ports, link = ports_scenario(sir._source), sir._mixture.link

@@ -1,4 +1,4 @@
-"""The mean of a function of the SIR, by quadrature over the table of log odds, from the bulk outwards."""
+"""The mean of a function of the SIR, by quadrature over the logit table, from the bulk outwards."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,26 +10,28 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
-from .density import log_sir_density
 from .family import Mixture
-from .far_tail import divergence, size_beyond
-from .odds import DEEPEST_ODDS, EDGES, OddsTable, Piece
-from .reach import has_limited_reach, rests_on_unreached, unreached_in_smaller_tail
+from .logit_table import BREAKPOINTS, DEEPEST_LOGIT, LogitTable, Piece
+from .resolution import is_sum_unresolved, may_be_unresolved, unresolved
+from .upper_tail import divergence, size_beyond
 
 Function = Callable[[float], float]
 
 _QUAD_OPTIONS = ("epsabs", "epsrel", "limit", "points")
-_RTOL = 1e-11
+_RTOL = 1e-11  # the density is no better than this, so a smaller ``epsrel`` gains nothing
+VISIBLE_ERROR = 1e-6
+"""Relative. Unless the user gives a tolerance, an estimated error above this draws a warning."""
 _NEGLIGIBLE = 1e-13  # of the integral so far
 _NEGLIGIBLE_DEPTH = 35.0  # a tail that is e³⁵ times as rare as the bulk is left out, once it also adds nothing
 _INSET = 1e-3  # in log x: so far inside the end of the table, a value is clear of whatever ended it
-_REACH_STEPS = 16  # in each part
+_ROUGH_STEPS = 16  # in each part, of the midpoint rule that finds what a sample does not resolve
 _SLOWEST_DECAY = 1e-6  # for each unit of log x: an integrand that falls more slowly does not fall
 
 
 class Part(NamedTuple):
     value: float
     error: float
+    """It is 0 where ``quad`` met its tolerance."""
     low: float
     high: float
     """Its range of log x. That of the remainder is empty."""
@@ -37,9 +39,9 @@ class Part(NamedTuple):
 
 class Expectation(NamedTuple):
     value: float
-    relative_error: float
-    """Of the quadrature, against the mean of the function's size."""
-    is_unreached: bool
+    error: float = 0.0
+    """Of the quadrature, where it is larger than the tolerance."""
+    is_unresolved: bool = False
 
 
 def checked_function(func: Any) -> Function:
@@ -60,37 +62,48 @@ def checked_function(func: Any) -> Function:
 
 
 def expectation(
-    mixture: Mixture, table: OddsTable, function: Function, low: float, high: float, options: dict[str, Any]
+    mixture: Mixture, table: LogitTable, function: Function, low: float, high: float, /, **options: Any
 ) -> Expectation:
     """E[function(SIR); low ≤ SIR ≤ high]. ``options`` are for SciPy's ``quad``."""
     if unknown := [name for name in options if name not in _QUAD_OPTIONS]:
         raise ValueError(f"expect takes quad's {', '.join(_QUAD_OPTIONS)}, and not {unknown[0]}")
+    epsabs, epsrel = (checks.number(name, options.get(name, 0), 0, math.inf) for name in _QUAD_OPTIONS[:2])
+    quad_options = {
+        "epsrel": max(epsrel, _RTOL),
+        "limit": checks.whole("limit", options.get("limit", 200), 1, 10**7),
+    }
+    points = checks.numbers_in(
+        "points", () if options.get("points") is None else options["points"], -math.inf, math.inf
+    )
     with np.errstate(all="ignore"):
         total = mixture.infinite_mass * _limit(function) if mixture.infinite_mass and high == math.inf else 0.0
         if not table.finite_mass or not math.isfinite(total) or high <= max(low, 0):
-            return Expectation(total, 0.0, False)
+            return Expectation(total)
         if high == math.inf and (infinity := divergence(mixture, function)):
-            return Expectation(infinity, 0.0, False)
-        parts = _Integral(table, function, low, high, options).parts()
+            return Expectation(infinity)
+        parts = _Integral(table, function, np.log(np.unique(points[points > 0])), epsabs, quad_options).parts(low, high)
         values, errors, lows, highs = np.array(parts).reshape(-1, len(Part._fields)).T
         total += table.finite_mass * float(values.sum())
         if not (math.isfinite(total) and parts):
-            return Expectation(total, 0.0, False)
-        is_unreached = has_limited_reach(mixture) and _is_unreached(table, function, lows, highs, high)
-    return Expectation(total, float(errors.sum() / max(abs(values).sum(), 1e-300)), is_unreached)
+            return Expectation(total)
+        is_unresolved = may_be_unresolved(mixture) and _is_unresolved(table, function, lows, highs, high)
+    rtol = max(epsrel, _RTOL) if options.keys() & {"epsabs", "epsrel"} else VISIBLE_ERROR
+    return Expectation(
+        total, errors.sum() if errors.sum() > max(epsabs, rtol * abs(values).sum()) else 0.0, is_unresolved
+    )
 
 
-def _is_unreached(table: OddsTable, function: Function, lows: Floats, highs: Floats, end: float) -> bool:
+def _is_unresolved(table: LogitTable, function: Function, lows: Floats, highs: Floats, end: float) -> bool:
     """By a rough rule over the parts' ranges. It adds what the sample leaves out, where the true tail goes on."""
-    steps = (highs - lows)[:, None] / _REACH_STEPS
-    u = lows[:, None] + steps * (np.arange(_REACH_STEPS) + 0.5)
-    sirs, chances = np.exp(u).ravel(), (steps * log_sir_density(table, u.ravel()).reshape(u.shape)).ravel()
+    steps = (highs - lows)[:, None] / _ROUGH_STEPS
+    u = lows[:, None] + steps * (np.arange(_ROUGH_STEPS) + 0.5)
+    sirs, chances = np.exp(u).ravel(), (steps * table.density(u.ravel()).reshape(u.shape)).ravel()
     values = np.array([function(x) * chance if chance else 0.0 for x, chance in zip(sirs, chances, strict=True)])
-    if not (is_unreached := unreached_in_smaller_tail(table.mixture, sirs)).any():
+    if not (is_unresolved := unresolved(table.mixture, sirs)).any():
         return False
-    is_far = is_unreached & (table.mixture.tail(sirs) > 0.5)
+    is_far = is_unresolved & (table.mixture.tail(sirs) > 0.5)
     left_out = size_beyond(table.mixture, function, sirs[is_far].min(), end) if is_far.any() else 0.0
-    return rests_on_unreached(np.append(values, left_out), np.append(is_unreached, True))
+    return is_sum_unresolved(np.append(values, left_out), np.append(is_unresolved, True))
 
 
 def _limit(function: Function) -> float:
@@ -103,34 +116,40 @@ def _limit(function: Function) -> float:
 
 
 class _Integral:
-    """Of function(x) times the density, over u = log x."""
+    """Of function(x) times the density, over u = log x. ``breaks`` are the rising u where the function has corners."""
 
-    def __init__(self, table: OddsTable, function: Function, low: float, high: float, options: dict[str, Any]) -> None:
-        self._table, self._function = table, function
-        self._options: dict[str, Any] = {"epsrel": _RTOL, "limit": 200} | options
-        self._low, self._high = math.log(low) if low > 0 else -math.inf, math.log(high)
-        points = self._options.pop("points", None)
-        self._breaks = sorted(math.log(x) for x in (() if points is None else points) if x > 0)
+    def __init__(
+        self, table: LogitTable, function: Function, breaks: Floats, epsabs: float, options: dict[str, Any]
+    ) -> None:
+        self._table, self._function, self._breaks, self._epsabs, self._options = (
+            table,
+            function,
+            breaks,
+            epsabs,
+            options,
+        )
         self._size = 0.0  # of the parts so far, whatever their signs
 
-    def parts(self) -> list[Part]:
-        median_edge = EDGES[np.count_nonzero(self._table.edge_odds[:-1] < 0)]
-        start = float(np.clip(np.clip(median_edge, self._low, self._high), EDGES[0], EDGES[-1]))
-        return [*self._outwards(start, self._low, -1), *self._outwards(start, self._high, 1)]
+    def parts(self, low: float, high: float) -> list[Part]:
+        """Over the SIRs from ``low`` to ``high``."""
+        first, last = np.log([max(low, 0), high]).tolist()
+        near_median = BREAKPOINTS[np.count_nonzero(self._table.breakpoint_logits[:-1] < 0)]
+        start = float(np.clip(np.clip(near_median, first, last), BREAKPOINTS[0], BREAKPOINTS[-1]))
+        return [*self._outwards(start, first, -1), *self._outwards(start, last, 1)]
 
     def _outwards(self, start: float, end: float, direction: int) -> Iterator[Part]:
-        """From ``start`` to ``end``, or until nothing more is to come. Depth is the log odds against going further."""
+        """From ``start`` to ``end``, or until nothing more is to come. Depth is the logit times the direction."""
         if direction * (end - start) <= 0:
             return
         low, high = sorted((start, end))
         reached, start_depth = start, max(self._depth(start, direction), 0)
         for piece in self._pieces(low, high, direction):
             inner_depth, outer_depth = (direction * piece.values[[0, -1]])[::direction]
-            if inner_depth > DEEPEST_ODDS:
-                if self._depth(reached - direction * _INSET, direction) > DEEPEST_ODDS / 2:  # or else the law ends here
+            if inner_depth > DEEPEST_LOGIT:
+                if self._depth(reached - direction * _INSET, direction) > DEEPEST_LOGIT / 2:  # or else the support ends
                     yield self._remainder(start, reached)
                 return
-            if outer_depth < -DEEPEST_ODDS:
+            if outer_depth < -DEEPEST_LOGIT:
                 continue
             part = self._over(piece, max(piece.span[0], low), min(piece.span[1], high))
             yield part
@@ -142,11 +161,11 @@ class _Integral:
             yield self._remainder(start, reached)
 
     def _depth(self, u: float, direction: int) -> float:
-        return direction * float(self._table.odds(np.array([u]))[0])
+        return direction * float(self._table.logits(np.array([u]))[0])
 
     def _pieces(self, low: float, high: float, direction: int) -> Iterator[Piece]:
-        for panel in np.flatnonzero((EDGES[1:] > low) & (EDGES[:-1] < high)).tolist()[::direction]:
-            yield from (p for p in self._table.settled([panel])[::direction] if p.span[1] > low and p.span[0] < high)
+        for panel in np.flatnonzero((BREAKPOINTS[1:] > low) & (BREAKPOINTS[:-1] < high)).tolist()[::direction]:
+            yield from (p for p in self._table.converged([panel])[::direction] if p.span[1] > low and p.span[0] < high)
 
     def _over(self, piece: Piece, low: float, high: float) -> Part:
         from scipy.integrate import quad
@@ -155,10 +174,10 @@ class _Integral:
             density = piece.density(u)
             return self._function(math.exp(u)) * density if density else 0.0
 
-        options, value, error = {"epsabs": _NEGLIGIBLE * self._size} | self._options, 0.0, 0.0
+        epsabs, value, error = max(self._epsabs, _NEGLIGIBLE * self._size), 0.0, 0.0
         for ends in pairwise([low, *(u for u in self._breaks if low < u < high), high]):
-            found = quad(integrand, *ends, full_output=True, **options)
-            value, error = value + found[0], error + found[1]
+            found = quad(integrand, *ends, full_output=True, epsabs=epsabs, **self._options)
+            value, error = value + found[0], error + (found[1] if found[3:] else 0.0)  # a fourth item is its complaint
         self._size += abs(value)
         return Part(value, error, low, high)
 
@@ -166,7 +185,7 @@ class _Integral:
         """What lies beyond the table, if the integrand goes on as a power of x: infinity, unless that falls."""
         stride = (end - start) / 8
         u = end - math.copysign(_INSET, stride) - stride * np.arange(3)
-        values = np.array([self._function(math.exp(each)) for each in u]) * log_sir_density(self._table, u)
+        values = np.array([self._function(math.exp(each)) for each in u]) * self._table.density(u)
         if not stride or not abs(values[0]) > _NEGLIGIBLE * self._size:
             return Part(0.0, 0.0, end, end)
         decays = np.diff(np.log(abs(values))) / abs(stride)

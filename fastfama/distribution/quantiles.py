@@ -7,9 +7,9 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from .family import LARGEST_SIR, SMALLEST_SIR, Mixture
-from .odds import EDGES, values_outwards
+from .logit_table import BREAKPOINTS, values_outwards
 
-_BRACKETS = np.array([math.log(SMALLEST_SIR), *EDGES, math.log(LARGEST_SIR)])
+_BRACKETS = np.array([math.log(SMALLEST_SIR), *BREAKPOINTS, math.log(LARGEST_SIR)])
 _TOLERANCES = {"xatol": 1e-15}
 
 

@@ -38,9 +38,9 @@ def test_every_cdf_is_a_cdf_whatever_the_batch_and_the_threads(model, sizes, mu,
 
 @pytest.mark.parametrize(("users", "activity"), [(2, 0.3), (8, 0.5), (1024, 0.9), (512, 1e-12)])
 def test_the_count_of_interferers_is_a_binomial_without_zero(users, activity):
-    law = Interferers.of(users, activity)
-    truth = stats.binom.pmf(law.counts, users - 1, activity) / -np.expm1((users - 1) * np.log1p(-activity))
-    assert_relative(law.weights[truth > 1e-250], truth[truth > 1e-250], 1e-11)
+    reference = Interferers.of(users, activity)
+    truth = stats.binom.pmf(reference.counts, users - 1, activity) / -np.expm1((users - 1) * np.log1p(-activity))
+    assert_relative(reference.weights[truth > 1e-250], truth[truth > 1e-250], 1e-11)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -73,7 +73,7 @@ def test_other_transforms_are_the_integral_of_the_cdf(paper_sir, model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_a_law_is_immutable_and_picklable(paper_sir, model):
+def test_a_distribution_is_immutable_and_picklable(paper_sir, model):
     sir = paper_sir(model)
     assert pickle.loads(pickle.dumps(sir)).cdf(1.5) == sir.cdf(1.5)
     assert sir.cdf(np.empty((0, 3))).shape == (0, 3) and isinstance(sir.cdf(1), float)

@@ -1,4 +1,4 @@
-"""The methods that a law shares with SciPy's. One fixed antenna with m Rayleigh interferers has Lomax's law."""
+"""The methods that RoundSIR shares with SciPy. One fixed antenna with m Rayleigh interferers has a Lomax SIR."""
 
 import math
 from dataclasses import dataclass
@@ -28,33 +28,33 @@ def on_blocks(model, **link):
 
 
 class ScipyFamily(Family):
-    def __init__(self, law, counts):
-        self.law, self.counts = law, counts
+    def __init__(self, reference, counts):
+        self.reference, self.counts = reference, counts
 
     def tails(self, x, counts, upper):
-        return np.tile(self.law.sf(x) if upper else self.law.cdf(x), (len(counts), 1))
+        return np.tile(self.reference.sf(x) if upper else self.reference.cdf(x), (len(counts), 1))
 
 
 @dataclass(frozen=True)
 class Own(Model):
-    law: object
+    reference: object
     name = "own"
 
     def _family(self, source, counts):
-        return ScipyFamily(self.law, counts)
+        return ScipyFamily(self.reference, counts)
 
 
 @pytest.mark.parametrize("interferer_db", [0, -100, 73])
-def test_one_antenna_has_the_values_of_scipys_law(interferer_db):
+def test_one_antenna_has_the_values_of_scipys_lomax(interferer_db):
     scale = 10 ** (-interferer_db / 10)
-    sir, law = fixed(interferer_db=interferer_db), stats.lomax(3, scale=scale)
+    sir, reference = fixed(interferer_db=interferer_db), stats.lomax(3, scale=scale)
     x, levels = scale * np.array([[1e-280, 1e-30, 1e-3], [0.7, 50, 1e30]]), [0, 1e-200, 1e-9, 0.3, 0.9, 1]
-    assert_relative(sir.pdf(x), law.pdf(x), 1e-9)
-    assert_relative(sir.logcdf(x), law.logcdf(x), 1e-12)
+    assert_relative(sir.pdf(x), reference.pdf(x), 1e-9)
+    assert_relative(sir.logcdf(x), reference.logcdf(x), 1e-12)
     assert_relative(sir.pdf([-np.inf, -1, 0, np.inf]), [0, 0, 3 / scale, 0], 1e-9)
     assert sir.logcdf([-1, 0, np.inf]).tolist() == [-np.inf, -np.inf, 0]
-    assert_relative(sir.isf(levels[1:]), law.isf(levels[1:]), 1e-12)
-    assert_relative([sir.median(), sir.mean(), sir.isf(0)], [law.median(), law.mean(), np.inf], 1e-10)
+    assert_relative(sir.isf(levels[1:]), reference.isf(levels[1:]), 1e-12)
+    assert_relative([sir.median(), sir.mean(), sir.isf(0)], [reference.median(), reference.mean(), np.inf], 1e-10)
     assert all(isinstance(value, float) for value in (sir.pdf(1), sir.logcdf(1), sir.isf(0.1), sir.rvs(), sir.mean()))
 
 
@@ -75,10 +75,13 @@ def test_the_density_integrates_to_the_cdf(model, link):
 
 
 def test_the_density_is_right_on_both_sides_of_a_corner():
-    law, x = stats.trapezoid(0.2, 0.7, loc=1, scale=5), np.array([0, 0.999, 1.001, 1.99999, 2.00001, 5.999, 6.001])
-    sir = ff.round_sir(PORT, users=2, model=Own(law))
-    assert_relative(sir.pdf(x), law.pdf(x), 1e-6)
-    assert_relative([sir.mean(), sir.logcdf(0.5)], [law.mean(), -np.inf], 1e-9)
+    reference, x = (
+        stats.trapezoid(0.2, 0.7, loc=1, scale=5),
+        np.array([0, 0.999, 1.001, 1.99999, 2.00001, 5.999, 6.001]),
+    )
+    sir = ff.round_sir(PORT, users=2, model=Own(reference))
+    assert_relative(sir.pdf(x), reference.pdf(x), 1e-6)
+    assert_relative([sir.mean(), sir.logcdf(0.5)], [reference.mean(), -np.inf], 1e-9)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -90,9 +93,9 @@ def test_draws_follow_the_cdf(model):
 
 
 def test_draws_are_seeded_as_scipys_are():
-    sir, law = fixed(), stats.lomax(3)
-    assert_relative(sir.rvs(1000, 7), law.rvs(1000, 7), 1e-5)
-    assert_relative(sir.rvs(5, np.random.RandomState(2)), law.rvs(5, 2), 1e-5)
+    sir, reference = fixed(), stats.lomax(3)
+    assert_relative(sir.rvs(1000, 7), reference.rvs(1000, 7), 1e-5)
+    assert_relative(sir.rvs(5, np.random.RandomState(2)), reference.rvs(5, 2), 1e-5)
     assert sir.rvs(0).shape == (0,) and sir.rvs(3, 7).tolist() == sir.rvs(9, 7)[:3].tolist()
 
 
@@ -137,9 +140,9 @@ def test_means_are_integrals_of_the_upper_tail(model):
     assert sir.expect(lambda x: x**3) == np.inf
 
 
-@pytest.mark.parametrize("law", [stats.expon(scale=3), stats.lomax(1.02), stats.lomax(1), stats.lomax(0.1)])
-def test_a_users_own_model_is_judged_by_its_own_tail(law):
-    assert_relative(ff.round_sir(PORT, users=2, model=Own(law)).mean(), law.mean(), 1e-7)
+@pytest.mark.parametrize("reference", [stats.expon(scale=3), stats.lomax(1.02), stats.lomax(1), stats.lomax(0.1)])
+def test_a_users_own_model_is_judged_by_its_own_tail(reference):
+    assert_relative(ff.round_sir(PORT, users=2, model=Own(reference)).mean(), reference.mean(), 1e-7)
 
 
 def test_the_ergodic_rate(paper_sir):
@@ -148,10 +151,16 @@ def test_the_ergodic_rate(paper_sir):
     assert_relative(fixed(users=6).ergodic_rate(), 1 / (5 * mpmath.log(2)), 1e-11)
 
 
-def test_an_integral_that_does_not_converge_warns():
+@pytest.mark.parametrize("tolerance", [{}, {"epsrel": 1e-10}, {"epsabs": 1e-6}, {"epsabs": 0, "epsrel": 1e-3}])
+def test_an_integral_that_does_not_converge_warns(tolerance):
     with pytest.warns(ff.AccuracyWarning, match="did not converge") as caught:
-        fixed().expect(lambda x: math.sin(1e7 * x), ub=5, limit=10)
+        fixed().expect(lambda x: math.sin(3000 * x), ub=50, limit=10, **tolerance)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("tolerance", [{"epsrel": 1e-14}, {"epsrel": 0}, {"epsabs": 0, "epsrel": 0}, {"epsabs": 1e-9}])
+def test_any_tolerance_is_taken(tolerance):
+    assert_relative(fixed().expect(np.log1p, **tolerance), 1 / 3, 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -168,6 +177,8 @@ def test_an_integral_that_does_not_converge_warns():
         ("expect", {"func": lambda x: [x, x]}, "one real number"),
         ("expect", {"lb": 2, "ub": 1}, "ub must be"),
         ("expect", {"ub": -1, "conditional": True}, "conditional needs"),
+        ("expect", {"epsrel": -1}, "epsrel must be"),
+        ("expect", {"limit": 0}, "limit must be"),
         ("expect", {"tolerance": 1}, "not tolerance"),
     ],
 )
@@ -176,10 +187,10 @@ def test_bad_input_is_named(method, arguments, message):
         getattr(fixed(), method)(**arguments)
 
 
-def test_a_lone_users_snr_is_a_gamma_law():
-    sir, law = fixed(users=1, snr_db=20, nakagami_m=2.5, transmit_antennas=2), stats.gamma(5, scale=40)
+def test_a_lone_users_snr_is_gamma_distributed():
+    sir, reference = fixed(users=1, snr_db=20, nakagami_m=2.5, transmit_antennas=2), stats.gamma(5, scale=40)
     x = np.array([1e-70, 1e-3, 50, 900, 2e4])
-    assert_relative(sir.pdf(x), law.pdf(x), 1e-8)
+    assert_relative(sir.pdf(x), reference.pdf(x), 1e-8)
     assert_relative(sir.logcdf(x[:1]), 5 * np.log(x[:1] / 40) - math.log(120), 1e-10)
     assert_relative([sir.mean(), sir.expect(lambda x: math.exp(x / 80))], [200, 32], 1e-9)
     assert sir.pdf([0, 1e6, 1e200]).tolist() == [0, 0, 0]
@@ -233,7 +244,7 @@ def test_a_lone_user_with_no_noise_always_has_an_infinite_snr():
         ("expect", np.sqrt, lambda x: min(x, 1e30) ** 2),
     ],
 )
-def test_a_sampled_law_warns_where_its_sample_does_not_reach(method, reached, unreached):
+def test_a_sampled_distribution_warns_where_its_sample_does_not_reach(method, reached, unreached):
     ask = getattr(on_blocks(ff.Full(samples=4096), users=3), method)
     with quietly():
         exact = getattr(on_blocks("block", users=3), method)(reached)

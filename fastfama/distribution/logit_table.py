@@ -1,4 +1,4 @@
-"""A law's log odds, z = log(F/(1 − F)), as Chebyshev pieces in u = log x.
+"""The logit of a CDF, z = log(F/(1 − F)), as piecewise Chebyshev series in u = log x.
 
 A model gives only its tails, and densities, draws and means all come from this one smooth copy of them. z keeps the
 relative accuracy of both tails, and is nearly straight wherever a tail is a power of x. Pieces are halves of halves of
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.numerics.panel import chebyshev_rule
 
 from .family import Mixture
 
@@ -21,19 +22,19 @@ Span = tuple[float, float]
 """A range of u."""
 
 _OUTWARDS = [2.0, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128]
-EDGES = np.array([-512, -256, *(-edge for edge in reversed(_OUTWARDS)), 0, *_OUTWARDS, 288])
+BREAKPOINTS = np.array([-512, -256, *(-u for u in reversed(_OUTWARDS)), 0, *_OUTWARDS, 288])
 """Of the panels. They end inside the kernels' range, whatever factor a link puts on the SIR."""
-DEEPEST_ODDS = 600.0
+DEEPEST_LOGIT = 600.0
 """Beyond this |z|, a tail is too near float64's underflow to follow."""
-BULK_ODDS = 37.0
+BULK_LOGIT = 37.0
 """Beyond this |z|, a tail is under half a rounding of 1."""
 _DEGREE = 15
-_NODES = -np.cos(math.pi * np.arange(_DEGREE + 1) / _DEGREE)  # with both ends, so that the pieces join
-_FROM_VALUES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
+_NODES, _TO_SERIES = chebyshev_rule(_DEGREE)  # with both ends, so that the pieces join
 _ORDERS = np.arange(_DEGREE + 1)
 _SMALLEST_TAIL = 1e-300
 _AREA_TOLERANCE = 1e-11  # of a piece's error times its width, so that halving ends at a corner, a jump or in noise
-_WILD = 1e-3  # a piece with a larger error holds a jump, and is made straight
+_JUMP = 1e-3  # a piece with a larger error holds a jump, and is made straight
+_NARROWEST = 1e-10  # in log x: a point so near a corner takes the slope of neither side
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,47 +54,42 @@ class Piece:
 
     @property
     def is_beyond_floats(self) -> bool:
-        return self.values[0] > DEEPEST_ODDS or self.values[-1] < -DEEPEST_ODDS
+        return self.values[0] > DEEPEST_LOGIT or self.values[-1] < -DEEPEST_LOGIT
 
     @cached_property
     def error(self) -> float:
         """Of z, from the last two coefficients."""
-        return float(abs(_FROM_VALUES[-2:] @ (self.values - self.values[0])).sum())
-
-    @property
-    def steepness(self) -> float:
-        """The most that an error of 1 in z can move dz/du, by Markov's inequality."""
-        return 2 * _DEGREE**2 / self.width
+        return float(abs(_TO_SERIES[-2:] @ (self.values - self.values[0])).sum())
 
     @cached_property
     def _series(self) -> Floats:
         """Columns for z and for dz/du."""
         rise = self.values - self.values[0]
-        coefficients = _FROM_VALUES @ (rise if self.error < _WILD else rise[-1] * (_NODES + 1) / 2)
+        coefficients = _TO_SERIES @ (rise if self.error < _JUMP else rise[-1] * _NODES)
         slopes = np.append(chebyshev.chebder(coefficients), 0) * 2 / self.width
         coefficients[0] += self.values[0]
         return np.array([coefficients, slopes]).T
 
-    def odds(self, u: Floats) -> Floats:
+    def logits(self, u: Floats) -> Floats:
         return np.asarray(chebyshev.chebval(self._place(u), self._series[:, 0]), float)
 
     def densities(self, u: Floats) -> Floats:
         """Of u, which is F·(1 − F)·dz/du."""
-        odds, slopes = chebyshev.chebval(self._place(u), self._series)
-        return np.maximum(slopes, 0) / (2 + 2 * np.cosh(odds))
+        logits, slopes = chebyshev.chebval(self._place(u), self._series)
+        return np.maximum(slopes, 0) / (2 + 2 * np.cosh(logits))
 
     def density(self, u: float) -> float:
         """The same at one point, several times as fast."""
         angle = math.acos(min(max(2 * (u - self.span[0]) / self.width - 1, -1), 1))
-        odds, slope = (np.cos(angle * _ORDERS) @ self._series).tolist()
-        return max(slope, 0) / (2 + 2 * math.cosh(odds))
+        logit, slope = (np.cos(angle * _ORDERS) @ self._series).tolist()
+        return max(slope, 0) / (2 + 2 * math.cosh(logit))
 
     def _place(self, u: Floats) -> Floats:
         return 2 * (u - self.span[0]) / self.width - 1
 
 
-class OddsTable:
-    """The law of a round's SIR given that it is finite. Pieces are computed when first asked for, and kept."""
+class LogitTable:
+    """The distribution of a round's SIR given that it is finite. Pieces are computed when first asked for, and kept."""
 
     def __init__(self, mixture: Mixture) -> None:
         self.finite_mass = math.fsum(term.weight for term in mixture.terms) if mixture.infinite_mass else 1.0
@@ -101,7 +97,7 @@ class OddsTable:
         self.mixture = replace(mixture, link=replace(mixture.link, snr_db=None)) if has_both else mixture
         self._known: dict[Span, Piece] = {}
 
-    def odds(self, u: Floats) -> Floats:
+    def logits(self, u: Floats) -> Floats:
         """From the model itself."""
         x = np.exp(u)
         below = self.mixture.tail(x)
@@ -111,15 +107,15 @@ class OddsTable:
         return np.log(np.maximum(below, _SMALLEST_TAIL) / np.maximum(above, _SMALLEST_TAIL))
 
     @cached_property
-    def edge_odds(self) -> Floats:
-        """Infinite beyond the edges that enclose the bulk."""
-        return values_outwards(self.odds, EDGES, -BULK_ODDS, BULK_ODDS)
+    def breakpoint_logits(self) -> Floats:
+        """Infinite beyond the breakpoints that enclose the bulk."""
+        return values_outwards(self.logits, BREAKPOINTS, -BULK_LOGIT, BULK_LOGIT)
 
     def pieces(self, spans: Sequence[Span]) -> list[Piece]:
         if missing := [span for span in spans if span not in self._known]:
             starts, ends = np.array(missing).T[..., None]
-            u = (starts * (1 - _NODES) + ends * (1 + _NODES)) / 2
-            for span, values in zip(missing, self.odds(u.ravel()).reshape(u.shape), strict=True):
+            u = starts * (1 - _NODES) + ends * _NODES
+            for span, values in zip(missing, self.logits(u.ravel()).reshape(u.shape), strict=True):
                 self._known[span] = Piece(span, values)
         return [self._known[span] for span in spans]
 
@@ -127,9 +123,9 @@ class OddsTable:
         """The error of z that no halving takes out."""
         return self.mixture.family.relative_error + 2.0**-50 * (1 + float(abs(piece.values).max()))
 
-    def settled(self, panels: Sequence[int]) -> list[Piece]:
+    def converged(self, panels: Sequence[int]) -> list[Piece]:
         """Pieces that cover some panels and are good enough to integrate over, in rising order."""
-        spans, done = [panel_span(panel) for panel in panels], []
+        spans, done = [_panel_span(panel) for panel in panels], []
         while spans:
             pieces, spans = self.pieces(spans), []
             for piece in pieces:
@@ -139,6 +135,31 @@ class OddsTable:
                 else:
                     spans += piece.halves
         return sorted(done, key=lambda piece: piece.span)
+
+    def density(self, u: Floats) -> Floats:
+        """The density of u, which is 0 outside the table.
+
+        Each point follows the halves that hold it, and keeps the best slope that it meets. Halving takes out the error
+        of a bend or of a corner nearby, but magnifies that of rounding: a slope's error is that of z over the width.
+        """
+        out, errors = np.zeros(u.size), np.full(u.size, np.inf)
+        panels = np.searchsorted(BREAKPOINTS, u, side="right") - 1
+        inside = np.unique(panels[(panels >= 0) & (panels < BREAKPOINTS.size - 1)])
+        points = {_panel_span(panel): np.flatnonzero(panels == panel) for panel in inside}
+        while points:
+            pieces, held, points = self.pieces(list(points)), points, {}
+            for piece in pieces:
+                at = held[piece.span]
+                if piece.is_beyond_floats:
+                    out[at] = 0.0
+                    continue
+                if piece.error / piece.width < errors[at[0]]:  # the points of a piece have all come the same way
+                    out[at], errors[at] = piece.densities(u[at]), piece.error / piece.width
+                if errors[at[0]] > self.rounding_error(piece) / piece.width and piece.width > _NARROWEST:
+                    left, right = piece.halves
+                    sides = {left: at[u[at] < left[1]], right: at[u[at] >= left[1]]}
+                    points |= {span: some for span, some in sides.items() if some.size}
+        return out
 
 
 def values_outwards(rising: Callable[[Floats], Floats], u: Floats, lowest: float, highest: float) -> Floats:
@@ -158,5 +179,5 @@ def values_outwards(rising: Callable[[Floats], Floats], u: Floats, lowest: float
     return values
 
 
-def panel_span(panel: int) -> Span:
-    return float(EDGES[panel]), float(EDGES[panel + 1])
+def _panel_span(panel: int) -> Span:
+    return float(BREAKPOINTS[panel]), float(BREAKPOINTS[panel + 1])

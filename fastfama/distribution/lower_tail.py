@@ -1,4 +1,4 @@
-"""The law near an SIR of 0, where F is too small for float64.
+"""The distribution near an SIR of 0, where F is too small for float64.
 
 There F is a power of x times a series in x. So log F = d·log x + a₀ + a₁x + … is fitted just above the last SIR that
 the model resolves, and carried down to 0.
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.numerics.panel import chebyshev_rule
 
 from .family import Mixture
 from .quantiles import quantiles
@@ -17,12 +18,12 @@ from .quantiles import quantiles
 SMALLEST_CDF = 1e-250
 SMALLEST_X = 1e-200
 """Below either of these, the fit takes over from the model."""
-_RATIOS = 2.5 - 1.5 * np.cos(np.linspace(0, math.pi, 32))  # the fit's SIRs over its anchor, from 1 to 4
+_RATIOS = 1 + 3 * chebyshev_rule(31)[0]  # the fit's SIRs over its anchor, from 1 to 4
 _DEGREES = (0, 2, 4, 6, 8)
 _LINEAR = 1e-7  # a power this close to 1 is 1
 
 
-class Origin(NamedTuple):
+class LowerTailFit(NamedTuple):
     anchor: float
     """The SIR from which the model itself serves."""
     best: Floats
@@ -31,8 +32,8 @@ class Origin(NamedTuple):
     """The fit of the next degree, whose distance is the error."""
 
     @classmethod
-    def of(cls, mixture: Mixture) -> "Origin | None":
-        """None if F is truly 0 up to some SIR, as a clipped law is."""
+    def of(cls, mixture: Mixture) -> "LowerTailFit | None":
+        """None if F is truly 0 up to some SIR, as that of the paper's clipped models is."""
         anchor = max(float(quantiles(mixture, np.array([SMALLEST_CDF]), upper=False)[0]), SMALLEST_X)
         if anchor == math.inf or not mixture.tail(np.array([anchor * (1 - 1e-9)]))[0]:
             return None

@@ -1,8 +1,8 @@
-"""Which means do not exist, from the link's own far tail.
+"""Which means do not exist, from the power by which the link's upper tail falls.
 
 With no noise the SIR is huge when all the interferers fade at once. For m interferers of Nakagami shape s, a port's
 1 − F falls as x^(−m·s), and so does that of the best of any number of ports. No computed tail can be relied on to
-show this: the paper's routes cut it short, a sample ends, and a strong line of sight hides it beyond e^(−k).
+show this: the paper's two models cut it short, a sample ends, and a strong line of sight hides it beyond e^(−k).
 """
 
 import math
@@ -19,9 +19,9 @@ _FURTHEST = 400.0  # in the log of the tail, which must not underflow
 
 
 def tail_power(mixture: Mixture) -> float:
-    """α, where 1 − F falls as x^(−α). It is infinite with noise, and for a user's own model, which may have any."""
+    """α, where 1 − F falls as x^(−α). It is infinite with noise, and for a family that declares no such tail."""
     link = mixture.link
-    if link.noise or not type(mixture.family).__module__.startswith("fastfama."):
+    if link.noise or not (mixture.family.has_power_tail or type(mixture.family).__module__.startswith("fastfama.")):
         return math.inf
     fewest = 1 if link.activity < 1 or link.switching == "fast" else link.users - 1
     return fewest * link.nakagami_m
