@@ -41,16 +41,24 @@ class Parameter:
     label: str = ""
     """Of a plot's axis."""
     symbol: str = "{}"
-    """The format of a value in a legend."""
+    """The format of a value in a legend. Here, in ``label`` and in ``absent``, symbols are TeX in dollar signs."""
+    words: Mapping[str, str] = dataclasses.field(default_factory=dict, compare=False)
+    """What a legend calls each choice, where that is not its own name."""
     unit: str = ""
     kind: Literal["whole", "real", "word"] = "real"
     absent: str = ""
     """If None is one of its values: what a legend calls that."""
     is_axis: bool = True
     """Whether a sweep takes a sequence of it."""
+    least_meaningful: float | None = None
+    """A NaN, or a number below this, describes no link. It costs a sweep only its own points, unlike other faults."""
 
     def check(self, value: Any) -> Any:
         return None if value is None and self.absent else self.rule(self.name, value)
+
+    def describes_no_link(self, value: Any) -> bool:
+        least = self.least_meaningful
+        return least is not None and checks.is_real(value) and not checks.real(value) >= least
 
 
 class Meaningless(ValueError):
@@ -73,19 +81,22 @@ def _one_of(*options: str) -> Check:
     return partial(checks.choice, options=options)
 
 
-def _link_number(low: float, high: float, *, meaningless_below: bool = False, infinite: bool = False) -> Check:
-    def rule(name: str, value: Any) -> float:
-        real = checks.real(value)
-        if infinite and real == math.inf:
-            return real
-        try:
-            return checks.number(name, value, low, high)
-        except ValueError as error:
-            is_nan = value != value if checks.is_real(value) else False
-            kind = Meaningless if is_nan or (meaningless_below and real < low) else ValueError
-            raise kind(str(error).replace("], not", "], inf or None, not") if infinite else str(error)) from None
+def _snr(name: str, value: Any) -> float:
+    try:
+        return math.inf if checks.real(value) == math.inf else checks.number(name, value, -MAX_LINK_DB, MAX_LINK_DB)
+    except ValueError as error:
+        raise ValueError(str(error).replace("], not", "], inf or None, not")) from None
 
-    return rule
+
+def _unrounded(name: str, value: Any) -> Any:
+    """A real keyword of the link that misses a whole number only by rounding is that number.
+
+    Models treat some of those apart: a ``nakagami_m`` of 1 is Rayleigh fading, and ``full`` needs a whole one.
+    """
+    if type(value) is not float or value % 1 == 0 or value == math.inf or PARAMETERS[name].step != "link":
+        return value
+    aim = float(round(value))
+    return aim if checks.is_near(value, aim) and (aim or name != "activity") else value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +106,8 @@ class Keywords:
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
         """The checked value, from whichever of its keywords are in ``given``."""
-        value = cls(**{name: check(name, given[name]) for name in cls.__dataclass_fields__ if name in given})
+        names = [name for name in cls.__dataclass_fields__ if name in given]
+        value = cls(**{name: _unrounded(name, check(name, given[name])) for name in names})
         value._check_together()
         return value
 
@@ -115,14 +127,15 @@ class Keywords:
 class AntennaKeywords(Keywords):
     ports: int = _declare(
         REQUIRED, _whole(1, checks.MAX_PORTS), kind="whole",
-        label="Ports, K", symbol="K = {}", help="Ports, K; 8x8 for a grid.",
+        label="Ports, $K$", symbol="$K = {}$", help="Ports, K; 8x8 for a grid.",
     )
     aperture: float = _declare(
         REQUIRED, _number(0, MAX_APERTURE), unit="wavelengths",
-        label="Aperture (wavelengths)", symbol="W = {:g}", help="Length in wavelengths; 2x2 for a grid.",
+        label="Aperture (wavelengths)", symbol=r"$W = {}\lambda$", help="Length in wavelengths; 2x2 for a grid.",
     )
     correlation: str = _declare(
         "jakes", _one_of(*CORRELATION_NAMES), kind="word", is_axis=False,
+        label="Correlation model", words={"jakes": "Jakes", "clarke": "Clarke"},
         help="jakes, clarke, or a file with the matrix. A grid of ports has clarke unless this is given.",
     )
 
@@ -130,13 +143,18 @@ class AntennaKeywords(Keywords):
 @dataclass(frozen=True, kw_only=True)
 class FitKeywords(Keywords):
     fit: str = _declare(
-        "equal", _one_of(*FITS), kind="word", is_axis=False, help=f"The block fit: {', '.join(FITS)}."
+        "equal", _one_of(*FITS), kind="word", is_axis=False,
+        label="Block fit", symbol="{} fit", help=f"The block fit: {', '.join(FITS)}.",
     )
     cutoff: float = _declare(
-        1.0, checks.positive, is_axis=False, help="The block fit has a block for each eigenvalue above this."
+        1.0, checks.positive, is_axis=False,
+        label="Eigenvalue cutoff", symbol="cutoff ${}$",
+        help="The block fit has a block for each eigenvalue above this.",
     )
     mu: float | None = _declare(
-        None, _number(0, 1, "()"), absent="the fit's own", is_axis=False, help="The blocks' μ (not μ²)."
+        None, _number(0, 1, "()"), absent=r"fitted $\mu$", is_axis=False,
+        label=r"Block correlation, $\mu$", symbol=r"$\mu = {}$",
+        help="The blocks' μ (not μ²), in place of the fit's own.",
     )
 
 
@@ -144,34 +162,37 @@ class FitKeywords(Keywords):
 class LinkKeywords(Keywords):
     users: int = _declare(
         REQUIRED, _whole(1, checks.MAX_USERS), kind="whole",
-        label="Users, U", symbol="U = {}", help="Users, U. One user needs an SNR.",
+        label="Users, $U$", symbol="$U = {}$", help="Users, U. One user needs an SNR.",
     )
     activity: float = _declare(
         1.0, _number(0, 1, "(]"),
-        label="Activity", symbol="p = {:g}", help="The probability that another user is active in a round.",
+        label="Activity", symbol=r"$p_\mathrm{{a}} = {}$",
+        help="The probability that another user is active in a round.",
     )
     snr_db: float | None = _declare(
-        None, _link_number(-MAX_LINK_DB, MAX_LINK_DB, infinite=True), unit="dB", absent="no noise",
-        label="Mean SNR (dB)", symbol="SNR = {:g} dB",
-        help="One wanted link's mean power at one port, over the noise. With none, there is no noise, and rounds "
+        None, _snr, least_meaningful=-math.inf, unit="dB",
+        absent=r"noiseless, $\geq 1$ interferer",
+        label="Mean SNR (dB)", symbol="SNR = ${}$ dB",
+        help="One desired link's mean power at one port, over the noise. With none, there is no noise, and rounds "
         "with no interferer are left out.",
     )
     nakagami_m: float = _declare(
-        1, _link_number(0.5, MAX_SHAPE, meaningless_below=True),
-        label="Nakagami shape, m", symbol="m = {:g}", help="The Nakagami shape of every link; 1 is Rayleigh.",
+        1, _number(0.5, MAX_SHAPE), least_meaningful=0.5,
+        label="Nakagami shape, $m$", symbol="$m = {}$", help="The Nakagami shape of every link; 1 is Rayleigh.",
     )
     rice_k: float = _declare(
-        0, _link_number(0, MAX_SHAPE, meaningless_below=True),
-        label="Rice factor", symbol="Rice factor {:g}", help="The Rice factor of every link, linear; 0 is Rayleigh.",
+        0, _number(0, MAX_SHAPE), least_meaningful=0,
+        label="Rice factor", symbol="Rice factor ${}$", help="The Rice factor of every link, linear; 0 is Rayleigh.",
     )
     transmit_antennas: int = _declare(
         1, _whole(1, MAX_TRANSMIT_ANTENNAS), kind="whole",
-        label="Transmit antennas, N", symbol="N = {}", help="Antennas that send the wanted signal by maximum ratio.",
+        label="Transmit antennas, $N$", symbol="$N = {}$",
+        help="Antennas that send the desired signal by maximum ratio.",
     )
     interferer_db: float = _declare(
-        0, _link_number(-MAX_LINK_DB, MAX_LINK_DB), unit="dB",
-        label="Interferer power (dB)", symbol="interferers at {:g} dB",
-        help="Each interferer's mean power, against one wanted link.",
+        0, _number(-MAX_LINK_DB, MAX_LINK_DB), least_meaningful=-math.inf, unit="dB",
+        label="Interferer power (dB)", symbol="interferers at ${}$ dB",
+        help="Each interferer's mean power, against one desired link.",
     )
     switching: str = _declare(
         "slow", _one_of("slow", "fast"), kind="word",
@@ -179,34 +200,35 @@ class LinkKeywords(Keywords):
     )
     activity_correlation: float = _declare(
         0, _number(0, 1),
-        label="Activity correlation", symbol="activity correlation {:g}",
+        label="Activity correlation", symbol=r"activity $\rho = {}$",
         help="The correlation of one interferer's being on, between successive rounds. At 1, a packet meets the same "
         "interferers throughout.",
     )
     fading_correlation: float = _declare(
         0, _number(0, 1),
-        label="Fading correlation", symbol="fading correlation {:g}",
+        label="Fading correlation", symbol=r"fading $\rho = {}$",
         help="The correlation of each link's complex gain between successive rounds. At 1, the channel stands still "
         "for a packet.",
     )
     csi_correlation: float = _declare(
         1, _number(0, 1),
-        label="CSI correlation", symbol="CSI correlation {:g}",
+        label="CSI correlation", symbol=r"CSI $\rho = {}$",
         help="The correlation between the channel on which the ports are chosen, and the one that the round meets.",
     )
     rf_chains: int = _declare(
         1, _whole(1, MAX_RF_CHAINS), kind="whole",
-        label="RF chains, L", symbol="L = {}", help="How many signals the receiver takes from the antenna at once.",
+        label="RF chains, $L$", symbol="$L = {}$",
+        help="How many signals the receiver takes from the antenna at once.",
     )
     port_selection: str = _declare(
         "best", _one_of("best", "greedy", "cuma"), kind="word",
-        label="Port selection", symbol="{} selection",
+        label="Port selection", words={"best": "best ports", "greedy": "greedy", "cuma": "CUMA"},
         help="best takes the ports of the highest SINR, greedy adds ports one by one, and cuma sums many ports into "
         "each chain.",
     )
     port_combining: str = _declare(
         "mmse", _one_of("mmse", "mrc"), kind="word",
-        label="Port combining", symbol="{} combining",
+        label="Port combining", words={"mmse": "MMSE", "mrc": "MRC"},
         help="How the chains are combined: mmse or mrc. With one chain they are the same.",
     )
 
@@ -215,12 +237,12 @@ class LinkKeywords(Keywords):
 class SchemeKeywords(Keywords):
     combining: str = _declare(
         "chase", _one_of("chase", "incremental", "none"), kind="word",
-        label="Combining", symbol="combining: {}",
+        label="HARQ scheme", words={"none": "Type-I", "chase": "HARQ-CC", "incremental": "HARQ-IR"},
         help="chase adds the rounds' SIRs, incremental adds log(1 + SIR), and with none each round stands alone.",
     )
     blocklength: int | None = _declare(
-        None, _whole(1, MAX_BLOCKLENGTH), kind="whole", unit="channel uses", absent="n = ∞",
-        label="Block length, n", symbol="n = {:.0f}",
+        None, _whole(1, MAX_BLOCKLENGTH), kind="whole", unit="channel uses", absent=r"$n = \infty$",
+        label="Block length, $n$", symbol="$n = {}$",
         help="Channel uses in a round. With a number, the outage is the mean block error rate.",
     )
 
@@ -231,15 +253,15 @@ class CurveKeywords(Keywords):
 
     rounds: int = _declare(
         REQUIRED, _whole(1, checks.MAX_ROUNDS), kind="whole",
-        label="Most rounds, C", symbol="C = {}", help="The most rounds for a packet, C.",
+        label="Maximum rounds, $C$", symbol="$C = {}$", help="The most rounds for a packet, C.",
     )
     threshold_db: float = _declare(
         REQUIRED, _number(-checks.MAX_DB, checks.MAX_DB), unit="dB",
-        label="SIR threshold (dB)", symbol="threshold {:g} dB", help="The SIR that a packet needs.",
+        label="SIR threshold (dB)", symbol=r"$\gamma_\mathrm{{th}} = {}$ dB", help="The SIR that a packet needs.",
     )
     rate: float = _declare(
         REQUIRED, _number(checks.MIN_RATE, checks.MAX_RATE), unit="bit/s/Hz",
-        label="Rate (bit/s/Hz)", symbol="R = {:g}", help="Bit/s/Hz of the first round, in place of a threshold.",
+        label="Rate (bit/s/Hz)", symbol="$R = {}$", help="Bit/s/Hz of the first round, in place of a threshold.",
     )
 
 
@@ -249,12 +271,12 @@ class QuestionKeywords(Keywords):
 
     target_outage: float = _declare(
         REQUIRED, _number(MIN_TARGET, 1, "[)"),
-        label="Target outage", symbol="outage {:g}",
+        label="Target outage", symbol=r"outage $\leq {}$",
         help="Find the largest threshold that meets this outage, or whatever --solve names.",
     )
     arrival_rate: float = _declare(
         REQUIRED, checks.positive, unit="packets/round",
-        label="Arrival rate (packets a round)", symbol="λ = {:g}",
+        label="Arrival rate (packets/round)", symbol=r"$\lambda = {}$",
         help="Find the steady state of queues that each get this many packets a round.",
     )
     receiver: str = _declare(

@@ -14,7 +14,7 @@ from .._help import public
 from .._support.arrays import from_db, frozen
 from .._support.table import Table
 from .._version import __version__
-from ..parameters import PARAMETERS
+from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
 from .scheme import rate_of
 
 if TYPE_CHECKING:
@@ -94,6 +94,7 @@ class Performance:
             {name: (dims, np.array(values)) for name, values in self._results().items()}
             | {"by_round": (("round", *dims), np.array(self.by_round))},
             self._inputs()
+            | {name: ((), value, {"comment": "default"}) for name, value in self._defaults().items()}
             | {name: (dims, np.array(values)) for name, values in thresholds.items()}
             | {"round": np.arange(1, len(self.by_round) + 1)},
             {"fastfama_version": __version__},
@@ -114,6 +115,7 @@ class Performance:
 
         columns = self._inputs() | self._thresholds() | self._results()
         columns |= {f"by_round_{number}": outage for number, outage in enumerate(self.by_round, start=1)}
+        columns |= self._defaults()
         shape = np.shape(self.threshold_db)
         frame = pandas.DataFrame({name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()})
         frame.attrs["units"] = {name: unit for name in columns if (unit := unit_of(name))}
@@ -154,6 +156,17 @@ class Performance:
             elif not (name == "antenna" and "ports" in inputs):
                 inputs.setdefault(name, value if isinstance(value, int | float | str) else repr(value))
         return {name: math.nan if value is None else value for name, value in inputs.items()}
+
+    def _defaults(self) -> dict[str, Any]:
+        """The keywords that the scenario leaves out because they are at their defaults. Tables do not print them."""
+        known = self._inputs() | self._fields()
+        names = [
+            *(["correlation"] if "aperture" in known else []),
+            *(names_of(LinkKeywords) if "users" in known else []),  # a distribution of the user's own has no link
+            *(names_of(SchemeKeywords) if self._scenario or "users" in known else []),
+        ]
+        values = {name: PARAMETERS[name].check(PARAMETERS[name].default) for name in names if name not in known}
+        return {name: math.nan if value is None else value for name, value in values.items()}
 
     def _table(self) -> Table:
         inputs = {name: value for name, value in self._inputs().items() if (name, value) != ("interrupted", False)}

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pytest
 import scipy.io
+import scipy.stats
 import xarray
 
 import fastfama as ff
 from fastfama.cli import main
 from fastfama.cli.printing import print_rows
+from fastfama.parameters import LinkKeywords, SchemeKeywords, names_of
 
 ANTENNA = ff.Antenna.linear(16, 1.5)
 
@@ -90,6 +92,37 @@ def test_the_dataset_matches_a_sweep_of_the_same_scenario():
     xarray.testing.assert_allclose(data.outage, swept.outage, rtol=1e-9, atol=0)
     shared = data.variables.keys() & swept.variables.keys()
     assert {name: data[name].attrs for name in shared} == {name: swept[name].attrs for name in shared}
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("nakagami_m", [1, 2]), ("snr_db", [None, 10]), ("switching", ["slow", "fast"]), ("blocklength", [None, 100])],
+)
+def test_a_keyword_at_its_default_keeps_its_label_when_results_are_joined(name, values):
+    link, scheme = ({}, {name: None}) if name == "blocklength" else ({name: None}, {})
+    results = [
+        ff.harq(
+            ff.round_sir(ANTENNA, users=2, model="fpa", **dict.fromkeys(link, value)),
+            **dict.fromkeys(scheme, value),
+            threshold_db=0,
+            rounds=2,
+        )
+        for value in values
+    ]
+    labels = [math.nan if value is None else value for value in values]
+    joined = xarray.concat([result.to_xarray() for result in results], "case", coords="different", compat="equals")
+    np.testing.assert_array_equal(joined[name], labels)
+    np.testing.assert_array_equal([result.to_dataframe()[name].item() for result in results], labels)
+    assert name not in str(results[0]) and name in str(results[1])
+
+
+def test_every_result_carries_every_keyword_that_it_has(run):
+    link, scheme = set(names_of(LinkKeywords)), set(names_of(SchemeKeywords))
+    queues = ff.steady_state(ANTENNA, users=2, arrival_rate=0.5, threshold_db=10, rounds=1, model="fpa")
+    for result in (result_at(0), run, queues):
+        assert link | scheme <= set(result.to_xarray().variables) & set(result.to_dataframe())
+    own = ff.harq(scipy.stats.expon(), threshold_db=0, rounds=1).to_xarray()
+    assert scheme <= set(own.coords) and not link & set(own.coords)
 
 
 def test_rates_come_back_as_they_were_typed():
