@@ -279,6 +279,26 @@ class QuestionKeywords(Keywords):
         label="Arrival rate (packets/round)", symbol=r"$\lambda = {}$",
         help="Find the steady state of queues that each get this many packets a round.",
     )
+    modulation: str = _declare(
+        REQUIRED, _one_of("bpsk", "qpsk", "16qam", "64qam", "256qam"), kind="word",
+        label="Modulation",
+        words={"bpsk": "BPSK", "qpsk": "QPSK", "16qam": "16-QAM", "64qam": "64-QAM", "256qam": "256-QAM"},
+        help="The Gray-coded symbols of the bit error rate: bpsk, qpsk, 16qam, 64qam or 256qam.",
+    )
+    transmit_watts: float = _declare(
+        REQUIRED, checks.positive, unit="W",
+        label="Transmit power (W)", symbol=r"$P_\mathrm{{t}} = {}$ W",
+        help="The transmit power in the energy efficiency. It does not change the SNR.",
+    )
+    circuit_watts: float = _declare(
+        0, _number(0, math.inf, "[)"), unit="W",
+        label="Circuit power (W)", symbol=r"$P_\mathrm{{c}} = {}$ W",
+        help="The power that the circuits draw, in the energy efficiency.",
+    )
+    bandwidth_hz: float = _declare(
+        1, checks.positive, unit="Hz",
+        label="Bandwidth (Hz)", symbol="${}$ Hz", help="The bandwidth in the energy efficiency.",
+    )
     receiver: str = _declare(
         "fas", _one_of(*RECEIVERS), kind="word",
         label="Receiver", help="What is simulated: fas, br-as or fpa.",

@@ -16,6 +16,8 @@ from .._help import public
 from .._support import checks
 from .._support.warnings import AccuracyWarning, warn
 from ..antenna import Source, ports_scenario
+from ..parameters import check
+from .bit_errors import mean_bit_error_rate
 from .draws import inverse_cdf_grid, uniforms
 from .expectation import VISIBLE_ERROR, checked_function, expectation
 from .family import Family, Mixture
@@ -159,6 +161,31 @@ class RoundSIR:
     def ergodic_rate(self) -> Any:
         """E[log₂(1 + SIR)], in bit/s/Hz. It is infinite if the SIR can be."""
         return self._expect("ergodic_rate", math.log1p) / math.log(2)
+
+    def bit_error_rate(self, modulation: str) -> Any:
+        """The exact bit error rate of uncoded, Gray-coded symbols, averaged over one round's SINR.
+
+        The SINR is that of a symbol, not of a bit, and the interference is taken to be Gaussian.
+
+        Parameters
+        ----------
+
+        Returns
+        -------
+        float
+            From a sampled model, it draws an ``AccuracyWarning`` if it rests on too few samples.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(1, 0), users=1, snr_db=10, model="fpa")
+        >>> print(sir.bit_error_rate("bpsk").round(5))
+        0.02327
+        """
+        value, warning = mean_bit_error_rate(self._mixture, check("modulation", modulation))
+        if warning:
+            warn(warning, AccuracyWarning)
+        return np.float64(value)
 
     def lst(self, s: ArrayLike) -> Any:
         """The Laplace–Stieltjes transform E[exp(−s·SIR)], for s ≥ 0."""

@@ -14,7 +14,7 @@ from .._help import public
 from .._support.arrays import from_db, frozen
 from .._support.table import Table
 from .._version import __version__
-from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
+from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, check, names_of
 from .scheme import rate_of
 
 if TYPE_CHECKING:
@@ -28,6 +28,8 @@ _UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items() if para
     "throughput": "bit/s/Hz",
     "waiting": "rounds",
     "ergodic_rate": "bit/s/Hz",
+    "bit_error_rate": "1",
+    "energy_efficiency": "bit/J",
 }
 _NUMPY = (np.ndarray, np.generic)
 _RATE_DIGITS = 13  # a rate comes back from its threshold in decibels with at least this many
@@ -78,6 +80,28 @@ class Performance:
 
     def _repr_html_(self) -> str:
         return self._table().html()
+
+    def energy_efficiency(self, *, transmit_watts: float, circuit_watts: float = 0, bandwidth_hz: float = 1) -> Any:
+        """The bits delivered for each joule: bandwidth × throughput / (transmit power + circuit power).
+
+        Parameters
+        ----------
+
+        Returns
+        -------
+        float or ndarray
+            In bit/J, shaped like the thresholds. It is resolved where ``throughput_resolved`` is true.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(1, 0), users=2, model="fpa")
+        >>> result = ff.harq(sir, rate=1, rounds=1)  # half of the packets get through
+        >>> round(result.energy_efficiency(transmit_watts=0.2, circuit_watts=0.05, bandwidth_hz=1e6))
+        2000000
+        """
+        given = {"transmit_watts": transmit_watts, "circuit_watts": circuit_watts, "bandwidth_hz": bandwidth_hz}
+        return bits_per_joule(self.throughput, **{name: check(name, value) for name, value in given.items()})
 
     def to_xarray(self) -> "xarray.Dataset":
         """The results as a sweep gives them, with the scenario as coordinates.
@@ -165,7 +189,7 @@ class Performance:
             *(names_of(LinkKeywords) if "users" in known else []),  # a distribution of the user's own has no link
             *(names_of(SchemeKeywords) if self._scenario or "users" in known else []),
         ]
-        values = {name: PARAMETERS[name].check(PARAMETERS[name].default) for name in names if name not in known}
+        values = {name: check(name, PARAMETERS[name].default) for name in names if name not in known}
         return {name: math.nan if value is None else value for name, value in values.items()}
 
     def _table(self) -> Table:
@@ -187,6 +211,11 @@ def metrics(thresholds: Floats, by_round: Floats) -> tuple[Floats, Floats]:
     """Transmissions and throughput for a limit of 1, 2, … rounds, a row for each."""
     transmissions = np.concatenate([np.ones((1, thresholds.size)), by_round[:-1]]).cumsum(axis=0)
     return transmissions, np.log1p(thresholds) / math.log(2) * (1 - by_round) / transmissions
+
+
+def bits_per_joule(throughput: Any, transmit_watts: Any, circuit_watts: Any, bandwidth_hz: Any) -> Any:
+    """The energy efficiency, from numbers or arrays that are already checked."""
+    return bandwidth_hz * throughput / (transmit_watts + circuit_watts)
 
 
 def shaped(shape: tuple[int, ...], **arrays: NDArray) -> dict[str, Any]:

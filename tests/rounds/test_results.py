@@ -125,6 +125,16 @@ def test_every_result_carries_every_keyword_that_it_has(run):
     assert scheme <= set(own.coords) and not link & set(own.coords)
 
 
+def test_the_energy_efficiency_is_delivered_bits_over_energy():
+    result = result_at([[0, 10]], rounds=1)
+    found = result.energy_efficiency(transmit_watts=0.3, circuit_watts=0.2, bandwidth_hz=1e6)
+    np.testing.assert_allclose(found, [[1e6, 2e6 * math.log2(11) / 11]], rtol=1e-12)
+    assert result.energy_efficiency(transmit_watts=1).tolist() == result.throughput.tolist()
+    for name, value in [("transmit_watts", 0), ("circuit_watts", -1), ("bandwidth_hz", math.inf)]:
+        with pytest.raises(ValueError, match=f"{name} must be"):
+            result.energy_efficiency(**{"transmit_watts": 1, name: value})
+
+
 def test_rates_come_back_as_they_were_typed():
     rates = [1e-9, 0.1, 1.5, 7.3]
     result = result_at(10 * np.log10(np.expm1(np.array(rates) * math.log(2))))
