@@ -2,6 +2,11 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
 
 
 class AccuracyWarning(UserWarning):
@@ -38,7 +43,21 @@ class ValidityWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line: the innermost one on the stack that is outside this package."""
+    if (found := _collected.get()) is not None:
+        found.append(category(message))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith("fastfama."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def collected() -> Iterator[list[Warning]]:
+    """Put this thread's warnings from ``warn`` in a list, and show none. ``catch_warnings`` is not safe in threads."""
+    found: list[Warning] = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)

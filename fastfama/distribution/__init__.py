@@ -14,7 +14,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._help import public
 from .._support import checks
-from .._support.warnings import AccuracyWarning, warn
+from .._support.warnings import AccuracyWarning, collected, warn
 from ..antenna import Source, ports_scenario
 from ..parameters import check
 from .bit_errors import mean_bit_error_rate
@@ -35,10 +35,29 @@ _RARE_DRAWS = 0.01  # a smaller share of the draws in either tail may be unresol
 @public
 @dataclass(frozen=True, eq=False)
 class RoundSIR:
-    """The distribution of one round's SIR, on a linear scale. ``round_sir`` makes it.
+    """The distribution of one round's SIR, or SINR where there is noise, on a linear scale. ``round_sir`` makes it.
 
-    Its methods are those of SciPy's frozen laws, and take a number or an array of any shape. Those of a sampled law
-    draw an ``AccuracyWarning`` where the sample does not reach.
+    Its methods are those of SciPy's frozen distributions. They describe one round, also where the link makes rounds
+    depend on each other: ``harq`` takes that into account. From a sampled model, they draw an ``AccuracyWarning``
+    where too few samples lie so far into a tail.
+
+    It is immutable. A pickle holds the arguments of ``round_sir``, and computes the distribution again as it opens.
+
+    Attributes
+    ----------
+    model : model object
+        With its options.
+    users : int
+        The users that share the channel, U.
+    activity : float
+        The probability that another user is active in a round.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=4, model="br-as")
+    >>> print(sir.median().round(3), sir.cdf(1).round(3))
+    1.381 0.301
     """
 
     model: Any
@@ -46,41 +65,97 @@ class RoundSIR:
     _mixture: Mixture
 
     def __repr__(self) -> str:
-        link = self._mixture.link
-        keywords = {"users": link.users, "activity": link.activity} | link.changes() | {"model": self.model}
+        keywords = _link_keywords(self) | {"model": self.__getstate__()["model"]}
         return f"RoundSIR({', '.join(f'{name}={value!r}' for name, value in keywords.items())})"
 
     def __getstate__(self) -> dict[str, Any]:
         """The arguments of ``round_sir``. A model with no options goes by its name, since its class is private."""
         is_named = not vars(self.model) and type(self.model) in _models().MODELS.values()
         model = self.model.name if is_named else self.model
-        return {"antenna_or_blocks": self._source, "model": model, **self._mixture.link.changes()}
+        return {"antenna_or_blocks": self._source, "model": model, **_link_keywords(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(_models().round_sir(**state)))
+        with collected():  # any validity warning was given when it was first made
+            vars(self).update(vars(_models().round_sir(**state)))
 
     @property
     def users(self) -> int:
+        """The users that share the channel, U."""
         return self._mixture.link.users
 
     @property
     def activity(self) -> float:
+        """The probability that another user is active in a round."""
         return self._mixture.link.activity
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(SIR ≤ x)."""
+        """The distribution function, P(SIR ≤ x): the outage of one round.
+
+        Parameters
+        ----------
+        x : float or array
+            SIRs, on a linear scale.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped like ``x``.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> sir.cdf([1, 3])
+        array([0.5 , 0.75])
+        """
         points = _checked_points(x)
         _warn_if_unresolved("cdf", unresolved(self._mixture, points.ravel(), upper=False))
         return self._tail(points, upper=False)[()]
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(SIR > x), accurate in relative terms where it is small."""
+        """The survival function, P(SIR > x). It keeps its relative accuracy where it is small.
+
+        Parameters
+        ----------
+        x : float or array
+            SIRs, on a linear scale.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped like ``x``.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> sir.sf([3, 1e30])
+        array([2.5e-01, 1.0e-30])
+        """
         points = _checked_points(x)
         _warn_if_unresolved("sf", unresolved(self._mixture, points.ravel(), upper=True))
         return self._tail(points, upper=True)[()]
 
     def logcdf(self, x: ArrayLike) -> Any:
-        """log P(SIR ≤ x). It keeps its digits near 0, and where the CDF itself underflows."""
+        """The natural logarithm of ``cdf``. It keeps its digits near 0, and where the CDF itself underflows.
+
+        Parameters
+        ----------
+        x : float or array
+            SIRs, on a linear scale.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped like ``x``.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> sir.logcdf([1e-300, 1]).round(3)
+        array([-690.776,   -0.693])
+        """
         points = _checked_points(x)
         below = self._tail(points, upper=False)
         is_high, is_low = below > 0.5, (points > 0) & _is_extrapolated(points, below)
@@ -98,7 +173,25 @@ class RoundSIR:
         return out[()]
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density. It is the slope of the model's CDF, and good to about 1e-8 of itself."""
+        """The density of the SIR. It is the slope of the model's CDF, and good to about 1e-8 of itself.
+
+        Parameters
+        ----------
+        x : float or array
+            SIRs, on a linear scale.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped like ``x``.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> sir.pdf([0, 1])
+        array([1.  , 0.25])
+        """
         points, table = _checked_points(x), self._table
         _warn_if_unresolved("pdf", unresolved(table.mixture, points.ravel()))
         out = np.zeros(points.shape)
@@ -112,18 +205,88 @@ class RoundSIR:
         return (table.finite_mass * out)[()]
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The SIR whose CDF is q."""
+        """The quantile function: the SIR whose CDF is q.
+
+        Parameters
+        ----------
+        q : float or array
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            SIRs on a linear scale, shaped like ``q``.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> sir.ppf([0.5, 0.75])
+        array([1., 3.])
+        """
         return self._quantiles("ppf", q, upper=False)
 
     def isf(self, q: ArrayLike) -> Any:
-        """The SIR that is exceeded with the probability q."""
+        """The inverse of ``sf``: the SIR that is exceeded with the probability q.
+
+        Parameters
+        ----------
+        q : float or array
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            SIRs on a linear scale, shaped like ``q``.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> sir.isf([0.5, 0.01])
+        array([ 1., 99.])
+        """
         return self._quantiles("isf", q, upper=True)
 
     def median(self) -> Any:
+        """The SIR that half of the rounds exceed.
+
+        Returns
+        -------
+        float
+            On a linear scale.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> print(sir.median().round(6))
+        1.0
+        """
         return self._quantiles("median", 0.5, upper=False)
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
-        """Random SIRs: one, or an array of the shape ``size``. ``random_state`` is a seed or a Generator."""
+        """Random SIRs, whose CDF is right to about 1e-6.
+
+        Parameters
+        ----------
+        size : int or tuple of int, default None
+            The shape of the array. None gives one number.
+        random_state : int, Generator or RandomState, default None
+            The seed, as in SciPy. None is NumPy's global state.
+
+        Returns
+        -------
+        float or ndarray
+            On a linear scale.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> sir.rvs(3, random_state=1).round(2)
+        array([0.72, 2.58, 0.  ])
+        """
         levels = uniforms(size, random_state)
         if may_be_unresolved(self._mixture) and self._table.finite_mass:
             ends = self._inverse_cdf(self._table.finite_mass * np.array([_RARE_DRAWS, 1 - _RARE_DRAWS]))
@@ -131,7 +294,20 @@ class RoundSIR:
         return self._inverse_cdf(levels)[()]
 
     def mean(self) -> Any:
-        """E[SIR]. With no noise it is often infinite, as it is whenever one Rayleigh interferer can be alone."""
+        """E[SIR]. With no noise it is often infinite, as it is whenever one Rayleigh interferer can be alone.
+
+        Returns
+        -------
+        float
+            On a linear scale.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=4, model="fpa")
+        >>> print(sir.mean().round(6))
+        0.5
+        """
         return self._expect("mean", float)
 
     def expect(
@@ -142,10 +318,33 @@ class RoundSIR:
         conditional: bool = False,
         **kwds: Any,
     ) -> Any:
-        """E[func(SIR)], over SIRs from ``lb`` to ``ub``. It is infinite if the integral diverges.
+        """The mean of a function of the SIR, as SciPy's distributions give it.
 
-        ``func`` takes one number, and is the SIR itself by default. With ``conditional``, the result is divided by the
-        probability of that range. ``epsabs``, ``epsrel``, ``limit`` and ``points`` go to SciPy's ``quad``.
+        Parameters
+        ----------
+        func : callable, default None
+            It takes one SIR on a linear scale, and returns one number. None is the SIR itself.
+        lb : float, default None
+            The lowest SIR that counts. None is 0.
+        ub : float, default None
+            The highest SIR that counts. None is infinity.
+        conditional : bool, default False
+            Whether to divide by the probability that the SIR lies from ``lb`` to ``ub``.
+        **kwds
+            ``epsabs``, ``epsrel``, ``limit`` and ``points``, for SciPy's ``quad``.
+
+        Returns
+        -------
+        float
+            It is infinite if the integral diverges. It draws an ``AccuracyWarning`` if it may miss the tolerance that
+            was given, or else a relative error of 1e-6.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> print(sir.expect(lambda x: x / (1 + x)).round(6))
+        0.5
         """
         low = 0.0 if lb is None else checks.number("lb", lb, -math.inf, math.inf)
         high = math.inf if ub is None else checks.number("ub", ub, -math.inf if lb is None else low, math.inf)
@@ -159,7 +358,20 @@ class RoundSIR:
         return value / chance
 
     def ergodic_rate(self) -> Any:
-        """E[log₂(1 + SIR)], in bit/s/Hz. It is infinite if the SIR can be."""
+        """E[log₂(1 + SIR)].
+
+        Returns
+        -------
+        float
+            In bit/s/Hz. It is infinite if the SIR can be.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> print(sir.ergodic_rate().round(4))
+        1.4427
+        """
         return self._expect("ergodic_rate", math.log1p) / math.log(2)
 
     def bit_error_rate(self, modulation: str) -> Any:
@@ -188,7 +400,25 @@ class RoundSIR:
         return np.float64(value)
 
     def lst(self, s: ArrayLike) -> Any:
-        """The Laplace–Stieltjes transform E[exp(−s·SIR)], for s ≥ 0."""
+        """The Laplace–Stieltjes transform, E[exp(−s·SIR)].
+
+        Parameters
+        ----------
+        s : float or array
+            From 0 to infinity.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped like ``s``.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> sir.lst([0, 1]).round(4)
+        array([1.    , 0.4037])
+        """
         points = checks.numbers_in("s", s, 0, math.inf)
         found = np.reshape([laplace_transform(self._mixture, point) for point in points.ravel().tolist()], (-1, 2))
         _warn_if_unresolved("lst", found[:, 1])
@@ -248,6 +478,10 @@ def _models() -> Any:
     return importlib.import_module("fastfama.models")
 
 
+def _link_keywords(sir: RoundSIR) -> dict[str, Any]:
+    return {"users": sir.users, "activity": sir.activity} | sir._mixture.link.changes()
+
+
 def _checked_points(x: ArrayLike) -> Floats:
     return checks.numbers_in("x", x, -math.inf, math.inf)
 
@@ -270,5 +504,4 @@ def scenario_of(sir: Any) -> dict[str, Any]:
     """The keywords of ``sweep`` that give this distribution, less those at their defaults. Empty for a user's own."""
     if not isinstance(sir, RoundSIR):
         return {}
-    ports, link = ports_scenario(sir._source), sir._mixture.link
-    return ports | {"users": link.users, "activity": link.activity} | link.changes() | {"model": sir.model.name}
+    return ports_scenario(sir._source) | _link_keywords(sir) | {"model": sir.model.name}

@@ -41,31 +41,53 @@ _NOT_PRINTED = ("transmissions_", "throughput_", "activity_", "waiting_")
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Performance:
-    """The results at each threshold. Every field is shaped like ``threshold_db``, but for ``by_round``.
+    """The results at each threshold, as ``harq`` and ``best_throughput`` return them. It prints as a table.
 
-    It prints as a table. In a subclass, a field that holds NumPy values is one more result, and any other
-    field is part of the scenario.
+    Each attribute is read-only, and shaped like the thresholds.
+
+    Attributes
+    ----------
+    threshold_db : float or ndarray
+        The SIR that a packet needs, in dB.
+    outage : float or ndarray
+        The probability that a packet is still undecoded after the last round.
+    outage_error : float or ndarray
+        The estimated absolute error of ``outage``. For sampled results it is one standard error.
+    transmissions : float or ndarray
+        The mean number of rounds that a packet takes.
+    throughput : float or ndarray
+        log₂(1 + threshold)·(1 − outage)/transmissions, in bit/s/Hz.
+    by_round : ndarray
+        The outage after 1, 2, … rounds, on one more axis in front.
+    resolved : bool or ndarray
+        False where the error is larger than the method promises.
+    transmissions_resolved, throughput_resolved : bool or ndarray
+        True where ``resolved`` is, and wherever else that result is still good to 1%. Both are None in a result that
+        version 0.1.0 pickled.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+    >>> result = ff.harq(sir, threshold_db=0, rounds=3, combining="none")
+    >>> result.by_round
+    array([0.5  , 0.25 , 0.125])
+    >>> print(result.transmissions.round(6), result.throughput.round(6))
+    1.75 0.5
     """
 
+    # In a subclass, a field that holds NumPy values is one more result, and any other field is part of the scenario.
     threshold_db: Any
     outage: Any
-    """The probability that the packet is still undecoded after the last round."""
     outage_error: Any
-    """Estimated, and absolute. For sampled results it is one standard error."""
     transmissions: Any
-    """The mean number of rounds that a packet takes."""
     throughput: Any
-    """log₂(1 + threshold)·(1 − outage)/transmissions, in bit/s/Hz."""
     by_round: Any
-    """The outage after 1, 2, … rounds, on a leading axis."""
     resolved: Any
-    """False where the error is larger than the method promises."""
     transmissions_resolved: Any = field(default=None, kw_only=True)
-    """True where ``resolved`` is, and wherever else the transmissions are still good to 1%."""
     throughput_resolved: Any = field(default=None, kw_only=True)
-    """The same for the throughput. Both are None in a result that version 0.1.0 pickled."""
     _scenario: tuple[tuple[str, Any], ...] = field(default=(), kw_only=True, repr=False)
-    """The keywords that gave it, as pairs of a name and one number or word."""
+    """The keywords that gave it, less those at their defaults, as pairs of a name and one number or word."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {name.lstrip("_"): value for name, value in vars(self).items()}
@@ -104,11 +126,22 @@ class Performance:
         return bits_per_joule(self.throughput, **{name: check(name, value) for name, value in given.items()})
 
     def to_xarray(self) -> "xarray.Dataset":
-        """The results as a sweep gives them, with the scenario as coordinates.
+        """The results as a sweep gives them, with every keyword of the link and the scheme as a coordinate.
 
-        The dimension is ``threshold_db``, or ``rate`` if rates were given. Thresholds on several axes lie on
-        ``dim_0``, ``dim_1`` and so on. ``by_round`` has the dimension ``round`` too, and an interval's ends
-        are ``outage_low``, ``outage_high`` and so on.
+        Returns
+        -------
+        xarray.Dataset
+            The dimension is ``threshold_db``, or ``rate`` if rates were given. Thresholds on several axes lie on
+            ``dim_0``, ``dim_1`` and so on. ``by_round`` has the dimension ``round`` too, and an interval's ends
+            are ``outage_low``, ``outage_high`` and so on. A keyword that is None becomes NaN.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> data = ff.harq(sir, threshold_db=[0, 3], rounds=1).to_xarray()
+        >>> print(data.outage.sel(threshold_db=0).values.round(6), data.combining.values)
+        0.5 chase
         """
         import xarray
 
@@ -131,9 +164,23 @@ class Performance:
         return dataset
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """A row for each threshold, with columns for the scenario and the results.
+        """A row for each threshold, with columns for the results and for every keyword of the link and the scheme.
 
-        ``by_round_1``, ``by_round_2`` and so on are the outage after each round.
+        Returns
+        -------
+        pandas.DataFrame
+            ``by_round_1``, ``by_round_2`` and so on are the outage after each round. The keywords that are at their
+            defaults come last. ``attrs["units"]`` has the columns' units.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=2, model="fpa")
+        >>> frame = ff.harq(sir, threshold_db=[0, 3], rounds=1).to_dataframe()
+        >>> frame[["users", "threshold_db", "outage"]].round(3)
+           users  threshold_db  outage
+        0      2           0.0   0.500
+        1      2           3.0   0.666
         """
         import pandas
 
