@@ -1,9 +1,10 @@
-"""What version 0.1.0 promised, and what users stored with it. That version wrote the files in data/release_0_1_0."""
+"""What earlier versions promised, and what users stored with them. Each wrote the files in its data/release_*."""
 
 import doctest
 import inspect
 import itertools
 import pickle
+import pickletools
 import shutil
 
 import numpy as np
@@ -11,26 +12,29 @@ import pytest
 
 import fastfama as ff
 from fastfama.cli import main
-from tests.helpers import assert_relative, public_names, quietly, three
+from tests.helpers import assert_relative, public_names, quietly, run_python, three
 from tests.oracles import DATA, read_rows
 from tests.sweeps.jobs import stamps
 
 RELEASE = DATA / "release_0_1_0"
+each_release = pytest.mark.parametrize("release", [RELEASE, DATA / "release_0_2_0"], ids=["0.1.0", "0.2.0"])
 
 
 def parameters_of(line):
     return inspect.signature(eval(f"lambda {line.partition('(')[2][:-1]}: 0")).parameters if "(" in line else {}
 
 
-def test_every_released_call_still_binds():
+@each_release
+def test_every_released_call_still_binds(release):
     today = {line.partition("(")[0]: parameters_of(line) for line in public_names()}
-    for line in (RELEASE / "public_names.txt").read_text(encoding="utf-8").splitlines():
+    for line in (release / "public_names.txt").read_text(encoding="utf-8").splitlines():
         then, now = parameters_of(line), today[line.partition("(")[0]]
         for place, (name, old) in enumerate(then.items()):
             assert old.default in (old.empty, now[name].default), line
             if old.kind == old.POSITIONAL_OR_KEYWORD:
                 assert (list(now).index(name), now[name].kind) == (place, old.kind), line
-        assert all(new.default is not new.empty for name, new in now.items() if name not in then), line
+        added = [new for name, new in now.items() if name not in then and new.kind != new.VAR_KEYWORD]
+        assert all(new.default is not new.empty for new in added), line
 
 
 def test_the_manuals_model_still_works_and_takes_what_only_rescales():
@@ -44,19 +48,44 @@ def test_the_manuals_model_still_works_and_takes_what_only_rescales():
         ff.round_sir(antenna, users=2, snr_db=10, model=model)
 
 
-def test_pickles_open_whole():
-    things = pickle.loads((RELEASE / "objects.pickle").read_bytes())
+@each_release
+def test_pickles_open_whole(release):
+    things = pickle.loads((release / "objects.pickle").read_bytes())
     assert things["line"] == ff.Antenna.linear(64, 2) and things["line"].blocks() == ff.Antenna.linear(64, 2).blocks()
     assert things["grid"] == ff.Antenna.planar((4, 5), (0.5, 0.6))
     assert things["matrix"] == ff.Antenna.from_correlation([[1, 0.5], [0.5, 1]])
     assert things["matrix"].blocks() == ff.Blocks([2], 0.5**0.5)
     assert things["blocks"] == things["simulation"].antenna == ff.Blocks([6, 6, 4], 0.98)
     assert_relative(things["performance"].by_round[0], 1 - 1 / (1 + 10 ** np.array([0, 0.3])), 1e-14)
-    assert (things["simulation"].packets, things["simulation"].users, things["simulation"].snr_db) == (1000, 3, None)
-    for name in ("performance", "simulation"):
-        result = things[name]
-        assert f"{result.outage[1]:.5e}" in str(result)
-        np.testing.assert_array_equal(result.to_xarray().throughput, pickle.loads(pickle.dumps(result)).throughput)
+    run, snr_db = things["simulation"], None if release == RELEASE else 10
+    assert (run.packets, run.users, run.snr_db, run.rf_chains) == (1000, 3, snr_db, 1)
+    for result in (thing for thing in things.values() if isinstance(thing, ff.Performance)):
+        assert f"{result.outage.max():.5e}" in str(result) and not result.by_round.flags.writeable
+        assert result.to_xarray().identical(pickle.loads(pickle.dumps(result)).to_xarray())
+
+
+def test_the_pickles_that_the_second_release_added_open_whole():
+    things = pickle.loads((DATA / "release_0_2_0" / "objects.pickle").read_bytes())
+    assert things["file"] == ff.Antenna.from_file(DATA / "release_0_2_0" / "six_ports.csv")
+    assert things["positions"] == ff.Antenna.from_positions([[0, 0], [0.3, 0], [0, 0.4]], correlation="clarke")
+    assert things["rates"].to_xarray().rate.values.tolist() == [1, 2]
+    assert things["rates"].to_xarray().combining == "incremental"
+    assert isinstance(things["steady"], ff.SteadyState) and things["steady"].arrival_rate == 0.2
+
+
+def test_old_pickles_open_before_the_package_is_imported_and_with_a_users_own_model():
+    script = f"""
+import doctest, pathlib, pickle
+data = pathlib.Path({str(DATA)!r})
+print(pickle.loads(b"cfastfama.methods.inversion\\nGWR\\n.")().order)
+for example in doctest.DocTestParser().get_examples((data / "release_0_1_0/adding_a_model.txt").read_text()):
+    exec(example.source)
+for path in data.glob("release_*/own_model_protocol_0.pickle"):
+    stored = pickle.loads(path.read_bytes())
+    for name, sir in stored["sir"].items():
+        print(np.allclose(pickle.loads(pickle.dumps(sir)).cdf(stored["x"]), stored["cdf"][name], 1e-12, 0))
+"""
+    assert run_python(script).split() == ["13", "0.25", *["True"] * 4]
 
 
 def test_a_half_finished_store_resumes(tmp_path):
@@ -104,19 +133,31 @@ def test_the_defaults_give_the_released_results(ports, users, model, method, row
     assert_relative(three(found), truth, 1e-9 if method == "auto" else 1e-12)  # auto promises 1e-9, and spends it
 
 
-@pytest.mark.parametrize("release", ["release_0_1_0", "release_0_2_0"])
+@each_release
 def test_pickled_distributions_and_options_open(release):
-    stored = pickle.loads((DATA / release / "round_sirs.pickle").read_bytes())
+    stored = pickle.loads((release / "round_sirs.pickle").read_bytes())
     for name, sir in stored["sir"].items():
         with quietly():
             found = ff.harq(pickle.loads(pickle.dumps(sir)), threshold_db=10 * np.log10(stored["x"]), rounds=1)
-        if release == "release_0_2_0" and name.startswith("full"):  # it is sampled anew
+        if release != RELEASE and name.startswith("full"):  # it is sampled anew
             assert (
                 sir.model.samples == 8192 and (abs(found.outage - stored["cdf"][name]) < 6 * found.outage_error).all()
             )
         else:
             assert_relative(found.outage, stored["cdf"][name], 1e-9)
-    assert pickle.loads((DATA / release / "options.pickle").read_bytes()) == [
+    assert pickle.loads((release / "options.pickle").read_bytes()) == [
         *(ff.Marcum(nodes=(20, 25)), ff.Step(nodes=20), ff.ExactBlock(rtol=1e-9), ff.Full(samples=8192, rng=3)),
         *(ff.Auto(rtol=1e-7), ff.GWR(order=11, rho="compiled"), ff.Convolution(bins=500)),
     ]
+
+
+def test_new_pickles_hold_only_public_names():
+    files = [DATA / "release_0_2_0" / f"{name}.pickle" for name in ("round_sirs", "objects", "options")]
+    stored = [pickle.loads(file.read_bytes()) for file in files]
+    assert all(sir.pdf(3.0) > 0 for sir in stored[0]["sir"].values())  # which fills their caches
+    queues = ff.simulate_queues(ff.Blocks([2], 0.5), users=2, arrival_rate=0.1, rate=1, rounds=1, model="fpa", rng=0)
+    data = pickle.dumps([stored, queues, ff.harq, ff.plot.outage, ff.special.marcumq, ff.sweeps.save], protocol=3)
+    names = {argument.replace(" ", ".") for opcode, argument, _ in pickletools.genops(data) if opcode.name == "GLOBAL"}
+    ours = {name for name in names if name.startswith("fastfama")}
+    assert len(ours) > 15 and ours <= {line.partition("(")[0] for line in public_names()}
+    assert len(data) < 20_000
