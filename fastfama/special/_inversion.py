@@ -3,18 +3,15 @@
 import inspect
 import math
 import threading
-import warnings
 from collections.abc import Callable, Iterable
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._help import public
 from .._support import checks
-from .._support.decimals import from_mpmath, gaver, precision, rho, to_mpmath
-from .._support.warnings import AccuracyWarning
-from ._poles import Singularities
+from .._support.warnings import AccuracyWarning, warn
 
 MAX_FUNCTIONALS = 2048
 MAX_DIGITS = 20_000
@@ -22,10 +19,10 @@ _DIGITS_PER_ORDER = 2.1  # Valkó and Abate's rule (2004)
 _SPARE_DIGITS = 10
 _SETTLED = 1e-3  # the largest relative error that draws no warning
 _NEARLY_ZERO = 1e-12  # of the first functional: an absolute error that draws none either
-_STILL = 1e-4  # of the allowed error: a gap to order M − 2 that is so small holds no trace of a pole
+_CONVERGED = 1e-4  # of the allowed error: a gap to order M − 2 that is so small holds no trace of a pole
 # In radians up to t, for each order. The inversion follows a pole that is slower than the first of these, and a pole
-# that is slower than the second keeps it from being still.
-_FOLLOWED, _FELT = 0.7, 1.5
+# that is slower than the second keeps it from converging.
+_FOLLOWED, _DISTURBING = 0.7, 1.5
 _precision_lock = threading.RLock()  # the transform reads mpmath's global precision
 
 
@@ -36,6 +33,7 @@ class _Inverse(NamedTuple):
     """A singularity of the transform whose part the value lacks, or 0."""
 
 
+@public
 def gwr(
     transform: Callable[..., Any] | None = None,
     t: ArrayLike | Iterable[float] | None = None,
@@ -50,13 +48,47 @@ def gwr(
     fn: Callable[..., Any] | None = None,
     time: ArrayLike | Iterable[float] | None = None,
 ) -> Any:
-    """f(t), where ``transform`` takes an mpmath number s and returns ∫ exp(−st)·f(t) dt in mpmath.
+    """Invert a Laplace transform by the Gaver–Wynn–rho method, on mpmath.
 
-    It is called 2M times for each t > 0, at a working precision of ``precin`` digits, or 2.1·M + 10. If it needs a
-    second argument, that is the digits. A result that has not settled, or that lacks an oscillation which the samples
-    show, draws an ``AccuracyWarning``. The other arguments are gwr-inversion's: see ``docs/inversion.md``.
+    The method needs the transform at real s only, but with many digits. It suits smooth functions. A result that has
+    not settled to 0.1%, or that lacks an oscillation which the samples show, draws an ``AccuracyWarning``. Calls
+    written for the package gwr-inversion work as they are.
 
-    >>> print(f"{gwr(lambda s: 1 / (s + 1), 1.0):.12f}")  # exp(−1)
+    Parameters
+    ----------
+    transform : callable, optional
+        Takes an mpmath number s, and returns ∫ exp(−st)·f(t) dt, computed with mpmath's functions. It is called 2M
+        times for each t. If it needs a second argument, that is the working precision in digits.
+    t : float or array, optional
+        The times, above 0.
+    M : int, default 32
+        The number of Gaver functionals, up to 2,048. An oscillation is followed for about 0.7·M radians.
+    precin : int, default None
+        The working precision in digits. None gives 2.1·M + 10.
+    backend : str, default "auto"
+        Or "mpmath" or "gmpy2". It has no effect: mpmath uses gmpy2 by itself, if that is installed.
+    workers : int, default 1
+        It has no effect: the work runs in the calling thread.
+    dtype : str, default "float"
+        Or "mpf", to return mpmath's numbers with all their digits.
+    refine : bool, default False
+        Whether to invert again with 2M where a result is small.
+    refine_threshold : float, default 1e-4
+        The share of the largest result below which a result is small.
+    fn : callable, optional
+        Another name for ``transform``. One of the two must be given.
+    time : float or array, optional
+        Another name for ``t``. One of the two must be given.
+
+    Returns
+    -------
+    float or array
+        f(t), in the shape of ``t``.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> print(f"{ff.special.gwr(lambda s: 1 / (s + 1), 1.0):.12f}")  # exp(−1)
     0.367879441171
     """
     function, times = _with_digits(_either("transform", transform, "fn", fn)), _times(_either("t", t, "time", time))
@@ -74,7 +106,7 @@ def gwr(
         for at in [at for at, each in enumerate(found) if abs(each.value) < low]:
             found[at] = _invert(function, points[at], 2 * order, digits)
     if warning := _warning([float(point) for point in points], found):
-        warnings.warn(warning, AccuracyWarning, stacklevel=2)
+        warn(warning, AccuracyWarning)
     return np.array([each.value for each in found], float if as_float else object).reshape(times.shape)[()]
 
 
@@ -133,25 +165,30 @@ def _invert(transform: Callable[[Any, int], Any], t: Any, order: int, digits: in
 
     with _precision_lock, mp.workdps(digits):
         step = mp.ln2 / t
-        values = [step * _sample(mp, transform, k * step, digits) for k in range(1, 2 * order + 1)]
-        with precision(digits), np.errstate(all="ignore"):
-            value, is_settled, pole = _judged([from_mpmath(value) for value in values], digits)
-            return _Inverse(to_mpmath(mp, value), is_settled, pole / float(t))
+        samples = [(step * _sample(mp, transform, k * step, digits))._mpf_ for k in range(1, 2 * order + 1)]
+        with np.errstate(all="ignore"):
+            value, is_settled, pole = _checked_inverse(mp, samples, digits)
+        return _Inverse(+value, is_settled, pole / float(t))
 
 
-def _judged(samples: list[Decimal], digits: int) -> _Inverse:
-    """The inverse from its samples, with the pole in units of 1/t."""
-    functionals, order = gaver(samples), len(samples) // 2
-    best, before = rho(functionals)
-    allowed, gap = Decimal(_SETTLED) * abs(best) + Decimal(_NEARLY_ZERO) * abs(functionals[0]), abs(best - before)
+def _checked_inverse(mp: Any, samples: list[Any], digits: int) -> _Inverse:
+    """The inverse from its samples, which are raw mpmath numbers, with the pole in units of 1/t."""
+    from .._support.gaver_wynn import bits_for, gaver_functionals, wynn_rho
+    from ._poles import Singularities
+
+    bits, order = bits_for(digits), len(samples) // 2
+    functionals = gaver_functionals(samples, bits)
+    best, before, first = map(mp.make_mpf, (*wynn_rho(functionals, bits), functionals[0]))
+    allowed, gap = _SETTLED * abs(best) + _NEARLY_ZERO * abs(first), abs(best - before)
     if gap > allowed:
         return _Inverse(best, is_settled=False, missed_pole=0)
-    singularities, is_still = Singularities(samples, digits), gap <= Decimal(_STILL) * allowed
-    if pole := singularities.missed(order * (_FELT if is_still else _FOLLOWED), float(allowed), float(best)):
+    singularities, has_converged = Singularities(samples, digits), gap <= _CONVERGED * allowed
+    if pole := singularities.missed(order * (_DISTURBING if has_converged else _FOLLOWED), float(allowed), float(best)):
         return _Inverse(best, is_settled=True, missed_pole=pole)
     # Beside a jump the orders wander, and two of them can agree by chance.
-    may_jump = not is_still and order > 4 and singularities.any_beyond(order * _FOLLOWED, float(allowed))
-    return _Inverse(best, is_settled=not may_jump or abs(best - rho(functionals[:-4])[0]) <= allowed, missed_pole=0)
+    may_jump = not has_converged and order > 4 and singularities.any_beyond(order * _FOLLOWED, float(allowed))
+    is_settled = not may_jump or abs(best - mp.make_mpf(wynn_rho(functionals[:-4], bits)[0])) <= allowed
+    return _Inverse(best, is_settled, missed_pole=0)
 
 
 def _warning(times: list[float], found: list[_Inverse]) -> str:

@@ -8,21 +8,21 @@ coefficients need the samples' precision: its poles are the eigenvalues of a sma
 
 import math
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
+from mpmath.libmp import from_man_exp, mpf_rdiv_int, to_fixed, to_float
 from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from .._support.decimals import precision
+from .._support.gaver_wynn import Raw, bits_for
 
 _MOST_SAMPLES, _MOST_DIGITS = 256, 1000  # the fit's cost goes as the square of each
 _NOISY_DIGITS = 6  # of a sample: the fit ends before it would follow them
 _SECOND_SAMPLES, _SECOND_DIGITS = 0.94, 0.85  # a second fit's shares of the first's, so that it is of a lower degree
 _SAME_PLACE = 0.02  # relative: a pole that moves further between the fits is the fit's own, not the transform's
-_DOUBT = 4.0  # a pole's damping is in doubt by this many times its change between the fits,
+_UNCERTAINTY = 4.0  # a pole's damping is uncertain by this many times its change between the fits,
 _NEAR_AXIS = 0.05  # and by no more than this share of its frequency
 
 
@@ -36,9 +36,9 @@ class _Fit(NamedTuple):
         """Which poles turn, or grow, by more than so many radians or powers of e."""
         return np.maximum(self.poles.imag, self.poles.real) > slowest
 
-    def amplitudes(self, doubt: Any = 0.0) -> Floats:
-        """At t, with the least damping that ``doubt`` allows. None grows, as a stray pole with no residue would."""
-        damping = -self.poles.real - np.minimum(doubt, _NEAR_AXIS * abs(self.poles.imag))
+    def amplitudes(self, uncertainty: Any = 0.0) -> Floats:
+        """At t, with the least damping that its ``uncertainty`` allows. None may grow, as a spurious pole would."""
+        damping = -self.poles.real - np.minimum(uncertainty, _NEAR_AXIS * abs(self.poles.imag))
         return 2 * abs(self.residues) * np.exp(-np.maximum(damping, 0))
 
     def inverse(self) -> float:
@@ -48,9 +48,9 @@ class _Fit(NamedTuple):
 class Singularities:
     """Of a transform, as far as some samples of it show them."""
 
-    def __init__(self, samples: Sequence[Decimal], digits: int) -> None:
+    def __init__(self, samples: Sequence[Raw], digits: int) -> None:
         stride = -(-len(samples) // _MOST_SAMPLES)
-        nodes = [k for k in range(1, len(samples) + 1, stride) if samples[k - 1]]
+        nodes = [k for k in range(1, len(samples) + 1, stride) if 0 < abs(to_float(samples[k - 1])) < math.inf]
         # In the order of their reversed bits, any first few nodes are spread over the whole range.
         self._nodes = sorted(nodes, key=lambda k: f"{(k - 1) // stride:016b}"[::-1])
         self._values, self._digits = [samples[k - 1] for k in self._nodes], min(digits, _MOST_DIGITS)
@@ -66,7 +66,7 @@ class Singularities:
     def missed(self, slowest: float, allowed: float, found: float) -> complex:
         """t times a pole of that kind which is the transform's, and which the result ``found`` lacks. Or else 0."""
         first = self._fit
-        is_missed = first.are_beyond(slowest) & (first.amplitudes(doubt=math.inf) > allowed)
+        is_missed = first.are_beyond(slowest) & (first.amplitudes(uncertainty=math.inf) > allowed)
         if not is_missed.any():
             return 0
         count = int(_SECOND_SAMPLES * len(self._nodes))
@@ -74,7 +74,7 @@ class Singularities:
         second = _fit(nodes, _thiele(nodes, values, int(_SECOND_DIGITS * self._digits)))
         moves = np.array([min(second.poles - pole, key=abs, default=math.inf) for pole in first.poles])
         is_missed &= abs(moves) < _SAME_PLACE * abs(first.poles)
-        is_missed &= first.amplitudes(doubt=_DOUBT * abs(moves.real)) > allowed
+        is_missed &= first.amplitudes(uncertainty=_UNCERTAINTY * abs(moves.real)) > allowed
         # A pole that the fit counts in full is not missed, if the fit still agrees with the result.
         is_counted = (first.amplitudes()[is_missed] > allowed).any()
         if is_counted and any(abs(fit.inverse() - found) <= allowed for fit in (first, second)):
@@ -82,20 +82,23 @@ class Singularities:
         return complex(min(first.poles[is_missed], key=abs, default=0))
 
 
-def _thiele(nodes: list[int], values: list[Decimal], digits: int) -> Floats:
-    """a₀, a₁, … in 1/g(k) = a₀ + (k − k₀)/(a₁ + (k − k₁)/(a₂ + …)), as many as the digits determine."""
-    coefficients, places = [], [Decimal(node) for node in nodes]
-    with precision(digits):
-        column = [1 / value for value in values]
-        rounding = abs(column[-1]).scaleb(_NOISY_DIGITS - digits) if column else 0
-        for level, node in enumerate(places):
-            first = column[0]
-            coefficients.append(float(first))
-            gap = abs(column[-1] - first)
-            if not gap > rounding:
-                break
-            column = [(k - node) / (value - first) for k, value in zip(places[level + 1 :], column[1:], strict=True)]
-            rounding *= abs(column[-1]) / gap
+def _thiele(nodes: list[int], values: list[Raw], digits: int) -> Floats:
+    """a₀, a₁, … in 1/g(k) = a₀ + (k − k₀)/(a₁ + (k − k₁)/(a₂ + …)), as many as the digits determine.
+
+    A column of inverse differences is held in fixed point, as whole numbers in units of 2^−scale, with the scale that
+    leaves the smallest of them all its bits. That needs one division of whole numbers for each entry.
+    """
+    bits, spare_digits, coefficients = bits_for(digits), float(digits - _NOISY_DIGITS), []
+    scale = bits + max((exponent + size for _, _, exponent, size in values), default=0)
+    column = [int(to_fixed(mpf_rdiv_int(1, value, bits), scale)) for value in values]
+    for level, node in enumerate(nodes):
+        coefficients.append(to_float(from_man_exp(column[0], -scale)))
+        gaps = [value - column[0] or 1 for value in column[1:]]
+        if not gaps or (spare_digits := spare_digits + math.log10(abs(gaps[-1])) - math.log10(abs(column[-1]))) <= 0:
+            break
+        shift = bits + max(map(int.bit_length, gaps))
+        column = [((k - node) << shift) // gap for k, gap in zip(nodes[level + 1 :], gaps, strict=True)]
+        scale = shift - scale
     return np.array(coefficients)
 
 

@@ -1,6 +1,8 @@
 """The paper's inversion and convolution."""
 
 import contextlib
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import mpmath
@@ -10,7 +12,7 @@ from scipy import special, stats
 
 import fastfama as ff
 from bench import naive
-from fastfama.rounds.methods.inversion_decimal import accelerate
+from fastfama.rounds.methods.inversion_mpmath import accelerate
 from tests.helpers import assert_relative, quietly, reference_curves, three
 from tests.oracles import APERTURE
 
@@ -83,7 +85,7 @@ def test_a_coarse_convolution_warns():
 
 
 @pytest.mark.parametrize("method", ["gwr", ff.GWR(rho="compiled"), "convolution"])
-def test_any_law_and_any_batch(method):
+def test_any_distribution_and_any_batch(method):
     decibels = np.linspace(4, 9, 21)
     result = ff.harq(stats.gamma(1.5), threshold_db=decibels, rounds=2, method=method)
     assert_relative(result.outage, special.gammainc(3, 10 ** (decibels / 10)), 1e-4)
@@ -106,6 +108,40 @@ def test_the_users_precision_is_neither_used_nor_changed():
         coarse = outage()
         assert mpmath.mp.dps == 5
     assert coarse == outage()
+
+
+@pytest.mark.parametrize(
+    ("call", "divisions"),
+    [
+        (lambda: ff.harq(stats.expon(), threshold_db=3, rounds=2, method="gwr"), 2 * 78),
+        (lambda: ff.harq(stats.expon(), threshold_db=3, rounds=2, method=ff.GWR(rho="compiled")), 0),
+        (lambda: ff.special.gwr(lambda s: (s + 1) ** -0.5, 1, 13), 78),
+    ],
+)
+def test_mpmath_makes_every_division_of_the_rho_table_unless_it_is_compiled(call, divisions):
+    """A table of order 13 has 78 entries."""
+
+    def count(frame, event, _):
+        if event == "call" and frame.f_code is mpmath.libmp.mpf_rdiv_int.__code__:
+            callers.append(frame.f_back.f_globals["__name__"])
+
+    callers, before = [], sys.getprofile()
+    call()  # it may compile
+    sys.setprofile(count)
+    try:
+        call()
+    finally:
+        sys.setprofile(before)
+    assert callers.count("fastfama._support.gaver_wynn") == divisions
+
+
+def test_threads_at_other_precisions_do_not_disturb_each_other():
+    def outage(digits):
+        method = ff.GWR(order=19, digits=digits, nodes=64)
+        return ff.harq(stats.expon(), threshold_db=[3, 6], rounds=2, method=method).outage.tolist()
+
+    with quietly(), ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(outage, [15, 80] * 2)) == [outage(15), outage(80)] * 2
 
 
 @pytest.mark.parametrize(
@@ -137,7 +173,7 @@ def test_a_convolution_reports_its_progress_round_by_round(monkeypatch):
 
 
 @pytest.mark.parametrize("scale", [1.0, 1e-140, 1e-280])
-def test_decimal_rho_reads_both_parts_of_each_functional_at_any_scale(scale):
+def test_mpmath_rho_reads_both_parts_of_each_functional_at_any_scale(scale):
     """Rho is exact for a ratio of quadratics in n. Without the low parts, its limit is lost in their rounding."""
     sequence = [Fraction(scale) * Fraction(3 * n * n + 1, 7 * n * n + 900 * n + 90_000) for n in range(1, 6)]
     pairs = np.array([[float(term), float(term - Fraction(float(term)))] for term in sequence])

@@ -11,31 +11,51 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.rounds import gaver
 
+from ..._help import public
 from ..._support import checks
 from ..._support.arrays import cached_rule, whole_vectors
 from ..._support.threads import spread
 from .base import Method
 from .distribution import RoundDistribution
-from .inversion_decimal import accelerate, invert
 
 MAX_ORDER = 63
 MAX_COMPILED_ORDER = 17
-"""Up to here, the Gaver sums leave enough of double-double's 32 digits. Higher orders sum in decimals."""
+"""Up to here, the Gaver sums leave enough of double-double's 32 digits. Higher orders sum on mpmath."""
 _LIGHTEST_NODE = 1e-20  # the inversion is bounded on each node, so lighter ones cannot move it
 _LIGHTEST_CHECK_NODE = 1e-7
-_REACH = 48.0  # the weights past this ξ add up to about exp(−48), far below the lightest node
+_LARGEST_NODE = 48.0  # the weights past this ξ add up to about exp(−48), far below the lightest node
 _CHECK_ORDER = 13
 _CHECK_NODES = 0.8  # as a share of the nodes; the second rule's nodes then fall between the first's
 _BATCH_VALUES = 2**19  # CDF values held at once
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class GWR(Method):
-    """Gaver–Wynn–rho of an odd ``order``, on an LST from a Laguerre rule of ``nodes`` points.
+    """The paper's way to add up rounds: Gaver–Wynn–rho inversion of the Laplace–Stieltjes transform of their sum.
 
-    ``sampling`` is "common" (one set of CDF values for all 2·order samples) or "per-k". ``rho`` is
-    "compiled", in double-double, or "mpmath", at ``digits`` digits as in the paper. That gives what mpmath
-    would, but runs on Python's faster decimal numbers.
+    It reproduces the paper's numbers, but its error is absolute, so small outages come out wrong. An estimated error
+    above 1% draws an ``AccuracyWarning``. Use ``Auto`` for the converged values.
+
+    Parameters
+    ----------
+    order : int, default 13
+        The number of Gaver functionals, M. It is odd, from 3 to 63, or to 17 with ``rho="compiled"``.
+    nodes : int, default 256
+        The points of the Gauss–Laguerre rule that gives the transform, from 2 to 10,000.
+    digits : int, default 50
+        The decimal digits that mpmath works to, from 15 to 1,000.
+    sampling : str, default "common"
+        "common" takes all 2M samples of the transform from one set of CDF values. "per-k" takes a set for each.
+    rho : str, default "mpmath"
+        Wynn's rho runs on "mpmath", as in the paper, or "compiled" in double-double arithmetic, which is faster.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> from scipy.stats import expon
+    >>> print(f"{ff.harq(expon(), threshold_db=0, rounds=2, method=ff.GWR(order=11)).outage:.5f}")  # 1 − 2/e
+    0.26424
     """
 
     name: ClassVar[str] = "gwr"
@@ -60,19 +80,21 @@ class GWR(Method):
         if self.rho == "compiled" and self.order > MAX_COMPILED_ORDER:
             raise ValueError(f"order must be at most {MAX_COMPILED_ORDER} with rho='compiled', not {self.order}")
 
-    def _accumulate(self, law: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+    def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         per_threshold = self.nodes * (1 if self.sampling == "common" else 2 * self.order) + rounds * self.order
         size = max(_BATCH_VALUES // per_threshold, 1)
-        parts = [self._batch(law, thresholds[at : at + size], rounds) for at in range(0, thresholds.size, size)]
+        parts = [
+            self._batch(distribution, thresholds[at : at + size], rounds) for at in range(0, thresholds.size, size)
+        ]
         values, errors = np.concatenate(parts, axis=2)
         return values, errors
 
-    def _batch(self, law: RoundDistribution, thresholds: Floats, rounds: int) -> Floats:
+    def _batch(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> Floats:
         """The error is the largest of three gaps: to order M − 2, to a second rule, and to known bounds."""
         second = _second_method(self.order, self.nodes)
         rule, other_rule = _rule(self.nodes, _LIGHTEST_NODE), _rule(second.nodes, _LIGHTEST_CHECK_NODE)
         cdf, other_cdf, at_thresholds = _cdf_at(
-            law, self._abscissae(rule, thresholds), second._abscissae(other_rule, thresholds), thresholds
+            distribution, self._abscissae(rule, thresholds), second._abscissae(other_rule, thresholds), thresholds
         )
         values, lower_order = self._invert(cdf, rule, rounds)
         others = second._invert(other_cdf, other_rule, rounds)
@@ -89,6 +111,8 @@ class GWR(Method):
 
     def _invert(self, cdf: Floats, rule: "_Rule", rounds: int) -> Floats:
         """From the CDF at ``_abscissae``, the results of order M and M − 2, as (2, rounds, thresholds)."""
+        from .inversion_mpmath import accelerate, invert
+
         weights, decays, count = rule.weights, np.exp(-rule.nodes), cdf.shape[2]
         if self.order > MAX_COMPILED_ORDER:
             columns = [invert(cdf[..., i], weights, decays, rounds, self.order, self.digits) for i in range(count)]
@@ -100,9 +124,7 @@ class GWR(Method):
             return (gaver.wynn_rho(functionals) if self.rho == "compiled" else functionals)[..., : at.stop - at.start]
 
         result = np.concatenate(spread(compiled, count, 1e-6 * (3 + rounds)), axis=-1)
-        if self.rho == "compiled":
-            return result
-        return accelerate(result, self.digits)
+        return result if self.rho == "compiled" else accelerate(result, self.digits)
 
 
 @cache
@@ -120,14 +142,14 @@ class _Rule(NamedTuple):
 
 def _rule(count: int, lightest: float) -> _Rule:
     """A Laguerre rule up to its last weight above ``lightest``, which takes on the weight of the nodes after it."""
-    nodes, weights, _ = cached_rule(count, 0.0, _REACH)
+    nodes, weights, _ = cached_rule(count, 0.0, _LARGEST_NODE)
     last = int(np.flatnonzero(weights > lightest)[-1])
     kept = weights[: last + 1].copy()
     kept[last] = weights[last:].sum()
     return _Rule(nodes[: last + 1], kept)
 
 
-def _cdf_at(law: RoundDistribution, *arrays: Floats) -> list[Floats]:
+def _cdf_at(distribution: RoundDistribution, *arrays: Floats) -> list[Floats]:
     """The CDF at several arrays of x, in one call."""
-    values, ends = law.cdf(np.concatenate(arrays, axis=None)), accumulate(x.size for x in arrays)
+    values, ends = distribution.cdf(np.concatenate(arrays, axis=None)), accumulate(x.size for x in arrays)
     return [values[end - x.size : end].reshape(x.shape) for x, end in zip(arrays, ends, strict=True)]

@@ -1,0 +1,49 @@
+"""The stages of the inversion that run on mpmath, at any number of digits. Importing this module loads mpmath."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from mpmath import MPContext
+from mpmath.libmp import from_float, mpf_add, round_nearest, to_float
+
+from fastfama_kernels.compiler.jit import Floats
+
+from ..._support.gaver_wynn import Raw, bits_for, gaver_functionals, wynn_rho
+
+
+def _limits(functionals: Sequence[Raw], bits: int) -> list[float]:
+    return [to_float(limit, rnd=round_nearest) for limit in wynn_rho(functionals, bits)]
+
+
+def accelerate(functionals: Floats, digits: int) -> Floats:
+    """Wynn's rho, from double-double functionals (rounds, order, 2, thresholds) to results (2, rounds, thresholds)."""
+    out, bits = np.empty((2, functionals.shape[0], functionals.shape[3])), bits_for(digits)
+    for j, i in np.ndindex(out.shape[1:]):
+        pairs = functionals[j, :, :, i].tolist()
+        out[:, j, i] = _limits([mpf_add(from_float(high), from_float(low), bits) for high, low in pairs], bits)
+    return out
+
+
+@lru_cache(maxsize=8)
+def _context(bits: int) -> Any:
+    """Apart from the user's ``mp``. Its precision never changes, so threads can share it."""
+    context = MPContext()
+    context.prec = bits
+    return context
+
+
+def invert(cdf: Floats, weights: Floats, decays: Floats, rounds: int, order: int, digits: int) -> Floats:
+    """One threshold's results (2, rounds), with the sums of ``fastfama_kernels.rounds.gaver`` at these digits too."""
+    mp = _context(bits_for(digits))
+    terms, values, factors = map(np.frompyfunc(mp.mpf, 1, 1), (weights, cdf, decays))
+    lst = []
+    for k in range(1, 2 * order + 1):
+        if len(cdf) > 1:
+            lst.append(mp.fdot(terms, values[k - 1]))
+        else:
+            lst.append(k * mp.fdot(terms, values[0]))
+            terms = terms * factors
+    samples = ([(value**j / k)._mpf_ for k, value in enumerate(lst, 1)] for j in range(1, rounds + 1))
+    return np.array([_limits(gaver_functionals(row, mp.prec), mp.prec) for row in samples]).T
