@@ -1,6 +1,9 @@
-"""Laws that users bring: faults that do no harm, faults that do, and laws with many corners."""
+"""Distributions that users bring: faults that do no harm, faults that do, and CDFs with many corners."""
 
 import math
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -14,6 +17,13 @@ def with_density(pdf):
     return type("Density", (stats.rv_continuous,), {"_pdf": lambda self, x: pdf(x)})(a=0)()
 
 
+def two_rounds(density, t, start=0, end=math.inf):
+    """P(X + Y < t) from a density that need not be normalised, for t below start + end."""
+    options = {"epsabs": 0, "epsrel": 1e-12}
+    mass = integrate.dblquad(lambda y, x: density(x) * density(y), start, t - start, start, lambda x: t - x, **options)
+    return mass[0] / integrate.quad(density, start, end, **options)[0] ** 2
+
+
 def exponential(x):
     return -np.expm1(-x)
 
@@ -21,22 +31,22 @@ def exponential(x):
 @pytest.mark.parametrize(
     ("sir", "decibels", "truth", "rtol"),
     [
-        (stats.truncate(stats.Normal(), 1, 3), 5, 0.640041028108594, 1e-9),
-        (stats.geninvgauss(2.3, 1.5), 0, 7.6439934e-5, 1e-8),
+        (stats.truncate(stats.Normal(), 1, 3), 5, two_rounds(lambda x: math.exp(-x * x / 2), 10**0.5, 1, 3), 1e-9),
+        (stats.geninvgauss(2.3, 1.5), 0, two_rounds(lambda x: x**1.3 * math.exp(-0.75 * (x + 1 / x)), 1), 1e-8),
         (with_density(lambda x: np.exp(-x)), 0, 1 - 2 / math.e, 1e-9),
         (with_density(lambda x: np.exp(-x)), 70, 1, 1e-9),
         (with_density(lambda x: (1 + x) ** -2.0), 0, 1 / 3 - 2 * math.log(2) / 9, 1e-9),
         (stats.truncate(stats.Normal(), 0), 20, 1, 1e-9),
     ],
 )
-def test_scipy_laws_with_harmless_faults(sir, decibels, truth, rtol):
+def test_scipy_distributions_with_harmless_faults(sir, decibels, truth, rtol):
     assert_relative(ff.harq(sir, threshold_db=decibels, rounds=2).outage, truth, rtol)
 
 
 @pytest.mark.parametrize(
     "sir", [stats.lognorm(1), stats.rice(2), stats.pareto(2.5), stats.beta(2, 3, scale=4), stats.exp(stats.Normal())]
 )
-def test_scipy_laws_against_quadpack(sir):
+def test_scipy_distributions_against_quadpack(sir):
     start = sir.support()[0]
     truth = integrate.quad(lambda x: sir.cdf(3 - x) * sir.pdf(x), start, 3 - start, epsabs=0, epsrel=1e-11)[0]
     assert_relative(ff.harq(sir, rate=2, rounds=2).outage, truth, 1e-9)
@@ -90,6 +100,36 @@ def test_scipys_new_discrete_objects_are_refused():
     for sir in (stats.Binomial(n=10**6, p=0.5), stats.make_distribution(stats.geom)(p=0.3)):
         with pytest.raises(ValueError, match="discrete"):
             ff.harq(sir, threshold_db=0, rounds=2)
+
+
+def test_scipys_warnings_are_held_back_only_inside_the_call_and_on_its_thread():
+    """The first thread to enter is also the first to leave, which makes saved filters come back in the wrong order."""
+    has_entered, may_leave = [threading.Event(), threading.Event()], [threading.Event(), threading.Event()]
+
+    def scipy_warns(text):
+        warnings.warn_explicit(text, UserWarning, "quadpack.py", 1, module="scipy.integrate")
+
+    def outage(number):
+        def cdf(x):
+            has_entered[number].set()
+            assert may_leave[number].wait(60)
+            scipy_warns("inside")
+            return exponential(np.maximum(x, 0))
+
+        return ff.harq(law(cdf), threshold_db=0, rounds=1).outage
+
+    with warnings.catch_warnings(record=True, action="always") as caught, ThreadPoolExecutor(2) as pool:
+        filters, calls = list(warnings.filters), []
+        for number in (0, 1):
+            calls.append(pool.submit(outage, number))
+            assert has_entered[number].wait(60)
+        scipy_warns("meanwhile")
+        for number in (0, 1):
+            may_leave[number].set()
+            assert_relative(calls[number].result(), exponential(1), 1e-15)
+        scipy_warns("afterwards")
+        assert warnings.filters == filters
+    assert [str(warning.message) for warning in caught] == ["meanwhile", "afterwards"]
 
 
 def two_histogram_rounds(edges, masses, t):

@@ -1,12 +1,14 @@
-"""A user's own law, whose every answer is checked.
+"""A user's own distribution, whose every answer is checked.
 
-A CDF that is broken where the law has its mass is refused. But many sound laws have faults elsewhere: a
+A CDF that is broken where the distribution has its mass is refused. But many sound ones have faults elsewhere: a
 formula overflows in a tail, or a quadrature loses the peak far beyond it. A CDF never falls, so the sound
-values on both sides bound it there. Such a fault is mended, and refused only if it can touch a result.
+values on both sides bound it there. Such a fault is repaired, and refused only if it can touch a result.
 """
 
 import math
+import threading
 import warnings
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,26 +18,26 @@ from fastfama_kernels.compiler.jit import Floats
 
 from ..._support import checks
 
-_SURVEY = np.logspace(-6, 6, 97)  # where any SIR law is checked, whatever the thresholds are
+_CHECK_POINTS = np.logspace(-6, 6, 97)  # where any SIR distribution is checked, whatever the thresholds are
 _ROUNDING = 1e-12  # a CDF may fall, or leave [0, 1], by this much with no remark
 _QUADRATURE_ERROR = 1e-6  # and by this much if it is a numerical integral, which then counts as its error
 _END_ERROR = 1e-3  # and by this much around 1, where a quadrature meets the density's end, if it then levels off at 1
 _NUDGE = 1 + 2.0**-48  # takes x past a NaN that is only a few floats wide
 _LOWER_TAIL = 1e-9
 _UPPER_TAIL, _TAIL_MARGIN = 0.9, 2.5  # the upper tail begins at this many times the x where F reaches that
-_UNTOUCHED = 1e10  # a result is free of the lower tail's faults if F, where it is read, is this many times larger
+_SAFE_RATIO = 1e10  # a result is free of the lower tail's faults if F, where it is read, is this many times larger
 _UNDERFLOW = 1e-250
 
 
 class _Fault(NamedTuple):
     message: str
     x: float
-    """The nearest x to the law's middle that has a sound value."""
+    """The nearest x to the distribution's middle that has a sound value."""
     mass: float
     """The probability that lies beyond that x."""
 
 
-class _Doubt(NamedTuple):
+class _ErrorBand(NamedTuple):
     """Values from ``low`` to ``high`` may be off by ``size``."""
 
     low: float
@@ -43,25 +45,46 @@ class _Doubt(NamedTuple):
     size: float
 
 
+class _SciPyOnThisThread:
+    """A context in which SciPy's warnings are ignored, on this thread alone.
+
+    ``warnings.catch_warnings`` puts back the whole process's filters, and so undoes what other threads do meanwhile.
+    This adds and removes one filter, in which it stands as the pattern that modules must match.
+    """
+
+    def __enter__(self) -> None:
+        self._thread: int | None = threading.get_ident()
+        self._filters: Any = warnings.filters
+        self._filters.insert(0, ("ignore", None, Warning, self, 0))
+
+    def __exit__(self, *exception: object) -> None:
+        self._thread = None  # another thread may have copied the filters
+        with suppress(ValueError):  # or have reset them
+            self._filters.remove(("ignore", None, Warning, self, 0))
+
+    def match(self, module: str) -> bool:
+        return threading.get_ident() == self._thread and module.startswith("scipy.")
+
+
 class UserDistribution:
     def __init__(self, sir: Any) -> None:
         _require_continuous(sir)
         self._cdf, self._precision = sir.cdf, 2.0**-50
         self._start, self._end = _support(sir)
-        self._doubts: set[_Doubt] = set()
+        self._error_bands: set[_ErrorBand] = set()
         self._lower_fault: _Fault | None = None
         self._upper_fault: _Fault | None = None
         if self._start < 0 and (at_zero := self._called(np.zeros(2))[0]) > 0:  # two, as one passes for a scalar
             raise ValueError(
-                f"sir has mass at or below zero: its cdf is {at_zero:.3g} at 0. It must be a continuous law of "
-                "the linear SIR, not of decibels"
+                f"sir has mass at or below zero: its cdf is {at_zero:.3g} at 0. It must be a continuous distribution "
+                "of the linear SIR, not of decibels"
             )
-        # Later values are held between those of a fixed survey, and none is asked for past its last sound one.
+        # Later values are held between those at the check points, and none is asked for past the last sound one.
         self._start, self._last_asked = max(self._start, 0.0), self._end
         self._known_x, self._known = np.array([self._start]), np.zeros(1)
-        values = self.cdf(_SURVEY)
-        inside = (self._start < _SURVEY) & (values > 0)
-        self._known_x, self._known = np.append(self._start, _SURVEY[inside]), np.append(0.0, values[inside])
+        values = self.cdf(_CHECK_POINTS)
+        inside = (self._start < _CHECK_POINTS) & (values > 0)
+        self._known_x, self._known = np.append(self._start, _CHECK_POINTS[inside]), np.append(0.0, values[inside])
         self._known = np.maximum.accumulate(self._known)
         if self._known[-1] == 1:
             self._last_asked = min(self._end, self._known_x[self._known.argmax()])
@@ -80,7 +103,7 @@ class UserDistribution:
     def relative_error(self, values: Floats) -> Floats:
         """A small value that is a multiple of 2⁻⁵³ came from 1 − (something), and has lost its digits."""
         absolute = np.where(values * 2.0**53 % 1 == 0, 2.0**-52, 0.0)
-        for low, high, size in self._doubts:
+        for low, high, size in self._error_bands:
             absolute = np.where((low <= values) & (values <= high), np.maximum(absolute, size), absolute)
         return self._precision + absolute / np.maximum(values, np.maximum(absolute, math.ulp(0.0)))
 
@@ -90,13 +113,12 @@ class UserDistribution:
         fault = self._lower_fault
         if fault is None or fault.mass < _UNDERFLOW or lowest <= self._start:
             return
-        if self.cdf(np.array([lowest]))[0] < _UNTOUCHED * fault.mass:
+        if self.cdf(np.array([lowest]))[0] < _SAFE_RATIO * fault.mass:
             raise ValueError(f"{fault.message}, which is too near to the lowest threshold")
 
     def _called(self, x: Floats) -> Floats:
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", module=r"scipy\.")  # about the faults that are judged here
+            with np.errstate(all="ignore"), _SciPyOnThisThread():  # they warn of the faults that are checked here
                 answer = np.asarray(self._cdf(x.copy()))
         except (TypeError, ValueError) as error:
             raise ValueError(f"sir.cdf must be vectorised, but it failed on an array: {error}") from error
@@ -110,7 +132,7 @@ class UserDistribution:
         return answer.astype(np.float64)
 
     def _in_order(self, x: Floats) -> Floats:
-        """The mended CDF at some x that never fall."""
+        """The repaired CDF at some x that never fall."""
         below = np.maximum(np.searchsorted(self._known_x, x, "right") - 1, 0)
         values = np.where(x >= self._end, 1.0, self._known[below])
         floors, asked = values.copy(), (x > self._start) & (x < self._last_asked)
@@ -123,24 +145,24 @@ class UserDistribution:
         # Each value should lie between the highest sound one before it and 1.
         is_probability = (values >= -_QUADRATURE_ERROR) & (values <= 1 + _QUADRATURE_ERROR)
         peaks = np.minimum(np.maximum.accumulate(np.where(is_probability, np.maximum(values, floors), floors)), 1.0)
-        slips = np.maximum(peaks - values, values - 1)
+        violations = np.maximum(peaks - values, values - 1)
         has_total_one = max(np.count_nonzero(abs(some - 1) <= _QUADRATURE_ERROR) for some in (values, self._known)) > 2
         is_at_end = has_total_one & (np.maximum(peaks, values) >= 1 - _END_ERROR)
-        is_faulty = ~(slips <= np.where(is_at_end, _END_ERROR, _QUADRATURE_ERROR))
+        is_faulty = ~(violations <= np.where(is_at_end, _END_ERROR, _QUADRATURE_ERROR))
         peaks = np.where(~is_faulty & (values > 1), 1.0, peaks)
         if is_faulty.any():
-            self._judge(x, values, peaks, is_faulty)
+            self._record_faults(x, values, peaks, is_faulty)
         is_held = is_faulty | (peaks >= 1 - _ROUNDING)
-        has_slipped = ~is_faulty & (slips > max(_ROUNDING, 4 * self._precision)) & (~is_held | (values > 1))
-        if has_slipped.any():
-            for at in (has_slipped.argmax(), np.where(has_slipped, slips, 0).argmax()):  # the first, and the worst
-                # A law that falls a little, and still comes to 1, is sound from there on.
+        is_inexact = ~is_faulty & (violations > max(_ROUNDING, 4 * self._precision)) & (~is_held | (values > 1))
+        if is_inexact.any():
+            for at in (is_inexact.argmax(), np.where(is_inexact, violations, 0).argmax()):  # the first, and the worst
+                # A distribution that falls a little, and still comes to 1, is sound from there on.
                 high = 1.0 if values[at] > 1 else 1 - _ROUNDING
-                self._doubts.add(_Doubt(peaks[at] - slips[at], high, slips[at]))
+                self._error_bands.add(_ErrorBand(peaks[at] - violations[at], high, violations[at]))
         return np.where(is_held, peaks, np.clip(values, 0.0, 1.0))
 
-    def _judge(self, x: Floats, values: Floats, peaks: Floats, is_faulty: NDArray[np.bool_]) -> None:
-        """Note the faults that lie in the law's tails, and refuse any other."""
+    def _record_faults(self, x: Floats, values: Floats, peaks: Floats, is_faulty: NDArray[np.bool_]) -> None:
+        """Note the faults that lie in the distribution's tails, and refuse any other."""
         sound_x, sound = np.append(self._known_x, x[~is_faulty]), np.append(self._known, values[~is_faulty])
         if self._lower_fault is not None:
             sound_x, sound = np.append(sound_x, self._lower_fault.x), np.append(sound, self._lower_fault.mass)
@@ -161,7 +183,7 @@ class UserDistribution:
             last_sound = sound_x[sound_x < x[at]].max()
             if self._upper_fault is None or last_sound < self._upper_fault.x:
                 self._upper_fault = _Fault(message, last_sound, 1 - peaks[at])
-                self._doubts.add(_Doubt(peaks[at], 1.0, 1 - peaks[at]))
+                self._error_bands.add(_ErrorBand(peaks[at], 1.0, 1 - peaks[at]))
             return
 
 
@@ -182,11 +204,11 @@ def _require_continuous(sir: Any) -> None:
     # SciPy's newer objects have both a pmf and a pdf, whichever kind they are.
     is_new_and_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(sir).__mro__)
     if is_new_and_discrete or (hasattr(sir, "pmf") and not hasattr(sir, "pdf")):
-        raise ValueError("sir must be a continuous law, and this one is discrete")
+        raise ValueError("sir must be a continuous distribution, and this one is discrete")
 
 
 def _support(sir: Any) -> tuple[float, float]:
-    """The ends that a law states, or else the whole line."""
+    """The ends that a distribution states, or else the whole line."""
     try:
         start, end = map(float, sir.support())
     except (AttributeError, TypeError, ValueError):
