@@ -7,8 +7,6 @@ from scipy import integrate, special, stats
 
 import fastfama as ff
 from fastfama._support.threads import at_most
-from fastfama.rounds.methods.base import run_method
-from fastfama.rounds.methods.distribution import RoundDistribution
 from tests.helpers import assert_relative, law, quietly, reference_curves, three
 from tests.oracles import marcum_tails
 
@@ -105,50 +103,29 @@ def test_random_scenarios_are_ordered_honest_and_repeatable(model, ports, users,
     assert (result.outage[1:] >= least[:-1]).all() and (np.diff(result.by_round, axis=0) <= 0).all()
     assert (solve(users=users + 1).outage >= least).all() and (solve(activity=activity + 0.1).outage >= least).all()
     with quietly():
-        truth = solve(method=ff.Auto(rtol=1e-12)).outage
-    assert (abs(result.outage - truth) <= np.maximum(10 * result.outage_error, 1e-12 * truth)).all()
+        finer = solve(method=ff.Auto(rtol=1e-12)).outage
+    assert (abs(result.outage - finer) <= np.maximum(10 * result.outage_error, 1e-12 * finer)).all()
     with at_most(1):
         assert solve(at=decibels[6]).by_round.tolist() == result.by_round[:, 6].tolist()
 
 
 @pytest.mark.parametrize("scale", [1e-14, 1e6])
-def test_a_very_narrow_law_far_from_one(scale):
+def test_a_very_narrow_distribution_far_from_one(scale):
     shape, rounds = 25_600, 5
     x = scale * special.gammaincinv(shape * rounds, [1e-100, 1e-9, 0.5])
     found = ff.harq(stats.gamma(shape, scale=scale), threshold_db=10 * np.log10(x), rounds=rounds).outage
     assert_relative(found, [1e-100, 1e-9, 0.5], 1e-9)
 
 
-def test_a_costly_cdf_gives_the_same_sums_from_fewer_values():
-    def rippled(x):
-        sizes.append(x.size)
+def test_a_rippled_cdf_against_quadpack():
+    def cdf(x):
         return -np.expm1(-x * np.exp(1e-3 * np.sin(40 * np.log(x)) * np.exp(-(np.log(x) ** 2))))
 
-    found, counts = [], []
-    for seconds in (0.0, 1.0):
-        sizes = []
-        found.append(
-            run_method(
-                ff.Auto(), RoundDistribution(rippled, lambda values: 1e-15, seconds=seconds), np.array([0.5, 3]), 3
-            )
-        )
-        counts.append(sum(sizes))
-    (cheap, cheap_error), (costly, costly_error) = found
-    assert (abs(costly - cheap) <= cheap_error + costly_error).all() and (costly_error < 1e-9 * costly).all()
-    assert counts[1] < 0.7 * counts[0]
+    def integrand(x):
+        return cdf(3 - x) * cdf(x + 1e-30j).imag * 1e30  # the density, by a complex step
 
-
-def test_a_smooth_law_is_read_no_deeper_than_its_sums_need():
-    def steep(x):
-        asked.append(x)
-        return special.gammainc(20, x)
-
-    asked, smooth = [], RoundDistribution(steep, lambda values: 1e-14, is_smooth=True)
-    shallow = run_method(ff.Auto(), smooth, np.array([20.0]), 2)[0][1]
-    assert np.concatenate(asked[1:]).min() > 1e-3  # the first call only looks at the panels' edges
-    deep = run_method(ff.Auto(), smooth, np.array([20.0, 1e-4, 1e-20]), 2)[0][1]
-    assert_relative(deep, special.gammainc(40, [20, 1e-4, 1e-20]), 1e-9)
-    assert deep[0] == shallow[0]
+    truth = integrate.quad(integrand, 0, 3, epsabs=0, epsrel=1e-12, limit=500)[0]
+    assert_relative(ff.harq(law(cdf), rate=2, rounds=2).outage, truth, 1e-9)
 
 
 def test_many_thresholds_give_the_bits_that_one_does(paper_sir):

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import fastfama as ff
 from tests.helpers import assert_relative, law, quietly
@@ -26,12 +26,13 @@ def test_two_rayleigh_rounds_by_every_method(method, rtol):
     def outage(combining):
         return ff.harq(stats.expon(scale=0.5), rate=1, rounds=2, combining=combining, method=method).outage
 
-    assert_relative(outage("incremental"), 0.52312143827, rtol)
+    truth = integrate.quad(lambda x: -2 * math.exp(-2 * x) * math.expm1(2 - 4 / (1 + x)), 0, 1, epsabs=1e-14)[0]
+    assert_relative(outage("incremental"), truth, rtol)
     assert_relative(outage("none"), math.expm1(-2) ** 2, 1e-14)
 
 
 def log_grid(sir, low, high, panels):
-    """Gauss–Legendre nodes in log x, and the logarithms of the law's masses there."""
+    """Gauss–Legendre nodes in log x, and the logarithms of the probabilities there."""
     nodes, weights = np.polynomial.legendre.leggauss(10)
     step = math.log(high / low) / panels
     x = low * np.exp(step * (np.arange(panels)[:, None] + (nodes + 1) / 2)).ravel()
@@ -96,7 +97,7 @@ def test_short_packets_with_incremental_redundancy(sir, ends, rate, blocklength)
 
 
 @pytest.mark.parametrize("rounds", [2, 7, 40])
-def test_incremental_redundancy_where_the_information_is_a_gamma_law(rounds):
+def test_incremental_redundancy_where_the_information_is_gamma_distributed(rounds):
     rates, sir = np.geomspace(1e-20, 99.6, 40), law(lambda x: special.gammainc(1.5, np.log1p(x)))
     truth = special.gammainc(1.5 * rounds, rates * math.log(2))
     found = ff.harq(sir, rate=rates, rounds=rounds, combining="incremental").outage

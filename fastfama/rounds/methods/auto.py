@@ -1,7 +1,6 @@
 """Accumulation that is accurate in relative terms: adaptive tables of log F, one for each round."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,15 +8,33 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 
+from ..._help import public
 from ..._support import checks
 from .base import Method
 from .distribution import RoundDistribution
-from .sums import Sums, sums_of, table_tolerance
+from .sums import Curve, Sums, never_fails, table_tolerance
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
-    """Refine until every round's CDF has the relative error ``rtol``, however small it is."""
+    """The default way to add up rounds, which keeps its relative accuracy however small the outage is.
+
+    It convolves adaptive tables of log F in positive terms only, and carries an error estimate from table to table.
+
+    Parameters
+    ----------
+    rtol : float, default 1e-9
+        The relative error that the outage after each round must meet, between 0 and 1. It holds down to an outage
+        of 1e-250. A result that misses it draws an ``AccuracyWarning``.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> from scipy.stats import expon
+    >>> print(f"{ff.harq(expon(), threshold_db=-100, rounds=4, method=ff.Auto(rtol=1e-6)).outage:.4e}")
+    4.1667e-42
+    """
 
     name: ClassVar[str] = "auto"
     rtol: float = 1e-9
@@ -25,12 +42,11 @@ class Auto(Method):
     def __post_init__(self) -> None:
         object.__setattr__(self, "rtol", checks.number("rtol", self.rtol, 0, 1, ends="()"))
 
-    def _accumulate(self, law: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
-        sums = _sums(law, thresholds.max(), rounds, self.rtol) if rounds > 1 else None
-        values, errors = np.zeros((2, rounds, thresholds.size)) if sums is None else sums.cdfs(thresholds, rounds)
-        values[0] = law.cdf(thresholds)
-        errors[0] = law.relative_error(values[0])
-        return np.minimum.accumulate(values), errors * values
+    def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+        later = sum_curve(distribution, thresholds.max(), rounds, self.rtol)(thresholds, range(2, rounds + 1))
+        once = distribution.cdf(thresholds)
+        values, errors = np.concatenate([[[once], [once * distribution.relative_error(once)]], later], axis=1)
+        return np.minimum.accumulate(values), errors
 
     @property
     def _tolerance(self) -> float:
@@ -43,13 +59,7 @@ class Auto(Method):
         )
 
 
-def _sums(law: RoundDistribution, largest: float, rounds: int, rtol: float) -> Sums | None:
-    return sums_of(law, math.log(largest), table_tolerance(rtol, rounds))
-
-
-def sum_cdf(law: RoundDistribution, largest: float, rounds: int, rtol: float) -> Callable[[Floats], Floats]:
-    """The CDF of the sum of all the rounds, as a quick function of any thresholds up to ``largest``."""
-    if rounds == 1:
-        return law.cdf
-    sums = _sums(law, largest, rounds, rtol)
-    return np.zeros_like if sums is None else lambda thresholds: sums.last_cdf(thresholds, rounds)
+def sum_curve(distribution: RoundDistribution, largest: float, rounds: int, rtol: float) -> Curve:
+    """The CDFs of the sums of 2 to ``rounds`` rounds, at any thresholds up to ``largest``."""
+    sums = Sums.of(distribution, math.log(largest), table_tolerance(rtol, rounds)) if rounds > 1 else None
+    return never_fails if sums is None else sums.cdfs

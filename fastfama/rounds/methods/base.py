@@ -16,7 +16,7 @@ class Method(ABC):
     name: ClassVar[str]
 
     @abstractmethod
-    def _accumulate(self, law: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+    def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         """The CDF of the sum of 1 to ``rounds`` rounds, a row for each, and its estimated absolute error."""
 
     @property
@@ -30,9 +30,11 @@ class Method(ABC):
         return f"method {self.name!r} is estimated to be off by {size} in some round's CDF; use method='auto'"
 
 
-def run_method(method: Method, law: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+def run_method(
+    method: Method, distribution: RoundDistribution, thresholds: Floats, rounds: int
+) -> tuple[Floats, Floats]:
     """The CDF of the sum of 1 to ``rounds`` rounds, a row for each, and its estimated absolute error."""
-    return method._accumulate(law, thresholds, rounds)
+    return method._accumulate(distribution, thresholds, rounds)
 
 
 def tolerance_of(method: Method) -> float:

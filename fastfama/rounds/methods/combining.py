@@ -1,7 +1,7 @@
-"""Each kind of HARQ, as a job for a method that adds up independent rounds.
+"""Each kind of HARQ, as a job for a method that adds up rounds.
 
 Chase combining adds the SIRs. Incremental redundancy adds ln(1 + SIR), up to ln(1 + threshold). With no
-combining, j rounds fail with the j-th power of one round's chance, and nothing is left for a method to do.
+combining, every round must fail by itself, and nothing is left for a method to do.
 """
 
 import math
@@ -14,41 +14,47 @@ from fastfama_kernels.compiler.jit import Floats
 
 from ...distribution.family import LARGEST_SIR
 from ..scheme import Scheme
-from .auto import Auto, sum_cdf
+from .auto import Auto, sum_curve
 from .base import Method, run_method
-from .breakpoints import INFORMATION_EDGES
+from .breakpoints import INFORMATION_BREAKPOINTS
 from .distribution import RoundDistribution
-from .short_packets import ShortAlone, ShortChase, ShortIncremental, ShortPackets, repeated
+from .short_packets import all_fail, short_packet_curve
 
 _LARGEST_INFORMATION = math.log(LARGEST_SIR)
 
 
 def run_scheme(
-    method: Method, law: RoundDistribution, thresholds: Floats, rounds: int, scheme: Scheme
+    method: Method, distribution: RoundDistribution, thresholds: Floats, rounds: int, scheme: Scheme
 ) -> tuple[Floats, Floats]:
     """The chance of failure after 1 to ``rounds`` rounds, a row for each, and its estimated absolute error."""
     if scheme.blocklength is not None:
-        return _short_packets(law, thresholds.max(), rounds, require_auto(method).rtol, scheme).at(thresholds)
-    if scheme.combining == "none":
-        once = law.cdf(thresholds)
-        return repeated(once, once * law.relative_error(once), rounds)
-    if scheme.combining == "incremental":
-        return run_method(method, _information(law), np.log1p(thresholds), rounds)
-    return run_method(method, law, thresholds, rounds)
+        curve = short_packet_curve(distribution, thresholds.max(), rounds, require_auto(method).rtol, scheme)
+        values, errors = curve(thresholds, range(1, rounds + 1))
+    elif scheme.combining == "none":
+        once = distribution.cdf(thresholds)
+        values, errors = all_fail(once, once * distribution.relative_error(once), range(1, rounds + 1))
+    elif scheme.combining == "incremental":
+        return run_method(method, _information(distribution), np.log1p(thresholds), rounds)
+    else:
+        return run_method(method, distribution, thresholds, rounds)
+    return np.minimum.accumulate(values), errors
 
 
 def outage_curve(
-    law: RoundDistribution, largest: float, rounds: int, rtol: float, scheme: Scheme
+    distribution: RoundDistribution, largest: float, rounds: int, rtol: float, scheme: Scheme
 ) -> Callable[[Floats], Floats]:
     """``auto``'s outage after the last round, as a quick function of any thresholds up to ``largest``."""
+    last = range(rounds, rounds + 1)
     if scheme.blocklength is not None:
-        return _short_packets(law, largest, rounds, rtol, scheme).outage
-    if scheme.combining == "none":
-        return lambda thresholds: run_scheme(Auto(), law, thresholds, rounds, scheme)[0][-1]
-    if scheme.combining == "incremental":
-        cdf = sum_cdf(_information(law), math.log1p(largest), rounds, rtol)
-        return lambda thresholds: cdf(np.log1p(thresholds))
-    return sum_cdf(law, largest, rounds, rtol)
+        curve = short_packet_curve(distribution, largest, rounds, rtol, scheme)
+    elif scheme.combining == "none" or rounds == 1:
+        return lambda thresholds: run_scheme(Auto(), distribution, thresholds, rounds, scheme)[0][-1]
+    elif scheme.combining == "incremental":
+        in_nats = sum_curve(_information(distribution), math.log1p(largest), rounds, rtol)
+        return lambda thresholds: in_nats(np.log1p(thresholds), last)[0, 0]
+    else:
+        curve = sum_curve(distribution, largest, rounds, rtol)
+    return lambda thresholds: curve(thresholds, last)[0, 0]
 
 
 def require_auto(method: Method) -> Auto:
@@ -58,19 +64,11 @@ def require_auto(method: Method) -> Auto:
     return method
 
 
-def _short_packets(law: RoundDistribution, largest: float, rounds: int, rtol: float, scheme: Scheme) -> ShortPackets:
-    assert scheme.blocklength is not None
-    if scheme.combining == "none" or rounds == 1:
-        return ShortAlone(law, largest, rounds, rtol, scheme.blocklength)
-    kind = ShortChase if scheme.combining == "chase" else ShortIncremental
-    return kind(law, largest, rounds, rtol, scheme.blocklength)
-
-
-def _information(law: RoundDistribution) -> RoundDistribution:
-    """The law of ln(1 + SIR)."""
+def _information(sir: RoundDistribution) -> RoundDistribution:
+    """The distribution of ln(1 + SIR)."""
     return replace(
-        law,
-        cdf=lambda nats: law.cdf(np.expm1(np.minimum(nats, _LARGEST_INFORMATION))),
-        edges=INFORMATION_EDGES,
-        kinks=lambda: [math.log1p(kink) for kink in law.kinks()],
+        sir,
+        cdf=lambda nats: sir.cdf(np.expm1(np.minimum(nats, _LARGEST_INFORMATION))),
+        breakpoints=INFORMATION_BREAKPOINTS,
+        kinks=lambda: [math.log1p(kink) for kink in sir.kinks()],
     )

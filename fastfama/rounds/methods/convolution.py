@@ -8,6 +8,7 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.rounds.stieltjes import stieltjes
 
+from ..._help import public
 from ..._support import checks
 from ..._support.progress import Advance, progress_stage
 from ..._support.threads import check_stop, core_count, in_order
@@ -17,9 +18,25 @@ from .distribution import RoundDistribution
 MAX_BINS = 100_000
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Convolution(Method):
-    """The trapezoid rule on ``bins`` equal steps up to each threshold. Half as many give its error."""
+    """The paper's check on its inversion: Stieltjes convolution by the trapezoid rule, on a uniform grid.
+
+    The gap to half as many bins is its error estimate, and one above 1% draws an ``AccuracyWarning``.
+
+    Parameters
+    ----------
+    bins : int, default 6000
+        The number of equal steps from 0 up to each threshold, from 2 to 100,000. The time grows as its square.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> from scipy.stats import expon
+    >>> print(f"{ff.harq(expon(), threshold_db=0, rounds=2, method=ff.Convolution(bins=500)).outage:.5f}")  # 1 − 2/e
+    0.26424
+    """
 
     name: ClassVar[str] = "convolution"
     bins: int = 6000
@@ -27,9 +44,9 @@ class Convolution(Method):
     def __post_init__(self) -> None:
         object.__setattr__(self, "bins", checks.whole("bins", self.bins, 2, MAX_BINS))
 
-    def _accumulate(self, law: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
+    def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         def sampled(threshold: float, bins: int) -> Floats:
-            return np.concatenate([[0.0], law.cdf(threshold * (np.arange(1, bins + 1) / bins))])
+            return np.concatenate([[0.0], distribution.cdf(threshold * (np.arange(1, bins + 1) / bins))])
 
         def grids(threshold: float) -> tuple[Floats, Floats]:
             fine = sampled(threshold, self.bins)
@@ -43,7 +60,9 @@ class Convolution(Method):
             # A user's cdf is called from this thread alone.
             results = in_order(both, map(grids, thresholds), min(core_count(), thresholds.size))
             fine, coarse = np.array(list(results)).transpose(1, 2, 0)
-        return fine, abs(fine - coarse) + fine * law.relative_error(fine[0]) * np.arange(1, rounds + 1)[:, None]
+        return fine, abs(fine - coarse) + fine * distribution.relative_error(fine[0]) * np.arange(1, rounds + 1)[
+            :, None
+        ]
 
 
 def _by_round(first: Floats, rounds: int, advance: Advance) -> list[float]:

@@ -2,34 +2,34 @@
 
 With y = ln(1 + SIR), V = 1 − (1 + SIR)⁻² and n channel uses, a round carries Z = y + √(V/n)·Normal nats
 in each. A packet of R nats a channel use fails while Z < R. Chase combining has one Z, at the summed SIR.
-Incremental redundancy adds up the rounds' own Z, which is a sum of a law that reaches a little below 0.
+Incremental redundancy adds up the rounds' own Z, which is a sum of variables that can be a little below 0.
 """
 
 import math
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.rounds.log_short_packets import LARGEST_MARGIN, block_errors, highest_margin
-from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF, look_up
+from fastfama_kernels.rounds.log_short_packets import LARGEST_MARGIN, block_errors
+from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF
 
 from ..._support.threads import spread
-from ..scheme import rate_of
-from .breakpoints import INFORMATION_EDGES
+from ..scheme import Scheme, rate_of
+from .breakpoints import INFORMATION_BREAKPOINTS, up_to
 from .distribution import RoundDistribution
 from .first_round import FirstRound, Start, find_start
-from .sums import FEWEST_ROUNDS, Sums, sums_of, table_tolerance
+from .sums import FEWEST_ROUNDS, Curve, Sums, from_logs, never_fails, table_tolerance
 
 SHORTEST_TRUSTED = 20
 """Channel uses. Below this, a block's information is too far from normal."""
 _SECONDS_PER_RATE = 2e-6
-_LARGEST_RATE = 300.0  # nats: Z's law is held level from here, where no threshold reaches, and the SIR's table ends
-_SMALLEST_TAIL = 1e-290  # of Z's law; the kernel has room for a little less
+_LARGEST_RATE = 300.0  # nats: Z's CDF is held level from here, where no threshold reaches, and the SIR's table ends
+_SMALLEST_TAIL = 1e-290  # of Z's CDF; the kernel has room for a little less
 _NEGLIGIBLE_TAIL = 1e-3  # of the tolerance, times the least that a result can be
 _UNRESOLVED = 0.25  # a relative error at which Z's lower tail is lost in the error of the SIR's table
-_LADDER_RATIOS = (2.0**8, 2.0**0.5, 2.0 ** (1 / 32))  # each ladder of 16 spans one step of the last
-_FOOT_SHARE = 0.05  # how far below the end of its lower tail Z's table starts, as a share of that end
+_SEARCH_RATIOS = (2.0**8, 2.0**0.5, 2.0 ** (1 / 32))  # 16 steps of each span one step of the one before
+_SHIFT_SHARE = 0.05  # how far below the end of its lower tail Z's table starts, as a share of that end
 
 
 def validity_warning(blocklength: int | None, thresholds: Floats) -> str:
@@ -52,141 +52,94 @@ def validity_warning(blocklength: int | None, thresholds: Floats) -> str:
     return ""
 
 
-def _block_errors(sums: Sums, j: int, rates: Floats, blocklength: int) -> Floats:
-    """Rows of log E[Q] and of its error, for the sum of j rounds' SIRs and some rates in nats."""
-
-    def sample(at: slice) -> tuple[Floats, bool]:
-        return block_errors(table, j * sums.shift, rates[at], blocklength, sums.tolerance)
-
-    table = sums.table(j, sums.place(j, math.expm1(rates.min())))
-    while True:
-        parts = spread(sample, rates.size, _SECONDS_PER_RATE)
-        if not any(ran_out for _, ran_out in parts):
-            return np.hstack([samples for samples, _ in parts])
-        table = sums.deepened(j)
-
-
-class ShortPackets(ABC):
+def short_packet_curve(
+    distribution: RoundDistribution, largest: float, rounds: int, rtol: float, scheme: Scheme
+) -> Curve:
     """The block error rates after 1 to ``rounds`` rounds, at any thresholds up to ``largest``."""
+    assert scheme.blocklength is not None
+    blocklength, tolerance = scheme.blocklength, table_tolerance(rtol, rounds)
+    deviation = LARGEST_MARGIN / math.sqrt(blocklength)  # |Z − y| is never larger
+    highest_rate = largest_rate = math.log1p(largest)
+    if is_incremental := scheme.combining == "incremental" and rounds > 1:  # Z's table ends here, wherever it starts
+        top = math.log(largest_rate + rounds * (1 + _SHIFT_SHARE) * deviation)
+        highest_rate += math.exp(up_to(INFORMATION_BREAKPOINTS, top)[-1])
+    sirs = Sums.of(distribution, math.log(math.expm1(min(highest_rate, _LARGEST_RATE) + deviation)), tolerance)
+    if sirs is None:
+        return never_fails
 
-    def __init__(self, law: RoundDistribution, largest: float, rounds: int, rtol: float, blocklength: int) -> None:
-        self._rounds, self._blocklength, self._tolerance = rounds, blocklength, table_tolerance(rtol, rounds)
-        self._reach = LARGEST_MARGIN / math.sqrt(blocklength)  # |Z − y| is never larger
-        self._largest_rate = math.log1p(largest)
-        top = math.log(math.expm1(min(self._highest_rate_read(), _LARGEST_RATE) + self._reach))
-        self._sirs = sums_of(law, top, self._tolerance)
+    def log_errors(tables: Floats, j: int, rates: Floats) -> Floats:
+        """Samples of log E[Q], for the tables of a sum of j rounds' SIRs and some rates in nats."""
 
-    def _highest_rate_read(self) -> float:
-        return self._largest_rate
+        def sample(at: slice) -> Floats:
+            return block_errors(tables, j * sirs.shift, rates[at], blocklength, tolerance)
 
-    def _of_summed_sirs(self, j: int, rates: Floats) -> tuple[Floats, Floats]:
-        """The block error rate at the sum of j rounds' SIRs, and its absolute error."""
-        if self._sirs is None:
-            return np.zeros(rates.size), np.zeros(rates.size)
-        samples = _block_errors(self._sirs, j, rates, self._blocklength)
-        values = np.exp(samples[LOG_CDF])
-        return values, values * samples[ERROR]
+        return np.concatenate(spread(sample, rates.size, _SECONDS_PER_RATE * len(tables)), axis=2)
 
-    @abstractmethod
-    def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
-        """The block error rates and their absolute errors, with a row for each number of rounds.
+    def one_round(rates: Floats) -> Floats:
+        """Also the samples of Z's own CDF."""
+        return log_errors(sirs.one_round, 1, np.minimum(rates, _LARGEST_RATE))
 
-        It may cut the tables short for these thresholds, so it is an object's only use.
-        """
+    def chase(thresholds: Floats, wanted: range) -> Floats:
+        return from_logs(np.hstack([log_errors(sirs.tables(j)[:1], j, np.log1p(thresholds)) for j in wanted]))
 
-    @abstractmethod
-    def outage(self, thresholds: Floats) -> Floats:
-        """The last of those rates alone."""
+    def type_one(thresholds: Floats, wanted: range) -> Floats:
+        return all_fail(*from_logs(one_round(np.log1p(thresholds)))[:, 0], wanted)
+
+    if is_incremental:
+        return _incremental_curve(one_round, largest_rate, deviation, rounds, tolerance)
+    return chase if scheme.combining == "chase" else type_one
 
 
-class ShortChase(ShortPackets):
-    def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
+def _incremental_curve(
+    sample: Callable[[Floats], Floats], largest_rate: float, deviation: float, rounds: int, tolerance: float
+) -> Curve:
+    """From a function that samples one round's Z, which is never below −``deviation``.
+
+    Z's table starts where its lower tail stops mattering beside the chance that every round is below 0, which
+    always fails.
+    """
+
+    def cdf(rates: Floats) -> Floats:
+        return np.exp(sample(rates)[LOG_CDF, 0])
+
+    below_zero, left_out = float(cdf(np.zeros(1))[0]), 0.0
+    if below_zero <= _SMALLEST_TAIL:
+        start = find_start(cdf, INFORMATION_BREAKPOINTS, math.log(largest_rate))
+    else:
+        negligible = max(_NEGLIGIBLE_TAIL * tolerance * below_zero ** max(rounds, FEWEST_ROUNDS), _SMALLEST_TAIL)
+        end, left_out = _end_of_lower_tail(sample, -deviation, negligible)
+        start = Start((1 + _SHIFT_SHARE) * end, math.log(-_SHIFT_SHARE * end))
+    sums: Curve = never_fails
+    if start is not None and start.shift < largest_rate:
+        corners = (math.log(-start.shift),) if start.shift < 0 else ()  # at Z = 0, where the SIRs near 0 gather
+        top = math.log(largest_rate - rounds * min(start.shift, 0.0))
+        sums = Sums(FirstRound(sample, INFORMATION_BREAKPOINTS, start, corners), top, tolerance).cdfs
+
+    def incremental(thresholds: Floats, wanted: range) -> Floats:
         rates = np.log1p(thresholds)
-        if self._sirs is not None:
-            self._sirs.end_at(self._highest_sir_read(self._sirs, thresholds))
-        values, errors = np.array([self._of_summed_sirs(j, rates) for j in range(1, self._rounds + 1)]).swapaxes(0, 1)
-        return np.minimum.accumulate(values), errors
+        values, errors = out = sums(rates, wanted)
+        # The tail that is left out counts relative to the mass below 0, and never for more than itself.
+        errors += np.array(wanted)[:, None] * left_out * (values / np.maximum(values, max(below_zero, _SMALLEST_TAIL)))
+        if wanted.start == 1:
+            out[:, 0] = from_logs(sample(rates))[:, 0]
+        return out
 
-    def outage(self, thresholds: Floats) -> Floats:
-        return self._of_summed_sirs(self._rounds, np.log1p(thresholds))[0]
-
-    def _highest_sir_read(self, sirs: Sums, thresholds: Floats) -> float:
-        """As a logarithm. A sum is below a threshold at least as often as every round is below its share of it."""
-        shares, (once, errors) = thresholds / self._rounds, np.zeros((2, thresholds.size))
-        look_up(sirs.table(1, sirs.place(1, shares.min())), sirs.shift, shares, once, errors)
-        margins = highest_margin(self._rounds * np.log(np.maximum(once, _SMALLEST_TAIL)))
-        return math.log(np.expm1(np.log1p(thresholds) + margins / math.sqrt(self._blocklength)).max())
+    return incremental
 
 
-class ShortAlone(ShortPackets):
-    """Type I, in which each round stands alone."""
-
-    def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
-        return repeated(*self._of_summed_sirs(1, np.log1p(thresholds)), self._rounds)
-
-    def outage(self, thresholds: Floats) -> Floats:
-        return self.at(thresholds)[0][-1]
-
-
-class ShortIncremental(ShortPackets):
-    def __init__(self, law: RoundDistribution, largest: float, rounds: int, rtol: float, blocklength: int) -> None:
-        super().__init__(law, largest, rounds, rtol, blocklength)
-        self._tail_left_out = self._below_zero = 0.0  # Z's mass below its table, and below 0
-        self._carried: Sums | None = None  # the sums of Z
-        if self._sirs is not None and (start := self._start()) is not None and start.shift < self._largest_rate:
-            corners = (math.log(-start.shift),) if start.shift < 0 else ()  # at Z = 0, where the SIRs near 0 crowd
-            top = math.log(self._largest_rate - rounds * min(start.shift, 0.0))
-            first = FirstRound(self._sample, INFORMATION_EDGES, start, corners, is_costly=True)
-            self._carried = Sums(first, top, self._tolerance)
-
-    def _highest_rate_read(self) -> float:
-        """The end of Z's table, wherever that starts."""
-        top = math.log(self._largest_rate + self._rounds * (1 + _FOOT_SHARE) * self._reach)
-        return self._largest_rate + math.exp(INFORMATION_EDGES.up_to(top)[-1])
-
-    def _sample(self, rates: Floats) -> Floats:
-        """Of Z's own law."""
-        assert self._sirs is not None
-        return _block_errors(self._sirs, 1, np.minimum(rates, _LARGEST_RATE), self._blocklength)
-
-    def _cdf(self, rates: Floats) -> Floats:
-        return np.exp(self._sample(rates)[LOG_CDF])
-
-    def _start(self) -> Start | None:
-        """Where Z's lower tail stops mattering, beside the chance that every round is below 0, which always fails."""
-        self._below_zero = float(self._cdf(np.zeros(1))[0])
-        if self._below_zero <= _SMALLEST_TAIL:
-            return find_start(self._cdf, INFORMATION_EDGES, math.log(self._largest_rate))
-        least_result = self._below_zero ** max(self._rounds, FEWEST_ROUNDS)
-        log_negligible = math.log(max(_NEGLIGIBLE_TAIL * self._tolerance * least_result, _SMALLEST_TAIL))
-        end = -self._reach
-        for ratio in _LADDER_RATIOS:
-            ladder = end / ratio ** np.arange(16)
-            samples = self._sample(ladder)
-            matters = (samples[LOG_CDF] > log_negligible) & (samples[ERROR] < _UNRESOLVED)
-            at = max(int(matters.argmax()) - 1, 0) if matters.any() else -1
-            end, self._tail_left_out = float(ladder[at]), math.exp(samples[LOG_CDF, at])
-        return Start((1 + _FOOT_SHARE) * end, math.log(-_FOOT_SHARE * end))
-
-    def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
-        rates = np.log1p(thresholds)
-        values, errors = np.zeros((2, self._rounds, rates.size))
-        if self._carried is not None:
-            values, relative = self._carried.cdfs(rates, self._rounds)
-            # The tail that is left out counts relative to the mass below 0, and never for more than itself.
-            share = values / np.maximum(values, max(self._below_zero, _SMALLEST_TAIL))
-            errors = relative * values + np.arange(1, self._rounds + 1)[:, None] * self._tail_left_out * share
-        values[0], errors[0] = self._of_summed_sirs(1, rates)
-        return np.minimum.accumulate(values), errors
-
-    def outage(self, thresholds: Floats) -> Floats:
-        if self._carried is None:
-            return np.zeros(thresholds.size)
-        return self._carried.last_cdf(np.log1p(thresholds), self._rounds)
+def _end_of_lower_tail(sample: Callable[[Floats], Floats], end: float, negligible: float) -> tuple[float, float]:
+    """The highest z, from ``end`` up to 0, where Z's CDF is still negligible or unresolved; and the CDF there."""
+    for ratio in _SEARCH_RATIOS:
+        rates = end / ratio ** np.arange(16)
+        samples = sample(rates)[:, 0]
+        matters = (samples[LOG_CDF] > math.log(negligible)) & (samples[ERROR] < _UNRESOLVED)
+        at = max(int(matters.argmax()) - 1, 0) if matters.any() else -1
+        end = float(rates[at])
+    return end, math.exp(samples[LOG_CDF, at])
 
 
-def repeated(value: Floats, error: Floats, rounds: int) -> tuple[Floats, Floats]:
-    """The chance that 1 to ``rounds`` independent tries all fail, and its absolute error."""
-    tries = np.arange(1, rounds + 1)[:, None]
-    values = np.multiply.accumulate(np.broadcast_to(value, (rounds, value.size)))
-    return values, tries * error * np.minimum(value + error, 1.0) ** (tries - 1)
+def all_fail(value: Floats, error: Floats, rounds: range) -> Floats:
+    """The chance that so many independent tries all fail, and its absolute error, as (2, rounds, thresholds)."""
+    tries = np.array(rounds)[:, None]
+    values = np.multiply.accumulate(np.broadcast_to(value, (rounds[-1], value.size)))[rounds.start - 1 :]
+    return np.array([values, tries * error * np.minimum(value + error, 1.0) ** (tries - 1)])

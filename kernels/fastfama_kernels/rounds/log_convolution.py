@@ -3,7 +3,7 @@
     H(t) = F(t/2)·G(t/2) + ∫ F(x)·g(t − x) dx + ∫ G(x)·f(t − x) dx,    0 < x < t/2.
 
 Every term is positive, and no density is needed near 0, where it may be singular. Each integral
-marches down in v = log x. A panel ends wherever a piece of either table does, so that its integrand is
+runs downwards in v = log x. A panel ends wherever a piece of either table does, so that its integrand is
 analytic and no narrow feature is stepped over.
 """
 
@@ -29,7 +29,6 @@ from .log_table import (
     locate,
     piece_error,
     piece_value,
-    starts_above,
     value_at,
 )
 
@@ -44,7 +43,7 @@ _LOG_RANGE = 700.0  # of ``exp_in_range``
 _X, _LOG_F = 0, WIDTH  # where each vector starts in a piece's ``nodes``
 
 
-class Reading(NamedTuple):
+class Midpoint(NamedTuple):
     """What the integrals for one t start from, in one table."""
 
     middle_row: int
@@ -56,12 +55,12 @@ class Reading(NamedTuple):
 
 
 class Addend(NamedTuple):
-    """One of the two laws."""
+    """One of the two distributions."""
 
     table: Floats
     nodes: Floats
     """x and log F at the nodes of each whole piece, which is what most panels are."""
-    reading: Reading
+    midpoint: Midpoint
 
 
 class Sum(NamedTuple):
@@ -117,28 +116,23 @@ def _sample(lower: Addend, i: int, upper: Addend, j: int, t: float, bottom: floa
 
 
 @helper
-def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance: float) -> tuple[Sum, bool]:
-    """Add ∫ F(x)·g(t − x) dx to ``known``, where F is ``lower``'s CDF, G is ``upper``'s, and t = eᵘ.
-
-    Also returns whether F's table ran out too soon, which leaves the sum unfinished.
-    """
+def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance: float) -> Sum:
+    """Add ∫ F(x)·g(t − x) dx to ``known``, where F is ``lower``'s CDF, G is ``upper``'s, and t = eᵘ."""
     scale, value, error = known
     t, top, width = exp(u), u - math.log(2.0), _FIRST_WIDTH
-    i, log_f = lower.reading.middle_row, lower.reading.log_middle
-    j, log_g, log_end = upper.reading.middle_row, upper.reading.log_middle, upper.reading.log_end
-    turn = math.inf  # log x where t − x leaves piece j; infinite until it is worked out
+    i, log_f = lower.midpoint.middle_row, lower.midpoint.log_middle
+    j, log_g, log_end = upper.midpoint.middle_row, upper.midpoint.log_middle, upper.midpoint.log_end
+    crossing = math.inf  # log x where t − x leaves piece j; infinite until it is worked out
     for _ in range(MOST_PANELS):
         # Stop once F(x)·(G(t) − G(t − x)) is negligible, since it bounds what is left.
         rest = bounded_exp(log_f + log_end - scale) * min(log_end - log_g, 1.0)
-        if rest <= REST_SHARE * tolerance * value:
+        if rest <= REST_SHARE * tolerance * value or top <= lower.table[0, LOW]:
             break
-        if top <= lower.table[0, LOW]:
-            return Sum(scale, value, error + rest), starts_above(lower.table, top)
 
         # Lay the next panel, inside one piece of each table.
-        if turn == math.inf:
-            turn = log(t - exp(upper.table[j + 1, LOW])) if j + 1 < upper.table.shape[0] else -math.inf
-        bottom = min(max(top - width, lower.table[i, LOW], turn), top)
+        if crossing == math.inf:
+            crossing = log(t - exp(upper.table[j + 1, LOW])) if j + 1 < upper.table.shape[0] else -math.inf
+        bottom = min(max(top - width, lower.table[i, LOW], crossing), top)
         span = top - bottom
         if span > 0.0:
             panel = _sample(lower, i, upper, j, t, bottom, top)
@@ -155,7 +149,7 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
             # Integrate it. It inherits the tables' errors; if they count, they are taken where most of it lies.
             integrand = bounded_exp(panel.log_f + panel.log_g - scale + (panel.v - panel.w)) * panel.slope
             mean = total(integrand * load(WEIGHTS, 0))
-            miss = panel_error(integrand, LEGENDRE, abs(mean), 0.0, 0.0)
+            residual = panel_error(integrand, LEGENDRE, abs(mean), 0.0, 0.0)
             inherited = lower.table[i, PIECE_ERROR] + upper.table[j, PIECE_ERROR]
             is_uneven = lower.table[i, IS_UNEVEN] or upper.table[j, IS_UNEVEN]
             if is_uneven and inherited * abs(mean) * span > REST_SHARE * tolerance * value:
@@ -163,29 +157,29 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
                 inherited = piece_error(lower.table, i, lane(panel.v, at))
                 inherited += piece_error(upper.table, j, lane(panel.w, at))
 
-            # Keep it, or try a narrower one. In a very narrow piece of G, rounding w blurs the slope.
-            blur = (1.0 + abs(u)) / (upper.table[j, HIGH] - upper.table[j, LOW])
-            scatter = 4.0 * ROUNDING * (4.0 + abs(low_f) + abs(low_g) + abs(top) + blur) + 0.01 * inherited
-            allowed = tolerance * value + (tolerance + scatter) * abs(mean) * span
-            if miss * span > allowed and span > NARROWEST_PANEL:
-                width = next_width(span, miss * span / allowed)
+            # Keep it, or try a narrower one. In a very narrow piece of G, rounding w spoils the slope.
+            narrowness = (1.0 + abs(u)) / (upper.table[j, HIGH] - upper.table[j, LOW])
+            rounding = 4.0 * ROUNDING * (4.0 + abs(low_f) + abs(low_g) + abs(top) + narrowness) + 0.01 * inherited
+            allowed = tolerance * value + (tolerance + rounding) * abs(mean) * span
+            if residual * span > allowed and span > NARROWEST_PANEL:
+                width = next_width(span, residual * span / allowed)
                 continue
             if span > 0.7 * width:  # one that a piece's end cut short says little about the next
-                width = next_width(span, miss * span / allowed)
-            value, error = value + mean * span, error + (miss + inherited * abs(mean)) * span
+                width = next_width(span, residual * span / allowed)
+            value, error = value + mean * span, error + (residual + inherited * abs(mean)) * span
             top, log_f, log_g = bottom, low_f, high_g
         if top <= lower.table[i, LOW] and i:
             i -= 1
-        if top <= turn:
-            j, turn = j + 1, math.inf
-    return Sum(scale, value, error + max(rest, 0.0)), False
+        if top <= crossing:
+            j, crossing = j + 1, math.inf
+    return Sum(scale, value, error + max(rest, 0.0))
 
 
 @helper
-def _read(table: Floats, u: float) -> Reading:
+def _midpoint(table: Floats, u: float) -> Midpoint:
     middle = u - math.log(2.0)
     row = locate(table, middle)
-    return Reading(row, piece_value(table, row, middle)[0], piece_error(table, row, middle), value_at(table, u))
+    return Midpoint(row, piece_value(table, row, middle)[0], piece_error(table, row, middle), value_at(table, u))
 
 
 @helper
@@ -196,47 +190,54 @@ def _fill_nodes(table: Floats, nodes: Floats) -> None:
         store(nodes, (i, _LOG_F), piece_value(table, i, v)[0])
 
 
+@helper
+def _sum_at(
+    lower: Addend, upper: Addend, u: float, share: float, is_twice: bool, tolerance: float
+) -> tuple[float, float]:
+    """log H at one u, and its error. The arguments are those of ``sample_sum``."""
+    one, other = lower.midpoint, upper.midpoint
+
+    # Any F(x)·G(t − x) is a lower bound, and an even share for each round is usually near the best.
+    scale = log_product = one.log_middle + other.log_middle
+    if share != 0.5:
+        scale = max(scale, value_at(lower.table, u + math.log(share)) + value_at(upper.table, u + math.log1p(-share)))
+    value = exp(log_product - scale)
+    error = value * (one.middle_error + other.middle_error)
+
+    # Add the integrals. Each is started from the bound, so that it knows what is negligible.
+    strict = PANEL_SHARE * tolerance * min(max(-other.log_end, STRICTEST), 1.0)
+    copies = 2.0 if is_twice else 1.0
+    for _ in range(1 if is_twice else 2):
+        bound = max(value, 1.0)
+        found = _add_integral(lower, upper, u, Sum(scale, bound, 0.0), strict)
+        shrink, scale = exp(scale - found.scale), found.scale
+        value = value * shrink + copies * (found.value - bound * shrink)
+        error = error * shrink + copies * found.error
+        lower, upper = upper, lower
+
+    slope = abs(one.log_end + other.log_end - log_product)  # roughly that of log H, by which u's rounding counts
+    error = error / value + ROUNDING * (2.0 + abs(u)) * slope if value > 0.5 else 1.0
+    return min(scale + log(max(value, 0.5)), 0.0), error
+
+
 @kernel
-def sample_sum(first: Floats, second: Floats, fewer: int, more: int, u: Floats, tolerance: float) -> tuple[Floats, int]:
-    """Samples of a sum at each u, from the tables of its two parts, which have ``fewer`` and ``more`` rounds.
+def sample_sum(firsts: Floats, seconds: Floats, share: float, is_twice: bool, u: Floats, tolerance: float) -> Floats:
+    """Samples (2, tables, points) of the sum of each pair of distributions, from two stacks of their tables.
 
-    Also returns 0, or else the rounds of a part whose table must first reach further down.
+    The first of a pair holds this ``share`` of the sum's rounds. With ``is_twice`` the two are one and the same, and
+    their two integrals are equal.
     """
-    rounds = fewer + more
-    copies = 2.0 if fewer == more else 1.0  # with one law twice, the two integrals are equal
-    samples = np.empty((2, u.size))
-    first_nodes, second_nodes = np.empty((len(first), 2 * WIDTH)), np.empty((len(second), 2 * WIDTH))
-    _fill_nodes(first, first_nodes)
-    _fill_nodes(second, second_nodes)
-    for k in range(u.size):
-        if k and u[k] == u[k - 1]:  # neighbouring pieces share a point
-            samples[LOG_CDF, k], samples[ERROR, k] = samples[LOG_CDF, k - 1], samples[ERROR, k - 1]
-            continue
-        one = _read(first, u[k])
-        other = one if fewer == more else _read(second, u[k])
-
-        # Any F(x)·G(t − x) is a lower bound, and an even share for each round is usually near the best.
-        scale = log_product = one.log_middle + other.log_middle
-        if fewer != more:
-            even = value_at(first, u[k] + math.log(fewer / rounds)) + value_at(second, u[k] + math.log(more / rounds))
-            scale = max(log_product, even)
-        value = exp(log_product - scale)
-        error = value * (one.middle_error + other.middle_error)
-
-        # Add the integrals. Each is started from the bound, so that it knows what is negligible.
-        strict = PANEL_SHARE * tolerance * min(max(-other.log_end, STRICTEST), 1.0)
-        lower, upper = Addend(first, first_nodes, one), Addend(second, second_nodes, other)
-        for side in range(1 if fewer == more else 2):
-            bound = max(value, 1.0)
-            found, ran_out = _add_integral(lower, upper, u[k], Sum(scale, bound, 0.0), strict)
-            if ran_out:
-                return samples, more if side else fewer
-            shrink, scale = exp(scale - found.scale), found.scale
-            value = value * shrink + copies * (found.value - bound * shrink)
-            error = error * shrink + copies * found.error
-            lower, upper = upper, lower
-
-        slope = abs(one.log_end + other.log_end - log_product)  # roughly that of log H, by which u's rounding counts
-        samples[LOG_CDF, k] = min(scale + log(max(value, 0.5)), 0.0)
-        samples[ERROR, k] = error / value + ROUNDING * (2.0 + abs(u[k])) * slope if value > 0.5 else 1.0
-    return samples, 0
+    samples = np.empty((2, len(firsts), u.size))
+    first_nodes, second_nodes = np.empty((firsts.shape[1], 2 * WIDTH)), np.empty((seconds.shape[1], 2 * WIDTH))
+    for pair in range(len(firsts)):
+        first, second = firsts[pair], seconds[pair]
+        _fill_nodes(first, first_nodes)
+        _fill_nodes(second, second_nodes)
+        found = 0.0, 0.0
+        for k in range(u.size):
+            if not k or u[k] != u[k - 1]:  # neighbouring pieces share a point
+                lower = Addend(first, first_nodes, _midpoint(first, u[k]))
+                upper = lower if is_twice else Addend(second, second_nodes, _midpoint(second, u[k]))
+                found = _sum_at(lower, upper, u[k], share, is_twice, tolerance)
+            samples[LOG_CDF, pair, k], samples[ERROR, pair, k] = found
+    return samples

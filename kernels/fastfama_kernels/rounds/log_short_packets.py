@@ -6,9 +6,9 @@ With y = ln(1 + x), V = 1 − (1 + x)⁻² and the margin h = (y − z)·√(n/V
 
 for any constant c. That needs no density, and leaves out an atom at infinity by itself. For a rate z ≥ 0,
 h rises with x from −∞. For z < 0, which sums of rounds need, it falls from +∞ to a least value and rises
-again. c is F at the turn, where |h| is least, so nothing cancels by more than half.
+again. c is F at the turning point, where |h| is least, so nothing cancels by more than half.
 
-The integral marches down in v = log(x − shift), by panels that end wherever a piece of the table does.
+The integral runs downwards in v = log(x − shift), by panels that end wherever a piece of the table does.
 """
 
 import math
@@ -40,15 +40,14 @@ from .log_table import (
     locate,
     piece_error,
     piece_value,
-    starts_above,
     value_at,
 )
 
 LARGEST_MARGIN = 39.0
-"""Q of this is 1e-333, so a table need not reach an x with a larger h."""
+"""Q of this is 1e-333, so a table need not deviation an x with a larger h."""
 _LOG_NEGLIGIBLE = -39.0  # e⁻³⁹ of the result is below float64's precision
 _LOG_ZERO = -800.0  # stands for a result that underflows
-_LOWEST_V = -600.0  # stands for the law's very start
+_LOWEST_V = -600.0  # stands for the start of the support
 _SCAN_STEP = 1.5  # in h: the scan then finds the size of the integrand's peak within a small factor
 _FIRST_STEP, _LONGEST_STEP = 4.0, 9.0  # of h over a panel: a longer one could hide φ's peak between nodes
 _WIDEST = 8.0  # in v: near x = 0, h is exponential in v, and φ's flank is about 2 wide
@@ -56,7 +55,7 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
 class Code(NamedTuple):
-    """A rate and a block length, on a law that is tabulated in log(x − ``shift``)."""
+    """A rate and a block length, for a distribution that is tabulated in log(x − ``shift``)."""
 
     z: float
     """In nats for each channel use."""
@@ -64,7 +63,7 @@ class Code(NamedTuple):
     shift: float
 
 
-class Outline(NamedTuple):
+class Scan(NamedTuple):
     """What a coarse scan of the integrand finds."""
 
     top: float
@@ -73,11 +72,6 @@ class Outline(NamedTuple):
     """The largest log(F·Q(h))."""
     bound: float
     """A lower bound on the integral, in units of exp(``scale``)."""
-
-
-def highest_margin(log_cdfs: Floats) -> Floats:
-    """The largest h at which a table is read, given log F where h is 0."""
-    return np.minimum(np.sqrt(-2.0 * (log_cdfs + _LOG_NEGLIGIBLE)) + _SCAN_STEP, LARGEST_MARGIN)
 
 
 @traced
@@ -100,7 +94,7 @@ def _log_q(h: float) -> float:
 
 
 @helper
-def _turn(z: float) -> float:
+def _turning_point(z: float) -> float:
     """The y of the least margin for z < 0, which solves exp(2y) − 1 = y − z."""
     y = min(-z, 0.5 * math.log1p(-2.0 * z))
     for _ in range(4):
@@ -109,22 +103,22 @@ def _turn(z: float) -> float:
 
 
 @helper
-def _place(y: float, code: Code) -> float:
-    """The v of a y, or −∞ below the law's start."""
+def _log_sir(y: float, code: Code) -> float:
+    """The v of a y, or −∞ below the start of the support."""
     return log(math.expm1(y) - code.shift)
 
 
 @helper
-def _outline(table: Floats, code: Code, least_y: float, log_c: float) -> Outline:
+def _scan(table: Floats, code: Code, least_y: float, log_c: float) -> Scan:
     """Step up in h from ``least_y``, until Q(h) alone is negligible beside the largest F·Q(h) so far."""
-    scale, log_bound, top, aim = -math.inf, -math.inf, -math.inf, 0.0
-    while aim <= LARGEST_MARGIN:
-        # V ≤ min(1, 2y) gives a y that is too high, and each step of y = z + aim·√(V/n) lowers it.
-        reach = aim / code.root_n
-        y = code.z + min(reach, reach * (reach + math.sqrt(max(reach * reach + 2.0 * code.z, 0.0))))
+    scale, log_bound, top, margin = -math.inf, -math.inf, -math.inf, 0.0
+    while margin <= LARGEST_MARGIN:
+        # V ≤ min(1, 2y) gives a y that is too high, and each step of y = z + margin·√(V/n) lowers it.
+        deviation = margin / code.root_n
+        y = code.z + min(deviation, deviation * (deviation + math.sqrt(max(deviation * deviation + 2.0 * code.z, 0.0))))
         for _ in range(2):
-            y = code.z + reach * math.sqrt(-math.expm1(-2.0 * max(y, least_y)))
-        top, aim = _place(max(y, least_y), code), aim + _SCAN_STEP
+            y = code.z + deviation * math.sqrt(-math.expm1(-2.0 * max(y, least_y)))
+        top, margin = _log_sir(max(y, least_y), code), margin + _SCAN_STEP
         if top > table[0, LOW]:
             log_f, log_q = value_at(table, top), _log_q(max(_margin(top, code)[0], 0.0))
             scale = max(scale, log_f + log_q)
@@ -132,20 +126,18 @@ def _outline(table: Floats, code: Code, least_y: float, log_c: float) -> Outline
             log_bound = max(log_bound, log_f + log_q + log(beyond_turn))
             if log_q < scale + _LOG_NEGLIGIBLE:
                 break
-    return Outline(top, scale, exp(log_bound - scale))
+    return Scan(top, scale, exp(log_bound - scale))
 
 
 @helper
-def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, float, bool]:
-    """log E[Q(h)], its error, and whether the table ran out too soon."""
-    least_y = code.z if code.z >= 0.0 else _turn(code.z)
-    turn = _place(least_y, code)
-    if starts_above(table, turn):
-        return 0.0, 0.0, True
+def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, float]:
+    """log E[Q(h)], and its error."""
+    least_y = code.z if code.z >= 0.0 else _turning_point(code.z)
+    turn = _log_sir(least_y, code)
     log_c = value_at(table, turn) if turn > table[0, LOW] else -math.inf
-    top, scale, bound = _outline(table, code, least_y, log_c)
+    top, scale, bound = _scan(table, code, least_y, log_c)
     if scale < _LOG_ZERO:
-        return _LOG_ZERO, 1.0, False
+        return _LOG_ZERO, 1.0
     tolerance *= PANEL_SHARE * min(max(-log_c, STRICTEST), 1.0)
 
     i, log_f, value, error, rest = locate(table, top), value_at(table, top), 0.0, 0.0, 0.0
@@ -155,11 +147,7 @@ def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, fl
     for _ in range(MOST_PANELS):
         # Stop once F times the normal mass that is left is negligible. That lies beyond the least |h| to come.
         rest = bounded_exp(log_f - scale - 0.5 * (h if top < turn else least_h) ** 2)
-        if rest <= REST_SHARE * tolerance * max(value, bound):
-            break
-        if top <= table[0, LOW]:
-            if starts_above(table, top):
-                return 0.0, 0.0, True
+        if rest <= REST_SHARE * tolerance * max(value, bound) or top <= table[0, LOW]:
             break
 
         # Lay the next panel, inside one piece.
@@ -180,19 +168,19 @@ def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, fl
         whole = bounded_exp(logs + log_normal) * weights
         integrand = whole - bounded_exp(log_normal + log_c) * weights
         size, at = total(abs(whole) * load(WEIGHTS, 0)), heaviest_node(abs(whole))
-        mean, miss = total(integrand * load(WEIGHTS, 0)), panel_error(integrand, LEGENDRE, size, 0.0, 0.0)
+        mean, residual = total(integrand * load(WEIGHTS, 0)), panel_error(integrand, LEGENDRE, size, 0.0, 0.0)
         inherited = piece_error(table, i, lane(v, at)) * size
-        blur = total(abs(integrand) * (abs(margins) + 1.0) * roundings * load(WEIGHTS, 0))
-        rounding = ROUNDING * ((2.0 + abs(scale)) * size + blur)
+        cancellation = total(abs(integrand) * (abs(margins) + 1.0) * roundings * load(WEIGHTS, 0))
+        rounding = ROUNDING * ((2.0 + abs(scale)) * size + cancellation)
 
         # Keep it, or try a narrower one.
         allowed = tolerance * (max(value, bound) + abs(mean) * span) + (4.0 * rounding + 0.01 * inherited) * span
-        if miss * span > allowed and span > NARROWEST_PANEL:
-            width = next_width(span, miss * span / allowed)
+        if residual * span > allowed and span > NARROWEST_PANEL:
+            width = next_width(span, residual * span / allowed)
             continue
         if span > 0.7 * width:
-            width = min(next_width(span, miss * span / allowed), _WIDEST)
-        value, error = value + mean * span, error + (miss + inherited + rounding) * span
+            width = min(next_width(span, residual * span / allowed), _WIDEST)
+        value, error = value + mean * span, error + (residual + inherited + rounding) * span
         top, log_f, h = bottom, low_f, _margin(bottom, code)[0]
         if top <= table[i, LOW] and i:
             i -= 1
@@ -200,17 +188,16 @@ def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, fl
     value += exp(log_c - scale + log(0.5 * math.erfc(h / math.sqrt(2.0))))  # all that c brings below the last panel
     error += rest
     if value <= error:
-        return scale + log(error), 1.0, False
-    return min(scale + log(value), 0.0), error / value, False
+        return scale + log(error), 1.0
+    return min(scale + log(value), 0.0), error / value
 
 
 @kernel
-def block_errors(table: Floats, shift: float, rates: Floats, blocklength: int, tolerance: float) -> tuple[Floats, bool]:
-    """Samples of log E[Q(h)] at some rates, in nats; and whether the table must first reach further down."""
-    samples = np.empty((2, rates.size))
-    for k in range(rates.size):
-        code = Code(rates[k], math.sqrt(blocklength), shift)
-        samples[LOG_CDF, k], samples[ERROR, k], ran_out = _block_error(table, code, tolerance)
-        if ran_out:
-            return samples, True
-    return samples, False
+def block_errors(tables: Floats, shift: float, rates: Floats, blocklength: int, tolerance: float) -> Floats:
+    """Samples (2, tables, rates) of log E[Q(h)], for a stack of tables and some rates in nats."""
+    samples = np.empty((2, len(tables), rates.size))
+    for i in range(len(tables)):
+        for k in range(rates.size):
+            code = Code(rates[k], math.sqrt(blocklength), shift)
+            samples[LOG_CDF, i, k], samples[ERROR, i, k] = _block_error(tables[i], code, tolerance)
+    return samples
