@@ -58,7 +58,7 @@ class Drawing:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the figure marks what is not resolved
             smooth = run_batch(grid_of(settings | {"threshold_db": _SMOOTH_THRESHOLDS}, job.folder))
-        return figure_files.panels(smooth, self.x, data if job.grid.question.sending else None)
+        return figure_files.panels(smooth, self.x, data if "simulated_outage" in data else None)
 
     def draw(self, data: Any) -> None:
         figure_files.save_figure(self._figure(data), self.path)
