@@ -1,12 +1,18 @@
-"""A family whose laws are estimated from a sample, and so carry a standard error.
+"""A family whose distributions are estimated from a sample, and how far a result from them can be trusted.
 
-The error comes from variants of each law: the law itself, the law with its most extreme samples
-pulled in, and the law less each group of samples in turn.
+Errors come from computing a result again under variants of the distribution:
+
+- ``WHOLE`` is the estimate itself.
+- ``CENSORED`` has the most extreme samples moved inwards. A result that rests on those few can look precise and be
+  far too low, since others that matter as much were never drawn.
+- ``LEAVE_ONE_OUT`` lacks each group of samples in turn, for the jackknife.
+- ``BLURRED`` exaggerates the bias of binning and smoothing.
+- ``SHIFTED`` moves the SINR by as much as the antenna's dropped or rounded eigenmodes can.
 """
 
 import copy
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,36 +24,44 @@ from .family import Family
 
 GROUPS = 32
 """Independent groups of samples, for the jackknife. Two of its standard errors then cover 94.6%."""
-VARIANTS = range(2 + GROUPS)
-WHOLE, CENSORED, LESS_A_GROUP = 0, 1, slice(2, None)
+VARIANTS = range(GROUPS + 4)
+WHOLE, CENSORED, LEAVE_ONE_OUT, BLURRED, SHIFTED = 0, 1, slice(2, GROUPS + 2), GROUPS + 2, GROUPS + 3
 LARGEST_STANDARD_ERROR = 0.2
 """Relative. Beyond it, the estimate of the error is itself unreliable."""
-_LARGEST_LEANING = 0.03  # per round; past it, two standard errors cover the truth in 3 runs of 4 or fewer
+_LARGEST_BIAS = 0.03  # for each round. If censoring changes more, two standard errors cover 3 runs of 4 or fewer
 _SMALLEST = 1e-250
 
+Doubts: TypeAlias = NDArray[np.int64]
+"""For each result, 0 if it is resolved, and otherwise the number of the cause."""
+_WEAK_MODES, _FEW_SAMPLES, _SMOOTHING = 1, 2, 3
+_CAUSES = {
+    _WEAK_MODES: "the antenna's weakest eigenmodes matter here, and they are left out or spoilt by the rounding of its "
+    "matrix; a larger sample does not help, but more digits in a rounded matrix do",
+    _FEW_SAMPLES: "too few samples lie so far into the tail; raise Full(samples=...)",
+    _SMOOTHING: "the tail is too steep for the smoothing of the sample; check it with the model 'block' or simulate",
+}
 
-class Reach(NamedTuple):
-    """Where a sampled law lies, in the logarithm of the SINR."""
+
+class Extent(NamedTuple):
+    """Where a sampled distribution lies."""
 
     lowest: float
-    """Below this, all the variants keep their ratios."""
+    """In log SINR. Below this, the variants keep their ratios, but for ``SHIFTED``."""
     resolution: float
-    """No variant has a feature as narrow as this."""
+    """In log SINR. No variant has a feature as narrow as this."""
+    top_mass: float
+    """The probability of the highest samples, which ``CENSORED`` moves. What was never drawn above them has less."""
 
 
 class SampledFamily(Family):
     _variant = WHOLE
 
     @abstractmethod
-    def variant_tails(self, x: Floats, interferers: Interferers, upper: bool, variants: range) -> Floats:
-        """As ``mixed``, with a row for each of some ``VARIANTS``."""
+    def variant_tails(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
+        """As ``mixed``, with a row for each of the ``VARIANTS``."""
 
     @abstractmethod
-    def reach(self, interferers: Interferers) -> Reach: ...
-
-    @abstractmethod
-    def floor(self, interferers: Interferers) -> float:
-        """The SINR below which the law cannot be trusted, however many samples there are."""
+    def extent(self, interferers: Interferers) -> Extent: ...
 
     def variant(self, number: int) -> Family:
         """One of the ``VARIANTS``, as a family of its own."""
@@ -55,27 +69,29 @@ class SampledFamily(Family):
         family._variant = number
         return family
 
-    def mixed(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
-        return self.variant_tails(x, interferers, upper, range(self._variant, self._variant + 1))[0]
-
-    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
-        return np.array([self.mixed(x, Interferers(range(m, m + 1), np.ones(1)), upper) for m in counts])
-
-    def unreached(self, x: Floats, interferers: Interferers, upper: bool) -> NDArray[np.bool_]:
-        trusted = judged(floored_log(self.variant_tails(x, interferers, upper, VARIANTS)), 1)[1]
-        return ~trusted if upper else ~trusted | (x < self.floor(interferers))
+    def unreached(self, x: Floats, interferers: Interferers, upper: bool) -> NDArray:
+        return relative_error_and_doubts(floored_log(self.variant_tails(x, interferers, upper)), 1)[1]
 
 
-def floored_log(chances: Floats) -> Floats:
-    return np.log(np.maximum(chances, _SMALLEST))
+def floored_log(probabilities: Floats) -> Floats:
+    return np.log(np.maximum(probabilities, _SMALLEST))
 
 
-def judged(logs: Floats, rounds: int | NDArray[np.int64]) -> tuple[Floats, NDArray[np.bool_]]:
-    """A result's relative standard error, and whether to trust it, from its ``floored_log`` under each variant.
+def relative_error_and_doubts(logs: Floats, rounds: int) -> tuple[Floats, Doubts]:
+    """From a result's ``floored_log`` under each variant. The error is the jackknife's, with both biases added in."""
+    jackknife = logs[LEAVE_ONE_OUT].std(axis=0) * (GROUPS - 1) ** 0.5
+    blurring, shifting, most = (
+        abs(logs[BLURRED] - logs[WHOLE]),
+        abs(logs[SHIFTED] - logs[WHOLE]),
+        _LARGEST_BIAS * rounds,
+    )
+    underflows = logs[WHOLE] <= np.log(_SMALLEST)
+    is_sparse = underflows | (jackknife > LARGEST_STANDARD_ERROR) | (logs[WHOLE] - logs[CENSORED] > most)
+    conditions = [(shifting > most) & ~underflows, is_sparse, blurring > LARGEST_STANDARD_ERROR]
+    doubts = np.select(conditions, [_WEAK_MODES, _FEW_SAMPLES, _SMOOTHING])
+    return np.sqrt(jackknife**2 + blurring**2 + shifting**2), doubts
 
-    A result that rests on the few most extreme samples can look precise and be far too low, since
-    the samples that matter were never drawn. Pulling those few in shows how much rests on them.
-    """
-    relative = logs[LESS_A_GROUP].std(axis=0) * (GROUPS - 1) ** 0.5
-    trusted = (relative <= LARGEST_STANDARD_ERROR) & (logs[WHOLE] > np.log(_SMALLEST))
-    return relative, trusted & (logs[WHOLE] - logs[CENSORED] <= _LARGEST_LEANING * rounds)
+
+def explain(doubts: Doubts) -> str:
+    """Why some results are not resolved, and what would help. It is empty if they all are."""
+    return "; and ".join(cause for number, cause in _CAUSES.items() if (doubts == number).any())

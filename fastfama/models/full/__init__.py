@@ -1,39 +1,60 @@
 """One round's SINR on the full correlation matrix, by sampling.
 
-``channel`` says what is drawn, ``plan`` how much of it, ``sample`` runs the kernels, and ``family`` turns
-their histograms into laws.
+``channel`` says what is drawn, ``plan`` how much of it, and ``sample`` runs the kernels, which give a
+``histogram`` for each count of interferers. ``smoothing`` and ``family`` turn those into distributions.
 """
 
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._help import public
 from ..._support import checks
 from ...antenna import Source, modes_of
 from ...link import Link
 from ..base import Model
 from .channel import Channel
-from .family import FullFamily, Smoothing
+from .family import HistogramFamily
 from .plan import Plan
 from .sample import draw_sample
+from .smoothing import Smoother
 
 MAX_SAMPLES = 10**10
-_CANCELLATION = 1e-14  # the power that float32 leaves where a link cancels its line of sight
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Full(Model):
-    """The real channel, from ``samples`` draws of the wanted link, each met by many sets of interferers.
+    """The model of the real channel: the antenna's whole correlation matrix, with no block fit.
 
-    The default is from 4,096 to 262,144, by the antenna's size. ``rng`` is a seed,
-    a Generator, or None for a fresh seed; it is kept as a seed, so the object always gives one law.
+    It samples the channel, with importance sampling that reaches outages of 1e-12 and less. So its results have a
+    sampling error, and ``outage_error`` is one standard error. ``model="full"`` stands for ``Full()``.
+
+    Parameters
+    ----------
+    samples : int or None, default None
+        How many times the desired link is drawn, up to 10¹⁰. Four times as many halve the standard error. None takes
+        from 4,096 to 262,144, and fewer for a larger antenna.
+    rng : int, numpy.random.Generator or None, default 0
+        A seed, a generator to take one from, or None for a fresh one. The seed is kept, so one object always gives
+        the same results.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> sir = ff.round_sir(ff.Antenna.linear(16, 1), users=3, model=ff.Full(samples=20_000, rng=1))
+    >>> result = ff.harq(sir, threshold_db=-3, rounds=2)
+    >>> print(f"{result.outage:.0e}", result.outage_error < 0.05 * result.outage)
+    4e-04 True
     """
 
     name: ClassVar[str] = "full"
     _takes: ClassVar[tuple[str, ...]] = ("snr_db", "nakagami_m", "rice_k", "transmit_antennas")
     _uses_blocks: ClassVar[bool] = False
     _sampled: ClassVar[bool] = True
+    _simulated_as: ClassVar[str | None] = "fas"
     samples: int | None = None
     rng: Any = 0
 
@@ -43,15 +64,17 @@ class Full(Model):
         seed = checks.seed(self.rng)
         object.__setattr__(self, "rng", int(self.rng) if isinstance(self.rng, int | np.integer) else seed)
 
-    def _link_family(self, source: Source, counts: range, link: Link) -> FullFamily:
-        if link.nakagami_m % 1:
-            raise ValueError(
-                f"model 'full' needs a whole nakagami_m, not {link.nakagami_m!r}: "
-                "use the model 'block', which takes any shape"
-            )
+    def _link_family(self, source: Source, counts: range, link: Link) -> HistogramFamily:
+        family = self._lazy_family(source, counts, link)
+        family.tails(np.ones(1), counts[:1], upper=False)  # sample now, on all cores and with a progress bar
+        return family
+
+    def _lazy_family(self, source: Source, counts: range, link: Link) -> HistogramFamily:
+        """The same, but nothing is sampled until a value is needed."""
         modes = modes_of(source)
-        smoothing = Smoothing.of(len(modes.powers), link)
-        plan = Plan.of(Channel.of(modes, source.ports, link), self.samples)
-        histograms = draw_sample(plan, smoothing.grid, int(checks.seed(self.rng)), counts)
-        lost = max(modes.power_error, _CANCELLATION if link.rice_k else 0.0) * link.transmit_antennas
-        return FullFamily(counts, histograms, smoothing, lost, link.noise)
+        plan = Plan.of(Channel.of(modes, link), self.samples)
+        smoother = Smoother.of(link, modes.powers, plan.channel.dimensions, len(modes.powers))
+        histograms = cache(partial(draw_sample, plan, smoother, int(checks.seed(self.rng)), counts))
+        family = HistogramFamily(counts, lambda m: histograms()[m], smoother, modes, link)
+        family.has_power_tail = True
+        return family

@@ -41,12 +41,17 @@ class Channel:
     """Whether the antenna has many strong modes."""
 
     @classmethod
-    def of(cls, modes: Modes, ports: int, link: Link) -> "Channel":
+    def of(cls, modes: Modes, link: Link) -> "Channel":
+        if link.nakagami_m % 1:
+            raise ValueError(
+                f"model 'full' needs a whole nakagami_m, not {link.nakagami_m!r}: "
+                "use the model 'block', which takes any shape"
+            )
         shape, antennas, powers = int(link.nakagami_m), link.transmit_antennas, modes.powers
         gain = 1 / (shape * (1 + link.rice_k))
         wanted = Fading(antennas * shape, math.sqrt(antennas * link.rice_k), gain)
         interferer = Fading(shape, math.sqrt(link.rice_k), gain)
-        broadside, typical = _broadside(modes, ports) / powers, (powers**2).sum() / powers.sum()
+        broadside, typical = modes.matrix.sum(axis=0).conj() / powers, (powers**2).sum() / powers.sum()
         signals = _Tilting(wanted.links, powers, wanted.sight * broadside)
         others = _Tilting(shape, powers / (powers + _STRONG_MODE * typical), interferer.sight * broadside)
         is_wide = bool(powers.sum() / typical > _WIDE)
@@ -88,15 +93,6 @@ def _factor(modes: Modes) -> Factor:
     is_mirrored = bool(modes.even > 0)
     odd_from = int(modes.even) if is_mirrored else columns
     return Factor(_singles(by_vector), len(modes.powers), odd_from, is_mirrored)
-
-
-def _broadside(modes: Modes, ports: int) -> NDArray[np.complex128]:
-    """Aᴴ·1: how far each mode lies along a line of sight that is the same at all ports."""
-    if modes.even > 0:
-        sums = modes.factor[: ports // 2].sum(axis=0) + modes.factor[: (ports + 1) // 2].sum(axis=0)
-        return np.where(np.arange(sums.size) < modes.even, sums, 0j)
-    sums, count = modes.factor[:ports].sum(axis=0), len(modes.powers)
-    return sums[:count] - 1j * (sums[count:] if modes.even < 0 else 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,8 @@
-"""Smooth laws from the histograms of the model ``full``.
-
-With no line of sight, the SINR is proportional to the squared length of the wanted signal's Gaussian
-draw, a Gamma variable. The histograms leave it out, and smoothing them with its law puts it back exactly.
-A line of sight breaks that. Its histograms are smoothed with a narrow Gamma law all the same, and are
-first sharpened by as much as that will blur them.
-"""
+"""From weighted samples of the SINR, in independent groups, to a family of smooth distributions."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,110 +10,120 @@ from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.compiler.simd import padded
 from fastfama_kernels.models.full.smoothing import smooth_tails
 
-from ...distribution.sampled import CENSORED, LESS_A_GROUP, VARIANTS, WHOLE, Reach, SampledFamily
+from ...antenna.modes import Modes
+from ...distribution.sampled import SHIFTED, WHOLE, Extent, SampledFamily
 from ...link import Interferers, Link
-from .histogram import Grid, Histogram, added
+from .histogram import Histogram, added, added_to_group
+from .smoothing import COARSE_STEP, Smoother, well_sampled
 
-_COARSE_STEP = 0.3  # of the Gamma law's width: the trapezoid rule's ripple is then below 1e-16
-_FINE_STEP = 0.02  # with few modes the law of a direction has corners, which need finer bins
-_SMOOTH_FROM = 6  # modes
-_WIDEST_CELL = 0.1  # in log x
-_NARROWER = 30  # than one port's wanted power, in variance: the blur for a line of sight, on a small antenna
-_SHARPENINGS = 3  # each cuts the blur's bias by the ratio of its variance to the law's
-_BLUR_WIDTHS = 9  # on either side, beyond which the blur is below 1e-11
-_TRUSTED_ABOVE = 1e3  # times the power that the factor leaves out
-_MOST_TABLES = 8
+SINR_RANGE = (1e-30, 1e30)
+"""Samples beyond it are moved to its ends."""
+_WIDEST_CELL = 0.1  # in log SINR
+_SPARE_TABLES = 8  # for mixtures, beside those of single counts
+_ROUNDING = 1e-6  # relative, of an SINR that is computed in float32
+_CANCELLATION = 1e-14  # the power that float32 leaves where a link's scattered part cancels its line of sight
 
 
-class Smoothing(NamedTuple):
-    """The Gamma law that smooths the histograms, and their bins."""
+def shifted_sinr(x: Floats, m: int | Floats, modes: Modes, link: Link) -> Floats:
+    """x, raised by as much as dropped or rounded modes, and float32, can move the best port's SINR with m interferers.
 
-    shape: float
-    is_exact: bool
-    grid: Grid
-
-    @classmethod
-    def of(cls, modes: int, link: Link) -> "Smoothing":
-        if link.rice_k:
-            port_shape = link.transmit_antennas * (1 + link.rice_k) ** 2 / (1 + 2 * link.rice_k)
-            shape, step = port_shape * (_NARROWER + 2 * modes), _COARSE_STEP  # the best of many ports varies less
-        else:
-            shape = modes * link.transmit_antennas * link.nakagami_m
-            step = max(_COARSE_STEP * min((modes / _SMOOTH_FROM) ** 2, 1), _FINE_STEP)
-        step /= math.sqrt(shape)
-        # One port with no interferer has a single SINR at the mean length, which is put in the middle of a bin.
-        origin = math.log(link.transmit_antennas / (link.noise or 1)) + step / 2
-        return cls(float(shape), not link.rice_k, Grid(origin, step))
-
-    def sharpened(self, chances: Floats) -> Floats:
-        """The histogram that the blur turns back into this one. Each pass multiplies it by what is still amiss."""
-        half = math.ceil(_BLUR_WIDTHS / _COARSE_STEP)
-        v = self.grid.step * np.arange(-half, half + 1)
-        blur = np.exp(self.shape * (v - np.expm1(v)))
-        twice = np.convolve(blur, blur) / blur.sum()
-        target = np.convolve(chances, blur)[half:-half]  # both sides are blurred once more, since bins may be empty
-        for _ in range(_SHARPENINGS):
-            found = np.convolve(chances, twice)[2 * half : -2 * half]
-            chances = chances * np.divide(target, found, out=np.zeros_like(found), where=found > 0)
-        return chances
+    An error of the power ε in a link's field changes its power P by about √(ε·P). Among ports that are nearly as good
+    as each other, the best picks that up with one sign. At a port whose SINR is x, the interference is about
+    I = m/(1 + x), and the desired power is x·(I + noise).
+    """
+    error = modes.power_error / (link.nakagami_m * (1 + link.rice_k)) + (_CANCELLATION if link.rice_k else 0.0)
+    interference = m / (1 + x)
+    denominator = interference + link.noise
+    return x * (1 + _ROUNDING + np.sqrt(error / denominator) * np.sqrt(1 / x + interference / denominator))
 
 
-def _variants(groups: Floats, smoothing: Smoothing) -> Floats:
-    """From the groups' histograms, the chance of each bin under each variant."""
-    out = np.empty((len(VARIANTS), groups.shape[1]))
-    out[WHOLE] = out[CENSORED] = groups.sum(axis=0)
-    out[LESS_A_GROUP] = np.maximum(out[WHOLE] - groups, 0.0)
-    reached, censored = groups > 0, out[CENSORED]
-    low = math.ceil(np.median(reached.argmax(axis=1)))  # as far as half of the groups reach
-    high = max(censored.size - 1 - math.ceil(np.median(reached[:, ::-1].argmax(axis=1))), low)
-    censored[low] += censored[:low].sum()
-    censored[high] += censored[high + 1 :].sum()
-    censored[:low] = censored[high + 1 :] = 0.0
-    if not smoothing.is_exact:
-        out = np.array([smoothing.sharpened(row) for row in out])
-    return out / out.sum(axis=1, keepdims=True)
+@cache
+def _exactly(m: int) -> Interferers:
+    return Interferers(range(m, m + 1), np.ones(1))
 
 
-class FullFamily(SampledFamily):
+class HistogramFamily(SampledFamily):
     seconds = 1e-7
 
     def __init__(
-        self, counts: range, histograms: list[Histogram], smoothing: Smoothing, lost: float, noise: float
+        self, counts: range, histogram: Callable[[int], Histogram], smoother: Smoother, modes: Modes, link: Link
     ) -> None:
-        """``lost`` is the wanted power at a port that the antenna's factor may leave out."""
-        self.counts, self._smoothing, self._lost, self._noise = counts, smoothing, lost, noise
-        self.relative_error = 2e-13 * max(math.sqrt(smoothing.shape) / 4, 1)  # a steeper law feels the rounding of x
-        self._chances = [Histogram(first, _variants(groups, smoothing)) for first, groups in histograms]
+        """``histogram`` gives a count's histogram, with a row for each group, when that is first needed."""
+        self.counts, self._smoother, self._shifted = counts, smoother, partial(shifted_sinr, modes=modes, link=link)
+        self.relative_error = 2e-13 * max(math.sqrt(smoother.shape) / 4, 1)  # a steeper CDF feels the rounding of x
         self._tables: dict[object, Histogram] = {}
 
-    def variant_tails(self, x: Floats, interferers: Interferers, upper: bool, variants: range) -> Floats:
+        @cache
+        def summary(m: int) -> tuple[Histogram, float]:
+            """The histogram of each variant, and the mass of the highest samples."""
+            first, groups = histogram(m)
+            top_mass = groups[:, well_sampled(groups)[1] + 1 :].sum() / groups.sum()
+            return Histogram(first - 1, smoother.variants(groups)), top_mass
+
+        self._summary = summary
+
+    def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
+        return np.array([self.mixed(x, _exactly(m), upper) for m in counts])
+
+    def mixed(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
+        if self._variant != SHIFTED:
+            return self._smoothed(x, interferers, upper, range(self._variant, self._variant + 1))[0]
+        rows = [self._smoothed(self._shifted(x, m), _exactly(m), upper, range(WHOLE + 1)) for m in interferers.counts]
+        return interferers.average(np.vstack(rows))
+
+    def variant_tails(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
+        shifted = self.variant(SHIFTED).mixed(x, interferers, upper)
+        return np.vstack([self._smoothed(x, interferers, upper, range(SHIFTED)), shifted])
+
+    def extent(self, interferers: Interferers) -> Extent:
+        histograms, top_masses = zip(*map(self._summary, interferers.counts), strict=True)
+        shape, lowest = self._smoother.shape, self._smoother.step * min(part.first for part in histograms)
+        # Further below the lowest sample, the Gamma CDF is a pure power of x, or else it has underflowed.
+        margin = min(math.log(shape) + 3, 700 / shape + 38 / math.sqrt(shape))
+        resolution = min(COARSE_STEP / math.sqrt(shape), _WIDEST_CELL)
+        return Extent(lowest - margin, resolution, float(interferers.weights @ top_masses))
+
+    def _smoothed(self, x: Floats, interferers: Interferers, upper: bool, variants: range) -> Floats:
         key = interferers.counts, interferers.weights.tobytes(), upper, variants
         if (table := self._tables.get(key)) is None:
-            if len(self._tables) >= _MOST_TABLES:
-                self._tables = {}
+            if len(self._tables) >= _SPARE_TABLES + 2 * len(self.counts):
+                self._tables.clear()
             table = self._tables[key] = self._table(interferers, upper, variants)
-        origin, step = self._smoothing.grid
-        return smooth_tails(np.log(x), table.weights, origin + table.first * step, step, self._smoothing.shape)
+        step = self._smoother.step
+        return smooth_tails(np.log(x), table.weights, table.first * step, step, self._smoother.shape)
 
     def _table(self, interferers: Interferers, upper: bool, variants: range) -> Histogram:
         """A tail of the mixed histogram at each bin's upper edge. All counts share the smoothing, so they mix first."""
-        parts = zip(interferers.weights, self._chances[self.rows(interferers.counts)], strict=True)
-        first, mixed = added([Histogram(at, weight * chances[variants]) for weight, (at, chances) in parts])
-        chances = np.zeros((len(variants), padded(mixed.shape[1] + 2)))  # with an empty bin at either end
-        if upper:
-            chances[:, : mixed.shape[1]] = mixed  # a bin lies above the edge before its own
-            tails = np.cumsum(chances[:, ::-1], axis=1)[:, ::-1]
-        else:
-            chances[:, 1 : mixed.shape[1] + 1] = mixed
-            tails = np.cumsum(chances, axis=1)
+        parts = zip(interferers.weights, (self._summary(m)[0] for m in interferers.counts), strict=True)
+        first, mixed = added([Histogram(start, weight * masses[variants]) for weight, (start, masses) in parts])
+        masses = np.zeros((len(variants), padded(mixed.shape[1] + 2)))  # with an empty bin at either end
+        masses[:, 1 - upper :][:, : mixed.shape[1]] = mixed  # a bin lies above the edge before its own
+        tails = np.cumsum(masses[:, ::-1], axis=1)[:, ::-1] if upper else np.cumsum(masses, axis=1)
         return Histogram(first - 1, np.ascontiguousarray(tails / tails.max(axis=1, keepdims=True)))
 
-    def reach(self, interferers: Interferers) -> Reach:
-        shape, (origin, step) = self._smoothing.shape, self._smoothing.grid
-        first = min(part.first for part in self._chances[self.rows(interferers.counts)])
-        # Further below the lowest sample, the Gamma law is a pure power of x, or else it has underflowed.
-        margin = min(math.log(shape) + 3, 700 / shape + 38 / math.sqrt(shape))
-        return Reach(origin + first * step - margin, min(_COARSE_STEP / math.sqrt(shape), _WIDEST_CELL))
 
-    def floor(self, interferers: Interferers) -> float:
-        return _TRUSTED_ABOVE * self._lost / (self._noise + min(interferers.counts[-1], 1))
+def family_of_samples(
+    counts: range,
+    draw: Callable[[int], Iterable[tuple[int, Floats, Floats]]],
+    modes: Modes,
+    link: Link,
+    dimensions: int,
+) -> HistogramFamily:
+    """The family of any sampler. ``draw(m)`` gives the sample for m interferers, when that is first needed.
+
+    It comes in chunks of a group's number, SINRs, and their likelihood ratios. The groups are independent and alike.
+    If ``dimensions`` is above 0, the SINR is proportional to the squared length of so many complex normals. Each SINR
+    is then given for the mean of that, and weighted for the direction alone.
+    """
+    smoother = Smoother.of(link, modes.powers, dimensions, modes=1)
+
+    def histogram(m: int) -> Histogram:
+        groups, rng = None, np.random.default_rng(m)
+        for group, sinrs, weights in draw(m):
+            logs = np.log(np.clip(sinrs, *SINR_RANGE) * smoother.dither(rng, sinrs.size))
+            bins = np.ceil(logs / smoother.step).astype(np.int64)
+            groups = added_to_group(groups, group, Histogram(int(bins.min()), np.bincount(bins - bins.min(), weights)))
+        assert groups is not None
+        return groups
+
+    return HistogramFamily(counts, histogram, smoother, modes, link)

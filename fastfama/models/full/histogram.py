@@ -1,4 +1,4 @@
-"""Histograms of log SINR, each cut to the bins that it reaches."""
+"""Weighted histograms of log SINR. With bins of the width h, bin k runs from (k − 1)·h to k·h."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,49 +7,35 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 
-
-class Grid(NamedTuple):
-    """Bin k holds the log SINRs just below ``origin`` + k·``step``."""
-
-    origin: float
-    step: float
+from ...distribution.sampled import GROUPS
 
 
 class Histogram(NamedTuple):
     first: int
-    """The number of its first bin, on the ``Grid``."""
+    """The number of its first bin."""
     weights: Floats
     """The bins run along the last axis."""
 
-    @property
-    def stop(self) -> int:
-        return self.first + self.weights.shape[-1]
-
-    def within(self, wider: "Histogram") -> slice:
-        return slice(self.first - wider.first, self.stop - wider.first)
-
 
 def trimmed(first: int, weights: Floats) -> Histogram:
+    """Without the empty bins at either end."""
     filled = weights > 0
     start, stop = int(filled.argmax()), weights.size - int(filled[::-1].argmax())
     return Histogram(first + start, weights[start:stop].copy())
 
 
-def _empty_around(parts: Sequence[Histogram], rows: tuple[int, ...]) -> Histogram:
-    first = min(part.first for part in parts)
-    return Histogram(first, np.zeros((*rows, max(part.stop for part in parts) - first)))
-
-
 def added(parts: Sequence[Histogram]) -> Histogram:
-    out = _empty_around(parts, parts[0].weights.shape[:-1])
-    for part in parts:
-        out.weights[..., part.within(out)] += part.weights
-    return out
+    first, stop = min(part.first for part in parts), max(part.first + part.weights.shape[-1] for part in parts)
+    total = np.zeros((*parts[0].weights.shape[:-1], stop - first))
+    for start, weights in parts:
+        total[..., start - first : start - first + weights.shape[-1]] += weights
+    return Histogram(first, total)
 
 
-def stacked(parts: Sequence[Histogram]) -> Histogram:
-    """With a row for each."""
-    out = _empty_around(parts, (len(parts),))
-    for row, part in zip(out.weights, parts, strict=True):
-        row[part.within(out)] = part.weights
-    return out
+def added_to_group(groups: Histogram | None, group: int, part: Histogram) -> Histogram:
+    """Add ``part`` to one row of a histogram that has a row for each group. That is done in place if it fits."""
+    size = part.weights.size
+    if groups is None or not 0 <= part.first - groups.first <= groups.weights.shape[1] - size:
+        groups = added([Histogram(part.first, np.zeros((GROUPS, size))), *([groups] if groups else [])])
+    groups.weights[group, part.first - groups.first :][:size] += part.weights
+    return groups

@@ -65,10 +65,7 @@ class Plan:
 
     @classmethod
     def of(cls, channel: Channel, samples: int | None) -> "Plan":
-        signal, interferer = _draw_seconds(channel, channel.wanted), _draw_seconds(channel, channel.interferer)
-        if samples is None:
-            seconds = signal + interferer / _laps(channel) + _PER_PORT * channel.row_length + _PER_SAMPLE
-            samples = min(max(int(_DEFAULT_SECONDS / seconds), _DEFAULT_SAMPLES[0]), _DEFAULT_SAMPLES[1])
+        signal, samples = _draw_seconds(channel, channel.wanted), samples or default_samples(channel)
         largest = min(_LARGEST_TILE, _MOST_TILE_VALUES / channel.row_length, _LONGEST_DRAW / signal)
         units = math.ceil(samples / (GROUPS * _TILE_UNIT))
         tiles = math.ceil(units / max(largest // _TILE_UNIT, 1))
@@ -122,6 +119,12 @@ class Plan:
         """The sets' part in an outage follows their share of the variance of log SIR."""
         antennas, (least, most) = self.channel.wanted.links / self.channel.interferer.links, _SET_DEPTHS
         return least + (most - least) * antennas / (antennas + m)
+
+
+def default_samples(channel: Channel) -> int:
+    draws = _draw_seconds(channel, channel.wanted) + _draw_seconds(channel, channel.interferer) / _laps(channel)
+    seconds = draws + _PER_PORT * channel.row_length + _PER_SAMPLE
+    return min(max(int(_DEFAULT_SECONDS / seconds), _DEFAULT_SAMPLES[0]), _DEFAULT_SAMPLES[1])
 
 
 def _drawn_links(channel: Channel, fading: Fading) -> int:

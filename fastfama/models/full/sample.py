@@ -26,8 +26,9 @@ from fastfama_kernels.models.full.powers import add_interferer, draw_powers, inv
 from ..._support.progress import progress_stage
 from ..._support.threads import check_stop, core_count, in_order
 from ...distribution.sampled import GROUPS
-from .histogram import Grid, Histogram, added, stacked, trimmed
+from .histogram import Histogram, added, added_to_group, trimmed
 from .plan import Pairing, Plan
+from .smoothing import Smoother
 
 _BELOW, _ABOVE = 44.0, 30.0  # the bins' reach in log SINR, from the mean signal over the mean of the rest
 _LONE_DRAWS = 2  # tiles of signals for m = 0, which has no pairs to pay for
@@ -69,39 +70,38 @@ class _Count(NamedTuple):
     pairing: Pairing
 
     @classmethod
-    def of(cls, m: int, plan: Plan, grid: Grid) -> "_Count":
-        (origin, step), wanted = grid, plan.channel.wanted
+    def of(cls, m: int, plan: Plan, step: float) -> "_Count":
+        wanted = plan.channel.wanted
         typical = wanted.gain * (wanted.links + wanted.sight**2) / (m + plan.channel.noise)
-        middle, below, above = round((math.log(typical) - origin) / step), int(_BELOW / step), int(_ABOVE / step)
-        bins = Bins(math.exp(origin + (middle - 1) * step), below, step, below + above)
+        middle, below, above = round(math.log(typical) / step), int(_BELOW / step), int(_ABOVE / step)
+        bins = Bins(math.exp((middle - 1) * step), below, step, below + above)
         return cls(middle - below, bins, plan.pairing(max(m, 1)))
 
 
-def draw_sample(plan: Plan, grid: Grid, seed: int, counts: range) -> list[Histogram]:
+def draw_sample(plan: Plan, smoother: Smoother, seed: int, counts: range) -> dict[int, Histogram]:
     """For each count, a histogram with a row for each group."""
-    by_count = {m: _Count.of(m, plan, grid) for m in counts}
+    by_count = {m: _Count.of(m, plan, smoother.step) for m in counts}
     own = threading.local()  # each thread keeps its arrays, since fresh memory is slow to touch
 
     def run(number: int) -> list[Histogram]:
         if not hasattr(own, "space"):
             own.space = _Space.of(plan)
-        return list(_Tile(plan, by_count, f"{seed} {number}", own.space).histograms())
+        return list(_Tile(plan, smoother, by_count, f"{seed} {number}", own.space).histograms())
 
     tiles = in_order(run, range(GROUPS * plan.tiles), core_count())
-    groups: list[list[Histogram]] = []
+    groups: dict[int, Histogram] = {}
     with closing(tiles), progress_stage("samples", GROUPS * plan.tiles * plan.size) as advance:
         for number, found in enumerate(tiles):
-            if number % plan.tiles:
-                groups[-1] = [added(both) for both in zip(groups[-1], found, strict=True)]
-            else:
-                groups.append(found)
+            for m, histogram in zip(counts, found, strict=True):
+                groups[m] = added_to_group(groups.get(m), number // plan.tiles, histogram)
             advance(plan.size)
-    return [stacked(by_group) for by_group in zip(*groups, strict=True)]
+    return groups
 
 
 @dataclass(frozen=True, eq=False)
 class _Tile:
     plan: Plan
+    smoother: Smoother
     counts: dict[int, _Count]
     name: str
     space: _Space
@@ -139,7 +139,9 @@ class _Tile:
         if dimensions:
             statistics, scales = statistics / square_lengths, dimensions / square_lengths
         weights = balance_weights(statistics, tilt.rates, tilt.log_norms, dimensions)
-        return _Signals(weights, *invert_signals(rows, scales))
+        return _Signals(
+            weights, *invert_signals(rows, scales * self.smoother.dither(np.random.default_rng(key), len(rows)))
+        )
 
     def _growing_sets(self, most: int) -> Iterator[_Sets]:
         """The sets of 1 to ``most`` interferers, with the noise.

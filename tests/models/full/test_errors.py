@@ -8,10 +8,10 @@ import pytest
 
 import fastfama as ff
 from fastfama.distribution import mixture_of
-from fastfama.distribution.sampled import GROUPS, LESS_A_GROUP, VARIANTS
+from fastfama.distribution.sampled import GROUPS, LEAVE_ONE_OUT, VARIANTS
 from fastfama.rounds.methods.combining import run_scheme
-from fastfama.rounds.methods.law import as_law
-from fastfama.rounds.sampling_error import sampling_error
+from fastfama.rounds.methods.distribution import round_distribution
+from fastfama.rounds.sampling_error import sampling_errors
 from fastfama.rounds.scheme import Scheme
 from tests.helpers import assert_relative, quietly
 
@@ -67,11 +67,14 @@ def test_the_error_bars_hold_for_short_packets():
 def test_the_linearised_error_is_that_of_accumulating_every_variant(link, combining, rounds):
     mixture = mixture_of(ff.round_sir(BLOCKS, model=ff.Full(samples=8192), **link))
     scheme, thresholds = Scheme(combining=combining), rounds * np.array([1.0, 3, 10, 20])
-    laws = [as_law(dataclasses.replace(mixture, family=mixture.family.variant(k))) for k in VARIANTS[LESS_A_GROUP]]
-    outages = np.array([run_scheme(ff.Auto(rtol=1e-7), law, thresholds, rounds, scheme)[0] for law in laws])
+    variants = [dataclasses.replace(mixture, family=mixture.family.variant(k)) for k in VARIANTS[LEAVE_ONE_OUT]]
+    method = ff.Auto(rtol=1e-7)
+    outages = np.array(
+        [run_scheme(method, round_distribution(each), thresholds, rounds, scheme)[0] for each in variants]
+    )
     jackknife = outages.mean(axis=0) * np.log(outages).std(axis=0) * math.sqrt(GROUPS - 1)
-    found, trusted = sampling_error(mixture, thresholds, rounds, scheme)
-    compared = trusted & (outages.mean(axis=0) < 0.99)
+    found, doubts, _ = sampling_errors(mixture, thresholds, outages.mean(axis=0), scheme)
+    compared = (doubts == 0) & (outages.mean(axis=0) < 0.99)
     assert compared[-1].any()
     assert_relative(found[compared], jackknife[compared], 0.05)
 

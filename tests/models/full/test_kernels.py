@@ -49,7 +49,7 @@ def test_every_order_is_as_likely():
 @pytest.mark.parametrize("fading", [{}, {"nakagami_m": 9}, {"rice_k": 3}, {"rice_k": 2, "transmit_antennas": 7}])
 def test_weighted_draws_have_the_plain_law_at_every_port(fading):
     antenna, link = ff.Antenna.linear(5, 0.7), Link.of({"users": 2} | fading)
-    channel = Channel.of(modes_of(antenna), antenna.ports, link)
+    channel = Channel.of(modes_of(antenna), link)
     power, tilt = np.empty((2**16, channel.row_length), np.float32), channel.wanted_tilt
     statistics = powers.draw_powers(KEY, channel.factor, channel.wanted, tilt, 16, power)[0]
     weights = draws.balance_weights(statistics, tilt.rates, tilt.log_norms, 0)

@@ -1,0 +1,115 @@
+"""The full model's biases, against closed forms: each is negligible, or lies within the error bar."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import fastfama as ff
+from bench.accuracy import exact_cdf
+from bench.full import smoothing_bias
+from fastfama.antenna import modes_of
+from fastfama.distribution import mixture_of
+from fastfama.distribution.family import Mixture
+from fastfama.distribution.sampled import GROUPS
+from fastfama.link import Link
+from fastfama.models.full.family import family_of_samples
+from fastfama.rounds.sampling_error import sampling_errors
+from fastfama.rounds.scheme import Scheme
+from tests.helpers import assert_relative, quietly
+
+
+def independent(ports):
+    return ff.Antenna.from_correlation(np.eye(ports))
+
+
+def assert_covered(result, truth, largest_error):
+    assert (abs(result.outage - truth) <= 3 * result.outage_error).all()
+    assert (result.outage_error <= largest_error * truth).all()
+
+
+@pytest.mark.parametrize(
+    ("link", "decibels", "truth"),
+    [
+        ({"users": 1, "snr_db": 10, "rice_k": 3}, 11.8, stats.ncx2.cdf(8 * 10**0.18, 2, 6) ** 32),
+        ({"users": 30, "rice_k": 3}, -12.7, 1.19525e-3),
+    ],
+)
+def test_rice_on_many_ports(link, decibels, truth):
+    assert_relative(exact_cdf(32, link, np.array([10 ** (decibels / 10)])), truth, 1e-5)
+    assert_covered(
+        ff.harq(ff.round_sir(independent(32), model="full", **link), threshold_db=decibels, rounds=1), truth, 0.04
+    )
+
+
+@pytest.mark.parametrize(("ports", "rice_k"), [(3, 0), (6, 0), (32, 3), (150, 3), (32, 100)])
+def test_the_smoothing_of_an_exact_histogram_has_a_small_bias_that_is_allowed_for(ports, rice_k):
+    bias, allowed = smoothing_bias(ports, users=1, snr_db=0, rice_k=rice_k)
+    assert (abs(bias) < allowed + 2e-5).all() and allowed.max() < 0.01
+
+
+@pytest.mark.parametrize("interferer_db", [-15, -25, -40, -80])
+def test_a_distribution_that_is_narrower_than_a_bin(interferer_db):
+    sir = ff.round_sir(independent(1), users=2, snr_db=0, interferer_db=interferer_db, model=ff.Full(samples=2**16))
+    x = np.array([1e-6, 0.1, 1, 5])
+    truth = -np.expm1(-x - np.log1p(x * 10 ** (interferer_db / 10)))
+    assert_covered(ff.harq(sir, threshold_db=10 * np.log10(x), rounds=1), truth, 2e-4)
+
+
+@pytest.mark.parametrize("combining", ["chase", "none"])
+def test_beyond_the_upper_tail_success_is_in_doubt_and_the_error_covers_it(combining):
+    link = {"users": 4, "snr_db": 20}
+    sir, x = ff.round_sir(independent(8), model=ff.Full(samples=2**15), **link), 10 ** np.array([0.5, 2.5, 4.0])
+    with quietly():
+        outage = ff.harq(sir, threshold_db=10 * np.log10(x), rounds=2, combining=combining).by_round
+    error, _, doubts = sampling_errors(mixture_of(sir), x, outage, Scheme(combining=combining))
+    assert ((doubts > 0) == [False, True, True]).all()
+    truth = (1 - np.exp(-x / 100) / (1 + x) ** 3) ** 8
+    assert (abs(outage[0] - truth) < 3 * error[0]).all() and error[:, 1:].max() < 1e-4
+
+
+@pytest.mark.parametrize("rounds", [1, 2])
+def test_a_dropped_mode_is_within_the_error_and_its_warning_asks_for_no_samples(rounds):
+    """Two ports are √λ₁·z₁ ± √λ₂·z₂. Far below λ₂, F is x²/det R, and the mode that is kept would give x."""
+    antenna = ff.Antenna.linear(2, 1e-5)
+    sir = ff.round_sir(antenna, users=1, snr_db=0, model=ff.Full(samples=8192))
+    weak = (1 - special.j0(2 * math.pi * 1e-5)) / 2
+    # To first order, the better port's amplitude is |z₁| + √λ₂·|Re z₂|, so F = x − 2·√(λ₂·x/π).
+    x = 1e-6
+    first, second = x**rounds / rounds, 2 * math.sqrt(weak / math.pi) * x ** (rounds - 0.5) * (1, 4 / 3)[rounds - 1]
+    with quietly():
+        assert_covered(ff.harq(sir, threshold_db=-60, rounds=rounds), first - second, 0.1)
+    assert ff.harq(sir, threshold_db=-30, rounds=rounds).resolved
+    with pytest.warns(ff.AccuracyWarning, match="eigenmodes") as caught:
+        assert not ff.harq(sir, threshold_db=-80, rounds=rounds).resolved
+    assert "samples" not in str(caught[0].message)
+
+
+@pytest.mark.parametrize(("ports", "aperture", "digits"), [(21, 1, 3), (21, 1, 2), (40, 2, 3)])
+def test_the_error_covers_the_rounding_of_a_matrix(ports, aperture, digits):
+    exact = ff.Antenna.linear(ports, aperture)
+    rounded = ff.Antenna.from_correlation(exact.correlation_matrix().round(digits))
+    with quietly():
+        truth, found = (
+            ff.harq(ff.round_sir(each, users=2, model=ff.Full(samples=2**16)), threshold_db=[-9, 0, 10], rounds=1)
+            for each in (exact, rounded)
+        )
+    assert (abs(found.outage - truth.outage) < 2 * np.hypot(found.outage_error, truth.outage_error)).all()
+
+
+@pytest.mark.parametrize("dimensions", [0, 4])
+def test_any_weighted_sample_gives_a_family_even_if_its_tail_is_a_first_power(dimensions):
+    """An exponential SINR, whole, or as 4·Beta(1, 3) times the Gamma factor. Its logarithm is drawn uniformly."""
+    link, rng = Link.of({"users": 1, "snr_db": 0}), np.random.default_rng(0)
+    part = stats.beta(1, 3, scale=4) if dimensions else stats.expon()
+
+    def draw(m):
+        for chunk in range(2 * GROUPS):
+            sinrs = np.exp(rng.uniform(-30, 3, 8000))
+            yield chunk % GROUPS, sinrs, sinrs * part.pdf(sinrs)
+
+    family = family_of_samples(range(1), draw, modes_of(independent(1)), link, dimensions)
+    x, mixture = np.array([1e-9, 1e-4, 0.5, 2]), Mixture(family, link)
+    error, doubts, _ = sampling_errors(mixture, x, mixture.tail(x)[None], Scheme())
+    assert not doubts.any() and (abs(mixture.tail(x) + np.expm1(-x)) < 3 * error).all() and (error < 0.02 * x).all()
