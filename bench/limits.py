@@ -11,7 +11,7 @@ import numpy as np
 
 from fastfama_kernels.compiler.simd import WIDTH, load, splat, store, total
 from fastfama_kernels.compiler.trace import fma
-from fastfama_kernels.models.block.ladder import ladder
+from fastfama_kernels.models.block.bessel import bessel_terms
 from fastfama_kernels.models.full.hands import Hands
 from fastfama_kernels.models.full.pairs import Bins, count_pairs
 from fastfama_kernels.numerics.elementary import exp_in_range
@@ -40,10 +40,10 @@ def _exponentials(x: np.ndarray, out: np.ndarray) -> None:
 
 
 @numba.njit
-def _ladders(steps: np.ndarray) -> float:
+def _bessel_terms(steps: np.ndarray) -> float:
     result = splat(0.0)
     for i in range(_REPEATS):
-        result += ladder(splat(500.0**0.5), splat((500.0 + 1e-3 * i) ** 0.5), 7, steps)
+        result += bessel_terms(splat(500.0**0.5), splat((500.0 + 1e-3 * i) ** 0.5), 7, steps)
     return total(result)
 
 
@@ -61,7 +61,7 @@ def _cases() -> dict[str, tuple]:
         "Stieltjes convolution, a term": (partial(stieltjes, grid, grid, 0), 6000**2 / 2, 1, 0),
         "step CDF, a node": (workloads.KERNELS["step cdf"](), 4096 * 7 * 2 * 30, 7, 1),
         "Marcum Q by expansion, a value": (workloads.KERNELS["marcumq A=1000"](), workloads.MARCUM_POINTS, 150, 3),
-        "block ladder at z = 1000, a point": (partial(_ladders, np.empty((8, WIDTH))), _REPEATS * WIDTH, 2 * 271, 1),
+        "block Bessel terms at z = 1000, a point": (partial(_bessel_terms, np.empty((8, WIDTH))), _REPEATS * WIDTH, 2 * 271, 1),
         "LST sums, a term": (partial(gaver.lst_samples, np.ones((1, 68, 256)), nodes, nodes, 26), 68 * 256 * 26, 13, 0),
         "simulation, a packet": (workloads.simulate, workloads.PACKETS, 2450, 56),
         "full model, a pair": (_pairs(), 128 * 32 * 32, 128, 0.5),

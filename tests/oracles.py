@@ -77,20 +77,20 @@ def marcum_route_cdf(gamma, m, sizes, mu2, nodes, digits=60):
         return float((top - residual) / (1 - residual)), float((1 - top) / (1 - residual))
 
 
-def _root_rule(shape, sight, edges):
-    """Nodes and weights for G(shape, sight), in panels of its root. The first panel allows for the power at 0."""
+def _root_rule(shape, los, edges):
+    """Nodes and weights for G(shape, los), in panels of its root. The first panel allows for the power at 0."""
     x, w = special.roots_jacobi(12, 0, 2 * shape - 1)
     roots, weights = _panels(edges)
     roots[:12], weights[:12] = edges[1] * (x + 1) / 2, edges[1] / 2 * w / (x + 1) ** (2 * shape - 1)
-    return roots**2, weights * 2 * roots * _power_density(roots**2, shape, sight)
+    return roots**2, weights * 2 * roots * _power_density(roots**2, shape, los)
 
 
-def _power_density(t, shape, sight):
-    """Of a Gamma(shape + Poisson(sight)) variable."""
-    if not np.any(sight):
+def _power_density(t, shape, los):
+    """Of a Gamma(shape + Poisson(los)) variable."""
+    if not np.any(los):
         return stats.gamma.pdf(t, shape)
-    gap = np.sqrt(t) - np.sqrt(sight)
-    return (t / sight) ** ((shape - 1) / 2) * np.exp(-gap * gap) * special.ive(shape - 1, 2 * np.sqrt(t * sight))
+    gap = np.sqrt(t) - np.sqrt(los)
+    return (t / los) ** ((shape - 1) / 2) * np.exp(-gap * gap) * special.ive(shape - 1, 2 * np.sqrt(t * los))
 
 
 def block_link_cdf(gamma, m, sizes, mu2, *, snr_db=None, nakagami_m=1, rice_k=0, transmit_antennas=1):

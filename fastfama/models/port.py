@@ -1,42 +1,42 @@
-"""One port's law on any link, which the closed forms and the block model both build on."""
+"""One port's distribution on any link, which the closed forms and the block model both build on."""
 
 import math
 
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.models.block.lattice import Powers
 from fastfama_kernels.models.block.port import ABOVE, BELOW, port_tails
+from fastfama_kernels.models.block.trapezoid import LinkPowers
 
 from ..link import Link
 
 LINK_KEYWORDS = ("snr_db", "nakagami_m", "rice_k", "transmit_antennas")
 _DEEPEST_LOG = 700.0  # of the smallest probability that float64 holds
-_ROUNDINGS = 2.0**-51  # a threshold's root meets a few of them on its way to a tail
+_ROUNDINGS = 2.0**-51  # a threshold's root meets a few of them on its form to a tail
 
 
-def powers_of(link: Link) -> Powers:
+def powers_of(link: Link) -> LinkPowers:
     """In the unit that makes each link's power Gamma(shape + Poisson(Rice factor))."""
-    shape, sight, antennas = float(link.nakagami_m), float(link.rice_k), link.transmit_antennas
-    return Powers(antennas * shape, antennas * sight, shape, sight, link.noise * (shape + sight))
+    shape, los, antennas = float(link.nakagami_m), float(link.rice_k), link.transmit_antennas
+    return LinkPowers(antennas * shape, antennas * los, shape, los, link.noise * (shape + los))
 
 
-def is_rayleigh(powers: Powers) -> bool:
-    """Whether every power is exponential, the wanted one included."""
-    return (powers.shape, powers.each_shape, powers.each_sight) == (1, 1, 0)
+def is_rayleigh(powers: LinkPowers) -> bool:
+    """Whether every power is exponential, the desired one included."""
+    return (powers.shape, powers.each_shape, powers.each_los) == (1, 1, 0)
 
 
-def is_plain(powers: Powers) -> bool:
-    """Whether the link is the paper's: Rayleigh, with one transmit antenna and no noise."""
+def is_noiseless_rayleigh(powers: LinkPowers) -> bool:
+    """Whether the link is the paper's, which also has one transmit antenna."""
     return is_rayleigh(powers) and not powers.noise
 
 
-def rounding_error(powers: Powers, ports: int) -> float:
+def rounding_error(powers: LinkPowers, ports: int) -> float:
     """What rounding the threshold can do to a CDF, in which log F moves by up to about √(−2·log F·shape·ports)."""
-    return _ROUNDINGS * math.sqrt(2 * _DEEPEST_LOG * (powers.shape + powers.sight) * ports)
+    return _ROUNDINGS * math.sqrt(2 * _DEEPEST_LOG * (powers.shape + powers.los) * ports)
 
 
-def port_law(x: Floats, counts: range, powers: Powers) -> Floats:
+def port_cdf_and_sf(x: Floats, counts: range, powers: LinkPowers) -> Floats:
     """F and 1 − F, by x, m and side. With Rayleigh fading, 1 − F = exp(−x·noise)·(1 + x)⁻ᵐ."""
     if not is_rayleigh(powers):
         return port_tails(x, counts.start, len(counts), powers)
@@ -47,7 +47,7 @@ def port_law(x: Floats, counts: range, powers: Powers) -> Floats:
 
 
 def log_cdf(tails: Floats) -> Floats:
-    """log F from the result of ``port_law``, accurate in both tails."""
+    """log F from the result of ``port_cdf_and_sf``, accurate in both tails."""
     below, above = tails[..., BELOW], tails[..., ABOVE]
     with np.errstate(divide="ignore"):
         return np.where(below < 0.5, np.log(below), np.log1p(-above))

@@ -1,13 +1,14 @@
 """Gauss–Laguerre rules in SciPy's form."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
+from .._help import public
 from .._support import checks
 from .._support.arrays import cached_rule
+from .._support.warnings import warn
 
 MAX_ROOTS = 10_000
 MAX_ALPHA = 1000.0
@@ -26,22 +27,67 @@ def _roots(n: Any, alpha: Any, mu: bool, log: bool) -> tuple[Any, ...]:
             total = math.gamma(alpha + 1)
             weights = np.where(shares > 1e-300, shares * total, weights)
         elif math.isinf(total):
-            warnings.warn(f"the weights overflow at alpha={alpha:g}: use log=True", RuntimeWarning, stacklevel=3)
+            warn(f"the weights overflow at alpha={alpha:g}: use log=True", RuntimeWarning)
     return (nodes.copy(), weights, total) if mu else (nodes.copy(), weights)
 
 
+@public
 def roots_genlaguerre(n: int, alpha: float, mu: bool = False, *, log: bool = False) -> tuple[Any, ...]:
-    """Nodes and weights for ∫ x^α·exp(−x)·f(x) dx over x > 0, and with ``mu`` the weights' sum, Γ(α + 1).
+    """The Gauss–Laguerre rule for ∫ x^α·exp(−x)·f(x) dx over x > 0, as SciPy's function of this name gives it.
 
-    With ``log``, the weights and their sum come as logarithms.
+    Parameters
+    ----------
+    n : int
+        The number of nodes, from 1 to 10,000.
+    alpha : float
+        The power α, from above −1 to 1,000.
+    mu : bool, default False
+        Whether to return the sum of the weights too.
+    log : bool, default False
+        Whether the weights and their sum come as natural logarithms, which neither overflow nor underflow.
 
-    >>> x, w = roots_genlaguerre(400, 3)
+    Returns
+    -------
+    nodes, weights : ndarray
+        Each has n entries, and the nodes rise.
+    total : float
+        The sum of the weights, Γ(α + 1), only if ``mu``.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> x, w = ff.special.roots_genlaguerre(400, 3)
     >>> print(f"{w @ x:.10f}")  # Γ(5)
     24.0000000000
     """
     return _roots(n, alpha, mu, log)
 
 
+@public
 def roots_laguerre(n: int, mu: bool = False, *, log: bool = False) -> tuple[Any, ...]:
-    """``roots_genlaguerre`` at α = 0."""
+    """The Gauss–Laguerre rule for ∫ exp(−x)·f(x) dx over x > 0, as SciPy's function of this name gives it.
+
+    Parameters
+    ----------
+    n : int
+        The number of nodes, from 1 to 10,000.
+    mu : bool, default False
+        Whether to return the sum of the weights too.
+    log : bool, default False
+        Whether the weights and their sum come as natural logarithms, which neither overflow nor underflow.
+
+    Returns
+    -------
+    nodes, weights : ndarray
+        Each has n entries, and the nodes rise.
+    total : float
+        The sum of the weights, 1, only if ``mu``.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> x, w = ff.special.roots_laguerre(30)
+    >>> print(f"{w @ x**3:.10f}")  # 3!
+    6.0000000000
+    """
     return _roots(n, 0.0, mu, log)

@@ -1,5 +1,7 @@
 """The Marcum function and the noncentral χ² tails, for arrays, scalars and users' own ``njit`` code."""
 
+import inspect
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,12 +19,50 @@ from fastfama_kernels.marcum.domain import (
     marcum_scalar,
 )
 
+from .._help import F, public
 from .._support.threads import spread
 from ._elementwise import Elementwise
 from ._marcum_njit import compile_chi_squared, compile_marcum, standardised
 
 _SCALARS = (float, int, np.floating, np.integer)
 _SECONDS_EACH = 3e-8
+_MARCUM_ARGUMENTS = """a : float or array
+    The noncentrality, as an amplitude, from 0 up.
+b : float or array
+    The threshold, as an amplitude, from 0 up.
+m : float or array, default 1
+    The order, which is any number above 0."""
+_CHI_SQUARED_ARGUMENTS = """x : float or array
+    Where to evaluate it.
+df : float or array
+    The degrees of freedom, which are any number above 0.
+nc : float or array
+    The noncentrality, from 0 up.
+loc : float or array, default 0
+    It is subtracted from x.
+scale : float or array, default 1
+    It then divides x."""
+_SECTIONS = """Parameters
+----------
+{}
+out : ndarray, optional
+    An array of floats to write the result into.
+
+Returns
+-------
+float or ndarray
+    NaN where an argument is outside its domain. As with a NumPy ufunc, the arguments broadcast, and masks and
+    the labels of pandas and xarray are kept. The function also works inside ``numba.njit``."""
+
+
+def _documented(arguments: str) -> Callable[[F], F]:
+    """``public``, with the sections that these functions share put into the docstring."""
+
+    def decorate(function: F) -> F:
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{arguments}", _SECTIONS.format(arguments))
+        return public(function)
+
+    return decorate
 
 
 def _marcum_loop(form: int, a: Floats, b: Floats, m: Floats) -> Floats:
@@ -61,47 +101,97 @@ def _chi_squared(x: Any, df: Any, nc: Any, loc: Any, scale: Any, form: int, out:
     return Elementwise(partial(_chi_squared_loop, form), nin=5)(x, df, nc, loc, scale, out=out)
 
 
+@_documented(_MARCUM_ARGUMENTS)
 def marcumq(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
-    """Qₘ(a, b) = ∫ x·(x/a)ᵐ⁻¹·exp(−(x² + a²)/2)·Iₘ₋₁(ax) dx from b up, for a, b ≥ 0 and real m > 0.
+    """The generalised Marcum Q function, Qₘ(a, b) = ∫ x·(x/a)ᵐ⁻¹·exp(−(x² + a²)/2)·Iₘ₋₁(ax) dx from b up.
 
-    As with a NumPy ufunc, the arguments broadcast, labels and masks are kept, and ``out`` takes the result.
+    {arguments}
 
-    >>> print(f"{marcumq(7.75, 8.271926):.14f}")
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> print(f"{ff.special.marcumq(7.75, 8.271926):.14f}")
     0.32299964651473
     """
     return _marcum(a, b, m, UPPER, out)
 
 
+@_documented(_MARCUM_ARGUMENTS)
 def marcump(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
-    """1 − Qₘ(a, b), accurate in relative terms where it is small."""
+    """1 − Qₘ(a, b), which keeps its digits where it is small.
+
+    {arguments}
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> print(f"{ff.special.marcump(0, 1e-10):.3e}")  # 1 − exp(−b²/2)
+    5.000e-21
+    """
     return _marcum(a, b, m, LOWER, out)
 
 
+@_documented(_MARCUM_ARGUMENTS)
 def log_marcumq(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
-    """log Qₘ(a, b), which stays finite far below float64's range.
+    """The natural logarithm of Qₘ(a, b), which stays finite where Q underflows.
 
-    >>> print(f"{log_marcumq(30, 75):.8f}")
+    {arguments}
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> print(f"{ff.special.log_marcumq(30, 75):.8f}")
     -1016.76774536
     """
     return _marcum(a, b, m, UPPER + LOGARITHM, out)
 
 
+@_documented(_MARCUM_ARGUMENTS)
 def log_marcump(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
-    """log(1 − Qₘ(a, b))."""
+    """The natural logarithm of 1 − Qₘ(a, b), which stays finite where that underflows.
+
+    {arguments}
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> print(f"{ff.special.log_marcump(0, 1e-200):.3f}")  # log(b²/2)
+    -921.727
+    """
     return _marcum(a, b, m, LOWER + LOGARITHM, out)
 
 
+@_documented(_CHI_SQUARED_ARGUMENTS)
 def ncx2_sf(
     x: ArrayLike, df: ArrayLike, nc: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1, *, out: Any = None
 ) -> Any:
-    """The noncentral χ² survival function: Qₘ(a, b) at a² = nc, b² = (x − loc)/scale and m = df/2."""
+    """The noncentral χ² survival function, as ``scipy.stats.ncx2.sf``.
+
+    {arguments}
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> print(f"{ff.special.ncx2_sf(4, df=2, nc=1):.4f}")  # Q₁(1, 2)
+    0.2690
+    """
     return _chi_squared(x, df, nc, loc, scale, CHI_SQUARED + UPPER, out)
 
 
+@_documented(_CHI_SQUARED_ARGUMENTS)
 def ncx2_cdf(
     x: ArrayLike, df: ArrayLike, nc: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1, *, out: Any = None
 ) -> Any:
-    """The noncentral χ² CDF, at (x − loc)/scale."""
+    """The noncentral χ² CDF, as ``scipy.stats.ncx2.cdf``.
+
+    {arguments}
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> print(f"{ff.special.ncx2_cdf(4, df=2, nc=1):.4f}")
+    0.7310
+    """
     return _chi_squared(x, df, nc, loc, scale, CHI_SQUARED + LOWER, out)
 
 

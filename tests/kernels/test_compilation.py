@@ -17,16 +17,16 @@ from fastfama_kernels.rounds import gaver, stieltjes
 from tests.helpers import run_python
 
 GRID = np.linspace(0, 1, 32)
-CURVES = step.Curves.of(1, np.ones((1, 3, 16)), step.BlockFit(100.0, np.array([4.0]), np.array([2.0])))
+CURVES = step.StepCurves.of(1, np.ones((1, 3, 16)), step.BlockFit(100.0, np.array([4.0]), np.array([2.0])))
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the patterns are x86's")
 @pytest.mark.parametrize(
     ("kernel", "arguments"),
     [
-        (step.step_tail, (GRID, 1, 1, CURVES, step.Peaks(GRID, GRID, GRID), False)),
+        (step.step_tail, (GRID, 1, 1, CURVES, step.StepPeaks(GRID, GRID, GRID), False)),
         (stieltjes.stieltjes, (GRID, GRID, 0)),
-        (gaver.gaver_functionals, (np.ones((6, 2, 16)), 2)),
+        (gaver.wynn_rho, (np.ones((2, 3, 2, 16)),)),
     ],
 )
 def test_hot_loops_are_vector_code(kernel, arguments):

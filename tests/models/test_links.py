@@ -31,7 +31,7 @@ def test_the_reference_outages(blocks, rounds, link, decibels, outage):
     assert_relative(ff.harq(sir, threshold_db=decibels, rounds=rounds).outage, outage, 1e-9)
 
 
-def law(sizes, mu2, model="block", **link):
+def one_round(sizes, mu2, model="block", **link):
     return ff.round_sir(ff.Blocks(sizes, mu2**0.5), model=model, **link)
 
 
@@ -46,7 +46,7 @@ def law(sizes, mu2, model="block", **link):
 )
 def test_the_values_of_another_program(sizes, mu2, link, decibels, outage, rtol):
     """deMouraPaulo/FAMA at f3d9cea, run in Octave. Its rule of order 30 is good to 0.2% at the larger μ."""
-    assert_relative(law(sizes, mu2, **link).cdf(10 ** (decibels / 10)), outage, rtol)
+    assert_relative(one_round(sizes, mu2, **link).cdf(10 ** (decibels / 10)), outage, rtol)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -55,7 +55,7 @@ def test_random_links_against_brute_force(seed):
     fading = [{"nakagami_m": rng.uniform(0.5, 1)}, {"nakagami_m": rng.uniform(1, 4)}, {"rice_k": rng.uniform(0, 4)}, {}]
     link = fading[seed % 4] | {"transmit_antennas": int(rng.integers(1, 4)), "snr_db": rng.uniform(-5, 40)}
     sizes, mu2, m = rng.integers(1, 7, 3).tolist(), rng.uniform(0.2, 0.8), int(rng.integers(seed % 3 > 0, 4))
-    sir = law(sizes, mu2, users=m + 1, **link)
+    sir = one_round(sizes, mu2, users=m + 1, **link)
     x = link["transmit_antennas"] / (m + 10 ** (-link["snr_db"] / 10)) * np.exp(rng.uniform([-9, -1], [-1, 0.5]))
     truth = np.array([oracles.block_link_cdf(gamma, m, sizes, mu2, **link) for gamma in x])
     assert_relative(sir.cdf(x), truth, 1e-11)
@@ -63,9 +63,9 @@ def test_random_links_against_brute_force(seed):
 
 
 @pytest.mark.parametrize(("shape", "antennas", "m"), [(0.5, 1, 1), (0.7, 3, 2), (1, 4, 30), (100, 1, 7), (100, 256, 1)])
-def test_one_port_with_no_noise_has_the_beta_prime_law(shape, antennas, m):
+def test_one_port_with_no_noise_has_the_beta_prime_distribution(shape, antennas, m):
     truth = stats.betaprime(shape * antennas, shape * m)
-    sir = law([3], 0.5, "fpa", users=m + 1, nakagami_m=shape, transmit_antennas=antennas)
+    sir = one_round([3], 0.5, "fpa", users=m + 1, nakagami_m=shape, transmit_antennas=antennas)
     levels = np.logspace(-60, -0.5, 9)
     low = truth.ppf(levels)
     high = 1 / stats.betaprime(shape * m, shape * antennas).ppf(levels)
@@ -77,7 +77,7 @@ def test_one_port_with_no_noise_has_the_beta_prime_law(shape, antennas, m):
 def test_br_as_is_the_best_of_independent_ports(link):
     x = np.array([1e-6, 0.1, 1.5])
     truth = [oracles.block_link_cdf(gamma, 2, [1, 1, 1], 0.5, snr_db=5, **link) for gamma in x]
-    assert_relative(law([4, 4, 2], 0.9, "br-as", users=3, snr_db=5, **link).cdf(x), truth, 1e-11)
+    assert_relative(one_round([4, 4, 2], 0.9, "br-as", users=3, snr_db=5, **link).cdf(x), truth, 1e-11)
 
 
 CORNERS = [
@@ -90,21 +90,23 @@ CORNERS = [
 
 @pytest.mark.parametrize("link", CORNERS)
 def test_the_limits_of_no_and_full_correlation_in_both_tails(link):
-    port = law([1], 0.5, "fpa", **link)
+    port = one_round([1], 0.5, "fpa", **link)
     low, high = port.ppf([1e-60, 0.3]), port.ppf([0.7, 1 - 1e-15])
-    assert_relative(law([3], 1e-18, **link).cdf(low), port.cdf(low) ** 3, 1e-10)
-    assert_relative(law([3], 1e-18, **link).sf(high), -np.expm1(3 * np.log1p(-port.sf(high))), 1e-10)
-    together = law([3], 1 - 2e-14, **link)  # its ports still differ by √(1 − μ²)
+    assert_relative(one_round([3], 1e-18, **link).cdf(low), port.cdf(low) ** 3, 1e-10)
+    assert_relative(one_round([3], 1e-18, **link).sf(high), -np.expm1(3 * np.log1p(-port.sf(high))), 1e-10)
+    together = one_round([3], 1 - 2e-14, **link)  # its ports still differ by √(1 − μ²)
     assert_relative(together.sf(high[0]), port.sf(high[0]), 1e-5)
     assert together.cdf([1e-250, 1e150]).round(100).tolist() == [0, 1]
 
 
-def test_a_rising_snr_ends_at_the_law_with_no_noise():
+def test_a_rising_snr_ends_at_the_distribution_with_no_noise():
     """The two sides share no kernel Ξ."""
-    x, quiet = np.logspace(-3, 6, 10), law([14, 3], 0.99, users=4)
-    gaps = [abs(law([14, 3], 0.99, users=4, snr_db=snr_db).cdf(0.1) / quiet.cdf(0.1) - 1) for snr_db in (20, 40, 60)]
+    x, quiet = np.logspace(-3, 6, 10), one_round([14, 3], 0.99, users=4)
+    gaps = [
+        abs(one_round([14, 3], 0.99, users=4, snr_db=snr_db).cdf(0.1) / quiet.cdf(0.1) - 1) for snr_db in (20, 40, 60)
+    ]
     assert gaps[0] > 50 * gaps[1] > 2500 * gaps[2] > 0
-    nearly = law([14, 3], 0.99, users=4, snr_db=100, interferer_db=60)
+    nearly = one_round([14, 3], 0.99, users=4, snr_db=100, interferer_db=60)
     assert_relative(nearly.cdf(x * 1e-6), quiet.cdf(x), 4e-12)
     assert_relative(nearly.sf(x * 1e-6), quiet.sf(x), 1e-9)
 
@@ -118,17 +120,19 @@ def test_one_users_tail(mu2):
 
 @pytest.mark.parametrize("model", ["block", "br-as", "fpa"])
 def test_outage_falls_with_snr(model):
-    laws = [law([3, 2], 0.6, model, users=3, activity=0.5, snr_db=snr_db, rice_k=1) for snr_db in (-10, 0, 10, 30)]
-    assert (np.diff([ff.harq(sir, threshold_db=-3, rounds=2).outage for sir in laws]) < 0).all()
+    sirs = [
+        one_round([3, 2], 0.6, model, users=3, activity=0.5, snr_db=snr_db, rice_k=1) for snr_db in (-10, 0, 10, 30)
+    ]
+    assert (np.diff([ff.harq(sir, threshold_db=-3, rounds=2).outage for sir in sirs]) < 0).all()
 
 
 def test_the_interferers_gain_and_an_infinite_snr():
     sizes, x = [4, 2], np.array([0.01, 2])
     each = np.array([[oracles.block_cdf(4 * gamma, m, sizes, 0.6) for gamma in x] for m in (1, 2)])
-    sir = law(sizes, 0.6, users=3, activity=0.25, snr_db=np.inf, interferer_db=10 * np.log10(4))
+    sir = one_round(sizes, 0.6, users=3, activity=0.25, snr_db=np.inf, interferer_db=10 * np.log10(4))
     assert_relative(sir.cdf(x), stats.binom.pmf([1, 2], 2, 0.25) @ each, 1e-10)
     assert_relative(sir.sf(1e100), 0.75**2, 1e-14)
-    noisy = law([1], 0.6, "fpa", users=3, snr_db=10, interferer_db=-10)
+    noisy = one_round([1], 0.6, "fpa", users=3, snr_db=10, interferer_db=-10)
     assert_relative(noisy.sf(x), np.exp(-x / 10) / (1 + x / 10) ** 2, 1e-13)
 
 
@@ -148,9 +152,9 @@ def test_fast_switching_against_symbols():
 @pytest.mark.parametrize("link", [{"snr_db": 10}, {"nakagami_m": 2}, {"rice_k": 1}, {"transmit_antennas": 2}])
 def test_the_papers_routes_refuse_other_links(model, link):
     with pytest.raises(ValueError, match=f"{next(iter(link))}.*'block'"):
-        law([14, 15], 0.99, model, users=4, **link)
+        one_round([14, 15], 0.99, model, users=4, **link)
 
 
 def test_the_upper_tail_holds_until_it_underflows():
     link, x = {"users": 6, "nakagami_m": 7.4}, np.array([1e7, 1.8e8])
-    assert_relative(law([8, 9], 1e-16, **link).sf(x), 17 * special.betainc(37, 7.4, 1 / (1 + x)), 1e-10)
+    assert_relative(one_round([8, 9], 1e-16, **link).sf(x), 17 * special.betainc(37, 7.4, 1 / (1 + x)), 1e-10)

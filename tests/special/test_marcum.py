@@ -47,12 +47,14 @@ def test_matlabs_table(third_party):
 
 
 def test_inputs_that_have_broken_other_libraries():
-    assert_relative(special.marcumq(7.75, 8.271926), 0.3229996465147283, 1e-14)
-    assert_relative(special.marcumq(110, 110), 0.50181339273589813, 1e-15)
-    assert_relative(
-        special.ncx2_sf(10709.5205078125, 118.03179168701172, 5236.728515625), 6.1674436656084969e-204, 1e-14
-    )
-    assert_relative(special.log_marcumq(30, 75), -1016.7677453552, 1e-13)
+    for a, b in (7.75, 8.271926), (30, 75):
+        assert_tails(a, b, 1, marcum_tails(a, b, 1), 1e-14)
+    x, df, nc = 10709.5205078125, 118.03179168701172, 5236.728515625
+    with mpmath.workdps(40):
+        assert_relative(special.marcumq(110, 110), float(1 + mpmath.besseli(0, 12100) * mpmath.exp(-12100)) / 2, 1e-15)
+        assert_relative(
+            special.ncx2_sf(x, df, nc), float(marcum_tails(mpmath.sqrt(nc), mpmath.sqrt(x), df / 2)[1]), 1e-14
+        )
     assert special.ncx2_cdf(2, 2, 1e16) == 0
 
 

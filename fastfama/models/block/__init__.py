@@ -8,8 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.models.block.lattice import Powers
+from fastfama_kernels.models.block.trapezoid import LinkPowers
 
+from ..._help import public
 from ..._support import checks
 from ...antenna import Blocks, Source, blocks_of
 from ...distribution.family import Family
@@ -26,14 +27,30 @@ _CENTRE_STEP = 4  # in log x: links with a like ratio of mean powers get the sam
 _DEEPEST = 1500.0  # rounding a deeper log F would spoil the rest of its piece; ``relative_error`` grows with the ports
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class ExactBlock(Model):
-    """The exact block model, whose CDF has the relative error ``rtol``.
+    """The block model with no further approximation, as ``model=``. The name "block" gives its defaults.
 
-    The errors of the rounds add up, so the default leaves room for an outage good to 1e-9.
+    The ports form independent blocks, within which all pairs have one correlation. It takes noise, Nakagami and Rice
+    fading, and transmit antennas.
+
+    Parameters
+    ----------
+    rtol : float, default 2e-12
+        The relative error of one round's CDF, from 1e-12 to 0.01. The errors of the rounds add up, so the default
+        leaves room for an outage good to 1e-9.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> sir = ff.round_sir(ff.Blocks([6, 6, 4], mu=0.7**0.5), users=3, model=ff.ExactBlock(rtol=1e-8))
+    >>> print(f"{sir.cdf(1.0):.6f}")
+    0.067470
     """
 
     name: ClassVar[str] = "block"
+    _simulated_as: ClassVar[str] = "fas"
     _takes: ClassVar[tuple[str, ...]] = LINK_KEYWORDS
     rtol: float = 2e-12
 
@@ -47,19 +64,20 @@ class ExactBlock(Model):
 class BlockFamily(Family):
     """The CDFs come from a table where there is one. The integral spreads its own work over the cores."""
 
-    def __init__(self, blocks: Blocks, counts: range, powers: Powers, rtol: float) -> None:
+    has_power_tail = True
+
+    def __init__(self, blocks: Blocks, counts: range, powers: LinkPowers, rtol: float) -> None:
         self.counts = counts
         self.relative_error = rtol + 2.0**-51 * blocks.ports + rounding_error(powers, blocks.ports)
         tolerance = max(min(rtol, _LOOSEST) / len(blocks.sizes), 1e-15)
         self._integral = BlockIntegral(blocks, powers, tolerance)
         self._table = None
         if counts != range(1) and max(blocks.sizes) > 1:  # otherwise, each value is a single integral, and cheap
-            ratio = (powers.shape + powers.sight) / (powers.each_shape + powers.each_sight + powers.noise)
+            ratio = (powers.shape + powers.los) / (powers.each_shape + powers.each_los + powers.noise)
             centre = _CENTRE_STEP * round(math.log(ratio) / _CENTRE_STEP)
             deepest = min(self._integral.deepest, _DEEPEST + 2 * blocks.ports)
             logs = partial(self._integral.logs, counts=counts, upper=False)
             self._table = LogTable(logs, centre, deepest, _TABLE_SHARE * min(rtol, _LOOSEST))
-            self.is_tabulated = True
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         if upper or self._table is None:

@@ -6,10 +6,11 @@ from typing import ClassVar
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.models.paper.marcum_grid import Inner, Outer
-from fastfama_kernels.models.paper.marcum_origin import Origin
-from fastfama_kernels.models.paper.marcum_route import find_origin, marcum_tail
+from fastfama_kernels.models.paper.marcum_grid import DesiredRule, InterferenceRules
+from fastfama_kernels.models.paper.marcum_near_zero import RawAtZero
+from fastfama_kernels.models.paper.marcum_route import marcum_tail, raw_at_zero
 
+from ..._help import public
 from ..._support import checks
 from ..._support.arrays import cached_rule
 from ...antenna import Blocks, Source, blocks_of
@@ -17,11 +18,29 @@ from ..base import Model
 from .route import MAX_NODES, Route
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Marcum(Model):
-    """The leading Marcum-Q kernel on a Laguerre grid of ``nodes`` = (wanted link, interferers)."""
+    """The paper's Marcum-Q approximation of the block model, as ``model=``. The name "marcum" gives its defaults.
+
+    It keeps the leading Marcum-Q term of a port's outage, and integrates that on a Gauss–Laguerre grid. It is derived
+    for strongly correlated ports, on Rayleigh links with no noise.
+
+    Parameters
+    ----------
+    nodes : int or pair of int, default (30, 30)
+        How many nodes the grid has for the desired link's power, and for the interferers'. Each is from 1 to 1,000.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=4, model=ff.Marcum(nodes=(200, 200)))
+    >>> print(f"{sir.cdf(1.0):.3f}")
+    0.189
+    """
 
     name: ClassVar[str] = "marcum"
+    _simulated_as: ClassVar[str] = "fas"
     nodes: tuple[int, int] = (30, 30)
 
     def __post_init__(self) -> None:
@@ -39,12 +58,14 @@ class MarcumFamily(Route):
 
     def __init__(self, blocks: Blocks, counts: range, nodes: tuple[int, int]) -> None:
         super().__init__(Marcum.name, blocks, counts)
-        self.outer = Outer.of(cached_rule(nodes[0], 0.0))
-        self.inner = Inner.of(counts.start, np.array([cached_rule(nodes[1], m - 1.0) for m in counts]))
-        self.origin = find_origin(self.outer, self.inner, self.blocks)
+        self.desired = DesiredRule.of(cached_rule(nodes[0], 0.0))
+        self.interference = InterferenceRules.of(
+            counts.start, np.array([cached_rule(nodes[1], m - 1.0) for m in counts])
+        )
+        self.at_zero = raw_at_zero(self.desired, self.interference, self.blocks)
         self.seconds = 1e-9 * nodes[0] * nodes[1]
-        self.set_residuals(self.origin.log_residual)
+        self.set_residuals(self.at_zero.log_residual)
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
-        origin = Origin(*(part[self.rows(counts)] for part in self.origin))
-        return marcum_tail(x, counts.start, self.outer, self.inner, self.blocks, origin, upper=upper)
+        at_zero = RawAtZero(*(part[self.rows(counts)] for part in self.at_zero))
+        return marcum_tail(x, counts.start, self.desired, self.interference, self.blocks, at_zero, upper=upper)

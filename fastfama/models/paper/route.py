@@ -17,12 +17,14 @@ _LARGEST_RESIDUAL = 0.01
 class Route(Family):
     """A high-correlation approximation, whose raw CDF starts at a residual ρ that is then removed."""
 
+    has_power_tail = True
+
     def __init__(self, name: str, blocks: Blocks, counts: range) -> None:
         self.name, self.mu, self.counts = name, blocks.mu, counts
         self.blocks = BlockFit(chi_squared(blocks), *size_counts(blocks).T.copy())
 
     def set_residuals(self, logs: Floats) -> None:
-        if logs.max() > -1e-250:
+        if logs.max() > -1e-150:
             raise ValueError(
                 f"model {self.name!r} has all its mass at an SIR of 0 for mu={self.mu:.6g} and up to "
                 f"{self.counts[-1]} interferers: use denser ports, fewer users, or the model 'block'"

@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.models.paper.step import Curves, Peaks, step_tail
-from fastfama_kernels.models.paper.step_scan import scan
+from fastfama_kernels.models.paper.step import StepCurves, StepPeaks, step_tail
+from fastfama_kernels.models.paper.step_scan import find_peaks_and_kinks
 
+from ..._help import public
 from ..._support import checks
 from ..._support.arrays import cached_rule, whole_vectors
 from ...antenna import Blocks, Source, blocks_of
@@ -17,11 +18,29 @@ from ..base import Model
 from .route import MAX_NODES, Route
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Step(Model):
-    """The step-threshold approximation on ``nodes`` Laguerre nodes, clipped and made monotone."""
+    """The paper's step-threshold approximation of the block model, as ``model=``. The name "step" gives its defaults.
+
+    It replaces a block's outage, given what its ports share, by a step from 1 to 0. The CDF is then clipped and made
+    monotone. It is derived for strongly correlated ports, on Rayleigh links with no noise.
+
+    Parameters
+    ----------
+    nodes : int, default 30
+        How many Gauss–Laguerre nodes integrate over the interferers' power, from 1 to 1,000.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> sir = ff.round_sir(ff.Antenna.linear(128, 3.5), users=4, model=ff.Step(nodes=60))
+    >>> print(f"{sir.cdf(1.0):.3f}")
+    0.225
+    """
 
     name: ClassVar[str] = "step"
+    _simulated_as: ClassVar[str] = "fas"
     nodes: int = 30
 
     def __post_init__(self) -> None:
@@ -39,7 +58,7 @@ class StepFamily(Route):
                 "use more ports, or the model 'block'"
             )
         super().__init__(Step.name, blocks, counts)
-        self.curves = Curves.of(counts.start, np.array([cached_rule(nodes, m - 1.0) for m in counts]), self.blocks)
+        self.curves = StepCurves.of(counts.start, np.array([cached_rule(nodes, m - 1.0) for m in counts]), self.blocks)
         self.set_residuals(np.full(len(counts), self.curves.log_residual))
         self.seconds = 3e-9 * (nodes + 8) * len(self.blocks.sizes)
         # δ rises with γ wherever κ²(m − 3/2) ≥ 1.
@@ -47,10 +66,10 @@ class StepFamily(Route):
         self._kinks: list[float] = []
         peaks: list[tuple[float, ...]] = []
         for m in self.dipping:
-            places, heights, kinks = scan(m, self.curves)
+            places, heights, kinks = find_peaks_and_kinks(m, self.curves)
             peaks += zip(itertools.repeat(m), places, heights)
             self._kinks += kinks.tolist()
-        self.peaks = Peaks(*np.reshape(peaks, (-1, 3)).T.copy())
+        self.peaks = StepPeaks(*np.reshape(peaks, (-1, 3)).T.copy())
 
     def kinks(self) -> list[float]:
         """Where a curve that was held level starts to rise again."""

@@ -1,1 +1,1 @@
-"""The Marcum Q function: three methods, the choice among them, and the edges of its domain."""
+"""The Marcum Q function: three methods, the choice among them, and the limits of its domain."""

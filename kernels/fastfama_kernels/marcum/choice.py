@@ -21,7 +21,7 @@ _LENGTHS = 14  # classes of the series' length
 _ORDERS = 4  # classes of m, each so wide, since the start takes m steps
 _CONTOUR = _STARTS * _LENGTHS * _ORDERS
 _EXPANSION = _CONTOUR + 1
-QUEUES = _EXPANSION + 1
+WORK_CLASSES = _EXPANSION + 1
 
 
 @traced
@@ -30,11 +30,13 @@ def _needs_contour(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
 
 
 @traced
-def queue_of(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
-    """A number below ``QUEUES``, whose whole part is the same for points that need much the same work."""
+def work_class(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
+    """A number below ``WORK_CLASSES``, whose whole part is the same for points that need much the same work."""
     upper = y > x + m
     start = select(starts_whole(y, m), 0.0, select(upper, select(y < FRACTION_FROM, 1.0, 2.0), 3.0))
-    peak = 0.5 * (sqrt(fma(m, m, 4.0 * x * y)) - m)  # of the terms uₙ; the tail's own Poisson law follows it
+    peak = 0.5 * (
+        sqrt(fma(m, m, 4.0 * x * y)) - m
+    )  # of the terms uₙ; the series runs on until a Poisson count has passed it
     length = nearest(minimum(2.0 * sqrt(abs(select(upper, x, y) + peak)), _LENGTHS - 1.0))
     series = fma(fma(start, _LENGTHS, length), _ORDERS, minimum(m * (1 / _ORDERS), _ORDERS - 1.0))
     return select(suits_expansion(x, y, m), _EXPANSION, select(_needs_contour(x, y, m), _CONTOUR, series))
@@ -46,10 +48,10 @@ def _merged(chosen: Lanes, new: tuple[Lanes, ...], old: tuple[Lanes, ...]) -> tu
 
 
 @traced
-def _only(wanted: Lanes, x: dd.Pair, y: dd.Pair, m: Lanes, spare: Lanes) -> tuple[dd.Pair, dd.Pair, Lanes]:
+def _only(chosen: Lanes, x: dd.Pair, y: dd.Pair, m: Lanes, spare: Lanes) -> tuple[dd.Pair, dd.Pair, Lanes]:
     """Give the lanes that belong to another method a quick and harmless case."""
-    x, y = ((select(wanted, high, 1e-3), select(wanted, low, 0.0)) for high, low in (x, y))
-    return x, y, select(wanted, m, spare)
+    x, y = ((select(chosen, high, 1e-3), select(chosen, low, 0.0)) for high, low in (x, y))
+    return x, y, select(chosen, m, spare)
 
 
 @traced
@@ -68,21 +70,26 @@ def _logarithm(scale: Lanes, factor: Lanes, same: Lanes, tail: Lanes) -> Lanes:
     return log(argument) + select(same, select(is_normal, 0.0, scale), rounding)
 
 
+@traced
+def _agree(a: Lanes, b: Lanes) -> Lanes:
+    return ~(a ^ b)
+
+
 @helper
-def marcum(x: dd.Pair, y: dd.Pair, m: Lanes, upper: bool, logarithm: bool) -> Lanes:
-    """Q if ``upper``, or else 1 − Q; or the logarithm of that. No lane affects another."""
-    dense, wide = suits_expansion(x[0], y[0], m), _needs_contour(x[0], y[0], m)
-    tail = filled(m, 0.0), filled(m, 0.0), wide
-    if any_lane(dense):
+def marcum(x: dd.Pair, y: dd.Pair, m: Lanes, upper: Lanes, logarithm: bool) -> Lanes:
+    """Q where ``upper`` holds, and else 1 − Q; or the logarithm of that. No lane affects another."""
+    by_expansion, past_series = suits_expansion(x[0], y[0], m), _needs_contour(x[0], y[0], m)
+    tail = filled(m, 0.0), filled(m, 0.0), past_series
+    if any_lane(by_expansion):
         tail = expansion_tail(x, y, m)
-    if any_lane(wide & ~dense):
-        some_x, some_y, some_m = _only(wide & ~dense, x, y, m, 1e6)
-        tail = _merged(dense, tail, contour_tail(some_x, some_y, some_m))
-    if any_lane(~wide):
-        some_x, some_y, some_m = _only(~wide, x, y, m, 1.0)
-        tail = _merged(wide, tail, series_tail(some_x, some_y, some_m))
+    if any_lane(past_series & ~by_expansion):
+        some_x, some_y, some_m = _only(past_series & ~by_expansion, x, y, m, 1e6)
+        tail = _merged(by_expansion, tail, contour_tail(some_x, some_y, some_m))
+    if any_lane(~past_series):
+        some_x, some_y, some_m = _only(~past_series, x, y, m, 1.0)
+        tail = _merged(past_series, tail, series_tail(some_x, some_y, some_m))
     scale, factor, is_upper = tail
-    same = is_upper if upper else ~is_upper
+    same = _agree(is_upper, upper)
     if logarithm:
         return _logarithm(scale, factor, same, _value(scale, factor, same | ~same))
     return _value(scale, factor, same)

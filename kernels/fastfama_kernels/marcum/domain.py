@@ -5,20 +5,24 @@ The χ²'s arguments are halved exactly, and a and b are squared exactly, becaus
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..compiler.jit import Floats, Lanes, brief_kernel, helper, kernel
-from ..compiler.simd import WIDTH, load, store
+from ..compiler.simd import LANE_NUMBERS, WIDTH, load, splat, store
 from ..compiler.trace import select, traced
 from ..numerics import double_double as dd
-from .choice import HUGE, QUEUES, TINY, marcum, queue_of
-from .queues import Order, load_until, sort_into_queues
+from .choice import HUGE, TINY, WORK_CLASSES, marcum, work_class
 
-LOWER, UPPER, LOGARITHM, CHI_SQUARED = 0, 1, 2, 4
-"""A ``form`` is a sum of these: the tail, whether its logarithm, and whether the arguments are the χ²'s."""
+LOWER, UPPER, LOGARITHM, CHI_SQUARED, BEYOND_MEAN = 0, 1, 2, 4, 8
+"""A ``form`` is a sum of these: the tail, whether its logarithm, and whether the arguments are the χ²'s.
+
+For arrays, ``BEYOND_MEAN`` can stand for the tail: it is Q where y > x + m, and 1 − Q elsewhere.
+"""
 _BATCH = 2048  # the work arrays stay in the CPU's cache
+WORK_SHAPE, PLACES_SIZE = (4, _BATCH), _BATCH + WORK_CLASSES + 1
+"""Of the scratch arrays that ``fill_tails`` takes."""
 _LEAST_FLOAT = 5e-324
 _SHRINK = 2.0**-32  # of x, y and m at each step down to HUGE; a power of 4 scales a and b exactly too
 
@@ -65,7 +69,7 @@ def _extreme_log_tail(a: float, b: float, m: float, squared: bool) -> tuple[floa
     if y[0] < TINY:
         log_y = math.log(max(b, _LEAST_FLOAT)) * (1.0 if squared else 2.0) - math.log(2.0)
         upper, y, extra = False, (TINY, 0.0), order * (log_y - math.log(TINY))
-    log_tail = marcum(x, y, order, upper, logarithm=np.bool_(True)) + extra
+    log_tail = marcum(x, y, order, upper, logarithm=True) + extra
     return log_tail * growth if log_tail < -1.0 else log_tail, UPPER if upper else LOWER
 
 
@@ -89,58 +93,69 @@ def marcum_scalar(a: float, b: float, m: float, form: int) -> float:
 
 
 @traced
-def _queue(a: Lanes, b: Lanes, m: Lanes, squared: Lanes) -> Lanes:
+def _sort_key(a: Lanes, b: Lanes, m: Lanes, squared: Lanes) -> Lanes:
     """The points that are not ordinary come last."""
     x, y, order = _halved(a, b, m, squared)
-    return select(_is_ordinary(a, b, x[0], y[0], order), queue_of(x[0], y[0], order), QUEUES)
-
-
-class _Batch(NamedTuple):
-    """Scratch space: the arguments and results in the order of their queues."""
-
-    a: Floats
-    b: Floats
-    m: Floats
-    result: Floats
-    queue: Floats
-    order: Order
+    return select(_is_ordinary(a, b, x[0], y[0], order), work_class(x[0], y[0], order), WORK_CLASSES)
 
 
 @helper
-def _sort(a: Floats, b: Floats, m: Floats, count: int, squared: bool, batch: _Batch) -> np.int64:
-    """Sort the first ``count`` points into the batch, and return how many are ordinary."""
+def _sort(
+    a: Floats, b: Floats, m: Floats, count: int, squared: bool, work: Floats, places: NDArray[np.uint64]
+) -> np.int64:
+    """Copy ``count`` points to the first rows of ``work`` by a counting sort, and return how many are ordinary.
+
+    The lanes of a vector then take the same method, which halves the time. ``places`` gets each point's new place.
+    """
+    keys, ends = work[3], places[_BATCH:]
     for i in range(count):  # a whole vector could not be loaded from the end of the caller's arrays
-        batch.a[i], batch.b[i], batch.m[i] = a[i], b[i], m[i]
+        work[0, i], work[1, i], work[2, i] = a[i], b[i], m[i]
     for i in range(0, count, WIDTH):
-        store(batch.queue, i, _queue(load(batch.a, i), load(batch.b, i), load(batch.m, i), squared))
-    sort_into_queues(batch.queue, count, 1, batch.order)
+        store(keys, i, _sort_key(load(work, (0, i)), load(work, (1, i)), load(work, (2, i)), squared))
+    for key in range(ends.size):
+        ends[key] = 0
+    for i in range(count):  # each point's rank from the end of its class; unsigned indices need no test for wrapping
+        own = np.uint64(np.int64(keys[i]))
+        places[i] = ends[own] = ends[own] + np.uint64(1)
+    for key in range(1, ends.size):
+        ends[key] += ends[key - 1]
     for i in range(count):
-        place = batch.order.place[i]
-        batch.a[place], batch.b[place], batch.m[place] = a[i], b[i], m[i]
-    return np.int64(batch.order.end[QUEUES - 1])
+        places[i] = place = ends[np.uint64(np.int64(keys[i]))] - places[i]
+        work[0, place], work[1, place], work[2, place] = a[i], b[i], m[i]
+    return np.int64(ends[WORK_CLASSES - 1])
+
+
+@traced
+def _padded(is_used: Lanes, values: tuple[Lanes, ...], first: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    """The lanes that are not used repeat the first, so that they need no other method than it."""
+    return tuple(select(is_used, *both) for both in zip(values, first, strict=True))
+
+
+@helper
+def fill_tails(
+    a: Floats, b: Floats, m: Floats, form: int, out: Floats, work: Floats, places: NDArray[np.uint64]
+) -> int:
+    """Fill ``out``, with NaN wherever ``marcum_scalar`` must be asked; return how many those are."""
+    squared, left, results = form & CHI_SQUARED != 0, 0, work[3]
+    for start in range(0, out.size, _BATCH):
+        part = out[start : start + _BATCH]
+        count = _sort(a[start:], b[start:], m[start:], part.size, squared, work, places)
+        for i in range(0, count, WIDTH):
+            values = load(work, (0, i)), load(work, (1, i)), load(work, (2, i))
+            values = _padded(load(LANE_NUMBERS, 0) < count - i, values, (work[0, i], work[1, i], work[2, i]))
+            x, y, order = _halved(values[0], values[1], values[2], squared)
+            upper = y[0] > (x[0] + order if form & BEYOND_MEAN else splat(0.0 if form & UPPER else math.inf))
+            store(results, i, marcum(x, y, order, upper, form & LOGARITHM != 0))
+        for i in range(part.size):
+            part[i] = results[places[i]] if np.int64(places[i]) < count else math.nan
+        left += part.size - count
+    return left
 
 
 @kernel
-def marcum_array(a: Floats, b: Floats, m: Floats, form: int, out: Floats) -> np.int64:
-    """Fill ``out``, with NaN wherever ``marcum_scalar`` must be asked; return how many those are."""
-    work = np.empty((5, _BATCH))
-    place = np.empty(_BATCH, np.uint64)
-    order = Order(place, start=np.empty(QUEUES + 1, np.uint64), end=np.empty(QUEUES + 1, np.uint64))
-    batch = _Batch(a=work[0], b=work[1], m=work[2], result=work[3], queue=work[4], order=order)
-    squared, left = form & CHI_SQUARED != 0, np.int64(0)
-    for start in range(0, out.size, _BATCH):
-        part = out[start : start + _BATCH]
-        count = _sort(a[start:], b[start:], m[start:], part.size, squared, batch)
-        for i in range(0, count, WIDTH):
-            some_a, some_b = load_until(batch.a, i, count), load_until(batch.b, i, count)
-            x, y, some_m = _halved(some_a, some_b, load_until(batch.m, i, count), squared)
-            store(batch.result, i, marcum(x, y, some_m, upper=form & UPPER != 0, logarithm=form & LOGARITHM != 0))
-        for i in range(count, part.size):
-            batch.result[i] = math.nan
-        for i in range(part.size):
-            part[i] = batch.result[place[i]]
-        left += part.size - count
-    return left
+def marcum_array(a: Floats, b: Floats, m: Floats, form: int, out: Floats) -> int:
+    """``fill_tails``, with scratch arrays of its own."""
+    return fill_tails(a, b, m, form, out, np.empty(WORK_SHAPE), np.empty(PLACES_SIZE, np.uint64))
 
 
 @kernel

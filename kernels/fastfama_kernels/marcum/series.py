@@ -66,12 +66,12 @@ def _power_series_start(y: Lanes, m: Lanes, power: Lanes, sum_: Lanes, inverse: 
 
 @traced
 def starts_whole(y: Lanes, m: Lanes) -> Lanes:
-    """Whether ``whole_start`` serves."""
+    """Whether ``_whole_start`` serves."""
     return (abs(m - nearest(m)) <= 0.0) & (y > 1.0 / _WHOLE_RANGE) & (y < _WHOLE_RANGE)
 
 
 @helper
-def whole_start(y: Lanes, m: Lanes, upper: Lanes) -> tuple[Lanes, Lanes]:
+def _whole_start(y: Lanes, m: Lanes, upper: Lanes) -> tuple[Lanes, Lanes]:
     """T₀ and u₀ for a whole m, both times yᵐ/m!. The upper tail's T₀ is then Σ yᵏ/k! over k < m."""
     mass, before, k = filled(y, 1.0), filled(y, 0.0), 1.0
     while any_lane(m >= k):
@@ -131,7 +131,7 @@ def _advance(carried: Lanes, u: Lanes, n: Lanes, x: Lanes, y: Lanes, m: Lanes, u
 
 
 @helper
-def sum_terms(first: Lanes, u: Lanes, x: Lanes, y: Lanes, m: Lanes, upper: Lanes) -> Lanes:
+def _sum_series(first: Lanes, u: Lanes, x: Lanes, y: Lanes, m: Lanes, upper: Lanes) -> Lanes:
     """Σ Tₙ, from T₀ and u₀. A lane stops by its own terms, so that no lane affects another."""
     carried, top, bottom, n = select(upper, first + u, first), first, filled(x, 1.0), 1.0
     running = bottom > 0.0
@@ -154,7 +154,7 @@ def series_tail(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """(E, f, upper): the tail f·exp(E), which is Q where ``upper`` holds and 1 − Q elsewhere."""
     whole, upper = starts_whole(y[0], m) & (x[0] < _WHOLE_RANGE), y[0] > x[0] + m
     scale, factor = _whole_prefactor(x, y, m)
-    first, u = whole_start(y[0], select(whole, m, 0.0), upper)
+    first, u = _whole_start(y[0], select(whole, m, 0.0), upper)
     if any_lane(~whole):
         power, real_scale, scale_low, real_upper = _prefactor(x, y, m)
         inverse_gamma, excess = _inverse_gamma(m)
@@ -167,4 +167,4 @@ def series_tail(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes, Lanes]:
             small = minimum(y[0], FRACTION_FROM)
             start = _power_series_start(small, m, power, _power_sum(small, m), inverse_gamma, excess)
             first = select(by_powers, start, first)
-    return scale, factor * sum_terms(first, u, x[0], y[0], m, upper), upper
+    return scale, factor * _sum_series(first, u, x[0], y[0], m, upper), upper

@@ -22,10 +22,10 @@ _MAX_STEPS = 30
 
 
 @helper
-def _guesses(n: int, alpha: float, reach: float, nodes: Floats) -> int:
+def _guesses(n: int, alpha: float, cutoff: float, nodes: Floats) -> int:
     """Solve phase(x) = π(k − ¼) with x = c − r·cos θ, by Newton's method from the previous root.
 
-    Returns how many roots were placed: all, or the whole vectors of them that first pass ``reach``.
+    Returns how many roots were placed: all, or the whole vectors of them that first pass ``cutoff``.
     """
     centre = 2.0 * n + alpha + 1.0
     order = alpha if alpha > 0.0 else 0.0
@@ -44,7 +44,7 @@ def _guesses(n: int, alpha: float, reach: float, nodes: Floats) -> int:
             if abs(step) < 1e-3 / centre:
                 break
         nodes[k] = centre - radius * cos_sin_turns(theta / (2 * math.pi))[0]
-        if k % WIDTH == WIDTH - 1 and nodes[k] > reach:
+        if k % WIDTH == WIDTH - 1 and nodes[k] > cutoff:
             count = k + 1
             break
     if alpha < -0.5:  # the first root runs to 0 with α + 1, which the phase does not see
@@ -66,13 +66,13 @@ def _halley(x: Lanes, p: Lanes, d: Lanes, n: Lanes, alpha: Lanes) -> Lanes:
 
 
 @kernel
-def laguerre_rule(n: int, alpha: float, reach: float) -> Floats:
+def laguerre_rule(n: int, alpha: float, cutoff: float) -> Floats:
     """Rows of nodes, weights that sum to 1, and their logarithms. Columns past n are padding.
 
-    Nodes beyond ``reach`` may be left out, so their weights must be too small to count in the sum.
+    Nodes beyond ``cutoff`` may be left out, so their weights must be too small to count in the sum.
     """
     guesses = np.empty(n)
-    size = (_guesses(n, alpha, reach, guesses) + WIDTH - 1) // WIDTH * WIDTH
+    size = (_guesses(n, alpha, cutoff, guesses) + WIDTH - 1) // WIDTH * WIDTH
     rule = np.empty((3, size))
     for i in range(size):
         rule[NODES, i] = guesses[i if i < n else n - 1]

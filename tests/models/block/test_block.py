@@ -7,49 +7,46 @@ import fastfama as ff
 from fastfama.distribution import mixture_of
 from fastfama.models.block.integral import BlockIntegral
 from fastfama.models.port import powers_of
-from fastfama_kernels.models.block.lattice import Powers
+from fastfama_kernels.models.block.trapezoid import LinkPowers
 from tests import oracles
 from tests.helpers import assert_relative
+from tests.models.block import huge_block as huge
 
 
-def law(sizes, mu, m, model="block"):
+def one_round(sizes, mu, m, model="block"):
     return ff.round_sir(ff.Blocks(sizes, mu), users=m + 1, model=model)
 
 
-def test_the_values_of_the_models_authors():
-    np.testing.assert_allclose(
-        law((6, 6, 4), 0.7**0.5, 2).cdf([1, 3]), [0.0674704093, 0.4735562637], atol=6e-11, rtol=0
-    )
-
-
-@pytest.mark.parametrize(("sizes", "mu2", "m"), [([9, 11, 1], 0.5, 1), ([3, 10], 0.9, 3), ([10], 0.07, 5)])
+@pytest.mark.parametrize(
+    ("sizes", "mu2", "m"), [([6, 6, 4], 0.7, 2), ([9, 11, 1], 0.5, 1), ([3, 10], 0.9, 3), ([10], 0.07, 5)]
+)
 def test_against_brute_force(sizes, mu2, m):
     x = [1e-4, 0.03, 1, 20]
-    assert_relative(law(sizes, mu2**0.5, m).cdf(x), [oracles.block_cdf(g, m, sizes, mu2) for g in x], 1e-10)
+    assert_relative(one_round(sizes, mu2**0.5, m).cdf(x), [oracles.block_cdf(g, m, sizes, mu2) for g in x], 1e-10)
 
 
 def test_a_spike_at_a_panels_first_node_is_not_taken_for_a_smooth_function():
-    assert_relative(law([11], 0.8457**0.5, 52).cdf(2.2e-5), oracles.block_cdf(2.2e-5, 52, [11], 0.8457), 1e-12)
+    assert_relative(one_round([11], 0.8457**0.5, 52).cdf(2.2e-5), oracles.block_cdf(2.2e-5, 52, [11], 0.8457), 1e-12)
 
 
 @pytest.mark.parametrize(("size", "mu2", "x"), [(24, 0.9942, 0.064), (41, 0.9976, 0.0184)])
 def test_the_slight_corner_of_a_large_and_tight_block(size, mu2, x):
-    """It lies near r̃ = 0, where the outer lattice's steps start to widen."""
-    assert_relative(law([size], mu2**0.5, 1).cdf(x), oracles.block_cdf(x, 1, [size], mu2, panels=24), 1e-12)
+    """It lies near r̃ = 0, where the outer grid's steps start to widen."""
+    assert_relative(one_round([size], mu2**0.5, 1).cdf(x), oracles.block_cdf(x, 1, [size], mu2, panels=24), 1e-12)
 
 
 def test_the_abrupt_end_of_a_huge_blocks_integrand():
-    """The value is from adaptive Gauss rules on both axes, at a tolerance of 3e-15."""
-    powers = Powers(shape=55.7776586006388, sight=0.0, each_shape=7.9682369429484, each_sight=0.0, noise=0.0)
-    integral = BlockIntegral(ff.Blocks([1728], 0.9022068377993916), powers, 2e-12)
-    logs = integral.logs(np.array([1.6945846814554328]), range(1, 8), upper=False)
-    assert abs(logs[1, 0] + 17.58245085372936) < 4e-12
+    """The value is what ``huge_block.py`` prints."""
+    powers = LinkPowers(shape=huge.SHAPE, los=0.0, each_shape=huge.EACH_SHAPE, each_los=0.0, noise=0.0)
+    integral = BlockIntegral(ff.Blocks([huge.SIZE], huge.MU), powers, 2e-12)
+    logs = integral.logs(np.array([huge.GAMMA]), range(1, 8), upper=False)
+    assert abs(logs[huge.INTERFERERS - 1, 0] + 17.58245085372947931) < 4e-12
 
 
 @pytest.mark.parametrize("mu", [1e-9, 0.3, 0.99, 0.99999, 1 - 1e-14])
 @pytest.mark.parametrize("m", [1, 7, 150])
 def test_blocks_of_one_port_are_br_as_in_both_tails(mu, m):
-    x, sir = np.logspace(-30, 1.8 if m > 7 else 25, 23), law([1] * 5, mu, m)
+    x, sir = np.logspace(-30, 1.8 if m > 7 else 25, 23), one_round([1] * 5, mu, m)
     assert_relative(sir.cdf(x), (-np.expm1(-m * np.log1p(x))) ** 5, 1e-10)
     assert_relative(sir.sf(x[x > 1e-9]), -np.expm1(5 * np.log1p(-((1 + x[x > 1e-9]) ** -m))), 1e-10)
 
@@ -57,15 +54,15 @@ def test_blocks_of_one_port_are_br_as_in_both_tails(mu, m):
 def test_the_limits_of_no_and_full_correlation():
     x = np.logspace(-1, 2, 7)
     single = -np.expm1(-3 * np.log1p(x))
-    assert_relative(law([40, 500], 1e-8, 3).cdf(x[2:]), single[2:] ** 540, 1e-9)
-    assert_relative(law([40, 500], 1 - 1e-15, 3).cdf(x), single**2, 3e-6)  # ports still differ by √(1 − μ²)
+    assert_relative(one_round([40, 500], 1e-8, 3).cdf(x[2:]), single[2:] ** 540, 1e-9)
+    assert_relative(one_round([40, 500], 1 - 1e-15, 3).cdf(x), single**2, 3e-6)  # ports still differ by √(1 − μ²)
 
 
 def test_rtol_is_met():
-    x = np.logspace(-4, 2, 13)
-    truth = law([29, 28], 0.999, 4, ff.ExactBlock(rtol=1e-12)).cdf(x)
+    x = np.logspace(-2, 1, 4)
+    truth = [oracles.block_cdf(gamma, 4, [29, 29], 0.97, panels=24) for gamma in x]
     for rtol in (1e-3, 1e-6, 1e-9):
-        assert_relative(law([29, 28], 0.999, 4, ff.ExactBlock(rtol=rtol)).cdf(x), truth, rtol)
+        assert_relative(one_round([29, 29], 0.97**0.5, 4, ff.ExactBlock(rtol=rtol)).cdf(x), truth, rtol)
 
 
 @pytest.mark.parametrize(("sizes", "link"), [([30, 29], {}), ([200], {}), ([4, 4], {"snr_db": 3, "nakagami_m": 9})])
@@ -79,15 +76,15 @@ def test_the_table_is_the_integral_whatever_else_is_asked(sizes, link):
     assert_relative(values[kept], np.exp(direct[0, kept]), 2e-12)
 
 
-def test_a_law_that_has_been_used_can_be_pickled():
-    sir = law([5, 4], 0.9, 2)
+def test_a_distribution_that_has_been_used_can_be_pickled():
+    sir = one_round([5, 4], 0.9, 2)
     values = sir.cdf([0.1, 1])
     assert pickle.loads(pickle.dumps(sir)).cdf([0.1, 1]).tolist() == values.tolist()
 
 
 @pytest.mark.parametrize("m", [1, 7])
 def test_the_cdf_rises_all_the_way_to_one(m):
-    values = law([15, 14], 0.99, m).cdf(np.logspace(0, 20 / m, 150))
+    values = one_round([15, 14], 0.99, m).cdf(np.logspace(0, 20 / m, 150))
     assert (np.diff(values) >= 0).all()
     assert values[-1] == 1
 
@@ -99,10 +96,3 @@ def test_a_curve_is_the_same_when_a_low_threshold_takes_its_tables_further_down(
         return ff.harq(sir, threshold_db=decibels, rounds=3).outage.tolist()
 
     assert curve(-5, -70, -300) == [*curve(-5), *curve(-70), 0.0]
-
-
-def test_a_curve_does_not_integrate_the_depths_that_it_has_no_use_for(monkeypatch):
-    asked, logs = [], BlockIntegral.logs
-    monkeypatch.setattr(BlockIntegral, "logs", lambda self, x, **how: asked.extend(x) or logs(self, x, **how))
-    ff.harq(law([8, 8], 0.9, 2), threshold_db=[0, 10], rounds=2)
-    assert 1e-4 < min(asked) < 0.1

@@ -1,14 +1,13 @@
 """The paper's Marcum and step routes."""
 
 import mpmath
-import numba
 import numpy as np
 import pytest
 
 import fastfama as ff
 from bench import naive
 from fastfama.distribution import mixture_of
-from fastfama_kernels.marcum.whole_order import queues_for, smaller_tails
+from fastfama_kernels.marcum.domain import BEYOND_MEAN, CHI_SQUARED, marcum_array
 from tests import oracles
 from tests.helpers import assert_relative, quietly
 from tests.oracles import APERTURE
@@ -17,12 +16,7 @@ SIRS = np.logspace(-2.5, 4, 27)
 CASES = [([6] * 8, 0.946, 3), ([15, 15, 14], 0.9925, 1), ([29, 28], 0.998, 12), ([2, 9, 40], 0.97, 40)]
 
 
-@numba.njit
-def run_smaller_tails(x, y, count, m, queues, out):
-    smaller_tails(x, y, count, m, queues, out)
-
-
-def law(model, sizes, mu2, m):
+def one_round(model, sizes, mu2, m):
     with quietly():
         return ff.round_sir(ff.Blocks(sizes, mu2**0.5), users=m + 1, model=model)
 
@@ -38,13 +32,13 @@ def law(model, sizes, mu2, m):
     ],
 )
 def test_the_cdf_is_the_papers(model, truth, nodes, sizes, mu2, m):
-    assert_relative(law(model, sizes, mu2, m).cdf(SIRS), truth(SIRS, m, sizes, mu2, nodes), 1e-9)
+    assert_relative(one_round(model, sizes, mu2, m).cdf(SIRS), truth(SIRS, m, sizes, mu2, nodes), 1e-9)
 
 
 @pytest.mark.parametrize("x", [1e-25, 1e-6, 1e-4, 1e-2, 1e3])
 @pytest.mark.parametrize(("sizes", "mu2", "m"), [([3, 4], 0.95, 1), ([6], 0.9, 5)])
 def test_both_marcum_tails_keep_their_digits(sizes, mu2, m, x):
-    sir = law(ff.Marcum(nodes=(5, 5)), sizes, mu2, m)
+    sir = one_round(ff.Marcum(nodes=(5, 5)), sizes, mu2, m)
     assert_relative([sir.cdf(x), sir.sf(x)], oracles.marcum_route_cdf(x, m, sizes, mu2, 5), 1e-11)
 
 
@@ -52,27 +46,26 @@ def test_both_marcum_tails_keep_their_digits(sizes, mu2, m, x):
 def test_the_marcum_cdf_keeps_its_digits_where_it_is_flat(x):
     """Many interferers on dense ports: the first node is saturated, and the second has not begun to rise."""
     assert_relative(
-        law(ff.Marcum(nodes=7), [6], 0.997, 160).cdf(x), oracles.marcum_route_cdf(x, 160, [6], 0.997, 7)[0], 1e-11
+        one_round(ff.Marcum(nodes=7), [6], 0.997, 160).cdf(x), oracles.marcum_route_cdf(x, 160, [6], 0.997, 7)[0], 1e-11
     )
 
 
-@pytest.mark.parametrize("m", [1, 2, 7, 31, 32, 45, 46, 400])
-def test_the_routes_own_marcum_function_against_mpmath(m):
-    """On both sides of the first borders between its queues, and from the mean far out into either tail."""
-    radii = [r for r in (m + 1e-9, m + 2, 31.9, 32.1, 45.2, 45.3, 2 * m + 90) if r > m]
-    radius, t = (part.ravel() for part in np.meshgrid(radii, [1e-4, 0.2, 0.45, 0.9, 1, 1.001, 2, 5]))
-    x, y, found = np.zeros((3, 64))
-    x[: t.size], y[: t.size] = (radius - m) / (2 * t), (radius + m) * t / 2
-    run_smaller_tails(x, y, t.size, float(m), queues_for(x.size), found)
-    for i in np.flatnonzero(x[: t.size] < 300):
+@pytest.mark.parametrize("m", [1, 2, 7, 44, 46, 400])
+def test_the_marcum_tail_beyond_the_mean_against_mpmath(m):
+    """On both sides of the border between the series and the contour, and from the mean far out into either tail."""
+    radii = [r for r in (m + 1e-9, m + 2, 44.9, 45.1, 2 * m + 90) if r > m]
+    radius, t = (part.ravel() for part in np.meshgrid(radii, [1e-4, 0.2, 0.9, 1, 1.001, 2, 5]))
+    x, y, found = (radius - m) / (2 * t), (radius + m) * t / 2, np.empty(t.size)
+    assert marcum_array(2 * x, 2 * y, np.full(t.size, 2.0 * m), CHI_SQUARED + BEYOND_MEAN, found) == 0
+    for i in np.flatnonzero(x < 300):
         with mpmath.workdps(40):
-            truth = oracles.marcum_tails(mpmath.sqrt(2 * x[i]), mpmath.sqrt(2 * y[i]), m)[int(y[i] - x[i] > m)]
+            truth = oracles.marcum_tails(mpmath.sqrt(2 * x[i]), mpmath.sqrt(2 * y[i]), m)[int(y[i] > x[i] + m)]
         assert abs(found[i] - truth) <= 1e-15 * (5 - mpmath.log(truth)) * truth + 1e-300, (x[i], y[i])
 
 
 @pytest.mark.parametrize("model", ["marcum", "step"])
 def test_no_value_depends_on_the_others_in_its_call(model):
-    sir, x = law(model, [15, 15, 14], 0.9925, 2), np.random.default_rng(0).permutation(np.logspace(-9, 3, 300))
+    sir, x = one_round(model, [15, 15, 14], 0.9925, 2), np.random.default_rng(0).permutation(np.logspace(-9, 3, 300))
     assert sir.cdf(x)[::7].tolist() == [sir.cdf(one) for one in x[::7]]
 
 
@@ -87,7 +80,7 @@ def test_the_step_curve_is_held_at_zero_through_the_papers_minimum():
     raw = naive.step_raw(naive.LOW_SIR_GRID, 1, sizes, mu2)
     assert f"{naive.LOW_SIR_GRID[raw.argmin()]:.1e}" == "7.8e-03"
     x = naive.LOW_SIR_GRID[-6000::40]
-    found, truth = law("step", sizes, mu2, 1).cdf(x), naive.step_cdf(x, 1, sizes, mu2)
+    found, truth = one_round("step", sizes, mu2, 1).cdf(x), naive.step_cdf(x, 1, sizes, mu2)
     assert (truth[x < 0.02] == 0).all() and truth[-1] > 0
     assert_relative(found, truth, 1e-10)
 
@@ -97,7 +90,7 @@ def test_a_peak_is_held_as_the_papers_table_holds_it():
     x = naive.LOW_SIR_GRID[-12_000::16]
     raw, truth = naive.step_raw(x, m, sizes, mu2), naive.step_cdf(x, m, sizes, mu2)
     assert ((np.diff(raw) < 0) & (truth[1:] > 0)).any()  # the case does have a peak above zero
-    assert_relative(law("step", sizes, mu2, m).cdf(x[truth > 1e-34]), truth[truth > 1e-34], 1e-6)
+    assert_relative(one_round("step", sizes, mu2, m).cdf(x[truth > 1e-34]), truth[truth > 1e-34], 1e-6)
 
 
 @pytest.mark.parametrize(("sizes", "mu2"), [([6] * 8, 0.946), ([3] + [906] * 7, 0.99975)])
@@ -105,7 +98,7 @@ def test_the_kinks_are_where_the_papers_table_starts_to_rise(sizes, mu2):
     x = naive.LOW_SIR_GRID[-20_000:]
     rising = np.diff(naive.step_cdf(x, 1, sizes, mu2)) > 0
     starts = np.flatnonzero(rising[1:] & ~rising[:-1]) + 1
-    kinks = [kink for kink in mixture_of(law("step", sizes, mu2, 1)).kinks() if kink > x[0]]
+    kinks = [kink for kink in mixture_of(one_round("step", sizes, mu2, 1)).kinks() if kink > x[0]]
     assert starts.size and np.searchsorted(x, kinks).tolist() == (starts + 1).tolist()
 
 

@@ -1,7 +1,11 @@
-"""The exact block model on any link, from one power up to a whole block.
+"""The exact block model on any link.
 
-``power`` has the law of one received power, ``lattice`` the nodes for an integral over the interference, and ``port``
-the law of one port alone. A block's kernel Ξ comes from ``plain_link`` and its ``ladder`` on the paper's link, and
-from ``any_link`` and ``wanted`` on the others. ``inner`` and ``outer`` integrate Ξᴸ over what a block's ports share,
-and ``law`` is the way in. ``series`` reads a table of the results.
+The ports of a block have a common part: the power r on the desired link, and r̃ on the interferers' links together.
+Given those, the ports are independent, and each is in outage with the probability Ξ(r, r̃), which the paper calls the
+kernel. A block of L ports is in outage with the probability I = E[Ξᴸ].
+
+- ``log_integrals`` is the entry point. It runs ``outer``, over r̃, which runs ``inner``, over r.
+- Ξ comes from ``noiseless_rayleigh`` and its ``bessel`` terms on the paper's link, and otherwise from ``general_link``.
+- ``amplitude`` has the distribution of one received amplitude, and ``port`` that of one port's SINR.
+- ``table`` reads a Chebyshev table of the results.
 """

@@ -1,7 +1,7 @@
 """The inner integral: E[Ξᴸ] over r, or its complement, at one r̃.
 
-Ξ falls from 1 to 0 as r grows. The integral marches upwards in √r from where Ξ leaves 1, and stops when Ξᴸ times
-the chance of a larger r is negligible. What lies outside is a tail of r.
+Ξ falls from 1 to 0 as r grows. Adaptive Gauss panels go upwards in √r from where Ξ leaves 1, and stop when Ξᴸ times
+the chance of a larger r is negligible. Outside them the integrand is r's density alone, which gives a tail of r.
 """
 
 import math
@@ -12,31 +12,32 @@ import numpy as np
 from ...compiler.jit import Floats, Lanes, helper, inlined_helper
 from ...compiler.simd import WIDTH, lane, load, splat, store, total
 from ...compiler.trace import fma, select, traced
-from .any_link import choose_strips, lattice_kernels
-from .lattice import Lattice, Window
-from .memo import Record, claim, make_room
-from .panels import AREA, FASTEST_DECAY, MOST_PANELS, NODES, RULE_ROWS, Panel, panel_density, panel_excess, widened
-from .plain_link import ladder_kernels
-from .power import greatest_mean, least_mean, reach, tail
-from .problem import AT_ORIGIN, ORDINARY, Memos, Rows, Task
+from ...numerics.panel import NODE_ROW, RULE_ROWS, WEIGHT_ROW, panel_error
+from .amplitude import amplitude_density, amplitude_tail, greatest_mean, least_mean, tail_distance
+from .general_link import choose_strips, general_kernels
+from .hash_table import Record, find_or_add
+from .noiseless_rayleigh import rayleigh_kernels
+from .panels import FASTEST_DECAY, MOST_PANELS, GaussPanel, widened
+from .state import AT_ORIGIN, ORDINARY, BlockCaches, BlockTask, RowRange
+from .trapezoid import NodeRange, TrapezoidGrid
 
 NEGLIGIBLE = 0.01
 """Of the allowed error: what a cut-off may lose. Unlike a panel's estimated error, it is really lost."""
 _EPSILON = 2.0**-52
 _PORT_ULPS = 4.0  # the rounding that each port brings to Ξᴸ, which no narrower panel can remove
 _ERROR_UNIT = 2.0**-100  # errors are scaled so that the allowed one is this, since its reciprocal could overflow
-_EDGE_WIDTHS = 7.0  # a wider panel could hide the fall of Ξ beside one of its ends
+_FALL_WIDTHS = 7.0  # a wider panel could hide the fall of Ξ beside one of its ends
 _ORIGIN_WIDTH = 20.0  # near r = 0, Ξᴸ can go as exp(−L·u²), and the first node must see that
-_UNEVEN = 0.0025  # for each port: Ξᴸ ends as a double exponential, whose coefficients fall unevenly
+_UNEVEN = 0.0025  # for each port: Ξᴸ ends like a Gumbel tail, whose coefficients fall unevenly
 _MOST_UNEVEN = 0.3
 
-_EDGES, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
+_TAILS_ROW, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
 """A panel is kept as a rule whose weights hold the density of √r, and a row with these two lanes."""
 _CHANCE_BELOW, _CHANCE_ABOVE = 0, 1
-_NO_WINDOW = Window(Lattice(1.0, 0.0, 1.0), first=0, stop=0, whole=True)
+_NO_NODES = NodeRange(TrapezoidGrid(1.0, 0.0, 1.0), first=0, stop=0, whole=True)
 
 
-class _Verdict(NamedTuple):
+class _PanelErrors(NamedTuple):
     """A panel's error, and the most that can lie beyond it, each over the error that is allowed."""
 
     excess: float
@@ -44,28 +45,25 @@ class _Verdict(NamedTuple):
 
 
 @helper
-def _weighted_rule(task: Task, panel: Panel, sums: Record, memo: Record) -> int:
-    """Where the panel's rule lies in the memo. Its nodes are the kernel's arguments."""
-    make_room(memo, 1, _PANEL_ROWS)
-    at, is_new = claim(memo, (panel.low, panel.width, task.axis.to_root, task.axis.to_argument), _PANEL_ROWS)
+def _weighted_rule(task: BlockTask, panel: GaussPanel, sums: Record, cache: Record) -> int:
+    """Where the panel's rule lies in the cache. Its nodes are the kernel's arguments."""
+    at, is_new = find_or_add(
+        cache, (panel.low, panel.width, task.axis.to_amplitude, task.axis.to_argument), _PANEL_ROWS
+    )
     if not is_new:
         return at
-    rule, shape, centre = memo.rows[at:], task.block.powers.shape, math.sqrt(task.block.powers.sight)
-    low, width = panel.low * task.axis.to_root, panel.width * task.axis.to_root
+    rule, shape, centre = cache.rows[at:], task.block.powers.shape, math.sqrt(task.block.powers.los)
+    low, width = panel.low * task.axis.to_amplitude, panel.width * task.axis.to_amplitude
     bare = sums.rules[ORDINARY if low else AT_ORIGIN]
-    places = load(bare, (NODES, 0))
-    weights = width * panel_density(shape, centre, Panel(low, width), places)
-    store(rule, (NODES, 0), task.axis.to_argument * fma(places, panel.width, panel.low))
-    for row in range(AREA, RULE_ROWS):
+    places = load(bare, (NODE_ROW, 0))
+    weights = width * amplitude_density(shape, centre, fma(places, width, low), fma(places, width, low - centre))
+    store(rule, (NODE_ROW, 0), task.axis.to_argument * fma(places, panel.width, panel.low))
+    for row in range(WEIGHT_ROW, RULE_ROWS):
         store(rule, (row, 0), weights * load(bare, (row, 0)))
-    if shape == 1.0 and centre == 0.0:
-        rule[_EDGES, _CHANCE_BELOW], rule[_EDGES, _CHANCE_ABOVE] = (
-            -math.expm1(-low * low),
-            math.exp(-((low + width) ** 2)),
+    for side in (_CHANCE_BELOW, _CHANCE_ABOVE):
+        rule[_TAILS_ROW, side] = lane(
+            amplitude_tail(shape, splat(centre), splat(low + side * width), side == _CHANCE_ABOVE), 0
         )
-        return at
-    for edge in (_CHANCE_BELOW, _CHANCE_ABOVE):
-        rule[_EDGES, edge] = lane(tail(shape, splat(centre), splat(low + edge * width), edge == _CHANCE_ABOVE), 0)
     return at
 
 
@@ -76,7 +74,7 @@ def _union(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined_helper
-def _power(task: Task, k: int, row: int, sums: Record) -> Lanes:
+def _kernel_power(task: BlockTask, k: int, row: int, sums: Record) -> Lanes:
     """Ξᴸ or 1 − Ξᴸ, for size number k. It builds on that of the size before, by squaring."""
     base, lacking = load(sums.kernels, (row, 0)), sums.sizes[k] - (sums.sizes[k - 1] if k else 1)
     if not task.complement:
@@ -93,61 +91,63 @@ def _power(task: Task, k: int, row: int, sums: Record) -> Lanes:
 
 
 @helper
-def _judge_panel(task: Task, rule: Floats, rows: Rows, share: float, sums: Record) -> _Verdict:
-    """Fill ``sums.powers``, and judge one blend of the rows, since they have one shape, a little shifted."""
-    first, last = rule[NODES, 0], rule[NODES, WIDTH - 1]
+def _estimate_errors(task: BlockTask, rule: Floats, rows: RowRange, share: float, sums: Record) -> _PanelErrors:
+    """Fill ``sums.powers``, and estimate errors on a weighted sum of the rows, which have nearly the same shape."""
+    first, last = rule[NODE_ROW, 0], rule[NODE_ROW, WIDTH - 1]
     blur = 200.0 + 20.0 * last / max(0.2 * (last - first), 1.0)  # ulps that the rounding of the nodes can cost a tail
     excess, beyond = 0.0, 0.0
     for k in range(sums.kinds):
         size, blend, rest = sums.sizes[k], splat(0.0), 0.0
         for row in range(rows.low, rows.high):
-            power, strictness = _power(task, k, row, sums), sums.strictness[k, row]
+            power, strictness = _kernel_power(task, k, row, sums), sums.strictness[k, row]
             store(sums.powers, (k, row, 0), power)
             blend, end = fma(power, strictness, blend), lane(power, WIDTH - 1)
             rest = max(rest, (1.0 - end if task.complement else end) * strictness)
-        area = total(blend * load(rule, (AREA, 0)))
+        area = total(blend * load(rule, (WEIGHT_ROW, 0)))
         allowed = _ERROR_UNIT + area * (share + _EPSILON * (_PORT_ULPS * size + blur))
         fastest = min(max(_UNEVEN * size, FASTEST_DECAY), _MOST_UNEVEN)
-        excess = max(panel_excess(blend, rule, area, allowed, fastest), excess)
-        beyond = max(beyond, rest * rule[_EDGES, _CHANCE_ABOVE] / (_ERROR_UNIT + share * area))
-    return _Verdict(excess, beyond)
+        excess = max(panel_error(blend, rule, area, allowed, fastest) / allowed, excess)
+        beyond = max(beyond, rest * rule[_TAILS_ROW, _CHANCE_ABOVE] / (_ERROR_UNIT + share * area))
+    return _PanelErrors(excess, beyond)
 
 
 @helper
-def _range(task: Task, v: float, rows: Rows, strictest: float, share: float, largest: int) -> tuple[float, float]:
+def _integration_range(
+    task: BlockTask, v: float, rows: RowRange, strictest: float, share: float, largest: int
+) -> tuple[float, float]:
     """The √r below which Ξᴸ is 1 or r is too rare to matter, and the √r above which r is too rare."""
-    powers, gamma, rare = task.block.powers, task.gamma, reach(NEGLIGIBLE * strictest)
-    depth = reach(NEGLIGIBLE * max(strictest, 0.0 if task.complement else share) / largest)
+    powers, gamma, rare = task.block.powers, task.gamma, tail_distance(NEGLIGIBLE * strictest)
+    depth = tail_distance(NEGLIGIBLE * max(strictest, 0.0 if task.complement else share) / largest)
     z = math.sqrt(gamma * powers.noise) - depth
-    if task.band.first:  # bound the spreads of √X and z(w) apart, which suits noise, and together
-        w = least_mean((task.band.first + rows.low) * powers.each_shape, v)
+    if task.batch.first:  # bound the spreads of √X and z(w) apart, which suits noise, and together
+        w = least_mean((task.batch.first + rows.low) * powers.each_shape, v)
         z = math.sqrt(gamma * (max(w - depth, 0.0) ** 2 + powers.noise)) - depth
         z = max(z, math.sqrt(gamma * (w * w + powers.noise)) - depth * math.sqrt(1.0 + gamma))
-    edge, centre = math.sqrt(max(max(z, 0.0) ** 2 - powers.shape, 0.0)) / task.block.chi, math.sqrt(powers.sight)
-    return max(edge, least_mean(powers.shape, centre) - rare), greatest_mean(powers.shape, centre) + rare
+    leaves_one, centre = math.sqrt(max(max(z, 0.0) ** 2 - powers.shape, 0.0)) / task.block.chi, math.sqrt(powers.los)
+    return max(leaves_one, least_mean(powers.shape, centre) - rare), greatest_mean(powers.shape, centre) + rare
 
 
 @helper
-def _is_too_wide(task: Task, panel: Panel, largest: int) -> bool:
+def _is_too_wide(task: BlockTask, panel: GaussPanel, largest: int) -> bool:
     """Whether the panel could miss a feature of Ξ.
 
     Ξ falls over a width of about √(1 + γ) in u = χ√r. It also has a corner, rounded over a width of 1, where X
     passes γ·noise, since Y is never negative. The closed form has no such corner.
     """
-    powers, to_u = task.block.powers, task.block.chi * task.axis.to_root
+    powers, to_u = task.block.powers, task.block.chi * task.axis.to_amplitude
     start, span, spread = panel.low * to_u, panel.width * to_u, 1.0 + task.gamma
-    if span * span > _EDGE_WIDTHS**2 * spread:
+    if span * span > _FALL_WIDTHS**2 * spread:
         return True
-    if task.block.is_plain:
+    if task.block.is_noiseless_rayleigh:
         return start == 0.0 and span * span * largest > _ORIGIN_WIDTH**2 * spread
     if start == 0.0 and span * span * largest > _ORIGIN_WIDTH**2:
         return True
     corner = math.sqrt(max(task.gamma * powers.noise - powers.shape, 0.0))
-    return span > _EDGE_WIDTHS + 2.0 * max(start - corner, corner - start - span, 0.0)
+    return span > _FALL_WIDTHS + 2.0 * max(start - corner, corner - start - span, 0.0)
 
 
 @helper
-def _begin(task: Task, rows: Rows, sums: Record) -> float:
+def _begin(task: BlockTask, rows: RowRange, sums: Record) -> float:
     """Empty the sums, and return the least of the allowed errors. Until a panel says otherwise, Ξ is 1 throughout."""
     strictest = 1.0
     for k in range(sums.kinds):
@@ -160,49 +160,51 @@ def _begin(task: Task, rows: Rows, sums: Record) -> float:
 
 
 @helper
-def inner_integral(task: Task, argument: float, rows: Rows, share: float, sums: Record, memos: Memos) -> bool:
+def inner_integral(
+    task: BlockTask, argument: float, rows: RowRange, share: float, sums: Record, caches: BlockCaches
+) -> bool:
     """Fill ``sums.inner`` to within ``sums.allowed`` and a ``share`` of itself, and say whether it converged.
 
     ``argument`` is ``task.stretch`` times √r̃.
     """
     largest, v = sums.sizes[sums.kinds - 1], argument * (task.block.chi / task.stretch)
     strictest = _begin(task, rows, sums)
-    start, end = _range(task, v, rows, strictest, share, largest)
+    start, end = _integration_range(task, v, rows, strictest, share, largest)
     if start >= end:
         return True
-    span = _NO_WINDOW
-    if task.band.first and not task.block.is_plain:
-        depth = min(task.depth, reach(NEGLIGIBLE * strictest / largest))
-        span = choose_strips(task, argument, rows, depth, sums, memos.strips)
-    low, width, is_first, outside = start / task.axis.to_root, sums.opening, True, 0.0
+    span = _NO_NODES
+    if task.batch.first and not task.block.is_noiseless_rayleigh:
+        depth = min(task.depth, tail_distance(NEGLIGIBLE * strictest / largest))
+        span = choose_strips(task, argument, rows, depth, sums, caches.strips)
+    low, width, is_first, outside = start / task.axis.to_amplitude, sums.first_width, True, 0.0
     for _ in range(MOST_PANELS):
-        panel = Panel(np.floor(low / width) * width, width)
+        panel = GaussPanel(np.floor(low / width) * width, width)
         if _is_too_wide(task, panel, largest):
             width *= 0.5
             continue
-        rule = memos.panels.rows[_weighted_rule(task, panel, sums, memos.panels) :]
-        if task.block.is_plain:
-            ladder_kernels(task, argument, panel, load(rule, (NODES, 0)), rows, sums, memos.ladders)
+        rule = caches.panels.rows[_weighted_rule(task, panel, sums, caches.panels) :]
+        if task.block.is_noiseless_rayleigh:
+            rayleigh_kernels(task, argument, panel, load(rule, (NODE_ROW, 0)), rows, sums, caches.bessel_terms)
         else:
-            lattice_kernels(task, argument, span, panel, load(rule, (NODES, 0)), rows, sums, memos)
-        verdict = _judge_panel(task, rule, rows, share, sums)
-        if not verdict.excess <= 1.0:
+            general_kernels(task, argument, span, panel, load(rule, (NODE_ROW, 0)), rows, sums, caches)
+        errors = _estimate_errors(task, rule, rows, share, sums)
+        if not errors.excess <= 1.0:
             width *= 0.5
             continue
-        weights = load(rule, (AREA, 0))
+        weights = load(rule, (WEIGHT_ROW, 0))
         for k in range(sums.kinds):
             for row in range(rows.low, rows.high):
                 store(
                     sums.parts, (k, row, 0), fma(load(sums.powers, (k, row, 0)), weights, load(sums.parts, (k, row, 0)))
                 )
         if is_first:
-            outside, sums.opening = rule[_EDGES, _CHANCE_BELOW], widened(width, 0.0, verdict.excess)
-        if verdict.beyond <= NEGLIGIBLE:
-            outside = rule[_EDGES, _CHANCE_ABOVE] if task.complement else outside
+            outside, sums.first_width = rule[_TAILS_ROW, _CHANCE_BELOW], widened(width, 0.0, errors.excess)
+        if errors.beyond <= NEGLIGIBLE:
+            outside = rule[_TAILS_ROW, _CHANCE_ABOVE] if task.complement else outside
             for k in range(sums.kinds):
                 for row in range(rows.low, rows.high):
                     sums.inner[k, row] = outside + total(load(sums.parts, (k, row, 0)))
             return True
         low, is_first = panel.low + width, False
-        width = widened(width, low, verdict.excess)
+        width = widened(width, low, errors.excess)
     return False

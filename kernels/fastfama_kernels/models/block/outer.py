@@ -1,7 +1,7 @@
 """The exact block model: F = Π I over blocks, with I = E[Ξᴸ] over r and r̃.
 
-This is the outer integral, by the trapezoid rule on a lattice in √r̃. It marches down from the top, since each
-inner integral bounds those that follow. Every block size shares its nodes, and so do the neighbouring m of one band.
+This is the outer integral, by the trapezoid rule on a grid in √r̃. It goes down from the top, since each
+inner integral bounds those that follow. Every block size shares its nodes, and so do the neighbouring m of one batch.
 """
 
 import math
@@ -11,43 +11,43 @@ import numpy as np
 from ...compiler.jit import Lanes, helper
 from ...compiler.simd import LANE_NUMBERS, WIDTH, lane, load, splat, store
 from ...numerics.elementary import exp, log
+from .amplitude import amplitude_density, amplitude_tail, greatest_mean, tail_distance
+from .hash_table import Record
 from .inner import NEGLIGIBLE, inner_integral
-from .lattice import LOG_STEP, STEP, Lattice, boundary, node_number, nodes
-from .memo import Record
-from .outer_lattice import is_resolved, outer_lattice, rounded_up
+from .outer_grid import is_resolved, outer_grid, rounded_up
 from .panels import WIDEST
-from .power import density, greatest_mean, reach, tail
-from .problem import Memos, Rows, Task
+from .state import BlockCaches, BlockTask, RowRange
+from .trapezoid import LOG_STEP, STEP, TrapezoidGrid, grid_nodes, node_number, outage_boundary
 
-_LONE_SPAN = 12.0  # in √r
+_FLOOR_SPAN = 12.0  # in √r
 _LEAST_ALLOWED, _MOST_ALLOWED = 1e-320, 1e3
 _PILOT_TOLERANCE = 1e-2
 _PILOT_STEP = 1.7  # the pilot's nodes reach 25 or more beyond the mean of √r̃
 _PEAK_WIDTH = 0.2  # an integral is about this many times the highest value of its integrand, or more
-_MOST_TRIALS = 10  # lattices, each √2 times as fine as the last
-_FAR_BELOW = 32.0  # under its mean, in √r̃: the density has underflowed, so a lattice may start there and not at 0
+_MOST_TRIALS = 10  # grids, each √2 times as fine as the last
+_FAR_BELOW = 32.0  # under its mean, in √r̃: the density has underflowed, so a grid may start there and not at 0
 
 
 @helper
-def _shared_law(task: Task, row: int) -> tuple[float, float]:
+def _common_interference(task: BlockTask, row: int) -> tuple[float, float]:
     """The shape and centre of √r̃."""
-    m = task.band.first + row
-    return m * task.block.powers.each_shape, math.sqrt(m * task.block.powers.each_sight)
+    m = task.batch.first + row
+    return m * task.block.powers.each_shape, math.sqrt(m * task.block.powers.each_los)
 
 
 @helper
-def _fill_weights(task: Task, origin: float, places: Lanes, spacing: Lanes, sums: Record) -> Lanes:
+def _fill_weights(task: BlockTask, origin: float, places: Lanes, spacing: Lanes, sums: Record) -> Lanes:
     """Weigh a vector of places above √r̃ = ``origin``, and return the kernel's arguments there."""
     above = places / task.stretch
     for row in range(task.rows.low, task.rows.high):
-        shape, centre = _shared_law(task, row)
-        weights = spacing / task.stretch * density(shape, centre, above + origin, above + (origin - centre))
+        shape, centre = _common_interference(task, row)
+        weights = spacing / task.stretch * amplitude_density(shape, centre, above + origin, above + (origin - centre))
         store(sums.weights, (row, 0), weights)
     return places + origin * task.stretch
 
 
 @helper
-def _allow(task: Task, node: int, tolerance: float, sums: Record) -> Rows:
+def _allow(task: BlockTask, node: int, tolerance: float, sums: Record) -> RowRange:
     """Set the inner integral's allowed errors at one node, and return the rows in which it is not negligible."""
     low, high = task.rows.high, task.rows.low
     for row in range(task.rows.low, task.rows.high):
@@ -57,12 +57,12 @@ def _allow(task: Task, node: int, tolerance: float, sums: Record) -> Rows:
             sums.allowed[k, row] = min(max(allowed, _LEAST_ALLOWED), _MOST_ALLOWED)
             if sums.ceiling[k, row] > NEGLIGIBLE * allowed:
                 low, high = min(low, row), row + 1
-    return Rows(low, high)
+    return RowRange(low, high)
 
 
 @helper
-def _reset(task: Task, sums: Record) -> None:
-    sums.opening = WIDEST
+def _reset(task: BlockTask, sums: Record) -> None:
+    sums.first_width = WIDEST
     for k in range(sums.kinds):
         for row in range(task.rows.low, task.rows.high):
             sums.outer[k, row], sums.ceiling[k, row] = 0.0, 1.0
@@ -70,12 +70,12 @@ def _reset(task: Task, sums: Record) -> None:
 
 
 @helper
-def _pilot(task: Task, sums: Record, memos: Memos) -> bool:
+def _pilot(task: BlockTask, sums: Record, caches: BlockCaches) -> bool:
     """Raise the floors to near each I, so that the first nodes are not held to their own size.
 
     In a deep tail, I comes from a rare and large r̃. Rough inner integrals look for it, upwards from the mean.
     """
-    shape, centre = _shared_law(task, task.rows.low)
+    shape, centre = _common_interference(task, task.rows.low)
     step = rounded_up(_PILOT_STEP * task.stretch, 2.0)
     places = step * (load(LANE_NUMBERS, 0) + np.ceil(greatest_mean(shape, centre) * task.stretch / step))
     arguments = _fill_weights(task, 0.0, places, splat(_PEAK_WIDTH * task.stretch), sums)
@@ -83,7 +83,7 @@ def _pilot(task: Task, sums: Record, memos: Memos) -> bool:
         rows = _allow(task, node, _PILOT_TOLERANCE, sums)
         if rows.low >= rows.high:
             continue
-        if not inner_integral(task, lane(arguments, node), rows, _PILOT_TOLERANCE, sums, memos):
+        if not inner_integral(task, lane(arguments, node), rows, _PILOT_TOLERANCE, sums, caches):
             return False
         is_falling = rows.high == task.rows.high
         for k in range(sums.kinds):
@@ -97,26 +97,26 @@ def _pilot(task: Task, sums: Record, memos: Memos) -> bool:
 
 
 @helper
-def _top(task: Task, sums: Record) -> float:
+def _top(task: BlockTask, sums: Record) -> float:
     """A √r̃ above which nothing matters. For the complement, the inner integral falls as r̃ rises."""
     top = 0.0
     for row in range(task.rows.low, task.rows.high):
-        shape, centre = _shared_law(task, row)
+        shape, centre = _common_interference(task, row)
         floor = 1.0 if task.complement else sums.floor[sums.kinds - 1, row]
-        top = max(top, greatest_mean(shape, centre) + reach(NEGLIGIBLE * task.block.tolerance * floor))
+        top = max(top, greatest_mean(shape, centre) + tail_distance(NEGLIGIBLE * task.block.tolerance * floor))
     return top
 
 
 @helper
-def _march(task: Task, lattice: Lattice, sums: Record, memos: Memos) -> bool:
+def _trapezoid_sum(task: BlockTask, grid: TrapezoidGrid, sums: Record, caches: BlockCaches) -> bool:
     """Add up the nodes from the top, until the rest are negligible. Says whether every inner integral converged."""
-    nodes_in_peak = lattice.refinement * (1.0 / LOG_STEP + lattice.fineness * task.stretch / STEP)
-    shape, centre = _shared_law(task, task.rows.low)
+    nodes_in_peak = grid.refinement * (1.0 / LOG_STEP + grid.fineness * task.stretch / STEP)
+    shape, centre = _common_interference(task, task.rows.low)
     lowest_peak = greatest_mean(shape, centre)
     origin = max(lowest_peak - _FAR_BELOW, 0.0)
-    top = int(node_number((_top(task, sums) - origin) * task.stretch, lattice)) + 1
+    top = int(node_number((_top(task, sums) - origin) * task.stretch, grid)) + 1
     for first in range(top - top % WIDTH, -1, -WIDTH):
-        places, spacing = nodes(first, lattice)
+        places, spacing = grid_nodes(first, grid)
         arguments = _fill_weights(task, origin, places, spacing, sums)
         for node in range(min(top - first, WIDTH - 1), -1, -1):
             rows, argument = _allow(task, node, task.block.tolerance / nodes_in_peak, sums), lane(arguments, node)
@@ -124,7 +124,7 @@ def _march(task: Task, lattice: Lattice, sums: Record, memos: Memos) -> bool:
                 if argument < lowest_peak * task.stretch:
                     return True
                 continue
-            if not inner_integral(task, argument, rows, task.block.tolerance, sums, memos):
+            if not inner_integral(task, argument, rows, task.block.tolerance, sums, caches):
                 return False
             for k in range(sums.kinds):
                 for row in range(rows.low, rows.high):
@@ -137,14 +137,16 @@ def _march(task: Task, lattice: Lattice, sums: Record, memos: Memos) -> bool:
 
 
 @helper
-def _raise_lone_floors(task: Task, sums: Record) -> None:
+def _raise_floors_without_interferers(task: BlockTask, sums: Record) -> None:
     """I is at least Ξᴸ at any r, times the chance of a smaller r. A vector of them finds a useful floor."""
-    shape, centre = task.block.powers.shape, math.sqrt(task.block.powers.sight)
+    shape, centre = task.block.powers.shape, math.sqrt(task.block.powers.los)
     high = greatest_mean(shape, centre) + 1.0
-    roots = high - min(high, _LONE_SPAN) * (load(LANE_NUMBERS, 0) / WIDTH)
-    chances = tail(shape, splat(centre), roots, task.upper)
+    roots = high - min(high, _FLOOR_SPAN) * (load(LANE_NUMBERS, 0) / WIDTH)
+    chances = amplitude_tail(shape, splat(centre), roots, task.upper)
     logs = log(
-        tail(shape, task.block.chi * roots, boundary(task.gamma, task.block.powers.noise, splat(0.0)), task.upper)
+        amplitude_tail(
+            shape, task.block.chi * roots, outage_boundary(task.gamma, task.block.powers.noise, splat(0.0)), task.upper
+        )
     )
     for k in range(sums.kinds):
         floors = chances * exp(logs * float(sums.sizes[k]))
@@ -153,32 +155,32 @@ def _raise_lone_floors(task: Task, sums: Record) -> None:
 
 
 @helper
-def _lone_integral(task: Task, sums: Record, memos: Memos) -> bool:
+def _integral_without_interferers(task: BlockTask, sums: Record, caches: BlockCaches) -> bool:
     """With no interferer, only the inner integral is left."""
     if not task.upper:
-        _raise_lone_floors(task, sums)
+        _raise_floors_without_interferers(task, sums)
     for k in range(sums.kinds):
         sums.allowed[k, 0] = max(task.block.tolerance * sums.floor[k, 0], _LEAST_ALLOWED)
-    has_converged = inner_integral(task, 0.0, task.rows, task.block.tolerance, sums, memos)
+    has_converged = inner_integral(task, 0.0, task.rows, task.block.tolerance, sums, caches)
     for k in range(sums.kinds):
         sums.outer[k, 0] = sums.inner[k, 0]
     return has_converged
 
 
 @helper
-def outer_integral(task: Task, sums: Record, memos: Memos) -> bool:
+def outer_integral(task: BlockTask, sums: Record, caches: BlockCaches) -> bool:
     """Fill ``sums.outer``, given ``sums.floor``, and say whether the integral converged."""
     _reset(task, sums)
-    if task.band.first == 0:
-        return _lone_integral(task, sums, memos)
-    if not task.complement and not _pilot(task, sums, memos):
+    if task.batch.first == 0:
+        return _integral_without_interferers(task, sums, caches)
+    if not task.complement and not _pilot(task, sums, caches):
         return False
-    lattice = outer_lattice(task, sums.sizes[sums.kinds - 1])
+    grid = outer_grid(task, sums.sizes[sums.kinds - 1])
     for _ in range(_MOST_TRIALS):
         _reset(task, sums)
-        if not _march(task, lattice, sums, memos):
+        if not _trapezoid_sum(task, grid, sums, caches):
             return False
         if is_resolved(task, sums):
             return True
-        lattice = Lattice(lattice.fineness, lattice.squeeze_from, lattice.refinement * math.sqrt(2.0))
+        grid = TrapezoidGrid(grid.fineness, grid.squeeze_from, grid.refinement * math.sqrt(2.0))
     return False

@@ -8,12 +8,14 @@ from ...compiler.jit import Floats, Lanes, inlined_helper
 from ...compiler.simd import load
 from ...compiler.trace import fma
 
-Pair: TypeAlias = tuple[Lanes, Lanes]
+RowPair: TypeAlias = tuple[Lanes, Lanes]
 """Two rows share each load, and more would not fit the registers of AVX2. So one needless row may be computed."""
 
 
 @inlined_helper
-def add_product(pair: Pair, weights: Floats, top: int, vectors: Floats, start: int, first: int, stop: int) -> Pair:
+def add_product(
+    pair: RowPair, weights: Floats, top: int, vectors: Floats, start: int, first: int, stop: int
+) -> RowPair:
     """pair[k] + Σᵢ weights[top + k, i]·vectors[start + i], for i from ``first`` up to ``stop``."""
     a, b = pair
     for i in range(first, stop):

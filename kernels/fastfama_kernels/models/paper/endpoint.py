@@ -1,6 +1,6 @@
 """The paper's endpoint normalisation, F = (F̂ − ρ)/(1 − ρ), for a raw CDF F̂ = Π I over blocks.
 
-Near γ = 0, F̂ − ρ cancels. Both routes therefore supply the gain log(F̂/ρ) itself.
+Near γ = 0, F̂ − ρ cancels. Both routes therefore supply log(F̂/ρ) itself, which the code calls the gain.
 """
 
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class BlockFit(NamedTuple):
 
 
 @helper
-def raised(q: Lanes, rest: Lanes, size: int) -> tuple[Lanes, Lanes]:
+def integer_power(q: Lanes, rest: Lanes, size: int) -> tuple[Lanes, Lanes]:
     """qᴸ and 1 − qᴸ from q and 1 − q, by squaring. Neither loses its digits, however small it is."""
     bit = 1
     while 2 * bit <= size:

@@ -11,20 +11,31 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...compiler.jit import Floats, Ints, Lanes, brief_kernel, helper, kernel
 from ...compiler.simd import LANE_NUMBERS, WIDTH, load, padded, splat, store, total
 from ...compiler.trace import fma, maximum, minimum, select
-from ...marcum.whole_order import Queues, is_upper, queues_for, smaller_tails
-from .endpoint import LOG_UNDERFLOW, BlockFit, log_block, normalised, raised
-from .marcum_grid import Inner, Outer, Runs, Scales, Sizes, Terms, find_runs, least_sum, list_terms
-from .marcum_origin import Origin, mend_small_gains
+from ...marcum.domain import BEYOND_MEAN, CHI_SQUARED, PLACES_SIZE, WORK_SHAPE, fill_tails
+from .endpoint import LOG_UNDERFLOW, BlockFit, integer_power, log_block, normalised
+from .marcum_grid import (
+    DesiredRule,
+    GridScales,
+    GridTerms,
+    InterferenceRules,
+    NodeRuns,
+    SizeBounds,
+    find_runs,
+    least_sum,
+    list_terms,
+)
+from .marcum_near_zero import RawAtZero, correct_small_gains
 
 _LOG_NEGLIGIBLE = math.log(2.0**-54)
 _BATCH = 1024  # terms computed at once: few lanes are wasted, and all stays in the CPU's cache
 
 
-class Raw(NamedTuple):
+class RawCDF(NamedTuple):
     """The raw CDF, by m and γ. I and 1 − I have an axis for the size between those; each keeps its own digits."""
 
     log_cdf: Floats
@@ -32,62 +43,88 @@ class Raw(NamedTuple):
     above: Floats
 
 
-class Least(NamedTuple):
+class LowerBounds(NamedTuple):
     """For each m, a lower bound of every I, and one of every 1 − I that must keep its digits."""
 
     below: Floats
     above: Floats
 
 
-class _Space(NamedTuple):
+class _Scratch(NamedTuple):
     """Scratch space. ``terms`` lists those of several γ at a time, and ``ends`` says where each γ's end."""
 
-    runs: Runs
-    terms: Terms
+    runs: NodeRuns
+    terms: GridTerms
     ends: Ints
-    queues: Queues
+    work: Floats
+    places: NDArray[np.uint64]
 
 
-def find_origin(outer: Outer, inner: Inner, blocks: BlockFit) -> Origin:
-    """The raw CDF at γ = 0, for every m of ``inner``."""
-    unknown = np.zeros(len(inner.r))
-    raw = raw_cdf(np.zeros(1), inner.first, outer, inner, blocks, Least(below=unknown, above=unknown))
-    return Origin(raw.log_cdf[:, 0].copy(), raw.below[:, :, 0].copy(), raw.above[:, :, 0].copy())
+def raw_at_zero(desired: DesiredRule, interference: InterferenceRules, blocks: BlockFit) -> RawAtZero:
+    """The raw CDF at γ = 0, for every m of ``interference``."""
+    unknown = np.zeros(len(interference.r))
+    raw = raw_cdf(
+        np.zeros(1), interference.first, desired, interference, blocks, LowerBounds(below=unknown, above=unknown)
+    )
+    return RawAtZero(raw.log_cdf[:, 0].copy(), raw.below[:, :, 0].copy(), raw.above[:, :, 0].copy())
 
 
 def marcum_tail(
-    gamma: Floats, first: int, outer: Outer, inner: Inner, blocks: BlockFit, origin: Origin, *, upper: bool
+    gamma: Floats,
+    first: int,
+    desired: DesiredRule,
+    interference: InterferenceRules,
+    blocks: BlockFit,
+    at_zero: RawAtZero,
+    *,
+    upper: bool,
 ) -> Floats:
-    """F, or 1 − F if ``upper``: a column for each γ > 0, and a row for each of ``origin``'s m, from ``first`` on."""
+    """F, or 1 − F if ``upper``: a column for each γ > 0, and a row for each of ``at_zero``'s m, from ``first`` on."""
     # A term may be left out if it is lost in every I, and in 1 − ρ. For a small 1 − F, none may.
-    least = Least(origin.below.min(axis=1), np.zeros(len(origin.above)) if upper else origin.above.min(axis=1))
-    log_raw = raw_cdf(gamma, first, outer, inner, blocks, least).log_cdf
-    gain = log_raw - origin.log_residual[:, None]
-    mend_small_gains(gain, gamma, first, outer, inner, blocks, origin)
+    least = LowerBounds(at_zero.below.min(axis=1), np.zeros(len(at_zero.above)) if upper else at_zero.above.min(axis=1))
+    log_raw = raw_cdf(gamma, first, desired, interference, blocks, least).log_cdf
+    gain = log_raw - at_zero.log_residual[:, None]
+    correct_small_gains(gain, gamma, first, desired, interference, blocks, at_zero)
     out = np.empty(log_raw.shape)
-    _normalise(log_raw, gain, origin.log_residual, upper, out)
+    _normalise(log_raw, gain, at_zero.log_residual, upper, out)
     return out[:, : gamma.size]
 
 
-def raw_cdf(gamma: Floats, first: int, outer: Outer, inner: Inner, blocks: BlockFit, least: Least) -> Raw:
+def raw_cdf(
+    gamma: Floats,
+    first: int,
+    desired: DesiredRule,
+    interference: InterferenceRules,
+    blocks: BlockFit,
+    least: LowerBounds,
+) -> RawCDF:
     """For each of ``least``'s m, from ``first`` on. The columns are padded to whole vectors."""
-    shape, most = (least.below.size, blocks.sizes.size, padded(gamma.size)), _BATCH + outer.r.size * inner.r.shape[1]
-    raw = Raw(np.zeros(shape[::2]), np.zeros(shape), np.zeros(shape))
-    runs = Runs(*np.empty((2, inner.r.shape[1])), *np.empty((2, inner.r.shape[1]), np.int64))
-    space = _Space(runs, Terms(*np.empty((4, most))), np.empty(gamma.size, np.int64), queues_for(most))
-    _fill_raw(gamma, first, outer, inner, blocks, least, space, raw)
+    shape, most = (
+        (least.below.size, blocks.sizes.size, padded(gamma.size)),
+        _BATCH + desired.r.size * interference.r.shape[1],
+    )
+    raw = RawCDF(np.zeros(shape[::2]), np.zeros(shape), np.zeros(shape))
+    runs = NodeRuns(*np.empty((2, interference.r.shape[1])), *np.empty((2, interference.r.shape[1]), np.int64))
+    space = _Scratch(
+        runs,
+        GridTerms(*np.empty((5, most))),
+        np.empty(gamma.size, np.int64),
+        np.empty(WORK_SHAPE),
+        np.empty(PLACES_SIZE, np.uint64),
+    )
+    _fill_raw(gamma, first, desired, interference, blocks, least, space, raw)
     return raw
 
 
 @helper
-def _sum_terms(terms: Terms, start: int, stop: int, m: float, size: int) -> tuple[float, float]:
+def _sum_terms(terms: GridTerms, start: int, stop: int, size: int) -> tuple[float, float]:
     """Σ w·w̃·Qᴸ and Σ w·w̃·(1 − Qᴸ) over some of the listed terms."""
     below, above = splat(0.0), splat(0.0)
     for i in range(start, stop, WIDTH):
         mine: Lanes = load(LANE_NUMBERS, 0) < stop - i
         tail, weight = select(mine, load(terms.tail, i), 0.0), select(mine, load(terms.weight, i), 0.0)
-        upper = is_upper(load(terms.x, i), load(terms.y, i), m)
-        power, rest = raised(select(upper, tail, 1.0 - tail), select(upper, 1.0 - tail, tail), size)
+        upper = load(terms.b2, i) > load(terms.a2, i) + load(terms.df, i)
+        power, rest = integer_power(select(upper, tail, 1.0 - tail), select(upper, 1.0 - tail, tail), size)
         below, above = fma(power, weight, below), fma(rest, weight, above)
     return total(below), total(above)
 
@@ -96,25 +133,25 @@ def _sum_terms(terms: Terms, start: int, stop: int, m: float, size: int) -> tupl
 def _fill_raw(
     gamma: Floats,
     first: int,
-    outer: Outer,
-    inner: Inner,
+    desired: DesiredRule,
+    interference: InterferenceRules,
     blocks: BlockFit,
-    least: Least,
-    space: _Space,
-    raw: Raw,
+    least: LowerBounds,
+    space: _Scratch,
+    raw: RawCDF,
 ) -> None:
-    runs, terms, ends, queues = space
-    kinds, empty = blocks.sizes.size, np.int64(0)  # with a plain 0, Numba would compile the stages twice
-    sizes = Sizes(smallest=blocks.sizes[0], log_largest=math.log(blocks.sizes[kinds - 1]))
+    runs, terms, ends, work, places = space
+    kinds = blocks.sizes.size
+    sizes = SizeBounds(smallest=blocks.sizes[0], log_largest=math.log(blocks.sizes[kinds - 1]))
     for row in range(least.below.size):
-        m, count, done = first + row, empty, 0
+        m, count, done = first + row, 0, 0
         for g in range(gamma.size):
             # List the terms that matter. The others add their whole weight to I or to 1 − I.
-            at = Scales(m, blocks.chi2 * (gamma[g] / (1.0 + gamma[g])), blocks.chi2 / (1.0 + gamma[g]))
-            scale = minimum(maximum(least_sum(outer, inner, at, sizes), least.below[row]), least.above[row])
+            at = GridScales(m, blocks.chi2 * (gamma[g] / (1.0 + gamma[g])), blocks.chi2 / (1.0 + gamma[g]))
+            scale = minimum(maximum(least_sum(desired, interference, at, sizes), least.below[row]), least.above[row])
             log_floor = maximum(math.log(scale) + _LOG_NEGLIGIBLE, LOG_UNDERFLOW)
-            rows = find_runs(outer, inner, at, sizes, log_floor, runs)
-            count, ones, zeros = list_terms(outer, inner, at, runs, rows, terms, count)
+            rows = find_runs(desired, interference, at, sizes, log_floor, runs)
+            count, ones, zeros = list_terms(desired, interference, at, runs, rows, terms, count)
             ends[g] = count
             for kind in range(kinds):
                 raw.below[row, kind, g], raw.above[row, kind, g] = ones, zeros
@@ -122,15 +159,15 @@ def _fill_raw(
                 continue
 
             # Compute the listed Qₘ, and add their powers to their own γ.
-            smaller_tails(terms.x, terms.y, count, np.float64(m), queues, terms.tail)
-            start = empty
+            fill_tails(terms.a2, terms.b2, terms.df, CHI_SQUARED + BEYOND_MEAN, terms.tail[:count], work, places)
+            start = 0
             for listed in range(done, g + 1):
                 for kind in range(kinds):
-                    below, above = _sum_terms(terms, start, ends[listed], np.float64(m), np.int64(blocks.sizes[kind]))
+                    below, above = _sum_terms(terms, start, ends[listed], np.int64(blocks.sizes[kind]))
                     raw.below[row, kind, listed] += below
                     raw.above[row, kind, listed] += above
                 start = ends[listed]
-            count, done = empty, g + 1
+            count, done = 0, g + 1
 
         # Take the product over the blocks.
         for g in range(0, gamma.size, WIDTH):

@@ -24,7 +24,7 @@ from ...numerics.laguerre import NODES, WEIGHTS
 from .endpoint import BlockFit, log_block, normalised
 
 
-class Curves(NamedTuple):
+class StepCurves(NamedTuple):
     """All that the curves need, for each m from ``first`` on."""
 
     first: int
@@ -42,7 +42,7 @@ class Curves(NamedTuple):
     """log ρ, which is the same for every m."""
 
     @classmethod
-    def of(cls, first: int, rules: Floats, blocks: BlockFit) -> "Curves":
+    def of(cls, first: int, rules: Floats, blocks: BlockFit) -> "StepCurves":
         """``rules`` has one Laguerre rule for each m."""
         beta0, kappa = math.sqrt(0.5 / blocks.chi2), np.sqrt((blocks.sizes - 1) / (2 * math.pi))
         delta0 = (beta0 / kappa) ** 2
@@ -54,7 +54,7 @@ class Curves(NamedTuple):
         )
 
 
-class Peaks(NamedTuple):
+class StepPeaks(NamedTuple):
     """Local maxima of the clipped curves, in any order."""
 
     m: Floats
@@ -70,7 +70,7 @@ def _excess(u: Lanes, beta: Lanes, lift: Lanes, root: Lanes, tilt: Lanes, bend: 
 
 
 @helper
-def clipped(gamma: Lanes, m: int, curves: Curves, upper: bool) -> Lanes:
+def clipped_cdf(gamma: Lanes, m: int, curves: StepCurves, upper: bool) -> Lanes:
     """F̄, or 1 − F̄ if ``upper``: the curve before its running maximum."""
     row, h, stretch = m - curves.first, m - 0.5, sqrt(1.0 + gamma)
     beta, growth = curves.beta0 * stretch, curves.beta0 * gamma / (stretch + 1.0)  # β, and β − β₀
@@ -90,7 +90,7 @@ def clipped(gamma: Lanes, m: int, curves: Curves, upper: bool) -> Lanes:
 
 
 @kernel
-def step_tail(gamma: Floats, first: int, count: int, curves: Curves, peaks: Peaks, upper: bool) -> Floats:
+def step_tail(gamma: Floats, first: int, count: int, curves: StepCurves, peaks: StepPeaks, upper: bool) -> Floats:
     """F, or 1 − F if ``upper``: a row for each of ``count`` m from ``first`` on, and a column for each γ.
 
     The length of ``gamma`` is a multiple of ``WIDTH``.
@@ -98,7 +98,7 @@ def step_tail(gamma: Floats, first: int, count: int, curves: Curves, peaks: Peak
     out = np.empty((count, gamma.size))
     for m in range(first, first + count):
         for i in range(0, gamma.size, WIDTH):
-            value = clipped(load(gamma, i), m, curves, upper)
+            value = clipped_cdf(load(gamma, i), m, curves, upper)
             for k in range(peaks.m.size):
                 if peaks.m[k] == m:
                     held = minimum(value, 1.0 - peaks.height[k]) if upper else maximum(value, peaks.height[k])

@@ -5,7 +5,7 @@ import numpy as np
 from ...compiler.jit import Floats, helper, kernel
 from ...compiler.simd import LANE_NUMBERS, WIDTH, count_lanes, lane, load, store
 from ...compiler.trace import fma, maximum
-from .step import Curves, clipped
+from .step import StepCurves, clipped_cdf
 
 _GRID = np.logspace(-14, 6, 40 * WIDTH)  # the raw curve turns over decades, so 32 points to each find every peak
 _LEAST_FALL = 1e-12  # the paper's tolerance: a smaller relative fall is rounding
@@ -15,12 +15,12 @@ _HIGHEST_KINK = 0.5  # above this, a level stretch is only the curve rounding to
 
 
 @helper
-def _find_peak(low: float, high: float, m: int, curves: Curves) -> tuple[float, float]:
+def _find_peak(low: float, high: float, m: int, curves: StepCurves) -> tuple[float, float]:
     """The place and height of the highest point between two values of γ."""
     place, height = low, 0.0
     for _ in range(_PEAK_ZOOMS):
         step = (high - low) / (WIDTH - 1)
-        heights, best = clipped(fma(load(LANE_NUMBERS, 0), step, low), m, curves, upper=np.bool_(False)), 0
+        heights, best = clipped_cdf(fma(load(LANE_NUMBERS, 0), step, low), m, curves, upper=False), 0
         for k in range(WIDTH):
             best = k if lane(heights, k) > lane(heights, best) else best
         place, height = low + best * step, lane(heights, best)
@@ -29,23 +29,23 @@ def _find_peak(low: float, high: float, m: int, curves: Curves) -> tuple[float, 
 
 
 @helper
-def _find_kink(low: float, high: float, level: float, m: int, curves: Curves) -> float:
+def _find_kink(low: float, high: float, level: float, m: int, curves: StepCurves) -> float:
     """Where the curve rises past ``level``, which it is not above at ``low``, and is above at ``high``."""
     for _ in range(_KINK_ZOOMS):
         step = (high - low) / WIDTH
-        heights = clipped(fma(load(LANE_NUMBERS, 0), step, low), m, curves, upper=np.bool_(False))
+        heights = clipped_cdf(fma(load(LANE_NUMBERS, 0), step, low), m, curves, upper=False)
         low += step * (count_lanes(heights <= level) - 1)
         high = low + step
     return high
 
 
 @kernel
-def scan(m: int, curves: Curves) -> tuple[Floats, Floats, Floats]:
+def find_peaks_and_kinks(m: int, curves: StepCurves) -> tuple[Floats, Floats, Floats]:
     """The peaks' places, their heights, and the kinks: where the running maximum rises after a level stretch."""
     size = _GRID.size
     curve, places, heights, kinks = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for i in range(0, size, WIDTH):
-        store(curve, i, clipped(load(_GRID, i), m, curves, upper=np.bool_(False)))
+        store(curve, i, clipped_cdf(load(_GRID, i), m, curves, upper=False))
     peak_count, kink_count, highest_peak = 0, 0, 0.0
     held, was_level = curve[0], False  # the running maximum at the point before, and whether it had stood still
     for i in range(1, size - 1):

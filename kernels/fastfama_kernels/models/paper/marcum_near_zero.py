@@ -1,4 +1,4 @@
-"""The Marcum route's gain log(F̂/ρ) near γ = 0, where subtracting the two logarithms would cancel.
+"""The Marcum route's log(F̂/ρ), called its gain here, near γ = 0, where subtracting the two logarithms would cancel.
 
 With p = γ/(1 + γ), x = χ²p·r̃, η = χ²p·r and y = χ²r − η, and N(·) a Poisson count, the rise of Qₘ
 from Q₀, its value at γ = 0, is a sum of positive terms:
@@ -18,8 +18,8 @@ from ...compiler.jit import Floats, Ints, Lanes, helper, kernel
 from ...compiler.simd import WIDTH, load, splat, total
 from ...compiler.trace import fma, maximum, minimum
 from ...numerics.elementary import exp_and_expm1
-from .endpoint import LOG_UNDERFLOW, BlockFit, raised
-from .marcum_grid import Inner, Outer
+from .endpoint import LOG_UNDERFLOW, BlockFit, integer_power
+from .marcum_grid import DesiredRule, InterferenceRules
 
 _MOST_TERMS = 128  # enough for an x or η up to 50
 _NEGLIGIBLE_TERM = 2.0**-60
@@ -30,7 +30,7 @@ _DEEPEST = 10.0  # past this −log ρ, the gain is as good as log F̂ itself
 _HUGE_GROWTH = 1e300  # finite, so that a node of no weight adds nothing
 
 
-class Origin(NamedTuple):
+class RawAtZero(NamedTuple):
     """The raw CDF at γ = 0, with a row for each m: log ρ, and each size's I and 1 − I."""
 
     log_residual: Floats
@@ -38,25 +38,31 @@ class Origin(NamedTuple):
     above: Floats
 
 
-def mend_small_gains(
-    gain: Floats, gamma: Floats, first: int, outer: Outer, inner: Inner, blocks: BlockFit, origin: Origin
+def correct_small_gains(
+    gain: Floats,
+    gamma: Floats,
+    first: int,
+    desired: DesiredRule,
+    interference: InterferenceRules,
+    blocks: BlockFit,
+    at_zero: RawAtZero,
 ) -> None:
     """Replace the gains that have lost their digits. ``gain`` has a row for each m from ``first`` on."""
-    depth = -origin.log_residual[:, None]
+    depth = -at_zero.log_residual[:, None]
     lost = (depth < -LOG_UNDERFLOW) & (gain[:, : gamma.size] < _CANCELS * np.minimum(depth, _DEEPEST))
     if not lost.any():
         return
     rows = np.flatnonzero(lost.any(axis=1))
-    nodes = _nodes_at_origin(first + rows, outer, blocks, Origin(*(part[rows] for part in origin)))
+    nodes = _nodes_at_zero(first + rows, desired, blocks, RawAtZero(*(part[rows] for part in at_zero)))
     rises = np.zeros((rows.size, gamma.size, blocks.sizes.size))
-    _add_rises(gamma, lost[rows], nodes, outer.r, inner, blocks, rises)
+    _add_rises(gamma, lost[rows], nodes, desired.r, interference, blocks, rises)
     series, subtracted = (np.log1p(rises) * blocks.repeats).sum(axis=2), gain[rows, : gamma.size]
     # The series can only fall short: by its last terms, or by a node that it does not follow.
     better = lost[rows] & (series >= subtracted - _ROUNDING * depth[rows])
     gain[rows, : gamma.size] = np.where(better, series, subtracted)
 
 
-class _Nodes(NamedTuple):
+class _NodesAtZero(NamedTuple):
     """The nodes in r at γ = 0, with a row for each of some m."""
 
     m: Ints
@@ -68,15 +74,15 @@ class _Nodes(NamedTuple):
     """w·Q₀ᴸ/I(0), with a last axis for the size."""
 
 
-def _nodes_at_origin(m: Ints, outer: Outer, blocks: BlockFit, origin: Origin) -> _Nodes:
+def _nodes_at_zero(m: Ints, desired: DesiredRule, blocks: BlockFit, at_zero: RawAtZero) -> _NodesAtZero:
     from scipy.special import gammainc, gammaincc, gammaln
 
-    order, y = m[:, None], blocks.chi2 * outer.r
+    order, y = m[:, None], blocks.chi2 * desired.r
     with np.errstate(divide="ignore"):
         log_q0 = np.where(y > order, np.log(gammaincc(order, y)), np.log1p(-gammainc(order, y)))
-        log_share = np.log(outer.weight)[:, None] + log_q0[..., None] * blocks.sizes - np.log(origin.below)[:, None]
-        matters = log_share > _LOG_NEGLIGIBLE_NODE + np.log(origin.above)[:, None]
-    return _Nodes(m, matters.any(axis=2), log_q0 + gammaln(order), np.where(matters, np.exp(log_share), 0.0))
+        log_share = np.log(desired.weight)[:, None] + log_q0[..., None] * blocks.sizes - np.log(at_zero.below)[:, None]
+        matters = log_share > _LOG_NEGLIGIBLE_NODE + np.log(at_zero.above)[:, None]
+    return _NodesAtZero(m, matters.any(axis=2), log_q0 + gammaln(order), np.where(matters, np.exp(log_share), 0.0))
 
 
 @helper
@@ -105,23 +111,33 @@ def _tail_sum(mean: Lanes, y: float, start: float, step: float, mass: float, cou
 
 @kernel
 def _add_rises(
-    gamma: Floats, wanted: NDArray[np.bool_], nodes: _Nodes, r: Floats, inner: Inner, blocks: BlockFit, out: Floats
+    gamma: Floats,
+    is_lost: NDArray[np.bool_],
+    nodes: _NodesAtZero,
+    r: Floats,
+    interference: InterferenceRules,
+    blocks: BlockFit,
+    out: Floats,
 ) -> None:
-    """I(γ)/I(0) − 1, by m, γ and size, for the pairs of m and γ that are ``wanted``."""
+    """I(γ)/I(0) − 1, by m, γ and size, for the pairs of m and γ whose gain ``is_lost``."""
     for row in range(nodes.m.size):
-        m, rule = nodes.m[row], nodes.m[row] - inner.first
+        m, rule = nodes.m[row], nodes.m[row] - interference.first
         for i in range(r.size):
             for g in range(gamma.size if nodes.followed[row, i] else 0):
-                if not wanted[row, g]:
+                if not is_lost[row, g]:
                     continue
                 slope, y = blocks.chi2 * gamma[g] / (1.0 + gamma[g]), blocks.chi2 * r[i] / (1.0 + gamma[g])
-                eta, largest_x = slope * r[i], slope * inner.r[rule, inner.r.shape[1] - 1]
+                eta, largest_x = slope * r[i], slope * interference.r[rule, interference.r.shape[1] - 1]
                 count = _term_count(maximum(eta * (1.0 + m / y), largest_x * (1.0 + y / m)))
                 mass = math.exp((m - 1.0) * math.log(y) - y - nodes.log_scale[row, i])  # P(N(y) = m − 1)/Q₀
                 from_eta = _tail_sum(splat(eta), y, m - 1.0, -1.0, mass, count)
-                for j in range(0, inner.r.shape[1], WIDTH):
-                    x = slope * load(inner.r, (rule, j))
-                    change = from_eta + _tail_sum(x, y, np.float64(m), 1.0, mass * (y / m), count)  # ΔQ/Q₀
+                for j in range(0, interference.r.shape[1], WIDTH):
+                    x = slope * load(interference.r, (rule, j))
+                    change = from_eta + _tail_sum(x, y, float(m), 1.0, mass * (y / m), count)  # ΔQ/Q₀
                     for kind in range(blocks.sizes.size):
-                        growth = minimum(-raised(1.0 + change, -change, np.int64(blocks.sizes[kind]))[1], _HUGE_GROWTH)
-                        out[row, g, kind] += nodes.share[row, i, kind] * total(growth * load(inner.weight, (rule, j)))
+                        growth = minimum(
+                            -integer_power(1.0 + change, -change, np.int64(blocks.sizes[kind]))[1], _HUGE_GROWTH
+                        )
+                        out[row, g, kind] += nodes.share[row, i, kind] * total(
+                            growth * load(interference.weight, (rule, j))
+                        )

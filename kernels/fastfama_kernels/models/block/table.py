@@ -12,10 +12,10 @@ from ...numerics.elementary import exp
 
 @brief_kernel
 def read_series(x: Floats, ends: Floats, starts: Ints, coefficients: Floats, first: int, count: int) -> Floats:
-    """F for ``count`` laws from number ``first`` on, by law and x. It is NaN where no piece holds x.
+    """``count`` CDFs from number ``first`` on, with a row for each. It is NaN where no piece holds x.
 
     Piece k holds ends[k, 0] < x ≤ ends[k, 1], and its terms are the rows of ``coefficients`` from starts[k] up to
-    starts[k + 1]. The pieces are in order. ``coefficients`` has a column for each law, and a vector of spare ones.
+    starts[k + 1]. The pieces are in order. ``coefficients`` has a column for each CDF, and a vector of spare ones.
     """
     out, values, piece = np.empty((count, x.size)), np.empty(count + WIDTH), 0
     for i in range(x.size):
@@ -24,13 +24,13 @@ def read_series(x: Floats, ends: Floats, starts: Ints, coefficients: Floats, fir
         while piece < ends.shape[0] - 1 and x[i] > ends[piece, 1]:
             piece += 1
         low, high = ends[piece, 0], ends[piece, 1]
-        t = 2.0 * math.log(x[i] / high) / math.log(high / low) + 1.0
-        for law in range(0, count, WIDTH):
+        t = 2.0 * math.log(x[i] / low) / math.log(high / low) - 1.0
+        for row in range(0, count, WIDTH):
             this, before = splat(0.0), splat(0.0)
             for term in range(starts[piece + 1] - 1, starts[piece], -1):  # Clenshaw's recurrence
-                this, before = fma(this, 2.0 * t, load(coefficients, (term, first + law)) - before), this
-            logs = fma(this, t, load(coefficients, (starts[piece], first + law)) - before)
-            store(values, law, exp(minimum(logs, 0.0)))
-        for law in range(count):
-            out[law, i] = values[law] if low < x[i] <= high else math.nan
+                this, before = fma(this, 2.0 * t, load(coefficients, (term, first + row)) - before), this
+            logs = fma(this, t, load(coefficients, (starts[piece], first + row)) - before)
+            store(values, row, exp(minimum(logs, 0.0)))
+        for row in range(count):
+            out[row, i] = values[row] if low < x[i] <= high else math.nan
     return out

@@ -1,4 +1,4 @@
-"""The lattice of the outer integral: how fine it must be, and whether it was.
+"""The grid of the outer integral: how fine it must be, and whether it was.
 
 The rule's error is the integrand's spectrum at the frequency of the nodes. The choice rests on the widths of the
 integrand's features, with factors that were fitted on thousands of random links. The check then reads the spectrum
@@ -11,9 +11,9 @@ import numpy as np
 
 from ...compiler.jit import helper
 from ...compiler.simd import LANE_NUMBERS, WIDTH, load, total
-from .lattice import BEND, EARLY_SQUEEZE, Lattice
-from .memo import Record
-from .problem import Task
+from .hash_table import Record
+from .state import BlockTask
+from .trapezoid import BEND, EARLY_SQUEEZE, TrapezoidGrid
 
 _LEAST_FINENESS = 1.5  # for the density of √r̃ alone
 _LEAST_REFINEMENT = 1.25
@@ -34,8 +34,8 @@ def rounded_up(value: float, per_octave: float) -> float:
 
 
 @helper
-def outer_lattice(task: Task, largest: int) -> Lattice:
-    """The first lattice to try for blocks of up to ``largest`` ports. Its nodes are ``task.stretch`` times √r̃."""
+def outer_grid(task: BlockTask, largest: int) -> TrapezoidGrid:
+    """The first grid to try for blocks of up to ``largest`` ports. Its nodes are ``task.stretch`` times √r̃."""
     powers, gamma, log_size = task.block.powers, task.gamma, math.log(largest)
     spread = task.block.chi**2 * (1.0 + 0.5 * log_size)
     steepness = gamma * spread / (1.0 + gamma + spread)  # the inner integral falls over 1/√steepness in √r̃
@@ -43,20 +43,20 @@ def outer_lattice(task: Task, largest: int) -> Lattice:
     digits = (5.0 - math.log(task.block.tolerance)) / _FITTED_DIGITS
     refinement = max(_LEAST_REFINEMENT, _REFINEMENT_FOR_SIZE * log_size) * digits
 
-    most = task.band.first + task.rows.high - 1
-    peak = math.sqrt(7.0 + powers.shape + powers.sight + most * (powers.each_shape + powers.each_sight))
+    most = task.batch.first + task.rows.high - 1
+    peak = math.sqrt(7.0 + powers.shape + powers.los + most * (powers.each_shape + powers.each_los))
     if fineness > 2.0 * peak:  # so steep a fall lies near 0, where logarithmic steps resolve it with fewer nodes
         fineness, refinement = _LEAST_FINENESS, max(refinement, _REFINEMENT_FOR_PEAK * peak)
     fineness = rounded_up(fineness / refinement / task.stretch, 2.0)
 
     feature = _FIRST_FEATURE * (1.0 if powers.shape % 1.0 else math.sqrt(1.0 + 1.0 / gamma))
     feature = rounded_up(feature * task.stretch / task.block.chi, 1.0)
-    return Lattice(fineness, min(math.log(fineness * feature / BEND), EARLY_SQUEEZE), rounded_up(refinement, 8.0))
+    return TrapezoidGrid(fineness, min(math.log(fineness * feature / BEND), EARLY_SQUEEZE), rounded_up(refinement, 8.0))
 
 
 @helper
-def is_resolved(task: Task, sums: Record) -> bool:
-    """Whether the lattice that gave ``sums.terms`` was fine enough, for every block size and row."""
+def is_resolved(task: BlockTask, sums: Record) -> bool:
+    """Whether the grid that gave ``sums.terms`` was fine enough, for every block size and row."""
     for k in range(sums.kinds):
         for row in range(task.rows.low, task.rows.high):
             terms = load(sums.terms, (k, row, 0)) / max(sums.outer[k, row], sums.floor[k, row])

@@ -6,81 +6,82 @@ import numpy as np
 
 from ...compiler.jit import Ints
 from ...compiler.simd import WIDTH
-from .lattice import Powers
-from .memo import Record, clear, empty_memo, empty_record
-from .panels import RULE_ROWS, gauss_rule
+from ...numerics.panel import LEGENDRE, RULE_ROWS, gauss_rule
+from .hash_table import Record, empty_record
+from .trapezoid import LinkPowers
 
-BAND = WIDTH
+MOST_COUNTS = WIDTH
 """At most so many rows, one for each m, share their nodes."""
 ORDINARY, AT_ORIGIN = range(2)
 """The rules for most panels, and for those that start at r = 0."""
 _MOST_KINDS = 448  # of block size: so many different sizes add up to more ports than an antenna can have
 _MOST_STRIPS = 1024  # Ξ needs 500 at most, since it is only summed for γ ≤ 256, and 1 − Ξ is held to fewer
 _LEAST_POWER = 1e-323  # a smaller one would underflow anyway, by way of subnormal numbers, which are slow
-_MOST_RUNGS = 1040  # one for each interferer, and some to round up
+_MOST_TERMS = 1040  # one for each interferer, and some to round up
 
 
-class Block(NamedTuple):
+class BlockLink(NamedTuple):
     """The blocks on one link. Given r and r̃, a port has X = G(shape, χ²r) and Y = G(m·each_shape, χ²r̃).
 
-    ``powers`` has the laws of r and r̃, which have the same shapes, and the noise in the unit of X and Y.
+    ``powers`` has the distributions of r and r̃, which have the same shapes, and the noise in the unit of X and Y.
     """
 
-    powers: Powers
+    powers: LinkPowers
     chi: float
     tolerance: float
     """For one panel of one block."""
-    is_plain: bool
-    """Whether the link is the paper's, so that Ξ has a closed form."""
+    is_noiseless_rayleigh: bool
+    """With one transmit antenna, as in the paper. Then Ξ has a closed form."""
 
 
-class Band(NamedTuple):
-    """Neighbouring counts of interferers. Row i has m = ``first`` + i."""
+class CountBatch(NamedTuple):
+    """Neighbouring counts of interferers, whose integrals share their nodes. Row i has m = ``first`` + i."""
 
     first: int
     size: int
 
 
-class Rows(NamedTuple):
+class RowRange(NamedTuple):
     low: int
     high: int
     """One past the last."""
 
 
-class Axis(NamedTuple):
+class PanelAxis(NamedTuple):
     """How a panel's coordinate gives √r, and the argument of the kernel Ξ."""
 
-    to_root: float
+    to_amplitude: float
     to_argument: float
 
 
-class Task(NamedTuple):
-    """The integrals of some rows of a band, at one γ."""
+class BlockTask(NamedTuple):
+    """The integrals of some rows of a batch, at one γ."""
 
-    block: Block
+    block: BlockLink
     gamma: float
-    band: Band
-    rows: Rows
+    batch: CountBatch
+    rows: RowRange
     upper: bool
     """Whether the kernel gives 1 − Ξ, and not Ξ."""
     complement: bool
     """Whether the integral is 1 − I, and not I."""
     depth: float
     """The kernel may be off by exp(−depth²)."""
-    lattice_from: float
-    lattice_to: float
-    axis: Axis
+    lowest_w: float
+    highest_w: float
+    """The interference's amplitudes outside these two need not be summed."""
+    axis: PanelAxis
     stretch: float
     """The kernel's other argument, over √r̃."""
 
 
-_BY_ROW, _BY_SIZE, _VECTORS = (BAND + 1, WIDTH), (_MOST_KINDS, BAND), (_MOST_KINDS, BAND, WIDTH)
+_BY_ROW, _BY_SIZE, _VECTORS = (MOST_COUNTS + 1, WIDTH), (_MOST_KINDS, MOST_COUNTS), (_MOST_KINDS, MOST_COUNTS, WIDTH)
 _SUMS = np.dtype(
     [
         # By row and node, with a spare row for the product:
         ("kernels", np.float64, _BY_ROW),  # Ξ or 1 − Ξ, on one inner panel
         ("weights", np.float64, _BY_ROW),  # of one vector of nodes in √r̃
-        ("binomials", np.float64, (BAND + 1, _MOST_RUNGS)),  # the weights of the ladder's rungs
+        ("binomials", np.float64, (MOST_COUNTS + 1, _MOST_TERMS)),  # the weights of the Bessel terms
         # By block size, row and node:
         ("powers", np.float64, _VECTORS),  # Ξᴸ or 1 − Ξᴸ, on one inner panel
         ("parts", np.float64, _VECTORS),  # they add up to the inner integral over the panels so far
@@ -91,26 +92,28 @@ _SUMS = np.dtype(
         ("strictness", np.float64, _BY_SIZE),  # inversely proportional to that
         ("ceiling", np.float64, _BY_SIZE),  # the inner integral is at most this, at any r̃ that is still to come
         ("outer", np.float64, _BY_SIZE),
-        ("floor", np.float64, _BY_SIZE),  # the outer integral is wanted to the tolerance of itself or of this
+        ("floor", np.float64, _BY_SIZE),  # the outer integral is computed to the tolerance of itself or of this
         # The rest:
         ("rules", np.float64, (2, RULE_ROWS, WIDTH)),
-        ("strips", np.int64, (_MOST_STRIPS,)),  # where those of the present r̃ lie in their memo
-        ("rungs", np.int64, (BAND + 1,)),  # how many each row needs
+        ("strips", np.int64, (_MOST_STRIPS,)),  # where those of the present r̃ lie in their cache
+        ("lengths", np.int64, (MOST_COUNTS + 1,)),  # how many Bessel terms each row needs
         ("sizes", np.int64, (_MOST_KINDS,)),  # smallest first
         ("least_kernels", np.float64, (_MOST_KINDS,)),  # for each size: a smaller Ξ has a power that is taken as 0
         ("kinds", np.int64),  # how many sizes there are
-        ("opening", np.float64),  # the width at which an inner integral's first panel is tried
+        ("first_width", np.float64),  # the width at which an inner integral's first panel is tried
     ],
     align=True,
 )
 
 
-class Memos(NamedTuple):
+class BlockCaches(NamedTuple):
+    """Hash tables of what neighbouring nodes and thresholds have in common."""
+
     panels: Record
-    ladders: Record
+    bessel_terms: Record
     strips: Record
     tiles: Record
-    """They hold for one task."""
+    """These hold for one task, and the others for one ``BlockLink``."""
     pieces: Record
 
 
@@ -119,15 +122,6 @@ def empty_sums(sizes: Ints, origin_power: float) -> Record:
     sums = empty_record(_SUMS)
     sums["sizes"][: sizes.size], sums["kinds"] = sizes, sizes.size
     sums["least_kernels"][: sizes.size] = _LEAST_POWER ** (1 / sizes)
-    sums["rules"] = gauss_rule(0.0), gauss_rule(origin_power)
+    sums["rules"] = LEGENDRE, gauss_rule(origin_power)
     sums["kernels"] = 0.0  # needless rows must not hold subnormals, which are slow
     return sums
-
-
-def forget_all(memos: Memos) -> None:
-    for memo in memos:
-        clear(memo)
-
-
-def empty_memos() -> Memos:
-    return Memos(*(empty_memo() for _ in Memos._fields))

@@ -1,4 +1,4 @@
-"""The tails of the wanted power X = G(shape, u²), for a panel of u, by interpolation in the boundary z.
+"""The tails of the desired power X = G(shape, u²), for a panel of u, by interpolation in the boundary z.
 
 Every γ asks for other z on the same panels. So the logarithm of a tail is kept as a polynomial on pieces in z, which
 is about twenty times as quick as the Marcum kernel, and adds a relative error of about 1e-15·max(1, |log tail|).
@@ -7,20 +7,19 @@ is about twenty times as quick as the Marcum kernel, and adds a relative error o
 import math
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ...compiler.jit import Floats, Lanes, helper
 from ...compiler.simd import load, splat, store
 from ...compiler.trace import fma, minimum
 from ...numerics.elementary import exp, exp_and_expm1, expm1
-from .memo import Record, claim, make_room
-from .panels import Panel
-from .power import log_tail
+from ...numerics.panel import chebyshev_rule, chebyshev_to_powers
+from .amplitude import log_amplitude_tail
+from .hash_table import Record, find_or_add
+from .panels import GaussPanel
 
 _TERMS = 16
-_POINTS = -np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _TERMS - 1))
-_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, _TERMS - 1 - n)) for n in range(_TERMS)]).T.copy()
+_POINTS, _TO_SERIES = chebyshev_rule(_TERMS - 1, ends=False)
+_TO_POWERS = chebyshev_to_powers(_TERMS - 1)
 _FIRST_END = 1 / 16  # a lower tail has zeros near z = ±1.2i/u, and it underflows here before they come too close
 _EVEN_FROM = 2.0
 _NARROW_SHAPE = 2.0  # a larger shape brings the tails' complex zeros closer, so its pieces are half as wide
@@ -38,7 +37,7 @@ def _piece_of(shape: float, z: float) -> tuple[float, float]:
 
 
 @helper
-def _transform(matrix: Floats, rows: Floats, source: int, target: int) -> None:
+def _apply_matrix(matrix: Floats, rows: Floats, source: int, target: int) -> None:
     for n in range(_TERMS):
         value = splat(0.0)
         for k in range(_TERMS):
@@ -47,28 +46,27 @@ def _transform(matrix: Floats, rows: Floats, source: int, target: int) -> None:
 
 
 @helper
-def _piece(shape: float, panel: Panel, u: Lanes, low: float, width: float, upper: bool, pieces: Record) -> int:
+def _piece(shape: float, panel: GaussPanel, u: Lanes, low: float, width: float, upper: bool, pieces: Record) -> int:
     """Where the coefficients lie. The first piece leaves out the power of z that a lower tail starts with."""
-    make_room(pieces, 1, 2 * _TERMS)
-    at, is_new = claim(pieces, (panel.low, panel.width, low, 1.0 if upper else 0.0), _TERMS)
+    at, is_new = find_or_add(pieces, (panel.low, panel.width, low, 1.0 if upper else 0.0), _TERMS)
     if is_new:
         rows, spare = pieces.rows, at + _TERMS
         for k in range(_TERMS):
-            z = low + width * (0.5 + 0.5 * _POINTS[k])
+            z = low + width * _POINTS[k]
             power = 0.0 if low else 2.0 * shape * math.log(z / _FIRST_END)
-            store(rows, (at + k, 0), log_tail(shape, u, splat(z), upper) - power)
+            store(rows, (at + k, 0), log_amplitude_tail(shape, u, splat(z), upper) - power)
         middle = load(rows, (at + _TERMS // 2, 0))
         for k in range(_TERMS):
             store(rows, (at + k, 0), load(rows, (at + k, 0)) - middle)
-        _transform(_TO_SERIES, rows, at, spare)  # in two steps, since one matrix would magnify the rounding
-        _transform(_TO_POWERS, rows, spare, at)
+        _apply_matrix(_TO_SERIES, rows, at, spare)  # in two steps, since one matrix would magnify the rounding
+        _apply_matrix(_TO_POWERS, rows, spare, at)
         store(rows, (at, 0), load(rows, (at, 0)) + middle)
     return at
 
 
 @helper
 def interpolate_tails(
-    shape: float, panel: Panel, u: Lanes, z: Floats, upper: bool, pieces: Record, out: Floats
+    shape: float, panel: GaussPanel, u: Lanes, z: Floats, upper: bool, pieces: Record, out: Floats
 ) -> None:
     """Write P(√X > z) if ``upper``, or else P(√X ≤ z), into a row of ``out`` for each of some rising z."""
     rows, at, low, width, stretch = pieces.rows, 0, 0.0, 0.0, 0.0

@@ -1,0 +1,175 @@
+"""The kernel Ξ = P(X ≤ γ(Y + noise)) on any link, for one v = χ√r̃, a panel of u = χ√r, and several m.
+
+By the trapezoid rule over w = √Y it is a product of two matrices, whose terms are all positive. The weights, by m and
+node, do not depend on u. The tails of X, by node and u, depend on neither m nor v. Both are cached for ``WIDTH`` nodes
+at a time: such a part of the first matrix is called a strip, and of the second a tile.
+"""
+
+import math
+
+from ...compiler.jit import Floats, Lanes, helper
+from ...compiler.simd import WIDTH, any_lane, lane, load, splat, store, total
+from ...compiler.trace import minimum, sqrt
+from .amplitude import amplitude_density, amplitude_tail, greatest_mean, least_mean
+from .desired_tails import interpolate_tails
+from .hash_table import Record, find_or_add, make_room
+from .panels import GaussPanel
+from .product import add_product
+from .state import BlockCaches, BlockTask, RowRange
+from .trapezoid import LATE_SQUEEZE, NodeRange, TrapezoidGrid, grid_for, grid_nodes, nodes_between, outage_boundary
+
+_NODE_ROW, _MASS_ROW, _FIRST_WEIGHT_ROW = range(3)
+"""A strip's rows: its nodes, each m's total weight in a lane, each m's weights, and zeros for the product."""
+_LEAST_TO_RECUR = 1e-280  # a smaller weight may have lost digits by underflow
+_MOST_NODES = 2048  # nodes; any longer, and it is quicker to integrate over X, for each u apart
+_DESIRED_FINENESS = 2.0  # that integral's grid resolves a variance of ¼, with some to spare for the tail of Y
+_INTERPOLATED_UP_TO = 50.0  # χ; beyond, panels of u are so many that few come up twice
+
+
+@helper
+def _is_too_long(task: BlockTask, span: NodeRange) -> bool:
+    return task.upper and span.stop - span.first > _MOST_NODES
+
+
+@helper
+def _fill_strip(task: BlockTask, v: float, strip: int, grid: TrapezoidGrid, out: Floats) -> None:
+    """From the last row down. Where m is the shape, two rows give the next by the recurrence of the Bessel function."""
+    batch, each = task.batch, task.block.powers.each_shape
+    w, spacing = grid_nodes(strip * WIDTH, grid)
+    weights, above, per_square = splat(0.0), splat(0.0), 1.0 / (w * w)
+    store(out, (_NODE_ROW, 0), w)
+    store(out, (_MASS_ROW, 0), splat(0.0))
+    store(out, (_FIRST_WEIGHT_ROW + batch.size, 0), weights)
+    for row in range(batch.size - 1, -1, -1):
+        m = float(batch.first + row)
+        if each == 1.0 and not any_lane(above < _LEAST_TO_RECUR):
+            weights, above = (v * v * above + m * weights) * per_square, weights
+        else:
+            weights, above = spacing * amplitude_density(m * each, v, w, w - v), weights
+        store(out, (_FIRST_WEIGHT_ROW + row, 0), weights)
+        out[_MASS_ROW, row] = total(weights)
+
+
+@helper
+def choose_strips(task: BlockTask, v: float, rows: RowRange, depth: float, sums: Record, cache: Record) -> NodeRange:
+    """Find the nodes that hold Y = G(m·each_shape, v²), to within exp(−depth²), and list their strips."""
+    batch, each = task.batch, task.block.powers.each_shape
+    low = max(least_mean((batch.first + rows.low) * each, v) - depth, task.lowest_w)
+    high = greatest_mean((batch.first + rows.high - 1) * each, v) + depth
+    top = min(high, task.highest_w)
+    span = nodes_between(
+        low, top, grid_for(task.gamma, task.block.powers, batch.first + batch.size - 1, top), high <= top
+    )
+    if _is_too_long(task, span):
+        return span
+    first, stop, length = span.first // WIDTH, -(-span.stop // WIDTH), _FIRST_WEIGHT_ROW + batch.size + 1
+    make_room(cache, stop - first, (stop - first) * length)
+    for strip in range(first, stop):
+        at, is_new = find_or_add(cache, (v, span.grid.fineness, float(strip), float(batch.first)), length)
+        sums.strips[strip - first] = at
+        if is_new:
+            _fill_strip(task, v, strip, span.grid, cache.rows[at:])
+    return span
+
+
+@helper
+def _desired_range(task: BlockTask, u: Lanes) -> tuple[float, float]:
+    """The z outside which the tails of √X are 0 and 1, for all of a panel's u."""
+    shape = task.block.powers.shape
+    return max(least_mean(shape, lane(u, 0)) - task.depth, 0.0), greatest_mean(shape, lane(u, WIDTH - 1)) + task.depth
+
+
+@helper
+def _tile(
+    task: BlockTask, span: NodeRange, strip: int, w: Lanes, panel: GaussPanel, u: Lanes, caches: BlockCaches
+) -> int:
+    """Where the tails of X lie, with a row for each node w of one strip."""
+    shape, tiles = task.block.powers.shape, caches.tiles
+    at, is_new = find_or_add(tiles, (panel.low, panel.width, span.grid.fineness, float(strip)), WIDTH)
+    if is_new:
+        z, first, stop = tiles.rows[at + WIDTH], 0, WIDTH
+        store(z, 0, outage_boundary(task.gamma, task.block.powers.noise, w))
+        least, most = _desired_range(task, u)
+        while first < stop and z[first] < least:
+            store(tiles.rows, (at + first, 0), splat(1.0 if task.upper else 0.0))
+            first += 1
+        while first < stop and z[stop - 1] > most:
+            stop -= 1
+            store(tiles.rows, (at + stop, 0), splat(0.0 if task.upper else 1.0))
+        if task.block.chi <= _INTERPOLATED_UP_TO:
+            interpolate_tails(shape, panel, u, z[first:stop], task.upper, caches.pieces, tiles.rows[at + first :])
+        else:
+            for node in range(first, stop):
+                store(tiles.rows, (at + node, 0), amplitude_tail(shape, u, splat(z[node]), task.upper))
+    return at
+
+
+@helper
+def _sum_over_interference(
+    task: BlockTask, span: NodeRange, panel: GaussPanel, u: Lanes, rows: RowRange, sums: Record, caches: BlockCaches
+) -> None:
+    powers, strips, first = task.block.powers, caches.strips.rows, span.first // WIDTH
+    least, most = _desired_range(task, u)
+    least, most = least * least / task.gamma - powers.noise, most * most / task.gamma - powers.noise  # as w²
+    mass, saturated = splat(0.0), splat(0.0)
+    for row in range(rows.low, rows.high + 1):
+        store(sums.kernels, (row, 0), splat(0.0))
+    for strip in range(first, -(-span.stop // WIDTH)):
+        at = sums.strips[strip - first]
+        w, masses = load(strips, (at + _NODE_ROW, 0)), load(strips, (at + _MASS_ROW, 0))
+        mass += masses
+        is_below, is_above = lane(w, WIDTH - 1) ** 2 < least, lane(w, 0) ** 2 > most
+        if is_below or is_above:  # the tail of X is 0 or 1 on the whole strip
+            saturated = saturated + masses if is_below == task.upper else saturated
+            continue
+        tile = _tile(task, span, strip, w, panel, u, caches)
+        used = max(span.first - strip * WIDTH, 0), min(span.stop - strip * WIDTH, WIDTH)
+        for top in range(rows.low, rows.high, 2):
+            pair = load(sums.kernels, (top, 0)), load(sums.kernels, (top + 1, 0))
+            a, b = add_product(pair, strips, at + _FIRST_WEIGHT_ROW + top, caches.tiles.rows, tile, used[0], used[1])
+            store(sums.kernels, (top, 0), a)
+            store(sums.kernels, (top + 1, 0), b)
+    scale = 1.0 / mass if span.whole else splat(1.0)  # the division takes out the density's rounding
+    for row in range(rows.low, rows.high):
+        value = (load(sums.kernels, (row, 0)) + lane(saturated, row)) * lane(scale, row)
+        store(sums.kernels, (row, 0), minimum(value, 1.0))
+
+
+@helper
+def _sum_over_desired(task: BlockTask, v: float, u: float, m: int) -> float:
+    """1 − Ξ at one point, as an integral over how far √X is above z(0). At a large γ, X is far narrower than γY."""
+    powers = task.block.powers
+    start, value, mass = math.sqrt(task.gamma * powers.noise), splat(0.0), splat(0.0)
+    low, high = least_mean(powers.shape, u) - task.depth - start, greatest_mean(powers.shape, u) + task.depth - start
+    span = nodes_between(max(low, 0.0), high, TrapezoidGrid(_DESIRED_FINENESS, LATE_SQUEEZE, 1.0), low > 0.0)
+    for first in range(span.first, span.stop, WIDTH):
+        d, spacing = grid_nodes(first, span.grid)
+        below = amplitude_tail(
+            m * powers.each_shape, splat(v), sqrt(d * (d + 2.0 * start) / task.gamma), not task.upper
+        )
+        weight = spacing * amplitude_density(powers.shape, u, d + start, d + (start - u))
+        value, mass = value + weight * below, mass + weight
+    return min(total(value) / (total(mass) if span.whole else 1.0), 1.0)
+
+
+@helper
+def general_kernels(
+    task: BlockTask,
+    v: float,
+    span: NodeRange,
+    panel: GaussPanel,
+    u: Lanes,
+    rows: RowRange,
+    sums: Record,
+    caches: BlockCaches,
+) -> None:
+    """Fill ``sums.kernels`` with Ξ, or with 1 − Ξ if ``task.upper``."""
+    if task.batch.first == 0:
+        z = outage_boundary(task.gamma, task.block.powers.noise, splat(0.0))
+        store(sums.kernels, (0, 0), amplitude_tail(task.block.powers.shape, u, z, task.upper))
+    elif _is_too_long(task, span):
+        for row in range(rows.low, rows.high):
+            for node in range(WIDTH):
+                sums.kernels[row, node] = _sum_over_desired(task, v, lane(u, node), task.batch.first + row)
+    else:
+        _sum_over_interference(task, span, panel, u, rows, sums, caches)
