@@ -3,20 +3,16 @@
 import os
 import shutil
 import signal
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastfama as ff
 import fastfama_kernels
 from fastfama._support import quota, threads
-from fastfama.antenna import modes
 from tests.helpers import assert_relative, finish, run_python, start_python
 
 STEP = "ff.round_sir(ff.Antenna.linear(128, 3.5024229995805967), users=8, activity=0.5, model='step')"
@@ -169,29 +165,17 @@ def test_the_least_of_the_quotas_holds(monkeypatch, group, slurm, cores):
     assert threads.core_count() == cores
 
 
-def test_the_blas_limit_is_set_in_the_thread_that_computes(monkeypatch):
-    eigh, events = np.linalg.eigh, []
-
-    def note(event):
-        events.append((event, threading.get_ident()))
-
-    monkeypatch.setattr(modes, "_blas_libraries", lambda: [SimpleNamespace(num_threads=4, set_num_threads=note)])
-    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: note("eigh") or eigh(matrix))
-    modes.eigh(np.eye(1001))
-    worker = events[0][1]
-    assert events == [(1, worker), ("eigh", worker), (4, worker)]
-    assert worker != threading.get_ident()
-
-
-def test_the_blas_limit_holds_and_is_given_back():
-    def counts():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
-    with threadpool_limits(2, "blas"):
-        before = counts()
-        with modes.one_blas_thread():
-            assert counts() <= {1}
-        assert counts() == before
+def test_a_thread_that_outlives_the_main_one_does_the_work_in_place():
+    code = """
+import threading, fastfama as ff
+from fastfama._support.threads import in_order
+def late():
+    threading.main_thread().join()
+    print(list(in_order(abs, range(-20, 0), 2)) == list(range(20, 0, -1)))
+    print(ff.simulate(ff.Antenna.linear(1, 0), users=2, threshold_db=0, rounds=1, packets=200_000).packets)
+threading.Thread(target=late).start()
+"""
+    assert run_python(code).split() == ["True", "200000"]
 
 
 @pytest.mark.parametrize(

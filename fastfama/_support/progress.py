@@ -17,8 +17,8 @@ def _nothing(amount: float) -> None:
 
 
 @contextmanager
-def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Advance]:
-    """The bar of a whole call. With ``show=None``, it appears on a terminal only."""
+def progress_bar(label: str, total: int, show: bool | None, done: int = 0) -> Iterator[Advance]:
+    """The bar of a whole call, which starts at ``done``. With ``show=None``, it appears on a terminal only."""
     if not (sys.stderr is not None and sys.stderr.isatty() if show is None else show):
         yield _nothing
         return
@@ -27,7 +27,7 @@ def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Advance]
 
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bars:
-        task = bars.add_task(label, total=total)
+        task = bars.add_task(label, total=total, completed=done)
         _showing.append(bars)
         try:
             yield lambda amount: bars.advance(task, amount)

@@ -5,11 +5,13 @@ for Ctrl-C to be felt between them.
 """
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import TypeVar
 
 import numba
@@ -25,17 +27,22 @@ _LONGEST_PIECE = 0.1  # seconds
 SHORTEST_SHARED = 2e-3
 """Seconds: below this, starting threads costs more than it saves."""
 _CORE_SETTINGS = ("NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")
-_local = threading.local()
+
+
+class _ThreadState(threading.local):
+    limit = sys.maxsize
+    stop: threading.Event | None = None
+
+
+_local = _ThreadState()
 
 
 def core_count() -> int:
     """The least of the affinity mask, a CPU quota, Slurm's and Numba's settings, and any limit of ``at_most``."""
-    if getattr(_local, "limit", None) == 1:
+    if _local.limit == 1:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    cores = min(cores, cgroup_cores() or cores, getattr(_local, "limit", cores))
-    if cores <= 1:
-        return 1
+    cores = min(cores, cgroup_cores() or cores, _local.limit)
     for name in _CORE_SETTINGS:
         if (setting := os.environ.get(name, "").strip()).isdecimal():
             cores = min(cores, int(setting))
@@ -49,21 +56,16 @@ def core_count() -> int:
 @contextmanager
 def at_most(cores: int) -> Iterator[None]:
     """Keep this thread's calls to a number of cores."""
-    before = core_count()
-    had_limit = getattr(_local, "limit", None)
-    _local.limit = min(cores, before)
+    before, _local.limit = _local.limit, min(cores, _local.limit)
     try:
         yield
     finally:
-        if had_limit is None:
-            del _local.limit
-        else:
-            _local.limit = had_limit
+        _local.limit = before
 
 
 def check_stop() -> None:
     """End this thread's task, if the call that it works for has ended."""
-    if hasattr(_local, "stop") and _local.stop.is_set():
+    if _local.stop and _local.stop.is_set():
         raise CancelledError
 
 
@@ -76,18 +78,21 @@ def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> Ge
         return
     stop = threading.Event()
 
-    def enlist() -> None:
+    def start_thread() -> None:
         _local.limit, _local.stop = 1, stop
 
-    pool = ThreadPoolExecutor(threads, "fastfama", enlist)
-    ahead: deque[Future[R]] = deque()
+    pool = ThreadPoolExecutor(threads, "fastfama", start_thread)
+    ahead: deque[Callable[[], R]] = deque()
     try:
         for item in items:
-            ahead.append(pool.submit(function, item))
+            try:
+                ahead.append(pool.submit(function, item).result)
+            except RuntimeError:  # a pool takes no work once the main thread has ended, so this thread does it
+                ahead.append(partial(function, item))
             if len(ahead) > 4 * threads:
-                yield ahead.popleft().result()
+                yield ahead.popleft()()
         while ahead:
-            yield ahead.popleft().result()
+            yield ahead.popleft()()
         pool.shutdown()
     finally:
         stop.set()

@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from typing import Annotated, Any
 
 import typer
@@ -70,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except OSError as error:
+    except (OSError, CancelledError) as error:
         say(f"error: {error}")
         return 1
     except (KeyboardInterrupt, typer.Abort):

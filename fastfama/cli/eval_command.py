@@ -1,13 +1,12 @@
 """``fastfama eval``: a few results, printed."""
 
-import itertools
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
+from .._support.warnings import warn
 from ..sweeps.dataset import as_dataset
 from ..sweeps.layout import Results
 from ..sweeps.output import tidy_rows
@@ -43,7 +42,7 @@ def _columns(job: Job, results: Results, form: str) -> dict[str, Any]:
 
 def _say_what_is_out_of_reach(job: Job, results: Results) -> None:
     cases = np.flatnonzero((results.reason != "") & ~refused(results)).tolist()
-    for case in itertools.islice(cases, _REASONS_SAID):
+    for case in cases[:_REASONS_SAID]:
         say(place_of(job.grid.layout, case) + results.reason[case])
     if len(cases) > _REASONS_SAID:
         say(f"{len(cases) - _REASONS_SAID:,} more targets are out of reach; --format csv has each reason")
@@ -72,6 +71,6 @@ def evaluate(
     print_rows(list(columns), tidy_rows(columns), form, inputs=list(job.grid.axes))
     _say_what_is_out_of_reach(job, results)
     if warning := summary(job.grid.layout, results):
-        warnings.warn(warning, stacklevel=1)
+        warn(str(warning), type(warning))
     if drawing:
         drawing.draw(as_dataset(job.grid.layout, results))

@@ -9,7 +9,8 @@ import typer
 
 from ..parameters import PARAMETERS, REQUIRED, Parameter
 from ..sweeps.jobs.keys import KINDS
-from ..sweeps.questions.unknowns import UNKNOWNS
+from ..sweeps.questions import OPTIONS as QUESTION_OPTIONS
+from ..sweeps.questions.base import Flag
 from .paper import PAPER
 
 Command = Callable[..., None]
@@ -18,14 +19,6 @@ LISTS = (
     "A flag marked LIST takes one value, a list such as 2,4,8, or a range start:step:stop. Whatever is not given is "
     "as in the paper, so the activity is 0.5 here, although it is 1 in Python and in a job file."
 )
-
-
-class Flag(NamedTuple):
-    help: str
-    default: str = ""
-    """As the help shows it."""
-    takes: str = "VALUE"
-    """LIST, VALUE, or nothing for a switch."""
 
 
 class Option(NamedTuple):
@@ -46,7 +39,7 @@ def _declared(parameter: Parameter) -> Flag:
     default = _shown(PAPER.get(parameter.name, parameter.default))
     if parameter.name in PAPER and parameter.default not in (REQUIRED, PAPER[parameter.name]):
         default += f" with flags, but {parameter.default:g} in Python and in a job file"
-    return Flag(parameter.help, default, "LIST" if parameter.is_axis else "VALUE")
+    return Flag(parameter.help, default, "LIST")
 
 
 def _of_step(step: str) -> dict[str, Flag]:
@@ -57,7 +50,7 @@ OPTIONS = {
     "model_nodes": Option("nodes", ("marcum", "step"), "Laguerre nodes."),
     "block_rtol": Option("rtol", ("block",), "relative error of the CDF."),
     "samples": Option("samples", ("full",), "draws of the wanted link; with none, as suits the antenna."),
-    "rng": Option("rng", ("full",), "the seed. It also seeds --simulate."),
+    "rng": Option("rng", ("full",), ""),
     "rtol": Option("rtol", ("auto",), "relative error."),
     "order": Option("order", ("gwr",), "the odd order M."),
     "nodes": Option("nodes", ("gwr",), "Laguerre nodes."),
@@ -89,19 +82,9 @@ PANELS = {
     "Models and methods": {
         "model": Flag("marcum, step, br-as, fpa, block or full.", _shown(PAPER["model"]), "LIST"),
         "method": Flag("auto, gwr or convolution.", "auto", "LIST"),
-        **{name: _option(option) for name, option in OPTIONS.items()},
+        **{name: _option(option) for name, option in OPTIONS.items() if name not in QUESTION_OPTIONS},
     },
-    "Questions": {
-        "simulate": Flag("Also simulate the same grid, with this many packets.", takes="PACKETS"),
-        "target_outage": _ASKING["target_outage"],
-        "solve": Flag(f"What to find for --target-outage: {', '.join(UNKNOWNS)}.", "threshold_db", "NAME"),
-        "within": Flag("The range that --solve tries, for ports or aperture.", "as suits the antenna", "LEAST,MOST"),
-        "best_throughput": Flag("Find the threshold with the best throughput, under any --target-outage.", takes=""),
-        "arrival_rate": _ASKING["arrival_rate"],
-        "ergodic_rate": Flag("Find the mean of log2(1 + SIR).", takes=""),
-        "multiplexing_gain": Flag("Add the mean number of users served.", takes=""),
-        "pool": Flag("How many users the served ones are picked from.", "the users"),
-    },
+    "Questions": _ASKING | QUESTION_OPTIONS,
     "Simulation": {"receiver": _ASKING["receiver"]},
 }
 SCENARIO = ("Antenna", "Link", "Scheme")

@@ -11,14 +11,15 @@ from .._support.files import checked_destination, refuse_to_replace, user_path
 from ..models import MODELS
 from ..models.base import lacking_keywords
 from ..parameters import PARAMETERS, LinkKeywords, names_of
-from ..sweeps.grid import Grid
+from ..sweeps.grid import ParameterGrid
 from ..sweeps.jobs.antennas import matrix_files, names_a_file
 from ..sweeps.jobs.file import JobFile
 from ..sweeps.jobs.keys import ANTENNA_KEYS
-from ..sweeps.jobs.settings import grid_of, question_name, unknown_of
+from ..sweeps.jobs.settings import grid_of
 from ..sweeps.jobs.values import listed, values_of
 from ..sweeps.jobs.writing import job_text
-from ..sweeps.questions import BestThroughput, ErgodicRate, SteadyState
+from ..sweeps.layout import CURVE_AXES
+from ..sweeps.questions import question_asked
 from .flags import OPTIONS
 from .paper import PAPER
 from .printing import say
@@ -30,6 +31,7 @@ _REPLACES = {
     "rate": ("threshold_db",),
     "threshold_db": ("rate",),
     "simulate": ("packets",),
+    "packets": ("simulate",),
 }
 """A flag also takes the place of the keys that say the same thing in another way."""
 _MODELS_OF_ANY_LINK = ["block", "br-as", "fpa"]
@@ -37,13 +39,8 @@ _MODELS_OF_ANY_LINK = ["block", "br-as", "fpa"]
 
 def _answered(flags: dict[str, Any]) -> set[str]:
     """The keys that the flags' question finds or has no use for."""
-    name = question_name(flags | {"model": ""})
-    found = {
-        "solve": [unknown_of(flags)],
-        BestThroughput.name: ["threshold_db"],
-        SteadyState.name: ["activity"],
-        ErgodicRate.name: ["threshold_db", "rounds"],
-    }.get(name, [])
+    kind = question_asked(flags | {"model": ""})
+    found = {*kind.finds(flags), *({*CURVE_AXES} - {*kind.takes})}
     return {*found, *(other for key in found for other in _REPLACES.get(key, ()))}
 
 
@@ -90,7 +87,7 @@ def _laid_over(base: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Job:
     settings: dict[str, Any]
-    grid: Grid
+    grid: ParameterGrid
     folder: Path
     """Where the path of a correlation file starts."""
     inputs: list[Path]

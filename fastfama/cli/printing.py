@@ -15,8 +15,6 @@ from ..sweeps.output import write_csv
 
 FORMATS = ("table", "csv", "json")
 Format = Annotated[str, typer.Option("--format", help="table, csv or json.", metavar="")]
-_RESULTS = ("outage", "transmissions", "throughput", "max_threshold", "simulated_")
-"""How the names of results start."""
 
 Rows = Iterable[Sequence[Any]]
 
@@ -67,16 +65,11 @@ def _print_json(names: Sequence[str], rows: Rows) -> None:
     print("\n]")
 
 
-def print_rows(names: Sequence[str], rows: Rows, form: str, *, inputs: Collection[str] | None = None) -> None:
-    """In a table, those of ``inputs`` that are the same in every row go on one line above it.
-
-    By default, every column that is not named like a result of ``harq`` or ``simulate`` is an input.
-    """
+def print_rows(names: Sequence[str], rows: Rows, form: str, *, inputs: Collection[str]) -> None:
+    """In a table, those of ``inputs`` that are the same in every row go on one line above it."""
     if form == "csv":
         write_csv(sys.stdout, names, rows)
     elif form == "json":
         _print_json(names, rows)
-    elif inputs is None:
-        _print_table(names, rows, [name for name in names if not name.startswith(_RESULTS)])
     else:
         _print_table(names, rows, inputs)

@@ -7,12 +7,11 @@ import numpy as np
 import typer
 
 from ..sweeps.dataset import as_dataset
-from ..sweeps.grid import Grid
-from ..sweeps.layout import Results
+from ..sweeps.grid import ParameterGrid
+from ..sweeps.layout import NOT_COMPUTED, Results
 from ..sweeps.output import tidy_rows
 from ..sweeps.questions import Packets
 from ..sweeps.questions.packets import ESTIMATES
-from ..sweeps.runner import NOT_COMPUTED
 from ..sweeps.summary import place_of, refused
 from .drawing import Drawing, Plot, PlotAgainst
 from .flags import SCENARIO, PrintJob, given, takes
@@ -23,30 +22,29 @@ INTERRUPTED = 130
 _FIRST_INPUTS = ("ports", "rng", "receiver", "users", "activity", "rounds", "packets", "confidence")
 
 
-def _send(grid: Grid, question: Packets, results: Results) -> bool:
+def _send(grid: ParameterGrid, question: Packets, results: Results) -> bool:
     """Simulate case after case, and return whether Ctrl-C ended that."""
-    layout = grid.layout
-    for number, group in enumerate(grid.groups(range(layout.groups))):
-        for case in range(number * layout.group_cases, (number + 1) * layout.group_cases):
-            part = question.blank(group, 1)
-            try:
-                interrupted = question.run(group, group.case(case), part, progress=None).interrupted
-            except ValueError as error:
-                part, interrupted = question.blank(group, 1, str(error)), False
-            except KeyboardInterrupt:
-                if case == 0:
-                    raise
-                return True
-            results.put([case], part)
-            if interrupted:
-                return True
+    group = None
+    for case in range(grid.layout.cases):
+        part = question.blank(group := grid.group_of(case, group), 1)
+        try:
+            interrupted = question.run(group, group.case(case), part, progress=None).interrupted
+        except ValueError as error:
+            part, interrupted = question.blank(group, 1, str(error)), False
+        except KeyboardInterrupt:
+            if case == 0:
+                raise
+            return True
+        results.put([case], part)
+        if interrupted:
+            return True
     return False
 
 
-def _columns(grid: Grid, question: Packets, results: Results, form: str) -> dict[str, Any]:
+def _columns(grid: ParameterGrid, question: Packets, results: Results, form: str) -> dict[str, Any]:
     """The columns of a single run come first, and keep their places whatever else the job has."""
     variables = grid.layout.coordinates() | grid.layout.variables(results)
-    variables |= {name: ((), np.array(getattr(question.sending, name))) for name in ("rng", "confidence")}
+    variables |= {name: ((), np.array(question.settings()[name])) for name in ("rng", "confidence")}
     variables["packets"] = variables["packets"][0], np.nan_to_num(variables["packets"][1]).astype(int)
     if "antenna" in grid.axes:
         dims, labels = variables["antenna"]
@@ -80,7 +78,7 @@ def send(
     grid, drawing = job.grid, Drawing.of(plot, plot_against, job) if plot else None
     assert isinstance(grid.question, Packets)
     job.mention_activity()
-    results = grid.layout.blank(NOT_COMPUTED)
+    results = grid.layout.blank()
     interrupted, failed = _send(grid, grid.question, results), refused(results)
     if failed.all():
         raise ValueError(results.reason[0])

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -111,7 +112,7 @@ def batch(
         try:
             with _cluster(scheduler) as client:
                 data = run_batch(job.grid, store=root, follow=not store, workers=workers, executor=client, shard=part)
-        except (KeyboardInterrupt, OSError):
+        except (KeyboardInterrupt, OSError, CancelledError):
             if folder.is_dir():
                 say(f"stopped. The finished chunks are in {root}, and the same command goes on from there")
             raise

@@ -1,18 +1,18 @@
 """A grid from its arguments to its Dataset, and a finished store to the same."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._support import checks
 from .._support.files import refuse_to_replace, user_path
+from .._support.warnings import warn
 from .._version import __version__
 from ..antenna import input_files
 from . import history
 from .dataset import as_dataset
-from .grid import Grid
+from .grid import ParameterGrid
 from .layout import Layout, Results
-from .runner import NOT_COMPUTED, checked_shard, load, run, shard_of
+from .runner import checked_shard, run, shard_of, stored_results
 from .store import MANIFEST, Store
 from .summary import summary
 
@@ -24,7 +24,7 @@ _SHARDS_NAMED = 50
 
 def _finish(layout: Layout, results: Results, versions: set[str]) -> "xarray.Dataset":
     if warning := summary(layout, results):
-        warnings.warn(warning, stacklevel=4)  # the caller of the public function
+        warn(str(warning), type(warning))
     return as_dataset(layout, results, versions)
 
 
@@ -34,7 +34,7 @@ def refuse_store_over_inputs(root: Path, inputs: list[Path]) -> None:
 
 
 def run_batch(
-    grid: Grid,
+    grid: ParameterGrid,
     *,
     store: Any = None,
     follow: bool = False,
@@ -71,8 +71,8 @@ def run_batch(
 
 def merged(folder: Path) -> "xarray.Dataset":
     opened = Store.existing(folder)
-    results = opened.layout.blank(NOT_COMPUTED)
-    if missing := load(opened, results):
+    results, is_lacking = stored_results(opened.layout, opened)
+    if missing := set(opened.layout.chunks_of(is_lacking.nonzero()[0]).tolist()):
         advice = "run the sweep again to finish it"
         if count := opened.shard_count():
             shards = sorted({shard_of(chunk, count) for chunk in missing})

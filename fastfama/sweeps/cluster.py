@@ -3,12 +3,12 @@
 import copy
 import pkgutil
 import time
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
+from .._support.warnings import warn
 from .._version import __version__
 from ..antenna import Source
 
@@ -38,7 +38,7 @@ class Cluster:
         """Send an antenna once. Unlike scattered data, a task's result is made again if its worker dies."""
         return self._client.submit(copy.copy, source, pure=False)
 
-    def watch(self) -> None:
+    def check(self) -> None:
         """Check the scheduler and any new workers. Having none is worth a word, and no error: they may be queued."""
         if self._client.status != "running":
             raise ConnectionError
@@ -58,32 +58,23 @@ class Cluster:
             self._idle_since = time.monotonic()
         elif self._idle_since is not None and time.monotonic() - self._idle_since > _PATIENCE:
             self._idle_since = None
-            message = (
-                f"the Dask scheduler at {self._address} has no worker; waiting for one: dask worker {self._address}"
-            )
-            warnings.warn(message, stacklevel=1)
+            advice = f"waiting for one: dask worker {self._address}"
+            warn(f"the Dask scheduler at {self._address} has no worker; {advice}", UserWarning)
 
     @contextmanager
-    def plain_errors(self) -> Iterator[None]:
-        """Turn Dask's ways to fail into one line that names the cause."""
+    def watched(self) -> Iterator[None]:
+        """Check the cluster, and then turn Dask's ways to fail into one line that names the cause."""
         from distributed import KilledWorker
+        from distributed.comm import CommClosedError
 
         try:
+            self.check()
             yield
         except KilledWorker as error:
             raise ChildProcessError("a chunk killed each Dask worker that tried it; they may lack memory") from error
         except Exception as error:
-            if (
-                isinstance(error, CancelledError | ConnectionError)
-                or self._client.status != "running"
-                or _is_lost(error)
-            ):
+            if self._client.status != "running" or isinstance(error, ConnectionError | CommClosedError | TimeoutError):
                 raise ConnectionError(f"the connection to the Dask scheduler at {self._address} was lost") from error
-            self.watch()  # a worker that joined a moment ago may be the cause
+            if not isinstance(error, CancelledError):
+                self.check()  # a worker that joined a moment ago may be the cause
             raise
-
-
-def _is_lost(error: Exception) -> bool:
-    from distributed.comm import CommClosedError
-
-    return isinstance(error, CommClosedError | TimeoutError)

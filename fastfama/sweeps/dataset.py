@@ -1,10 +1,12 @@
 """Results as an xarray Dataset, with their units and origin."""
 
 import json
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from .._version import __version__
+from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
 from ..rounds.results import unit_of
 from .layout import Layout, Results
 
@@ -12,6 +14,8 @@ if TYPE_CHECKING:
     import xarray
 
 _RESULT_FORMAT = 1
+AT_DEFAULT = {"comment": "default"}
+"""Marks a keyword that has a coordinate only so that ``xarray.concat`` labels its parts rightly. It has no column."""
 
 
 def as_dataset(layout: Layout, results: Results, versions: Iterable[str] = (__version__,)) -> "xarray.Dataset":
@@ -29,4 +33,15 @@ def as_dataset(layout: Layout, results: Results, versions: Iterable[str] = (__ve
         {name: (*variable, {"units": unit} if (unit := unit_of(name)) else {}) for name, variable in part.items()}
         for part in (layout.variables(results), layout.coordinates())
     )
+    given, keywords = {*variables, *coordinates}, layout.job["settings"]
+    names = ("correlation",) * ("aperture" in given) + names_of(LinkKeywords)
+    for name in names + names_of(SchemeKeywords) * ("rounds" in given):
+        if name not in given:
+            value = PARAMETERS[name].check(keywords.get(name, PARAMETERS[name].default))
+            mark = AT_DEFAULT if value == PARAMETERS[name].default else {}
+            coordinates[name] = (
+                (),
+                math.nan if value is None else value,
+                mark | ({"units": unit} if (unit := unit_of(name)) else {}),
+            )
     return xarray.Dataset(variables, coordinates, attributes)

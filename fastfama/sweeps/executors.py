@@ -2,20 +2,24 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager, nullcontext, suppress
+import queue
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import nullcontext, suppress
 from functools import lru_cache
 from typing import Any
 
-from .._support.progress import Advance
+import numpy as np
+from numpy.typing import NDArray
+
 from .._support.threads import at_most
 from .._version import __version__
 from ..antenna import Antenna, Blocks, Source
 from .cluster import Cluster, other_version
-from .layout import Results
+from .grid import ParameterGrid
+from .group import Group
+from .layout import Record, Results
 from .questions import Question
-from .threads import Finished, Order, on_threads
 
 _MOST_SUBMITTED = 1024  # chunks at an executor at once
 _SENT_APART = Blocks([1], 0.5)  # stands in a task's group for the antenna, which travels on its own
@@ -27,70 +31,60 @@ def _factorised_before(source: Source) -> Source:
     return source
 
 
-def compute_order(version: str, question: Question, order: Order, source: Source, threads: int) -> Results:
+def compute_chunk(
+    version: str, question: Question, group: Group, cases: list[int], source: Source, threads: int
+) -> Results:
     """A worker's task."""
     if version != __version__:
         raise other_version("a worker", __version__, version)
-    order = order._replace(group=dataclasses.replace(order.group, source=_factorised_before(source)))
     with at_most(threads):
-        [(_, results)] = on_threads(question, [order], len(order.cases), lambda amount: None)
-    return results
+        return question.compute(dataclasses.replace(group, source=_factorised_before(source)), cases)
 
 
-class _Pool:
-    """A plain executor, with the interface of ``Cluster``."""
-
-    def __init__(self, executor: Any) -> None:
-        self.submit = executor.submit
-
-    def share(self, source: Source) -> Any:
-        return source
-
-    def watch(self) -> None:
-        pass
-
-    def plain_errors(self) -> AbstractContextManager[None]:
-        return nullcontext()
-
-
-def _least_to_send(question: Question, order: Order) -> Source:
+def _least_to_send(question: Question, group: Group) -> Source:
     """A block fit is a few numbers, where its antenna may be a matrix of millions."""
-    if not question.needs_antenna:
+    if not question.simulation:
         with suppress(ValueError):  # the worker will give the reason
-            return order.group.laws.seen_by_model(order.group.source)
-    return order.group.source
+            return group.seen_by_model(group.source)
+    return group.source
 
 
-def on_executor(question: Question, orders: Iterable[Order], advance: Advance, executor: Any, threads: int) -> Finished:
-    pool = Cluster(executor) if hasattr(executor, "get_executor") else _Pool(executor)
+def on_executor(grid: ParameterGrid, cases: NDArray[np.intp], record: Record, executor: Any, threads: int) -> None:
+    """Compute sorted cases, with a task for each chunk."""
+    cluster = Cluster(executor) if hasattr(executor, "get_executor") else None
+    # Unlike ``concurrent.futures.wait``, a callback also hears of a task that the executor cancels.
+    ended: queue.SimpleQueue[Future[Results]] = queue.SimpleQueue()
+    running: dict[Future[Results], NDArray[np.intp]] = {}
 
-    def submitted() -> Iterator[tuple[Future[Results], Order]]:
-        last, handle = None, None
-        for order in orders:
-            if isinstance(source := _least_to_send(question, order), Antenna) and source is not last:
-                last, handle = source, pool.share(source)
-            task = order._replace(group=dataclasses.replace(order.group, source=_SENT_APART))
-            yield (
-                pool.submit(compute_order, __version__, question, task, handle if source is last else source, threads),
-                order,
+    def submitted() -> Iterator[tuple[Future[Results], NDArray[np.intp]]]:
+        group, last, handle = None, None, None
+        for part in grid.layout.by_chunk(cases):
+            source = _least_to_send(grid.question, group := grid.group_of(part[0], group))
+            if cluster and isinstance(source, Antenna) and source is not last:
+                last, handle = source, cluster.share(source)
+            task = grid.question, dataclasses.replace(group, source=_SENT_APART), part.tolist()
+            future = (cluster or executor).submit(
+                compute_chunk, __version__, *task, handle if source is last else source, threads
             )
+            future.add_done_callback(ended.put)
+            yield future, part
 
-    queue = submitted()
-    running: dict[Future[Results], Order] = {}
+    tasks = submitted()
     try:
-        with pool.plain_errors():
-            pool.watch()
-            while True:
-                running.update(itertools.islice(queue, _MOST_SUBMITTED - len(running)))
-                if not running:
-                    return
-                if not (done := wait(running, timeout=1, return_when=FIRST_COMPLETED).done):
-                    pool.watch()
-                # What succeeded is saved before a failure is raised.
-                for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
-                    order = running.pop(future)
-                    yield order, future.result()
-                    advance(len(order.cases))
+        with cluster.watched() if cluster else nullcontext():
+            running.update(itertools.islice(tasks, _MOST_SUBMITTED))
+            while running:
+                try:
+                    future = ended.get(timeout=1)
+                except queue.Empty:
+                    if cluster:
+                        cluster.check()
+                    continue
+                record(running.pop(future), future.result())
+                running.update(itertools.islice(tasks, 1))
+    except CancelledError as error:
+        raise CancelledError("the executor cancelled the sweep's tasks: it was shut down or restarted") from error
     finally:
-        for future in running:
-            future.cancel()
+        for future, part in running.items():  # what has succeeded is kept, whatever else has failed
+            if not future.cancel() and future.done() and future.exception() is None:
+                record(part, future.result())

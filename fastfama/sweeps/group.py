@@ -1,40 +1,45 @@
 """One antenna, model and method of a sweep, with all the cases that are asked of them."""
 
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from fastfama_kernels.compiler.jit import Floats
 
-from ..antenna import Source
+from ..antenna import Antenna, Source
+from ..distribution.cache import shared
+from ..distribution.family import Family, Mixture, counts_of
 from ..link import Link
-from ..parameters import FitKeywords
-from .laws import Laws
+from ..models.base import family_of, require_link, uses_blocks
+from ..parameters import FitKeywords, names_of
+
+_MOST_FAMILIES = 600  # enough for a scan over ports, and for the SNRs of any figure
+
+
+def counts_for(links: Iterable[Link]) -> range:
+    """The counts of interferers that one family needs to serve all these links."""
+    counts = [counts_of(link) for link in links]
+    return range(min(part.start for part in counts), max(part.stop for part in counts))
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """It is picklable, and with its question it is all that a worker on another machine needs."""
+    """A new one is picklable, and with its question it is all that a worker on another machine needs."""
 
+    number: int
     source: Source
     keywords: dict[str, Any]
-    """The group's own value on each of its axes but ``antenna``, and the ``correlation`` of a line."""
-    fit: FitKeywords
+    """Its model and method, and the keywords of its antenna and of that antenna's block fit."""
     case_axes: dict[str, list[Any]]
     curve_axes: dict[str, list[Any]]
     thresholds: Floats
     """Linear, from the axis ``threshold_db`` or ``rate``."""
     simulations: dict[Any, Any] = field(default_factory=dict)
     """Counted packets. Groups on one antenna share them, since they don't depend on the model or the method."""
-
-    @cached_property
-    def laws(self) -> Laws:
-        return Laws(self.keywords["model"], self.fit)
-
-    @cached_property
-    def spans(self) -> dict[Link, range | None]:
-        """The counts of interferers of each link's shared family, once they have been worked out."""
-        return {}
+    shared_counts: dict[Link, range | None] = field(default_factory=dict)
+    """The counts of interferers of the family that links share if they differ only in their users and activity."""
 
     def case(self, number: int) -> dict[str, Any]:
         """A case's value on each case axis. Its number may count the cases of earlier groups too."""
@@ -43,3 +48,32 @@ class Group:
             number, at = divmod(number, len(axis))
             values[name] = axis[at]
         return values
+
+    def fitted(self, source: Source) -> Source:
+        """An antenna's block fit."""
+        options = {name: self.keywords[name] for name in names_of(FitKeywords)}
+        return source.blocks(**options) if isinstance(source, Antenna) else source
+
+    def seen_by_model(self, source: Source) -> Source:
+        """An antenna's block fit, if that is all that the model uses."""
+        return self.fitted(source) if uses_blocks(self.keywords["model"]) else source
+
+    def mixture(self, source: Source, link: Link, counts: range | None) -> Mixture:
+        """One round's distribution. Raises ValueError outside the model's range.
+
+        Links that give the same ``counts`` of interferers share one family, and so its tables or its sample. A link
+        gets a family of its own if it needs other counts, or if some of these are outside the model's range.
+        """
+        require_link(self.keywords["model"], link)
+        needed = counts_of(link)
+        if counts and counts.start <= needed.start and needed.stop <= counts.stop:
+            with suppress(ValueError):
+                return Mixture(self._shared_family(source, counts, link.conditional()), link)
+        return Mixture(self._family(source, needed, link.conditional()), link)
+
+    def _family(self, source: Source, counts: range, conditional: Link) -> Family:
+        return family_of(self.keywords["model"], self.seen_by_model(source), counts, conditional)
+
+    @cached_property
+    def _shared_family(self) -> Callable[[Source, range, Link], Family]:
+        return lru_cache(_MOST_FAMILIES)(lambda *key: shared(self._family(*key)))

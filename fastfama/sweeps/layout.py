@@ -1,13 +1,13 @@
 """A sweep's shape, and its results, from its description alone: what a store needs to be read back.
 
-Axes are of three kinds. A *group* is one antenna, model and method. A *case* is one link and scheme within
+Axes are of three kinds. A *group* is one antenna, block fit, model and method. A *case* is one link and scheme within
 a group. A case's *curve* has all its rounds and thresholds, since one accumulation gives them all.
 """
 
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,11 +15,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-GROUP_AXES = ("antenna", "ports", "aperture", "model", "method", "receiver")
+from ..parameters import AntennaKeywords, FitKeywords, names_of
+
+GROUP_AXES = ("antenna", *names_of(AntennaKeywords), *names_of(FitKeywords), "model", "method", "receiver")
 CURVE_AXES = ("rounds", "threshold_db", "rate")
 METRICS = ("outage", "outage_error", "transmissions", "throughput")
 QUANTITIES = (*METRICS, "resolved", "transmissions_resolved", "throughput_resolved")
 """What a plain sweep gives. A job with other results, or another curve, lists its own."""
+NOT_COMPUTED = "left to another shard"
 _MOST_POINTS = 2**18  # in a chunk
 
 Variables = dict[str, tuple[tuple[str, ...], NDArray]]
@@ -64,6 +67,10 @@ class Results:
     def take(self, cases: Cases) -> "Results":
         at = np.asarray(cases, np.intp)
         return Results({name: array[at] for name, array in self.values.items()}, *(notes[at] for notes in self.notes))
+
+
+Record = Callable[[NDArray[np.intp], Results], None]
+"""Takes some sorted cases and their results, from any thread."""
 
 
 def digest_of(description: Any) -> str:
@@ -111,7 +118,7 @@ class Layout:
     def group_cases(self) -> int:
         return math.prod(self.case_sizes.values())
 
-    @property
+    @cached_property
     def groups(self) -> int:
         return math.prod(self.group_sizes.values())
 
@@ -141,8 +148,12 @@ class Layout:
         group, place = np.divmod(cases, self.group_cases)
         return group * self._group_chunks + place // self.cases_per_chunk
 
-    def blank(self, reason: str) -> Results:
-        return Results.blank(self.quantities, (self.cases, *self.curve_sizes.values()), reason)
+    def by_chunk(self, cases: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+        """Sorted cases, cut wherever a new chunk begins."""
+        return np.split(cases, np.flatnonzero(np.diff(self.chunks_of(cases))) + 1) if cases.size else []
+
+    def blank(self) -> Results:
+        return Results.blank(self.quantities, (self.cases, *self.curve_sizes.values()), NOT_COMPUTED)
 
     def labels_of(self, case: int) -> dict[str, Any]:
         """A case's place on each swept axis."""

@@ -1,5 +1,6 @@
 """Results as netCDF, MATLAB and tidy CSV files."""
 
+import csv
 import math
 import os
 import shutil
@@ -12,9 +13,12 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
+from .._help import public
 from .._support import checks
 from .._support.files import checked_destination, refuse_to_replace, whole_file
+from ..parameters import PARAMETERS
 from ..rounds.results import Performance
+from .dataset import AT_DEFAULT
 from .layout import Variables
 from .matlab_file import write_matlab
 
@@ -31,8 +35,8 @@ def variables_of(dataset: "xarray.Dataset") -> Variables:
     return {str(name): (tuple(map(str, dataset[name].dims)), dataset[name].values) for name in names}
 
 
-def _tidy_columns(variables: Variables) -> Iterator[list[list[Any]]]:
-    """The table's columns, a batch of rows at a time. The widest variable orders the axes."""
+def tidy_rows(variables: Variables) -> Iterator[tuple[Any, ...]]:
+    """A row for each point, with a cell for each variable. The widest variable orders the axes."""
     sizes: dict[str, int] = {}
     for own, array in sorted(variables.values(), key=lambda variable: -len(variable[0])):
         sizes |= zip(own, array.shape, strict=True)
@@ -41,45 +45,30 @@ def _tidy_columns(variables: Variables) -> Iterator[list[list[Any]]]:
         ordered = array.transpose([own.index(dim) for dim in sizes if dim in own])
         spread.append(np.broadcast_to(ordered.reshape([sizes[dim] if dim in own else 1 for dim in sizes]), shape))
     for start in range(0, math.prod(shape), _ROWS_AT_ONCE):
-        yield [array.flat[start : start + _ROWS_AT_ONCE].tolist() for array in spread]
+        yield from zip(*(array.flat[start : start + _ROWS_AT_ONCE].tolist() for array in spread), strict=True)
 
 
-def tidy_rows(variables: Variables) -> Iterator[tuple[Any, ...]]:
-    """A row for each point, with a cell for each variable."""
-    for columns in _tidy_columns(variables):
-        yield from zip(*columns, strict=True)
-
-
-def _cell(value: Any) -> str:
+def _guarded(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula, unless an apostrophe comes first."""
-    text = "" if value is None else str(value)
-    if isinstance(value, str) and text.lstrip(" ").startswith(_FORMULA_STARTS):
-        text = f"'{text}"
-    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text
+    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_formula else "" if cell is None else cell
 
 
-def _cells(column: Sequence[Any]) -> Iterable[str]:
-    """Most columns repeat a few values, and each of those is formatted once."""
-    kinds = set(map(type, column))
-    if kinds == {float}:  # by their bits, since NaN equals nothing and −0 equals 0
-        bits, places = np.unique(np.array(column).view(np.int64), return_inverse=True)
-        return np.array(list(map(repr, bits.view(np.float64).tolist())), object)[places].tolist()
-    if kinds in ({str}, {int}, {bool}):
-        return map({value: _cell(value) for value in set(column)}.__getitem__, column)
-    return map(_cell, column)
+def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Sequence[Any]]) -> None:
+    import pandas
 
-
-def _write_columns(file: TextIO, names: Iterable[str], batches: Iterable[Iterable[Sequence[Any]]]) -> None:
-    """Column by column, this is several times as fast as the module ``csv``."""
-    file.write(",".join(map(_cell, names)) + "\n")
-    for columns in batches:
-        file.write("\n".join(map(",".join, zip(*map(_cells, columns), strict=True))) + "\n")
-
-
-def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
-    remaining = iter(rows)
-    batches = iter(lambda: list(islice(remaining, _ROWS_AT_ONCE)), [])
-    _write_columns(file, names, (zip(*batch, strict=True) for batch in batches))
+    rows = iter(rows)
+    batch = [list(names)]
+    while batch:
+        cells = np.array(batch, object)
+        is_text = [any(isinstance(cell, str | None) for cell in set(column)) for column in cells.T.tolist()]
+        cells[:, is_text] = texts = np.frompyfunc(_guarded, 1, 1)(cells[:, is_text])
+        # Before Python 3.11.8, a carriage return is not quoted, and so starts a new row.
+        quoting = csv.QUOTE_NONNUMERIC if any("\r" in str(text) for text in set(texts.flat)) else csv.QUOTE_MINIMAL
+        pandas.DataFrame(cells, dtype=object).to_csv(
+            file, header=False, index=False, na_rep="nan", lineterminator="\n", quoting=quoting
+        )
+        batch = list(islice(rows, _ROWS_AT_ONCE))
 
 
 def _write_netcdf(path: Path, dataset: "xarray.Dataset") -> None:
@@ -108,16 +97,50 @@ def _dataset(result: Any) -> "xarray.Dataset":
     return result
 
 
-def _table(result: "xarray.Dataset | Performance") -> Variables:
+def _columns(result: "xarray.Dataset | Performance", data: "xarray.Dataset") -> Variables:
     if isinstance(result, Performance):  # a row for each threshold, where its Dataset would give one for each round too
-        return {str(name): (("row",), column.to_numpy()) for name, column in result.to_dataframe().items()}
-    return variables_of(result)
+        columns: Variables = {str(name): (("row",), cells.to_numpy()) for name, cells in result.to_dataframe().items()}
+    else:
+        columns = variables_of(result)
+    defaults = [name for name, values in data.coords.items() if _is_at_default(values)]
+    if "settings" in data.attrs and "correlation" not in data.dims:  # a sweep has it among its settings
+        defaults.append("correlation")
+    return {name: column for name, column in columns.items() if name not in defaults}
 
 
+def _is_at_default(coordinate: "xarray.DataArray") -> bool:
+    """The mark alone does not tell, since ``xarray.concat`` keeps that of its first part."""
+    if coordinate.ndim or coordinate.attrs.get("comment") != AT_DEFAULT["comment"]:
+        return False
+    default = getattr(PARAMETERS.get(str(coordinate.name)), "default", None)
+    return bool(coordinate.isnull() if default is None else coordinate == default)
+
+
+@public
 def save(dataset: "xarray.Dataset | Performance", path: str | os.PathLike[str]) -> None:
-    """Write a sweep, a ``Performance`` or a ``Simulation``, whole or not at all.
+    """Write results to a file, whole or not at all.
 
-    The name's ending chooses netCDF (``.nc``), tidy CSV (``.csv``) or MATLAB (``.mat``).
+    Parameters
+    ----------
+    dataset : xarray.Dataset, Performance or Simulation
+        What ``sweep``, ``solve``, ``harq`` or ``simulate`` returned.
+    path : str or path
+        Its ending chooses the format: ``.nc`` for netCDF, ``.csv`` for a row for each point, or ``.mat`` for MATLAB and
+        Octave. Missing folders are made. A matrix file that the results were computed from is never replaced.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import fastfama as ff
+    >>> data = ff.sweep(ports=1, aperture=0, users=[2, 3], rounds=1, threshold_db=0, model="fpa")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ff.sweeps.save(data, f"{folder}/outage.csv")
+    ...     print(len(pathlib.Path(folder, "outage.csv").read_text().splitlines()), "lines")
+    3 lines
     """
     data = _dataset(dataset)
     target = checked_destination("path", path, SUFFIXES)
@@ -129,6 +152,6 @@ def save(dataset: "xarray.Dataset | Performance", path: str | os.PathLike[str]) 
         elif target.suffix.lower() == ".mat":
             write_matlab(partial, data)
         else:
-            table = _table(dataset)
+            table = _columns(dataset, data)
             with partial.open("w", encoding="utf-8", newline="") as file:
-                _write_columns(file, table, _tidy_columns(table))
+                write_csv(file, table, tidy_rows(table))

@@ -1,35 +1,21 @@
 """Computing what a store lacks of a grid."""
 
-import itertools
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support import checks
 from .._support.progress import progress_bar
 from .._support.threads import at_most, core_count
 from .executors import on_executor
-from .grid import Grid
+from .grid import ParameterGrid
 from .history import take_over
-from .layout import Layout, Results
+from .layout import NOT_COMPUTED, Layout, Results
 from .store import Store
-from .threads import Order, on_threads
 
 MAX_SHARDS = 100_000
-NOT_COMPUTED = "left to another shard"
-
-
-def load(store: Store, results: Results) -> list[int]:
-    """Fill in the finished chunks, and return the others."""
-    missing = []
-    for chunk in range(store.layout.chunks):
-        if (part := store.load(chunk)) is None:
-            missing.append(chunk)
-        else:
-            results.put(store.layout.chunk_cases(chunk), part)
-    return missing
 
 
 def checked_shard(shard: Any) -> tuple[int, int]:
@@ -39,20 +25,22 @@ def checked_shard(shard: Any) -> tuple[int, int]:
     return checks.whole("shard's I", shard[0], 0, count), count
 
 
-def shard_of(chunk: int, count: int) -> int:
+def shard_of(chunk: Any, count: int) -> Any:
     """From 1 to ``count``."""
     return chunk % count + 1
 
 
-def _orders(grid: Grid, layout: Layout, lacking: dict[int, list[int]]) -> Iterator[Order]:
-    runs = itertools.groupby(lacking, lambda chunk: lacking[chunk][0] // layout.group_cases)
-    chunks_by_group = {number: list(chunks) for number, chunks in runs}
-    for group, chunks in zip(grid.groups(chunks_by_group), chunks_by_group.values(), strict=True):
-        yield from (Order(chunk, group, lacking[chunk]) for chunk in chunks)
+def stored_results(layout: Layout, store: Store | None) -> tuple[Results, NDArray[np.bool_]]:
+    """The results in a store's finished chunks, and which cases it lacks."""
+    results = layout.blank()
+    for chunk in range(layout.chunks if store else 0):
+        if store and (part := store.load(chunk)):
+            results.put(layout.chunk_cases(chunk), part)
+    return results, results.reason == NOT_COMPUTED
 
 
 def run(
-    grid: Grid,
+    grid: ParameterGrid,
     store: Store | None = None,
     *,
     earlier: Iterable[Store] = (),
@@ -62,36 +50,37 @@ def run(
     progress: bool | None = None,
 ) -> Results:
     """Compute what neither the store nor those of ``earlier`` jobs have, saving each chunk as it ends."""
-    layout = store.layout if store else grid.layout
-    results = layout.blank(NOT_COMPUTED)
-    missing = load(store, results) if store else range(layout.chunks)
-    chunks = [chunk for chunk in missing if shard is None or shard_of(chunk, shard[1]) == (shard[0] or shard[1])]
-    is_lacking, versions = np.zeros(layout.cases, bool), set()
-    for cases in map(layout.chunk_cases, chunks):
-        is_lacking[cases.start : cases.stop] = True
+    layout = grid.layout = store.layout if store else grid.layout  # an older release may have cut other chunks
+    results, is_lacking = stored_results(layout, store)
+    is_ours = np.ones(layout.cases, bool)
+    if shard:
+        is_ours = shard_of(layout.chunks_of(np.arange(layout.cases)), shard[1]) == (shard[0] or shard[1])
+    unsaved, versions = np.flatnonzero(is_lacking & is_ours), set()
     for other in earlier:
         take_over(other, layout, results, is_lacking)
         versions |= other.versions
 
-    def save(chunk: int) -> None:
-        if store:
-            store.save(chunk, results.take(layout.chunk_cases(chunk)), versions)
-            store.versions |= versions
+    def save_whole_chunks(cases: NDArray[np.intp]) -> None:
+        for chunk in np.unique(layout.chunks_of(cases)).tolist() if store else ():
+            if store and not is_lacking[(whole := layout.chunk_cases(chunk)).start : whole.stop].any():
+                store.save(chunk, results.take(whole), versions)
 
-    lacking = {chunk: [case for case in layout.chunk_cases(chunk) if is_lacking[case]] for chunk in chunks}
-    for chunk in [chunk for chunk in chunks if not lacking[chunk]]:
-        save(chunk)
-        del lacking[chunk]
-    count, orders = int(is_lacking.sum()), _orders(grid, layout, lacking)
-    with at_most(workers or core_count()), progress_bar("cases", count, progress) as advance:
-        if executor is None or not count:
-            stream = on_threads(grid.question, orders, count, advance)
+    def record(cases: NDArray[np.intp], part: Results) -> None:
+        results.put(cases, part)
+        advance(np.count_nonzero(is_lacking[cases]))
+        is_lacking[cases] = False
+        save_whole_chunks(cases)
+
+    save_whole_chunks(unsaved)
+    cases, total = np.flatnonzero(is_lacking & is_ours), np.count_nonzero(is_ours)
+    with at_most(workers or core_count()), progress_bar("cases", total, progress, total - cases.size) as advance:
+        if executor is None or not cases.size:
+            group = None
+            for part in layout.by_chunk(cases):
+                group = grid.group_of(part[0], group)
+                record(part, grid.question.compute(group, part.tolist()))
         else:
-            stream = on_executor(grid.question, orders, advance, executor, workers or 1)
-        with closing(stream):
-            for order, part in stream:
-                results.put(order.cases, part)
-                save(order.chunk)
+            on_executor(grid, cases, record, executor, workers or 1)
     if store and shard is None:
         store.sweep_up()
     return results

@@ -1,4 +1,4 @@
-"""A folder of finished chunks, which outlives any crash. ``docs/sweeps.md`` gives the format."""
+"""A folder of finished chunks, which outlives any crash. docs/sweeps.md gives the format."""
 
 import hashlib
 import json
@@ -59,7 +59,7 @@ class Store:
     def __init__(self, folder: Path, layout: Layout, format_version: int) -> None:
         self.folder, self.layout, self.format_version, self._job = folder, layout, format_version, _digest(layout)
         self.versions: set[str] = set()
-        """Of fastfama, in the results that were loaded."""
+        """Of fastfama, in the results that were loaded or taken over."""
 
     @classmethod
     def found_in(cls, folder: Path) -> "Store | None":
@@ -136,6 +136,7 @@ class Store:
         """``versions`` are those that computed any results taken over from another store."""
         notes, (numbers, flags) = list(zip(*results.notes, strict=True)), self._numbers_and_flags()
         stamp = ", ".join(sorted({__version__, *versions}))
+        self.versions |= versions
         header = {"job": self._job, "chunk": chunk, "fastfama_version": stamp, "notes": notes}
         floats = np.stack([results.values[name] for name in numbers], axis=1).astype("<f8")
         bools = np.array([results.values[name] for name in (["resolved"] if self.format_version == 1 else flags)])

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.warnings import AccuracyWarning, ValidityWarning
-from .layout import Layout, Results
-from .runner import NOT_COMPUTED
+from .layout import NOT_COMPUTED, Layout, Results
 
 _CAUSES_SHOWN = 3
 
@@ -41,7 +40,8 @@ def summary(layout: Layout, results: Results) -> Warning | None:
     """Its class is that of every kind of fault that it reports."""
     resolved = results.values["resolved"].reshape(layout.cases, -1)
     failed, doubtful = refused(results), results.validity_warning != ""
-    unresolved = ~resolved & (results.reason == "")[:, None]
+    is_explained = (results.accuracy_warning == "") & (doubtful | (results.reason != ""))
+    unresolved = ~resolved & ~is_explained[:, None]
     each, lines = resolved.shape[1], []
     for count, state, texts, chosen, most in (
         (each * failed.sum(), "are outside their model's range, and are NaN", results.reason, failed, _CAUSES_SHOWN),

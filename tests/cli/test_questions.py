@@ -137,5 +137,5 @@ def test_the_help_has_every_keyword_with_its_default(command, monkeypatch, name)
     lines = {line.strip("│| ").split(" ")[0]: line for line in command(f"{name} --help")[0].splitlines()}
     for parameter in [parameter for parameter in PARAMETERS.values() if parameter.step != "question"]:
         line = lines[f"--{parameter.name.replace('_', '-')}"]
-        assert ("LIST" in line) == parameter.is_axis and ("default" in line or parameter.name == "rate")
+        assert "LIST" in line and ("default" in line or parameter.name == "rate")
     assert "0.5 with flags, but 1 in Python" in lines["--activity"]

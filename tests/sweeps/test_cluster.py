@@ -3,7 +3,7 @@
 import pickle
 import sys
 import threading
-from concurrent.futures import Executor, Future
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -43,7 +43,21 @@ def test_a_block_model_is_sent_as_its_blocks_and_a_matrix_is_factorised_once(mon
 
 def test_a_task_refuses_to_run_under_another_version():
     with pytest.raises(ValueError, match=f"worker has fastfama {ff.__version__}, and this machine has 9.9"):
-        executors.compute_order("9.9", None, None, None, 1)
+        executors.compute_chunk("9.9", None, None, None, None, 1)
+
+
+def test_an_executor_that_cancels_its_tasks_ends_the_sweep():
+    pool, release = ThreadPoolExecutor(1), threading.Event()
+    pool.submit(release.wait, 60)
+
+    def shut_down():
+        wait_for(lambda: pool._work_queue.qsize() == len(SMALL["ports"]))
+        pool.shutdown(wait=False, cancel_futures=True)
+
+    threading.Thread(target=shut_down).start()
+    with pytest.raises(CancelledError, match="shut down"):
+        ff.sweep(**SMALL, model="fpa", executor=pool)
+    release.set()
 
 
 @pytest.fixture
@@ -81,6 +95,19 @@ def test_having_no_worker_is_said_and_one_that_comes_later_gets_the_matrix_once(
     with pytest.warns(UserWarning, match="has no worker"):
         data = ff.sweep(**job, model="fpa", executor=client)
     assert data.identical(ff.sweep(**job, model="fpa")) and len(shared) == 1
+
+
+def test_a_restart_is_not_blamed_on_the_connection(dask):
+    cluster, client = dask(0)
+
+    def restart():
+        wait_for(lambda: len(cluster.scheduler.tasks) == len(SMALL["ports"]))
+        client.restart()
+
+    (thread := threading.Thread(target=restart)).start()
+    with pytest.raises(CancelledError, match="restarted"):
+        ff.sweep(**SMALL, model="br-as", executor=client)
+    thread.join()
 
 
 def test_a_lost_scheduler_is_one_line(dask, tmp_path):

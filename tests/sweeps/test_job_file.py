@@ -1,7 +1,9 @@
+import decimal
+
 import pytest
 
 import fastfama as ff
-from fastfama.sweeps.grid import Grid
+from fastfama.sweeps.grid import ParameterGrid
 from fastfama.sweeps.jobs.file import JobFile
 from fastfama.sweeps.jobs.settings import sweep_arguments
 from fastfama.sweeps.jobs.values import numbers
@@ -33,7 +35,7 @@ def read(path):
     file = JobFile(path)
     with file.blame():
         arguments = sweep_arguments(file.settings, path.parent)
-        return arguments, Grid(**arguments)
+        return arguments, ParameterGrid(**arguments)
 
 
 @pytest.mark.parametrize(
@@ -98,6 +100,15 @@ def test_the_example_jobs():
 )
 def test_lists_and_ranges(text, values):
     assert numbers("x", text) == values
+
+
+@pytest.mark.parametrize("traps", [[], [decimal.Inexact, decimal.Rounded, decimal.InvalidOperation]])
+def test_numbers_ignore_the_users_decimal_context(traps):
+    with decimal.localcontext(prec=2, traps=traps):
+        assert numbers("x", "10.25:0.25:11,12345,1234.5") == [10.25, 10.5, 10.75, 11, 12345, 1234.5]
+        assert len(numbers("x", "1:1234")) == 1234
+        with pytest.raises(ValueError, match="must be a number"):
+            numbers("x", "ten")
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import xarray
 from scipy import special
 
 import fastfama as ff
+from fastfama.models import as_model
 from fastfama.sweeps.questions import curves
 from tests.helpers import assert_relative, quietly, three
 from tests.sweeps.jobs import stamps
@@ -110,3 +111,16 @@ def test_what_cannot_be_simulated_keeps_its_theory():
     with pytest.warns(ff.ValidityWarning, match="not simulated"):
         data = ff.sweep(antenna=BLOCKS, users=2, nakagami_m=[1.5, 2], **CURVE, model="fpa", packets=100)
     assert data.outage.notnull().all() and data.simulated_outage[:, 0].isnull().values.tolist() == [True, False]
+
+
+def test_a_model_is_simulated_as_the_receiver_that_it_declares():
+    class Single(type(as_model("fpa"))):
+        name, _simulated_as = "single", "fpa"
+
+    class Silent(Single):
+        name, _simulated_as = "silent", None
+
+    with pytest.warns(ff.ValidityWarning, match="model=silent: not simulated.*_simulated_as"):
+        data = ff.sweep(antenna=BLOCKS, users=2, **CURVE, model=["fpa", Single(), Silent()], packets=2000)
+    fpa, single, silent = data.simulated_outage.values.T
+    assert single.tolist() == fpa.tolist() and np.isnan(silent).all() and data.outage.notnull().all()

@@ -175,6 +175,13 @@ def test_only_results_are_saved(data, tmp_path):
             ff.sweeps.save(wrong, tmp_path / "a.csv")
 
 
+def test_no_text_starts_a_row_or_a_formula_of_its_own():
+    texts, file = ["a\r=1+1", " @x", "-1", "nan", "1e3"], io.StringIO(newline="")
+    write_csv(file, ["=name", "number"], [(text, -1) for text in texts])
+    rows = list(csv.reader(io.StringIO(file.getvalue(), newline="")))
+    assert rows == [["'=name", "number"], *([text, "-1"] for text in ["a\r=1+1", "' @x", "'-1", "nan", "1e3"])]
+
+
 def test_csv_is_what_the_standard_library_writes():
     floats, others = [0.0, -0.0, np.nan, 1e-300, 0.1 + 0.2], [None, 1, 1.0, True, np.float64(0.5)]
     texts = ["a,b", 'say "so"', "two\nlines", "", " größer "]

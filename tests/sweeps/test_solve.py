@@ -106,6 +106,36 @@ def test_a_sampled_answer_carries_its_uncertainty(unknown):
     assert covered >= 16
 
 
+NEAR_THE_FLOOR = {"users": 3, "threshold_db": -3, "rounds": 1, "model": ff.Full(samples=8192, rng=12)}
+
+
+def sampled_outage(snr_db):
+    """And its standard error, on eight independent ports."""
+    sir = ff.round_sir(ff.Antenna.from_correlation(np.eye(8)), users=3, snr_db=snr_db, model=NEAR_THE_FLOOR["model"])
+    found = ff.harq(sir, threshold_db=-3, rounds=1)
+    return found.outage, found.outage_error
+
+
+def test_an_intervals_ends_are_the_answers_two_standard_errors_away():
+    floor, error = sampled_outage(100)
+    target = floor + 3 * error  # where the outage is far from a straight line in the SNR
+    data = ff.solve("snr_db", outage=target, antenna=ff.Antenna.from_correlation(np.eye(8)), **NEAR_THE_FLOOR)
+    for end, shift in ((data.snr_db_low, -2), (data.snr_db_high, 2)):
+        outage, error = sampled_outage(end.item())
+        assert target - 0.3 * error < outage + shift * error <= target
+    assert data.resolved
+
+
+@pytest.mark.parametrize("errors", [-1.9, 0.3])
+def test_a_target_within_two_standard_errors_of_the_floor_is_not_resolved(errors):
+    floor, error = sampled_outage(100)
+    given = NEAR_THE_FLOOR | {"antenna": ff.Antenna.from_correlation(np.eye(8))}
+    with pytest.warns(ff.AccuracyWarning, match="not resolved.*within two standard errors"):
+        data = ff.solve("snr_db", outage=floor + errors * error, **given)
+    assert not data.resolved and "meets" not in data.reason.item()
+    assert math.isfinite(data.snr_db_low) and data.snr_db_high == math.inf
+
+
 def test_a_boundary_resumes_from_its_store(tmp_path):
     given = without("users", SCENARIO) | {"threshold_db": [-2, 1, 40], "model": ["fpa", "br-as"], "outage": 0.05}
     data = ff.solve("users", **given, store=tmp_path)

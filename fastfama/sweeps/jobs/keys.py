@@ -8,25 +8,14 @@ from ..._support import checks
 from ...models import MODELS
 from ...parameters import PARAMETERS, AntennaKeywords, FitKeywords, names_of
 from ...rounds.methods import METHODS
+from ..questions import OPTIONS
 
 FIT_KEYS = names_of(FitKeywords)
 ANTENNA_KEYS = (*names_of(AntennaKeywords), "length_cm", "carrier_ghz", "variable", "normalize", "sizes")
 AXIS_KEYS = tuple(name for name, parameter in PARAMETERS.items() if parameter.step != "antenna")
-QUESTION_KEYS = ("solve", "within", "best_throughput", "ergodic_rate", "multiplexing_gain", "pool")
-SIMULATION_KEYS = ("simulate", "packets", "rng", "confidence", "simulation_rtol")
 KINDS: dict[str, Any] = {**MODELS, **METHODS}
 """A table of one of these names holds the options of that model or method."""
-JOB_KEYS = (
-    *ANTENNA_KEYS,
-    *FIT_KEYS,
-    "antenna",
-    *AXIS_KEYS,
-    "model",
-    "method",
-    *QUESTION_KEYS,
-    *SIMULATION_KEYS,
-    *KINDS,
-)
+JOB_KEYS = (*ANTENNA_KEYS, *FIT_KEYS, "antenna", *AXIS_KEYS, "model", "method", *OPTIONS, *KINDS)
 
 
 class KeyFault(ValueError):
@@ -45,14 +34,11 @@ def known_keys(table: Any, names: Iterable[str], where: str) -> dict[str, Any]:
     for key, value in table.items():
         name = spellings.get(re.sub(r"[-\s]", "_", key.strip().lower()))
         if name is None:
-            if key.lower() in JOB_KEYS and where != "the job":
+            hint = f"{checks.suggestion(key, spellings.values())}Its keys are {', '.join(spellings.values()) or 'none'}"
+            if where == "the job":
+                hint = f"{checks.suggestion(key, JOB_KEYS)}'fastfama sweep --help' lists the keys, as flags"
+            elif key.lower() in JOB_KEYS:
                 hint = "move it above the first [table]"
-            else:
-                hint = (
-                    f"did you mean {checks.nearest_name(key, spellings.values())!r}?"
-                    if spellings
-                    else "it has no options"
-                )
             raise KeyFault(key, f"unknown key {key!r} in {where}: {hint}")
         if name in out:
             raise KeyFault(key, f"the key {name!r} is given twice in {where}")

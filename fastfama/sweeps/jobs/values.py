@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -11,31 +13,30 @@ from ..._support import checks
 from ...parameters import Parameter
 
 
-def _decimal(name: str, word: str, text: str) -> Decimal:
-    try:
-        if (value := Decimal(word)).is_finite() and abs(value.adjusted()) < 400:
-            return value
-    except InvalidOperation:
-        pass
+def _exact(name: str, word: str, text: str) -> Fraction:
+    """Decimal only reads the text, since its arithmetic would obey whatever precision the user has set."""
+    with suppress(InvalidOperation):
+        if (value := Decimal(word)).is_finite() and abs(value.adjusted()) < 300:
+            return Fraction(value)
     raise ValueError(f"{name} must be a number, a list such as 1,2,4 or a range start:step:stop, not {text!r}")
 
 
-def _plain(value: Decimal) -> int | float:
-    return int(value) if value == value.to_integral_value() and abs(value) < 10**30 else float(value)
+def _plain(value: Fraction) -> int | float:
+    return int(value) if value.denominator == 1 and abs(value) < 10**30 else float(value)
 
 
-def _steps(start: Decimal, step: Decimal, stop: Decimal) -> Decimal:
+def _steps(start: Fraction, step: Fraction, stop: Fraction) -> Fraction | int:
     """How many steps lead to the stop, or −1 if they never do."""
-    return (stop - start) / step if step and (stop - start) / step >= 0 else Decimal(-1)
+    return (stop - start) / step if step and (stop - start) / step >= 0 else -1
 
 
 def _range(name: str, text: str) -> list[int | float]:
     words = text.split(":")
     if len(words) > 3:
         raise ValueError(f"{name} has the range {text!r}, which must be start:stop or start:step:stop")
-    start, *middle, stop = (_decimal(name, word, text) for word in words)
-    step = middle[0] if middle else Decimal(1)
-    steps, swapped = _steps(start, step, stop), _steps(start, stop, step) if middle else Decimal(-1)
+    start, *middle, stop = (_exact(name, word, text) for word in words)
+    step = middle[0] if middle else Fraction(1)
+    steps, swapped = _steps(start, step, stop), _steps(start, stop, step) if middle else -1
     # Python's order shows as a range that is empty or one long, or that meets its stop only when swapped.
     lands, swapped_lands = (count == int(count) for count in (steps, swapped))
     if (
@@ -55,7 +56,7 @@ def _range(name: str, text: str) -> list[int | float]:
         raise ValueError(
             f"{name} has the range {text} of {int(steps) + 1:,} points, and the limit is {checks.MAX_RESULTS:,}"
         )
-    scale = 10 ** max(-int(start.as_tuple().exponent), -int(step.as_tuple().exponent), 0)
+    scale = math.lcm(start.denominator, step.denominator)
     first, stride = int(start * scale), int(step * scale)  # whole numbers, so that no rounding builds up
     scaled = range(first, first + stride * (int(steps) + 1), stride)
     return list(scaled) if scale == 1 else [value / scale for value in scaled]
@@ -79,11 +80,11 @@ def numbers(name: str, given: Any) -> Any:
         return given
     items = words(given)
     if len(items) == 1 and ":" not in items[0]:
-        return _plain(_decimal(name, items[0], given))
+        return _plain(_exact(name, items[0], given))
     return [
         value
         for item in items
-        for value in (_range(name, item) if ":" in item else [_plain(_decimal(name, item, given))])
+        for value in (_range(name, item) if ":" in item else [_plain(_exact(name, item, given))])
     ]
 
 

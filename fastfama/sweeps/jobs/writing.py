@@ -7,8 +7,7 @@ from typing import Any
 from ..._support.files import user_path
 from ..._version import __version__
 from ...parameters import PARAMETERS, REQUIRED, LinkKeywords, names_of
-from ..grid import Grid
-from ..questions import Curves, Packets
+from ..grid import ParameterGrid
 from .antennas import antenna_tables, names_a_file
 from .keys import FIT_KEYS, JOB_KEYS, KINDS
 from .values import numbers, words
@@ -16,7 +15,7 @@ from .values import numbers, words
 _TEXT_KEYS = ("variable", "correlation", "name")
 
 
-def _plain(key: str, value: Any) -> Any:
+def _as_toml(key: str, value: Any) -> Any:
     """A flag's text as TOML's own numbers and lists. A range, or a grid's pair, stays as it was typed."""
     if not isinstance(value, str) or key in _TEXT_KEYS or ":" in value:
         return value
@@ -35,26 +34,26 @@ def _with_whole_path(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     return table | {"correlation": str((folder / user_path(table["correlation"])).absolute())}
 
 
-def _defaults(settings: dict[str, Any], grid: Grid) -> dict[str, Any]:
+def _defaults(settings: dict[str, Any], grid: ParameterGrid) -> dict[str, Any]:
     question = grid.question
     names = [*names_of(LinkKeywords), *question.takes]
     if "antenna" not in grid.axes:
         names.append("correlation")
-    if not isinstance(question, Packets) and "sizes" not in settings:  # a fit would make it simulate the blocks
+    if "model" in grid.axes and "sizes" not in settings:  # with no model, a fit asks to simulate the blocks
         names += FIT_KEYS
-    declared = (PARAMETERS[name] for name in names if name in PARAMETERS and name not in question.finds)
+    declared = (
+        PARAMETERS[name] for name in names if name in PARAMETERS and name not in (*grid.finds, *question.optional)
+    )
     found = {it.name: "none" if it.default is None else it.default for it in declared if it.default is not REQUIRED}
-    if isinstance(question, Curves | Packets) and question.sending:
-        found |= {"rng": str(question.sending.rng), "confidence": question.sending.confidence}
-    return found
+    return found | {key: str(value) for key, value in question.settings().items() if key in ("rng", "confidence")}
 
 
-def _choices(role: str, grid: Grid) -> dict[str, Any]:
+def _choices(role: str, grid: ParameterGrid) -> dict[str, Any]:
     """The models or the methods, with all their options."""
 
     def options(chosen: Any) -> dict[str, Any]:
         given = {name: value for name, value in dataclasses.asdict(chosen).items() if value is not None}
-        return {name: _plain(name, str(value)) if name == "rng" else value for name, value in given.items()}
+        return {name: _as_toml(name, str(value)) if name == "rng" else value for name, value in given.items()}
 
     axis = grid.axes[role]
     names = [chosen.name for chosen in axis.values]
@@ -63,12 +62,12 @@ def _choices(role: str, grid: Grid) -> dict[str, Any]:
     return {role: names if axis.swept else names[0]} | {it.name: options(it) for it in axis.values if options(it)}
 
 
-def job_text(settings: dict[str, Any], grid: Grid, folder: Path) -> str:
+def job_text(settings: dict[str, Any], grid: ParameterGrid, folder: Path) -> str:
     """``grid`` is what the settings mean, and the text means the same."""
     import tomli_w
 
     given = {key: value for key, value in _with_whole_path(settings, folder).items() if key not in KINDS}
-    table = {key: _plain(key, value) for key, value in (_defaults(settings, grid) | given).items()}
+    table = {key: _as_toml(key, value) for key, value in (_defaults(settings, grid) | given).items()}
     if "antenna" in settings:
         tables = [_with_whole_path(entry, folder) for entry in antenna_tables(settings)]
         table["antenna"] = tables if isinstance(settings["antenna"], list) else tables[0]

@@ -5,6 +5,7 @@ Each takes a ``Trials``, which remembers what has been tried, and returns a valu
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 _MARGIN = 1e-9
@@ -24,24 +25,24 @@ class Trial(NamedTuple):
     accuracy_warning: str
 
 
+@dataclass(frozen=True)
 class Trials:
     """``evaluate`` raises ValueError where the model does not apply, and no target is met there."""
 
-    def __init__(self, evaluate: Callable[[float], Trial]) -> None:
-        self._evaluate = evaluate
-        self.found: dict[float, Trial] = {}
-        self.refusals: dict[float, ValueError] = {}
+    evaluate: Callable[[float], Trial]
+    shift: float = 0.0
+    """How many of its standard errors are added to each outage."""
+    found: dict[float, Trial] = field(default_factory=dict)
+    refusals: dict[float, ValueError] = field(default_factory=dict)
 
     def outage(self, value: float) -> float:
         if value not in self.found and value not in self.refusals:
             try:
-                self.found[value] = self._evaluate(value)
+                self.found[value] = self.evaluate(value)
             except ValueError as error:
                 self.refusals[value] = error
-        return self.found[value].outage if value in self.found else math.inf
-
-    def log_outage(self, value: float) -> float:
-        return math.log(min(max(self.outage(value), _SMALLEST_OUTAGE), 1.0))
+        trial = self.found.get(value)
+        return trial.outage + self.shift * trial.outage_error if trial else math.inf
 
 
 def bisect_whole(trials: Trials, target: float, meeting: float, failing: float) -> float:
@@ -60,13 +61,16 @@ def find_root(trials: Trials, target: float, meeting: float, failing: float, rto
 
     def excess(value: float) -> float:
         nonlocal best
-        gap = trials.log_outage(value) - aim
+        gap = math.log(min(max(trials.outage(value), _SMALLEST_OUTAGE), 1.0)) - aim
         if gap <= 0 and abs(value - failing) < abs(best - failing):
             best = value
         return gap or -1e-300  # brentq stops at an exact 0, wherever that is
 
-    if excess(meeting) <= 0:
-        brentq(excess, meeting, failing, xtol=atol, rtol=rtol, disp=False)
+    # An earlier search, for nearly the same outage, may have left a much narrower bracket.
+    tried = [value for value in trials.found if min(meeting, failing) < value < max(meeting, failing)]
+    failing = min([failing, *(value for value in tried if excess(value) > 0)], key=lambda value: abs(value - best))
+    if excess(best) <= 0:
+        brentq(excess, best, failing, xtol=atol, rtol=rtol, disp=False)
     return best
 
 
@@ -74,13 +78,13 @@ Refine = Callable[[Trials, float, float, float], float]
 """Takes the trials, the target, a value that meets it and one that doesn't."""
 
 
-def walk(trials: Trials, target: float, ladder: list[float], start: int, refine: Refine) -> float | None:
-    """For an outage that rises along ``ladder``: step from ``start`` to where the target is lost, and refine."""
-    step = 1 if trials.outage(ladder[start]) <= target else -1
-    for at in range(start + step, len(ladder) if step > 0 else -1, step):
-        if (trials.outage(ladder[at]) <= target) != (step > 0):
-            return refine(trials, target, ladder[min(at, at - step)], ladder[max(at, at - step)])
-    return ladder[-1] if step > 0 else None
+def walk(trials: Trials, target: float, steps: list[float], start: int, refine: Refine) -> float | None:
+    """For an outage that rises along ``steps``: go from ``start`` to where the target is lost, and refine."""
+    step = 1 if trials.outage(steps[start]) <= target else -1
+    for at in range(start + step, len(steps) if step > 0 else -1, step):
+        if (trials.outage(steps[at]) <= target) != (step > 0):
+            return refine(trials, target, steps[min(at, at - step)], steps[max(at, at - step)])
+    return steps[-1] if step > 0 else None
 
 
 def scan(trials: Trials, target: float, values: Iterable[float], refine: Refine) -> float | None:

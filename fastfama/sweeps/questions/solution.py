@@ -2,9 +2,10 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,38 +14,49 @@ from ..._support.arrays import from_db
 from ...antenna import Antenna
 from ...distribution.family import Mixture
 from ...link import Link
+from ...models import as_model
 from ...models.base import is_sampled
-from ...parameters import PARAMETERS, check
+from ...parameters import check
 from ...rounds.accumulation import accumulate
 from ...rounds.performance import find_thresholds
 from ...rounds.results import metrics
 from ...rounds.scheme import Scheme, checked_thresholds, rate_of
-from ..group import Group
-from ..laws import span_of
+from ..group import Group, counts_for
 from ..layout import METRICS, Results
-from .base import ANALYSIS, HARQ, THRESHOLD, Question
-from .curves import joined
+from .base import ANALYSIS, HARQ, THRESHOLD, Flag, Question, joined
 from .search import Trial, Trials
 from .unknowns import LARGEST, SCANNED, UNKNOWNS, default_range, search
 
 _STANDARD_ERRORS = 2.0  # on either side of a sampled answer
 _FEWEST_USERS_SHARED = 16
-_SLOPE_STEP = 0.05  # as a share of the answer, or in tens of decibels: wide enough to rise above sampling noise
+_HIGHEST_AIM = 1 - 1e-12  # every outage below 1 has a threshold
 
 
-def _span(unknown: str, link: Link) -> range:
+def _shared_counts(unknown: str, link: Link) -> range:
     """The counts of interferers of a family that also serves the values that the search will try next."""
     if unknown == "activity" and link.users > 1:
-        return span_of(dataclasses.replace(link, activity=activity) for activity in (1e-300, 1.0))
+        return counts_for(dataclasses.replace(link, activity=activity) for activity in (1e-300, 1.0))
     if unknown == "users" and link.users > 1 and link.activity < 1:
         most = max(_FEWEST_USERS_SHARED, 2 ** math.ceil(math.log2(link.users)))
-        return span_of(dataclasses.replace(link, users=users) for users in (2, most))
-    return span_of([link])
+        return counts_for(dataclasses.replace(link, users=users) for users in (2, most))
+    return counts_for([link])
+
+
+def _unknown(given: Mapping[str, Any]) -> str:
+    name = given.get("solve", "threshold_db")
+    return checks.choice("unknown", name.replace("-", "_") if isinstance(name, str) else name, UNKNOWNS)
 
 
 @dataclass(frozen=True)
 class Solution(Question):
     name: ClassVar = "solve"
+    asked_by: ClassVar = ("solve", "target_outage")
+    options: ClassVar = {
+        "solve": Flag(f"What to find for --target-outage: {', '.join(UNKNOWNS)}.", "threshold_db", "NAME"),
+        "within": Flag(
+            f"The range that --solve tries, for {' or '.join(SCANNED)}.", "as suits the antenna", "LEAST,MOST"
+        ),
+    }
     takes: ClassVar = (*HARQ, "target_outage", *ANALYSIS)
     repeatable: ClassVar = ("target_outage",)
     unknown: str
@@ -52,8 +64,8 @@ class Solution(Question):
     with_interval: bool
 
     @classmethod
-    def of(cls, unknown: Any, within: Any, models: list[Any]) -> "Solution":
-        unknown = checks.choice("unknown", unknown.replace("-", "_") if isinstance(unknown, str) else unknown, UNKNOWNS)
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        unknown, within, models = _unknown(given), given.get("within"), checks.listed(given.get("model", []))
         if within is not None:
             if unknown not in SCANNED:
                 raise ValueError(f"within is for {' and '.join(SCANNED)}; all values of {unknown} are searched")
@@ -61,11 +73,11 @@ class Solution(Question):
             if len(ends) != 2 or not 0 < ends[0] <= ends[1]:
                 raise ValueError(f"within must be the least and the most {unknown} to try, not {checks.shown(within)}")
             within = ends[0], ends[1]
-        return cls(unknown, within, any(map(is_sampled, models)))
+        return cls(unknown, within, any(is_sampled(as_model(model)) for model in models))
 
-    @property
-    def finds(self) -> tuple[str, ...]:
-        return THRESHOLD if self.unknown in THRESHOLD else (self.unknown,)
+    @classmethod
+    def finds(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
+        return THRESHOLD if (unknown := _unknown(given)) in THRESHOLD else (unknown,)
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -79,7 +91,7 @@ class Solution(Question):
         source, link = group.source, Link.of(given)
         if self.unknown in SCANNED:
             source = Antenna.linear(given["ports"], given["aperture"], correlation=given["correlation"])
-        return group.laws.mixture(source, link, group.laws.shared_family(source, link, _span(self.unknown, link)))
+        return group.mixture(source, link, _shared_counts(self.unknown, link))
 
     def _trial(self, group: Group, given: dict[str, Any], value: float) -> Trial:
         given = given | {self.unknown: value}
@@ -95,11 +107,16 @@ class Solution(Question):
             return (checks.MIN_RATE, checks.MAX_RATE) if self.unknown == "rate" else (-checks.MAX_DB, checks.MAX_DB)
         return self.within or default_range(self.unknown, given)
 
-    def _search(self, group: Group, given: dict[str, Any], trials: Trials, target: float) -> float | None:
+    def _search(self, group: Group, given: dict[str, Any], trials: Trials) -> float | None:
+        target = given["target_outage"]
         low, high = ends = self._ends(given)
         if self.unknown not in THRESHOLD:
             return search(self.unknown, trials, target, ends, given, sampled=is_sampled(given["model"]))
-        arguments = self._mixture(group, given), np.array([target]), given["rounds"], given["method"], Scheme.of(given)
+        # The relative error of an outage changes little between thresholds that are a few standard errors apart.
+        first = next(iter(trials.found.values()), None)
+        factor = 1 + trials.shift * first.outage_error / first.outage if first and first.outage else 1.0
+        aim = np.array([target / max(factor, target / _HIGHEST_AIM)])
+        arguments = self._mixture(group, given), aim, given["rounds"], given["method"], Scheme.of(given)
         try:
             [decibels] = find_thresholds(*arguments)
         except ValueError:
@@ -113,25 +130,30 @@ class Solution(Question):
 
     def answer(self, group: Group, case: dict[str, Any], into: Results) -> None:
         given = group.keywords | case
-        trials, target = Trials(partial(self._trial, group, given)), given["target_outage"]
-        value = self._search(group, given, trials, target)
-        if value is None:
+        trials = Trials(partial(self._trial, group, given))
+        if (value := self._search(group, given, trials)) is None:
             if not trials.found:
                 raise next(reversed(trials.refusals.values()))
             # Of equal outages, as at an interference floor, the least demanding value is the one to name.
             tried = sorted(trials.found, reverse=self.unknown not in LARGEST)
-            best = min(tried, key=lambda value: float(f"{trials.outage(value):.6e}"))
-            into.reason[0] = self._out_of_reach(given, best, trials.outage(best))
-            _record(trials.found[best], into)
-            return
-        if trials.outage(value) == math.inf:
+            shown = min(tried, key=lambda value: float(f"{trials.outage(value):.6e}"))
+            into.reason[0] = self._out_of_reach(given, shown, trials.outage(shown))
+        elif trials.outage(shown := value) == math.inf:
             raise trials.refusals[value]
-        _record(trials.found[value], into)
-        into.values[self.unknown][0] = value
-        if self.with_interval:
-            low, high = self._interval(group, given, trials, value) if is_sampled(given["model"]) else (value, value)
-            into.values[f"{self.unknown}_low"][0], into.values[f"{self.unknown}_high"][0] = low, high
-            into.values[f"{self.unknown}_error"][0] = (high - low) / (2 * _STANDARD_ERRORS)
+        trial, ends = trials.found[shown], [value, value]
+        found = trial._asdict() | {self.unknown: math.nan if value is None else value}
+        into.validity_warning[0], into.accuracy_warning[0] = trial.validity_warning, trial.accuracy_warning
+        if is_sampled(given["model"]):
+            shifted = (dataclasses.replace(trials, shift=sign * _STANDARD_ERRORS) for sign in (-1, 1))
+            ends = [self._search(group, given, each) for each in shifted]
+        if ends.count(None) == 1:
+            found["resolved"] = False
+            doubt = f"an outage of {given['target_outage']:g} is within two standard errors of the best that there is"
+            into.accuracy_warning[0] = joined(f"{doubt}; raise Full(samples=...)", trial.accuracy_warning)
+            into.reason[0] = f"not resolved: {doubt}" if value is None else ""
+        found |= self._interval(value, ends)
+        for name in self.quantities:
+            into.values[name][0] = found[name]
 
     def _out_of_reach(self, given: dict[str, Any], value: float, outage: float) -> str:
         low, high = self._ends(given)
@@ -143,24 +165,10 @@ class Solution(Question):
             return f"{reason}, which is the interference floor"
         return f"{reason}; within=(least, most) sets the range" if self.unknown in SCANNED else reason
 
-    def _interval(self, group: Group, given: dict[str, Any], trials: Trials, value: float) -> tuple[float, float]:
-        """The answers if the outage were a few standard errors lower, and higher. An end out of reach is infinite."""
-        trial, (low, high) = trials.found[value], self._ends(given)
-        spread = _STANDARD_ERRORS * trial.outage_error / max(trial.outage, trial.outage_error, 1e-320)
-        if PARAMETERS[self.unknown].kind == "whole" or value in (low, high):
-            targets = (min(given["target_outage"] * math.exp(sign * spread), 1 - 1e-9) for sign in (-1, 1))
-            beyond = -math.inf if self.unknown in LARGEST else math.inf
-            answers = [self._search(group, given, trials, target) for target in targets]
-            ends = [value, *(beyond if answer is None else answer for answer in answers)]
-            return min(ends), max(ends)
-        step = _SLOPE_STEP * (10.0 if self.unknown.endswith("_db") else value)
-        below, above = max(value - step, low), min(value + step, high)
-        slope = abs(trials.log_outage(above) - trials.log_outage(below)) / (above - below)
-        reach = spread / slope if slope else math.inf
-        return max(value - reach, low), min(value + reach, high)
-
-
-def _record(trial: Trial, into: Results) -> None:
-    for name in (*METRICS, "resolved"):
-        into.values[name][0] = getattr(trial, name)
-    into.validity_warning[0], into.accuracy_warning[0] = trial.validity_warning, trial.accuracy_warning
+    def _interval(self, value: float | None, ends: list[float | None]) -> dict[str, float]:
+        """From the answers for an outage two standard errors lower, and higher. An end out of reach is infinite."""
+        beyond = -math.inf if self.unknown in LARGEST else math.inf
+        answers = [beyond if each is None else each for each in (value, *ends)]
+        low, high = (math.nan, math.nan) if set(answers) == {beyond} else (min(answers), max(answers))
+        parts = {"low": low, "high": high, "error": (high - low) / (2 * _STANDARD_ERRORS)}
+        return {f"{self.unknown}_{name}": part for name, part in parts.items()}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..._support import checks
 from ...parameters import MAX_LINK_DB
@@ -15,25 +15,19 @@ UNKNOWNS = (*LARGEST, *SMALLEST)
 SCANNED = ("ports", "aperture")
 """The outage is not monotone in these, so every value has to be tried."""
 
-_LEAST_ACTIVITY = 1e-12
 _LEAST_APERTURE = 1e-3
 _PORTS_SEARCHED, _PORTS_PER_WAVELENGTH = 512, 8  # the real channel levels off near 8 ports to a wavelength
 _WIDEST_SEARCHED = 100.0
 
 
-class Ladder(NamedTuple):
-    """Values along which the outage rises, and the place of a typical answer among them."""
-
-    values: list[float]
-    start: int
-
-
-_LADDERS = {
-    "users": Ladder([1, *(2**k for k in range(1, 11))], 4),
-    "activity": Ladder([_LEAST_ACTIVITY, 1e-8, 1e-5, 1e-3, 0.01, 0.1, 0.4, 1.0], 6),
-    "snr_db": Ladder([MAX_LINK_DB, 60.0, 40.0, 25.0, 10.0, 0.0, -10.0, -30.0, -60.0, -MAX_LINK_DB], 4),
-    "rounds": Ladder([2**k for k in range(8, -1, -1)], 6),
+_STEPS: dict[str, list[float]] = {
+    "users": [2**k for k in range(checks.MAX_USERS.bit_length())],
+    "activity": [1e-12, 1e-8, 1e-5, 1e-3, 0.01, 0.1, 0.4, 1.0],
+    "snr_db": [MAX_LINK_DB, 60.0, 40.0, 25.0, 10.0, 0.0, -10.0, -30.0, -60.0, -MAX_LINK_DB],
+    "rounds": [2**k for k in reversed(range(checks.MAX_ROUNDS.bit_length()))],
 }
+"""Values that bracket an answer, in the order in which the outage rises."""
+_FIRST_STEP = {"users": 16, "activity": 0.4, "snr_db": 10.0, "rounds": 4}
 
 
 def default_range(unknown: str, given: dict[str, Any]) -> tuple[float, float]:
@@ -44,7 +38,7 @@ def default_range(unknown: str, given: dict[str, Any]) -> tuple[float, float]:
         return _LEAST_APERTURE, min(max(given["ports"] - 1.0, 1.0), _WIDEST_SEARCHED)
     if unknown == "users" and given.get("snr_db") is None:
         return 2, checks.MAX_USERS
-    return min(_LADDERS[unknown].values), max(_LADDERS[unknown].values)
+    return min(_STEPS[unknown]), max(_STEPS[unknown])
 
 
 def _port_counts(low: int, high: int, every_up_to: float) -> Iterator[float]:
@@ -78,7 +72,5 @@ def search(
         return scan(trials, target, _port_counts(int(low), int(high), every_up_to), refine)
     if unknown == "aperture":
         return scan(trials, target, _apertures(low, high, 4.0 if sampled else 1.0), refine)
-    ladder = _LADDERS[unknown]
-    values = list(dict.fromkeys(min(max(value, low), high) for value in ladder.values))
-    start = values.index(min(max(ladder.values[ladder.start], low), high))
-    return walk(trials, target, values, start, refine)
+    steps = [value for value in _STEPS[unknown] if low <= value <= high]
+    return walk(trials, target, steps, steps.index(_FIRST_STEP[unknown]), refine)
