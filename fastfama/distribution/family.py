@@ -31,8 +31,6 @@ class Family(ABC):
     """Of a CDF value, from rounding and quadrature."""
     seconds = 3e-8
     """Roughly what one value costs."""
-    is_tabulated = False
-    """Whether its CDFs are smooth, and come from a table whose pieces are dear, and made on demand."""
     has_power_tail = False
     """Whether, with no noise, the true 1 − F falls as x^(−m·s), for m interferers of the Nakagami shape s."""
 
@@ -54,10 +52,6 @@ class Family(ABC):
     def kinks(self) -> list[float]:
         """The SIRs where some distribution has a corner, which saves a method the search."""
         return []
-
-    def exact_lst(self, s: float, interferers: Interferers) -> float | None:
-        """The transform, if it has a closed form."""
-        return None
 
     def unreached(self, x: Floats, interferers: Interferers, upper: bool) -> NDArray[np.bool_]:
         """Where ``mixed`` cannot be trusted, because a sample does not reach so far into the tail."""
@@ -135,14 +129,6 @@ class Mixture:
 
     def validity_warning(self) -> str:
         return self.family.validity_warning(self.terms[0].interferers) if self.terms else ""
-
-    def exact_lst(self, s: float) -> float | None:
-        total = 0.0
-        for weight, stretch, interferers in self.terms:
-            if (part := self.family.exact_lst(s / stretch, interferers)) is None:
-                return None
-            total += weight * part
-        return total
 
     def unreached(self, x: Floats, upper: bool) -> NDArray[np.bool_]:
         """Where a sample does not reach the largest of the terms."""

@@ -1,7 +1,7 @@
 """The rounds together: a method run on a distribution, and its errors judged. Input is already checked."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,13 +12,13 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..distribution.family import Mixture
-from ..distribution.sampled import SampledFamily
+from ..distribution.sampled import SampledFamily, explain
 from .methods import Method
 from .methods.base import accuracy_warning_of, tolerance_of
 from .methods.combining import require_auto, run_scheme
 from .methods.distribution import round_distribution
 from .methods.short_packets import validity_warning
-from .sampling_error import sampling_error
+from .sampling_error import SamplingErrors, sampling_errors
 from .scheme import Scheme
 
 NEGLIGIBLE_ERROR = 1e-250
@@ -37,6 +37,19 @@ class Accumulation:
     """Why the last row is not resolved everywhere; empty if it is."""
     validity_warning: str = ""
     """Why the normal approximation for a block length is not to be trusted; empty if it is."""
+    success_resolved: NDArray[np.bool_] | bool = True
+    """Whether 1 − outage, to which the throughput is proportional, can be trusted."""
+
+    def with_sampling(self, found: SamplingErrors) -> "Accumulation":
+        of_outage, of_success = explain(found.outage_doubts[-1]), explain(found.success_doubts[-1])
+        causes = self.accuracy_warning, of_outage, of_success and f"in the throughput, {of_success}"
+        return replace(
+            self,
+            error=np.hypot(self.error, found.error),
+            resolved=self.resolved & (found.outage_doubts == 0),
+            accuracy_warning="; and ".join(filter(None, causes)),
+            success_resolved=found.success_doubts == 0,
+        )
 
     @cached_property
     def _transmissions_error(self) -> Floats:
@@ -52,8 +65,9 @@ class Accumulation:
     @property
     def throughput_resolved(self) -> NDArray[np.bool_]:
         if self.resolved.all():
-            return self.resolved
-        return self.resolved | (self.error <= (_VISIBLE_ERROR - self._transmissions_error) * (1 - self.outage))
+            return self.resolved & self.success_resolved
+        is_precise = self.error <= (_VISIBLE_ERROR - self._transmissions_error) * (1 - self.outage)
+        return (self.resolved | is_precise) & self.success_resolved
 
 
 def at_unit_scale(sir: Any, scheme: Scheme) -> tuple[Any, float]:
@@ -77,21 +91,27 @@ def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme
     relative = np.divide(error, np.maximum(outage, error), out=np.zeros(error.shape), where=error > NEGLIGIBLE_ERROR)
     resolved = np.logical_and.accumulate(relative <= tolerance_of(method))
     causes = [] if resolved.all() else [accuracy_warning_of(method, float(relative.max()))]
-    if isinstance(sir, Mixture) and isinstance(sir.family, SampledFamily):
-        standard_error, trusted = sampling_error(sir, thresholds, rounds, scheme)
-        error = np.hypot(error, standard_error)
-        resolved &= trusted
-        if not trusted[-1].all():
-            causes.append("too few samples reach so low an outage; raise Full(samples=...)")
-    return Accumulation(
+    result = Accumulation(
         outage, error, resolved, "; and ".join(causes), validity_warning(scheme.blocklength, thresholds)
     )
+    if isinstance(sir, Mixture) and isinstance(sir.family, SampledFamily):
+        return result.with_sampling(sampling_errors(sir, thresholds, outage, scheme))
+    return result
+
+
+def bare_outages(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme: Scheme) -> Floats:
+    """The outages of ``accumulate`` without their errors, which cost far more if the distribution is sampled."""
+    sir, scale = at_unit_scale(sir, scheme)
+    return np.clip(run_scheme(method, round_distribution(sir), thresholds / scale, rounds, scheme)[0], 0, 1)
 
 
 def warn_if_unresolved(result: Accumulation) -> None:
     if result.accuracy_warning:
-        count = f"{np.count_nonzero(~result.resolved[-1])} of {result.resolved.shape[1]}"
-        warn(f"{count} results are not resolved: {result.accuracy_warning}", AccuracyWarning)
+        count = np.count_nonzero(~(result.resolved & result.throughput_resolved)[-1])
+        warn(
+            f"{count} of {result.resolved.shape[1]} results are not resolved: {result.accuracy_warning}",
+            AccuracyWarning,
+        )
 
 
 def warn_if_not_valid(result: Accumulation) -> None:
