@@ -37,6 +37,7 @@ class Auto(Method):
     """
 
     name: ClassVar[str] = "auto"
+    _takes_chains: ClassVar[bool] = True
     rtol: float = 1e-9
 
     def __post_init__(self) -> None:

@@ -14,6 +14,8 @@ class Method(ABC):
     """A way to accumulate rounds, and its options."""
 
     name: ClassVar[str]
+    _takes_chains: ClassVar[bool] = False
+    """Whether ``_accumulate`` follows the distribution's ``chain``. If not, it is given independent rounds only."""
 
     @abstractmethod
     def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
@@ -34,6 +36,8 @@ def run_method(
     method: Method, distribution: RoundDistribution, thresholds: Floats, rounds: int
 ) -> tuple[Floats, Floats]:
     """The CDF of the sum of 1 to ``rounds`` rounds, a row for each, and its estimated absolute error."""
+    if distribution.chain.states > 1 and not method._takes_chains:
+        raise ValueError(f"method {method.name!r} does not take activity_correlation: use method='auto' or 'gwr'")
     return method._accumulate(distribution, thresholds, rounds)
 
 

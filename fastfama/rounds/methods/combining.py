@@ -18,7 +18,7 @@ from .auto import Auto, sum_curve
 from .base import Method, run_method
 from .breakpoints import INFORMATION_BREAKPOINTS
 from .distribution import RoundDistribution
-from .short_packets import all_fail, short_packet_curve
+from .short_packets import short_packet_curve
 
 _LARGEST_INFORMATION = math.log(LARGEST_SIR)
 
@@ -31,8 +31,10 @@ def run_scheme(
         curve = short_packet_curve(distribution, thresholds.max(), rounds, require_auto(method).rtol, scheme)
         values, errors = curve(thresholds, range(1, rounds + 1))
     elif scheme.combining == "none":
-        once = distribution.cdf(thresholds)
-        values, errors = all_fail(once, once * distribution.relative_error(once), range(1, rounds + 1))
+        once = distribution.cdfs(thresholds)
+        values, errors = distribution.chain.all_fail(
+            once, once * distribution.relative_error(once), range(1, rounds + 1)
+        )
     elif scheme.combining == "incremental":
         return run_method(method, _information(distribution), np.log1p(thresholds), rounds)
     else:
@@ -68,7 +70,7 @@ def _information(sir: RoundDistribution) -> RoundDistribution:
     """The distribution of ln(1 + SIR)."""
     return replace(
         sir,
-        cdf=lambda nats: sir.cdf(np.expm1(np.minimum(nats, _LARGEST_INFORMATION))),
+        cdfs=lambda nats: sir.cdfs(np.expm1(np.minimum(nats, _LARGEST_INFORMATION))),
         breakpoints=INFORMATION_BREAKPOINTS,
         kinks=lambda: [math.log1p(kink) for kink in sir.kinks()],
     )

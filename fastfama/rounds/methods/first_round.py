@@ -12,11 +12,14 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from .breakpoints import up_to
+from .chain import Chain
 from .distribution import RoundDistribution
 
 _ZERO = 1e-300
 _NEARLY_ZERO = 1e-280
-_FLOOR = 1e-307  # added to a CDF, so that it has a logarithm
+# A floor is added to each CDF, and counted as its error, so that it has a logarithm. The CDF given one state of a chain
+# can be 0 where that of the mixture is not, and a floor that follows the mixture keeps its logarithm from plunging.
+_FLOOR, _FLOOR_SHARE = 1e-307, 1e-20
 _PROBES = np.arange(18) / 17  # one SIMD vector of points between two known ones
 _CLOSEST = 26.0  # in u below log x₀: any closer, and x − x₀ keeps under five digits
 _NEAREST_CORNER = 1e-6  # above x₀, as a share of it: a corner that is nearer is the start itself
@@ -52,23 +55,24 @@ def find_start(cdf: Callable[[Floats], Floats], breakpoints: Sequence[float], to
 
 class FirstRound(NamedTuple):
     sample: Callable[[Floats], Floats]
-    """From some x to log F and its error, in the shape (2, tables, points)."""
+    """From some x to log F and its error, in the shape (2, the chain's rows, points)."""
     breakpoints: Sequence[float]
     start: Start
     corners: tuple[float, ...]
     """The u where F is known to have one."""
+    chain: Chain
 
     @classmethod
     def of(cls, distribution: RoundDistribution, top: float) -> "FirstRound | None":
         """None if the CDF is 0 up to the first breakpoint above u = ``top``."""
 
         def sample(x: Floats) -> Floats:
-            values = distribution.cdf(x)[None]
-            floored = values + _FLOOR
-            return np.array([np.log(floored), distribution.relative_error(values) + _FLOOR / floored])
+            values = np.maximum(distribution.cdfs(x), 0.0)
+            floor = _FLOOR + _FLOOR_SHARE * values[0]
+            return np.array([np.log(values + floor), distribution.relative_error(values) + floor / (values + floor)])
 
         if (start := find_start(distribution.cdf, distribution.breakpoints, top)) is None:
             return None
         nearest = start.shift * (1 + _NEAREST_CORNER)
         corners = tuple(math.log(x - start.shift) for x in distribution.kinks() if x > nearest)
-        return cls(sample, distribution.breakpoints, start, corners)
+        return cls(sample, distribution.breakpoints, start, corners, distribution.chain)

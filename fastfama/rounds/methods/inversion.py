@@ -1,4 +1,8 @@
-"""The paper's Gaver–Wynn–rho inversion of the LST (its section IV-B)."""
+"""The paper's Gaver–Wynn–rho inversion of the LST (its section IV-B).
+
+The LST of the sum of j rounds is π·L·(P·L)ʲ⁻¹·1, where L is the diagonal matrix of the LSTs given each state of the
+chain. For independent rounds, that is the j-th power of one round's.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,8 +18,9 @@ from fastfama_kernels.rounds import gaver
 from ..._help import public
 from ..._support import checks
 from ..._support.arrays import cached_rule, whole_vectors
-from ..._support.threads import spread
+from ..._support.threads import check_stop, spread
 from .base import Method
+from .chain import Chain
 from .distribution import RoundDistribution
 
 MAX_ORDER = 63
@@ -59,6 +64,7 @@ class GWR(Method):
     """
 
     name: ClassVar[str] = "gwr"
+    _takes_chains: ClassVar[bool] = True
     order: int = 13
     nodes: int = 256
     digits: int = 50
@@ -82,7 +88,7 @@ class GWR(Method):
 
     def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         per_threshold = self.nodes * (1 if self.sampling == "common" else 2 * self.order) + rounds * self.order
-        size = max(_BATCH_VALUES // per_threshold, 1)
+        size = max(_BATCH_VALUES // (per_threshold * distribution.chain.states), 1)
         parts = [
             self._batch(distribution, thresholds[at : at + size], rounds) for at in range(0, thresholds.size, size)
         ]
@@ -90,15 +96,18 @@ class GWR(Method):
         return values, errors
 
     def _batch(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> Floats:
-        """The error is the largest of three gaps: to order M − 2, to a second rule, and to known bounds."""
+        """The error is the largest of three gaps: to order M − 2, to a second rule, and to known bounds.
+
+        A sum can fall short only if each of its rounds does, which bounds its CDF from above.
+        """
         second = _second_method(self.order, self.nodes)
         rule, other_rule = _rule(self.nodes, _LIGHTEST_NODE), _rule(second.nodes, _LIGHTEST_CHECK_NODE)
         cdf, other_cdf, at_thresholds = _cdf_at(
             distribution, self._abscissae(rule, thresholds), second._abscissae(other_rule, thresholds), thresholds
         )
-        values, lower_order = self._invert(cdf, rule, rounds)
-        others = second._invert(other_cdf, other_rule, rounds)
-        ceiling = at_thresholds ** np.arange(1, rounds + 1)[:, None]  # every round must fall short
+        values, lower_order = self._invert(cdf, rule, distribution.chain, rounds)
+        others = second._invert(other_cdf, other_rule, distribution.chain, rounds)
+        ceiling = distribution.chain.all_fail(at_thresholds, 0 * at_thresholds, range(1, rounds + 1))[0]
         errors = np.maximum(abs(values - lower_order), abs(values - others).min(axis=0))
         errors = np.maximum(errors, np.maximum(values - ceiling, -values))
         errors[0] = abs(values[0] - ceiling[0])
@@ -109,21 +118,29 @@ class GWR(Method):
         divisors = np.arange(1.0, 2 if self.sampling == "common" else 2 * self.order + 1)
         return np.multiply.outer(rule.nodes / divisors[:, None], thresholds / math.log(2))
 
-    def _invert(self, cdf: Floats, rule: "_Rule", rounds: int) -> Floats:
-        """From the CDF at ``_abscissae``, the results of order M and M − 2, as (2, rounds, thresholds)."""
+    def _invert(self, cdfs: Floats, rule: "_Rule", chain: Chain, rounds: int) -> Floats:
+        """From the CDFs at ``_abscissae``, the results of order M and M − 2, as (2, rounds, thresholds)."""
         from .inversion_mpmath import accelerate, invert
 
-        weights, decays, count = rule.weights, np.exp(-rule.nodes), cdf.shape[2]
+        cdfs = cdfs[-chain.states :].transpose(1, 2, 0, 3)
+        weights, decays, count = rule.weights, np.exp(-rule.nodes), cdfs.shape[3]
         if self.order > MAX_COMPILED_ORDER:
-            columns = [invert(cdf[..., i], weights, decays, rounds, self.order, self.digits) for i in range(count)]
-            return np.moveaxis(np.array(columns), 0, 2)
+            options = weights, decays, chain.weights, rounds, self.order, self.digits
+            return np.stack([invert(cdfs[..., i], *options) for i in range(count)], axis=2)
 
         def compiled(at: slice) -> Floats:
-            samples = gaver.lst_samples(whole_vectors(cdf[..., at]), weights, decays, 2 * self.order)
-            functionals = gaver.gaver_functionals(samples, rounds)
+            by_state = whole_vectors(cdfs[..., at]).reshape(*cdfs.shape[:2], -1)
+            samples = gaver.lst_samples(by_state, weights, decays, 2 * self.order)
+            width, later = samples.shape[2] // chain.states, np.zeros_like(samples)
+            later[:, 0], transforms = 1.0, np.empty((rounds, 2 * self.order, 2, width))
+            for j in range(rounds):
+                check_stop()
+                later = gaver.add_round(samples, later, chain.weights)
+                transforms[j] = later[..., :width]
+            functionals = gaver.gaver_functionals(transforms)
             return (gaver.wynn_rho(functionals) if self.rho == "compiled" else functionals)[..., : at.stop - at.start]
 
-        result = np.concatenate(spread(compiled, count, 1e-6 * (3 + rounds)), axis=-1)
+        result = np.concatenate(spread(compiled, count, 1e-6 * (3 + rounds) * chain.states), axis=-1)
         return result if self.rho == "compiled" else accelerate(result, self.digits)
 
 
@@ -150,6 +167,6 @@ def _rule(count: int, lightest: float) -> _Rule:
 
 
 def _cdf_at(distribution: RoundDistribution, *arrays: Floats) -> list[Floats]:
-    """The CDF at several arrays of x, in one call."""
-    values, ends = distribution.cdf(np.concatenate(arrays, axis=None)), accumulate(x.size for x in arrays)
-    return [values[end - x.size : end].reshape(x.shape) for x, end in zip(arrays, ends, strict=True)]
+    """The CDFs at several arrays of x, in one call, with the chain's rows on a first axis."""
+    values, ends = distribution.cdfs(np.concatenate(arrays, axis=None)), accumulate(x.size for x in arrays)
+    return [values[:, end - x.size : end].reshape(-1, *x.shape) for x, end in zip(arrays, ends, strict=True)]

@@ -34,16 +34,21 @@ def _context(bits: int) -> Any:
     return context
 
 
-def invert(cdf: Floats, weights: Floats, decays: Floats, rounds: int, order: int, digits: int) -> Floats:
+def invert(
+    cdfs: Floats, weights: Floats, decays: Floats, transitions: Floats, rounds: int, order: int, digits: int
+) -> Floats:
     """One threshold's results (2, rounds), with the sums of ``fastfama_kernels.rounds.gaver`` at these digits too."""
     mp = _context(bits_for(digits))
-    terms, values, factors = map(np.frompyfunc(mp.mpf, 1, 1), (weights, cdf, decays))
-    lst = []
+    terms, values, factors, mixing = map(np.frompyfunc(mp.mpf, 1, 1), (weights, cdfs, decays, transitions))
+    lsts, later, results = [], 1, []
     for k in range(1, 2 * order + 1):
-        if len(cdf) > 1:
-            lst.append(mp.fdot(terms, values[k - 1]))
+        if len(cdfs) > 1:
+            lsts.append([mp.fdot(terms, state) for state in values[k - 1].T])
         else:
-            lst.append(k * mp.fdot(terms, values[0]))
+            lsts.append([k * mp.fdot(terms, state) for state in values[0].T])
             terms = terms * factors
-    samples = ([(value**j / k)._mpf_ for k, value in enumerate(lst, 1)] for j in range(1, rounds + 1))
-    return np.array([_limits(gaver_functionals(row, mp.prec), mp.prec) for row in samples]).T
+    for _ in range(rounds):
+        mixed = (np.array(lsts) * later) @ mixing.T
+        samples, later = [(lst / k)._mpf_ for k, lst in enumerate(mixed[:, 0], 1)], mixed[:, -cdfs.shape[2] :]
+        results.append(_limits(gaver_functionals(samples, mp.prec), mp.prec))
+    return np.array(results).T

@@ -17,6 +17,7 @@ from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF
 from ..._support.threads import spread
 from ..scheme import Scheme, rate_of
 from .breakpoints import INFORMATION_BREAKPOINTS, up_to
+from .chain import Chain
 from .distribution import RoundDistribution
 from .first_round import FirstRound, Start, find_start
 from .sums import FEWEST_ROUNDS, Curve, Sums, from_logs, never_fails, table_tolerance
@@ -83,15 +84,21 @@ def short_packet_curve(
         return from_logs(np.hstack([log_errors(sirs.tables(j)[:1], j, np.log1p(thresholds)) for j in wanted]))
 
     def type_one(thresholds: Floats, wanted: range) -> Floats:
-        return all_fail(*from_logs(one_round(np.log1p(thresholds)))[:, 0], wanted)
+        chances, errors = from_logs(one_round(np.log1p(thresholds)))
+        return distribution.chain.all_fail(chances, errors, wanted)
 
     if is_incremental:
-        return _incremental_curve(one_round, largest_rate, deviation, rounds, tolerance)
+        return _incremental_curve(one_round, distribution.chain, largest_rate, deviation, rounds, tolerance)
     return chase if scheme.combining == "chase" else type_one
 
 
 def _incremental_curve(
-    sample: Callable[[Floats], Floats], largest_rate: float, deviation: float, rounds: int, tolerance: float
+    sample: Callable[[Floats], Floats],
+    chain: Chain,
+    largest_rate: float,
+    deviation: float,
+    rounds: int,
+    tolerance: float,
 ) -> Curve:
     """From a function that samples one round's Z, which is never below −``deviation``.
 
@@ -113,7 +120,7 @@ def _incremental_curve(
     if start is not None and start.shift < largest_rate:
         corners = (math.log(-start.shift),) if start.shift < 0 else ()  # at Z = 0, where the SIRs near 0 gather
         top = math.log(largest_rate - rounds * min(start.shift, 0.0))
-        sums = Sums(FirstRound(sample, INFORMATION_BREAKPOINTS, start, corners), top, tolerance).cdfs
+        sums = Sums(FirstRound(sample, INFORMATION_BREAKPOINTS, start, corners, chain), top, tolerance).cdfs
 
     def incremental(thresholds: Floats, wanted: range) -> Floats:
         rates = np.log1p(thresholds)
@@ -136,10 +143,3 @@ def _end_of_lower_tail(sample: Callable[[Floats], Floats], end: float, negligibl
         at = max(int(matters.argmax()) - 1, 0) if matters.any() else -1
         end = float(rates[at])
     return end, math.exp(samples[LOG_CDF, at])
-
-
-def all_fail(value: Floats, error: Floats, rounds: range) -> Floats:
-    """The chance that so many independent tries all fail, and its absolute error, as (2, rounds, thresholds)."""
-    tries = np.array(rounds)[:, None]
-    values = np.multiply.accumulate(np.broadcast_to(value, (rounds[-1], value.size)))[rounds.start - 1 :]
-    return np.array([values, tries * error * np.minimum(value + error, 1.0) ** (tries - 1)])

@@ -65,7 +65,7 @@ class Sums:
     def __init__(self, first: FirstRound, top: float, tolerance: float) -> None:
         self.shift, self.tolerance = first.start.shift, tolerance
         self._first, self._breakpoints = first, between(first.breakpoints, first.start.bottom, top)
-        self._tables: dict[int, Floats] = {}
+        self._chain, self._tables = first.chain, dict[int, Floats]()
 
     @classmethod
     def of(cls, distribution: RoundDistribution, top: float, tolerance: float) -> "Sums | None":
@@ -81,38 +81,45 @@ class Sums:
             above = x - j * self.shift
             if (is_inside := above > math.exp(self._breakpoints[0])).any():
                 u = np.log(above[is_inside])
-                found = look_up(self.tables(j)[0], u) if j in tabulated else self._sample_sum(j, u)[:, 0]
+                found = look_up(self.tables(j)[0], u) if j in tabulated else self._sample_sum(j, u, rows=1)[:, 0]
                 samples[:, row, is_inside] = found
         return from_logs(samples)
 
     def tables(self, j: int) -> Floats:
-        """The stack of tables for the sum of j rounds."""
-        if j not in self._tables:
+        """The stack of tables for the sum of j rounds, with the chain's rows. A chain must be asked in rising order."""
+        if self._chain.states > 1:  # each sum is made from the one before, and only the last is kept, to bound memory
+            for k in range(max(self._tables, default=0) + 1, j + 1):
+                self._tables = {k: self._tabulate(k, partial(self._sample_sum, k))}
+        elif j not in self._tables:
             self._tables[j] = self.one_round if j == 1 else self._tabulate(j, partial(self._sample_sum, j))
         return self._tables[j]
 
     @cached_property
     def one_round(self) -> Floats:
-        """The stack of tables for one round."""
+        """The stack of tables for one round, given its own state."""
         return self._tabulate(1, lambda u: self._first.sample(self.shift + np.exp(u)))
 
     def _parts(self, j: int) -> tuple[int, int]:
-        """The rounds of the two sums that give j rounds. The larger is a power of two.
+        """The rounds of the two sums that give j rounds. A chain adds one round at a time.
 
-        Its own parts are then equal, and equal parts need one integral where others need two.
+        For independent rounds the larger part is a power of two. Its own parts are then equal, and equal parts need one
+        integral where others need two.
         """
-        more = 1 << ((j - 1).bit_length() - 1)
+        more = j - 1 if self._chain.states > 1 else 1 << ((j - 1).bit_length() - 1)
         return j - more, more
 
-    def _sample_sum(self, j: int, u: Floats) -> Floats:
-        """Samples (2, tables, points) of the sum of j rounds."""
-        fewer, more = self._parts(j)
-        first, second = self.tables(fewer), self.tables(more)
+    def _sample_sum(self, j: int, u: Floats, rows: int | None = None) -> Floats:
+        """Samples (2, rows, points) of the sum of j rounds, for all the chain's rows or the first few."""
+        if j == 1:
+            return self._chain.step(self._first.sample(self.shift + np.exp(u)))
+        (fewer, more), states = self._parts(j), self._chain.states
+        first, second = self.one_round if fewer == 1 else self.tables(fewer), self.tables(more)
 
         def sample(at: slice) -> Floats:
-            return sample_sum(first, second, fewer / j, first is second, u[at], self.tolerance)
+            sums = sample_sum(first[-states:], second[-states:], fewer / j, first is second, u[at], self.tolerance)
+            return self._chain.step(sums, rows)
 
-        seconds = _SECONDS_PER_PIECE * len(first) * (first.shape[1] + second.shape[1])
+        seconds = _SECONDS_PER_PIECE * states * (first.shape[1] + second.shape[1])
         return np.concatenate(spread(sample, u.size, seconds), axis=2)
 
     def _tabulate(self, j: int, sample: Callable[[Floats], Floats]) -> Floats:
@@ -129,7 +136,7 @@ class Sums:
 
         # The CDF of a sum has a corner where up to j rounds lie at one corner.
         cuts = [u + math.log(n) for u in self._first.corners for n in range(1, j + 1) if j < _SMOOTH_FROM]
-        tables = refined(initial_tables(1, self._breakpoints, cuts))
+        tables = refined(initial_tables(len(self._chain.weights), self._breakpoints, cuts))
         return refined(_merged_beside_corners(tables)) if j == 1 and CORNER in tables[0, :, STATE] else tables
 
 

@@ -45,19 +45,37 @@ def lst_samples(cdf: Floats, weights: Floats, decays: Floats, count: int) -> Flo
 
 
 @kernel
-def gaver_functionals(samples: Floats, rounds: int) -> Floats:
-    """Φₙ = n·C(2n, n)·Σᵣ (−1)ʳC(n, r)·L((n + r)a)ʲ/(n + r), as (rounds, order, 2, thresholds)."""
-    count, width = samples.shape[0], samples.shape[2]
-    out = np.empty((rounds, count // 2, 2, width))
-    powers, table = np.empty((count, 2, WIDTH)), np.empty((count, 2, WIDTH))
+def add_round(samples: Floats, later: Floats, weights: Floats) -> Floats:
+    """Σₙ weights[m, n]·Lₙ(k·a)·laterₙ(k·a): the LST of a sum with one more round in front, for each row m.
+
+    The last axis of each array holds all the thresholds for one state or row, and then for the next. ``samples`` is
+    from ``lst_samples``. ``later`` is the LST of the rounds that follow each state, and may have other rows first.
+    """
+    rows, states = weights.shape
+    count, width, first = len(samples), samples.shape[2] // states, later.shape[2] - samples.shape[2]
+    out, products = np.empty((count, 2, rows * width)), np.empty((states, 2, WIDTH))
+    for k in range(count):
+        for i in range(0, width, WIDTH):
+            for n in range(states):
+                lst = dd.scale(_get(samples, k, n * width + i), k + 1.0)
+                _put(products, n, 0, dd.multiply(lst, _get(later, k, first + n * width + i)))
+            for m in range(rows):
+                total = splat(0.0), splat(0.0)
+                for n in range(states):
+                    total = dd.add(total, dd.scale(_get(products, n, 0), weights[m, n]))
+                _put(out, k, m * width + i, total)
+    return out
+
+
+@kernel
+def gaver_functionals(transforms: Floats) -> Floats:
+    """Φₙ = n·C(2n, n)·Σᵣ (−1)ʳC(n, r)·L((n + r)a)/(n + r), from each sum's L(ka), as (rounds, order, 2, thresholds)."""
+    rounds, count, _, width = transforms.shape
+    out, table = np.empty((rounds, count // 2, 2, width)), np.empty((count, 2, WIDTH))
     for i in range(0, width, WIDTH):
         for j in range(rounds):
             for k in range(count):
-                value = _get(samples, k, i)
-                if j:
-                    value = dd.multiply(_get(powers, k, 0), dd.scale(value, k + 1.0))
-                _put(powers, k, 0, value)
-                _put(table, k, 0, value)
+                _put(table, k, 0, dd.divide(_get(transforms[j], k, i), (splat(k + 1.0), splat(0.0))))
             central = 1.0
             for n in range(1, count // 2 + 1):
                 for k in range(n - 1, count - n):

@@ -1,0 +1,66 @@
+"""Rounds that are linked by a Markov chain, whose state decides each round's distribution.
+
+Let Vⱼ(m) be the CDF of the sum of j rounds that follow a round in the state m. With ∗ for convolution,
+
+    Vⱼ(m) = Σₙ P(m, n)·Fₙ ∗ Vⱼ₋₁(n),
+
+and a packet's own CDF is the same sum with the stationary distribution in place of P(m, ·). Every term is positive.
+
+Arrays over a chain have a row for the packet's own value, and then one for each state. Independent rounds are a chain
+of one state, in which these two are the same row.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.rounds.log_mixture import mix
+
+from ..._support.arrays import whole_vectors
+from ..._support.threads import check_stop
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    weights: Floats
+    """The chance of each state of the next round, by row: the stationary distribution, and then P."""
+
+    @property
+    def states(self) -> int:
+        return int(self.weights.shape[1])
+
+    @cached_property
+    def _log_weights(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self.weights)
+
+    def step(self, samples: Floats, rows: int | None = None) -> Floats:
+        """Mix samples of log F given each state by the first ``rows`` rows of the weights, or by all."""
+        if self.states == 1:
+            return samples
+        return mix(whole_vectors(samples[:, -self.states :]), self._log_weights[:rows])[..., : samples.shape[2]].copy()
+
+    def all_fail(self, chances: Floats, errors: Floats, rounds: range) -> Floats:
+        """The chance that so many rounds all fail, and its absolute error, as (2, rounds, thresholds).
+
+        One round's ``chances`` of failure, and their absolute ``errors``, have the chain's rows.
+        """
+        if self.states == 1:
+            tries = np.array(rounds)[:, None]
+            powers = np.multiply.accumulate(np.broadcast_to(chances, (rounds[-1], chances.size)))[rounds.start - 1 :]
+            return np.array([powers, tries * errors * np.minimum(chances + errors, 1.0) ** (tries - 1)])
+        # Unlike BLAS, einsum adds in one order for every column of whole vectors, so no threshold moves another's bits.
+        chance, error = whole_vectors(np.array([chances[1:], errors[1:]]))
+        later, later_error, out = 1.0, 0.0, []
+        for _ in range(rounds[-1]):
+            check_stop()
+            from_now = [chance * later, chance * later_error + error * (later + later_error)]
+            mixed = np.einsum("ms,vst->vmt", self.weights, from_now)
+            later, later_error = mixed[:, 1:]
+            out.append(mixed[:, 0, : chances.shape[1]].copy())
+        return np.stack(out[rounds.start - 1 :], axis=1)
+
+
+INDEPENDENT = Chain(np.ones((1, 1)))
