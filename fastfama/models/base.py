@@ -9,7 +9,8 @@ from ..distribution.family import Family
 from ..link import Link
 from .port import LINK_KEYWORDS
 
-_EVERY_MODEL_TAKES = ("users", "activity", "interferer_db", "switching")  # these only weight or rescale a family
+_EVERY_MODEL_TAKES = ("users", "activity", "activity_correlation", "interferer_db", "switching")
+"""These only weight or rescale a family."""
 
 
 @dataclass(frozen=True, kw_only=True)
