@@ -33,12 +33,13 @@ _SMALLEST = 1e-250
 
 Doubts: TypeAlias = NDArray[np.int64]
 """For each result, 0 if it is resolved, and otherwise the number of the cause."""
-_WEAK_MODES, _FEW_SAMPLES, _SMOOTHING = 1, 2, 3
+_WEAK_MODES, _FEW_SAMPLES, _SMOOTHING, TOO_RARE = 1, 2, 3, 4
 _CAUSES = {
     _WEAK_MODES: "the antenna's weakest eigenmodes matter here, and they are left out or spoilt by the rounding of its "
     "matrix; a larger sample does not help, but more digits in a rounded matrix do",
     _FEW_SAMPLES: "too few samples lie so far into the tail; raise Full(samples=...)",
     _SMOOTHING: "the tail is too steep for the smoothing of the sample; check it with the model 'block' or simulate",
+    TOO_RARE: "whole packets are sampled only down to an outage of about 1e-30, or to the precision of the channel",
 }
 
 

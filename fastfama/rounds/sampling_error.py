@@ -56,11 +56,6 @@ def sampling_errors(mixture: Mixture, thresholds: Floats, outage: Floats, scheme
     return found
 
 
-def sampling_error(mixture: Mixture, thresholds: Floats, rounds: int, scheme: Scheme) -> tuple:
-    found = sampling_errors(mixture, thresholds, np.zeros((rounds, thresholds.size)), scheme)
-    return found.error, found.outage_doubts == 0
-
-
 def _sampled(mixture: Mixture) -> SampledFamily:
     assert isinstance(mixture.family, SampledFamily)
     return mixture.family
