@@ -1,18 +1,22 @@
-"""The flag ``--plot``: which axis to draw against, and the figure that suits the job's question."""
+"""The flag ``--plot`` and those that shape its figure: which axis to draw against, and which panels suit the job."""
 
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
-from ..parameters import PARAMETERS
-from ..plot import files as figure_files
-from ..plot.curves import pick_axis
+from .._support import checks
+from .._support.files import checked_destination
+from .._support.warnings import collected
+from ..plot import axis, files
+from ..plot.curves import METRICS
 from ..sweeps.batch import run_batch
 from ..sweeps.jobs.settings import grid_of
+from ..sweeps.jobs.values import numbers, words
 from ..sweeps.questions import Curves
+from .flags import Flag
 from .job import Job
 
 Plot = Annotated[Path | None, typer.Option(help="Also draw the results, as .png, .pdf or .svg.", metavar="FILE")]
@@ -20,14 +24,46 @@ PlotAgainst = Annotated[
     str | None,
     typer.Option(help="The parameter on the plot's horizontal axis.", metavar="NAME", show_default="the one swept"),
 ]
+FLAGS = {
+    "plot": Flag("Also draw the results, as .png, .pdf, .svg or .eps.", takes="FILE"),
+    "plot_against": Flag("The parameter on the plot's horizontal axis.", "the one swept", "NAME"),
+    "plot_panel": Flag("Which results to draw, such as outage.", "those asked for", "NAMES"),
+    "plot_size": Flag("The figure's size in inches, such as 3.5x2.6 for a journal's column.", takes="WxH"),
+    "plot_ylim": Flag("The first panel's vertical range, such as 1e-6,1.", "that of the data", "LOW,HIGH"),
+}
 _SMOOTH_THRESHOLDS = "-5:0.5:20"
+_ASKED_FOR = ("multiplexing_gain", "bit_error_rate", "energy_efficiency")  # a job has these only on request
+_INCHES = (1, 40)  # the range of a figure's sides
+_JOURNAL_POINTS = 8  # the size of the text in a figure whose size is given, since that is printed as it is
 
 
-def _swept_by_user(job: Job, sizes: dict[str, int]) -> str | None:
-    """The best axis among the numeric ones that the user gave, if there are any."""
-    numeric = [name for name, parameter in PARAMETERS.items() if parameter.kind != "word"]
-    own = {name: size for name, size in sizes.items() if name in numeric and name not in job.defaulted and size > 1}
-    return pick_axis(own, None) if own else None
+def _pair(flag: str, text: str | None, example: str, low: float, high: float) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    found = numbers(flag, text.lower().replace("x", ",").replace("×", ","))
+    if np.size(found) != 2:
+        raise ValueError(f"{flag} must be two numbers, such as {example}, not {text!r}")
+    return checks.number(flag, found[0], low, high), checks.number(flag, found[1], low, high)
+
+
+def _axis_of(job: Job, x: str | None) -> str:
+    """By default, the best among the numeric parameters that the user swept."""
+    sizes = {name: len(each.values) for name, each in job.grid.axes.items() if each.swept}
+    own = {name: size for name, size in sizes.items() if size > 1 and name not in (*axis.WORDS, *job.defaulted)}
+    sizes = sizes or {name: 1 for name in job.grid.layout.curve_sizes if name != "rounds"}
+    return axis.pick_axis(sizes, x or (axis.pick_axis(own, None) if own else None))
+
+
+def _panels(asked: str | None, quantities: list[str], ylim: tuple[float, float] | None) -> list[str]:
+    """The panels for results with these quantities, of which the first is the answer to the job's question."""
+    drawable = [name for name in quantities if not name.endswith(("_low", "_high", "resolved", "stable"))]
+    drawable = [name for name in drawable if not name.startswith("simulated_") and name not in ("reason", "warning")]
+    usual = [name for name in _ASKED_FOR if name in quantities] or list(METRICS)
+    chosen = [checks.choice("--plot-panel", word.replace("-", "_"), drawable) for word in words(asked)] if asked else []
+    chosen = chosen or (usual if quantities[0] == "outage" else quantities[:1])
+    if ylim and not (0 if chosen[0] in axis.LOGARITHMIC else -np.inf) < ylim[0] < ylim[1]:
+        raise ValueError(f"--plot-ylim must rise, and start above 0 on a logarithmic axis, not {ylim[0]:g},{ylim[1]:g}")
+    return chosen
 
 
 @dataclass(frozen=True)
@@ -35,30 +71,48 @@ class Drawing:
     path: Path
     x: str | None
     job: Job | None = None
+    panel: str | None = None
+    size: tuple[float, float] | None = None
+    ylim: tuple[float, float] | None = None
 
     @classmethod
-    def of(cls, path: Path, x: str | None, job: Job) -> "Drawing":
-        """It is checked before the work that it draws."""
-        path = job.destination("--plot", path, figure_files.SUFFIXES)
-        sizes = {name: len(axis.values) for name, axis in job.grid.axes.items() if axis.swept}
-        sizes = sizes or {name: 1 for name in job.grid.layout.curve_sizes if name != "rounds"}
-        return cls(path, pick_axis(sizes, x or _swept_by_user(job, sizes)), job)
+    def of(cls, path: Path, x: str | None, job: Job) -> "Drawing | None":
+        return cls.from_flags({"plot": path, "plot_against": x}, job)
 
-    def _figure(self, data: Any) -> Any:
-        if self.x in data.coords and self.x not in data.dims:
-            data = data.expand_dims(self.x)
-        if "multiplexing_gain" in data:
-            data = data.assign_attrs(unknown="multiplexing_gain")
-        if "unknown" in data.attrs:
-            return figure_files.boundary_figure(data, self.x)
-        job = self.job
-        if not (job and self.x == "threshold_db" and self.x in job.defaulted and isinstance(job.grid.question, Curves)):
-            return figure_files.panels(data, self.x)
+    @classmethod
+    def from_flags(cls, flags: dict[str, Any], job: Job | None) -> "Drawing | None":
+        """From the values of ``FLAGS``, which are checked before the work that they draw. None with no ``--plot``."""
+        path, x, panel, size, ylim = map(flags.get, FLAGS)
+        if path is None and (panel or size or ylim):
+            raise ValueError("--plot-panel, --plot-size and --plot-ylim shape a figure: add --plot FILE")
+        if path is None:
+            return None
+        path = (job.destination if job else checked_destination)("--plot", Path(path), files.SUFFIXES)
+        size, ylim = _pair("--plot-size", size, "3.5x2.6", *_INCHES), _pair("--plot-ylim", ylim, "0,2", -1e300, 1e300)
+        if job:
+            _panels(panel, list(job.grid.layout.quantities), ylim)
+        return cls(path, _axis_of(job, x) if job else x, job, panel, size, ylim)
+
+    def _smoothed(self, data: Any, quantities: list[str]) -> tuple[Any, Any]:
+        """The curves and the simulation. The paper's four thresholds are too few for a curve, so it gets more."""
+        job, is_curve = self.job, self.x == "threshold_db" and not {*quantities} & {*_ASKED_FOR}
+        if not (job and is_curve and self.x in job.defaulted and isinstance(job.grid.question, Curves)):
+            return data, None
         settings = {key: value for key, value in job.settings.items() if key not in ("simulate", "rng")}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the figure marks what is not resolved
+        with collected():  # the figure marks what is not resolved
             smooth = run_batch(grid_of(settings | {"threshold_db": _SMOOTH_THRESHOLDS}, job.folder))
-        return figure_files.panels(smooth, self.x, data if "simulated_outage" in data else None)
+        return smooth, data if "simulated_outage" in data else None
 
     def draw(self, data: Any) -> None:
-        figure_files.save_figure(self._figure(data), self.path)
+        from matplotlib import rc_context
+
+        from ..plot.layout import draw, is_unset
+
+        quantities = _panels(self.panel, list(data), self.ylim)
+        if not self.panel and np.all(data.coords.get("rounds") == 1):  # every packet is then sent once
+            quantities = [name for name in quantities if name != "transmissions"]
+        curves, simulation = self._smoothed(data, quantities)
+        x = self.x if data[quantities[0]].ndim or self.x in data.coords else None  # one answer may have no threshold
+        with rc_context({"font.size": _JOURNAL_POINTS} if self.size and is_unset("font.size") else {}):
+            axes = draw(quantities, curves, x, simulation, size=self.size, ylim=self.ylim)
+            files.save_figure(axes[0].figure, self.path)

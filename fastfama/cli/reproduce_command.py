@@ -7,10 +7,8 @@ import typer
 
 from .._support import checks
 from .._support.files import checked_destination, user_path
-from ..plot.files import SUFFIXES
 from ..simulation import MAX_PACKETS
 from ..sweeps.jobs.values import numbers
-from .paper import claims, figures
 from .printing import print_rows, say
 
 
@@ -20,7 +18,9 @@ def reproduce(
     form: Annotated[str, typer.Option("--format", help="Of the figures: png, pdf or svg.", metavar="")] = "png",
 ) -> None:
     """Compute the paper's table and five figures, and print its stated numbers beside ours."""
-    suffix = "." + checks.choice("format", form, [suffix[1:] for suffix in SUFFIXES])
+    from .paper import claims, figures  # they load Matplotlib, which no other command should wait for
+
+    suffix = "." + checks.choice("format", form, ("png", "pdf", "svg"))  # EPS lacks the transparency of figure 5
     count = checks.whole("packets", numbers("packets", packets), 1, MAX_PACKETS)
     output = user_path(output)
     checked_destination("--output", output / "table.csv", (".csv",))
@@ -29,6 +29,6 @@ def reproduce(
     figures.write_rows(output / "table.csv", ("ports", "blocks", "sizes", "mu"), claims.block_table())
     figures.write_rows(output / "stated_numbers.csv", claims.COLUMNS, rows)
     print_rows(claims.COLUMNS, rows, "table", inputs=())
-    print(f"\n{figures.CHOICES}", flush=True)
+    print(figures.NOTES, flush=True)
     for name in figures.draw_all(output, suffix, count):
         say(f"wrote {output / name}{suffix} and its .csv")

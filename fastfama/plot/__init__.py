@@ -1,5 +1,8 @@
-"""Figures of results and of design answers, fit for a paper and readable in greyscale."""
+"""Figures of results and of design answers, fit for a journal and readable in greyscale.
 
-from .curves import boundary, outage, performance, throughput, transmissions
+They follow Matplotlib's settings: figure size, fonts, colour cycle, style sheets and ``text.usetex``.
+"""
 
-__all__ = ["boundary", "outage", "performance", "throughput", "transmissions"]
+from .curves import boundary, distribution, outage, performance, quantity, throughput, transmissions
+
+__all__ = ["boundary", "distribution", "outage", "performance", "quantity", "throughput", "transmissions"]

@@ -1,121 +1,242 @@
-"""The public plots.
+"""The public plots. They import what draws only when they are called, since Matplotlib and xarray load slowly."""
 
-``data`` is a Dataset, a result of ``harq`` or ``simulate``, a list of those, or a dict that names several.
-``x`` is the parameter on the horizontal axis, and every other dimension gives one curve for each of its values.
-``simulation`` takes the same forms, and is drawn as markers in the colours of the curves that it checks.
-``label`` starts each of the call's entries in the legend.
-"""
-
-from collections.abc import Sequence
+import inspect
 from typing import TYPE_CHECKING, Any
 
+from .._help import F, public
 from .._support import checks
-from .layout import PANELS_SIZE, SINGLE_SIZE, add_legend, new_figure
-from .panel import Content, Panel
-from .scales import LOWEST_OUTAGE
-from .series import series_of
-from .sources import horizontal, pick_axis, sources_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = [
-    "boundary",
-    "contents_of",
-    "draw_panels",
-    "outage",
-    "performance",
-    "pick_axis",
-    "throughput",
-    "transmissions",
-]
-
 METRICS = ("outage", "transmissions", "throughput")
+_DESCRIPTIONS = {
+    "data": """data : Dataset, result, list or dict
+    A sweep's Dataset, a result such as that of ``harq`` or ``simulate``, a list of those,
+    or a dict that names several.
+x : str, default None
+    The parameter on the horizontal axis. Each other swept parameter gives a curve for
+    each of its values. By default it is the numeric one with the most values, and the
+    threshold goes first.""",
+    "simulation": """simulation : Dataset, result, list or dict, default None
+    Simulated results, which are drawn as markers in the colours of the curves that they
+    check. A sweep with ``packets`` holds its own.""",
+    "label": """label : str, default None
+    It starts the name of each curve, and may hold mathematics, as in ``"$K = 64$"``.""",
+    "ax": """ax : matplotlib.axes.Axes, default None
+    Where to draw. By default a new figure is made. A second call on the same axes adds
+    its curves, and extends the legend.""",
+    "returns": "Returns\n-------\nmatplotlib.axes.Axes\n    To save the figure, call ``ax.figure.savefig``.",
+    "sweep": """>>> import fastfama as ff
+>>> data = ff.sweep(ports=32, aperture=2, users=[2, 4], rounds=2, threshold_db=range(10), model="br-as")""",
+}
 
 
-def contents_of(
-    quantities: Sequence[str], data: Any, x: str | None, simulation: Any = None, label: str | None = None
-) -> list[Content]:
-    """What to draw for each quantity. Bad input is refused here, before a figure opens."""
-    sources = sources_of("data", data)
-    simulations = [] if simulation is None or simulation is data else sources_of("simulation", simulation)
-    x = horizontal(sources, quantities[0], x)
-    contents = []
-    for quantity in quantities:
-        content = Content(quantity, x, [], [], "" if label is None else str(label))
-        for source in sources:
-            curves, runs = series_of(source, quantity, x)
-            content.curves.extend(curves)
-            content.runs.extend(runs)
-        for source in simulations:
-            if not any("outage_low" in part or "simulated_outage" in part for part in source.datasets):
-                raise ValueError("simulation must hold results of simulate, or a sweep with packets=, and has neither")
-            content.runs.extend(series_of(source, quantity, x)[1])
-        contents.append(content)
-    return contents
+def _plot(function: F) -> F:
+    """A public plot, whose docstring takes the descriptions that the plots share."""
+    function.__doc__ = inspect.cleandoc(function.__doc__ or "").format(**_DESCRIPTIONS)
+    return public(function)
 
 
-def _single(quantity: str, data: Any, x: str | None, simulation: Any, ax: "Axes | None", label: str | None) -> "Axes":
-    [content] = contents_of([quantity], data, x, simulation, label)
-    panel = Panel.of(new_figure(SINGLE_SIZE, in_pyplot=True).subplots() if ax is None else ax)
-    panel.draw(content)
-    add_legend([panel])
-    return panel.ax
+@_plot
+def quantity(
+    data: Any,
+    name: str,
+    *,
+    x: str | None = None,
+    simulation: Any = None,
+    ax: "Axes | None" = None,
+    label: str | None = None,
+) -> "Axes":
+    """Plot any of the results, by its name.
+
+    Parameters
+    ----------
+    {data}
+    name : str
+        A variable of the data, such as ``"bit_error_rate"``, ``"energy_efficiency"`` or
+        ``"waiting"``.
+    {simulation}
+    {ax}
+    {label}
+
+    {returns}
+
+    Examples
+    --------
+    {sweep}
+    >>> ax = ff.plot.quantity(data.assign(success=1 - data.outage), "success")
+    """
+    from .layout import draw
+
+    return draw([name], data, x, simulation, label, None if ax is None else [ax], in_pyplot=True)[0]
 
 
+@_plot
 def outage(
     data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None, label: str | None = None
 ) -> "Axes":
-    """Outage on a logarithmic axis, which ends at 1e-15 unless every curve lies lower."""
-    return _single("outage", data, x, simulation, ax, label)
+    """Plot the outage probability, on a logarithmic axis.
+
+    The axis ends at 1e-15, unless every curve lies near or below that.
+
+    Parameters
+    ----------
+    {data}
+    {simulation}
+    {ax}
+    {label}
+
+    {returns}
+
+    Examples
+    --------
+    {sweep}
+    >>> ax = ff.plot.outage(data)
+    """
+    return quantity(data, "outage", x=x, simulation=simulation, ax=ax, label=label)
 
 
+@_plot
 def transmissions(
     data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None, label: str | None = None
 ) -> "Axes":
-    """Average transmissions."""
-    return _single("transmissions", data, x, simulation, ax, label)
+    """Plot the average number of rounds that a packet takes.
+
+    Parameters
+    ----------
+    {data}
+    {simulation}
+    {ax}
+    {label}
+
+    {returns}
+
+    Examples
+    --------
+    {sweep}
+    >>> ax = ff.plot.transmissions(data)
+    """
+    return quantity(data, "transmissions", x=x, simulation=simulation, ax=ax, label=label)
 
 
+@_plot
 def throughput(
     data: Any, *, x: str | None = None, simulation: Any = None, ax: "Axes | None" = None, label: str | None = None
 ) -> "Axes":
-    """Throughput."""
-    return _single("throughput", data, x, simulation, ax, label)
+    """Plot the throughput, in bit/s/Hz.
+
+    Parameters
+    ----------
+    {data}
+    {simulation}
+    {ax}
+    {label}
+
+    {returns}
+
+    Examples
+    --------
+    {sweep}
+    >>> ax = ff.plot.throughput(data)
+    """
+    return quantity(data, "throughput", x=x, simulation=simulation, ax=ax, label=label)
 
 
-def draw_panels(contents: Sequence[Content], axes: "Sequence[Axes]", lowest_outage: float = LOWEST_OUTAGE) -> None:
-    panels = [Panel.of(ax) for ax in axes]
-    for letter, panel, content in zip("abc"[: len(panels)], panels, contents, strict=True):
-        panel.draw(content, lowest_outage)
-        panel.ax.set_title(f"({letter})", loc="left", fontsize="medium")
-    add_legend(panels)
-
-
+@_plot
 def performance(
     data: Any,
     *,
     x: str | None = None,
     simulation: Any = None,
-    axes: "Sequence[Axes] | None" = None,
+    axes: Any = None,
     label: str | None = None,
 ) -> "list[Axes]":
-    """Outage, transmissions and throughput as panels (a), (b) and (c), with one legend below them."""
-    contents = contents_of(METRICS, data, x, simulation, label)
-    if axes is None:
-        axes = list(new_figure(PANELS_SIZE, in_pyplot=True).subplots(1, len(METRICS)))
-    elif not checks.is_sequence(axes) or len(axes) != len(METRICS):
-        raise ValueError(f"axes must be three Matplotlib axes, not {checks.shown(axes)}")
-    draw_panels(contents, axes)
-    return list(axes)
+    """Plot outage, transmissions and throughput as panels (a), (b) and (c), with one legend.
 
+    Parameters
+    ----------
+    {data}
+    {simulation}
+    axes : three matplotlib.axes.Axes, default None
+        Where to draw. By default a new figure is made.
+    {label}
 
-def boundary(data: Any, *, x: str | None = None, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
-    """The answers of ``solve`` against a swept parameter, with a gap wherever the target is out of reach.
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+        To save the figure, call ``axes[0].figure.savefig``.
 
-    It draws the variable that the Dataset's attribute ``unknown`` names.
+    Examples
+    --------
+    {sweep}
+    >>> axes = ff.plot.performance(data)
     """
+    from .layout import draw
+
+    if axes is not None and not (checks.is_sequence(axes) and len(axes) == len(METRICS)):
+        raise ValueError(f"axes must be three Matplotlib axes, not {checks.shown(axes)}")
+    return draw(METRICS, data, x, simulation, label, axes, in_pyplot=True)
+
+
+@_plot
+def boundary(data: Any, *, x: str | None = None, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
+    """Plot the answers of ``solve`` against a swept parameter, with a gap wherever the target is out of reach.
+
+    Parameters
+    ----------
+    data : Dataset, list or dict
+        What ``solve`` returned, a list of those, or a dict that names several.
+    x : str, default None
+        The parameter on the horizontal axis. By default it is the one with the most values.
+    {ax}
+    {label}
+
+    {returns}
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> data = ff.solve("rate", outage=1e-3, ports=32, aperture=2, users=[2, 3, 4], rounds=2, model="br-as")
+    >>> ax = ff.plot.boundary(data)
+    """
+    from .sources import sources_of
+
     unknowns = {part.attrs.get("unknown") for source in sources_of("data", data) for part in source.datasets}
     if len(unknowns) != 1 or None in unknowns:
         raise ValueError("data must hold results of solve, all for the same unknown; plot.outage draws a sweep")
-    return _single(str(unknowns.pop()), data, x, None, ax, label)
+    return quantity(data, str(unknowns.pop()), x=x, ax=ax, label=label)
+
+
+@_plot
+def distribution(
+    sir: Any, *, kind: str = "cdf", sir_db: Any = None, ax: "Axes | None" = None, label: str | None = None
+) -> "Axes":
+    """Plot the CDF or the density of one round's SIR, against the SIR in decibels.
+
+    Parameters
+    ----------
+    sir : RoundSIR, list or dict
+        What ``round_sir`` returned, a list of those, or a dict that names several. A frozen
+        SciPy distribution of the linear SIR will do too.
+    kind : str, default "cdf"
+        ``"cdf"``, on a logarithmic axis, or ``"pdf"``: the density of the SIR in decibels.
+    sir_db : array, default None
+        The SIRs to draw, in dB. By default the CDF runs from 1e-4 to 0.999, and the density
+        leaves out 0.1% at each end.
+    {ax}
+    {label}
+
+    {returns}
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> antenna = ff.Antenna.linear(ports=32, aperture=2)
+    >>> ax = ff.plot.distribution([ff.round_sir(antenna, users=4, model=name) for name in ("br-as", "fpa")])
+    """
+    from .sources import named_lists, tabulated
+
+    kind = checks.choice("kind", kind, ("cdf", "pdf"))
+    data = {name: [tabulated(each, kind, sir_db) for each in listed] for name, listed in named_lists(sir).items()}
+    return quantity(data, kind, x="sir_db", ax=ax, label=label)

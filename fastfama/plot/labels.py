@@ -1,15 +1,17 @@
-"""What axes and legends call things, in the field's words."""
+"""What axes and legends call things, in the field's words. Symbols are TeX, between dollar signs."""
 
 import math
+import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
-from ..link import Link
 from ..parameters import PARAMETERS
+from .text import Verbatim
 
-RECEIVERS = {"fas": "FAS", "br-as": "BR-AS", "fpa": "FPA"}
-_MODELS = RECEIVERS | {
+_OTHER_RECEIVERS = {"br-as": "BR-AS", "fpa": "FPA"}
+_MODELS = _OTHER_RECEIVERS | {
+    "fas": "FAS",
     "marcum": "FAS (Marcum Q)",
     "step": "FAS (step)",
     "block": "FAS (block)",
@@ -20,57 +22,81 @@ _AXES = {
     "transmissions": "Average transmissions",
     "throughput": "Throughput (bit/s/Hz)",
     "ergodic_rate": "Ergodic rate (bit/s/Hz)",
+    "energy_efficiency": "Energy efficiency (bit/J)",
     "waiting": "Mean wait (rounds)",
-    "max_arrival_rate": "Largest stable arrival rate (packets a round)",
+    "max_arrival_rate": "Stability limit (packets/round)",
+    "sir_db": "SIR (dB)",
+    "cdf": "CDF",
+    "pdf": "Probability density (1/dB)",
 }
-_WORDS = ("antenna", "model", "method")
-_LONGEST_LINE = 40  # letters; an antenna that the user did not name is called by its whole description
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-
-def is_word(name: str) -> bool:
-    return name in _WORDS or (name in PARAMETERS and PARAMETERS[name].kind == "word")
-
-
-def is_whole(name: str) -> bool:
-    return name in PARAMETERS and PARAMETERS[name].kind == "whole"
+_LONGEST_LINE = 40  # letters of an antenna's name
+_ANTENNAS = (  # an antenna's repr, and the words for its parts, the most telling first
+    (r"Antenna\.linear\(ports=(\d+), aperture=(.*), correlation='(\w+)'\)", "ports aperture correlation"),
+    (r"Antenna\.planar\(ports=\((.*)\), aperture=\((.*)\), correlation='(\w+)'\)", "grid sides correlation"),
+    (r"Antenna\.from_positions\(<(\d+) (points)>, correlation='(\w+)'\)", "ports kind correlation"),
+    (r"Antenna\.from_correlation\(<(\d+)×\d+ (matrix)>\)", "ports kind"),
+    (r"Blocks\(sizes=\((.*?),?\), mu=(.*)\)", "sizes mu"),
+)
 
 
 def receiver_of(model: str) -> str:
-    return model if model in RECEIVERS else "fas"
-
-
-def ratio_name(links: Iterable[tuple[Any, Any]]) -> str:
-    """SIR, SINR or SNR, for pairs of ``users`` and ``snr_db``. SINR covers a mixture of cases."""
-    names = {Link(users=users, snr_db=snr_db).ratio_name for users, snr_db in links}
-    return names.pop() if len(names) == 1 else "SINR"
+    return model if model in _OTHER_RECEIVERS else "fas"
 
 
 def axis_label(name: str, ratio: str = "SIR") -> str:
-    if name in PARAMETERS and PARAMETERS[name].label:
-        return PARAMETERS[name].label.replace("SIR", ratio)
-    return _AXES.get(name, name.replace("_", " ").capitalize())
+    declared = PARAMETERS[name].label if name in PARAMETERS else _AXES.get(name)
+    return (declared or name.replace("_", " ").capitalize()).replace("SIR", ratio)
 
 
-def _probability(value: float) -> str:
-    digits, _, power = f"{value:.3e}".partition("e")
-    factor = "" if float(digits) == 1 else f"{float(digits):g}×"
-    return f"{value:g}" if value >= 0.01 else f"{factor}10{str(int(power)).translate(_SUPERSCRIPTS)}"
+def _number(value: float, form: str = "g") -> str:
+    """In TeX, with a power of ten where Python would write an e."""
+    factor, _, power = format(value, form).replace("inf", r"\infty").partition("e")
+    if not power:
+        return factor
+    return ("" if float(factor) == 1 else rf"{float(factor):g} \times ") + f"10^{{{int(power)}}}"
 
 
-def legend_word(name: str, value: Any) -> str:
-    """One value of a parameter. A model or a method with options is named as it was written."""
+def _antenna_part(name: str, text: str) -> str:
+    if name in ("grid", "sides"):
+        sides = [_number(float(side), ".4g") + r"\lambda" * (name == "sides") for side in text.split(",")]
+        return "$" + r" \times ".join(sides) + "$"
+    if name == "sizes":
+        return f"blocks {text.replace(', ', '+')}"
+    return legend_word(name, text if name in ("kind", "correlation") else float(text))
+
+
+def _antenna_words(name: str) -> list[str]:
+    for pattern, parts in _ANTENNAS:
+        if found := re.fullmatch(pattern, name):
+            return list(map(_antenna_part, parts.split(), found.groups()))
+    return []
+
+
+def _antenna_word(name: str, among: Collection[Any]) -> str:
+    """Its size, and as much more as tells it from the others. A name that the user gave stays."""
+    words = _antenna_words(name)
+    others = [_antenna_words(str(other)) for other in among if other != name]
+    count = 1 + sum(any(other[:n] == words[:n] for other in others) for n in range(1, len(words)))
+    return ", ".join(words[:count]) or Verbatim(textwrap.fill(name, _LONGEST_LINE))
+
+
+def legend_word(name: str, value: Any, among: Collection[Any] = ()) -> str:
+    """One value of a parameter, in as few words as tell it from the other values, ``among``."""
     if name in ("model", "receiver"):
-        return _MODELS.get(value, f"FAS, {value}")
+        is_only_fas = all(other in (value, *_OTHER_RECEIVERS) for other in among)
+        return "FAS" if value == "full" and is_only_fas else _MODELS.get(value) or Verbatim(f"FAS, {value}")
     if name == "method":
-        return "LST" if value == "gwr" else str(value).replace("GWR(", "LST (")
+        return "LST" if value == "gwr" else Verbatim(str(value).replace("GWR(", "LST ("))
     if name == "antenna":
-        return textwrap.fill(str(value), _LONGEST_LINE)
-    if name == "target_outage" and value is not None:
-        return f"outage ≤ {_probability(value)}"
-    if name not in PARAMETERS or value is None:
-        absent = PARAMETERS[name].absent if name in PARAMETERS else ""
-        shown = f"{value:g}" if isinstance(value, float) else str(value)
-        return absent or (shown if isinstance(value, str) else f"{name.replace('_', ' ')} {shown}")
-    word = PARAMETERS[name].symbol.format(int(value) if is_whole(name) else value)
-    return word.replace("inf dB", "∞") if value == math.inf else word
+        return _antenna_word(str(value), among)
+    if not (declared := PARAMETERS.get(name)):
+        shown = f"{value:g}" if isinstance(value, float) else value
+        return Verbatim(value if isinstance(value, str) else f"{name.replace('_', ' ')} {shown}")
+    if value is None:
+        return declared.absent
+    if isinstance(value, str):
+        return declared.words.get(value) or Verbatim(declared.symbol.format(value))
+    # An aperture that came from a length and a carrier has more digits than anyone wants to read.
+    is_rounded = name == "aperture" and not any(0 < abs(other - value) < 0.02 * value for other in among)
+    form = ".3e" if name == "target_outage" and value < 0.01 else ".3g" if is_rounded else "g"
+    return declared.symbol.format(_number(value, form)).removesuffix(" dB" if value == math.inf else "")

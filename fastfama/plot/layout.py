@@ -1,85 +1,199 @@
-"""New figures, and the room for their legends."""
+"""New figures, the style of what the user has not set, and legends that cover no data."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
-from . import legend
-from .fonts import use_truetype
-from .panel import Panel
+import numpy as np
+from matplotlib import rc_context, rcParams, rcParamsDefault
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
+from matplotlib.path import Path
+from matplotlib.transforms import offset_copy
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .files import savefig
+from .panel import NO_LOSS, Panel
+from .series import series_of
+from .text import keep_unicode_from_tex
 
-# In inches. Scaled to one column of a journal, or to two, the labels come out at about 8 points.
-SINGLE_SIZE = (4.6, 3.6)
-PANELS_SIZE = (9.6, 3.2)
-_MOST_GIVEN_UP = 0.7  # of the height of a user's axes, for a legend
-_OURS = "_fastfama_may_grow"
+Entries = Sequence[tuple[Any, str]]
+"""Those of a legend: each artist with its text."""
+_STYLE = {
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.5,
+    "legend.handlelength": 2.6,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1,
+    "legend.labelspacing": 0.25,
+    "legend.framealpha": 1,  # EPS has no transparency
+    "legend.fancybox": False,
+}
+# In inches, by the number of panels. Scaled to one column of a journal, or to two, labels come out at about 8 points.
+_SIZES = {1: (4.6, 3.6), 2: (9.2, 3.6), 3: (9.6, 3.2)}
+_PLACES = ("best", "lower right", "upper left", "lower left", "upper right", "center right", "center left")
+_CLEARANCE = 3 / 72  # inches around a legend: half of a marker
+_SHORT_LEGEND = 6  # entries; a longer one leaves the arrow, the usual sign of an upper bound, unexplained
+_BARE_HEIGHT = "_fastfama_bare_height"  # of a figure that may grow, without a legend below its axes
 
 
-def new_figure(size: tuple[float, float] = PANELS_SIZE, *, in_pyplot: bool = False) -> "Figure":
-    """It grows to make room for a legend below its axes. Only one that is in pyplot can show in a window."""
+def is_unset(setting: Any) -> bool:
+    """Whether one of Matplotlib's settings is at its default, and so free for us to choose."""
+    return bool(rcParams.get(setting) == rcParamsDefault.get(setting))
+
+
+def style() -> Any:
+    """A context with our choice for each setting that the user has left alone."""
+    ours: Any = _STYLE | ({"legend.fontsize": "small"} if is_unset("font.size") else {})
+    return rc_context({setting: value for setting, value in ours.items() if is_unset(setting)})
+
+
+def new_figure(usual: tuple[float, float], chosen: Any = None, *, in_pyplot: bool = False) -> Figure:
+    """At its usual size it grows, for a legend below its axes. A size chosen here or in the settings stays.
+
+    Only a figure that is in pyplot can show in a window.
+    """
+    may_grow = chosen is None and is_unset("figure.figsize")
     if in_pyplot:
         from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=size)
-    else:
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
-        from matplotlib.figure import Figure
-
-        figure = FigureCanvasAgg(Figure(figsize=size)).figure
+    size = usual if may_grow else chosen
+    figure = pyplot.figure(figsize=size) if in_pyplot else FigureCanvasAgg(Figure(figsize=size)).figure
     figure.set_layout_engine("constrained", wspace=0.04)  # an axis's label stays clear of the panel before it
-    setattr(figure, _OURS, True)
-    use_truetype(figure)
+    setattr(figure, _BARE_HEIGHT, may_grow and usual[1])
     return figure
 
 
-def _set_room(panels: Sequence[Panel], inches: float) -> None:
-    """Below the axes. A user's figure keeps its size, so there the axes give way, as a layout engine sees to."""
-    figure: Any = panels[0].ax.figure
-    if not hasattr(figure, _OURS):
-        inches = min(inches, panels[0].legend_room + _MOST_GIVEN_UP * panels[0].ax.bbox.height / figure.dpi)
-    more, panels[0].legend_room = inches - panels[0].legend_room, inches
-    if not more:
-        return
-    if hasattr(figure, _OURS):
-        figure.set_figheight(figure.get_figheight() + more)
-    elif figure.canvas.figure.get_layout_engine() is None:
-        shift = more * figure.dpi / figure.bbox.height
-        for panel in panels:
-            box = panel.ax.get_position()
-            panel.ax.set_position((box.x0, box.y0 + shift, box.width, box.height - shift))
+def _settle(figure: Any, legend: Any = None) -> None:
+    """Lay out the figure, with room for a legend below the axes.
+
+    A user's figure with no layout engine gets none, since that would undo their later adjustments. Its margins are
+    fitted once, and only if they are too narrow. The top one stays, for a title.
+    """
+    room, engine = legend.get_window_extent().height / figure.dpi + 0.1 if legend else 0, figure.get_layout_engine()
+    if bare_height := getattr(figure, _BARE_HEIGHT, None):
+        figure.set_figheight(bare_height + room)
+    rect = (0, room / figure.get_figheight() * (legend in figure.legends), 1, 1)  # a tight layout overlooks that one
+    grids = [ax.get_subplotspec() and ax.get_gridspec() for ax in figure.axes]
+    is_plain_grid = not figure.subfigs and all(grid and not vars(grid).get("wspace") for grid in grids)
+    if isinstance(engine, TightLayoutEngine) and rect[1]:
+        engine.set(rect=rect)
+    elif is_plain_grid and (engine is None or engine.adjust_compatible):
+        old = {
+            name: getattr(figure.subplotpars, name) for name in ("left", "bottom", "wspace", "hspace", "right", "top")
+        }
+        for _ in range(2):  # the first pass may change the ticks
+            TightLayoutEngine(pad=0.5, rect=rect).execute(figure)
+        were_narrow = any(getattr(figure.subplotpars, name) > old[name] > 0 for name in list(old)[:4])
+        figure.subplots_adjust(**{"top": min(old["top"], figure.subplotpars.top)} if were_narrow else old)
+    figure.draw_without_rendering()
 
 
-def _entries(panels: Sequence[Panel]) -> list[legend.Entry]:
-    entries = panels[0].entries()
-    for panel in panels[1:]:
-        known = {entry.text for entry in entries}
-        entries += [entry for entry in panel.entries() if entry.text not in known]
-    return entries
+def _legend(owner: Any, entries: Entries, **placing: Any) -> Any:
+    legend = owner.legend(*zip(*entries, strict=True), **placing)
+    keep_unicode_from_tex(legend.get_texts())
+    return legend
 
 
-def add_legend(panels: Sequence[Panel]) -> None:
+def _inside(ax: Axes, entries: Entries) -> Any:
+    """In a part of the axes that is free of data, if there is one."""
+    lines = [Path(line.get_transform().transform(np.asarray(line.get_xydata()))) for line in ax.lines]
+    paths = [path for path, line in zip(lines, ax.lines, strict=True) if line.get_linestyle() != "None"]
+    paths += [path.transformed(each.get_transform()) for each in ax.collections for path in each.get_paths()]
+    dots = [path.vertices for path in lines]
+    dots += [each.get_offset_transform().transform(each.get_offsets()) for each in ax.collections]
+    for columns in (1, 2):
+        legend = _legend(ax, entries, ncols=columns)
+        legend.set_in_layout(False)
+        for place in _PLACES:
+            legend.set_loc(place)
+            box = legend.get_window_extent().padded(_CLEARANCE * ax.figure.dpi)
+            is_clear = not any(map(box.count_contains, dots)) and not any(p.intersects_bbox(box, False) for p in paths)
+            if is_clear and ax.bbox.count_contains(box.corners()) == 4:
+                return legend
+    legend.remove()
+    return None
+
+
+def legend_below(owner: Any, entries: Entries) -> Any:
+    """Below some axes or a whole figure, in as few rows as fit its width."""
+    figure, placing = owner.figure.canvas.figure, dict[str, Any](loc="outside lower center")
+    if owner is not figure:
+        drop = (owner.bbox.y0 - owner.xaxis.label.get_window_extent().y0) / figure.dpi
+        below = offset_copy(owner.transAxes, figure, y=-drop)
+        placing = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below, "borderaxespad": 0.1}
+    for columns in sorted({-(-len(entries) // rows) for rows in range(1, len(entries) + 1)}, reverse=True):
+        legend = _legend(owner, entries, frameon=False, ncols=columns, **placing)
+        if columns == 1 or legend.get_window_extent().width <= owner.bbox.width:
+            break
+        legend.remove()
+    _settle(figure, legend)
+    return legend
+
+
+def _add_legend(panels: Sequence[Panel]) -> None:
     """One legend for all that is on the panels, in place of an earlier one.
 
     Panels that fill a figure have it below them. Otherwise it goes inside the first, or below that if it is full.
     """
-    from matplotlib.layout_engine import TightLayoutEngine
+    ax, shared = panels[0].ax, [text for panel in panels for text in panel.shared]
+    figure, entries = ax.figure.canvas.figure, list[tuple[Any, str]]()
+    for panel in panels:
+        known = [text for _, text in entries]
+        entries += [pair for pair in zip(*panel.ax.get_legend_handles_labels(), strict=True) if pair[1] not in known]
+    entries = [entry for entry in entries if entry[1] != NO_LOSS or len(entries) <= _SHORT_LEGEND]
+    entries.sort(key=lambda entry: shared.index(entry[1]) if entry[1] in shared else -1)
+    if panels[0].legend in filter(None, (ax.get_legend(), *figure.legends)):
+        panels[0].legend.remove()
+    fills_figure = len(panels) == len(figure.axes) > 1
+    if not (entries and fills_figure):
+        _settle(figure)
+    if not entries:
+        return
+    legend = legend_below(figure, entries) if fills_figure else _inside(ax, entries) or legend_below(ax, entries)
+    panels[0].legend = legend
+    for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=False):
+        text.set_text(text.get_text().strip())
+        if text.get_text() in shared:
+            handle.set_color(text.get_color())
 
-    if not (entries := _entries(panels)):
-        return
-    first, figure = panels[0], panels[0].ax.figure.canvas.figure
-    if first.legend is not None and first.legend in (first.ax.get_legend(), *figure.legends):
-        first.legend.remove()
-    if len(panels) == len(figure.axes) > 1:
-        first.legend = legend.legend_below_all(figure, entries)
-        height = legend.height_of(first.legend)
-        _set_room(panels, height)
-        if isinstance(engine := figure.get_layout_engine(), TightLayoutEngine):  # it overlooks a figure's legend
-            engine.set(rect=(0, height / figure.get_figheight(), 1, 1))
-        return
-    _set_room([first], 0)
-    first.legend = legend.legend_inside(first.ax, entries)
-    if first.legend is None:
-        first.legend = legend.legend_below(first.ax, entries)
-        _set_room([first], legend.height_of(first.legend))
+
+def draw(
+    quantities: Sequence[str],
+    data: Any,
+    x: str | None = None,
+    simulation: Any = None,
+    label: Any = None,
+    axes: Sequence[Axes] | None = None,
+    *,
+    size: tuple[float, float] | None = None,
+    ylim: tuple[float, float] | None = None,
+    in_pyplot: bool = False,
+) -> list[Axes]:
+    """A panel for each quantity, all in the same looks, with one legend. ``ylim`` is the first panel's.
+
+    New panels stand in a row, or in a column if the figure is taller than it is wide. Bad input opens no figure.
+    """
+    (x, curves, runs), count = series_of(quantities, data, x, simulation, label), len(quantities)
+    if axes is None:
+        new = new_figure(_SIZES.get(count, (3.2 * count, 3.2)), size, in_pyplot=in_pyplot)
+        axes = list(
+            new.subplots(*(1, count)[:: -1 if new.get_figheight() > new.get_figwidth() else 1], squeeze=False).flat
+        )
+    if ylim:
+        axes[0].set_ylim(ylim)
+    panels, figure = [Panel.of(ax) for ax in axes], axes[0].figure.canvas.figure
+    looks = panels[0].curve_looks(curves, spare_markers=bool(runs) or x == "sir_db")
+    curves = [replace(curve, look=look) for curve, look in zip(curves, looks, strict=True)]
+    runs = list(panels[0].styled_runs(runs, curves))
+    with style():
+        for at, (panel, quantity) in enumerate(zip(panels, quantities, strict=True)):
+            panel.draw(quantity, x, curves, runs)
+            if count > 1:
+                panel.ax.set_title(f"({chr(ord('a') + at)})", loc="left", fontsize="medium")
+        _add_legend(panels)
+    vars(figure).setdefault("savefig", partial(savefig, figure))
+    return list(axes)

@@ -1,219 +1,164 @@
 """One pair of axes: what is drawn on it, in which looks, and under which names."""
 
 import itertools
-import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
+from matplotlib.axes import Axes
 
-from ..parameters import REQUIRED
-from . import labels, marks, scales
-from .fonts import use_truetype
-from .legend import Entry
-from .looks import MARKERS, PLAIN_CURVES, Look, family_looks, separate_looks
-from .series import Points, Series
+from ..link import Link
+from . import axis, labels, marks, scales
+from .marks import DASHES, MARKERS, Look
+from .series import Points, Series, as_points, is_numeric
+from .text import keep_unicode_from_tex, markup
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_MOST_NAMED_RUNS = 6  # more simulations share one entry, and their curves' looks tell them apart
-_ATTRIBUTE = "_fastfama_panel"
-
-
-class Content(NamedTuple):
-    """What one call draws."""
-
-    quantity: str
-    x: str
-    curves: list[Series]
-    runs: list[Series]
-    label: str = ""
-
-
-def _words(series: Series, label: str) -> list[str]:
-    return [word for word in (label, series.name, *series.words()) if word]
-
-
-def _curve_words(curve: Series, content: Content) -> list[str]:
-    """A lone curve is named by its model."""
-    model = [labels.legend_word("model", curve.scenario["model"])] if "model" in curve.scenario else []
-    return _words(curve, content.label) or model or (["analysis"] if content.runs else [])
-
-
-def _run_words(run: Series, content: Content) -> list[str]:
-    """A name that the user gave to a simulation stands alone, and one that it shares with a curve does not."""
-    if (run.name or content.label) and all(curve.name != run.name for curve in content.curves):
-        return _words(run, content.label)
-    if "receiver" in run.scenario and "receiver" not in run.varied:
-        run = replace(run, varied=("receiver", *run.varied))
-    return [*_words(run, content.label), "simulation"]
-
-
-def _values(series: Series, name: str, content: Content) -> set[Any]:
-    """Those that a parameter takes along a series, with None if it is not known."""
-    if name == content.quantity:
-        return set(series.points.y[np.isfinite(series.points.y)].tolist())
-    found = series.points.x.tolist() if name == content.x else [series.value(name)]
-    return {None if value != value or value is REQUIRED else value for value in found}
+NO_LOSS = "no packet lost"
 
 
 class Panel:
     """It stays with its axes, so that a later call picks fresh looks and extends the legend."""
 
-    def __init__(self, ax: "Axes") -> None:
-        self.ax = ax
+    def __init__(self, ax: Axes) -> None:
+        self.ax, self._background = ax, ax.patch  # clearing the axes replaces their background
+        self.shared: list[str] = []
+        """The entries of the legend that stand for a kind of mark, whatever its colour."""
         self.legend: Any = None
-        self.legend_room = 0.0
-        """The inches that were cleared for a legend below the axes."""
-        self._background = ax.patch  # clearing the axes replaces it
-        self._curves: list[tuple[Series, Look]] = []
-        self._runs: list[tuple[Series, Look]] = []
-        self._named: list[Entry] = []
-        self._shared: dict[str, Entry] = {}
-        self._links: set[tuple[Any, Any]] = set()
-        self._blocklengths: set[Any] = set()
-        self._targets: set[Any] = set()
-        self._outage_limits: tuple[float, float] | None = None
+        self._curves: list[Series] = []
+        self._colours_used = 0
+        self._seen: set[tuple[Any, ...]] = set()
+        self._limits: tuple[float, float] | None = None
 
     @classmethod
-    def of(cls, ax: "Axes") -> "Panel":
-        panel = getattr(ax, _ATTRIBUTE, None)
-        if panel is None or panel._background is not ax.patch:
-            setattr(ax, _ATTRIBUTE, panel := cls(ax))
-            use_truetype(ax.figure.canvas.figure)
-        return panel
+    def of(cls, ax: Axes) -> "Panel":
+        if ax.patch is not getattr(vars(ax).get("_fastfama_panel"), "_background", None):
+            vars(ax)["_fastfama_panel"] = cls(ax)
+        return vars(ax)["_fastfama_panel"]
 
-    def entries(self) -> list[Entry]:
-        """The series, then whatever the user drew with a label, then the marks that series share."""
-        own = [*self._named, *self._shared.values()]
-        theirs = [
-            Entry(artist, text, may_be_math=True)
-            for artist, text in zip(*self.ax.get_legend_handles_labels(), strict=True)
-            if all(artist is not entry.artist for entry in own)
-        ]
-        return [*self._named, *theirs, *self._shared.values()]
+    def _fresh_look(self) -> Look:
+        """In the next colour of the axes' own cycle, which only drawing a line can tell."""
+        [probe] = self.ax.plot([], [])
+        probe.remove()
+        at, self._colours_used = self._colours_used, self._colours_used + 1
+        return Look(probe.get_color(), DASHES[at % len(DASHES)], MARKERS[at % len(MARKERS)])
 
-    def draw(self, content: Content, lowest_outage: float = scales.LOWEST_OUTAGE) -> None:
-        every = [*content.curves, *content.runs]
-        is_outage = content.quantity == "outage"
-        heights = np.concatenate([values for series in every for values in (series.points.y, series.points.high)])
-        highest = np.max(heights, where=np.isfinite(heights), initial=0)
-        if content.quantity in scales.LOGARITHMIC and highest > 0:
-            self.ax.set_yscale("log")
-        self._draw_curves(content, scales.outage_floor(highest, lowest_outage) if is_outage else -math.inf)
-        self._draw_runs(content)
-        scales.scale_horizontal(self.ax, content.x, np.concatenate([series.points.x for series in every]))
-        self._label(content)
-        self.ax.grid(True, color="0.88", linewidth=0.6)
-        self.ax.set_axisbelow(True)
-        if is_outage and highest > 0:
-            self._limit_outage(lowest_outage)
+    def curve_looks(self, curves: Sequence[Series], *, spare_markers: bool) -> list[Look]:
+        """If two parameters vary, the last word of a curve's name picks the marker, and the other words the line."""
+        if spare_markers and self._colours_used + len(curves) <= len(DASHES):
+            return [self._fresh_look()._replace(marker="") for _ in curves]
+        pairs = [(curve.words[:-1] or curve.words, curve.words[1:][-1:]) for curve in curves]
+        heads, tails = Counter(head for head, _ in pairs), list(dict.fromkeys(tail for _, tail in pairs))
+        is_grid = sum(count > 1 for count in heads.values()) > 1 and len(set(pairs)) == len(pairs)
+        if not is_grid or len(heads) > len(DASHES) or len(tails) > len(MARKERS):
+            return [self._fresh_look() for _ in curves]
+        lines = {head: self._fresh_look() for head in heads}
+        return [lines[head]._replace(marker=MARKERS[tails.index(tail)]) for head, tail in pairs]
 
-    def _name(self, artist: Any, words: Sequence[str], *, may_be_math: bool) -> None:
-        if text := ", ".join(words):
-            artist.set_label(text)
-            self._named.append(Entry(artist, text, may_be_math))
+    def styled_runs(self, runs: Sequence[Series], curves: Sequence[Series]) -> Iterator[Series]:
+        """A simulation takes the look of the curve that it checks, and then needs no words of its own.
 
-    def _share(self, artist: Any, text: str) -> None:
+        Words that the user gave it stay, unless they are those of a curve.
+        """
+        unchecked = [*curves, *self._curves]
+        for run in runs:
+            match, words = run.curve_checked(unchecked), run.words
+            unchecked = [curve for curve in unchecked if curve is not match]
+            if not run.name or any(curve.name.startswith(run.name) for curve in curves):
+                words = (*words, "simulation") if words and not match else ()
+            yield replace(run, look=match.look if match else self._fresh_look(), words=words)
+
+    def draw(self, quantity: str, x: str, curves: Sequence[Series], runs: Sequence[Series]) -> None:
+        ax, every = self.ax, [*curves, *runs]
+        has_free_limits = ax.get_autoscaley_on() or ax.get_ylim() == self._limits  # the user's limits stay
+        heights = np.concatenate([series.points[quantity][field] for series in every for field in ("y", "high")])
+        if quantity in axis.LOGARITHMIC and np.any((heights > 0) & (heights < np.inf)):
+            ax.set_yscale("log")
+        points = {series: self._drawable(series.points[quantity], x) for series in every}
+        scales.scale_horizontal(ax, x, np.concatenate([each.x for each in points.values()]))
+        for curve in curves:
+            self._draw_curve(curve, points[curve], x)
+        for run in runs:
+            self._draw_run(run, points[run])
+        self._limits = scales.limit_vertical(ax) if has_free_limits else None
+        for curve in curves:
+            self._cross_out(points[curve])
+        self._label(quantity, x, every)
+        ax.grid(True, color=rcParams["grid.color"], linewidth=rcParams["grid.linewidth"])
+
+    def _name(self, artist: Any, words: Sequence[str]) -> None:
+        """A leading space keeps Matplotlib from hiding a name that starts with an underscore."""
+        if text := markup(words):
+            artist.set_label(" " * text.startswith("_") + text)
+
+    def _share(self, artist: Any, word: str) -> None:
         """The first artist of a kind stands for all of them in the legend."""
-        if text not in self._shared:
-            artist.set_label(text)
-            self._shared[text] = Entry(artist, text)
+        if artist and word not in self.shared:
+            artist.set_label(word)
+            self.shared.append(word)
 
-    def _drawable(self, series: Series, x: str) -> Points:
+    def _drawable(self, points: Points, x: str) -> Points:
         """With the names of a parameter that is no number, and NaN for what the axis has no place for."""
-        points = series.points
-        if points.x.dtype.kind not in "iuf":
-            points = points._replace(x=np.array([labels.legend_word(x, value) for value in points.x.tolist()]))
-        has_place = np.isfinite(points.y) & ((points.y > 0) | (self.ax.get_yscale() != "log"))
-        return points._replace(y=np.where(has_place, points.y, np.nan))
+        given = points.x.tolist()
+        xs = points.x if is_numeric(points) else [markup([labels.legend_word(x, value, given)]) for value in given]
+        y = np.where(np.isfinite(points.y) & ((points.y > 0) | (self.ax.get_yscale() != "log")), points.y, np.nan)
+        return as_points(xs, y, points.low, points.high, points.resolved)
 
     def _placed(self, points: Points) -> Iterator[tuple[Points, dict[str, Any]]]:
         """The points on the axis, even if there are none; then any at infinity or None, on its right edge."""
-        on_axis = np.isfinite(points.x) if points.x.dtype.kind == "f" else np.ones(points.x.size, bool)
-        yield points.where(on_axis), {}
-        if not on_axis.all():
-            edge = {"transform": self.ax.get_yaxis_transform(), "clip_on": False}
-            yield points.where(~on_axis)._replace(x=np.ones(np.count_nonzero(~on_axis))), edge
+        on_axis = np.isfinite(points.x) if is_numeric(points) else np.ones(points.size, bool)
+        yield points[on_axis], {}
+        for point in (points[[at]] for at in np.flatnonzero(~on_axis)):
+            point.x[:] = 1
+            yield point, {"transform": self.ax.get_yaxis_transform(), "clip_on": False}
 
-    def _draw_curves(self, content: Content, floor: float) -> None:
-        names = [_curve_words(curve, content) for curve in content.curves]
-        taken = [look for _, look in self._curves + self._runs]
-        # Beside a simulation, markers are best left to it.
-        is_plain = bool(content.runs) and len(taken) + len(names) <= PLAIN_CURVES
-        looks = separate_looks(len(names), taken) if is_plain else family_looks(names, taken)
-        for curve, look, words in zip(content.curves, looks, names, strict=True):
-            points = self._drawable(curve, content.x)
-            on_axis = next(self._placed(points))[0]
-            line = marks.curve(self.ax, on_axis, look, stagger=len(self._curves), has_markers=not is_plain)
-            note = ["no values"] if words and np.isnan(curve.points.y).all() else []
-            self._name(line, words + note, may_be_math="$" in content.label)
-            self._curves.append((curve, look))
-            self._mark_curve(points.where(points.y >= floor), look, content.x)
+    def _draw_curve(self, curve: Series, points: Points, x: str) -> None:
+        """A point at infinity, or at None, is a thin line right across."""
+        line = marks.curve(self.ax, next(self._placed(points))[0], curve.look, stagger=len(self._curves))
+        self._name(line, [*curve.words, "no values"] if curve.words and np.isnan(curve.heights).all() else curve.words)
+        self._curves.append(curve)
+        for point in points[~np.isfinite(points.x) & np.isfinite(points.y)] if is_numeric(points) else []:
+            value, dashes = (None, ":") if np.isnan(point.x) else (point.x, "-")
+            level = self.ax.axhline(point.y, color=curve.look.color, linestyle=dashes, linewidth=0.8, zorder=1.8)
+            self._share(level, markup([labels.legend_word(x, value)]))
+        for part, placing in self._placed(points[points.low < points.high]):
+            self._share(
+                part.size and marks.bars(self.ax, part, curve.look.color, "|", **placing), "sampling uncertainty"
+            )
 
-    def _mark_curve(self, points: Points, look: Look, x: str) -> None:
-        """What a line cannot show: points at infinity or None, intervals, and doubt."""
-        for place, height in zip(points.x.tolist(), points.y.tolist(), strict=True):
-            if isinstance(place, float) and not math.isfinite(place):
-                word = labels.legend_word(x, None if math.isnan(place) else place)
-                self._share(marks.level(self.ax, height, look, place), word)
+    def _draw_run(self, run: Series, points: Points) -> None:
+        """With no curve on the axes, a thin line joins the markers."""
+        ax, (color, dashes, marker) = self.ax, run.look
         for part, placing in self._placed(points):
-            if (uncertain := part.where(part.low < part.high)).x.size:
-                self._share(marks.intervals(self.ax, uncertain, look, **placing), "sampling uncertainty")
-            if (doubtful := part.where(~part.resolved)).x.size:
-                self._share(marks.crosses(self.ax, doubtful, **placing), "not resolved")
+            if not (self._curves or placing) and is_numeric(part):
+                ax.plot(part.x, part.y, color=color, linestyle=dashes, linewidth=0.6)
+            markers = marks.bars(ax, marks.thinned(ax, part), color, marker or "o", **placing)
+            self._name(markers, () if placing else run.words)
+            self._share(None if run.words else markers, "Simulation")
+            self._share(marks.upper_bound(ax, part, color, **placing), NO_LOSS)
 
-    def _look_beside_curve(self, run: Series, *, are_many: bool) -> Look | None:
-        """Of several curves that a simulation checks, the one of its name goes first, and then the real channel."""
+    def _cross_out(self, points: Points) -> None:
+        """Mark the doubtful points that show."""
+        bottom, top = sorted(self.ax.get_ylim())
+        for part, placing in self._placed(points[~points.resolved & (points.y >= bottom) & (points.y <= top)]):
+            self._share(part.size and marks.crosses(self.ax, marks.thinned(self.ax, part), **placing), "not resolved")
 
-        def distance(pair: tuple[Series, Look]) -> tuple[bool, bool]:
-            return pair[0].name != run.name, not str(pair[0].value("model")).lower().startswith("full")
-
-        checked = [(curve, look) for curve, look in self._curves if curve.is_checked_by(run)]
-        if not checked:
-            return None
-        curve, look = min(checked, key=distance)
-        marker_tells_scenario = len(self._curves) > PLAIN_CURVES and "method" not in curve.varied
-        return look if are_many or marker_tells_scenario else look._replace(marker=len(self._runs) % len(MARKERS))
-
-    def _draw_runs(self, content: Content) -> None:
-        are_many = len(content.runs) > _MOST_NAMED_RUNS
-        for run in content.runs:
-            match = self._look_beside_curve(run, are_many=are_many)
-            look = match or separate_looks(1, [look for _, look in self._curves + self._runs])[0]
-            self._runs.append((run, look))
-            for points, placing in self._placed(self._drawable(run, content.x)):
-                is_joined = not self._curves and not placing and points.x.dtype.kind in "iuf"
-                if not placing or np.isfinite(points.y).any():
-                    bars = marks.simulated(self.ax, points, look, is_joined=is_joined, **placing)
-                    if match and are_many:
-                        self._share(bars, "simulation")
-                    elif not placing:
-                        self._name(bars, _run_words(run, content), may_be_math="$" in content.label)
-                if (unseen := points.where(np.isnan(points.y) & (points.high > 0))).x.size:
-                    self._share(marks.upper_bounds(self.ax, unseen, look, **placing), "no packet lost: upper bound")
-
-    def _label(self, content: Content) -> None:
-        for series in (*content.curves, *content.runs):
-            self._links |= {*itertools.product(*(_values(series, name, content) for name in ("users", "snr_db")))}
-            self._blocklengths |= _values(series, "blocklength", content)
-            self._targets |= _values(series, "target_outage", content)
-        ratio = labels.ratio_name(self._links)
-        vertical = labels.axis_label(content.quantity, ratio)
-        if content.quantity == "outage" and self._blocklengths != {None}:
-            vertical = "Outage (block error rate)"
-        if len(self._targets) == 1 and None not in self._targets:
-            vertical += f" for {labels.legend_word('target_outage', *self._targets)}"
-        self.ax.set(xlabel=labels.axis_label(content.x, ratio), ylabel=vertical)
-        if labels.is_whole(content.quantity):
-            scales.tick_whole_numbers(self.ax.yaxis)
+    def _label(self, quantity: str, x: str, every: Sequence[Series]) -> None:
+        """The labels suit all that has been drawn on the axes."""
+        for series in every:
+            names = ("users", "snr_db", "blocklength", "target_outage")
+            self._seen.update(itertools.product(*(series.values_along(name, x) for name in names)))
+        ratios = {Link(users=users, snr_db=snr_db).ratio_name for users, snr_db, _, _ in self._seen}
+        ratio = ratios.pop() if len(ratios) == 1 else "SINR"
+        is_block_error = quantity == "outage" and any(blocklength for _, _, blocklength, _ in self._seen)
+        vertical = "Outage (block error rate)" if is_block_error else labels.axis_label(quantity, ratio)
+        if len(targets := {seen[-1] for seen in self._seen}) == 1 and None not in targets:
+            vertical += f" for {labels.legend_word('target_outage', targets.pop())}"
+        self.ax.set(xlabel=markup([labels.axis_label(x, ratio)]), ylabel=markup([vertical]))
+        keep_unicode_from_tex([self.ax.xaxis.label, self.ax.yaxis.label])
+        if quantity in axis.WHOLE and self.ax.get_yscale() == "linear":
+            self.ax.locator_params("y", **scales.WHOLE_TICKS)
         if not np.isfinite(self.ax.dataLim.y1):
-            self.ax.text(0.5, 0.5, "no point has a value", transform=self.ax.transAxes, ha="center", color="0.4")
-
-    def _limit_outage(self, lowest: float) -> None:
-        """The user's own limits stay."""
-        if self.ax.get_autoscaley_on() or self.ax.get_ylim() == self._outage_limits:
-            limits = scales.outage_limits(self.ax.dataLim.minposy, self.ax.dataLim.y1, lowest)
-            self._outage_limits = self.ax.set_ylim(limits)
+            self.ax.text(0.5, 0.5, "no point has a value", transform=self.ax.transAxes, ha="center")

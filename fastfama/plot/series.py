@@ -1,73 +1,94 @@
 """Datasets as series of points: one for each curve, and one for each set of simulated markers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from xarray import DataArray, Dataset
 
 from ..parameters import PARAMETERS, REQUIRED
 from .labels import legend_word, receiver_of
-from .sources import Source, along, scenario_names
+from .sources import Source, along, horizontal, scenario_names, sources_of
+from .text import Verbatim, users_label
 
-if TYPE_CHECKING:
-    from xarray import DataArray, Dataset
-
+Points: TypeAlias = Any
+"""A record array with the fields x, y, low, high and resolved. The two ends of an interval may be NaN."""
 _VISIBLE_ERROR = 0.01  # relative, as for transmissions_resolved and throughput_resolved
+_SAME = 1e-9  # relative: curves this close differ only by rounding
 _ANALYSIS = ("model", "method")  # a simulation depends on neither
+_ANTENNA = ("antenna", *(name for name, parameter in PARAMETERS.items() if parameter.step == "antenna"))
 
 
-class Points(NamedTuple):
-    x: NDArray
-    y: NDArray
-    low: NDArray
-    high: NDArray
-    """The ends of an interval, or NaN."""
-    resolved: NDArray
+def as_points(*fields: Any) -> Points:
+    return np.rec.fromarrays(fields, names="x,y,low,high,resolved")  # type: ignore[call-overload]
 
-    def where(self, chosen: NDArray) -> "Points":
-        return Points(*(values[chosen] for values in self))
+
+def is_numeric(points: Points) -> bool:
+    return points.x.dtype.kind in "iuf"
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    points: Points
+    points: dict[str, Points]
+    """For each quantity that is drawn."""
     scenario: dict[str, Any]
     """The parameters that are fixed along it. None stands for itself, and not NaN."""
-    is_simulated: bool
     name: str = ""
     """What the user called it."""
     varied: tuple[str, ...] = ()
     """The parameters that set it apart from the other series of that name."""
+    words: tuple[str, ...] = ()
+    """Its name, and its values of those parameters, as a legend has them."""
+    look: Any = None
+
+    @property
+    def heights(self) -> np.ndarray:
+        return np.array([points.y for points in self.points.values()])
+
+    @property
+    def xs(self) -> np.ndarray:
+        return next(iter(self.points.values())).x
 
     def value(self, name: str) -> Any:
-        """``REQUIRED`` if it is not known."""
+        """``REQUIRED`` if it is not known, or if the series does not depend on it."""
         return self.scenario.get(name, PARAMETERS[name].default if name in PARAMETERS else REQUIRED)
+
+    def values_along(self, name: str, x: str) -> set[Any]:
+        """Those that a parameter takes, with None if it is not known."""
+        if name in self.points:
+            return {value for value in self.points[name].y.tolist() if math.isfinite(value)}
+        found = self.xs.tolist() if name == x else [self.value(name)]
+        return {None if value != value or value is REQUIRED else value for value in found}
 
     @property
     def receiver(self) -> str:
         return self.scenario.get("receiver") or receiver_of(self.scenario.get("model", "fas"))
 
-    def words(self) -> list[str]:
-        known = [name for name in self.varied if self.value(name) is not REQUIRED]
-        return [legend_word(name, self.value(name)) for name in known]
-
     def is_checked_by(self, run: "Series") -> bool:
         """Whether a simulation is of this curve's receiver and scenario, as far as both record it."""
         for name in {*PARAMETERS, *self.varied} - {*_ANALYSIS, "receiver"}:
             own, other = self.value(name), run.value(name)
-            if REQUIRED in (own, other) and name not in self.varied:
-                continue
+            is_open = own is REQUIRED or (other is REQUIRED and name not in self.varied)
             are_numbers = isinstance(own, int | float) and isinstance(other, int | float)
-            if not (math.isclose(own, other) if are_numbers else own == other):
+            if not (is_open or (math.isclose(own, other) if are_numbers else own == other)):
                 return False
         return self.receiver == run.receiver
 
+    def curve_checked(self, curves: "list[Series]") -> "Series | None":
+        """By this simulation. Of several, the one of its name goes first, then of its model, then the real channel."""
 
-def _resolved(data: "Dataset", quantity: str) -> "DataArray | bool":
+        def distance(curve: Series) -> tuple[bool, bool, bool]:
+            model = str(curve.value("model"))
+            return curve.name != self.name, model != self.value("model"), not model.lower().startswith("full")
+
+        return min((curve for curve in curves if curve.is_checked_by(self)), key=distance, default=None)
+
+
+def _resolved(data: Dataset, quantity: str) -> DataArray | bool:
     """Where this quantity is not in doubt."""
+    quantity = "throughput" if quantity == "energy_efficiency" else quantity
     if f"{quantity}_resolved" in data:
         return data[f"{quantity}_resolved"].astype(bool)
     resolved = data["resolved"].astype(bool) if "resolved" in data else True
@@ -79,60 +100,114 @@ def _resolved(data: "Dataset", quantity: str) -> "DataArray | bool":
     return resolved | (allowed >= 0 if quantity == "transmissions" else error <= allowed * (1 - data["outage"]))
 
 
-def _lines(data: "Dataset", quantity: str, x: str) -> Iterator[tuple[dict[str, Any], Points]]:
-    """The scenario and the points, for each combination of the other dimensions."""
-    from xarray import DataArray
+def _lines(data: Dataset, quantities: Sequence[str], x: str, prefix: str = "") -> Iterator[Series]:
+    """A series for each combination of the dimensions other than ``x``."""
+    labels = {name: data[name].values.ravel().tolist() for name in scenario_names(data, quantities) if name != x}
+    sizes = {name: data.sizes[name] for name in (*labels, x) if name in data.dims}
 
-    labels = {name: data[name].values.ravel().tolist() for name in scenario_names(data, quantity) if name != x}
-    y = data[quantity].transpose(..., x)
-    ends = (data.get(f"{quantity}_{end}", math.nan) for end in ("low", "high"))
-    columns = [DataArray(column).variable.set_dims(y.sizes).values for column in (y, *ends, _resolved(data, quantity))]
-    for place in np.ndindex(y.shape[:-1]):
-        at = dict(zip(y.dims, place, strict=False))
+    def records(name: str) -> Points:
+        fields = (
+            data[x],
+            *(data.get(prefix + name + end, math.nan) for end in ("", "_low", "_high")),
+            _resolved(data, name),
+        )
+        return as_points(*(DataArray(each).variable.set_dims(sizes).values for each in fields))
+
+    points = {name: records(name) for name in quantities}
+    for place in np.ndindex(*list(sizes.values())[:-1]):
+        at = dict(zip(sizes, place, strict=False))
         scenario = {name: values[at.get(name, 0)] for name, values in labels.items()}
-        points = Points(data[x].values, *(column[place] for column in columns))
-        yield {name: None if value != value else value for name, value in scenario.items()}, points
+        scenario = {name: None if value != value else value for name, value in scenario.items()}
+        yield Series({name: each[place] for name, each in points.items()}, scenario)
 
 
-def _simulated(data: "Dataset", quantity: str, x: str) -> Iterator[Series]:
+def _simulated(data: Dataset, quantities: Sequence[str], x: str) -> list[Series]:
     """What a sweep with packets holds. Its models of one receiver, and its methods, all repeat the same run."""
     runs: dict[tuple[Any, ...], Series] = {}
-    for scenario, points in _lines(data, f"simulated_{quantity}", x):
-        shared = {name: value for name, value in scenario.items() if name not in _ANALYSIS}
-        if x != "model":
-            shared["receiver"] = receiver_of(scenario.get("model", "fas"))
-        if np.isfinite(points.y).any():
-            runs.setdefault(tuple(shared.items()), Series(points, shared, is_simulated=True))
-    yield from runs.values()
+    for run in _lines(data, quantities, x, "simulated_"):
+        shared = {name: value for name, value in run.scenario.items() if name not in _ANALYSIS}
+        if np.isfinite(run.heights).any():
+            runs.setdefault((run.receiver, *shared.items()), Series(run.points, shared | {"receiver": run.receiver}))
+    return list(runs.values())
 
 
-def _joined(parts: list[Series], name: str) -> list[Series]:
-    """Parts with the same scenario become one series, in the order of x."""
-    groups: dict[frozenset[Any], list[Series]] = {}
-    for part in parts:
-        groups.setdefault(frozenset(part.scenario.items()), []).append(part)
+def _grouped(every: list[Series], names: Sequence[str]) -> list[list[Series]]:
+    groups: dict[tuple[Any, ...], list[Series]] = {}
+    for series in every:
+        groups.setdefault(tuple(map(series.value, names)), []).append(series)
+    return list(groups.values())
+
+
+def _joined(parts: list[Series]) -> Series:
+    """Parts with the same scenario as one series, in the order of x."""
+    order = np.argsort(xs, kind="stable") if (xs := np.hstack([part.xs for part in parts])).dtype.kind in "iuf" else ...
+    points = {
+        name: np.hstack([part.points[name] for part in parts])[order].view(np.recarray) for name in parts[0].points
+    }
+    return replace(parts[0], points=points)
+
+
+def _without_repeats(group: list[Series], name: str) -> list[Series]:
+    """Series that differ in one parameter, or just one of them if they do not depend on it.
+
+    One fixed antenna depends on nothing of the fluid antenna, even where sampling noise makes its results differ.
+    """
+    best = max(group, key=lambda series: np.isfinite(series.heights).sum())
+    is_fixed_antenna = best.receiver == "fpa" and name in _ANTENNA
+    is_repeated = len(group) > 1 and all(
+        np.array_equal(series.xs.astype(str), best.xs.astype(str))
+        and (is_fixed_antenna or np.allclose(series.heights, best.heights, rtol=_SAME, atol=0, equal_nan=True))
+        for series in group
+    )
+    return [replace(best, scenario=best.scenario | {name: REQUIRED})] if is_repeated else group
+
+
+def _named(parts: list[Series], given: list[str]) -> list[Series]:
+    """Whole series, each drawn once, with their words, in the order of a legend. ``given`` are the user's words."""
     names = dict.fromkeys(name for part in parts for name in part.scenario)
-    varied = [name for name in names if len({part.value(name) for part in parts}) > 1]
-    varied.sort(key=lambda name: name not in ("model", "receiver"))
+    values = {name: list(dict.fromkeys(part.value(name) for part in parts)) for name in names}
+    varied = sorted((name for name in names if len(values[name]) > 1), key=lambda n: n not in ("model", "receiver"))
     if "rate" in varied and "threshold_db" in varied:
         varied.remove("threshold_db")
-    joined = []
-    for group in groups.values():
-        points = Points(*map(np.concatenate, zip(*(part.points for part in group), strict=True)))
-        if points.x.dtype.kind in "iuf":
-            points = points.where(np.argsort(points.x, kind="stable"))
-        joined.append(replace(group[0], points=points, name=name, varied=tuple(varied)))
-    return joined
+    every = [_joined(group) for group in _grouped(parts, varied)]
+    for each in [each for each in varied if each not in ("model", "receiver")]:
+        groups = _grouped(every, [other for other in varied if other != each])
+        every = [series for group in groups for series in _without_repeats(group, each)]
+    every.sort(key=lambda series: [[*values[each], REQUIRED].index(series.value(each)) for each in varied])
+
+    def words(series: Series) -> Iterator[str]:
+        yield from given
+        # A series with no other words is named by its model or its receiver.
+        lone = [each for each in ("model", "receiver") if series.scenario.get(each, "fas") != "fas" and not given]
+        for each in [each for each in varied if series.value(each) is not REQUIRED] or lone[:1]:
+            yield legend_word(each, series.value(each), [value for value in values[each] if value is not REQUIRED])
+
+    return [
+        replace(series, name=", ".join(given), varied=tuple(varied), words=tuple(words(series))) for series in every
+    ]
 
 
-def series_of(source: Source, quantity: str, x: str) -> tuple[list[Series], list[Series]]:
-    """A source's curves, and its simulations."""
-    curves: list[Series] = []
-    runs: list[Series] = []
-    for data in source.datasets:
-        data, is_simulated = along(data, x), "outage_low" in data and "unknown" not in data.attrs
-        found = [Series(points, scenario, is_simulated) for scenario, points in _lines(data, quantity, x)]
-        (runs if is_simulated else curves).extend(found)
-        if f"simulated_{quantity}" in data:
-            runs.extend(_simulated(data, quantity, x))
-    return _joined(curves, source.name), _joined(runs, source.name)
+def _of_source(source: Source, quantities: Sequence[str], x: str, label: str) -> tuple[list[Series], list[Series]]:
+    curves, runs = list[Series](), list[Series]()
+    for data in (along(data, x) for data in source.datasets):
+        (runs if "outage_low" in data else curves).extend(_lines(data, quantities, x))
+        runs += _simulated(data, quantities, x) if "simulated_outage" in data else []
+    given = [word for word in (label, Verbatim(source.name)) if word]
+    return _named(curves, given), _named(runs, given)
+
+
+def series_of(
+    quantities: Sequence[str], data: Any, x: str | None, simulation: Any, label: Any
+) -> tuple[str, list[Series], list[Series]]:
+    """The horizontal axis, the curves and the simulations, from a plot's arguments."""
+    sources = sources_of("data", data)
+    simulations = [] if simulation is None or simulation is data else sources_of("simulation", simulation)
+    x = horizontal(sources, quantities, x)
+    if not all(any("outage_low" in d or "simulated_outage" in d for d in source.datasets) for source in simulations):
+        raise ValueError("simulation must hold results of simulate, or a sweep with packets=, and has neither")
+    found = [_of_source(source, quantities, x, users_label(label)) for source in (*sources, *simulations)]
+    curves, runs = (
+        [curve for each, _ in found[: len(sources)] for curve in each],
+        [r for _, each in found for r in each],
+    )
+    return x, [replace(curve, words=curve.words or ("Analysis",) * bool(runs)) for curve in curves], runs

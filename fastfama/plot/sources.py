@@ -1,37 +1,34 @@
 """Whatever a user passes as data, as named Datasets, and the choice of the horizontal axis."""
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from xarray import Dataset
 
 from .._support import checks
 from .._support.arrays import from_db
+from ..distribution import scenario_of
 from ..parameters import PARAMETERS, REQUIRED
 from ..rounds.results import Performance
 from ..rounds.scheme import rate_of, threshold_of
-from .labels import is_word
-from .looks import MAX_CURVES, PLAIN_CURVES
+from .axis import THRESHOLDS, pick_axis
 
-if TYPE_CHECKING:
-    from xarray import Dataset
-
-THRESHOLDS = ("threshold_db", "rate")
-"""Two measures of the same thing."""
-_RECORDS = ("packets", "confidence", "interrupted", "rng")  # they tell how a run went, and not what was simulated
+_RECORDS = ("packets", "confidence", "interrupted", "rng", "slots")  # how a run went, and not what was simulated
+_STANDARD_ERRORS = 1.96  # on each side of a 95% interval
+_PROBABILITIES = {"cdf": (1e-4, 0.999), "pdf": (1e-3, 0.999)}  # the CDF at the ends of a distribution's curve
+_HUGE_SIR = 1e30  # beyond it, an SIR is infinite: nobody interferes, and there is no noise
 
 
 class Source(NamedTuple):
     name: str
-    datasets: "list[Dataset]"
+    datasets: list[Dataset]
     """Points that share a scenario join into one curve."""
 
 
-def _datasets_of(result: Performance) -> "list[Dataset]":
+def _datasets_of(result: Performance) -> list[Dataset]:
     """With the thresholds on one axis. A steady state gives a Dataset for each arrival rate."""
-    from xarray import Dataset
-
     data = result.to_xarray().drop_dims("round")
     axis = "rate" if "rate" in data.coords else "threshold_db"
     scenario = {name: data[name].item() for name in data.coords if not data[name].ndim and name not in THRESHOLDS}
@@ -45,61 +42,66 @@ def _datasets_of(result: Performance) -> "list[Dataset]":
     return [flat.isel({axis: rates == rate}).assign_coords(arrival_rate=rate) for rate in np.unique(rates)]
 
 
+def named_lists(given: Any) -> dict[Any, list[Any]]:
+    """From one thing, a list of things, or a dict that names several of either."""
+    named = given if isinstance(given, Mapping) and not isinstance(given, Dataset) else {"": given}
+    return {
+        name: list(things) if checks.is_sequence(things) and not isinstance(things, Dataset) else [things]
+        for name, things in named.items()
+    }
+
+
+def _tidied(data: Dataset) -> Dataset:
+    """Simulated queues have standard errors, which become intervals like those of simulated packets."""
+    for name in [str(name) for name in data if "slots" in data and f"{name}_error" in data]:
+        spread = _STANDARD_ERRORS * data[f"{name}_error"]
+        data = data.assign({f"{name}_low": data[name] - spread, f"{name}_high": data[name] + spread})
+    return data.drop_vars([name for name in _RECORDS if name in data and not data[name].ndim])
+
+
 def sources_of(argument: str, given: Any) -> list[Source]:
     """From a Dataset or a result, a list of them, or a dict that names several of those."""
-    from xarray import Dataset
-
-    is_dict = isinstance(given, Mapping) and not isinstance(given, Dataset)
     sources = []
-    for name, things in given.items() if is_dict else [("", given)]:
-        datasets = []
-        for thing in things if checks.is_sequence(things) and not isinstance(things, Dataset) else [things]:
-            if not isinstance(thing, Performance | Dataset):
-                raise ValueError(
-                    f"{argument} must be a sweep's Dataset, a result of harq or simulate, or a list or dict of them, "
-                    f"not {checks.shown(things)}"
-                )
-            for data in _datasets_of(thing) if isinstance(thing, Performance) else [thing]:
-                datasets.append(data.drop_vars([name for name in _RECORDS if name in data and not data[name].ndim]))
-        sources.append(Source(str(name), datasets))
+    for name, things in named_lists(given).items():
+        for thing in [thing for thing in things if not isinstance(thing, Performance | Dataset)]:
+            raise ValueError(
+                f"{argument} must be a sweep's Dataset, a result of harq or simulate, or a list or dict of them, "
+                f"not {checks.shown(thing)}"
+            )
+        parts = [_datasets_of(thing) if isinstance(thing, Performance) else [thing] for thing in things]
+        sources.append(Source(str(name), [_tidied(data) for part in parts for data in part]))
     return [source for source in sources if source.datasets]
 
 
-def pick_axis(sizes: Mapping[str, int], x: str | None) -> str:
-    """The parameter to plot against, given how many values each has.
-
-    By default it is the numeric one with the most values. The threshold goes first, unless it has just a few
-    values and another parameter has over twice as many.
-    """
-
-    def claim(name: str) -> tuple[bool, bool, float, bool]:
-        weight = 1.0 if name not in THRESHOLDS else math.inf if sizes[name] > PLAIN_CURVES else 2.0
-        return sizes[name] > 1, not is_word(name), weight * sizes[name], name in (*THRESHOLDS, "target_outage")
-
-    sizes = sizes or {"threshold_db": 1}
-    if x is None:
-        x = max(sizes, key=claim)
-    if not isinstance(x, str) or x not in sizes:
-        x = checks.choice("x", x.replace("-", "_") if isinstance(x, str) else x, sizes)
-    if (count := math.prod(size for name, size in sizes.items() if name != x)) > MAX_CURVES:
-        raise ValueError(f"a plot against {x} would have {count:,} curves, and the limit is {MAX_CURVES}: select fewer")
-    return x
+def tabulated(sir: Any, kind: str, decibels: Any) -> Dataset:
+    """One round's CDF or density, against the SIR in decibels."""
+    if not all(hasattr(sir, method) for method in (kind, "cdf", "ppf")):
+        raise ValueError(f"sir must be what round_sir returns, or a list or dict of those, not {checks.shown(sir)}")
+    if decibels is None:
+        ends = np.clip(sir.ppf(sir.cdf(_HUGE_SIR) * np.array(_PROBABILITIES[kind])), 1 / _HUGE_SIR, _HUGE_SIR)
+        decibels = 10 * np.log10(np.geomspace(ends[0], ends[1], 161))
+    linear = from_db(decibels := checks.numbers_in("sir_db", decibels, -checks.MAX_DB, checks.MAX_DB).ravel())
+    values = sir.cdf(linear) if kind == "cdf" else sir.pdf(linear) * linear * math.log(10) / 10
+    scenario = {name: value for name, value in scenario_of(sir).items() if name != "input_files"}
+    return Dataset({kind: ("sir_db", values)}, scenario | {"sir_db": decibels})
 
 
-def scenario_names(data: "Dataset", quantity: str) -> list[str]:
-    """The dimensions of a quantity, and the parameters that have one value."""
-    if quantity not in data.data_vars:
-        raise ValueError(f"the Dataset must have the variable {quantity}, and has {checks.shown(list(data.data_vars))}")
-    return [*map(str, data[quantity].dims), *(str(name) for name in data.coords if not data[name].ndim)]
+def scenario_names(data: Dataset, quantities: Sequence[str]) -> list[str]:
+    """The dimensions of some quantities, and the parameters that have one value."""
+    for name in [name for name in quantities if name not in list(data)]:
+        hint = checks.suggestion(name, map(str, data))
+        raise ValueError(f"the data must have the variable {name}: {hint}They have {', '.join(map(str, data))}")
+    dims = dict.fromkeys(str(dim) for name in quantities for dim in data[name].dims)
+    return [*dims, *(str(name) for name in data.coords if not data[name].ndim)]
 
 
-def horizontal(sources: list[Source], quantity: str, x: str | None) -> str:
+def horizontal(sources: list[Source], quantities: Sequence[str], x: str | None) -> str:
     """``pick_axis`` for the first source. Any parameter that it records will do, even with one value."""
     if not sources:
         raise ValueError("data is empty, and must hold a sweep's Dataset or a result of harq or simulate")
     values: dict[str, set[str]] = {}
     for data in sources[0].datasets:
-        for name in scenario_names(data, quantity):
+        for name in scenario_names(data, quantities):
             values.setdefault(name, set()).update(map(str, data[name].values.ravel().tolist()))
     sizes = {name: len(found) for name, found in values.items()}
     if not all(sizes.values()):
@@ -110,7 +112,7 @@ def horizontal(sources: list[Source], quantity: str, x: str | None) -> str:
     return pick_axis(sizes, x)
 
 
-def along(data: "Dataset", x: str) -> "Dataset":
+def along(data: Dataset, x: str) -> Dataset:
     """With ``x`` as a dimension. A keyword that the data does not record is at its default."""
     if x in THRESHOLDS and x not in data.dims and (other := THRESHOLDS[x == "threshold_db"]) in data.coords:
         if x not in data.coords:

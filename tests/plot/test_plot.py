@@ -1,19 +1,22 @@
 """Figures, from Datasets that are written out here, so that what each should show is known."""
 
-import dataclasses
 import io
 import math
 import pickle
+import shutil
 
+import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import scipy.stats
 import xarray
 from matplotlib.backends.backend_pdf import PdfPages
 
 import fastfama as ff
 from fastfama.plot import files
-from fastfama.plot.curves import pick_axis
+from fastfama.plot.axis import pick_axis
+from fastfama.plot.text import Verbatim, markup
 from tests.helpers import quietly
 
 plt.switch_backend("agg")
@@ -59,6 +62,25 @@ def line(ax, label):
     return found
 
 
+def column(**options):
+    return plt.subplots(figsize=(3.5, 2.6), **options)[1]
+
+
+def parts_of(ax):
+    return ax.xaxis.label, ax.yaxis.label, legend_of(ax)
+
+
+def three_apertures():
+    """FPA's curves repeat, and its runs differ by noise. No packet is lost at the lowest thresholds of FAS."""
+    data = made_up(aperture=[1, 2, 4], model=["full", "fpa"], threshold_db=np.arange(-5, 15.1, 0.5))
+    fas = (1 + 10 ** (-data.threshold_db / 4)) ** (-2.0 * data.aperture)
+    data["outage"] = xarray.where(data.model == "fpa", fas.isel(aperture=0, drop=True) ** 0.2, fas)
+    noisy = data * (1 + 0.01 * data.aperture)
+    data = data.assign(with_intervals(noisy, "simulated_"))
+    data["simulated_outage"] = data.simulated_outage.where(data.outage > 1e-4, 0)
+    return data
+
+
 def crossed(ax):
     return [x for line in ax.lines if line.get_marker() == "x" for x in line.get_xdata()]
 
@@ -66,9 +88,9 @@ def crossed(ax):
 def test_each_curve_has_its_data_and_its_own_look_in_greyscale():
     data = ff.sweep(ports=64, aperture=2, users=[2, 3, 4, 6], rounds=2, threshold_db=[5, -3, 1], model=["step", "fpa"])
     ax = ff.plot.outage(data)
-    assert ax.get_yscale() == "log" and entries(ax)[:2] == ["FAS (step), U = 2", "FPA, U = 2"]
+    assert ax.get_yscale() == "log" and entries(ax)[:2] == ["FAS (step), $U = 2$", "FAS (step), $U = 3$"]
     np.testing.assert_array_equal(
-        line(ax, "FPA, U = 2").get_data(), [[-3, 1, 5], data.outage.sel(users=2, model="fpa").sortby("threshold_db")]
+        line(ax, "FPA, $U = 2$").get_data(), [[-3, 1, 5], data.outage.sel(users=2, model="fpa").sortby("threshold_db")]
     )
     assert len({(line.get_linestyle(), line.get_marker()) for line in ax.lines}) == 8
 
@@ -80,7 +102,7 @@ def test_any_parameter_can_be_the_axis_with_simulations_on_it():
     markers, _, [bars] = axes[2].containers[0]
     np.testing.assert_allclose([bar[:, 1] for bar in bars.get_segments()], [r.throughput_interval for r in runs[::-1]])
     assert markers.get_xdata().tolist() == [3, 6] and markers.get_color() == line(axes[2], "FAS (step)").get_color()
-    assert entries(axes[0]) == ["BR-AS", "FAS (step)", "FAS, simulation"]
+    assert entries(axes[0]) == ["BR-AS", "FAS (step)", "Simulation"]
     assert [ax.get_title("left") for ax in axes] == ["(a)", "(b)", "(c)"]
 
 
@@ -88,7 +110,7 @@ def test_a_run_that_models_share_is_drawn_once_in_the_colour_of_the_real_channel
     data = with_packets(made_up(threshold_db=range(9), model=["block", "full", "fpa"], method=["auto", "gwr"]))
     coarse = data.isel(threshold_db=[0, 4, 8])
     for ax, count in ((ff.plot.outage(data), 9), (ff.plot.outage(data[list(METRICS)], simulation=coarse), 3)):
-        assert entries(ax)[-3:] == ["FPA, LST", "FAS, simulation", "FPA, simulation"]
+        assert entries(ax)[-2:] == ["FPA, LST", "Simulation"]
         colours = [line(ax, f"{name}, auto").get_color() for name in ("FAS (full correlation)", "FPA")]
         assert [(bars[0].get_color(), len(bars[0].get_xdata())) for bars in ax.containers] == [
             (colour, count) for colour in colours
@@ -98,8 +120,7 @@ def test_a_run_that_models_share_is_drawn_once_in_the_colour_of_the_real_channel
 def test_a_sweep_with_packets_draws_each_receivers_run_in_its_colour():
     scenario = {"ports": 16, "aperture": 1, "users": 3, "rounds": 1, "threshold_db": [3, 6]}
     data = ff.sweep(**scenario, model=["br-as", "fpa"], packets=300)
-    axes = files.panels(data).axes
-    assert [ax.get_ylabel() for ax in axes] == ["Outage probability", "Throughput (bit/s/Hz)"]  # with one round
+    axes = ff.plot.performance(data)
     for (markers, *_), model in zip(axes[0].containers, ("br-as", "fpa"), strict=True):
         assert markers.get_color() == line(axes[0], model.upper()).get_color()
         np.testing.assert_array_equal(markers.get_ydata(), data.simulated_outage.sel(model=model))
@@ -113,7 +134,7 @@ def test_a_curve_with_no_values_says_so():
 def test_many_runs_share_an_entry_and_keep_their_curves_looks():
     ax = ff.plot.throughput(with_packets(made_up(users=range(2, 6), threshold_db=range(9), model=["step", "fpa"])))
     curves = [line(ax, text) for text in entries(ax)[:-1]]
-    assert entries(ax)[-1] == "simulation"
+    assert entries(ax)[-1] == "Simulation"
     assert [(bars[0].get_color(), bars[0].get_marker()) for bars in ax.containers] == [
         (curve.get_color(), curve.get_marker()) for curve in curves
     ]
@@ -122,7 +143,7 @@ def test_many_runs_share_an_entry_and_keep_their_curves_looks():
 def test_a_run_of_another_scenario_takes_no_curves_colour():
     run = made_up(threshold_db=[0, 1], users=4, nakagami_m=2, receiver="fas")
     ax = ff.plot.outage(made_up(threshold_db=[0, 1], users=4), simulation=run.assign(with_intervals(run)))
-    assert ax.containers[0][0].get_color() != line(ax, "analysis").get_color()
+    assert ax.containers[0][0].get_color() != line(ax, "Analysis").get_color()
 
 
 def test_simulations_alone_with_a_bound_where_no_packet_was_lost():
@@ -130,7 +151,7 @@ def test_simulations_alone_with_a_bound_where_no_packet_was_lost():
     data = data.assign(with_intervals(data))
     data.outage[0, 0] = data.outage_low[0, 0] = 0
     axes = ff.plot.performance(data)
-    assert entries(axes[0]) == ["FAS, simulation", "BR-AS, simulation", "no packet lost: upper bound"]
+    assert entries(axes[0]) == ["FAS, simulation", "BR-AS, simulation", "no packet lost"]
     assert line(axes[0], entries(axes[0])[-1]).get_xydata().tolist() == [[1, data.outage_high[0, 0]]]
     assert axes[0].get_xlabel() == "Rate (bit/s/Hz)"
 
@@ -151,7 +172,7 @@ def test_names_are_never_markup(paper_sir):
     ax = ff.plot.outage({"_$\\bad$": result})
     ff.plot.outage(result, ax=ax, label="$\\worse$")
     ax.figure.canvas.draw()
-    assert entries(ax) == ["_$\\bad$", "$\\worse$", "not resolved"] and crossed(ax) == [-5, -5]
+    assert entries(ax) == [r"_\$\bad\$", r"\$\worse\$", "not resolved"] and crossed(ax) == [-5, -5]
 
 
 def test_later_calls_add_to_the_legend_in_fresh_looks():
@@ -159,7 +180,7 @@ def test_later_calls_add_to_the_legend_in_fresh_looks():
     ax = ff.plot.outage(data, label="$K_1$")
     ax.plot([0, 1], [0.3, 0.4], label="measured")
     ff.plot.outage(data / 1000, ax=ax, label="second")
-    assert entries(ax) == ["$K_1$", "second", "measured"] and ax.get_legend().get_texts()[0].get_parse_math()
+    assert entries(ax) == ["$K_1$", "measured", "second"]
     assert line(ax, "$K_1$").get_linestyle() != line(ax, "second").get_linestyle() and ax.get_ylim()[0] < 1e-7
     ax.clear()
     assert entries(ff.plot.outage(data, ax=ax)) == ["FAS (step)"]
@@ -181,15 +202,13 @@ def test_the_threshold_is_named_for_the_link(link, ratio):
 
 def test_none_and_infinity_are_named_in_a_legend_and_are_levels_on_an_axis():
     data = made_up(snr_db=[math.nan, 0, 10, math.inf], blocklength=[100, math.nan])
+    none = r"noiseless, $\geq 1$ interferer"
     assert entries(ff.plot.outage(data, x="blocklength"))[:5] == [
-        *("no noise", "SNR = 0 dB", "SNR = 10 dB", "SNR = ∞", "n = ∞")
+        *(none, "SNR = $0$ dB", "SNR = $10$ dB", r"SNR = $\infty$", r"$n = \infty$")
     ]
     ax = ff.plot.outage(data)
-    assert entries(ax) == ["n = 100", "n = ∞", "SNR = ∞", "no noise"]
-    assert line(ax, "no noise").get_ydata()[0] == data.outage[0, 0] and line(ax, "n = 100").get_xdata().tolist() == [
-        0,
-        10,
-    ]
+    assert entries(ax) == ["$n = 100$", r"$n = \infty$", r"SNR = $\infty$", none]
+    assert line(ax, none).get_ydata()[0] == data.outage[0, 0] and line(ax, "$n = 100$").get_xdata().tolist() == [0, 10]
 
 
 @pytest.mark.parametrize("thresholds", [3, [[6, 0], [3, 9]]], ids=["one", "matrix"])
@@ -201,14 +220,15 @@ def test_a_result_of_any_shape_can_be_drawn_against_its_rates(thresholds):
 
 
 def test_a_steady_state_has_a_curve_for_each_arrival_rate():
-    @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-    class Queue(ff.Performance):
-        arrival_rate: np.ndarray
-
-    result = ff.harq(ff.round_sir(ANTENNA, users=2, model="fpa"), threshold_db=[[0, 3], [0, 3]], rounds=1)
-    queue = Queue(**vars(result), arrival_rate=np.array([[0.1, 0.1], [0.2, 0.2]]))
-    assert entries(ff.plot.outage(queue)) == ["λ = 0.1", "λ = 0.2"]
-    assert line(ff.plot.outage(queue, x="arrival_rate"), "threshold 3 dB").get_xdata().tolist() == [0.1, 0.2]
+    with quietly():
+        queue = ff.steady_state(
+            ANTENNA, users=3, arrival_rate=[[0.1], [0.2]], threshold_db=[0, 3], rounds=1, model="fpa"
+        )
+    assert entries(ff.plot.outage(queue))[:2] == [r"$\lambda = 0.1$", r"$\lambda = 0.2$"]
+    assert line(ff.plot.outage(queue, x="arrival_rate"), r"$\gamma_\mathrm{th} = 3$ dB").get_xdata().tolist() == [
+        0.1,
+        0.2,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -250,7 +270,130 @@ def test_the_outage_axis_ends_at_1e_15_unless_all_lies_lower():
     data = made_up(threshold_db=[0, 1, 2])
     assert ff.plot.outage(data**8).get_ylim()[0] == 1e-15
     assert ff.plot.outage(data * 1e-30).get_ylim()[0] < 1e-34
+    bottom, top = ff.plot.outage(data**0.1).get_ylim()
+    assert 0.35 < bottom < 1e-4**0.1 and 0.5**0.1 < top < 1
     assert ff.plot.outage(data * 0).lines[0].get_ydata().tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize("layout", [None, "tight", "constrained"])
+def test_one_column_holds_three_apertures_with_their_simulations(layout):
+    ax = ff.plot.outage(three_apertures(), ax=column(layout=layout))
+    ax.figure.draw_without_rendering()
+    assert entries(ax) == [*(rf"FAS, $W = {w}\lambda$" for w in (1, 2, 4)), "FPA", "Simulation", "no packet lost"]
+    assert ax.figure.get_size_inches().tolist() == [3.5, 2.6] and ax.get_position().height > 0.6
+    assert all(ax.figure.bbox.count_contains(part.get_window_extent().corners()) == 4 for part in parts_of(ax))
+    assert len(ax.containers) == 4
+    for markers, *_ in ax.containers:
+        gaps = np.diff(ax.transData.transform(markers.get_xydata())[:, 0]) * 72 / ax.figure.dpi
+        assert gaps.size > 4 and gaps.min() > 2 * markers.get_markersize()
+
+
+def test_a_run_has_one_arrow_next_to_its_first_loss():
+    data = three_apertures().sel(model=["full"], aperture=[2, 4])
+    arrows = [each for each in ff.plot.outage(data).lines if isinstance(each.get_marker(), matplotlib.path.Path)]
+    lossless = data.threshold_db.where(data.simulated_outage == 0).max("threshold_db")
+    assert [arrow.get_xdata().tolist() for arrow in arrows] == [[x] for x in lossless.values.ravel()]
+
+
+def test_curves_are_one_only_if_every_panel_agrees():
+    data = made_up(users=[2, 3], threshold_db=[0, 1], model="step")
+    data["outage"] = data.outage.isel(users=0, drop=True)
+    assert entries(ff.plot.performance(data)[0]) == ["$U = 2$", "$U = 3$"]
+    assert entries(ff.plot.outage(data.broadcast_like(data))) == ["FAS (step)"]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "words"),
+    [
+        ("combining", ["none", "chase", "incremental"], ["Type-I", "HARQ-CC", "HARQ-IR"]),
+        ("port_selection", ["greedy", "cuma"], ["greedy", "CUMA"]),
+        ("port_combining", ["mmse", "mrc"], ["MMSE", "MRC"]),
+        ("fading_correlation", [0, 0.9999], [r"fading $\rho = 0$", r"fading $\rho = 0.9999$"]),
+        ("aperture", [3.50242, 3.5, 1.23456], [r"$W = 3.50242\lambda$", r"$W = 3.5\lambda$", r"$W = 1.23\lambda$"]),
+        ("target_outage", [2.5e-6, 0.1], [r"outage $\leq 2.5 \times 10^{-6}$", r"outage $\leq 0.1$"]),
+        ("model", ["full", "block"], ["FAS (full correlation)", "FAS (block)"]),
+    ],
+)
+def test_legends_use_the_fields_words(name, values, words):
+    assert entries(ff.plot.throughput(made_up(**{name: values}, rate=[1, 2]), x="rate")) == words
+
+
+def test_antennas_are_named_by_what_tells_them_apart():
+    named = {
+        ff.Antenna.planar((4, 4), (1, 1)): r"$4 \times 4$",
+        ff.Antenna.planar((8, 8), (1, 1)): r"$8 \times 8$, $1\lambda \times 1\lambda$",
+        ff.Antenna.planar((8, 8), (2, 0.5)): r"$8 \times 8$, $2\lambda \times 0.5\lambda$",
+        ff.Antenna.linear(3, 1): r"$K = 3$, $W = 1\lambda$",
+        ff.Antenna.from_correlation(np.eye(3)): "$K = 3$, matrix",
+        ff.Antenna.from_positions([[0, 0], [0, 1]], correlation="jakes"): "$K = 2$",
+        ff.Blocks([6, 4], 0.9): "blocks 6+4",
+    }
+    data = made_up(antenna=[*map(repr, named), "mine, $5"], rate=[1, 2])
+    ticks = [tick.get_text() for tick in ff.plot.outage(data, x="antenna").get_xticklabels()]
+    assert entries(ff.plot.outage(data)) == ticks == [*named.values(), r"mine, \$5"]
+
+
+def test_the_users_size_font_and_colours_stay():
+    settings = {"figure.figsize": (3.5, 2.6), "font.size": 7, "axes.prop_cycle": plt.cycler(color=["red", "teal"])}
+    with plt.rc_context(settings):
+        ax = ff.plot.outage(made_up(users=range(2, 12), rate=[1, 2]), x="rate")
+    assert ax.figure.get_size_inches().tolist() == [3.5, 2.6] and ax.get_legend().get_texts()[0].get_size() == 7
+    assert [each.get_color() for each in ax.lines] == ["red", "teal"] * 5
+    roomy = plt.subplots()[1]
+    place = roomy.get_position().bounds
+    assert ff.plot.outage(made_up(rate=[1, 2]), ax=roomy).get_position().bounds == place
+
+
+def test_everything_shows_on_a_dark_background():
+    with plt.style.context("dark_background"):
+        ax = ff.plot.outage(three_apertures().assign(resolved=lambda data: data.threshold_db > 0))
+    assert crossed(ax) and len(entries(ax)) == 6
+    assert all(sum(matplotlib.colors.to_rgb(each.get_color())) > 1.5 for each in ax.lines)
+
+
+@pytest.mark.filterwarnings("error")  # a missing glyph is a warning, or a line in Matplotlib's log
+@pytest.mark.parametrize(("font", "maths"), [("STIXGeneral", "stix"), ("cmr10", "cm")])
+def test_no_font_lacks_a_symbol(font, maths, caplog):
+    data = made_up(snr_db=[math.nan, -3, math.inf], target_outage=1e-5, aperture=[1, 2], rate=[1, 2])
+    with plt.rc_context({"font.family": font, "mathtext.fontset": maths, "axes.formatter.use_mathtext": True}):
+        ff.plot.outage(data, x="rate").figure.draw_without_rendering()
+    assert "glyph" not in caplog.text
+
+
+def test_users_text_stays_text_under_tex():
+    name = "_5% a&b #1 $x^2$ ~\\{<"
+    with plt.rc_context({"text.usetex": True}):
+        assert markup(["$K_1$ 5%", Verbatim(name)]) == (
+            r"$K_1$ 5\%, \_5\% a\&b \#1 \$x\textasciicircum{}2\$ \textasciitilde{}\textbackslash{}\{\textless{}"
+        )
+        assert markup([Verbatim("λ_1 $")]) == r"λ_1 \$"
+        if not (shutil.which("latex") and shutil.which("dvipng")):
+            pytest.skip("TeX is not installed")
+        data = made_up(snr_db=[math.nan, math.inf], target_outage=1e-5, rate=[1, 2])
+        ax = ff.plot.outage({name: data, "λ_1": data.isel(snr_db=0)}, x="rate")
+    assert [text.get_usetex() for text in ax.get_legend().get_texts()] == [True, True, False]
+
+
+def test_a_distribution_is_drawn_against_decibels():
+    sir = ff.round_sir(ANTENNA, users=2, model="fpa")  # its CDF is x/(1 + x)
+    ax = ff.plot.distribution(sir)
+    linear = 10 ** (line(ax, "FPA").get_xdata() / 10)
+    np.testing.assert_allclose(line(ax, "FPA").get_ydata(), linear / (1 + linear))
+    np.testing.assert_allclose(line(ax, "FPA").get_ydata()[[0, -1]], [1e-4, 0.999])
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_yscale()) == ("SIR (dB)", "CDF", "log")
+    lone = ff.round_sir(ANTENNA, users=2, activity=0.5, snr_db=math.inf, model="fpa")  # infinite half of the time
+    ax = ff.plot.distribution({"ours": sir, "lone": lone, "SciPy": scipy.stats.gamma(2)}, kind="pdf")
+    areas = [np.trapezoid(each.get_ydata(), each.get_xdata()) for each in ax.lines]
+    np.testing.assert_allclose(areas, [0.998, 0.499, 0.998], rtol=1e-3)
+
+
+def test_simulated_queues_have_bars_beside_the_steady_state():
+    data = made_up(arrival_rate=[0.1, 0.2], model=["block", "full"]).rename(transmissions="waiting")
+    run = data.sel(model="block").assign(waiting_error=0.1, outage_error=1e-5).assign_coords(slots=1000)
+    ax = ff.plot.quantity(data, "waiting", simulation=run)
+    [(markers, _, [bars])] = ax.containers
+    assert markers.get_color() == line(ax, "FAS (block)").get_color() and ax.get_ylabel() == "Mean wait (rounds)"
+    np.testing.assert_allclose(bars.get_segments()[0][:, 1], run.waiting.values[0] + np.array([-0.196, 0.196]))
 
 
 def test_a_boundary_has_gaps_intervals_and_crosses():
@@ -260,17 +403,17 @@ def test_a_boundary_has_gaps_intervals_and_crosses():
         attrs={"unknown": "users"},
     )
     ax = ff.plot.boundary(data)
-    np.testing.assert_array_equal(line(ax, "C = 2").get_ydata(), users[0])
-    assert (ax.get_xscale(), ax.get_ylabel(), crossed(ax)) == ("log", "Users, U", [1e-9])
+    np.testing.assert_array_equal(line(ax, "$C = 2$").get_ydata(), users[0])
+    assert (ax.get_xscale(), ax.get_ylabel(), crossed(ax)) == ("log", "Users, $U$", [1e-9])
     assert ax.containers[0][2][0].get_segments()[0].tolist() == [[1e-2, 8], [1e-2, 9]]
-    assert entries(ax) == ["C = 2", "C = 4", "sampling uncertainty", "not resolved"]
-    [ax] = files.boundary_figure(data.sel(target_outage=1e-5), None).axes
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Most rounds, C", "Users, U for outage ≤ 10⁻⁵")
+    assert entries(ax) == ["$C = 2$", "$C = 4$", "sampling uncertainty", "not resolved"]
+    ax = ff.plot.boundary(data.sel(target_outage=1e-5))
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Maximum rounds, $C$", r"Users, $U$ for outage $\leq 10^{-5}$")
 
 
 def test_a_single_answer_is_drawn_at_its_target():
     data = ff.solve("rate", outage=1e-2, ports=16, aperture=1, users=2, rounds=1, model="fpa")
-    [ax] = files.boundary_figure(data, "threshold_db").axes
+    ax = ff.plot.boundary(data)
     np.testing.assert_allclose(line(ax, "FPA").get_xydata(), [[1e-2, -math.log2(0.99)]], rtol=1e-6)
 
 
@@ -298,7 +441,7 @@ def test_a_file_of_many_pages_is_written_as_matplotlib_would():
 def test_a_path_may_start_at_home(tmp_path, monkeypatch):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path))
-    files.save_figure(files.panels(made_up(threshold_db=0.0)), "~/out/a.svg")
+    files.save_figure(ff.plot.outage(made_up(threshold_db=0.0)).figure, "~/out/a.svg")
     assert "Outage probability" in (tmp_path / "out" / "a.svg").read_text(encoding="utf-8")
 
 
@@ -306,6 +449,10 @@ def test_a_path_may_start_at_home(tmp_path, monkeypatch):
     ("call", "message"),
     [
         (lambda data: ff.plot.transmissions(data, x="user"), "did you mean 'users'"),
+        (lambda data: ff.plot.outage(data, x="snr"), "'snr': The choices are users"),
+        (lambda data: ff.plot.quantity(data, "througput"), "did you mean 'throughput'"),
+        (lambda data: ff.plot.distribution(data), "round_sir"),
+        (lambda data: ff.plot.distribution(scipy.stats.expon(), kind="sf"), "cdf, pdf"),
         (lambda data: ff.plot.outage([1, 2]), "Dataset"),
         (lambda data: ff.plot.outage({}), "empty"),
         (lambda data: ff.plot.outage(data.isel(users=[])), "users is empty"),

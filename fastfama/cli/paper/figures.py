@@ -1,22 +1,21 @@
 """The paper's five figures, each with the numbers behind it."""
 
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
-
-from fastfama_kernels.compiler.jit import Floats
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ..._support.files import whole_file
-from ..._support.warnings import AccuracyWarning
+from ..._support.warnings import collected
 from ...antenna import Antenna
 from ...parameters import RECEIVERS
-from ...plot.files import panels, save_figure
+from ...plot.files import save_figure
 from ...plot.labels import axis_label
-from ...plot.layout import new_figure
-from ...plot.legend import Entry, legend_below_all
+from ...plot.layout import draw, legend_below, new_figure, style
+from ...plot.text import markup
 from ...simulation import simulate
 from ...sweeps import sweep
 from ...sweeps.layout import METRICS
@@ -24,42 +23,36 @@ from ...sweeps.output import tidy_rows, variables_of, write_csv
 from . import APERTURE, PAPER, TABLE_PORTS, TARGET_OUTAGE
 from .claims import boundary_db
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+NOTES = """
+The paper leaves these unstated, so they are our choices: thresholds from -5 to 20 dB (to 15 dB in figure 1),
+C from 2 to 5, and 5 dB with U from 2 to 16 in figure 4.
 
-CHOICES = (
-    "The paper leaves these unstated, so they are our choices: thresholds from -5 to 20 dB (to 15 dB in figure 1),\n"
-    "C from 2 to 5, and 5 dB with U from 2 to 16 in figure 4. Curves use the paper's methods, so outage axes end at\n"
-    "1e-6: not far below, the inversion fails. A cross marks a value that may be over 1% off,\n"
-    "and resolved=False in a CSV a row that has one."
-)
+In figure 1, the simulated FAS points have a lower outage than the paper's two FAS curves, Marcum Q and step, and more
+packets would not close the gap. As in the paper, the simulation is of the real channel, with Jakes's correlation
+between all ports. The curves approximate it by independent blocks of ports, which is pessimistic here. The model
+"full" follows the points. The BR-AS curve also takes its ports as independent, which is a little optimistic.
+An arrow is an upper bound, where no packet was lost.
+
+A cross marks a value that is not resolved: it may be over 1% off, because the paper's numerical inversion loses
+its accuracy at low outages. For that reason the outage axes end at 1e-6. In a CSV, such a row has resolved=False.
+"""
 _THRESHOLDS = np.arange(-5, 20.25, 0.5)
 _USERS, _ROUNDS = range(2, 17), range(2, 6)
 _LOWEST_OUTAGE = 1e-6
-INNER = ("users", "activity", "rounds", "threshold_db")
-_COLUMNS = ("ports", *INNER, "model", "method", *METRICS, "resolved")
+_PANELS = ("outage", "transmissions", "throughput")
+_INNER = ("users", "activity", "rounds", "threshold_db")
+_COLUMNS = ("ports", *_INNER, "model", "method", *METRICS, "resolved")
 
 Rows = list[tuple[Any, ...]]
-
-
-class _Inset(NamedTuple):
-    place: tuple[float, float, float, float]
-    """Left, bottom, width and height, as shares of the panel."""
-    xlim: tuple[float, float]
-    ylim: tuple[float, float]
-    xticks: tuple[float, ...]
-    yticks: tuple[float, ...]
-
-
-_INSETS = (  # for each panel of figure 2, a window on the curves for K = 64 to 256
-    _Inset((0.61, 0.10, 0.36, 0.45), (3.96, 4.04), (0.0085, 0.0115), (3.98, 4.02), (0.01, 0.011)),
-    _Inset((0.61, 0.10, 0.36, 0.40), (3.96, 4.04), (2.178, 2.232), (3.98, 4.02), (2.2, 2.22)),
-    _Inset((0.68, 0.62, 0.30, 0.35), (2.8, 4.7), (0.798, 0.824), (3, 4), (0.81, 0.82)),
+# For each panel of figure 2, a window on the curves for K = 64 to 256. Its bounds are shares of the panel.
+_INSETS: tuple[dict[str, Any], ...] = (
+    {"bounds": (0.61, 0.10, 0.36, 0.45), "xlim": (3.96, 4.04), "ylim": (0.0085, 0.0115)},
+    {"bounds": (0.61, 0.10, 0.36, 0.40), "xlim": (3.96, 4.04), "ylim": (2.178, 2.232)},
+    {"bounds": (0.68, 0.62, 0.30, 0.35), "xlim": (2.8, 4.7), "ylim": (0.798, 0.824)},
 )
 
 
-def write_rows(path: Path, names: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+def write_rows(path: Path, names: Iterable[str], rows: Iterable[Sequence[Any]]) -> None:
     with whole_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         write_csv(file, names, rows)
 
@@ -67,8 +60,7 @@ def write_rows(path: Path, names: Iterable[str], rows: Iterable[Iterable[Any]]) 
 def _sweep(**changes: Any) -> Any:
     base = {key: PAPER[key] for key in ("ports", "users", "activity", "rounds")}
     base |= {"aperture": APERTURE, "threshold_db": _THRESHOLDS, "model": "step", "method": "gwr"}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # those points are marked
+    with collected():  # the figures mark what is not resolved
         return sweep(**base | changes, progress=False)
 
 
@@ -76,14 +68,14 @@ def _rows(*datasets: Any) -> Rows:
     return [row for found in map(variables_of, datasets) for row in tidy_rows({name: found[name] for name in _COLUMNS})]
 
 
-def _panels(data: Any, x: str = "threshold_db", simulation: Any = None) -> "Figure":
-    return panels(data, x, simulation, lowest_outage=_LOWEST_OUTAGE)
+def _panels(data: Any, x: str = "threshold_db", simulation: Any = None) -> Figure:
+    return draw(_PANELS, data, x, simulation, ylim=(_LOWEST_OUTAGE, 1.5))[0].figure.canvas.figure
 
 
-def _methods(packets: int) -> "tuple[Figure, Rows]":
+def _methods(packets: int) -> tuple[Figure, Rows]:
     data = _sweep(threshold_db=_THRESHOLDS[_THRESHOLDS <= 15], model=PAPER["model"], method=["convolution", "gwr"])
     antenna, rows, runs = Antenna.linear(PAPER["ports"], APERTURE), _rows(data), []
-    scenario = {key: PAPER[key] for key in INNER[:3]}
+    scenario = {key: PAPER[key] for key in _INNER[:3]}
     for seed, receiver in enumerate(RECEIVERS):
         run = simulate(
             antenna, **scenario, threshold_db=np.arange(-5, 16, 2), packets=packets, receiver=receiver, rng=seed
@@ -96,52 +88,42 @@ def _methods(packets: int) -> "tuple[Figure, Rows]":
     return _panels(data, simulation=runs), rows
 
 
-def _magnify(ax: "Axes", inset: _Inset) -> None:
-    zoom = ax.inset_axes(inset.place, yscale=ax.get_yscale(), xlim=inset.xlim, ylim=inset.ylim)
-    for line in ax.lines:
-        [copy] = zoom.plot(*line.get_data())
-        copy.update_from(line)
-        copy.set(transform=zoom.transData, clip_box=zoom.bbox, clip_path=None, markevery=None)
-    zoom.set_xticks(inset.xticks)
-    zoom.set_yticks(inset.yticks, [f"{tick:g}" for tick in inset.yticks])
-    zoom.minorticks_off()
-    zoom.tick_params(labelsize="x-small", length=2, pad=1)
-    ax.indicate_inset_zoom(zoom, edgecolor="0.4", linewidth=0.6, alpha=1)
-
-
-def _by_ports() -> "tuple[Figure, Rows]":
+def _by_ports() -> tuple[Figure, Rows]:
     parts = {
         "FAS": _sweep(ports=TABLE_PORTS),
-        "BR-AS, B = 8": _sweep(ports=48, model="br-as"),
+        "BR-AS, 8 blocks": _sweep(ports=48, model="br-as"),
         "FPA": _sweep(model="fpa"),
     }
     figure = _panels(parts)
     for ax, inset in zip(figure.axes, _INSETS, strict=True):
-        _magnify(ax, inset)
+        zoom = ax.inset_axes(**inset)
+        for line in ax.lines:
+            zoom.plot(*line.get_data(), color=line.get_color(), linestyle=line.get_linestyle(), linewidth=1)
+        zoom.locator_params(nbins=3, steps=[1, 2, 5, 10])
+        zoom.tick_params(labelsize="x-small", length=2, pad=1)
+        ax.indicate_inset_zoom(zoom, edgecolor="0.4", linewidth=0.6, alpha=1)
     return figure, _rows(*parts.values())
 
 
-def _by_rounds(x: str, **changes: Any) -> "tuple[Figure, Rows]":
+def _by_rounds(x: str, **changes: Any) -> tuple[Figure, Rows]:
     data = _sweep(rounds=_ROUNDS, model=["step", "br-as", "fpa"], **changes)
     return _panels(data, x), _rows(data)
 
 
-def _mesh(heights: Floats, starts: Any, ends: Any, lines: int) -> tuple[Floats, Floats, Floats]:
+def _mesh(heights: np.ndarray, starts: Any, ends: Any, lines: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The surface between two thresholds for each number of users: its thresholds, users and heights."""
     decibels = np.linspace(starts, ends, lines, axis=-1)
     on_mesh = [np.interp(wanted, _THRESHOLDS, row) for wanted, row in zip(decibels, heights, strict=True)]
     return decibels, np.repeat(np.array(_USERS, float)[:, None], lines, axis=1), np.array(on_mesh)
 
 
-def _last_crossing(row: Floats, height: float) -> float:
+def _last_crossing(row: np.ndarray, height: float) -> float:
     """The threshold from which a row of the surface stays above a height."""
     below = np.flatnonzero(row < height).max()
     return float(np.interp(height, row[below : below + 2], _THRESHOLDS[below : below + 2]))
 
 
-def _draw_surface(data: Any, boundary: list[float]) -> "Figure":
-    from matplotlib.patches import Patch
-
+def _draw_surface(data: Any, boundary: list[float]) -> Figure:
     figure = new_figure((5.4, 4.4))
     ax: Any = figure.add_subplot(projection="3d", computed_zorder=False)
     floor, level = np.log10([_LOWEST_OUTAGE, TARGET_OUTAGE])
@@ -158,38 +140,37 @@ def _draw_surface(data: Any, boundary: list[float]) -> "Figure":
     [limit] = ax.plot(boundary, list(_USERS), level, "o-", **line)
     decibels, users = np.meshgrid(_THRESHOLDS, _USERS)
     doubtful = ~data["resolved"].values & (heights > floor)
-    [crosses] = ax.plot(decibels[doubtful], users[doubtful], heights[doubtful], "kx", markersize=4, zorder=10)
+    [crosses] = ax.plot(
+        decibels[doubtful], users[doubtful], heights[doubtful], "x", color=ax.zaxis.label.get_color(), zorder=10
+    )
     powers = range(round(floor), 1, 2)
     ax.set_zticks(powers, [f"$10^{{{power}}}$" for power in powers])
     ax.set(xlim=_THRESHOLDS[[0, -1]], ylim=(_USERS[0], _USERS[-1]), zlim=(floor, 0), yticks=_USERS[::2])
     ax.set(xlabel=axis_label("threshold_db"), ylabel=axis_label("users"), zlabel=axis_label("outage"))
     ax.view_init(elev=24, azim=-128)
     ax.set_box_aspect(None, zoom=0.92)
-    entries = [
-        Entry(Patch(**plane), f"{TARGET_OUTAGE:.0%} outage"),
-        Entry(limit, "largest threshold that meets it"),
-        Entry(crosses, "not resolved"),
-    ]
-    legend_below_all(figure, entries)
+    names = markup([f"{TARGET_OUTAGE:.0%} outage"]), "largest threshold that meets it", "not resolved"
+    legend_below(figure, list(zip((Patch(**plane), limit, crosses), names, strict=True)))
     return figure
 
 
-def _surface() -> "tuple[Figure, Rows]":
+def _surface() -> tuple[Figure, Rows]:
     data, boundary = _sweep(users=_USERS), [boundary_db(users) for users in _USERS]
     limits = np.repeat(boundary, _THRESHOLDS.size).tolist()
-    return _draw_surface(data, boundary), [(*row, limit) for row, limit in zip(_rows(data), limits, strict=True)]
+    with style():
+        return _draw_surface(data, boundary), [(*row, limit) for row, limit in zip(_rows(data), limits, strict=True)]
 
 
 def draw_all(folder: Path, suffix: str, packets: int) -> Iterator[str]:
     """Write each figure and its CSV, and yield its name."""
-    for name, draw in {
+    for name, make in {
         "figure1_methods": lambda: _methods(packets),
         "figure2_threshold_by_ports": _by_ports,
         "figure3_threshold_by_rounds": lambda: _by_rounds("threshold_db"),
         "figure4_users_by_rounds": lambda: _by_rounds("users", users=_USERS, threshold_db=5),
         "figure5_surface": _surface,
     }.items():
-        figure, rows = draw()
+        figure, rows = make()
         write_rows(folder / f"{name}.csv", (*_COLUMNS, "boundary_db")[: len(rows[0])], rows)
         save_figure(figure, folder / f"{name}{suffix}")
         yield name
