@@ -19,6 +19,8 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .antenna import Antenna, Blocks
 from .distribution import Family, RoundSIR
+from .distribution.sampled import CENSORED, LEAVE_ONE_OUT, SHIFTED, VARIANTS, Extent, SampledFamily
+from .link import Interferers
 from .models import MODELS
 from .models.base import Model
 
@@ -63,6 +65,7 @@ _MODULES = {
 _RENAMED = {"BlockSelection": MODELS["br-as"], "FixedPosition": MODELS["fpa"], "Family": Family}
 _MOST_JOINT_INTERFERERS = 8  # up to this many, version 0.1.0 integrated out their total power too
 _LOG_MARGIN = 45.0  # in the log of the SIR: the smoothing density has fallen by e^45 or more so far from its peak
+_TOP_MASS = 1e-3  # a generous bound on the probability that lies above the highest sample
 
 
 class _Record:
@@ -133,23 +136,42 @@ class _Kept(Model):
         return self.family
 
 
-class _Sample(Family):
+class _Sample(SampledFamily):
     """The histograms of the log SIR that ``full`` drew in version 0.1.0, with the links' norms integrated out."""
 
+    has_power_tail, relative_error = True, 2e-13
+
     def __init__(self, old: dict[str, Any]) -> None:
-        self.counts, self._old = old["counts"], old
+        self.counts, self._old, self._margin = old["counts"], old, int(_LOG_MARGIN / old["step"])
+        self._groups = np.zeros((len(old["groups"]), *old["below"].shape))
+        for group, (first_bin, masses) in zip(self._groups, old["groups"], strict=True):
+            group[:, first_bin - old["start"] :][:, : masses.shape[1]] = masses
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
-        return np.array([[self._tail(point, m, upper) for point in x] for m in counts])
+        return np.array([self._variants(x, m, upper)[self._variant] for m in counts])
 
-    def _tail(self, x: float, m: int, upper: bool) -> float:
+    def variant_tails(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
+        return np.tensordot(interferers.weights, [self._variants(x, m, upper) for m in interferers.counts], 1)
+
+    def extent(self, interferers: Interferers) -> Extent:
+        return Extent(self._old["origin"] - _LOG_MARGIN / self._old["rank"], self._old["step"], _TOP_MASS)
+
+    def _variants(self, x: Floats, m: int, upper: bool) -> Floats:
         """The trapezoid rule over the bins' edges, against the density of the log of a Gamma or F variable."""
-        rank, step, is_joint = self._old["rank"], self._old["step"], m <= _MOST_JOINT_INTERFERERS
-        margin = int(_LOG_MARGIN / step)
-        tail = np.pad(self._old["above" if upper else "below"][m - self.counts.start], margin, "edge")
-        v = math.log(x * m if is_joint else x) - self._old["origin"] - step * (np.arange(tail.size) - margin)
-        logs = rank * (v - ((1 + m) * np.log1p(np.exp(v) / m) if is_joint else np.exp(v)))
-        return float(np.average(tail, weights=np.exp(logs - logs.max())))
+        groups = self._groups[:, m - self.counts.start]
+        masses = np.tile(groups.sum(axis=0), (len(VARIANTS), 1))
+        masses[LEAVE_ONE_OUT] = np.maximum(masses[LEAVE_ONE_OUT] - groups, 0)
+        masses[CENSORED, : int(np.median((groups > 0).argmax(axis=1)))] = 0
+        sums = np.roll(masses, -1, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1] if upper else masses.cumsum(axis=1)
+        tails = np.pad(sums / sums.max(axis=1, keepdims=True), [(0, 0), (self._margin, self._margin)], "edge")
+        edges = self._old["origin"] + self._old["step"] * (np.arange(tails.shape[1]) - self._margin)
+        out, is_joint = np.empty((len(VARIANTS), x.size)), m <= _MOST_JOINT_INTERFERERS
+        for at, log_x in enumerate(np.log(x * m if is_joint else x)):
+            v = log_x - edges
+            logs = self._old["rank"] * (v - ((1 + m) * np.log1p(np.exp(v) / m) if is_joint else np.exp(v)))
+            out[:, at] = tails @ (density := np.exp(logs - logs.max())) / density.sum()
+        out[SHIFTED, x < self._old["floor"]] /= 2  # which marks them as resting on the eigenmodes that were left out
+        return np.minimum(out, 1)
 
 
 for _name in _MODULES:

@@ -18,14 +18,8 @@ Check = Callable[[str, Any], Any]
 
 MAX_APERTURE = 1e4
 MAX_LINK_DB = 100.0
-MAX_SHAPE = 100.0
-"""Of a Nakagami shape, and of a Rice factor."""
-MAX_TRANSMIT_ANTENNAS = 256
-MAX_RF_CHAINS = 64
-MAX_BLOCKLENGTH = 10**6
 MIN_TARGET = 1e-240
 FITS = ("equal", "eigenvalues", "constant")
-CORRELATION_NAMES = ("jakes", "clarke")
 RECEIVERS = ("fas", "br-as", "fpa")
 REQUIRED: Any = dataclasses.MISSING
 
@@ -48,8 +42,6 @@ class Parameter:
     kind: Literal["whole", "real", "word"] = "real"
     absent: str = ""
     """If None is one of its values: what a legend calls that."""
-    is_axis: bool = True
-    """Whether a sweep takes a sequence of it."""
     least_meaningful: float | None = None
     """A NaN, or a number below this, describes no link. It costs a sweep only its own points, unlike other faults."""
 
@@ -59,10 +51,6 @@ class Parameter:
     def describes_no_link(self, value: Any) -> bool:
         least = self.least_meaningful
         return least is not None and checks.is_real(value) and not checks.real(value) >= least
-
-
-class Meaningless(ValueError):
-    """A number that describes no link. It costs a sweep only its own points, unlike one past a limit."""
 
 
 def _declare(default: Any, rule: Check, **details: Any) -> Any:
@@ -134,7 +122,7 @@ class AntennaKeywords(Keywords):
         label="Aperture (wavelengths)", symbol=r"$W = {}\lambda$", help="Length in wavelengths; 2x2 for a grid.",
     )
     correlation: str = _declare(
-        "jakes", _one_of(*CORRELATION_NAMES), kind="word", is_axis=False,
+        "jakes", _one_of("jakes", "clarke"), kind="word",
         label="Correlation model", words={"jakes": "Jakes", "clarke": "Clarke"},
         help="jakes, clarke, or a file with the matrix. A grid of ports has clarke unless this is given.",
     )
@@ -143,16 +131,16 @@ class AntennaKeywords(Keywords):
 @dataclass(frozen=True, kw_only=True)
 class FitKeywords(Keywords):
     fit: str = _declare(
-        "equal", _one_of(*FITS), kind="word", is_axis=False,
+        "equal", _one_of(*FITS), kind="word",
         label="Block fit", symbol="{} fit", help=f"The block fit: {', '.join(FITS)}.",
     )
     cutoff: float = _declare(
-        1.0, checks.positive, is_axis=False,
+        1.0, checks.positive,
         label="Eigenvalue cutoff", symbol="cutoff ${}$",
         help="The block fit has a block for each eigenvalue above this.",
     )
     mu: float | None = _declare(
-        None, _number(0, 1, "()"), absent=r"fitted $\mu$", is_axis=False,
+        None, _number(0, 1, "()"), absent=r"fitted $\mu$",
         label=r"Block correlation, $\mu$", symbol=r"$\mu = {}$",
         help="The blocks' μ (not μ²), in place of the fit's own.",
     )
@@ -177,15 +165,15 @@ class LinkKeywords(Keywords):
         "with no interferer are left out.",
     )
     nakagami_m: float = _declare(
-        1, _number(0.5, MAX_SHAPE), least_meaningful=0.5,
+        1, _number(0.5, 100), least_meaningful=0.5,
         label="Nakagami shape, $m$", symbol="$m = {}$", help="The Nakagami shape of every link; 1 is Rayleigh.",
     )
     rice_k: float = _declare(
-        0, _number(0, MAX_SHAPE), least_meaningful=0,
+        0, _number(0, 100), least_meaningful=0,
         label="Rice factor", symbol="Rice factor ${}$", help="The Rice factor of every link, linear; 0 is Rayleigh.",
     )
     transmit_antennas: int = _declare(
-        1, _whole(1, MAX_TRANSMIT_ANTENNAS), kind="whole",
+        1, _whole(1, 256), kind="whole",
         label="Transmit antennas, $N$", symbol="$N = {}$",
         help="Antennas that send the desired signal by maximum ratio.",
     )
@@ -216,7 +204,7 @@ class LinkKeywords(Keywords):
         help="The correlation between the channel on which the ports are chosen, and the one that the round meets.",
     )
     rf_chains: int = _declare(
-        1, _whole(1, MAX_RF_CHAINS), kind="whole",
+        1, _whole(1, 64), kind="whole",
         label="RF chains, $L$", symbol="$L = {}$",
         help="How many signals the receiver takes from the antenna at once.",
     )
@@ -241,7 +229,7 @@ class SchemeKeywords(Keywords):
         help="chase adds the rounds' SIRs, incremental adds log(1 + SIR), and with none each round stands alone.",
     )
     blocklength: int | None = _declare(
-        None, _whole(1, MAX_BLOCKLENGTH), kind="whole", unit="channel uses", absent=r"$n = \infty$",
+        None, _whole(1, 10**6), kind="whole", unit="channel uses", absent=r"$n = \infty$",
         label="Block length, $n$", symbol="$n = {}$",
         help="Channel uses in a round. With a number, the outage is the mean block error rate.",
     )
@@ -352,7 +340,5 @@ def names_of(keywords: type[Keywords]) -> tuple[str, ...]:
 
 def check(name: str, value: Any) -> Any:
     """One value of a keyword, in its standard form."""
-    parameter = PARAMETERS[name]
-    if parameter.is_axis:
-        checks.require_one_value(name, value)
-    return parameter.check(value)
+    checks.require_one_value(name, value)
+    return PARAMETERS[name].check(value)

@@ -145,6 +145,7 @@ def test_pickled_distributions_and_options_open(release):
             )
         else:
             assert_relative(found.outage, stored["cdf"][name], 1e-9)
+        assert (found.outage_error[0] > 1e-4 * found.outage[0]) == name.startswith("full")
     assert pickle.loads((release / "options.pickle").read_bytes()) == [
         *(ff.Marcum(nodes=(20, 25)), ff.Step(nodes=20), ff.ExactBlock(rtol=1e-9), ff.Full(samples=8192, rng=3)),
         *(ff.Auto(rtol=1e-7), ff.GWR(order=11, rho="compiled"), ff.Convolution(bins=500)),

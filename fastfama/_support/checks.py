@@ -133,10 +133,6 @@ def numbers_in(name: str, values: Any, low: float, high: float, *, ends: str = "
     return array
 
 
-def nearest_name(name: Any, names: Iterable[str]) -> str:
-    return difflib.get_close_matches(str(name).lower(), list(names), n=1, cutoff=0)[0]
-
-
 def suggestion(name: Any, names: Iterable[str]) -> str:
     """A question that names the nearest of the names, if one is close to this name or begins with it. Else empty."""
     typed, names = str(name).lower(), list(names)

@@ -24,7 +24,7 @@ from .family import Family, Mixture
 from .logit_table import LogitTable
 from .lower_tail import SMALLEST_CDF, SMALLEST_X, LowerTailFit
 from .quantiles import quantiles
-from .resolution import may_be_unresolved, unresolved, unresolved_warning
+from .resolution import may_be_unresolved, tail_doubts, unresolved_warning
 from .transform import laplace_transform
 
 __all__ = ["Family", "RoundSIR", "mixture_of", "scenario_of"]
@@ -109,7 +109,7 @@ class RoundSIR:
         array([0.5 , 0.75])
         """
         points = _checked_points(x)
-        _warn_if_unresolved("cdf", unresolved(self._mixture, points.ravel(), upper=False))
+        _warn_if_unresolved("cdf", tail_doubts(self._mixture, points.ravel(), upper=False))
         return self._tail(points, upper=False)[()]
 
     def sf(self, x: ArrayLike) -> Any:
@@ -133,7 +133,7 @@ class RoundSIR:
         array([2.5e-01, 1.0e-30])
         """
         points = _checked_points(x)
-        _warn_if_unresolved("sf", unresolved(self._mixture, points.ravel(), upper=True))
+        _warn_if_unresolved("sf", tail_doubts(self._mixture, points.ravel(), upper=True))
         return self._tail(points, upper=True)[()]
 
     def logcdf(self, x: ArrayLike) -> Any:
@@ -162,12 +162,12 @@ class RoundSIR:
         with np.errstate(divide="ignore"):
             out = np.array(np.log(below))
         out[is_high] = np.log1p(-self._tail(points[is_high], upper=True))
-        is_unresolved = unresolved(self._mixture, points.ravel(), is_high.ravel())
-        _warn_if_unresolved("logcdf", is_unresolved)
+        doubts = tail_doubts(self._mixture, points.ravel(), is_high.ravel())
+        _warn_if_unresolved("logcdf", doubts)
         if is_low.any() and self._lower_tail:
             logs, errors = self._lower_tail.log_cdf(points[is_low])
             out[is_low] = logs + math.log(self._table.finite_mass)
-            if (error := (errors / abs(logs)).max()) > VISIBLE_ERROR and not is_unresolved.any():
+            if (error := (errors / abs(logs)).max()) > VISIBLE_ERROR and not doubts.any():
                 message = f"logcdf is extrapolated below a CDF of 1e-250, and may be off by {error:.0e} of itself"
                 warn(message, AccuracyWarning)
         return out[()]
@@ -193,7 +193,7 @@ class RoundSIR:
         array([1.  , 0.25])
         """
         points, table = _checked_points(x), self._table
-        _warn_if_unresolved("pdf", unresolved(table.mixture, points.ravel()))
+        _warn_if_unresolved("pdf", tail_doubts(table.mixture, points.ravel()))
         out = np.zeros(points.shape)
         if table.finite_mass:
             inside = (points > 0) & (points < math.inf)
@@ -290,7 +290,7 @@ class RoundSIR:
         levels = uniforms(size, random_state)
         if may_be_unresolved(self._mixture) and self._table.finite_mass:
             ends = self._inverse_cdf(self._table.finite_mass * np.array([_RARE_DRAWS, 1 - _RARE_DRAWS]))
-            _warn_if_unresolved("rvs", unresolved(self._table.mixture, ends, [False, True]).any())
+            _warn_if_unresolved("rvs", tail_doubts(self._table.mixture, ends, [False, True]).max())
         return self._inverse_cdf(levels)[()]
 
     def mean(self) -> Any:
@@ -457,14 +457,14 @@ class RoundSIR:
         flat = levels.ravel()
         found = quantiles(self._mixture, flat, upper)
         is_upper = (flat > 0.5) != upper
-        _warn_if_unresolved(name, unresolved(self._mixture, found, is_upper))
+        _warn_if_unresolved(name, tail_doubts(self._mixture, found, is_upper))
         return found.reshape(levels.shape)[()]
 
     def _expect(
         self, name: str, function: Callable[[float], float], low: float = 0.0, high: float = math.inf, /, **options: Any
     ) -> Any:
         found = expectation(self._mixture, self._table, function, low, high, **options)
-        _warn_if_unresolved(name, found.is_unresolved)
+        _warn_if_unresolved(name, found.doubt)
         if found.error:
             message = (
                 f"the integral of {name} did not converge: it is {found.value:.3g}, and may be off by {found.error:.0e}"
@@ -490,8 +490,8 @@ def _is_extrapolated(points: Floats, probabilities: Floats) -> Any:
     return (points < SMALLEST_X) | (probabilities < SMALLEST_CDF)
 
 
-def _warn_if_unresolved(name: str, is_unresolved: ArrayLike) -> None:
-    if message := unresolved_warning(name, is_unresolved):
+def _warn_if_unresolved(name: str, doubts: ArrayLike) -> None:
+    if message := unresolved_warning(name, doubts):
         warn(message, AccuracyWarning)
 
 

@@ -30,5 +30,5 @@ def mean_bit_error_rate(mixture: Mixture, modulation: str) -> tuple[float, str]:
     def weight(t: Floats) -> Floats:
         return np.sqrt(t / math.pi) * (np.exp(-np.multiply.outer(t, distances**2)) @ (weights * distances))
 
-    value, is_unresolved = falling_mean(mixture, weight, 3 / (axes * (levels**2 - 1)))
-    return min(value, 0.5), unresolved_warning("bit_error_rate", is_unresolved)
+    value, doubt = falling_mean(mixture, weight, 3 / (axes * (levels**2 - 1)))
+    return min(value, 0.5), unresolved_warning("bit_error_rate", doubt)

@@ -12,7 +12,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from .family import Mixture
 from .logit_table import BREAKPOINTS, DEEPEST_LOGIT, LogitTable, Piece
-from .resolution import is_sum_unresolved, may_be_unresolved, unresolved
+from .resolution import may_be_unresolved, sum_doubt, tail_doubts
 from .upper_tail import divergence, size_beyond
 
 Function = Callable[[float], float]
@@ -41,7 +41,8 @@ class Expectation(NamedTuple):
     value: float
     error: float = 0.0
     """Of the quadrature, where it is larger than the tolerance."""
-    is_unresolved: bool = False
+    doubt: int = 0
+    """Why a sample does not resolve it, or 0."""
 
 
 def checked_function(func: Any) -> Function:
@@ -86,24 +87,21 @@ def expectation(
         total += table.finite_mass * float(values.sum())
         if not (math.isfinite(total) and parts):
             return Expectation(total)
-        is_unresolved = may_be_unresolved(mixture) and _is_unresolved(table, function, lows, highs, high)
+        doubt = _doubt(table, function, lows, highs, high) if may_be_unresolved(mixture) else 0
     rtol = max(epsrel, _RTOL) if options.keys() & {"epsabs", "epsrel"} else VISIBLE_ERROR
-    return Expectation(
-        total, errors.sum() if errors.sum() > max(epsabs, rtol * abs(values).sum()) else 0.0, is_unresolved
-    )
+    return Expectation(total, errors.sum() if errors.sum() > max(epsabs, rtol * abs(values).sum()) else 0.0, doubt)
 
 
-def _is_unresolved(table: LogitTable, function: Function, lows: Floats, highs: Floats, end: float) -> bool:
+def _doubt(table: LogitTable, function: Function, lows: Floats, highs: Floats, end: float) -> int:
     """By a rough rule over the parts' ranges. It adds what the sample leaves out, where the true tail goes on."""
     steps = (highs - lows)[:, None] / _ROUGH_STEPS
     u = lows[:, None] + steps * (np.arange(_ROUGH_STEPS) + 0.5)
     sirs, chances = np.exp(u).ravel(), (steps * table.density(u.ravel()).reshape(u.shape)).ravel()
     values = np.array([function(x) * chance if chance else 0.0 for x, chance in zip(sirs, chances, strict=True)])
-    if not (is_unresolved := unresolved(table.mixture, sirs)).any():
-        return False
-    is_far = is_unresolved & (table.mixture.tail(sirs) > 0.5)
+    doubts = tail_doubts(table.mixture, sirs)
+    is_far = (doubts > 0) & (table.mixture.tail(sirs) > 0.5)
     left_out = size_beyond(table.mixture, function, sirs[is_far].min(), end) if is_far.any() else 0.0
-    return is_sum_unresolved(np.append(values, left_out), np.append(is_unresolved, True))
+    return sum_doubt(np.append(values, left_out), np.append(doubts, doubts[is_far].max(initial=0)))
 
 
 def _limit(function: Function) -> float:

@@ -1,11 +1,12 @@
-"""Which results of a sampled distribution are not resolved, because too few samples lie so far into a tail."""
+"""Which results of a sampled distribution are not resolved, and why. A doubt is the number of a cause, or 0."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastfama_kernels.compiler.jit import Floats
 
 from .family import Family, Mixture
+from .sampled import Doubts, explain
 
 _LARGEST_SHARE = 1 / 3  # of an integral: past this, it is nearly as doubtful as its unresolved values
 
@@ -14,9 +15,9 @@ def may_be_unresolved(mixture: Mixture) -> bool:
     return type(mixture.family).unreached is not Family.unreached
 
 
-def unresolved(mixture: Mixture, x: Floats, upper: ArrayLike | None = None) -> NDArray[np.bool_]:
-    """Where F, or 1 − F if ``upper``, cannot be trusted. That is one flag, one for each x, or None for the smaller."""
-    out = np.zeros(x.size, bool)
+def tail_doubts(mixture: Mixture, x: Floats, upper: ArrayLike | None = None) -> Doubts:
+    """Of F, or of 1 − F if ``upper``. That is one flag, one for each x, or None for the smaller of the two."""
+    out = np.zeros(x.size, np.int64)
     if may_be_unresolved(mixture):
         is_upper = mixture.tail(np.maximum(x, 0)) > 0.5 if upper is None else upper
         for side in (False, True):
@@ -25,16 +26,13 @@ def unresolved(mixture: Mixture, x: Floats, upper: ArrayLike | None = None) -> N
     return out
 
 
-def is_sum_unresolved(terms: Floats, is_unresolved: NDArray[np.bool_]) -> bool:
-    """Whether a sum owes too much to its unresolved terms."""
-    return bool(is_unresolved.any() and abs(terms[is_unresolved]).sum() >= _LARGEST_SHARE * abs(terms).sum())
+def sum_doubt(terms: Floats, doubts: Doubts) -> int:
+    """If a sum owes too much to its unresolved terms, the doubt of the largest of them."""
+    sizes = np.where(doubts, abs(terms), -1.0)
+    return int(doubts[sizes.argmax()]) if sizes[doubts > 0].sum() >= _LARGEST_SHARE * abs(terms).sum() else 0
 
 
-def unresolved_warning(name: str, is_unresolved: ArrayLike) -> str:
+def unresolved_warning(name: str, doubts: ArrayLike) -> str:
     """The accuracy warning for some results of a method. It is empty if they are all resolved."""
-    if not (count := np.count_nonzero(is_unresolved)):
-        return ""
-    return (
-        f"{count} of {np.size(is_unresolved)} results of {name} are not resolved: too few samples lie so far into "
-        "the tail; raise Full(samples=...)"
-    )
+    causes = explain(np.asarray(doubts))
+    return causes and f"{np.count_nonzero(doubts)} of {np.size(doubts)} results of {name} are not resolved: {causes}"

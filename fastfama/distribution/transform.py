@@ -13,15 +13,15 @@ from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.numerics.panel import NODES, WEIGHTS
 
 from .family import LARGEST_SIR, Mixture
-from .resolution import is_sum_unresolved, may_be_unresolved, unresolved
+from .resolution import may_be_unresolved, sum_doubt, tail_doubts
 
 _LOG_T_RANGE = (-61.0, 7.0)  # below lies 1e-13 of a weight that rises as √t, and above, exp(−t) underflows
 _RTOL = 1e-13  # for each panel
 _ROUGH_NODES = np.exp(np.arange(-12, _LOG_T_RANGE[1], 0.2))  # a trapezoid rule that misses under 1% of the mean
 
 
-def falling_mean(mixture: Mixture, weight: Callable[[Floats], Floats], s: float) -> tuple[float, bool]:
-    """The mean for a finite s > 0, and whether it is unresolved. ``weight`` is −t·g′(t), and falls about as exp(−t).
+def falling_mean(mixture: Mixture, weight: Callable[[Floats], Floats], s: float) -> tuple[float, int]:
+    """The mean for a finite s > 0, and its doubt. ``weight`` is −t·g′(t), and falls about as exp(−t).
 
     The integral is over log t, and each panel is halved until its halves agree with it. SciPy's ``cubature`` stalls
     on the Marcum route's ripples, and ``quad`` asks for one point at a time.
@@ -45,14 +45,14 @@ def falling_mean(mixture: Mixture, weight: Callable[[Floats], Floats], s: float)
         rough = abs(halves.sum(axis=0) - wholes) > allowed
         total += halves[:, ~rough].sum()
         starts, wholes = np.concatenate([starts[rough], starts[rough] + width]), halves[:, rough].ravel()
-    return total, may_be_unresolved(mixture) and is_sum_unresolved(
-        integrand(_ROUGH_NODES), unresolved(mixture, sirs(_ROUGH_NODES), upper=False)
+    return total, may_be_unresolved(mixture) and sum_doubt(
+        integrand(_ROUGH_NODES), tail_doubts(mixture, sirs(_ROUGH_NODES), upper=False)
     )
 
 
-def laplace_transform(mixture: Mixture, s: float) -> tuple[float, bool]:
-    """E[exp(−s·SIR)], and whether it is unresolved."""
+def laplace_transform(mixture: Mixture, s: float) -> tuple[float, int]:
+    """E[exp(−s·SIR)], and its doubt."""
     if s in (0, math.inf):
-        return float(s == 0), False
-    value, is_unresolved = falling_mean(mixture, lambda t: t * np.exp(-t), s)
-    return min(value, 1.0), is_unresolved
+        return float(s == 0), 0
+    value, doubt = falling_mean(mixture, lambda t: t * np.exp(-t), s)
+    return min(value, 1.0), doubt

@@ -21,7 +21,7 @@ _FURTHEST = 400.0  # in the log of the tail, which must not underflow
 def tail_power(mixture: Mixture) -> float:
     """α, where 1 − F falls as x^(−α). It is infinite with noise, and for a family that declares no such tail."""
     link = mixture.link
-    if link.noise or not (mixture.family.has_power_tail or type(mixture.family).__module__.startswith("fastfama.")):
+    if link.noise or not mixture.family.has_power_tail:
         return math.inf
     fewest = 1 if link.activity < 1 or link.switching == "fast" else link.users - 1
     return fewest * link.nakagami_m

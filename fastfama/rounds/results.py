@@ -60,9 +60,10 @@ class Performance:
     by_round : ndarray
         The outage after 1, 2, … rounds, on one more axis in front.
     resolved : bool or ndarray
-        False where the error is larger than the method promises.
+        False where the outage's error is larger than the method promises.
     transmissions_resolved, throughput_resolved : bool or ndarray
-        True where ``resolved`` is, and wherever else that result is still good to 1%. Both are None in a result that
+        The same for those results. They stay true where the outage is not resolved, as long as they are good to 1%.
+        Beyond a sample's upper tail, the outage is resolved and the throughput is not. Both are None in a result that
         version 0.1.0 pickled.
 
     Examples

@@ -176,20 +176,20 @@ def test_a_pickle_of_the_first_release_prints_and_converts():
 
 def test_only_constant_inputs_are_folded(capsys):
     names, rows = ["snr_db", "users", "rate", "simulated_outage"], [(math.nan, 4, rate, 0.5) for rate in (1, 1 + 1e-9)]
-    print_rows(names, rows, "table")
+    print_rows(names, rows, "table", inputs=names[:3])
     assert capsys.readouterr().out.startswith("snr_db none, users 4\n\nrate  simulated_outage\n")
     print_rows(names, rows, "table", inputs=["users"])
     assert capsys.readouterr().out.splitlines()[-1].split() == ["nan", "1", "5.00000e-01"]
 
 
 def test_columns_line_up_over_many_rows_and_wide_letters(capsys):
-    print_rows(["name", "count"], [*(("a", count) for count in range(5000)), ("日本語", 10**9)], "table")
+    print_rows(["name", "count"], [*(("a", count) for count in range(5000)), ("日本語", 10**9)], "table", inputs=[])
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) == 5003 and {len(line) for line in lines[:-1]} == {18} and lines[-1] == "日本語  1000000000"
 
 
 @pytest.mark.parametrize("values", [[], [math.nan, math.inf, -math.inf, 0.1]])
 def test_json_is_valid_whatever_the_numbers(capsys, values):
-    print_rows(["x"], [(value,) for value in values], "json")
+    print_rows(["x"], [(value,) for value in values], "json", inputs=[])
     rows = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
     assert [row["x"] for row in rows] == [None, "inf", "-inf", 0.1][: len(values)]
