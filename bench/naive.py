@@ -1,4 +1,4 @@
-"""The paper, written plainly with NumPy, SciPy and mpmath. It shares no code with fastfama."""
+"""The paper and the exact block model in plain NumPy, SciPy and mpmath. It shares no code with fastfama."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -7,7 +7,7 @@ from math import comb
 import mpmath
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, special, stats
+from scipy import interpolate, linalg, special, stats
 
 Cdf = Callable[[NDArray], NDArray]
 LOW_SIR_GRID = np.logspace(-14, -1, 13 * 4096 + 1)
@@ -59,12 +59,28 @@ def step_cdf(gamma: NDArray, m: int, sizes: Sequence[int], mu2: float, nodes: in
     return np.interp(gamma, grid, np.maximum.accumulate(np.where(grid > 0, clipped, 0)))
 
 
+def block_cdf(gamma: NDArray, m: int, sizes: Sequence[int], mu2: float, nodes: Sequence[int] = (32, 24)) -> NDArray:
+    """Gauss–Legendre rules over √r and √r̃, a block's common amplitudes, of a port's exact outage given those."""
+    (x, w), (y, v) = (special.roots_sh_legendre(count) for count in nodes)
+    g, chi2, top = gamma[:, None, None], mu2 / (1 - mu2), np.sqrt(m) + 4.5
+    root_tilde = top * y[:, None]
+    end = np.minimum(np.sqrt(g) * root_tilde + 3 * np.sqrt((1 + m * g) / chi2), 4.5)  # beyond it no block is in outage
+    root = end * x
+    a, b = np.sqrt(2 * chi2 * g / (1 + g)) * root_tilde, np.sqrt(2 * chi2 / (1 + g)) * root
+    bessel = sum(stats.binom.cdf(m - 1 - n, m, 1 / (1 + g)) * (b / a) ** n * special.ive(n, a * b) for n in range(m))
+    port = stats.ncx2.cdf(a**2, 2, b**2) + np.exp(-((a - b) ** 2) / 2) * bessel
+    weight = (
+        end * w * 2 * root * np.exp(-(root**2)) * top * v[:, None] * 2 * root_tilde * stats.gamma.pdf(root_tilde**2, m)
+    )
+    return np.prod([(weight * port**size).sum(axis=(1, 2)) ** count for size, count in Counter(sizes).items()], axis=0)
+
+
 def selection_cdf(gamma: NDArray, m: int, sizes: Sequence[int], mu2: float) -> NDArray:
     return (-np.expm1(-m * np.log1p(gamma))) ** len(sizes)
 
 
 def round_cdf(model: str, sizes: Sequence[int], mu2: float, users: int, activity: float) -> Cdf:
-    conditional = {"marcum": marcum_cdf, "step": step_cdf, "br-as": selection_cdf, "fpa": selection_cdf}[model]
+    conditional = {"marcum": marcum_cdf, "step": step_cdf, "block": block_cdf}.get(model, selection_cdf)
     sizes, counts = sizes[:1] if model == "fpa" else sizes, np.arange(1, users)
     chances = stats.binom.pmf(counts, users - 1, activity) / stats.binom.sf(0, users - 1, activity)
     return lambda gamma: sum(p * conditional(gamma, m, sizes, mu2) for m, p in zip(counts, chances, strict=True) if p)
@@ -123,6 +139,17 @@ def analysis(
     by_round = gwr(round_cdf(model, *fit_blocks(ports, aperture), users, activity), threshold, rounds, sampling)
     transmissions = 1 + by_round[:-1].sum()
     return np.array([by_round[-1], transmissions, np.log2(1 + threshold) * (1 - by_round[-1]) / transmissions])
+
+
+def curve(
+    model: str, ports: int, aperture: float, users: int, activity: float, rounds: int, decibels: NDArray
+) -> NDArray:
+    """The outage at many thresholds, as a careful user would get it: from one spline of log F, by convolution."""
+    thresholds, bins = 10 ** (decibels / 10), 2000
+    grid = np.geomspace(thresholds.min() / bins, thresholds.max(), 60)
+    values = round_cdf(model, *fit_blocks(ports, aperture), users, activity)(grid)
+    spline = interpolate.CubicSpline(np.log(grid), np.log(values))
+    return np.array([convolution(lambda x: np.exp(spline(np.log(x))), t, rounds, bins)[-1] for t in thresholds])
 
 
 def sample_sir(matrix: NDArray, users: int, packets: int, seed: int, batch: int = 500) -> NDArray:

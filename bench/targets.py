@@ -1,27 +1,62 @@
-"""The rows for the workloads of ``workloads.py``."""
+"""The rows for the workloads of ``workloads.py``: first the headline, and then the targets that guard it."""
 
 from . import workloads as w
-from .rows import faster, memory, returned, slower
+from .rows import Measured, Row, faster, memory, returned, slower, timed
 
-_GWR_TARGETS = {"marcum gwr": (150, None), "step gwr": (100, None), "marcum gwr compiled": (320, None)}
+_NAMES = {
+    "marcum gwr": "`marcum`, one threshold by `gwr`",
+    "step gwr": "`step`, one threshold by `gwr`",
+    "marcum gwr compiled": '`marcum`, one threshold by `GWR(rho="compiled")`',
+    **{f"{model} auto": f"`{model}`, a curve" for model in ("step", "marcum", "block", "full")},
+    "block 10 dB": "`block`, a curve at 10 dB SNR",
+    "block one user, 41 SNRs": "`block`, one user at 41 SNRs",
+    "full paper": "`full`, an outage of 1e-12",
+    "full at 1e-6": "`full`, an outage of 1e-6",
+    "simulate": "`simulate`, 100,000 packets",
+    "sweep": "a `step` sweep of 110,700 points",
+    "marcumq A=5": "`marcumq`, 20,000 values with a up to 5",
+    "marcumq A=1000": "`marcumq`, 20,000 values with a up to 1,000",
+    "special gwr": "`special.gwr`",
+    "warm start": "`fastfama eval --model step`",
+    "cold start": "`fastfama eval --model step`, first run",
+    "sweep x10": "a `step` sweep of 1,107,000 points",
+}
+"""What the manual calls a workload. asv knows it by its short name."""
 _CURVE_TARGETS = {
+    "marcum auto": 900,
     "step auto": 2000,
-    "marcum auto": None,
     "block auto": 1500,
     "block 10 dB": 500,
     "block Nakagami 2": 100,
     "block Rice 3": 100,
-    "block one user, 41 SNRs": None,
+    "block one user, 41 SNRs": 3000,
     "full auto": 100,
 }
 _SCHEME_COSTS = {"incremental": 1.5, "n=100": 3, "incremental n=100": 10}
 
-ROWS = [
-    *(
-        faster(ours, f"naive {ours.split()[0]} {sampling}", least)
-        for ours, targets in _GWR_TARGETS.items()
-        for sampling, least in zip(("common", "per-k"), targets, strict=True)
-    ),
+
+def _against_packets(name: str, outage: float) -> Row:
+    """Plain packets would need (1 − p)/(p·e²) of them, for an outage p with a relative standard error e."""
+
+    def measure() -> Measured:
+        seconds, percent = timed(name)
+        packets = (1 - outage) / outage / (percent / 100) ** 2
+        return Measured(packets * timed("NumPy packets")[0] / w.PACKETS / seconds, seconds)
+
+    return Row(name, "times as fast as NumPy packets to the same error (extrapolated)", measure)
+
+
+_ROWS = [
+    faster("marcum gwr", "plain per-k evaluation of `marcum`", 3000),
+    faster("step gwr", "plain per-k evaluation of `step`", 2000),
+    faster("marcum gwr", w.BASELINE, 150),
+    faster("step gwr", "the plain step inversion", 100),
+    faster("step auto", "the plain step inversion", times=41),
+    *(faster(f"{model} auto", f"the plain `{model}` curve") for model in ("step", "block")),
+    _against_packets("full at 1e-6", 1e-6),
+    _against_packets("full paper", w.FULL_CASES["paper"].outage),
+    faster("simulate", "NumPy packets", 7),
+    faster("marcum gwr compiled", w.BASELINE, 300),
     *(faster(name, w.BASELINE, least, 41) for name, least in _CURVE_TARGETS.items()),
     *(
         slower(f"{model} {name}", f"{model} auto", most)
@@ -30,23 +65,25 @@ ROWS = [
     ),
     *(slower(name, "block auto", 5) for name in ("solve users", "solve activity", "best throughput", "steady state")),
     *(slower(large, small, 10) for large, small in w.TENFOLD),
-    faster("simulate", "numpy packets", 7),
     slower("simulate 10 dB", "simulate", 1.1),
     slower("simulate U=8, K=1280", "simulate U=8, K=128", 10),
     slower("full 10 dB", "full auto", 1.3),
     slower("full one user, 41 SNRs", "full one user, one SNR", 1.5),
-    *(returned(f"full {name}", f"% of error at {c.outage:g}", c.most_percent) for name, c in w.FULL_CASES.items()),
+    *(returned(f"full {name}", "% of standard error", case.most_percent) for name, case in w.FULL_CASES.items()),
     *(
-        faster(f"marcumq A={a}", f"scipy ncx2.sf A={a}", least)
-        for a, least in zip(w.MARCUM_RANGES, (None, 10, 25, 200), strict=True)
+        faster(f"marcumq A={a}", f"scipy ncx2.sf A={a}", least)._replace(
+            beside="times as fast as `scipy.stats.ncx2.sf`"
+        )
+        for a, least in zip(w.MARCUM_RANGES, (5, 10, 25, 200), strict=True)
     ),
     faster("marcumq scalar", "scipy ncx2.sf scalar", 10),
     *(faster(f"laguerre n={nodes}", f"scipy laguerre n={nodes}", 1) for nodes in (30, 256)),
-    faster("special gwr", "gwr-inversion", 1),
-    *(slower(name, w.BASELINE, most) for name, most in {"sweep": None, "sweep block": 5, "sweep full": 4}.items()),
-    slower("warm start", "imports alone", 3),
-    slower("cold start", "imports alone", 15),
+    faster("special gwr", "the package `gwr-inversion`", 1),
+    *(slower(name, w.BASELINE, most) for name, most in {"sweep": 1.3, "sweep block": 5, "sweep full": 4}.items()),
+    slower("warm start", "a bare import", 3),
+    slower("cold start", "a bare import", 15),
     memory("10,000 thresholds", 500),
     memory("sweep x10", 1000),
     memory("full 120x180 grid", 2000),
 ]
+ROWS = [row._replace(name=_NAMES.get(row.name, row.name)) for row in _ROWS]

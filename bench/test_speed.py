@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from . import workloads
 from .rows import gather, prepared
 from .timing import keep_to_cores
 
@@ -32,6 +33,12 @@ def test_workload(benchmark, name):
         call()  # compiles
     result = benchmark(call)
     assert np.isfinite(np.asarray(getattr(result, "outage", result), float)).all()
+
+
+def test_the_plain_curves_are_as_accurate_as_the_manual_says():
+    for model, rtol in (("step", 1e-4), ("block", 1.5e-3)):
+        ours = workloads.analyse(model, "auto", workloads.CURVE_DB).outage
+        np.testing.assert_allclose(workloads.plain_curve(model), ours, rtol=rtol)
 
 
 def test_every_file_imports_with_the_public_names_of_the_first_release():

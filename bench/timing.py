@@ -11,6 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+_ONCE = 20  # seconds; a first call that takes longer is no mere compilation, and is not repeated
 _TURN, _FEWEST_TURNS = 0.05, 3  # seconds, and how many of them
 
 
@@ -25,7 +26,7 @@ def keep_to_cores(count: int) -> None:
 def best_time(call: Callable[[], Any], budget: float) -> tuple[float, Any]:
     """The least time of a first call, which may compile, and of as many more as fit the budget; and the result."""
     times: list[float] = []
-    while sum(times[1:]) < budget and sum(times) < 15 * budget:
+    while sum(times[1:]) < budget and sum(times) < _ONCE:
         before = time.perf_counter()
         result = call()
         times.append(time.perf_counter() - before)

@@ -1,6 +1,6 @@
 """The workloads of the paper's scenario, by public names only.
 
-An end-to-end call starts from a new antenna and an empty cache of quadrature rules.
+An end-to-end call starts from a new antenna and an empty cache of quadrature rules. A kernel's input is made once.
 """
 
 import math
@@ -28,7 +28,7 @@ MARCUM_POINTS = 20_000
 MARCUM_RANGES = (5, 30, 100, 1000)
 PAPER = {"users": 8, "activity": 0.5}
 SNRS_DB = np.linspace(-8, 12, 41)
-BASELINE = "naive marcum common"
+BASELINE = "the plain Marcum inversion"
 COMMAND_START = "from fastfama.cli import main; main(['eval', '--model', 'step'])"
 IMPORTS_ALONE = "import numba, scipy.special, scipy.linalg, mpmath"
 
@@ -115,10 +115,8 @@ def solve(unknown: str, threshold_db: float) -> Any:
     return ff.solve(unknown, outage=1e-5, **given, **scenario, progress=False)
 
 
-def small_antenna() -> ff.Performance:
-    """Its CDF has a long lower tail, of which a curve needs little."""
-    forget_rules()
-    return ff.harq(ff.round_sir(paper_antenna(16), **PAPER, model="block"), threshold_db=CURVE_DB, rounds=4)
+def plain_curve(model: str) -> Any:
+    return naive.curve(model, 128, APERTURE, **PAPER, rounds=4, decibels=CURVE_DB)
 
 
 def best_throughput() -> ff.Performance:
@@ -130,18 +128,17 @@ def steady_state() -> ff.Performance:
     return ff.steady_state(paper_antenna(), users=8, arrival_rate=0.1, threshold_db=5, rounds=4, model="block")
 
 
-def full_error(name: str) -> Call:
+def full_error(case: FullCase) -> Call:
     """The call returns the standard error at the case's outage, in per cent."""
-    case = FULL_CASES[name]
 
-    def law() -> ff.RoundSIR:
+    def sir() -> ff.RoundSIR:
         return ff.round_sir(case.antenna(), **case.link, model="full")
 
     def call() -> float:
-        result = ff.harq(law(), threshold_db=threshold_db, rounds=case.rounds)
+        result = ff.harq(sir(), threshold_db=threshold_db, rounds=case.rounds)
         return float(100 * result.outage_error / result.outage)
 
-    threshold_db = ff.max_threshold_db(law(), outage=case.outage, rounds=case.rounds)
+    threshold_db = ff.max_threshold_db(sir(), outage=case.outage, rounds=case.rounds)
     return call
 
 
@@ -168,13 +165,13 @@ def _peer_gwr() -> Call:
 
 
 def _cdf(model: str, points: int) -> Call:
-    """The block model keeps a table of its CDF, so each of its calls makes a new law."""
+    """The block model keeps a table of its CDF, so each of its calls makes a new distribution."""
     x, sir = np.logspace(-1, 2, points), paper_sir(model)
     return lambda: (paper_sir(model) if model == "block" else sir).cdf(x)
 
 
 def _accumulation(method: Any, thresholds: Any) -> Call:
-    """A method on the cheapest law, so that the time is its own."""
+    """A method on the cheapest distribution, so that the time is its own."""
     return partial(ff.harq, paper_sir("fpa"), threshold_db=thresholds, rounds=4, method=method)
 
 
@@ -214,24 +211,18 @@ SCHEMES: dict[str, dict[str, Any]] = {
 
 END_TO_END: Workloads = {
     **{f"{model} gwr": fixed(analyse, model, "gwr", 3) for model in ("marcum", "step")},
-    **{f"{model} gwr per-k": fixed(analyse, model, ff.GWR(sampling="per-k"), 3) for model in ("marcum", "step")},
+    "marcum gwr per-k": fixed(analyse, "marcum", ff.GWR(sampling="per-k"), 3),
     "marcum gwr compiled": fixed(analyse, "marcum", ff.GWR(rho="compiled"), 3),
     **{f"{model} auto": _curve(model) for model in ("step", "marcum", "block")},
-    **{f"block {name}": _curve("block", link) for name, link in LINKS.items()},
-    **{f"{model} {name}": _curve(model, **scheme) for model in ("step", "block") for name, scheme in SCHEMES.items()},
+    "block 10 dB": _curve("block", LINKS["10 dB"]),
+    **{f"step {name}": _curve("step", **scheme) for name, scheme in SCHEMES.items()},
     "block one user, 41 SNRs": fixed(lone_user, "block", SNRS_DB),
-    "block 16 ports": fixed(small_antenna),
     "solve users": fixed(solve, "users", 0),
-    "solve activity": fixed(solve, "activity", 2),
     "best throughput": fixed(best_throughput),
     "steady state": fixed(steady_state),
     "simulate": fixed(simulate),
-    "simulate 10 dB": fixed(simulate, snr_db=10),
     "full auto": _curve("full"),
-    "full 10 dB": _curve("full", LINKS["10 dB"]),
     "sweep": fixed(sweep),
-    "sweep block": fixed(sweep, model="block"),
-    "sweep full": fixed(sweep, model="full", ports=128),
 }
 
 TENFOLD = {
@@ -252,26 +243,36 @@ TENFOLD = {
 
 LONG: Workloads = {
     **{large: prepare for (large, _), prepare in TENFOLD.items()},
-    **{f"full {case}": partial(full_error, case) for case in FULL_CASES},
+    **{f"full {name}": partial(full_error, case) for name, case in FULL_CASES.items()},
     "full one user, one SNR": fixed(lone_user, "full", 0),
     "full one user, 41 SNRs": fixed(lone_user, "full", SNRS_DB),
     **{f"simulate U=8, K={ports}": fixed(simulate, ports, 8) for ports in (128, 1280)},
     "sweep x10": fixed(sweep, range(10)),
     "10,000 thresholds": fixed(analyse, "marcum", "gwr", np.linspace(-5, 15, 10_000)),
     "full 120x180 grid": fixed(lambda: ff.round_sir(ff.Antenna.planar((120, 180), (4, 6)), users=4, model="full")),
-    "imports alone": fixed(run_python, IMPORTS_ALONE),
+    "a bare import": fixed(run_python, IMPORTS_ALONE),
     "warm start": fixed(run_python, COMMAND_START),
     "cold start": fixed(run_python, COMMAND_START, empty_cache=True),
-    **{f"naive {model} per-k": _naive(model, "per-k") for model in ("marcum", "step")},
+    **{f"plain per-k evaluation of `{model}`": _naive(model, "per-k") for model in ("marcum", "step")},
+    **{f"the plain `{model}` curve": fixed(plain_curve, model) for model in ("step", "block")},
+    **{f"block {name}": _curve("block", link) for name, link in LINKS.items() if name != "10 dB"},
+    **{f"block {name}": _curve("block", **scheme) for name, scheme in SCHEMES.items()},
+    "solve activity": fixed(solve, "activity", 2),
+    "simulate 10 dB": fixed(simulate, snr_db=10),
+    "full 10 dB": _curve("full", LINKS["10 dB"]),
+    "full at 1e-6": partial(full_error, FullCase(paper_antenna, PAPER, 10, 1e-6)),
+    "sweep block": fixed(sweep, model="block"),
+    "sweep full": fixed(sweep, model="full", ports=128),
 }
 
 PEERS: Workloads = {
-    **{f"naive {model} common": _naive(model, "common") for model in ("marcum", "step")},
-    "numpy packets": lambda: lambda: naive.sample_sir(naive.jakes_matrix(128, APERTURE), 4, PACKETS, 0),
+    BASELINE: _naive("marcum", "common"),
+    "the plain step inversion": _naive("step", "common"),
+    "NumPy packets": lambda: lambda: naive.sample_sir(naive.jakes_matrix(128, APERTURE), 4, PACKETS, 0),
     **{f"scipy ncx2.sf A={reach}": partial(_marcum, reach, True) for reach in MARCUM_RANGES},
     "scipy ncx2.sf scalar": fixed(scipy.stats.ncx2.sf, 8.25**2, 6, 7.75**2),
     **{f"scipy laguerre n={nodes}": fixed(scipy.special.roots_genlaguerre, nodes, 3.0) for nodes in (30, 256)},
-    "gwr-inversion": _peer_gwr,
+    "the package `gwr-inversion`": _peer_gwr,
 }
 
 

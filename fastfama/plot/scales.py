@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import setp
 from matplotlib.axes import Axes
 
 from .axis import WHOLE
@@ -24,7 +23,8 @@ def scale_horizontal(ax: Axes, x: str, xs: np.ndarray) -> None:
         ax.xaxis.update_units(xs)
         keep_unicode_from_tex(ticks := ax.get_xticklabels())
         if sum(tick.get_window_extent().width for tick in ticks) > _CROWDED * ax.bbox.width:
-            setp(ticks, rotation=30, horizontalalignment="right")
+            for tick in ticks:
+                tick.set(rotation=30, horizontalalignment="right")
         ax.margins(x=0.15)
         return
     xs = np.unique(xs[np.isfinite(xs)])
