@@ -18,6 +18,7 @@ Check = Callable[[str, Any], Any]
 
 MAX_APERTURE = 1e4
 MAX_LINK_DB = 100.0
+MAX_RF_CHAINS = 64
 MIN_TARGET = 1e-240
 FITS = ("equal", "eigenvalues", "constant")
 RECEIVERS = ("fas", "br-as", "fpa")
@@ -204,7 +205,7 @@ class LinkKeywords(Keywords):
         help="The correlation between the channel on which the ports are chosen, and the one that the round meets.",
     )
     rf_chains: int = _declare(
-        1, _whole(1, 64), kind="whole",
+        1, _whole(1, MAX_RF_CHAINS), kind="whole",
         label="RF chains, $L$", symbol="$L = {}$",
         help="How many signals the receiver takes from the antenna at once.",
     )
