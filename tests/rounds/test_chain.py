@@ -63,7 +63,14 @@ def test_the_reference_values(row):
 
 @pytest.mark.parametrize(
     ("users", "activity", "rho", "rounds"),
-    [(5, 0.4, 0.9, 5), (3, 1e-6, 0.5, 3), (6, 0.7, 1, 6), (4, 0.5, 1 - 1e-9, 4), (3, 0.5, 0.8, 64), (70, 0.3, 0.95, 3)],
+    [
+        (5, 0.4, 0.9, 5),
+        (3, 1e-6, 0.5, 3),
+        (6, 0.7, 1, 6),
+        (4, 0.5, 1 - 1e-9, 4),
+        (3, 0.5, 0.8, 256),
+        (70, 0.3, 0.95, 3),
+    ],
 )
 def test_gamma_rounds_whose_shape_depends_on_the_count(users, activity, rho, rounds):
     """A round has the shape (users − m)/2, so a sum is a mixture of gamma distributions over its total shape."""

@@ -21,6 +21,7 @@ from .distribution import RoundDistribution
 from .short_packets import short_packet_curve
 
 _LARGEST_INFORMATION = math.log(LARGEST_SIR)
+_BATCH_VALUES = 2**20  # CDF values held at once
 
 
 def run_scheme(
@@ -31,10 +32,10 @@ def run_scheme(
         curve = short_packet_curve(distribution, thresholds.max(), rounds, require_auto(method).rtol, scheme)
         values, errors = curve(thresholds, range(1, rounds + 1))
     elif scheme.combining == "none":
-        once = distribution.cdfs(thresholds)
-        values, errors = distribution.chain.all_fail(
-            once, once * distribution.relative_error(once), range(1, rounds + 1)
-        )
+        size = _BATCH_VALUES // distribution.chain.states
+        batches = (distribution.cdfs(thresholds[at : at + size]) for at in range(0, thresholds.size, size))
+        wanted, error = range(1, rounds + 1), distribution.relative_error
+        values, errors = np.dstack([distribution.chain.all_fail(once, once * error(once), wanted) for once in batches])
     elif scheme.combining == "incremental":
         return run_method(method, _information(distribution), np.log1p(thresholds), rounds)
     else:
@@ -68,9 +69,14 @@ def require_auto(method: Method) -> Auto:
 
 def _information(sir: RoundDistribution) -> RoundDistribution:
     """The distribution of ln(1 + SIR)."""
+
+    def from_nats(nats: Floats) -> Floats:
+        return np.expm1(np.minimum(nats, _LARGEST_INFORMATION))
+
     return replace(
         sir,
-        cdfs=lambda nats: sir.cdfs(np.expm1(np.minimum(nats, _LARGEST_INFORMATION))),
+        cdf=lambda nats: sir.cdf(from_nats(nats)),
+        cdfs=lambda nats: sir.cdfs(from_nats(nats)),
         breakpoints=INFORMATION_BREAKPOINTS,
         kinks=lambda: [math.log1p(kink) for kink in sir.kinks()],
     )

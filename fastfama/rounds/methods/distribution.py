@@ -17,8 +17,10 @@ from .user_distribution import UserDistribution
 
 @dataclass(frozen=True)
 class RoundDistribution:
+    cdf: Callable[[Floats], Floats]
+    """At a flat array of x > 0."""
     cdfs: Callable[[Floats], Floats]
-    """At a flat array of x > 0, with the rows of ``chain``: the CDF, and then the CDF given each state."""
+    """The same with the rows of ``chain``: that CDF, and then the CDF given each state."""
     relative_error: Callable[[Floats], Any]
     """The relative error of some values of the CDF."""
     kinks: Callable[[], list[float]] = list
@@ -29,18 +31,17 @@ class RoundDistribution:
     """Raises ValueError if a fault that the CDF has shown so far can touch a result that rests on this range of x."""
     chain: Chain = INDEPENDENT
 
-    def cdf(self, x: Floats) -> Floats:
-        return self.cdfs(x)[0]
-
 
 def round_distribution(sir: Any) -> RoundDistribution:
     """From a model's ``Mixture``, or from a user's own distribution."""
     if not isinstance(sir, Mixture):
         own = UserDistribution(sir)
         return RoundDistribution(
-            lambda x: own.cdf(x)[None], own.relative_error, own.kinks, require_sound=own.require_sound
+            own.cdf, lambda x: own.cdf(x)[None], own.relative_error, own.kinks, require_sound=own.require_sound
         )
-    independent = RoundDistribution(lambda x: sir.tail(x)[None], lambda values: sir.family.relative_error, sir.kinks)
+    independent = RoundDistribution(
+        sir.tail, lambda x: sir.tail(x)[None], lambda values: sir.family.relative_error, sir.kinks
+    )
     if not sir.link.activity_correlation or len((interferers := sir.link.interferers()).counts) == 1:
         return independent
 

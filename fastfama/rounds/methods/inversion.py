@@ -13,6 +13,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.rounds import gaver
 
 from ..._help import public
@@ -88,7 +89,7 @@ class GWR(Method):
 
     def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         per_threshold = self.nodes * (1 if self.sampling == "common" else 2 * self.order) + rounds * self.order
-        size = max(_BATCH_VALUES // (per_threshold * distribution.chain.states), 1)
+        size = max(_BATCH_VALUES // (per_threshold * distribution.chain.states), WIDTH)
         parts = [
             self._batch(distribution, thresholds[at : at + size], rounds) for at in range(0, thresholds.size, size)
         ]

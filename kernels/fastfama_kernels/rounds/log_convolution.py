@@ -198,9 +198,9 @@ def _sum_at(
     one, other = lower.midpoint, upper.midpoint
 
     # Any F(x)·G(t − x) is a lower bound, and an even share for each round is usually near the best.
-    scale = log_product = one.log_middle + other.log_middle
-    if share != 0.5:
-        scale = max(scale, value_at(lower.table, u + math.log(share)) + value_at(upper.table, u + math.log1p(-share)))
+    log_product, w = one.log_middle + other.log_middle, u + math.log1p(-share)
+    log_g, slope = piece_value(upper.table, locate(upper.table, w), w)
+    scale = max(log_product, log_g + value_at(lower.table, u + math.log(share)))
     value = exp(log_product - scale)
     error = value * (one.middle_error + other.middle_error)
 
@@ -215,8 +215,8 @@ def _sum_at(
         error = error * shrink + copies * found.error
         lower, upper = upper, lower
 
-    slope = abs(one.log_end + other.log_end - log_product)  # roughly that of log H, by which u's rounding counts
-    error = error / value + ROUNDING * (2.0 + abs(u)) * slope if value > 0.5 else 1.0
+    rounding = ROUNDING * (2.0 + abs(u)) * abs(slope) / (1.0 - share)  # that of u, times about the slope of log H
+    error = error / value + rounding if value > 0.5 else 1.0
     return min(scale + log(max(value, 0.5)), 0.0), error
 
 

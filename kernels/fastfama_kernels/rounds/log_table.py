@@ -66,11 +66,12 @@ _PARTS = np.array([len(starts) for starts in _STARTS])
 _CUTS = np.array([starts + [64] * (max(_PARTS) - len(starts)) for starts in _STARTS]) / 64
 _UNRESOLVED = 1e5  # a piece so far off, whose terms hardly fall, would fail again as four quarters
 _EVEN = 4.0  # errors within this ratio of each other are taken as one
+# That moves a little error up the table. A long chain does so in every round, so for a sum of j rounds, whose
+# ``error_share`` is 1/2j, the ratio is at most 1 + 6/j.
+_EVEN_PER_SHARE = 12.0
 _NARROWEST = 2.0**-36  # any less, and rounding u would scramble the points
 _GAIN_OF_HALVING = 2e4  # it seldom cuts the interpolation error by more than this
 _MOST_FAILURES = 600  # in one panel at one step; a CDF with more is ragged throughout, and splitting would never end
-_LOG_NEGLIGIBLE = -645.0  # a CDF below 1e-280 needs only absolute accuracy
-_LOOSEST = 1e-3  # of log F, where F is negligible: such a piece still has about the right slope
 _TAIL_WIDTH = 50.0  # in u: what lies further down is lost in any integral over x
 _SHIFT_ULPS = 16.0  # a CDF that leaves 0 at x₀ does so by cancellation, as if x were this far off
 
@@ -162,7 +163,7 @@ def _fit(piece: Floats, values: Floats, errors: Floats, tolerance: float, error_
         piece[LOG_ERRORS + k] = error = min(errors[k] + residual + ROUNDING * (2.0 + 0.5 * abs(values[k])), 1.0)
         least, most = min(least, error), max(most, error)
     store(piece, LOG_ERRORS, log_in_range(load(piece, LOG_ERRORS)))
-    is_even = most < _EVEN * least
+    is_even = most < min(1.0 + _EVEN_PER_SHARE * error_share, _EVEN) * least
     piece[PIECE_ERROR], piece[IS_UNEVEN] = 0.5 * (least + most) if is_even else most, 0.0 if is_even else 1.0
 
     excess = residual / max(tolerance * min(max(-values[WIDTH - 1], STRICTEST), 1.0), explained)
@@ -176,18 +177,6 @@ def _fit(piece: Floats, values: Floats, errors: Floats, tolerance: float, error_
         if excess > _UNRESOLVED:
             return _EIGHTHS
     return _QUARTERS if excess > _GAIN_OF_HALVING else _HALVES  # a piece that is far off would fail again as two halves
-
-
-@helper
-def _fit_stack(pieces: Floats, samples: Floats, tolerance: float, error_share: float, shift: float) -> int:
-    """Fit one piece of every table. The tolerance is looser where a CDF is negligible, or far below the first one."""
-    split = _KEEP
-    for k in range(len(pieces)):
-        values = samples[LOG_CDF, k]
-        below_first = min(samples[LOG_CDF, 0, 0] - values[0], samples[LOG_CDF, 0, WIDTH - 1] - values[WIDTH - 1])
-        looser = min(tolerance * math.exp(max(below_first, _LOG_NEGLIGIBLE - values[WIDTH - 1])), _LOOSEST)
-        split = max(split, _fit(pieces[k], values, samples[ERROR, k], max(tolerance, looser), error_share, shift))
-    return split
 
 
 @brief_kernel
@@ -208,7 +197,10 @@ def refine(
             is_open = tables[0, end, STATE] == OPEN
             pieces, splits[end] = pieces + (2 if is_open else 1), _WHOLE if is_open else _KEEP
             if is_open and samples.shape[2]:
-                splits[end] = _fit_stack(tables[:, end], samples[:, :, used:], tolerance, error_share, shift)
+                splits[end] = _KEEP
+                for k in range(len(tables)):
+                    values, errors = samples[LOG_CDF, k, used:], samples[ERROR, k, used:]
+                    splits[end] = max(splits[end], _fit(tables[k, end], values, errors, tolerance, error_share, shift))
                 used, failures = used + WIDTH, failures + (splits[end] != _KEEP)
             end += 1
         for i in range(start, end):
