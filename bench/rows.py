@@ -12,7 +12,7 @@ against old releases, so importing a file may touch no name that version 0.1.0 l
 """
 
 import importlib
-import pkgutil
+import re
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -24,6 +24,7 @@ from .timing import best_time, best_times_in_turn, keep_to_cores, peak_megabytes
 Call = Callable[[], Any]
 Workloads = dict[str, Callable[[], Call]]
 
+_TAKES_PART = re.compile(r"^(KERNELS|END_TO_END|PEERS|LONG|ROWS)\b", re.MULTILINE)
 _BUDGET = 1.0  # seconds for each row
 _TOO_LONG_FOR_TURNS = 0.5  # seconds
 
@@ -49,10 +50,9 @@ def fixed(function: Callable[..., Any], *args: Any, **options: Any) -> Callable[
 
 
 def files() -> list[ModuleType]:
-    names = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
-    return [
-        importlib.import_module(f"{__package__}.{n}") for n in names if n not in ("__main__", "suite", "test_speed")
-    ]
+    """Those that take part. The other scripts are not even imported."""
+    paths = [path for path in sorted(Path(__file__).parent.glob("*.py")) if _TAKES_PART.search(path.read_text("utf-8"))]
+    return [importlib.import_module(f"{__package__}.{path.stem}") for path in paths]
 
 
 def gather(*kinds: str) -> Workloads:

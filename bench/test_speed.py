@@ -11,13 +11,15 @@ from .rows import gather, prepared
 from .timing import keep_to_cores
 
 _FIRST_RELEASE = """
-import sys, types, fastfama
+import pkgutil, sys, types, fastfama
 names = '''GWR AccuracyWarning Antenna Auto Blocks Convolution ExactBlock Full Marcum Performance RoundSIR Simulation
 Step ValidityWarning __version__ harq max_threshold_db plot round_sir simulate special sweep sweeps
 wavelengths'''.split()
 public = types.SimpleNamespace(**{name: getattr(fastfama, name) for name in names})
 sys.modules.update({name: None for name in sys.modules if name.startswith('fastfama')}, fastfama=public)
-import bench.suite
+for module in pkgutil.iter_modules(['bench'], 'bench.'):
+    if module.name != 'bench.test_speed':
+        __import__(module.name)
 """
 
 
