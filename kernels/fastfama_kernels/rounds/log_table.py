@@ -72,6 +72,7 @@ _EVEN_PER_SHARE = 12.0
 _NARROWEST = 2.0**-36  # any less, and rounding u would scramble the points
 _GAIN_OF_HALVING = 2e4  # it seldom cuts the interpolation error by more than this
 _MOST_FAILURES = 600  # in one panel at one step; a CDF with more is ragged throughout, and splitting would never end
+_LOG_UNDERFLOW, _ROUGH = -700.0, 1.0  # a piece whose CDF stays below 1e-304 needs only the right order of size
 _TAIL_WIDTH = 50.0  # in u: what lies further down is lost in any integral over x
 _SHIFT_ULPS = 16.0  # a CDF that leaves 0 at x₀ does so by cancellation, as if x were this far off
 
@@ -197,10 +198,11 @@ def refine(
             is_open = tables[0, end, STATE] == OPEN
             pieces, splits[end] = pieces + (2 if is_open else 1), _WHOLE if is_open else _KEEP
             if is_open and samples.shape[2]:
-                splits[end] = _KEEP
+                has_underflowed = samples[LOG_CDF, 0, used + WIDTH - 1] < _LOG_UNDERFLOW
+                splits[end], allowed = _KEEP, _ROUGH if has_underflowed else tolerance
                 for k in range(len(tables)):
                     values, errors = samples[LOG_CDF, k, used:], samples[ERROR, k, used:]
-                    splits[end] = max(splits[end], _fit(tables[k, end], values, errors, tolerance, error_share, shift))
+                    splits[end] = max(splits[end], _fit(tables[k, end], values, errors, allowed, error_share, shift))
                 used, failures = used + WIDTH, failures + (splits[end] != _KEEP)
             end += 1
         for i in range(start, end):
