@@ -8,6 +8,7 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats, Ints
 
+from .._help import public
 from .._support.arrays import from_db
 from ..antenna import Antenna, Blocks
 from ..distribution.sampled import LARGEST_STANDARD_ERROR
@@ -17,11 +18,33 @@ from ..rounds.results import Performance, metrics
 from ..rounds.scheme import rate_of
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Performance):
-    """A ``Performance`` from counted packets. An interval has its low and high ends on a leading axis.
+    """What `simulate` returns: a `Performance` from counted packets, with confidence intervals.
 
     Every keyword of the link and of the scheme is an attribute too, such as ``snr_db`` and ``combining``.
+
+    Attributes
+    ----------
+    outage_interval, transmissions_interval, throughput_interval : array
+        The low and the high end of each confidence interval, on a leading axis.
+    confidence : float
+        The level of the intervals.
+    packets : int
+        How many were sent, which is fewer than asked after an early stop.
+    interrupted : bool
+        Whether Ctrl-C ended the run.
+    antenna, receiver, users, activity, rounds
+        What was simulated.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> run = ff.simulate(ff.Antenna.linear(1, 0), users=2, threshold_db=0, rounds=1, packets=10_000, rng=1)
+    >>> low, high = run.outage_interval
+    >>> bool(low < 0.5 < high)
+    True
     """
 
     outage_interval: Any
@@ -29,7 +52,6 @@ class Simulation(Performance):
     throughput_interval: Any
     confidence: float
     packets: int
-    """How many were sent, which is fewer than asked after an early stop."""
     interrupted: bool
     antenna: Antenna | Blocks
     receiver: str
@@ -94,13 +116,13 @@ def estimates(failed: Ints, sent: int, thresholds: Floats, confidence: float) ->
     from scipy.special import ndtri
 
     by_round, errors, rounds, tail = failed / sent, standard_error(failed, sent), len(failed), (1 - confidence) / 2
-    judged = Accumulation(by_round, errors, errors <= LARGEST_STANDARD_ERROR * by_round, "")
+    accumulation = Accumulation(by_round, errors, errors <= LARGEST_STANDARD_ERROR * by_round, "")
     mean, throughput = (rows[-1] for rows in metrics(thresholds, by_round))
     rate, (transmissions_variance, residual) = rate_of(thresholds), _variances(by_round, mean)
 
-    def interval(centre: Floats, variance: Floats, reach: Any, least: Any, most: Any) -> Floats:
-        """``reach`` is how far one packet can move the sum."""
-        half = -ndtri(tail) * np.sqrt(np.maximum(variance, 0) / sent) - reach * math.log(tail) / sent
+    def interval(centre: Floats, variance: Floats, largest_step: Any, least: Any, most: Any) -> Floats:
+        """``largest_step`` is how far one packet can move the sum."""
+        half = -ndtri(tail) * np.sqrt(np.maximum(variance, 0) / sent) - largest_step * math.log(tail) / sent
         return np.clip([centre - half, centre + half], least, most)
 
     return {
@@ -109,9 +131,9 @@ def estimates(failed: Ints, sent: int, thresholds: Floats, confidence: float) ->
         "transmissions": mean,
         "throughput": throughput,
         "by_round": by_round,
-        "resolved": judged.resolved[-1],
-        "transmissions_resolved": judged.transmissions_resolved[-1],
-        "throughput_resolved": judged.throughput_resolved[-1],
+        "resolved": accumulation.resolved[-1],
+        "transmissions_resolved": accumulation.transmissions_resolved[-1],
+        "throughput_resolved": accumulation.throughput_resolved[-1],
         "outage_interval": _clopper_pearson(failed[-1], sent, tail),
         "transmissions_interval": interval(mean, transmissions_variance, rounds - 1, 1, rounds),
         "throughput_interval": interval(

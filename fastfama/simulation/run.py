@@ -1,6 +1,5 @@
 """Sending packets in chunks, over the cores, until enough have been counted."""
 
-import warnings
 from collections.abc import Generator
 from contextlib import closing
 from typing import Any
@@ -10,45 +9,56 @@ from numpy.typing import ArrayLike
 
 from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
-from fastfama_kernels.sampling.fields import Workspace
-from fastfama_kernels.sampling.packets import Batch, Experiment, send_packets
+from fastfama_kernels.sampling.channel import Workspace
+from fastfama_kernels.sampling.decoder import Decoder
+from fastfama_kernels.sampling.packets import Batch, Draws, Experiment, send_packets
 
+from .._help import public
 from .._support import checks
-from .._support.progress import progress_bar, progress_stage
+from .._support.progress import progress_stage
 from .._support.threads import core_count, in_order
-from .._support.warnings import AccuracyWarning, ValidityWarning
+from .._support.warnings import ValidityWarning, warn
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
 from ..link import Link
+from ..link.channel import MAX_AMPLITUDES, channel_of
 from ..parameters import RECEIVERS, check
 from ..rounds.methods.short_packets import validity_warning
 from ..rounds.results import shaped
 from ..rounds.scheme import Scheme, checked_thresholds
-from .experiment import experiment_of, seconds_per_round
+from .chunks import sum_chunks
 from .result import Simulation, estimates, standard_error
 
 MAX_PACKETS = 10**15
-_CHUNK_SECONDS = 0.05  # so that Ctrl-C is felt at once
+_CHUNK_PRODUCTS = 10**9  # multiplications, some 0.05 s, so that Ctrl-C is felt at once
+_PRODUCTS_PER_NORMAL = 30  # about what drawing a complex normal number costs
 _LARGEST_CHUNK = 2**15  # packets; the stopping rule looks at the counts after each chunk
 
 
-def _distinct(thresholds: Floats) -> tuple[Floats, Ints]:
-    """The sorted thresholds that the kernel needs, at least one, and each given threshold's place among them."""
+def experiment_of(link: Link, scheme: Scheme, thresholds: Floats) -> Experiment:
+    """For sorted linear thresholds."""
+    interferers, decoder = link.interferers(), Decoder.of(scheme.combining, scheme.blocklength)
+    cdf = np.bincount(interferers.counts, interferers.weights).cumsum()
+    return Experiment(cdf / cdf[-1], link.switching == "fast", decoder, decoder.levels(thresholds))
+
+
+def _chunks(
+    source: Source, link: Link, scheme: Scheme, receiver: str, thresholds: Floats, rounds: int, packets: int, seed: int
+) -> Generator[tuple[Ints, int], None, None]:
+    """For one chunk after another: its failures by round and flat linear threshold, and its number of packets."""
     distinct, places = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
-    return distinct, places[: thresholds.size]
-
-
-def _chunks(experiment: Experiment, rounds: int, packets: int, seed: int) -> Generator[tuple[Ints, int], None, None]:
-    """For one chunk after another: its failures by round and sorted threshold, and its number of packets."""
-    vectors = int(_CHUNK_SECONDS / (seconds_per_round(experiment) * rounds)) // WIDTH
-    size = min(max(vectors, 1) * WIDTH, _LARGEST_CHUNK)
+    channel, experiment = channel_of(source, link, receiver), experiment_of(link, scheme, distinct)
+    factor = channel.factor
+    products = rounds * channel.links * (factor.weights.size + _PRODUCTS_PER_NORMAL * factor.modes)
+    size = min(max(_CHUNK_PRODUCTS // products // WIDTH, 1) * WIDTH, _LARGEST_CHUNK)
 
     def send(start: int) -> tuple[Ints, int]:
-        count, first_failed = min(size, packets - start), np.zeros((rounds, experiment.levels.size + 1), np.int64)
-        batch, work = Batch.of(experiment.crowds), Workspace.of(experiment.ports, experiment.interpolation)
-        send_packets(np.uint64(seed), start, count, experiment, batch, work, first_failed)
-        return first_failed[:, :-1].cumsum(axis=1), count
+        count, first_failed = min(size, packets - start), np.zeros((rounds, distinct.size + 1), np.int64)
+        scratch = Batch.of(experiment), Draws.of(channel), Workspace.of(channel)
+        send_packets(np.uint64(seed), start, count, channel, experiment, scratch, first_failed)
+        return first_failed.cumsum(axis=1)[:, places[: thresholds.size]], count
 
-    return in_order(send, range(0, packets, size), core_count() if packets > size else 1)
+    threads = min(core_count(), -(-packets // size), MAX_AMPLITUDES // (channel.links * factor.modes))
+    return in_order(send, range(0, packets, size), threads)
 
 
 def count_failures(
@@ -58,20 +68,16 @@ def count_failures(
 
     The input is already checked. A round's row does not depend on how many rounds follow it.
     """
-    distinct, places = _distinct(thresholds)
-    chunks = _chunks(experiment_of(source, link, scheme, receiver, distinct), rounds, packets, checks.seed(seed))
-    failed = np.zeros((rounds, distinct.size), np.int64)
+    chunks = _chunks(source, link, scheme, receiver, thresholds, rounds, packets, checks.seed(seed))
+    failed = np.zeros((rounds, thresholds.size), np.int64)
     with closing(chunks), progress_stage("packets", packets) as advance:
         for more, count in chunks:
             failed += more
             advance(count)
-    return failed[:, places]
+    return failed
 
 
-def _is_precise(lost: Ints, sent: int, rtol: float | None) -> bool:
-    return rtol is not None and bool((standard_error(lost, sent) * sent <= rtol * lost).all())
-
-
+@public
 def simulate(
     antenna_or_blocks: Antenna | Blocks,
     *,
@@ -101,16 +107,43 @@ def simulate(
     confidence: float = 0.95,
     progress: bool | None = None,
 ) -> Simulation:
-    """Send up to ``packets`` packets, with fresh fading and activity in every round.
+    """Send packets one by one through a simulated channel, and count the failures.
 
-    The link is as in ``round_sir``, but ``nakagami_m`` must be whole. The scheme is as in ``harq``.
-    ``receiver`` is "fas" (the best port), "br-as" (the best of each block's middle port) or "fpa".
-    With ``rtol``, the run stops once every outage's standard error is within that share of it.
-    Ctrl-C returns what has been counted so far. ``rng`` is a seed or a Generator.
+    It takes about 100/p packets to find an outage of p to 10%, so for rare outages use the model "full".
+    Ctrl-C returns what has been counted so far, with a warning.
 
-    >>> run = simulate(Antenna.linear(1, 0), users=2, threshold_db=0, rounds=1, packets=10_000, rng=1)
-    >>> bool(run.outage_interval[0] < 0.5 < run.outage_interval[1])
-    True
+    Parameters
+    ----------
+    nakagami_m : int, default 1
+        The Nakagami shape of every link, which must be whole here; 1 is Rayleigh.
+    threshold_db : float or array, optional
+        The SINR that a packet needs, in dB. One run serves any number of thresholds.
+    rate : float or array, optional
+        The rate of the first round in bit/s/Hz, in place of `threshold_db`.
+    packets : int
+        The most packets to send.
+    receiver : str, default "fas"
+        Which ports exist: "fas" has all of them, "br-as" the middle port of each block, and "fpa" one fixed port.
+    rtol : float, optional
+        Stop once every outage's standard error is within this share of it. It warns if the packets run out first.
+    confidence : float, default 0.95
+        The level of the confidence intervals.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows on a terminal.
+
+    Returns
+    -------
+    Simulation
+        The outage, the mean transmissions and the throughput at each threshold, with confidence intervals.
+
+    Examples
+    --------
+    One port with one interferer loses half of its packets at 0 dB:
+
+    >>> import fastfama as ff
+    >>> run = ff.simulate(ff.Antenna.linear(1, 0), users=2, threshold_db=0, rounds=1, packets=100_000, rng=1)
+    >>> print(f"{run.outage:.2f} ± {run.outage_error:.3f}")
+    0.50 ± 0.002
     """
     source, receiver = checked_source(antenna_or_blocks), checks.choice("receiver", receiver, RECEIVERS)
     link, scheme, rounds = Link.of(locals()), Scheme.of(locals()), check("rounds", rounds)
@@ -118,30 +151,15 @@ def simulate(
     packets = checks.whole("packets", packets, 1, MAX_PACKETS)
     confidence = checks.number("confidence", confidence, 0, 1, ends="()")
     rtol = None if rtol is None else checks.positive("rtol", rtol)
-    seed, (distinct, places) = checks.seed(rng), _distinct(thresholds)
-    experiment = experiment_of(source, link, scheme, receiver, distinct)
-    if reason := validity_warning(scheme.blocklength, distinct):
-        warnings.warn(reason, ValidityWarning, stacklevel=2)
+    chunks = _chunks(source, link, scheme, receiver, thresholds, rounds, packets, checks.seed(rng))
+    if thresholds.size and (reason := validity_warning(scheme.blocklength, thresholds)):
+        warn(reason, ValidityWarning)
 
-    chunks = _chunks(experiment, rounds, packets, seed)
-    failed, sent, interrupted = np.zeros((rounds, distinct.size), np.int64), 0, False
-    try:
-        with closing(chunks), progress_bar("packets", packets, progress) as advance:
-            for more, count in chunks:
-                failed, sent = failed + more, sent + count
-                advance(count)
-                if _is_precise(failed[-1], sent, rtol):
-                    break
-    except KeyboardInterrupt:
-        if not sent:
-            raise
-        interrupted = True
-    if interrupted:
-        warnings.warn(f"interrupted after {sent:,} of {packets:,} packets", AccuracyWarning, stacklevel=2)
-    elif rtol is not None and not _is_precise(failed[-1], sent, rtol):
-        warnings.warn(f"{packets:,} packets were too few for rtol={rtol:g}", AccuracyWarning, stacklevel=2)
+    def is_precise(failed: Ints, sent: int) -> bool:
+        return bool((standard_error(failed[-1], sent) * sent <= rtol * failed[-1]).all())
 
-    results = estimates(failed[:, places], sent, thresholds, confidence)
+    failed, sent, interrupted = sum_chunks(chunks, packets, "packets", progress, rtol, is_precise)
+    results = estimates(failed, sent, thresholds, confidence)
     who: dict[str, Any] = {"users": link.users, "activity": link.activity}
     how: dict[str, Any] = {"rounds": rounds, "receiver": receiver, "packets": sent}
     scenario = ports_scenario(source) | who | link.changes() | scheme.changes() | how

@@ -1,10 +1,13 @@
 """Traced arithmetic on vectors of float32, which a CPU works through twice as fast as float64.
 
 A ``@traced_single`` function is traced as in ``trace``, and may use its ``fma``, ``select`` and the like.
-Numbers arrive as float32 in every lane, and vectors of float64 as they are. An array of float32, or an address in one,
-arrives as ``Memory``, so that one traced function can load, compute and store.
+Numbers arrive as float32 in every lane, and vectors of float64 as they are. An array, or an address in one, arrives as
+``Memory``, so that one traced function can load, compute and store.
+
+The same source serves float64: an operation has the precision of its first operand, and a store that of its array.
 """
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,7 +15,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from .jit import Kernel
 from .simd import VECTOR, WIDTH, broadcast, lanes_type
@@ -22,7 +25,7 @@ Singles: TypeAlias = NDArray[np.float32]
 
 _FLOAT, _HALF_WORD, _INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(_FLOAT, WIDTH)
-_ADDRESS = types.CPointer(types.float32)
+_ELEMENTS = {types.float32: _FLOAT, types.float64: VECTOR.element}
 _CACHE_LINE = 64  # bytes
 
 
@@ -45,7 +48,17 @@ class Single(Value):
     def new(self, raw: Any) -> "Single":
         return Single(self.builder, raw)
 
-    def call(self, name: str, *others: Any) -> "Single":
+    def like(self, other: Any, element: Any = None) -> Value:
+        """A float of the other precision is converted to this one."""
+        value = super().like(other, element)
+        if {self.raw.type, value.raw.type} != {_VECTOR, VECTOR}:
+            return value
+        convert = self.builder.fptrunc if self.element == _FLOAT else self.builder.fpext
+        return self.new(convert(value.raw, self.raw.type))
+
+    def call(self, name: str, *others: Any) -> Value:
+        if self.element != _FLOAT:
+            return super().call(name, *others)
         args = [self.raw, *(self.like(other).raw for other in others)]
         kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
         function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
@@ -65,19 +78,24 @@ class Single(Value):
 
 
 class Memory:
-    """The float32 values from an address on. Item ``i`` is the ``i``-th vector of them."""
+    """The values from an address on. Item ``i`` is the ``i``-th vector of them."""
 
-    def __init__(self, builder: Any, pointer: Any) -> None:
-        self._builder, self._pointer = builder, pointer
+    def __init__(self, builder: Any, pointer: Any, element: Any) -> None:
+        self._builder, self._pointer, self._vector = builder, pointer, ir.VectorType(element, WIDTH)
 
     def _vector_at(self, index: int) -> Any:
-        return self._builder.bitcast(self._builder.gep(self._pointer, [_INDEX(index * WIDTH)]), _VECTOR.as_pointer())
+        address = self._builder.gep(self._pointer, [_INDEX(index * WIDTH)])
+        return self._builder.bitcast(address, self._vector.as_pointer())
+
+    def converted(self, value: Value | float) -> Value:
+        """A vector or a constant, in this memory's precision."""
+        return Single(self._builder, ir.Constant(self._vector, ir.Undefined)).like(value)
 
     def __getitem__(self, index: int) -> Single:
         return Single(self._builder, self._builder.load(self._vector_at(index), align=4))
 
-    def __setitem__(self, index: int, value: Value) -> None:
-        self._builder.store(value.raw, self._vector_at(index), align=4)
+    def __setitem__(self, index: int, value: Value | float) -> None:
+        self._builder.store(self.converted(value).raw, self._vector_at(index), align=4)
 
     def number(self, index: int) -> Single:
         """One value, in every lane."""
@@ -86,8 +104,8 @@ class Memory:
 
 
 def _start_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
-    if kind.dtype != types.float32 or kind.layout != "C":
-        raise TypeError(f"an array must be C-contiguous and of float32, not {kind}")
+    if kind.dtype not in _ELEMENTS or kind.layout != "C":
+        raise TypeError(f"an array must be C-contiguous and of float32 or float64, not {kind}")
     return context.make_array(kind)(context, builder, array).data
 
 
@@ -102,7 +120,7 @@ def address_in_steps_of(step: int) -> Kernel:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return builder.gep(_start_of(context, builder, array, args[0]), [builder.mul(args[1], _INDEX(step))])
 
-        return _ADDRESS(array, types.int64), emit
+        return types.CPointer(array.dtype)(array, types.int64), emit
 
     return address
 
@@ -117,7 +135,7 @@ def _argument(builder: Any, kind: Any, raw: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
         return tuple(_argument(builder, *part) for part in zip(kind, raw, strict=True))
     if isinstance(kind, types.Array | types.CPointer):
-        return Memory(builder, raw)
+        return Memory(builder, raw, _ELEMENTS[kind.dtype])
     return Single(builder, broadcast(builder, raw) if isinstance(kind, types.Number) else raw)
 
 
@@ -125,7 +143,7 @@ def _placeholder(kind: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
         return [_placeholder(part) for part in kind]
     if isinstance(kind, types.Array | types.CPointer):
-        return ir.Constant(_FLOAT.as_pointer(), ir.Undefined)
+        return ir.Constant(_ELEMENTS[kind.dtype].as_pointer(), ir.Undefined)
     return ir.Constant({_single_lanes: _VECTOR, lanes_type: VECTOR}.get(kind, _FLOAT), ir.Undefined)
 
 
@@ -165,9 +183,9 @@ def traced_single(function: Kernel) -> Kernel:
     return intrinsic(signature_of)
 
 
-def vectors(*shape: int) -> Singles:
+def vectors(*shape: int, dtype: DTypeLike = np.float32) -> NDArray:
     """Zeros with a last axis of ``WIDTH``, placed so that no vector straddles two cache lines."""
-    size = int(np.prod(shape)) * WIDTH
-    room = np.zeros(size + _CACHE_LINE // 4, np.float32)
-    start = -room.ctypes.data % _CACHE_LINE // 4
+    size = math.prod(shape) * WIDTH
+    room = np.zeros(size + _CACHE_LINE // 4, dtype)
+    start = -room.ctypes.data % _CACHE_LINE // room.itemsize
     return room[start : start + size].reshape(*shape, WIDTH)

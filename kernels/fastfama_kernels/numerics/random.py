@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..compiler.jit import Floats, Lanes, helper
-from ..compiler.simd import load, store
-from ..compiler.single import Memory, Singles, pair_at, traced_single
+from ..compiler.simd import WIDTH, load, store
+from ..compiler.single import Memory, Singles, pair_at, traced_single, vector_at
 from ..compiler.trace import fma, select, sqrt
 from .elementary import cos_sin_turns, log_in_range, polynomial
 
@@ -32,25 +32,20 @@ def word(key: np.uint64, counter: int) -> np.uint64:
 
 
 @helper
-def _spare_uniform(key: np.uint64, number: int) -> float:
-    """In [0, 1), from the words of the stream ``key`` that follow those of its state."""
-    return float(word(key, STATE_ROWS + number) >> np.uint64(11)) * 2.0**-53
+def uniform(key: np.uint64, counter: int) -> float:
+    """A uniform number strictly between 0 and 1, from that output."""
+    return (np.int64(word(key, counter) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @helper
-def uniform(key: np.uint64) -> float:
-    """One number in [0, 1) that belongs to the stream ``key`` and is independent of its state."""
-    return _spare_uniform(key, 0)
-
-
-@helper
-def normal(key: np.uint64) -> float:
-    """One standard normal number that belongs to the stream ``key``, independent of its state and of ``uniform``."""
-    return sqrt(-2.0 * log_in_range(1.0 - _spare_uniform(key, 1))) * cos_sin_turns(_spare_uniform(key, 2))[0]
+def normal(key: np.uint64, counter: int) -> float:
+    """A standard normal number, from that output and the next."""
+    return sqrt(-2.0 * log_in_range(uniform(key, counter))) * cos_sin_turns(uniform(key, counter + 1))[0]
 
 
 @helper
 def start_stream(state: Floats, lane: int, key: np.uint64) -> None:
+    """Seed one lane, from the first ``STATE_ROWS`` outputs of the key."""
     for row in range(STATE_ROWS):
         state[row, lane] = np.uint64(word(key, row)).view(np.float64)
 
@@ -97,9 +92,9 @@ def _store_exponential(pair: Memory) -> None:
 
 
 @traced_single
-def _store_normal(pair: Memory, size: Memory) -> None:
+def _store_normal(pair: Memory) -> None:
     """From the exponential and the word's last 24 bits: one for a sign, and 23 for an angle within ±π/2."""
-    radius, low = size[0] * sqrt(pair[0]), pair[1].bits()
+    radius, low = sqrt(pair[0]), pair[1].bits()
     radius = (radius.bits() ^ ((low << 8) & _SINGLE_SIGN)).bits()
     angle = (((low & _SINGLE_FRACTION) | _SINGLE_ONE).bits() - 1.5) * math.pi
     square = angle * angle  # each Taylor series stops where its next term is below 2⁻²⁴
@@ -108,20 +103,45 @@ def _store_normal(pair: Memory, size: Memory) -> None:
 
 
 @helper
-def single_complex_normals(state: Floats, size: Singles, out: Singles, count: int) -> None:
-    """Fill ``out[:count]``, shaped (count, 2, WIDTH), with CN(0, 1) draws times each lane's ``size``.
-
-    Each comes from one word, by Box and Muller's method.
-    """
+def random_words(state: Floats, out: Singles) -> None:
+    """Fill an array shaped (..., 2, WIDTH) with the high and the low 32 bits of each lane's next words."""
     now = load(state, (0, 0)), load(state, (1, 0)), load(state, (2, 0)), load(state, (3, 0))
-    for i in range(count):
+    for i in range(out.size // (2 * WIDTH)):
         now = _store_word(now, pair_at(out, i))
     for row in range(STATE_ROWS):
         store(state, (row, 0), now[row])
-    for i in range(count):
+
+
+@helper
+def words_to_normals(out: Singles) -> None:
+    """Turn each word into the real and imaginary part of a CN(0, 1) draw, by Box and Muller's method.
+
+    Two loops are faster than one, since the CPU can then overlap more of their iterations.
+    """
+    for i in range(out.size // (2 * WIDTH)):
         _store_exponential(pair_at(out, i))
-    for i in range(count):
-        _store_normal(pair_at(out, i), size)
+    for i in range(out.size // (2 * WIDTH)):
+        _store_normal(pair_at(out, i))
+
+
+@helper
+def complex_normals(state: Floats, out: Singles) -> None:
+    """Fill an array shaped (..., 2, WIDTH) with CN(0, 1) draws."""
+    random_words(state, out)
+    words_to_normals(out)
+
+
+@traced_single
+def _store_uniform(word: Memory) -> None:
+    word[0] = ((word[0].bits() >> 9) | _SINGLE_ONE).bits() - (1 - 2.0**-24)
+
+
+@helper
+def uniforms(state: Floats, out: Singles) -> None:
+    """Fill an array shaped (..., 2, WIDTH) with uniform numbers of 23 bits, strictly between 0 and 1."""
+    random_words(state, out)
+    for i in range(out.size // WIDTH):
+        _store_uniform(vector_at(out, i))
 
 
 @traced_single

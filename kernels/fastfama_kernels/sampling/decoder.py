@@ -1,11 +1,12 @@
-"""What a receiver makes of a packet's rounds: one *level*, which decodes every threshold up to it.
+"""The decoder: from the SINRs of a packet's rounds to one *level*, which decodes every threshold up to it.
 
 With no block length, the level is the largest SINR x (type I), the sum of the SINRs (chase), or Σ ln(1 + x)
 (incremental). With a block length n, the normal approximation fails with the probability Q((C − R)/√(V/n)), where
-C is the information and V the dispersion. That is the chance of C + √(V/n)·Normal < R, so this is the level.
+C is the information and V the dispersion. That is the probability of C + √(V/n)·Z < R for a standard normal Z, so
+C + √(V/n)·Z is the level.
 
-Type I draws the normal number afresh in each round. The other two keep one for the packet, so that a packet's
-failures after 1, 2, … rounds each have the right probability, and all but never return once they have ended.
+Type I draws Z afresh in each round. The other two keep one for the packet, so that a packet's failures after
+1, 2, … rounds each have the right probability, and a decoded packet all but never fails in a later round.
 """
 
 import math
@@ -15,7 +16,6 @@ import numpy as np
 
 from ..compiler.jit import Floats, helper
 from ..numerics.elementary import expm1, log1p
-from ..numerics.random import normal
 
 CHASE, INCREMENTAL, TYPE_I = range(3)
 
@@ -25,20 +25,24 @@ class Decoder(NamedTuple):
     blocklength: int
     """0 if there is none."""
 
+    @classmethod
+    def of(cls, combining: str, blocklength: int | None) -> "Decoder":
+        return cls({"chase": CHASE, "incremental": INCREMENTAL, "none": TYPE_I}[combining], blocklength or 0)
+
     def levels(self, thresholds: Floats) -> Floats:
-        """What some linear thresholds ask of the level."""
+        """The level that decodes each linear threshold."""
         return np.log1p(thresholds) if self.blocklength or self.combining == INCREMENTAL else thresholds
 
 
 class Received(NamedTuple):
-    """What the rounds so far have left of one packet. All is 0 before the first."""
+    """The decoder's state for one packet. All is 0 before the first round."""
 
     total: float
     """Chase: the summed SINR. Incremental: the summed information. Type I: the highest level."""
     dispersion: float
     """Incremental: the summed V."""
-    luck: float
-    """The packet's normal number, over √n."""
+    deviation: float
+    """Z/√n."""
 
 
 @helper
@@ -48,33 +52,30 @@ def _dispersion(information: float) -> float:
 
 
 @helper
-def receive(decoder: Decoder, before: Received, sinr: float, turn: int, key: np.uint64) -> tuple[Received, float]:
-    """The packet after one more round, and its level. ``key`` names the round's stream, and ``turn`` counts from 0."""
-    total, dispersion, luck = before
-    if not decoder.blocklength:
-        if decoder.combining == TYPE_I:
-            total = max(total, sinr)
-        else:
-            total += sinr if decoder.combining == CHASE else log1p(sinr)
-        return Received(total, dispersion, luck), total
-
-    if turn == 0 or decoder.combining == TYPE_I:
-        luck = normal(key) / math.sqrt(decoder.blocklength)
-    information = log1p(total + sinr if decoder.combining == CHASE else sinr)
+def receive(decoder: Decoder, before: Received, sinr: float, turn: int, z: float) -> tuple[Received, float]:
+    """The state after the round ``turn``, counted from 0, and the level. ``z`` is used if the round needs a new Z."""
+    total, dispersion, deviation = before
+    if decoder.blocklength and (turn == 0 or decoder.combining == TYPE_I):
+        deviation = z / math.sqrt(decoder.blocklength)
+    level = total + sinr if decoder.combining == CHASE else sinr
     if decoder.combining == INCREMENTAL:
-        total, dispersion = total + information, dispersion + _dispersion(information)
-        return Received(total, dispersion, luck), total + luck * math.sqrt(dispersion)
-    level = information + luck * math.sqrt(_dispersion(information))
+        information = log1p(sinr)
+        dispersion += _dispersion(information) if decoder.blocklength else 0.0
+        total += information
+        return Received(total, dispersion, deviation), total + deviation * math.sqrt(dispersion)
+    if decoder.blocklength:
+        information = log1p(level)
+        level = information + deviation * math.sqrt(_dispersion(information))
     if decoder.combining == CHASE:
-        return Received(total + sinr, dispersion, luck), level
-    return Received(max(total, level), dispersion, luck), max(total, level)
+        return Received(total + sinr, dispersion, deviation), level
+    return Received(max(total, level), dispersion, deviation), max(total, level)
 
 
 @helper
 def may_fall(decoder: Decoder, packet: Received) -> bool:
     """Whether a later round can lower a positive level.
 
-    Only incremental redundancy can, with a short block and very bad luck. A round adds at most twice as much to V as
-    to C, so the level C + luck·√V cannot fall once √V is at least −luck.
+    Only incremental redundancy can, with a short block and a very negative Z. A round adds at most twice as much to V
+    as to C, so the level C + Z·√(V/n) cannot fall once √V is at least −Z/√n.
     """
-    return decoder.combining == INCREMENTAL and packet.luck < 0.0 and packet.luck**2 > packet.dispersion
+    return decoder.combining == INCREMENTAL and packet.deviation < 0.0 and packet.deviation**2 > packet.dispersion

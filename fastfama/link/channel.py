@@ -1,0 +1,97 @@
+"""An antenna and a link, in the terms of the sampler's kernels."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from fastfama_kernels.sampling.channel import Channel
+from fastfama_kernels.sampling.fields import ROWS, Factor
+from fastfama_kernels.sampling.receivers import RECEIVERS
+from fastfama_kernels.sampling.receivers.best import best_port
+
+from ..antenna import Blocks, Source, middle_port_modes, modes_of
+from ..antenna.modes import Modes
+
+if TYPE_CHECKING:
+    from . import Link
+
+MAX_AMPLITUDES = 2**24
+"""Complex numbers that are held for one packet. With a packet in each of 16 lanes, these take 2 GB."""
+
+
+def _tiles(rows: NDArray, dtype: DTypeLike) -> NDArray:
+    """Shaped (tiles, columns, ROWS), with zeros past the last row."""
+    padded = np.zeros((-(-len(rows) // ROWS) * ROWS, rows.shape[1]), dtype)
+    padded[: len(rows)] = rows
+    return np.ascontiguousarray(padded.reshape(-1, ROWS, rows.shape[1]).transpose(0, 2, 1))
+
+
+def _block_factor(blocks: Blocks, dtype: DTypeLike) -> Factor:
+    """A port's field is √(1 − μ²)·(its own mode) + μ·(its block's mode). A block of one port needs only the first."""
+    ports, sizes = blocks.ports, np.array(blocks.sizes)
+    mu, block_modes = np.where(sizes > 1, blocks.mu, 0).repeat(sizes), ports - 1 + np.cumsum(sizes > 1)
+    weights = _tiles(np.column_stack([np.sqrt((1 - mu) * (1 + mu)), mu]), dtype)
+    columns = _tiles(np.column_stack([np.arange(ports), block_modes.repeat(sizes)]), np.uint32)
+    by_row = weights[..., None] * np.eye(ROWS, dtype=dtype)  # each term of a tile belongs to one of its rows
+    return Factor(by_row.reshape(-1, 2 * ROWS, ROWS), columns.ravel(), 2 * ROWS, False, ports, int(block_modes[-1]) + 1)
+
+
+def factor_of(modes: Modes | Blocks, dtype: DTypeLike = np.float32) -> Factor:
+    """The matrix that takes the modes' amplitudes to the ports, in the kernels' layout."""
+    if isinstance(modes, Blocks):
+        return _block_factor(modes, dtype)
+    (ports, count), is_mirrored = modes.matrix.shape, bool(modes.even_modes)
+    rows = modes.matrix[: (ports + 1) // 2] if is_mirrored else modes.matrix
+    weights = _tiles(np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows, dtype)
+    columns = np.tile(np.arange(weights.shape[1], dtype=np.uint32) % count, len(weights))
+    return Factor(weights, columns, int(modes.even_modes) or count, is_mirrored, ports, count)
+
+
+def mode_powers(factor: Factor) -> tuple[NDArray, NDArray]:
+    """For each mode: its power summed over the ports, and Aᴴ·1, its overlap with the line of sight."""
+    rows = np.arange(len(factor.weights) * ROWS).reshape(-1, 1, ROWS)
+    ports_of_row = 1.0 + (factor.is_mirrored & (2 * rows + 1 < factor.ports))
+    in_p = np.arange(factor.weights.shape[1]) < factor.split
+
+    def by_mode(terms: NDArray) -> NDArray:
+        return np.bincount(factor.columns, (terms * ports_of_row).sum(axis=2).ravel())
+
+    p, q = (by_mode(factor.weights * part[:, None]) for part in (in_p, ~in_p))
+    return by_mode(factor.weights**2), p - (0j if factor.is_mirrored else 1j) * q
+
+
+def usable_ports(source: Source, receiver: str) -> Modes | Blocks:
+    """The ports that a receiver can use."""
+    port_set = RECEIVERS[receiver]
+    if not port_set.every_block:
+        return Blocks([1], 0.5)  # μ has no part in a block of one port
+    if isinstance(source, Blocks):
+        return source if port_set.whole_blocks else Blocks([1] * len(source.sizes), source.mu)
+    return modes_of(source) if port_set.whole_blocks else middle_port_modes(source)
+
+
+def channel_of(source: Source, link: "Link", receiver: str = "fas") -> Channel:
+    """Raises ValueError for a link that cannot be sampled.
+
+    A user's power is the sum over s links of |√k + h|²/(s·(1 + k)), for the Nakagami shape s and the Rice factor k.
+    """
+    for name in link.changes():
+        if name.endswith("_correlation") or name.startswith(("rf_", "port_")):
+            raise ValueError(f"simulate does not take {name}")
+    shape = int(link.nakagami_m)
+    if link.nakagami_m != shape:
+        raise ValueError(
+            f"nakagami_m must be a whole number in a simulation, not {link.nakagami_m}: "
+            "the model 'block' takes any shape"
+        )
+    factor, desired = factor_of(usable_ports(source, receiver)), link.transmit_antennas * shape
+    links = desired + (min(link.users - 1, 1) if link.switching == "fast" else (link.users - 1) * shape)
+    if links * factor.modes > MAX_AMPLITUDES:
+        raise ValueError(
+            f"{links:,} Rayleigh links on {factor.modes:,} modes are too many to sample: the limit is a product of "
+            f"{MAX_AMPLITUDES:,}. Use fewer users or ports, or the model 'block'"
+        )
+    scale = 1 / link.interferer_gain
+    noise = link.noise * scale * shape * (1 + link.rice_k)
+    return Channel(factor, links, desired, shape, link.rice_k**0.5, noise, scale).with_receiver(best_port)

@@ -1,0 +1,128 @@
+"""One round of ``WIDTH`` packets, one in each lane: from the amplitudes of every link's modes to each packet's SINR.
+
+A *link* here is one Rayleigh link. A user has ``nakagami_m`` of them for each of its transmit antennas, and their
+powers add. Powers are in units of one link's mean scattered power.
+
+A receiver is a kernel ``receiver(channel, work, amplitudes, estimates, on)`` that fills ``work.sinr``.
+
+- ``amplitudes`` has CN(0, 1) numbers, shaped (links, modes, 2, WIDTH). The desired user's links come first.
+- ``estimates`` is the copy of them on which the ports are chosen. With perfect CSI it is the same array.
+- ``on`` has a factor for each link's field in each lane: 1, or 0 where the link is off. Links past its end are off.
+
+A receiver is compiled when it is first used, and ``round_sinr`` calls it by its address. So a kernel that samples
+rounds is compiled once, whatever receivers it meets.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from ..compiler.jit import Floats, Kernel, Lanes, helper, inlined_helper
+from ..compiler.simd import WIDTH, any_lane, load, store
+from ..compiler.single import Memory, Singles, pair_at, traced_single, vectors
+from ..compiler.trace import select
+from .fields import Factor, Pair, add_powers, clear, pair
+
+DESIRED, INTERFERING = 0, 1
+"""The places of a port's two powers in a pair."""
+_DRAWS = types.float32[:, :, :, ::1], types.float32[:, :, :, ::1], types.float32[:, ::1]
+
+
+class Channel(NamedTuple):
+    """The antenna, the links and the receiver. It holds an address of this process, so it must not be pickled."""
+
+    factor: Factor
+    links: int
+    desired_links: int
+    interferer_links: int
+    """Of each interferer."""
+    line_of_sight: float
+    """An amplitude, the same on every link and port."""
+    noise: float
+    scale: float
+    """The true SINR over the receiver's, which sees every link at the same mean power."""
+    receiver_address: int = 0
+
+    def with_receiver(self, receiver: Kernel) -> "Channel":
+        signature = (numba.typeof(self), numba.typeof(Workspace.of(self)), *_DRAWS)
+        compiled = receiver.get_compile_result(types.none(*signature))  # type: ignore[attr-defined]
+        return self._replace(receiver_address=compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+class Workspace(NamedTuple):
+    """One thread's arrays, each with a last axis for the lanes."""
+
+    sinr: Floats
+    powers: NDArray
+    """The desired and the interfering power at each port."""
+
+    @classmethod
+    def of(cls, channel: Channel) -> "Workspace":
+        factor = channel.factor
+        return cls(np.zeros(WIDTH), vectors(factor.ports, 2, dtype=factor.weights.dtype))
+
+
+@intrinsic
+def _call_receiver(_: Any, address: Any, arguments: Any) -> Any:
+    """The draws must have the types that the receiver was compiled for, or the caller does not compile."""
+    kinds = (*arguments[:2], *_DRAWS)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        function = builder.inttoptr(args[0], context.call_conv.get_function_type(types.none, kinds).as_pointer())
+        context.call_conv.call_function(builder, function, types.none, kinds, cgutils.unpack_tuple(builder, args[1]))
+        return context.get_dummy_value()
+
+    return types.none(address, types.Tuple(kinds)), emit
+
+
+@helper
+def round_sinr(channel: Channel, work: Workspace, amplitudes: Singles, estimates: Singles, on: Singles) -> None:
+    """Fill ``work.sinr`` with each lane's SINR, by the channel's receiver."""
+    _call_receiver(channel.receiver_address, (channel, work, amplitudes, estimates, on))
+    store(work.sinr, 0, load(work.sinr, 0) * channel.scale)
+
+
+@traced_single
+def _widened(vector: Memory, double: Memory) -> Lanes:
+    return double.converted(vector[0])
+
+
+@inlined_helper
+def is_on_in_any_lane(work: Workspace, on: Singles, link: int) -> bool:
+    return any_lane(_widened(on[link], work.sinr) > 0.0)
+
+
+@helper
+def port_powers(channel: Channel, work: Workspace, amplitudes: Singles, on: Singles) -> None:
+    """Fill ``work.powers``."""
+    clear(work.powers, channel.factor.ports)
+    for link in range(len(on)):
+        if is_on_in_any_lane(work, on, link):
+            side = DESIRED if link < channel.desired_links else INTERFERING
+            add_powers(channel.factor, amplitudes[link], channel.line_of_sight, on[link], work.powers, side)
+
+
+@traced_single
+def _higher(best: Pair, powers: Memory, noise: Lanes, port: Lanes) -> Pair:
+    """The ratio 0/0 is passed over."""
+    sinr = powers[DESIRED] / (powers[INTERFERING] + noise)
+    return select(sinr > best[0], sinr, best[0]), select(sinr > best[0], sinr.like(port), best[1])
+
+
+@inlined_helper
+def highest_sinr(channel: Channel, work: Workspace) -> Pair:
+    """The highest SINR of any one port by ``work.powers``, and that port's number."""
+    best = pair(-1.0, 0.0, work.powers)
+    for port in range(channel.factor.ports):
+        best = _higher(best, pair_at(work.powers, port), channel.noise, port)
+    return best
+
+
+@traced_single
+def store_vector(out: Memory, value: Lanes) -> None:
+    out[0] = value
