@@ -1,7 +1,6 @@
 """New figures, the style of what the user has not set, and legends that cover no data."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +13,7 @@ from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.path import Path
 from matplotlib.transforms import offset_copy
 
+from .axis import WORDS
 from .files import savefig
 from .panel import NO_LOSS, Panel
 from .series import series_of
@@ -186,10 +186,9 @@ def draw(
     if ylim:
         axes[0].set_ylim(ylim)
     panels, figure = [Panel.of(ax) for ax in axes], axes[0].figure.canvas.figure
-    looks = panels[0].curve_looks(curves, spare_markers=bool(runs) or x == "sir_db")
-    curves = [replace(curve, look=look) for curve, look in zip(curves, looks, strict=True)]
-    runs = list(panels[0].styled_runs(runs, curves))
     with style():
+        curves = panels[0].styled_curves(curves, spare_markers=(bool(runs) and x not in WORDS) or x == "sir_db")
+        runs = list(panels[0].styled_runs(runs, curves))
         for at, (panel, quantity) in enumerate(zip(panels, quantities, strict=True)):
             panel.draw(quantity, x, curves, runs)
             if count > 1:

@@ -17,6 +17,7 @@ from .series import Points, Series, as_points, is_numeric
 from .text import keep_unicode_from_tex, markup
 
 NO_LOSS = "no packet lost"
+_MOST_NAMED_CURVES = 8
 
 
 class Panel:
@@ -45,17 +46,30 @@ class Panel:
         at, self._colours_used = self._colours_used, self._colours_used + 1
         return Look(probe.get_color(), DASHES[at % len(DASHES)], MARKERS[at % len(MARKERS)])
 
-    def curve_looks(self, curves: Sequence[Series], *, spare_markers: bool) -> list[Look]:
-        """If two parameters vary, the last word of a curve's name picks the marker, and the other words the line."""
+    def styled_curves(self, curves: Sequence[Series], *, spare_markers: bool) -> list[Series]:
+        """If two parameters vary, the last word of a curve's name picks the marker, and the other words the line.
+
+        With many such curves, the legend explains each line and each marker, and not each curve.
+        """
         if spare_markers and self._colours_used + len(curves) <= len(DASHES):
-            return [self._fresh_look()._replace(marker="") for _ in curves]
+            return [replace(curve, look=self._fresh_look()._replace(marker="")) for curve in curves]
         pairs = [(curve.words[:-1] or curve.words, curve.words[1:][-1:]) for curve in curves]
-        heads, tails = Counter(head for head, _ in pairs), list(dict.fromkeys(tail for _, tail in pairs))
+        heads, markers = (
+            Counter(head for head, _ in pairs),
+            dict(zip({tail: 0 for _, tail in pairs}, MARKERS, strict=False)),
+        )
         is_grid = sum(count > 1 for count in heads.values()) > 1 and len(set(pairs)) == len(pairs)
-        if not is_grid or len(heads) > len(DASHES) or len(tails) > len(MARKERS):
-            return [self._fresh_look() for _ in curves]
+        if not is_grid or len(heads) > len(DASHES) or any(tail not in markers for _, tail in pairs):
+            return [replace(curve, look=self._fresh_look()) for curve in curves]
         lines = {head: self._fresh_look() for head in heads}
-        return [lines[head]._replace(marker=MARKERS[tails.index(tail)]) for head, tail in pairs]
+        looks = [lines[head]._replace(marker=markers[tail] if tail else "") for head, tail in pairs]
+        if len(curves) > _MOST_NAMED_CURVES and not self._curves:  # earlier curves give the markers other meanings
+            for head, look in lines.items():
+                self._name(self.ax.plot([], [], color=look.color, linestyle=look.linestyle, marker="")[0], head)
+            for tail in filter(None, markers):
+                self._share(self.ax.plot([], [], f"k{markers[tail]}", mfc="none")[0], markup(tail))
+            curves = [curve if np.isnan(curve.heights).all() else replace(curve, words=()) for curve in curves]
+        return [replace(curve, look=look) for curve, look in zip(curves, looks, strict=True)]
 
     def styled_runs(self, runs: Sequence[Series], curves: Sequence[Series]) -> Iterator[Series]:
         """A simulation takes the look of the curve that it checks, and then needs no words of its own.
@@ -67,7 +81,7 @@ class Panel:
             match, words = run.curve_checked(unchecked), run.words
             unchecked = [curve for curve in unchecked if curve is not match]
             if not run.name or any(curve.name.startswith(run.name) for curve in curves):
-                words = (*words, "simulation") if words and not match else ()
+                words = () if match else (*words, "simulation") if words and (curves or self._curves) else words
             yield replace(run, look=match.look if match else self._fresh_look(), words=words)
 
     def draw(self, quantity: str, x: str, curves: Sequence[Series], runs: Sequence[Series]) -> None:
@@ -129,14 +143,15 @@ class Panel:
             )
 
     def _draw_run(self, run: Series, points: Points) -> None:
-        """With no curve on the axes, a thin line joins the markers."""
+        """With no curve on the axes, a thin line joins the markers, and takes the run's entry in the legend."""
         ax, (color, dashes, marker) = self.ax, run.look
+        is_joined = not self._curves and is_numeric(points)
         for part, placing in self._placed(points):
-            if not (self._curves or placing) and is_numeric(part):
-                ax.plot(part.x, part.y, color=color, linestyle=dashes, linewidth=0.6)
-            markers = marks.bars(ax, marks.thinned(ax, part), color, marker or "o", **placing)
-            self._name(markers, () if placing else run.words)
-            self._share(None if run.words else markers, "Simulation")
+            markers = marks.bars(ax, marks.thinned(ax, part), color, "o" if is_joined else marker or "o", **placing)
+            if not placing:
+                named = ax.plot(part.x, part.y, color=color, linestyle=dashes, lw=0.8)[0] if is_joined else markers
+                self._name(named, run.words)
+            self._share(markers if is_joined or not run.words else None, "Simulation")
             self._share(marks.upper_bound(ax, part, color, **placing), NO_LOSS)
 
     def _cross_out(self, points: Points) -> None:

@@ -151,7 +151,7 @@ def test_simulations_alone_with_a_bound_where_no_packet_was_lost():
     data = data.assign(with_intervals(data))
     data.outage[0, 0] = data.outage_low[0, 0] = 0
     axes = ff.plot.performance(data)
-    assert entries(axes[0]) == ["FAS, simulation", "BR-AS, simulation", "no packet lost"]
+    assert entries(axes[0]) == ["FAS", "BR-AS", "Simulation", "no packet lost"]
     assert line(axes[0], entries(axes[0])[-1]).get_xydata().tolist() == [[1, data.outage_high[0, 0]]]
     assert axes[0].get_xlabel() == "Rate (bit/s/Hz)"
 
@@ -293,6 +293,17 @@ def test_a_run_has_one_arrow_next_to_its_first_loss():
     arrows = [each for each in ff.plot.outage(data).lines if isinstance(each.get_marker(), matplotlib.path.Path)]
     lossless = data.threshold_db.where(data.simulated_outage == 0).max("threshold_db")
     assert [arrow.get_xdata().tolist() for arrow in arrows] == [[x] for x in lossless.values.ravel()]
+
+
+def test_many_curves_of_two_parameters_have_an_entry_for_each_line_and_each_marker():
+    data = made_up(users=[2, 3, 4], rounds=[2, 3, 4], threshold_db=range(9))
+    ax = ff.plot.outage(data)
+    assert entries(ax) == [f"${symbol} = {value}$" for symbol in "UC" for value in (2, 3, 4)]
+    [curve] = [each for each in ax.lines if np.array_equal(each.get_ydata(), data.outage.sel(users=3, rounds=4))]
+    assert (curve.get_color(), curve.get_marker()) == (
+        line(ax, "$U = 3$").get_color(),
+        line(ax, "$C = 4$").get_marker(),
+    )
 
 
 def test_curves_are_one_only_if_every_panel_agrees():
