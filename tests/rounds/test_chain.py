@@ -169,6 +169,17 @@ def test_a_count_that_is_certain_has_no_memory(antenna, link):
     assert first == second
 
 
+def test_a_sampled_model_is_within_its_error_of_independent_ports():
+    link, call = (
+        {"users": 3, "activity": 0.3, "snr_db": 10, "activity_correlation": 0.9},
+        {"rate": [0.3, 1], "rounds": 3},
+    )
+    exact = ff.harq(ff.round_sir(ff.Blocks([1] * 4, 0.5), **link, model="br-as"), **call)
+    found = ff.harq(ff.round_sir(ff.Antenna.from_correlation(np.eye(4)), **link, model="full"), **call)
+    assert (abs(found.outage - exact.outage) < 4 * found.outage_error).all()
+    assert (found.outage_error < 0.05 * exact.outage).all()
+
+
 def test_the_most_users():
     """For two rounds on one port, P(X + Y < t) is one integral over X."""
     (start, step), m, t = count_chain(1024, 0.5, 0.9), np.arange(1.0, 1024), 1e-3

@@ -78,7 +78,7 @@ def short_packet_curve(
 
     def one_round(rates: Floats) -> Floats:
         """Also the samples of Z's own CDF."""
-        return log_errors(sirs.one_round, 1, np.minimum(rates, _LARGEST_RATE))
+        return log_errors(sirs.one_round(), 1, np.minimum(rates, _LARGEST_RATE))
 
     def chase(thresholds: Floats, wanted: range) -> Floats:
         return from_logs(np.hstack([log_errors(sirs.tables(j)[:1], j, np.log1p(thresholds)) for j in wanted]))

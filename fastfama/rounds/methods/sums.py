@@ -6,7 +6,7 @@ whatever other thresholds are asked for.
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -66,6 +66,7 @@ class Sums:
         self.shift, self.tolerance = first.start.shift, tolerance
         self._first, self._breakpoints = first, between(first.breakpoints, first.start.bottom, top)
         self._chain, self._tables = first.chain, dict[int, Floats]()
+        self._one_round: Floats | None = None
 
     @classmethod
     def of(cls, distribution: RoundDistribution, top: float, tolerance: float) -> "Sums | None":
@@ -91,13 +92,14 @@ class Sums:
             for k in range(max(self._tables, default=0) + 1, j + 1):
                 self._tables = {k: self._tabulate(k, partial(self._sample_sum, k))}
         elif j not in self._tables:
-            self._tables[j] = self.one_round if j == 1 else self._tabulate(j, partial(self._sample_sum, j))
+            self._tables[j] = self.one_round() if j == 1 else self._tabulate(j, partial(self._sample_sum, j))
         return self._tables[j]
 
-    @cached_property
     def one_round(self) -> Floats:
         """The stack of tables for one round, given its own state."""
-        return self._tabulate(1, lambda u: self._first.sample(self.shift + np.exp(u)))
+        if self._one_round is None:  # on Python 3.11, ``cached_property`` would make all threads take turns
+            self._one_round = self._tabulate(1, lambda u: self._first.sample(self.shift + np.exp(u)))
+        return self._one_round
 
     def _parts(self, j: int) -> tuple[int, int]:
         """The rounds of the two sums that give j rounds. A chain adds one round at a time.
@@ -113,7 +115,7 @@ class Sums:
         if j == 1:
             return self._chain.step(self._first.sample(self.shift + np.exp(u)))
         (fewer, more), states = self._parts(j), self._chain.states
-        first, second = self.one_round if fewer == 1 else self.tables(fewer), self.tables(more)
+        first, second = self.one_round() if fewer == 1 else self.tables(fewer), self.tables(more)
 
         def sample(at: slice) -> Floats:
             sums = sample_sum(first[-states:], second[-states:], fewer / j, first is second, u[at], self.tolerance)

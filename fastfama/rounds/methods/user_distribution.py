@@ -9,7 +9,7 @@ import math
 import threading
 import warnings
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +54,7 @@ class _SciPyOnThisThread:
 
     def __enter__(self) -> None:
         self._thread: int | None = threading.get_ident()
-        self._filters: Any = warnings.filters
+        self._filters = cast(list[Any], warnings.filters)
         self._filters.insert(0, ("ignore", None, Warning, self, 0))
 
     def __exit__(self, *exception: object) -> None:
