@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, Self
 
+from fastfama_kernels.sampling.receivers import RECEIVERS
+
 from ._support import checks
 
 Step = Literal["antenna", "link", "scheme", "question"]
@@ -21,7 +23,6 @@ MAX_LINK_DB = 100.0
 MAX_RF_CHAINS = 64
 MIN_TARGET = 1e-240
 FITS = ("equal", "eigenvalues", "constant")
-RECEIVERS = ("fas", "br-as", "fpa")
 REQUIRED: Any = dataclasses.MISSING
 
 
@@ -289,7 +290,7 @@ class QuestionKeywords(Keywords):
         label="Bandwidth (Hz)", symbol="${}$ Hz", help="The bandwidth in the energy efficiency.",
     )
     receiver: str = _declare(
-        "fas", _one_of(*RECEIVERS), kind="word",
+        "fas", partial(checks.choice, options=RECEIVERS), kind="word",
         label="Receiver", help="What is simulated: fas, br-as or fpa.",
     )
 # fmt: on
