@@ -1,5 +1,6 @@
 """An antenna and a link, in the terms of the sampler's kernels."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,17 +8,22 @@ from numpy.typing import DTypeLike, NDArray
 
 from fastfama_kernels.sampling.channel import Channel
 from fastfama_kernels.sampling.fields import ROWS, Factor
-from fastfama_kernels.sampling.receivers import RECEIVERS
+from fastfama_kernels.sampling.receivers import RECEIVERS, SELECTIONS
 from fastfama_kernels.sampling.receivers.best import best_port
 
+from .._support.warnings import AccuracyWarning, warn
 from ..antenna import Blocks, Source, middle_port_modes, modes_of
 from ..antenna.modes import Modes
+from .receivers import check_ports, check_receiver, interference_to_noise, needs_mmse, takes_one_port
 
 if TYPE_CHECKING:
     from . import Link
 
 MAX_AMPLITUDES = 2**24
 """Complex numbers that are held for one packet. With a packet in each of 16 lanes, these take 2 GB."""
+_SINR_TOLERANCE = 1e-3
+_MOST_SINGLE_INR = 1e4  # float32 rounds the interference to 1e-7 of itself, which is then that tolerance of the noise
+_MOST_SINGLE_PORTS = 4096  # and a sum over so many ports to a quarter of it, at worst
 
 
 def _tiles(rows: NDArray, dtype: DTypeLike) -> NDArray:
@@ -71,27 +77,57 @@ def usable_ports(source: Source, receiver: str) -> Modes | Blocks:
     return modes_of(source) if port_set.whole_blocks else middle_port_modes(source)
 
 
+def _precision(link: "Link", ports: int) -> DTypeLike:
+    """Single precision is twice as fast, and serves unless a receiver cancels or sums too much for it."""
+    is_hard = ports > _MOST_SINGLE_PORTS or _MOST_SINGLE_INR < interference_to_noise(link) < math.inf
+    return np.float64 if is_hard and not takes_one_port(link) else np.float32
+
+
+def _warn_of_weak_modes(link: "Link", modes: Modes) -> None:
+    """L chains with MMSE resolve the L strongest modes, or those above the noise. What the factor leaves out must be
+    small beside the weakest of these."""
+    chains, noise = link.rf_chains, link.noise / max(link.interferer_gain, 1)
+    weakest = np.sort(modes.powers)[-chains] / len(modes.matrix) if chains <= modes.powers.size else 0.0
+    if needs_mmse(link) and chains * modes.power_error > _SINR_TOLERANCE * (noise + weakest):
+        warn(
+            f"the antenna's modes are known only to {modes.power_error:.1g} of a port's power, and MMSE on {chains} "
+            f"chains at snr_db={link.snr_db:g} can use weaker ones, so the SINR may be off by more than "
+            f"{_SINR_TOLERANCE:g} of itself: use fewer chains, a lower snr_db, or a matrix with more digits",
+            AccuracyWarning,
+        )
+
+
+def amplitudes_held(channel: Channel, link: "Link") -> int:
+    """For one packet: those of the round, their estimates, those kept from earlier rounds, and a row for each chain."""
+    copies = 1 + (link.csi_correlation < 1) + (link.fading_correlation > 0)
+    return (copies * channel.links + channel.chains) * channel.factor.modes
+
+
 def channel_of(source: Source, link: "Link", receiver: str = "fas") -> Channel:
     """Raises ValueError for a link that cannot be sampled.
 
     A user's power is the sum over s links of |√k + h|²/(s·(1 + k)), for the Nakagami shape s and the Rice factor k.
     """
-    for name in link.changes():
-        if name.endswith("_correlation") or name.startswith(("rf_", "port_")):
-            raise ValueError(f"simulate does not take {name}")
+    check_receiver(link)
     shape = int(link.nakagami_m)
     if link.nakagami_m != shape:
         raise ValueError(
             f"nakagami_m must be a whole number in a simulation, not {link.nakagami_m}: "
             "the model 'block' takes any shape"
         )
-    factor, desired = factor_of(usable_ports(source, receiver)), link.transmit_antennas * shape
+    ports, desired = usable_ports(source, receiver), link.transmit_antennas * shape
+    factor = factor_of(ports, _precision(link, source.ports))
+    check_ports(link, factor.ports)
+    if isinstance(ports, Modes):
+        _warn_of_weak_modes(link, ports)
     links = desired + (min(link.users - 1, 1) if link.switching == "fast" else (link.users - 1) * shape)
-    if links * factor.modes > MAX_AMPLITUDES:
-        raise ValueError(
-            f"{links:,} Rayleigh links on {factor.modes:,} modes are too many to sample: the limit is a product of "
-            f"{MAX_AMPLITUDES:,}. Use fewer users or ports, or the model 'block'"
-        )
     scale = 1 / link.interferer_gain
     noise = link.noise * scale * shape * (1 + link.rice_k)
-    return Channel(factor, links, desired, shape, link.rice_k**0.5, noise, scale).with_receiver(best_port)
+    channel = Channel(factor, links, desired, shape, link.rice_k**0.5, noise, scale, link.rf_chains, needs_mmse(link))
+    if (held := amplitudes_held(channel, link)) > MAX_AMPLITUDES:
+        raise ValueError(
+            f"{links:,} Rayleigh links on {factor.modes:,} modes need {held:,} amplitudes for each packet, and the "
+            f"limit is {MAX_AMPLITUDES:,}: use fewer users or ports"
+        )
+    is_plain = takes_one_port(link) and link.csi_correlation == 1
+    return channel.with_receiver(best_port if is_plain else SELECTIONS[link.port_selection].kernel)

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.sampling.channel import Workspace
 from fastfama_kernels.sampling.decoder import Decoder
+from fastfama_kernels.sampling.memory import Correlations
 from fastfama_kernels.sampling.packets import Batch, Draws, Experiment, send_packets
 
 from .._help import public
@@ -20,7 +22,7 @@ from .._support.threads import core_count, in_order
 from .._support.warnings import ValidityWarning, warn
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
 from ..link import Link
-from ..link.channel import MAX_AMPLITUDES, channel_of
+from ..link.channel import MAX_AMPLITUDES, amplitudes_held, channel_of
 from ..parameters import RECEIVERS, check
 from ..rounds.methods.short_packets import validity_warning
 from ..rounds.results import shaped
@@ -34,11 +36,27 @@ _PRODUCTS_PER_NORMAL = 30  # about what drawing a complex normal number costs
 _LARGEST_CHUNK = 2**15  # packets; the stopping rule looks at the counts after each chunk
 
 
+def _count_cdf(link: Link) -> Floats:
+    interferers = link.interferers()
+    cdf = np.bincount(interferers.counts, interferers.weights, link.users).cumsum()
+    return cdf / cdf[-1]
+
+
 def experiment_of(link: Link, scheme: Scheme, thresholds: Floats) -> Experiment:
-    """For sorted linear thresholds."""
-    interferers, decoder = link.interferers(), Decoder.of(scheme.combining, scheme.blocklength)
-    cdf = np.bincount(interferers.counts, interferers.weights).cumsum()
-    return Experiment(cdf / cdf[-1], link.switching == "fast", decoder, decoder.levels(thresholds))
+    """For sorted linear thresholds. An interferer keeps its state with the probability ρ, and else draws it afresh."""
+    rho, decoder = link.activity_correlation, Decoder.of(scheme.combining, scheme.blocklength)
+    turns_on = (1.0 - rho) * link.activity
+    return Experiment(
+        first_cdf=_count_cdf(link),
+        later_cdf=_count_cdf(replace(link, activity=turns_on)),
+        skips_silent_rounds=link.snr_db is None,
+        correlations=Correlations(
+            rho + turns_on, turns_on, float(link.fading_correlation), float(link.csi_correlation)
+        ),
+        is_fast=link.switching == "fast",
+        decoder=decoder,
+        levels=decoder.levels(thresholds),
+    )
 
 
 def _chunks(
@@ -48,16 +66,18 @@ def _chunks(
     distinct, places = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
     channel, experiment = channel_of(source, link, receiver), experiment_of(link, scheme, distinct)
     factor = channel.factor
-    products = rounds * channel.links * (factor.weights.size + _PRODUCTS_PER_NORMAL * factor.modes)
+    products = (
+        rounds * (channel.links + channel.chains**2) * (factor.weights.size + _PRODUCTS_PER_NORMAL * factor.modes)
+    )
     size = min(max(_CHUNK_PRODUCTS // products // WIDTH, 1) * WIDTH, _LARGEST_CHUNK)
 
     def send(start: int) -> tuple[Ints, int]:
         count, first_failed = min(size, packets - start), np.zeros((rounds, distinct.size + 1), np.int64)
-        scratch = Batch.of(experiment), Draws.of(channel), Workspace.of(channel)
+        scratch = Batch.of(channel, experiment), Draws.of(channel, experiment), Workspace.of(channel)
         send_packets(np.uint64(seed), start, count, channel, experiment, scratch, first_failed)
         return first_failed.cumsum(axis=1)[:, places[: thresholds.size]], count
 
-    threads = min(core_count(), -(-packets // size), MAX_AMPLITUDES // (channel.links * factor.modes))
+    threads = min(core_count(), -(-packets // size), MAX_AMPLITUDES // amplitudes_held(channel, link))
     return in_order(send, range(0, packets, size), threads)
 
 

@@ -13,6 +13,7 @@ A receiver is compiled when it is first used, and ``round_sinr`` calls it by its
 rounds is compiled once, whatever receivers it meets.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numba
@@ -24,9 +25,10 @@ from numpy.typing import NDArray
 
 from ..compiler.jit import Floats, Kernel, Lanes, helper, inlined_helper
 from ..compiler.simd import WIDTH, any_lane, load, store
-from ..compiler.single import Memory, Singles, pair_at, traced_single, vectors
+from ..compiler.single import Memory, Singles, pair_at, traced_single, vector_at, vectors
 from ..compiler.trace import select
-from .fields import Factor, Pair, add_powers, clear, pair
+from .fields import Factor, add_powers
+from .pairs import Pair, clear, pair
 
 DESIRED, INTERFERING = 0, 1
 """The places of a port's two powers in a pair."""
@@ -46,6 +48,9 @@ class Channel(NamedTuple):
     noise: float
     scale: float
     """The true SINR over the receiver's, which sees every link at the same mean power."""
+    chains: int
+    is_mmse: bool
+    """Or else MRC."""
     receiver_address: int = 0
 
     def with_receiver(self, receiver: Kernel) -> "Channel":
@@ -60,11 +65,33 @@ class Workspace(NamedTuple):
     sinr: Floats
     powers: NDArray
     """The desired and the interfering power at each port."""
+    fields: NDArray
+    """Room for two fields at the ports."""
+    members: NDArray
+    """For each port, 1 if the chain that is being connected takes it. One more entry is always 0."""
+    rows: NDArray
+    """For each chain, the conjugate of the sum of its ports' rows of A. One more is spare."""
+    sizes: NDArray
+    """Each chain's number of ports."""
+    noise_gains: NDArray
+    """Each chain's gain for each noise source: a Cholesky factor of the numbers of ports that the chains share."""
+    outputs: NDArray
+    """Each chain's gain for each source, as ``chains`` defines them. One more row is spare."""
 
     @classmethod
     def of(cls, channel: Channel) -> "Workspace":
-        factor = channel.factor
-        return cls(np.zeros(WIDTH), vectors(factor.ports, 2, dtype=factor.weights.dtype))
+        ports, chains = channel.factor.ports, channel.chains
+        zeros = partial(vectors, dtype=channel.factor.weights.dtype)
+        return cls(
+            sinr=np.zeros(WIDTH),
+            powers=zeros(ports, 2),
+            fields=zeros(2, ports, 2),
+            members=zeros(ports + 1),
+            rows=zeros(chains + 1, channel.factor.modes, 2),
+            sizes=zeros(chains),
+            noise_gains=zeros(chains, chains),
+            outputs=zeros(chains + 1, channel.links + chains, 2),
+        )
 
 
 @intrinsic
@@ -94,7 +121,7 @@ def _widened(vector: Memory, double: Memory) -> Lanes:
 
 @inlined_helper
 def is_on_in_any_lane(work: Workspace, on: Singles, link: int) -> bool:
-    return any_lane(_widened(on[link], work.sinr) > 0.0)
+    return any_lane(_widened(vector_at(on, link), work.sinr) > 0.0)
 
 
 @helper

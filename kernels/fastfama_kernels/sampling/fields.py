@@ -1,21 +1,20 @@
 """From the Gaussian amplitudes z of an antenna's modes to the complex field at its ports, with a draw in each lane.
 
-The field is mean + A·z, where A·Aᴴ is the correlation matrix, and the mean is the line of sight. Complex vectors are
-arrays shaped (count, 2, WIDTH): a *pair* of the real and the imaginary part for each entry.
+The field is mean + A·z, where A·Aᴴ is the correlation matrix, and the mean is the line of sight.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.jit import Lanes, helper, inlined_helper
+from ..compiler.jit import helper, inlined_helper
 from ..compiler.single import Memory, Singles, address_in_steps_of, pair_at, traced_single, vector_at
 from ..compiler.trace import fma
+from .pairs import Pair, pair, store_pair
 
 ROWS = 2
 """A is multiplied in *tiles* of so many rows. Their sums take eight registers of AVX2, which has no room for more."""
-Pair: TypeAlias = tuple[Lanes, Lanes]
 _STORE_FIELDS = -1
 weights_at = address_in_steps_of(ROWS)
 
@@ -36,23 +35,6 @@ class Factor(NamedTuple):
     is_mirrored: bool
     ports: int
     modes: int
-
-
-@traced_single
-def pair(real: Lanes, imaginary: Lanes, precision: Memory) -> Pair:
-    """Two numbers or vectors, in the precision of an array."""
-    return precision.converted(real), precision.converted(imaginary)
-
-
-@traced_single
-def store_pair(out: Memory, value: Pair) -> None:
-    out[0], out[1] = value
-
-
-@helper
-def clear(pairs: NDArray, count: int) -> None:
-    for i in range(count):
-        store_pair(pair_at(pairs, i), (0.0, 0.0))
 
 
 @traced_single

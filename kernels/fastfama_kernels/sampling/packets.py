@@ -16,18 +16,25 @@ from ..compiler.single import Singles, vectors
 from ..numerics.random import STATE_ROWS, complex_normals, normal, start_stream, uniform, word
 from .channel import Channel, Workspace, round_sinr
 from .decoder import Decoder, Received, may_fall, receive
+from .memory import Correlations, History, carry_fading, choose_interferers, outdate, step_interferers
 
 BATCH = 2048
 """Packets that are sorted together by their number of interferers, so that few lanes idle."""
+_BATCH_AMPLITUDES = 2**16  # that a batch keeps between rounds, so that they stay in the cache
 # The outputs of a round's key that each use takes. The first ones seed the amplitudes, and a normal takes two.
-_COUNT, _NORMAL = STATE_ROWS, STATE_ROWS + 1
+_COUNT, _ESTIMATES, _STEP, _CHOICE, _NORMAL = range(STATE_ROWS, STATE_ROWS + 5)
 
 
 class Experiment(NamedTuple):
     """What all packets share, apart from the channel."""
 
-    cdf: Floats
-    """Of the number of interferers, from 0 on."""
+    first_cdf: Floats
+    """Of the number of interferers in a packet's first round, from 0 on."""
+    later_cdf: Floats
+    """The same after a round in which none was on."""
+    skips_silent_rounds: bool
+    """Whether rounds with no interferer are left out."""
+    correlations: Correlations
     is_fast: bool
     """Fast switching: within one symbol, m interferers are one link of m times the power."""
     decoder: Decoder
@@ -49,12 +56,18 @@ class Batch(NamedTuple):
     """The same packets, sorted by their number of interferers."""
     places: Ints
     """For each number of interferers, where its next packet goes in that order."""
+    history: History
 
     @classmethod
-    def of(cls, experiment: Experiment) -> "Batch":
-        key, (interferers, waiting, by_count) = np.zeros(BATCH, np.uint64), np.zeros((3, BATCH), np.int64)
-        places = np.zeros(experiment.cdf.size + 1, np.int64)
-        return cls(key, interferers, np.zeros(BATCH), np.zeros((BATCH, 3)), waiting, by_count, places)
+    def of(cls, channel: Channel, experiment: Experiment) -> "Batch":
+        (stays_on, turns_on, fading, _), users = experiment.correlations, experiment.first_cdf.size
+        links, modes = channel.links if fading else 0, channel.factor.modes
+        size = min(max(_BATCH_AMPLITUDES // max(links * modes * WIDTH, 1), 1) * WIDTH, BATCH)
+        is_on = np.zeros((size, users - 1 if fading or stays_on != turns_on else 0), np.bool_)
+        history = History(is_on, np.zeros((size, links, modes, 2), np.float32), np.zeros((size, links)))
+        key, (interferers, waiting, by_count) = np.zeros(size, np.uint64), np.zeros((3, size), np.int64)
+        places = np.zeros(users + 1, np.int64)
+        return cls(key, interferers, np.zeros(size), np.zeros((size, 3)), waiting, by_count, places, history)
 
 
 class Draws(NamedTuple):
@@ -62,12 +75,14 @@ class Draws(NamedTuple):
 
     state: Floats
     amplitudes: Singles
+    estimates: Singles
     on: Singles
 
     @classmethod
-    def of(cls, channel: Channel) -> "Draws":
+    def of(cls, channel: Channel, experiment: Experiment) -> "Draws":
         amplitudes = vectors(channel.links, channel.factor.modes, 2)
-        return cls(np.zeros((STATE_ROWS, WIDTH)), amplitudes, vectors(channel.links))
+        estimates = vectors(*amplitudes.shape[:-1]) if experiment.correlations.csi < 1 else amplitudes
+        return cls(np.zeros((STATE_ROWS, WIDTH)), amplitudes, estimates, vectors(channel.links))
 
 
 @helper
@@ -77,6 +92,21 @@ def _count_up_to(sorted_values: Floats, value: float) -> int:
     while size > 1:
         low, size = low + (size // 2 if sorted_values[low + size // 2] <= value else 0), size - size // 2
     return low + (sorted_values[low] <= value)
+
+
+@helper
+def _draw_interferers(experiment: Experiment, key: np.uint64, turn: int, is_on: NDArray[np.bool_]) -> int:
+    """How many are on in this round. Which ones they are is followed only if ``is_on`` has room for it.
+
+    A step to a round with none that is left out goes on to the next round that has one, which ``later_cdf`` describes.
+    """
+    if turn and is_on.size:
+        count = step_interferers(experiment.correlations, word(key, _STEP), is_on)
+        if count or not experiment.skips_silent_rounds:
+            return count
+    count = _count_up_to(experiment.later_cdf if turn else experiment.first_cdf, uniform(key, _COUNT))
+    choose_interferers(count, word(key, _CHOICE), is_on)
+    return count
 
 
 @helper
@@ -96,7 +126,7 @@ def _sort_by_interferers(waiting: int, batch: Batch) -> None:
 
 
 @helper
-def _draw_lanes(packets: Ints, channel: Channel, experiment: Experiment, batch: Batch, draws: Draws) -> int:
+def _draw_lanes(packets: Ints, turn: int, channel: Channel, experiment: Experiment, batch: Batch, draws: Draws) -> int:
     """Give each lane a packet, with its active links first. Returns how many links the last and busiest one has."""
     most = min(channel.desired_links + batch.interferers[packets[-1]] * channel.interferer_links, channel.links)
     for lane in range(packets.size):
@@ -107,6 +137,15 @@ def _draw_lanes(packets: Ints, channel: Channel, experiment: Experiment, batch: 
         if experiment.is_fast and count:
             draws.on[channel.desired_links, lane] = math.sqrt(count)
     complex_normals(draws.state, draws.amplitudes[:most])
+    _, _, fading, csi = experiment.correlations
+    if fading > 0.0:
+        for lane in range(packets.size):
+            carry_fading(channel, fading, turn, batch.history, packets[lane], draws.amplitudes, lane)
+    if csi < 1.0:
+        for lane in range(packets.size):
+            start_stream(draws.state, lane, word(batch.key[packets[lane]], _ESTIMATES))
+        complex_normals(draws.state, draws.estimates[:most])
+        outdate(csi, draws.amplitudes, draws.estimates[:most])
     return most
 
 
@@ -150,12 +189,12 @@ def send_packets(
         for turn in range(len(first_failed)):
             for packet in batch.waiting[:waiting]:
                 batch.key[packet] = key = word(word(seed, turn), first_number + packet)
-                batch.interferers[packet] = _count_up_to(experiment.cdf, uniform(key, _COUNT))
+                batch.interferers[packet] = _draw_interferers(experiment, key, turn, batch.history.is_on[packet])
             _sort_by_interferers(waiting, batch)
             for first in range(0, waiting, WIDTH):
                 packets = batch.by_count[first : min(first + WIDTH, waiting)]
-                links = _draw_lanes(packets, channel, experiment, batch, draws)
-                round_sinr(channel, work, draws.amplitudes, draws.amplitudes, draws.on[:links])
+                links = _draw_lanes(packets, turn, channel, experiment, batch, draws)
+                round_sinr(channel, work, draws.amplitudes, draws.estimates, draws.on[:links])
                 for lane in range(packets.size):
                     batch.sinr[packets[lane]] = work.sinr[lane]
             waiting = _decode(turn, waiting, experiment, batch, first_failed)

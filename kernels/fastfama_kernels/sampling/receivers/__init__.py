@@ -1,6 +1,30 @@
 """Every receiver, declared once. ``channel`` says what a receiver's kernel takes."""
 
+import math
 from typing import NamedTuple
+
+from ...compiler.jit import Kernel
+from .best import best_ports
+from .cuma import cuma_ports
+from .greedy import greedy_ports
+
+
+class Selection(NamedTuple):
+    """A rule that gives ports to the RF chains."""
+
+    kernel: Kernel
+    most_chains: float = math.inf
+    combiners: tuple[str, ...] = ("mmse", "mrc")
+    starts_with_best_port: bool = False
+    """Whether one chain takes the port of the highest SINR, which is the receiver that every model describes."""
+
+
+SELECTIONS = {
+    "best": Selection(best_ports, starts_with_best_port=True),
+    "greedy": Selection(greedy_ports, combiners=("mmse",), starts_with_best_port=True),
+    "cuma": Selection(cuma_ports, most_chains=2),
+}
+"""The values of the keyword ``port_selection``."""
 
 
 class PortSet(NamedTuple):

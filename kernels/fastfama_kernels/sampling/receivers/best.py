@@ -2,6 +2,7 @@
 
 from ...compiler.jit import kernel
 from ...compiler.single import Singles
+from ..chains import combine, connect_best_port
 from ..channel import Channel, Workspace, highest_sinr, port_powers, store_vector
 
 
@@ -10,3 +11,12 @@ def best_port(channel: Channel, work: Workspace, amplitudes: Singles, estimates:
     """One port, chosen with perfect CSI: slow FAMA as in the paper."""
     port_powers(channel, work, amplitudes, on)
     store_vector(work.sinr, highest_sinr(channel, work)[0])
+
+
+@kernel
+def best_ports(channel: Channel, work: Workspace, amplitudes: Singles, estimates: Singles, on: Singles) -> None:
+    """One port for each chain, in the order of their estimated SINRs."""
+    port_powers(channel, work, estimates, on)
+    for chain in range(channel.chains):
+        connect_best_port(channel, work, chain)
+    combine(channel, work, amplitudes, on)

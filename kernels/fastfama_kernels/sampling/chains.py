@@ -1,0 +1,171 @@
+"""RF chains: each takes the sum of some ports, and a combiner makes one SINR of their outputs.
+
+A receiver marks a chain's ports in ``work.members`` and calls ``connect``. After the last chain it calls ``combine``.
+
+A chain's output is a sum over independent *sources* of unit power: the links, and after them one noise source for each
+chain. ``work.outputs`` has each source's complex gain. With a the desired link's gains on the chains and Y the other
+sources', the covariance of interference and noise is R = Y·Yᴴ. It is never formed: neighbouring ports make it
+ill-conditioned, and orthogonalising the rows of Y loses only half as many digits as solving with R would.
+"""
+
+import math
+
+from ..compiler.jit import Lanes, helper, inlined_helper
+from ..compiler.simd import WIDTH, any_lane
+from ..compiler.single import Memory, Singles, pair_at, traced_single, vector_at
+from ..compiler.trace import fma, maximum, sqrt
+from .channel import INTERFERING, Channel, Workspace, highest_sinr, is_on_in_any_lane, store_vector
+from .fields import ROWS, Factor, weights_at
+from .pairs import Pair, clear, conjugate, inner_product, pair, store_pair, subtract_multiple
+
+
+@traced_single
+def _sum_and_difference(own: Memory, image: Memory) -> Pair:
+    return own[0] + image[0], own[0] - image[0]
+
+
+@inlined_helper
+def _members_of_row(factor: Factor, work: Workspace, row: int) -> Pair:
+    """How often a row's sums P and Q count in the chain. A row with no mirror image reads the zeros past the ports."""
+    mirror = factor.ports - 1 - row
+    image = mirror if factor.is_mirrored and row < mirror else factor.ports
+    return _sum_and_difference(vector_at(work.members, row), vector_at(work.members, image))
+
+
+@traced_single
+def _add_weights(total: Memory, weights: Memory, sign: Lanes, first: Lanes, second: Lanes) -> None:
+    total[0] = fma(fma(first, weights.number(0), second * weights.number(1)), sign, total[0])
+
+
+@traced_single
+def _either(first: Lanes, second: Lanes, double: Memory) -> Lanes:
+    return double.converted(first + second)
+
+
+@traced_single
+def _take_member(size: Lanes, member: Memory) -> Lanes:
+    size, member[0] = size + member[0], 0.0
+    return size
+
+
+@traced_single
+def _store_size(size: Memory, noise_gain: Memory, ports: Lanes) -> None:
+    size[0], noise_gain[0] = ports, sqrt(ports)
+
+
+@helper
+def connect(channel: Channel, work: Workspace, chain: int) -> None:
+    """Give a chain the ports that have a 1 in ``work.members``, and set that back to 0.
+
+    The chain's noise is taken to be its own. A receiver whose chains share ports then corrects ``work.noise_gains``.
+    """
+    factor, row, size = channel.factor, work.rows[chain], pair(0.0, 0.0, work.members)[0]
+    tiles, terms, _ = factor.weights.shape
+    clear(row, factor.modes)
+    part, sign = (0, 1.0) if factor.is_mirrored else (1, -1.0)  # where Q goes in the conjugate of P ± Q or P + iQ
+    for tile in range(tiles):
+        first, second = _members_of_row(factor, work, ROWS * tile), _members_of_row(factor, work, ROWS * tile + 1)
+        if any_lane(_either(first[0], second[0], work.sinr) > 0.0):
+            for i in range(tile * terms, tile * terms + factor.split):
+                total = pair_at(row, factor.columns[i])
+                _add_weights(total, weights_at(factor.weights, i), 1.0, first[0], second[0])
+            for i in range(tile * terms + factor.split, (tile + 1) * terms):
+                total = vector_at(row, 2 * factor.columns[i] + part)
+                _add_weights(total, weights_at(factor.weights, i), sign, first[1], second[1])
+    for port in range(factor.ports):
+        size = _take_member(size, vector_at(work.members, port))
+    _store_size(vector_at(work.sizes, chain), vector_at(work.noise_gains, chain * (channel.chains + 1)), size)
+
+
+@helper
+def connect_best_port(channel: Channel, work: Workspace, chain: int) -> None:
+    """Give a chain the port of the highest SINR by ``work.powers``. That port's SINR is 0 from then on."""
+    store_vector(work.sinr, highest_sinr(channel, work)[1])
+    for lane in range(WIDTH):
+        port = int(work.sinr[lane])
+        work.members[port, lane], work.powers[port, INTERFERING, lane] = 1.0, math.inf
+    connect(channel, work, chain)
+
+
+@traced_single
+def _link_gain(scattered: Pair, line_of_sight: Lanes, size: Memory, on: Memory) -> Pair:
+    return fma(size[0], line_of_sight, scattered[0]) * on[0], scattered[1] * on[0]
+
+
+@traced_single
+def _store_noise(output: Memory, gain: Memory, amplitude: Lanes) -> None:
+    output[0], output[1] = gain[0] * amplitude, 0.0
+
+
+@helper
+def read_chain(channel: Channel, work: Workspace, chain: int, amplitudes: Singles, on: Singles) -> None:
+    """Fill the chain's row of ``work.outputs``."""
+    outputs, size = work.outputs[chain], vector_at(work.sizes, chain)
+    for link in range(len(on)):
+        modes = channel.factor.modes if is_on_in_any_lane(work, on, link) else 0
+        scattered = inner_product(work.rows[chain], amplitudes[link], 0, modes)
+        store_pair(pair_at(outputs, link), _link_gain(scattered, channel.line_of_sight, size, vector_at(on, link)))
+    for i in range(channel.chains):
+        gain = vector_at(work.noise_gains, chain * channel.chains + i)
+        _store_noise(pair_at(outputs, len(on) + i), gain, math.sqrt(channel.noise))
+
+
+@traced_single
+def _inverse_length(square: Lanes, noise: Lanes) -> Lanes:
+    """A chain that differs from the others has at least half a port's noise of its own. One that repeats another is
+    left with nothing but rounding, which the floor keeps small."""
+    return 1.0 / sqrt(maximum(square, square.like(noise) * 0.25))
+
+
+@traced_single
+def _scale(output: Memory, factor: Lanes) -> None:
+    output[0], output[1] = output[0] * factor, output[1] * factor
+
+
+@helper
+def whiten_chain(channel: Channel, work: Workspace, chain: int, sources: int) -> None:
+    """A step of modified Gram–Schmidt: make the chain's interference and noise unit, and orthogonal to the earlier
+    chains'. The desired link's gain goes along, and its power is then what this chain adds to the MMSE output."""
+    own = work.outputs[chain]
+    for earlier in range(chain):
+        subtract_multiple(own, inner_product(work.outputs[earlier], own, 1, sources), work.outputs[earlier], sources)
+    factor = _inverse_length(inner_product(own, own, 1, sources)[0], channel.noise)
+    for source in range(sources):
+        _scale(pair_at(own, source), factor)
+
+
+@traced_single
+def _plus_power(total: Lanes, gain: Memory) -> Lanes:
+    return fma(gain[0], gain[0], fma(gain[1], gain[1], total))
+
+
+@traced_single
+def _conjugate_at(gain: Memory) -> Pair:
+    return conjugate(gain)
+
+
+@traced_single
+def _store_ratio(out: Memory, signal: Lanes, rest: Lanes) -> None:
+    out[0] = signal / rest
+
+
+@helper
+def combine(channel: Channel, work: Workspace, amplitudes: Singles, on: Singles) -> None:
+    """Fill ``work.sinr``, from the connected chains and the true amplitudes.
+
+    MMSE gives aᴴR⁻¹a. MRC weights the chains by a, which with one chain serves any number of desired links too.
+    """
+    sources, total, mixed = len(on) + channel.chains, pair(0.0, 0.0, work.outputs)[0], work.outputs[channel.chains]
+    clear(mixed, sources)
+    for chain in range(channel.chains):
+        read_chain(channel, work, chain, amplitudes, on)
+        if channel.is_mmse:
+            whiten_chain(channel, work, chain, sources)
+            total = _plus_power(total, work.outputs[chain])
+        else:  # the sign of the mixture changes no power
+            subtract_multiple(mixed, _conjugate_at(work.outputs[chain]), work.outputs[chain], sources)
+    if channel.is_mmse:
+        store_vector(work.sinr, total)
+    else:
+        signal = inner_product(mixed, mixed, 0, channel.desired_links)[0]
+        _store_ratio(work.sinr, signal, inner_product(mixed, mixed, channel.desired_links, sources)[0])

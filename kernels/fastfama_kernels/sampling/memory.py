@@ -1,0 +1,86 @@
+"""What a packet's rounds have in common: interferers that stay on, fading that persists, and outdated estimates."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiler.jit import Floats, Lanes, helper
+from ..compiler.simd import WIDTH
+from ..compiler.single import Memory, Singles, traced_single, vector_at
+from ..compiler.trace import fma
+from ..numerics.random import uniform
+from .channel import Channel
+
+
+class Correlations(NamedTuple):
+    stays_on: float
+    turns_on: float
+    """The probability that an interferer is on in a round, if it was on or off in the one before."""
+    fading: float
+    csi: float
+
+
+class History(NamedTuple):
+    """A row for each packet of a batch. If the rounds are independent, or the fading is, the arrays for it are empty."""
+
+    is_on: NDArray[np.bool_]
+    """For each interferer."""
+    amplitudes: Singles
+    """For each link, those of the last round in which it was on."""
+    correlation: Floats
+    """For each link, between those amplitudes and the next round's."""
+
+
+@helper
+def step_interferers(correlations: Correlations, key: np.uint64, is_on: NDArray[np.bool_]) -> int:
+    """Take each interferer's Markov chain to the next round. Returns how many are then on."""
+    count = 0
+    for user in range(is_on.size):
+        is_on[user] = uniform(key, user) < (correlations.stays_on if is_on[user] else correlations.turns_on)
+        count += is_on[user]
+    return count
+
+
+@helper
+def choose_interferers(count: int, key: np.uint64, is_on: NDArray[np.bool_]) -> None:
+    """Turn on ``count`` interferers, with every such set equally likely."""
+    for user in range(is_on.size):
+        is_on[user] = uniform(key, user) * (is_on.size - user) < count
+        count -= is_on[user]
+
+
+@helper
+def carry_fading(channel: Channel, rho: float, turn: int, history: History, packet: int, z: Singles, lane: int) -> None:
+    """Turn a lane's fresh draws w, which are for its active links in order, into h′ = r·h + √(1 − r²)·w.
+
+    A link moves on while it is off too, but nothing sees it then. So it is moved when it is next on, by all those
+    rounds at once: r is ρ to the power of their number, and 0 if the link has not been on yet.
+    """
+    kept, correlation, active = history.amplitudes[packet], history.correlation[packet], 0
+    for link in range(channel.links):
+        r = correlation[link] if turn else 0.0
+        user = (link - channel.desired_links) // channel.interferer_links
+        if link < channel.desired_links or history.is_on[packet, user]:
+            old, new = np.float32(r), np.float32(math.sqrt((1.0 - r) * (1.0 + r)))
+            h, w = kept[link], z[active]
+            for mode in range(len(h)):
+                for part in range(2):
+                    h[mode, part] = w[mode, part, np.uint64(lane)] = (
+                        old * h[mode, part] + new * w[mode, part, np.uint64(lane)]
+                    )
+            r, active = 1.0, active + 1
+        correlation[link] = r * rho
+
+
+@traced_single
+def _mix(estimate: Memory, true: Memory, c: Lanes, rest: Lanes) -> None:
+    estimate[0] = fma(true[0], c, estimate[0] * rest)
+
+
+@helper
+def outdate(c: float, amplitudes: Singles, estimates: Singles) -> None:
+    """Turn fresh draws e into the estimates c·h + √(1 − c²)·e."""
+    for i in range(estimates.size // WIDTH):
+        _mix(vector_at(estimates, i), vector_at(amplitudes, i), c, math.sqrt((1.0 - c) * (1.0 + c)))
