@@ -1,8 +1,8 @@
-"""What every arrangement of ports can say of itself, whether it is a grid, loose points or a matrix."""
+"""What the block fits and the sampler need to know of some ports, however the ports were given."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from . import modes
+from .modes import MAX_FACTOR_ENTRIES, MAX_MATRIX_PORTS, Modes, factor_modes, gram_eigenvalues, low_rank
 
 T = TypeVar("T")
 Column = Callable[[int], NDArray]
 """Gives one port's column of the correlation matrix."""
 
-_FADING_MODES = 16  # a side of W wavelengths carries 2W strong modes, and about this many that fade fast
+_WEAK_MODES = 16  # a side of W wavelengths has 2W strong eigenmodes, and about this many whose power falls fast
 
 
 def _jakes(distance: Floats) -> Floats:
@@ -31,70 +31,67 @@ CORRELATIONS: dict[str, Callable[[Floats], Floats]] = {"jakes": _jakes, "clarke"
 
 
 def modes_along(side: float) -> int:
-    """About how many modes a line of ``side`` wavelengths carries."""
-    return int(2 * side) + _FADING_MODES
-
-
-def checked_low_rank(arrangement: "Arrangement", guess: int, cause: str) -> Floats:
-    """G with GᵀG = R, unless about ``guess`` modes are too many. ``cause`` names the arguments that give them."""
-    ports = arrangement.ports
-    if guess * ports > modes.MAX_FACTOR_ENTRIES or guess > modes.MAX_MATRIX_PORTS:
-        raise ValueError(
-            f"{cause} give about {guess:,} modes on {ports:,} ports; the limits are "
-            f"{modes.MAX_MATRIX_PORTS:,} modes and a product of {modes.MAX_FACTOR_ENTRIES:,}"
-        )
-    return modes.low_rank(arrangement.columns(), ports, guess)
+    """About how many eigenmodes a line of ``side`` wavelengths has."""
+    return int(2 * side) + _WEAK_MODES
 
 
 class Arrangement(ABC):
-    """Its values never change, so what is computed from them is kept. A pickle leaves that out."""
+    """Its values never change, so its factorisations are cached."""
 
     aperture: float | tuple[float, ...] | None = None
     file: Path | None = None
     """The file that it was read from."""
 
-    def __init__(self, ports: int) -> None:
-        self.ports = ports
-        self._known: dict[str, Any] = {}
+    def __init__(self, port_count: int, **inputs: Any) -> None:
+        """``inputs`` are the arguments that make it again, and are all that a pickle holds."""
+        self.ports, self.inputs = port_count, inputs
+        self._cache: dict[str, Any] = {}
 
-    def _once(self, name: str, compute: Callable[[], T]) -> T:
-        if name not in self._known:
-            self._known[name] = compute()
-        return self._known[name]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_known": {}}
+    def _cached(self, name: str, compute: Callable[[], T]) -> T:
+        if name not in self._cache:
+            self._cache[name] = compute()
+        return self._cache[name]
 
     @abstractmethod
     def columns(self) -> Column: ...
-
-    @abstractmethod
-    def eigenvalues(self) -> Floats:
-        """Strongest first. Those that are zero but for rounding may be missing."""
-
-    @abstractmethod
-    def modes(self) -> modes.Modes: ...
 
     @abstractmethod
     def neighbour_correlation(self) -> float:
         """The typical correlation of two ports that are next to each other."""
 
     @abstractmethod
-    def total_correlation(self) -> float:
-        """The sum of the whole matrix."""
-
-    @abstractmethod
     def description(self) -> dict[str, object]:
         """What identifies the ports, as JSON. Stores hold it, so it must never change."""
 
+    def eigenvalues(self) -> Floats:
+        """Strongest first. Those that are zero but for rounding may be missing."""
+        return self._cached("eigenvalues", lambda: gram_eigenvalues(self._low_rank()))
+
+    def modes(self) -> Modes:
+        return self._cached("modes", lambda: factor_modes(self._low_rank()))
+
+    def total_correlation(self) -> float:
+        """The sum of the whole matrix."""
+        if self.ports > MAX_MATRIX_PORTS:
+            return float((self._low_rank().sum(axis=1) ** 2).sum())
+        return math.fsum(column.real.sum() for column in map(self.columns(), range(self.ports)))
+
     def order(self) -> NDArray:
-        """The ports, in the order in which they are dealt to blocks."""
+        """The ports, in the order in which they are assigned to blocks."""
         return np.arange(self.ports)
 
-    def mean_correlation(self) -> float:
-        """Over all pairs of two different ports."""
-        return (self.total_correlation() - self.ports) / math.perm(self.ports, 2)
+    def submatrix(self, ports: NDArray) -> NDArray:
+        column = self.columns()
+        return np.column_stack([column(port)[ports] for port in ports.tolist()])
 
-    def submatrix(self, ports: Sequence[int]) -> NDArray:
-        column, index = self.columns(), np.array(ports)
-        return np.column_stack([column(port)[index] for port in ports])
+    def _expected_modes(self) -> int:
+        return self.ports
+
+    def _low_rank(self) -> Floats:
+        """G with GᵀG = R, from single columns of the correlation matrix R."""
+        if (modes := self._expected_modes()) * self.ports > MAX_FACTOR_ENTRIES or modes > MAX_MATRIX_PORTS:
+            raise ValueError(
+                f"{'ports and aperture' if self.aperture else 'points'} give about {modes:,} modes on {self.ports:,} "
+                f"ports; the limits are {MAX_MATRIX_PORTS:,} modes and a product of {MAX_FACTOR_ENTRIES:,}"
+            )
+        return self._cached("low rank", lambda: low_rank(self.columns(), self.ports, modes))

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 
+from .._help import public
 from .._support import checks
 from ..parameters import PARAMETERS
 from .modes import MAX_MATRIX_PORTS
@@ -16,11 +16,24 @@ SMALLEST_MU = 1e-6
 """Below this, μ² is lost in the rounding of a correlation that should be zero."""
 
 
+@public
 @dataclass(frozen=True, init=False)
 class Blocks:
-    """Independent blocks of ports; any two ports of one block have the correlation μ².
+    """The block-correlation model: independent blocks, in each of which any two ports have the correlation μ².
 
-    >>> Blocks([6, 6, 4], mu=0.99).ports
+    ``Antenna.blocks`` fits one to an antenna.
+
+    Parameters
+    ----------
+    sizes : sequence of int
+        The ports in each block.
+    mu : float
+        μ, not μ², above 0 and below 1.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> ff.Blocks([6, 6, 4], mu=0.99).ports
     16
     """
 
@@ -37,28 +50,29 @@ class Blocks:
 
     @property
     def ports(self) -> int:
+        """The number of ports in all."""
         return sum(self.sizes)
 
     def correlation_matrix(self) -> Floats:
-        """The block-diagonal matrix."""
+        """The correlation of every two ports, for up to 4,096 ports.
+
+        Returns
+        -------
+        array
+            Block-diagonal, with a row and a column for each port.
+
+        Examples
+        --------
+        >>> import fastfama as ff
+        >>> ff.Blocks([2, 1], mu=0.5).correlation_matrix()[0].tolist()
+        [1.0, 0.25, 0.0]
+        """
         if self.ports > MAX_MATRIX_PORTS:
             raise ValueError(f"sizes add up to {self.ports:,} ports; a whole matrix can have {MAX_MATRIX_PORTS:,}")
-        owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        matrix = np.where(owner[:, None] == owner, self.mu**2, 0.0)
+        block = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        matrix = np.where(block[:, None] == block, self.mu**2, 0.0)
         np.fill_diagonal(matrix, 1.0)
         return matrix
-
-
-def fitted_blocks(sizes: Sequence[int], mu: float, file: Path | None) -> Blocks:
-    """Blocks that remember their antenna's file. It is no field, so it takes no part in their value."""
-    blocks = Blocks(sizes, mu)
-    if file is not None:
-        object.__setattr__(blocks, "_file", file)
-    return blocks
-
-
-def file_of(blocks: Blocks) -> Path | None:
-    return getattr(blocks, "_file", None)
 
 
 def chi_squared(blocks: Blocks) -> float:
@@ -79,9 +93,9 @@ def equal_sizes(count: int, ports: int) -> list[int]:
 
 def eigenvalue_sizes(eigenvalues: Floats, ports: int, mu: float) -> list[int]:
     """Grow all blocks in turn, until a block's own eigenvalue 1 + (L − 1)μ² is nearest its target."""
-    wanted = np.maximum(np.floor((eigenvalues - 1) / mu**2 + 1.5), 1)
-    sizes, spare = np.zeros(len(wanted), int), ports
-    while spare and (growing := np.flatnonzero(sizes < wanted)[:spare]).size:
+    targets = np.maximum(np.floor((eigenvalues - 1) / mu**2 + 1.5), 1)
+    sizes, spare = np.zeros(len(targets), int), ports
+    while spare and (growing := np.flatnonzero(sizes < targets)[:spare]).size:
         sizes[growing] += 1
         spare -= growing.size
     return sizes.tolist()

@@ -14,22 +14,26 @@ from . import rounding
 from .arrangement import Arrangement, Column
 from .modes import MAX_MATRIX_PORTS, Modes, eigh, matrix_modes, true_modes, unit_factor
 
-_BLURRED = 0.05  # if rounding is this share of 1 − μ² or more, the neighbours' entries do not give μ²
+_COARSE_ROUNDING = 0.05  # if rounding is this share of 1 − μ² or more, the neighbours' entries do not give μ²
+_LEAST_JAKES = -0.41  # just below the minimum of J₀, which is −0.403
 
 
-def _typical(neighbours: NDArray) -> float:
+def _median_correlation(neighbours: NDArray) -> float:
     """The median passes over the row ends of a grid."""
     return float(np.median(abs(neighbours) if np.iscomplexobj(neighbours) else neighbours))
 
 
-class Matrix(Arrangement):
-    def __init__(self, entries: NDArray, entry_error: float = rounding.FINEST, file: Path | None = None) -> None:
-        super().__init__(len(entries))
-        self._entries, self._entry_error, self.file = frozen(entries), entry_error, file
+class CorrelationMatrix(Arrangement):
+    """``matrix`` has passed ``checked_matrix``, and rounding has moved its entries by ``entry_error`` at most."""
+
+    def __init__(self, matrix: NDArray, entry_error: float | None, file: str | Path | None) -> None:
+        self._entries, self._entry_error = frozen(matrix), entry_error or rounding.LEAST_ERROR
+        super().__init__(len(matrix), matrix=self._entries, entry_error=entry_error, file=file and str(file))
+        self.file = Path(file) if file else None
 
     def spectrum(self) -> tuple[Floats, NDArray]:
         """Eigenvalues and vectors, strongest first."""
-        return self._once("spectrum", lambda: eigh(self._entries))
+        return self._cached("spectrum", lambda: eigh(self._entries))
 
     def columns(self) -> Column:
         return lambda port: self._entries[:, port]
@@ -39,27 +43,28 @@ class Matrix(Arrangement):
         return values[true_modes(values, vectors, self._entry_error)] if self._shows_rounding() else values
 
     def _shows_rounding(self) -> bool:
-        """Few digits alone do not, since a matrix may be typed exactly."""
+        """Whether an eigenvalue is negative. Few digits alone show nothing, since a matrix may be typed exactly."""
         return bool(self.spectrum()[0][-1] < -self._entry_error)
 
     def modes(self) -> Modes:
-        return self._once("modes", lambda: matrix_modes(*self.spectrum(), self._entry_error))
+        return self._cached("modes", lambda: matrix_modes(*self.spectrum(), self._entry_error))
 
     def neighbour_correlation(self) -> float:
-        given = _typical(self._entries.diagonal(1))
-        is_blurred = self._entry_error > max(_BLURRED * (1 - given), rounding.FINEST) or given >= 1
-        if not (is_blurred and self._shows_rounding()):
+        given = _median_correlation(self._entries.diagonal(1))
+        is_coarse = self._entry_error > max(_COARSE_ROUNDING * (1 - given), rounding.LEAST_ERROR) or given >= 1
+        if not (is_coarse and self._shows_rounding()):
             return given
         values, vectors = self.spectrum()  # the true modes draw on every entry, which averages the rounding out
         kept = true_modes(values, vectors, self._entry_error)
         factor = unit_factor(values[kept], vectors[:, kept])
-        return _typical((factor[:-1] * factor[1:].conj()).sum(axis=1))
+        return _median_correlation((factor[:-1] * factor[1:].conj()).sum(axis=1))
 
-    def total_correlation(self) -> float:
-        return float(self._entries.real.sum())
+    def has_phase_offsets(self) -> bool:
+        """Whether an entry is complex, or more negative than scattering from all around can make it."""
+        return bool(abs(self._entries.imag).max() > self._entry_error or self._entries.real.min() < _LEAST_JAKES)
 
     def description(self) -> dict[str, object]:
-        digest = self._once("sha256", lambda: hashlib.sha256(self._entries.data).hexdigest())
+        digest = self._cached("sha256", lambda: hashlib.sha256(self._entries.data).hexdigest())
         return {"kind": "matrix", "ports": self.ports, "sha256": digest}
 
     def __repr__(self) -> str:
@@ -67,9 +72,10 @@ class Matrix(Arrangement):
 
 
 def _square_array(matrix: ArrayLike) -> NDArray:
+    checks.require_plain("matrix", matrix)
     try:
         array = np.asarray(matrix)
-        if array.dtype.kind not in "iufc" or np.ma.is_masked(matrix):
+        if array.dtype.kind not in "iufc":
             raise ValueError
     except ValueError:
         raise ValueError(f"matrix must be a square array of numbers, not {checks.shown(matrix)}") from None
@@ -88,7 +94,7 @@ def _refuse_any(array: NDArray, faults: NDArray, rule: str, remedy: str = "") ->
         )
 
 
-def checked_matrix(matrix: ArrayLike, *, normalize: bool, file: Path | None = None) -> Matrix:
+def checked_matrix(matrix: ArrayLike, *, normalize: bool, file: Path | None = None) -> CorrelationMatrix:
     """The ports of a matrix that is a correlation matrix but for rounding, or with ``normalize`` a covariance."""
     given = array = _square_array(matrix)
     _refuse_any(given, ~np.isfinite(given), "be finite")
@@ -100,9 +106,9 @@ def checked_matrix(matrix: ArrayLike, *, normalize: bool, file: Path | None = No
         _refuse_any(given, ~np.isfinite(array), "be positive semidefinite, with no correlation above 1 in size")
     elif (powers > 0).all():
         remedy = ". If it is a covariance, give normalize=True (--normalize), which scales it to correlations"
-        _refuse_any(given, np.diag(abs(powers - 1) > 2 * rounding.FINEST), "have a unit diagonal", remedy)
+        _refuse_any(given, np.diag(abs(powers - 1) > 2 * rounding.LEAST_ERROR), "have a unit diagonal", remedy)
     rule = "have a real diagonal" if normalize else "have a unit diagonal"
-    _refuse_any(given, np.diag(abs(array.diagonal() - 1) > 2 * rounding.FINEST), rule)
+    _refuse_any(given, np.diag(abs(array.diagonal() - 1) > 2 * rounding.LEAST_ERROR), rule)
 
     error = rounding.entry_error(given, is_covariance=bool(normalize and (powers != 1).any()))
     _refuse_any(given, abs(array - array.conj().T) > 2 * error, "be symmetric (Hermitian if complex)")
@@ -111,7 +117,7 @@ def checked_matrix(matrix: ArrayLike, *, normalize: bool, file: Path | None = No
     np.fill_diagonal(array, 1.0)
     array = np.ascontiguousarray(array if array.imag.any() else array.real)
 
-    ports = Matrix(array, error, file)
+    ports = CorrelationMatrix(array, error, file)
     if not rounding.explains(error, array, *ports.spectrum()):
         raise ValueError(
             f"matrix must be positive semidefinite, but it has the eigenvalue {ports.spectrum()[0][-1]:.3g}, "

@@ -14,11 +14,11 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .modes import eigh
 
-FINEST = 5e-5 * math.sqrt(2) * 1.01
+LEAST_ERROR = 5e-5 * math.sqrt(2) * 1.01
 """The error of a complex entry with four decimals. Every matrix is allowed this much."""
-_COARSEST = 5e-3  # two decimals: an entry such as 0.9 was typed, not rounded from 0.86
+_MOST_ERROR = 5e-3  # two decimals: an entry such as 0.9 was typed, not rounded from 0.86
 _SINGLE_PRECISION = 2e-7  # a rounded number that was then stored as a float32 is off by this share at most
-_MOST_DIGITS = 6  # with more, the error is below FINEST
+_MOST_DIGITS = 6  # with more, the error is below LEAST_ERROR
 _ROWS_AT_ONCE = 64
 _SUSPECT_GROUPS = (3, 4, 6, 8, 16, 32, 64)  # sizes of the groups of ports that are checked on their own
 
@@ -32,18 +32,17 @@ def _has_digits(values: Floats, digits: int) -> bool:
 
 def entry_error(matrix: NDArray, *, is_covariance: bool) -> float:
     """The most that rounding can have moved a correlation, judged by the digits that the entries have."""
-    rows = matrix.view(np.float64)
-    digits = 1
+    rows, digits = matrix.view(np.float64), 1
     for part in np.split(rows, range(1, len(rows), _ROWS_AT_ONCE)):  # the first row alone settles most matrices
         while not _has_digits(part, digits):
             digits += 1
             if digits > _MOST_DIGITS:
-                return FINEST
+                return LEAST_ERROR
     error = 0.5 * 10.0**-digits
     if is_covariance:  # its digits start at the largest power, and the powers that it is divided by are rounded too
         powers = matrix.diagonal().real
         error *= 2 * 10 ** math.ceil(math.log10(powers.max())) / float(powers.min())
-    return max(min(error, _COARSEST) * (math.sqrt(2) if np.iscomplexobj(matrix) else 1) * 1.01, FINEST)
+    return max(min(error, _MOST_ERROR) * (math.sqrt(2) if np.iscomplexobj(matrix) else 1) * 1.01, LEAST_ERROR)
 
 
 def _beyond_rounding(values: Floats, vectors: NDArray, error: float) -> bool:
@@ -53,11 +52,10 @@ def _beyond_rounding(values: Floats, vectors: NDArray, error: float) -> bool:
 
 def explains(error: float, matrix: NDArray, values: Floats, vectors: NDArray) -> bool:
     """Whether entries that are off by ``error`` can account for this matrix's negative eigenvalues."""
+    if not (suspects := values < -error).any():
+        return True
     if _beyond_rounding(values, vectors, error):
         return False
-    suspects = values < -error
-    if not suspects.any():
-        return True
     # An eigenvector may spread a fault of a few ports over many. So the ports that the negative
     # part of the matrix binds most tightly to its worst port are also checked without the rest.
     negative = vectors[:, suspects] * -values[suspects]

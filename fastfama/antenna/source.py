@@ -7,8 +7,8 @@ import numpy as np
 
 from .._support import checks
 from ..parameters import PARAMETERS
-from .blocks import Blocks, file_of
-from .geometry import Antenna, arrangement_of
+from .blocks import Blocks
+from .geometry import Antenna
 from .modes import Modes, eigh, matrix_modes
 
 Source = Antenna | Blocks
@@ -29,30 +29,30 @@ def blocks_of(source: Source) -> Blocks:
 
 
 def modes_of(source: Source) -> Modes:
-    """The factor of the correlation matrix that links are drawn with."""
+    """The factor of the correlation matrix that channels are drawn with."""
     if isinstance(source, Blocks):
         return matrix_modes(*eigh(source.correlation_matrix()))
-    return arrangement_of(source).modes()
+    return source._arrangement.modes()
 
 
 def middle_port_modes(antenna: Antenna) -> Modes:
     """The same for the middle port of each block, by the default fit."""
-    arrangement, sizes = arrangement_of(antenna), np.array(antenna.blocks().sizes)
+    arrangement, sizes = antenna._arrangement, np.array(antenna.blocks().sizes)
     middles = arrangement.order()[sizes.cumsum() - sizes + sizes // 2]
-    return matrix_modes(*eigh(arrangement.submatrix(middles.tolist())))
+    return matrix_modes(*eigh(arrangement.submatrix(middles)))
 
 
 def description_of(source: Source) -> dict[str, object]:
     """What identifies the ports, as JSON."""
     if isinstance(source, Blocks):
         return {"kind": "blocks", "sizes": list(source.sizes), "mu": source.mu}
-    return arrangement_of(source).description()
+    return source._arrangement.description()
 
 
 def input_files(source: Source) -> list[Path]:
     """The files that the ports were read from, which no output may replace."""
-    file = file_of(source) if isinstance(source, Blocks) else arrangement_of(source).file
-    return [] if file is None else [file]
+    file = getattr(source, "_file", None) if isinstance(source, Blocks) else source._arrangement.file
+    return [] if file is None else [Path(file)]
 
 
 def ports_scenario(source: Source) -> dict[str, Any]:

@@ -47,15 +47,15 @@ def test_the_eigenvalue_fit_stops_when_the_ports_run_out():
 
 
 @pytest.mark.parametrize(
-    ("name", "law"), [("clarke", lambda d: np.sinc(2 * d)), ("jakes", lambda d: special.j0(2 * np.pi * d))]
+    ("name", "function"), [("clarke", lambda d: np.sinc(2 * d)), ("jakes", lambda d: special.j0(2 * np.pi * d))]
 )
-def test_a_grid_has_the_correlations_of_its_distances(name, law):
+def test_a_grid_has_the_correlations_of_its_distances(name, function):
     places = np.array([(y, x) for y in np.linspace(0, 0.4, 5) for x in np.linspace(0, 1.2, 7)])
-    truth = law(np.linalg.norm(places[:, None] - places, axis=2))
+    truth = function(np.linalg.norm(places[:, None] - places, axis=2))
     grid = ff.Antenna.planar((5, 7), (0.4, 1.2), correlation=name)
     np.testing.assert_allclose(grid.correlation_matrix(), truth, atol=1e-14)
     assert len(grid.blocks().sizes) == np.sum(np.linalg.eigvalsh(truth) > 1)
-    assert_relative(grid.blocks().mu ** 2, law(0.1), 1e-14)
+    assert_relative(grid.blocks().mu ** 2, function(0.1), 1e-14)
 
 
 def test_a_large_grid_never_forms_its_matrix():
@@ -94,6 +94,7 @@ def test_a_matrix_saved_with_four_decimals_gives_the_same_blocks(antenna):
         (lambda: ff.Blocks([2, 0], 0.9), "sizes"),
         (lambda: ff.Blocks([2], 1), "mu"),
         (lambda: ff.wavelengths(-1, 1e9), "metres"),
+        (lambda: ff.Antenna.from_correlation(np.ma.masked_equal(np.eye(2), 0)), "matrix is masked"),
         (lambda: ff.Antenna.from_correlation(np.ones((2, 3))), "square"),
         (lambda: ff.Antenna.from_correlation([[1, 0.5], [0.4, 1]]), "symmetric.*row 1, column 2"),
         (lambda: ff.Antenna.from_correlation([[1, 0.5j], [0.5j, 1]]), "Hermitian"),
@@ -156,7 +157,7 @@ TILT = np.linalg.qr(SCATTERED[:3])[0][:2]
 def test_positions_have_the_correlations_of_their_distances(points, correlation):
     antenna, truth = ff.Antenna.from_positions(points, correlation=correlation), by_distance(points, correlation)
     np.testing.assert_allclose(antenna.correlation_matrix(), truth, atol=1e-14)
-    factor = modes_of(antenna).factor[: len(truth)]
+    factor = modes_of(antenna).matrix
     np.testing.assert_allclose(factor @ factor.T, truth, atol=1e-7)
     assert len(antenna.blocks(cutoff=0.5, mu=0.9).sizes) == np.sum(np.linalg.eigvalsh(truth) > 0.5)
     assert pickle.loads(pickle.dumps(antenna)) == antenna
@@ -193,11 +194,26 @@ def test_the_constant_fit_is_one_block_of_the_mean_correlation():
     for antenna in (
         ff.Antenna.planar((3, 4), (1, 2)),
         ff.Antenna.linear(2, 0.6),
-        ff.Antenna.from_correlation([[1, 0.3 + 0.4j], [0.3 - 0.4j, 1]]),
+        ff.Antenna.from_correlation(naive.jakes_matrix(40, 3)),
     ):
         mean = antenna.correlation_matrix()[~np.eye(antenna.ports, dtype=bool)].mean()
         assert_relative(antenna.blocks(fit="constant").mu ** 2, abs(mean), 1e-13)
     assert ff.Antenna.from_correlation(np.eye(3)).blocks(fit="constant").mu <= 1e-6
+
+
+@pytest.mark.parametrize("phases", [np.exp(0.9j * np.arange(20)), (-1) ** np.arange(20)])
+def test_the_constant_fit_warns_of_phase_offsets(phases):
+    antenna = ff.Antenna.from_correlation(naive.jakes_matrix(20, 0.5) * np.outer(phases, phases.conj()))
+    with pytest.warns(ff.ValidityWarning, match="phase offsets"):
+        antenna.blocks(fit="constant")
+    assert antenna.blocks(fit="constant", mu=0.5) == ff.Blocks([20], 0.5)
+
+
+@pytest.mark.parametrize("hertz", [10, 28_000, [7e9, 2.4]])
+def test_a_carrier_in_the_wrong_unit_warns(hertz):
+    with pytest.warns(ff.ValidityWarning, match="give it in Hz") as caught:
+        ff.wavelengths(0.06, hertz)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize("scale", [1e-200, 3.7, 1e200])
@@ -234,7 +250,7 @@ def test_a_rounded_matrix_gives_its_channels_modes_and_blocks(ports, aperture, d
 def test_rounding_elsewhere_takes_no_mode_from_exact_ports():
     pair = np.array([[1, 0.95], [0.95, 1]])
     antenna = ff.Antenna.from_correlation(linalg.block_diag(pair, naive.jakes_matrix(200, 2).round(2)))
-    factor = modes_of(antenna).factor[:2]
+    factor = modes_of(antenna).matrix[:2]
     assert_relative(factor @ factor.T, pair, 1e-12)
 
 

@@ -155,15 +155,15 @@ def test_labels_on_the_left_alone_or_in_a_plane(tmp_path):
 
 @pytest.mark.parametrize("part", PARTS)
 @pytest.mark.parametrize("labels", [{}, {"top": PLACES, "left": PLACES}, {"top": list("abcde"), "left": list("abcde")}])
-def test_a_spoilt_cell_or_a_lost_row_never_gives_a_smaller_matrix(tmp_path, part, labels):
+def test_a_faulty_cell_or_a_lost_row_never_gives_a_smaller_matrix(tmp_path, part, labels):
     rows, margin = table(part, **labels), int(bool(labels))
-    spoilt = []
+    faulty = []
     for (row, column), cell in itertools.product(np.argwhere(PARTS[part]) + margin, ["", "#N/A", "nan", "O.5"]):
-        spoilt.append([list(cells) for cells in rows])
-        spoilt[-1][row][column] = cell
+        faulty.append([list(cells) for cells in rows])
+        faulty[-1][row][column] = cell
     lost = {"whole": range(5), "lower": range(4), "upper": range(1, 5)}[part]  # less its longest row, a triangle is one
-    spoilt += [rows[: margin + row] + rows[margin + row + 1 :] for row in lost]
-    for cells in spoilt:
+    faulty += [rows[: margin + row] + rows[margin + row + 1 :] for row in lost]
+    for cells in faulty:
         with pytest.raises(ValueError, match=r"matrix\.csv"):
             read(tmp_path, joined(cells))
 

@@ -4,12 +4,13 @@ import bz2
 import gzip
 import lzma
 import pickle
+import struct
 import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
-from scipy import io
+from scipy import io, sparse
 
 import fastfama as ff
 from bench import naive
@@ -59,6 +60,7 @@ def test_three_decimals():
         ("stack_and_scalar.mat", None, r"R is 6×6×2, N is 1×1.*one page"),
         ("stack_and_scalar.mat", "R", "R is 6×6×2"),
         ("octave_binary.mat", None, "Octave's own binary.*-v7"),
+        ("uncalculated.xlsx", None, "formulas such as that in B1 were never calculated"),
         ("covariance.csv", None, "normalize=True"),
         ("all_v7.mat", "t", r"t\(1\).R is 3×3, t\(2\).R is 2×2"),
         ("all_text.mat", "note", "note is text"),
@@ -117,10 +119,10 @@ def test_matlabs_hdf5_layout_and_plain_hdf5(tmp_path):
         return group[name].ref
 
     with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
-        hidden, struct, structs, thin = (file.create_group(name) for name in ("#refs#", "s", "t", "sp"))
-        struct.attrs["MATLAB_class"] = structs.attrs["MATLAB_class"] = np.bytes_("struct")
-        put(struct, "C", COMPLEX)
-        put(struct, "note", np.full((2, 2), 97, np.uint16), "char")
+        hidden, single, structs, thin = (file.create_group(name) for name in ("#refs#", "s", "t", "sp"))
+        single.attrs["MATLAB_class"] = structs.attrs["MATLAB_class"] = np.bytes_("struct")
+        put(single, "C", COMPLEX)
+        put(single, "note", np.full((2, 2), 97, np.uint16), "char")
         both = np.array([[put(hidden, "a", REAL), put(hidden, "b", COMPLEX)]], h5py.ref_dtype)
         put(file, "c", both, "cell")
         put(structs, "R", both, None)
@@ -132,6 +134,40 @@ def test_matlabs_hdf5_layout_and_plain_hdf5(tmp_path):
         file["run/C"], file["run/ports"] = COMPLEX, 2
     for name in (None, "/run/C"):
         np.testing.assert_array_equal(read(tmp_path / "a.h5", variable=name), COMPLEX)
+
+
+@pytest.mark.parametrize("fields", [("re", "im"), ("Im", "Re"), ("Real", "Imag"), ("x", "y")])
+def test_complex_numbers_in_hdf5_are_read_by_their_fields_names(tmp_path, fields):
+    values = np.empty((2, 2), [(name, "f4") for name in fields])
+    for name in fields:
+        values[name] = COMPLEX.imag if name.lower().startswith("i") else COMPLEX.real
+    with import_h5py().File(tmp_path / "a.h5", "w") as file:
+        file["R"] = values
+    if "x" in fields:
+        with pytest.raises(ValueError, match="R is records with the fields 'x', 'y'"):
+            read(tmp_path / "a.h5")
+    else:
+        np.testing.assert_array_equal(read(tmp_path / "a.h5"), COMPLEX)
+
+
+@pytest.mark.parametrize(
+    ("rows", "starts"), [((0, 10**9, 2), (0, 1, 2, 3)), ((0, -1, 2), (0, 1, 2, 3)), ((0, 1, 2), (0, 10**9, 0, 0))]
+)
+def test_a_sparse_index_out_of_range_is_refused(tmp_path, rows, starts):
+    def element(*numbers):
+        return struct.pack(f"<{2 + len(numbers)}i", 5, 4 * len(numbers), *numbers)
+
+    io.savemat(path := tmp_path / "a.mat", {"R": sparse.eye_array(3, format="csc")})
+    sound = path.read_bytes()
+    path.write_bytes(sound.replace(element(0, 1, 2), element(*rows)).replace(element(0, 1, 2, 3), element(*starts)))
+    with import_h5py().File(tmp_path / "v73.mat", "w", userblock_size=512) as file:
+        file.create_group("R").update(data=np.ones(3), ir=np.array(rows), jc=np.array(starts))
+        file["R"].attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_sparse=np.uint64(3))
+    head = "# name: R\n# type: sparse matrix\n# nnz: 1\n# rows: 1\n# columns: 1\n"
+    (tmp_path / "text.mat").write_text(f"{head}{min(rows) + 1} {max(rows)} 1")
+    for path in tmp_path.iterdir():
+        with pytest.raises(ValueError, match="damaged"):
+            read(path)
 
 
 def workbook(path, **sheets):
@@ -156,7 +192,31 @@ def test_workbooks(tmp_path):
         read(path)
 
 
-def test_a_spoilt_sheet_does_not_leave_the_choice_to_another(tmp_path):
+def test_formulas_count_only_once_they_are_calculated(tmp_path):
+    assert read(SAMPLES / "calculated.xlsx").tolist() == [[1, 0.5, 0], [0.5, 1, 0.5], [0, 0.5, 1]]
+    with pytest.warns(UserWarning, match="every formula on sheet 'R' is 0"):
+        read(SAMPLES / "resaved.xlsx")
+    path, rows = tmp_path / "a.xlsx", REAL.tolist()
+    for sheet in (
+        [[1, "=A2", "=A3"], *rows[1:]],
+        [[1], ["=1/2", 1], rows[2]],
+        [[1, "=0", "=0"], ["=0", 1, 0], ["=0", 0, 1]],
+    ):
+        with pytest.raises(ValueError, match="never calculated"):
+            read(workbook(path, R=sheet))
+    np.testing.assert_array_equal(read(workbook(path, R=[*rows, ["sum", "=SUM(A1:C3)"]], notes=[["GHz", "=7"]])), REAL)
+
+
+def test_a_strict_workbook_is_named(tmp_path):
+    with zipfile.ZipFile(SAMPLES / "sheet.xlsx") as usual, zipfile.ZipFile(tmp_path / "a.xlsx", "w") as strict:
+        for name in usual.namelist():
+            names = b"schemas.openxmlformats.org/spreadsheetml/2006/main", b"purl.oclc.org/ooxml/spreadsheetml/main"
+            strict.writestr(name, usual.read(name).replace(*names))
+    with pytest.raises(ValueError, match="Strict Open XML"):
+        read(tmp_path / "a.xlsx")
+
+
+def test_a_faulty_sheet_does_not_leave_the_choice_to_another(tmp_path):
     path = workbook(tmp_path / "a.xlsx", old=REAL.tolist(), new=[[1, 0.5, 0], [0.5, "#REF!", 0.5], [0, 0.5, 1]])
     with pytest.raises(ValueError, match=r"old, new.*ambiguous"):
         read(path)

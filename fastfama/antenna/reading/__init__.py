@@ -1,17 +1,15 @@
 """A matrix from a file, as people and their programs save it. The content decides the format, not the name."""
 
-import warnings
 from pathlib import Path
 
 from numpy.typing import NDArray
 
 from ..._support import checks
 from ..._support.files import read_bytes
+from ..._support.warnings import warn
 from .contents import Array, chosen_matrix
 from .formats import LARGEST_FILE, contents_of
 from .triangle import with_zeros_mirrored
-
-__all__ = ["read_matrix"]
 
 
 def read_matrix(path: Path, variable: str | None) -> NDArray:
@@ -25,5 +23,5 @@ def read_matrix(path: Path, variable: str | None) -> NDArray:
     except ValueError as error:
         raise ValueError(f"correlation file {path}: {error}") from None
     if isinstance(contents, Array) and variable not in (None, path.stem):  # MATLAB names such a matrix after its file
-        warnings.warn(f"variable {variable!r} is not used: {path} holds one matrix, which has no name", stacklevel=3)
+        warn(f"variable {variable!r} is not used: {path} holds one matrix, which has no name", UserWarning)
     return with_zeros_mirrored(matrix)

@@ -14,7 +14,7 @@ from ..modes import MAX_MATRIX_PORTS
 
 _MOST_LISTED = 12
 _LONGEST_NAME = 80
-_ROUGH = 0.02  # of the largest power: enough to tell a matrix with two decimals from an array of something else
+_ALLOWANCE = 0.02  # of the largest power: enough to tell a matrix with two decimals from an array of something else
 TEXT, OTHER = "text", "not an array of numbers"
 
 
@@ -27,7 +27,7 @@ def damage_named(kind: str, remedy: str = "save it again") -> Iterator[None]:
     """Libraries raise errors of every type on a damaged file, and may quote its bytes."""
     try:
         yield
-    except Unreadable:
+    except (Unreadable, Warning):
         raise
     except Exception:
         raise Unreadable(f"it is {kind} that is damaged or cut short: {remedy}") from None
@@ -44,24 +44,30 @@ class Array:
     def of(cls, values: NDArray) -> "Array":
         return cls(values.shape, lambda: values)
 
-    @property
-    def lengths(self) -> list[int]:
-        """The shape, less its axes of length 1."""
-        return [length for length in self.shape if length != 1]
+
+Node: TypeAlias = "Array | dict[str, Node] | str"
+"""Numbers; a whole file, a struct or a cell array, by its members; or words for anything else, such as ``TEXT``."""
 
 
-class Records(list[Any]):
-    """A MATLAB array of structs."""
+def sparse_node(matrix: Any) -> Array:
+    """Of a SciPy sparse array. Its indices are checked here, since ``toarray`` would write wherever they point."""
+    if matrix.format == "csc":
+        matrix.check_format(full_check=True)
+        if (np.diff(matrix.indptr) < 0).any():  # SciPy skips this where the last column ends at 0
+            raise ValueError
+    return Array(matrix.shape, matrix.toarray)
 
 
-Node: TypeAlias = "Array | dict[str, Node] | list[Node] | str"
-"""Numbers; a struct or a whole file; cells or ``Records``; or ``TEXT`` or ``OTHER``."""
+def cell_node(cells: Iterable[Node]) -> dict[str, Node]:
+    """A cell array's members are named by their index, as in MATLAB."""
+    return {f"{{{at}}}": cell for at, cell in enumerate(cells, 1)}
 
 
-def records_of(fields: dict[str, Any]) -> Node:
-    """From an array of structs that is stored field by field, with a list of values for each."""
-    structs = Records(dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True))
-    return structs[0] if len(structs) == 1 else structs
+def struct_node(fields: dict[str, Any]) -> Node:
+    """From an array of structs that is stored field by field, with a ``cell_node`` for each."""
+    rows = zip(*(cells.values() for cells in fields.values()), strict=True)
+    structs: dict[str, Node] = {f"({at})": dict(zip(fields, row, strict=True)) for at, row in enumerate(rows, 1)}
+    return structs["(1)"] if len(structs) == 1 else structs
 
 
 def by_name(variables: Iterable[tuple[str, Any]]) -> dict[str, Any]:
@@ -84,7 +90,7 @@ def looks_like_covariance(matrix: NDArray) -> bool:
         return False
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = matrix / np.outer(np.sqrt(powers), np.sqrt(powers))
-        return bool(abs(scaled).max() <= 1 + _ROUGH and abs(scaled - scaled.conj().T).max() <= _ROUGH)
+        return bool(abs(scaled).max() <= 1 + _ALLOWANCE and abs(scaled - scaled.conj().T).max() <= _ALLOWANCE)
 
 
 class _Entry(NamedTuple):
@@ -94,19 +100,19 @@ class _Entry(NamedTuple):
     is_nested: bool
 
     @property
+    def lengths(self) -> list[int]:
+        """Of its axes, less those of length 1."""
+        return [length for length in self.value.shape if length != 1] if isinstance(self.value, Array) else []
+
+    @property
     def is_square(self) -> bool:
-        lengths = self.value.lengths if isinstance(self.value, Array) else []
-        return len(lengths) == 2 and lengths[0] == lengths[1] > 1
+        return len(self.lengths) == 2 and self.lengths[0] == self.lengths[1] > 1
 
     @property
     def is_stack(self) -> bool:
         """Whether it has square pages, along its first two axes as in MATLAB or its last two as in NumPy."""
-        lengths = self.value.lengths if isinstance(self.value, Array) else []
+        lengths = self.lengths
         return len(lengths) > 2 and min(lengths) > 0 and (lengths[0] == lengths[1] or lengths[-1] == lengths[-2])
-
-    @property
-    def is_scalar(self) -> bool:
-        return isinstance(self.value, Array) and not self.value.lengths
 
     def may_hold_correlations(self) -> bool:
         if not isinstance(self.value, Array) or not (self.is_square or self.is_stack):
@@ -123,17 +129,10 @@ class _Entry(NamedTuple):
         return "×".join(map(str, self.value.shape or (1, 1))) + (" long" if len(self.value.shape) == 1 else "")
 
 
-def _entries(name: str, node: Node, *, is_nested: bool) -> Iterator[_Entry]:
-    if isinstance(node, Array | str):
-        yield _Entry(name, node, is_nested)
-        return
-    if isinstance(node, dict):
-        parts = {f"{name}.{field}": value for field, value in node.items()}
-    else:
-        index = "({})" if isinstance(node, Records) else "{{{}}}"
-        parts = {name + index.format(at): value for at, value in enumerate(node, 1)}
-    for part, value in parts.items():
-        yield from _entries(part, value, is_nested=True)
+def _entries(members: dict[str, Node], parent: str | None = None) -> Iterator[_Entry]:
+    for key, node in members.items():
+        name = key if parent is None else parent + key if key.startswith(("(", "{")) else f"{parent}.{key}"
+        yield from _entries(node, name) if isinstance(node, dict) else [_Entry(name, node, parent is not None)]
 
 
 def _printable(name: str) -> str:
@@ -150,12 +149,11 @@ def _listing(entries: list[_Entry], *, with_shapes: bool = True) -> str:
 
 def _named(entries: list[_Entry], variable: str) -> list[_Entry]:
     """The entry of that name; or else those inside it; or else the fields of that name."""
-    wanted = variable.strip()
-    path = wanted.strip("/").replace("/", ".")  # as HDF5 spells it
+    path = variable.strip().strip("/").replace("/", ".")  # as HDF5 spells it
     inside = re.compile(re.escape(path) + r"[.({]")
     found = (
         [entry for entry in entries if entry.name == variable]
-        or [entry for entry in entries if entry.name.strip() in (wanted, path)]
+        or [entry for entry in entries if entry.name.strip() in (variable.strip(), path)]
         or [entry for entry in entries if inside.match(entry.name)]
         or [entry for entry in entries if entry.is_nested and entry.name.endswith(f".{path}")]
     )
@@ -172,15 +170,15 @@ def _candidates(entries: list[_Entry]) -> list[_Entry]:
     """
     squares = [entry for entry in entries if entry.is_square]
     if not squares:
-        numbers = [entry for entry in entries if entry.value != TEXT]
-        return numbers if len(numbers) == 1 and numbers[0].is_scalar else []
+        numbers = [entry for entry in entries if isinstance(entry.value, Array) or entry.value == OTHER]
+        return numbers if len(numbers) == 1 and not numbers[0].lengths else []
     plain = [entry for entry in squares if not entry.is_nested] or squares
     return plain + [entry for entry in entries if entry not in plain and entry.may_hold_correlations()]
 
 
 def chosen_matrix(variables: dict[str, Node], variable: str | None) -> NDArray:
     """The matrix that ``variable`` names, or the only one. Otherwise the error lists what there is."""
-    entries = [entry for name, node in variables.items() for entry in _entries(name, node, is_nested=False)]
+    entries = list(_entries(variables))
     if variable is not None:
         entries = _named(entries, variable)
     candidates = _candidates(entries)

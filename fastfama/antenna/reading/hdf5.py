@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .contents import OTHER, TEXT, Array, Node, damage_named, records_of
+from .contents import OTHER, TEXT, Array, Node, cell_node, damage_named, sparse_node, struct_node
 
 _MARK = b"\x89HDF\r\n\x1a\n"
 _MATLAB_HEADER = 512  # bytes before the mark
 _DEEPEST = 16  # links can form a loop
+_COMPLEX_FIELDS = (["imag", "real"], ["im", "re"], ["i", "r"], ["imaginary", "real"])
 _KIND = "a MATLAB v7.3 or HDF5 file"
 
 
@@ -49,33 +50,26 @@ def _numbers(dataset: Any) -> NDArray:
         values = np.asarray(dataset[()])
         if not values.dtype.names:
             return values
-        joined = np.empty(values.shape, np.complex128)
-        joined.real, joined.imag = values["real"], values["imag"]
-        return joined
+        imaginary, real = sorted(values.dtype.names, key=str.lower)
+        return np.stack([values[real], values[imaginary]], axis=-1, dtype=np.float64).view(np.complex128)[..., 0]
 
 
 def _array(dataset: Any, *, reverse: bool) -> Node:
     if getattr(dataset, "shape", None) is None:
         return OTHER
-    if dataset.dtype.kind not in "biufc" and dataset.dtype.names != ("real", "imag"):
+    if (fields := dataset.dtype.names) and sorted(map(str.lower, fields)) not in _COMPLEX_FIELDS:
+        return f"records with the fields {', '.join(map(ascii, fields[:4]))}, and not 'real' and 'imag'"
+    if not fields and dataset.dtype.kind not in "biufc":
         return TEXT if dataset.dtype.kind == "S" else OTHER
-    if reverse:
-        return Array(dataset.shape[::-1], lambda: _numbers(dataset).T)
-    return Array(dataset.shape, lambda: _numbers(dataset))
+    order = -1 if reverse else 1
+    return Array(dataset.shape[::order], lambda: _numbers(dataset).transpose(range(dataset.ndim)[::order]))
 
 
 def _sparse(height: int, values: Any, rows: Any, column_starts: Any) -> Array:
-    starts = _numbers(column_starts).ravel().astype(np.int64)
-    shape = (height, len(starts) - 1)
+    from scipy.sparse import csc_array
 
-    def read() -> NDArray:
-        with damage_named(_KIND):
-            entries, count = _numbers(values).ravel(), starts[-1]
-            matrix = np.zeros(shape, entries.dtype)
-            matrix[_numbers(rows).ravel()[:count], np.arange(shape[1]).repeat(np.diff(starts))] = entries[:count]
-            return matrix
-
-    return Array(shape, read)
+    parts = tuple(_numbers(part).ravel() for part in (values, rows, column_starts))
+    return sparse_node(csc_array(parts, shape=(height, column_starts.size - 1)))
 
 
 def _octave_node(variable: Any, depth: int) -> Node:
@@ -83,58 +77,51 @@ def _octave_node(variable: Any, depth: int) -> Node:
     kind, value = _word(variable["type"][()]), variable["value"]
     if "string" in kind:
         return TEXT
-    if "OCTAVE_EMPTY_MATRIX" in variable.attrs:
-        return Array.of(np.empty((0, 0)))
     if "sparse" in kind:
         return _sparse(int(value["nr"][()]), value["data"], value["ridx"], value["cidx"])
     if not _is_group(value):
         return _array(value, reverse=True)
     members = _members(value)
     if kind == "cell":  # its members are _0, _1 and so on, padded to one length
-        return [_node(members[name], depth) for name in sorted(members) if name != "dims"]
+        return cell_node(_node(members[name], depth) for name in sorted(members) if name != "dims")
     if "struct" not in kind:
         return OTHER
     fields = {name: _node(member, depth) for name, member in members.items()}
-    return records_of(fields) if kind == "struct" else fields
+    return struct_node(fields) if kind == "struct" else fields
 
 
 def _matlab_node(item: Any, depth: int) -> Node:
     kind = _word(item.attrs["MATLAB_class"])
     if kind in ("char", "string"):
         return TEXT
-    if "MATLAB_empty" in item.attrs:
-        return Array.of(np.empty((0, 0)))
-    if "MATLAB_object_decode" in item.attrs:
+    if "MATLAB_object_decode" in item.attrs or ("MATLAB_sparse" in item.attrs and "data" not in item):
         return OTHER
     if "MATLAB_sparse" in item.attrs:
-        is_all_zeros = "data" not in item
-        return (
-            OTHER if is_all_zeros else _sparse(int(item.attrs["MATLAB_sparse"]), item["data"], item["ir"], item["jc"])
-        )
+        return _sparse(int(item.attrs["MATLAB_sparse"]), item["data"], item["ir"], item["jc"])
     if kind == "cell":
         return _referred(item, depth)
     if not _is_group(item):
         return _array(item, reverse=True)
     members = _members(item)
-    if members and all(
-        _holds_references(member) and not member.attrs.get("MATLAB_class") for member in members.values()
-    ):
-        return records_of({name: _referred(member, depth) for name, member in members.items()})
+    if members and all(map(_is_field_of_structs, members.values())):
+        return struct_node({name: _referred(member, depth) for name, member in members.items()})
     return {name: _node(member, depth) for name, member in members.items()}
 
 
-def _holds_references(item: Any) -> bool:
-    h5py = import_h5py()
-    return not _is_group(item) and h5py.check_ref_dtype(item.dtype) is not None
+def _is_field_of_structs(item: Any) -> bool:
+    """In an array of structs, each field is a list of references, and has no class of its own."""
+    return not _is_group(item) and item.dtype.kind == "O" and not item.attrs.get("MATLAB_class")
 
 
-def _referred(references: Any, depth: int) -> list[Node]:
-    return [_node(references.file[reference], depth) for reference in references[()].ravel()]
+def _referred(references: Any, depth: int) -> Node:
+    return cell_node(_node(references.file[reference], depth) for reference in references[()].ravel())
 
 
 def _node(item: Any, depth: int) -> Node:
     if depth > _DEEPEST:
         return OTHER
+    if "MATLAB_empty" in item.attrs or "OCTAVE_EMPTY_MATRIX" in item.attrs:  # its dataset holds only its shape
+        return "empty"
     if "MATLAB_class" in item.attrs:
         return _matlab_node(item, depth + 1)
     if not _is_group(item):
@@ -148,5 +135,4 @@ def hdf5_contents(data: bytes) -> dict[str, Node]:
     """The file lies in memory, and stays open for as long as its arrays are held."""
     h5py = import_h5py()
     with damage_named(_KIND):
-        file = h5py.File(io.BytesIO(data), "r")
-        return {name: _node(member, 0) for name, member in _members(file).items()}
+        return {name: _node(member, 0) for name, member in _members(h5py.File(io.BytesIO(data), "r")).items()}

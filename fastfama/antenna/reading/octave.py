@@ -8,94 +8,62 @@ import math
 import re
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .contents import OTHER, TEXT, Array, Node, Unreadable, by_name, damage_named, records_of
+from .contents import OTHER, TEXT, Array, Node, by_name, cell_node, damage_named, sparse_node, struct_node
 
 _HEAD = re.compile(r"^[#%] name: (.*?)[ \t]*\n+[#%] type: (?:global )?(.*?)[ \t]*$", re.MULTILINE)
 _SIZE = re.compile(r"^[#%] (rows|columns|ndims|nnz|length): *(\d+)", re.MULTILINE)
 _COMMENT = re.compile(r"^[#%].*", re.MULTILINE)
 _PUNCTUATION = str.maketrans("(),", "   ")
-_KIND = "an Octave text file"
-
-
-class _Value(NamedTuple):
-    name: str
-    kind: str
-    body: str
 
 
 def is_octave_text(text: str) -> bool:
-    if not (head := _HEAD.search(text)):
-        return False
-    return "Created by Octave" in text[: head.start()] or bool(_SIZE.search(text, head.end()))
+    head = _HEAD.search(text)
+    return bool(head and ("Created by Octave" in text[: head.start()] or _SIZE.search(text, head.end())))
 
 
-def _numbers(value: _Value, words: list[str]) -> NDArray:
-    try:
-        return np.array(
-            ["nan" if word == "NA" else word for word in words] if "NA" in value.body else words, np.float64
-        )
-    except ValueError:
-        raise Unreadable(f"it is {_KIND}, in which a matrix has an entry that is not a number") from None
+def _array(kind: str, shape: tuple[int, ...], words: list[str], sizes: dict[str, int]) -> Array:
+    from scipy.sparse import coo_array
 
-
-def _array(value: _Value, sizes: dict[str, int]) -> Array:
-    words = _COMMENT.sub("", value.body).translate(_PUNCTUATION).split()
-    if axes := sizes.get("ndims", 0):
-        shape, words = tuple(map(int, words[:axes])), words[axes:]
-    else:
-        shape = (1, 1) if value.kind.endswith(("scalar", "bool")) else (sizes["rows"], sizes["columns"])
-    is_sparse, is_diagonal, is_complex = (word in value.kind for word in ("sparse", "diagonal", "complex"))
+    is_sparse, is_diagonal, is_complex = (word in kind for word in ("sparse", "diagonal", "complex"))
     count = sizes["nnz"] if is_sparse else min(shape) if is_diagonal else math.prod(shape)
     indices = 2 if is_sparse else 0  # a sparse entry starts with its row and its column
-    table = _numbers(value, words).reshape(count, indices + 1 + is_complex)
+    table = np.array(words, np.float64).reshape(count, indices + 1 + is_complex)
     entries = np.ascontiguousarray(table[:, indices:]).view(np.complex128 if is_complex else np.float64).ravel()
     if not is_sparse and not is_diagonal:
-        return Array.of(entries.reshape(shape, order="F" if axes else "C"))
-
-    def read() -> NDArray:
-        with damage_named(_KIND):
-            matrix = np.zeros(shape, entries.dtype)
-            matrix[tuple(table[:, :indices].T.astype(np.int64) - 1) if is_sparse else np.diag_indices(count)] = entries
-            return matrix
-
-    return Array(shape, read)
+        return Array.of(entries.reshape(shape, order="F" if "ndims" in sizes else "C"))
+    places = tuple(table[:, :indices].T.astype(np.int64) - 1) if is_sparse else np.diag_indices(count)
+    return sparse_node(coo_array((entries, places), shape=shape))
 
 
-def _cell_count(value: _Value, sizes: dict[str, int]) -> int:
-    if "ndims" in sizes:
-        return math.prod(map(int, _COMMENT.sub("", value.body).split()))
-    return sizes["rows"] * sizes["columns"]
-
-
-def _members(values: Iterator[_Value], count: int) -> list[tuple[str, Node]]:
-    members = [(value.name, _node(value, values)) for value in islice(values, count)]
-    if len(members) < count:
+def _members(values: Iterator[tuple[str, ...]], count: int | None) -> list[tuple[str, Node]]:
+    """The next ``count`` values, or all that are left. Each is a name, a type and a body."""
+    members = [(name, _node(kind, body, values)) for name, kind, body in islice(values, count)]
+    if len(members) < (count or 0):
         raise EOFError
     return members
 
 
-def _node(value: _Value, following: Iterator[_Value]) -> Node:
+def _node(kind: str, body: str, following: Iterator[tuple[str, ...]]) -> Node:
     """It takes its own members from the values that follow."""
-    if "string" in value.kind:
+    if "string" in kind:
         return TEXT
-    sizes = {key: int(size) for key, size in _SIZE.findall(value.body)}
-    if value.kind == "cell":
-        return [node for _, node in _members(following, _cell_count(value, sizes))]
+    sizes = {key: int(size) for key, size in _SIZE.findall(body)}
     fields = dict(_members(following, sizes.get("length", 0)))  # objects and function handles have them too
-    if "struct" in value.kind:
-        return records_of(fields) if value.kind == "struct" else fields
-    if value.kind.endswith(("matrix", "scalar", "bool")) and value.kind not in ("permutation matrix", "null_matrix"):
-        return _array(value, sizes)
-    return OTHER
+    if "struct" in kind:
+        return struct_node(fields) if kind == "struct" else fields
+    if not kind.endswith(("matrix", "scalar", "bool", "cell")) or kind in ("permutation matrix", "null_matrix"):
+        return OTHER
+    words, axes = _COMMENT.sub("", body).translate(_PUNCTUATION).replace("NA", "NaN").split(), sizes.get("ndims", 0)
+    shape = tuple(map(int, words[:axes])) or (sizes.get("rows", 1), sizes.get("columns", 1))
+    if kind == "cell":
+        return cell_node(node for _, node in _members(following, math.prod(shape)))
+    return _array(kind, shape, words[axes:], sizes)
 
 
 def octave_contents(text: str) -> dict[str, Node]:
-    parts = _HEAD.split(text)[1:]  # a name, a type and a body, for each value in turn
-    values = (_Value(*parts[at : at + 3]) for at in range(0, len(parts), 3))
-    with damage_named(_KIND):
-        return by_name((value.name, _node(value, values)) for value in values)
+    parts = iter(_HEAD.split(text)[1:])
+    with damage_named("an Octave text file"):
+        return by_name(_members(zip(parts, parts, parts, strict=True), None))

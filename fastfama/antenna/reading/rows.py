@@ -1,6 +1,7 @@
 """One row of a table, and the numbers in its cells."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,8 @@ class Row:
     values: NDArray | None = None
     """The row's numbers, if every cell is one, but perhaps for a label in front."""
     labelled: bool = False
+    refusal: str = ""
+    """Why its numbers may not be used, though they are shaped like a row of the matrix."""
 
     @property
     def form(self) -> tuple[int, bool] | None:
@@ -42,25 +45,22 @@ class Row:
         """A spoilt row of the matrix is, and a title is not."""
         return 2 * self.numbers >= len(self.cells)
 
-    def fault(self, width: int) -> str:
-        """Why it is no row of ``width`` numbers."""
+    def fault(self, width: int | None = None) -> str:
+        """Why it is no row of ``width`` numbers. With no width: its first cell that is no number, or its length."""
         bad = [(at, cell) for at, cell in enumerate(self.cells, 1) if number(cell) is None]
-        if self.values is not None and not (self.labelled and len(self.cells) == width):
-            return f"line {self.line} has {len(self.values)} numbers, where the other rows have {width}"
-        return self._entry_fault(*(bad[-1] if self.labelled and len(self.cells) > width else bad[0]))
-
-    def first_fault(self) -> str:
-        """Its first cell that is no number, or else how many numbers it has."""
-        for at, cell in enumerate(self.cells, 1):
-            if number(cell) is None:
-                return self._entry_fault(at, cell)
-        return f"line {self.line} has {len(self.cells)} numbers"
-
-    def _entry_fault(self, at: int, cell: str) -> str:
-        if not cell:
-            return f"line {self.line}, entry {at}, is empty"
+        if not bad or (self.labelled and self.values is not None and width not in (None, len(self.cells))):
+            others = f", where the other rows have {width}" if width else ""
+            return f"line {self.line} has {self.numbers} numbers{others}"
+        at, cell = bad[-1] if self.labelled and width is not None and len(self.cells) > width else bad[0]
         quoted = f"{cell[:_LONGEST_QUOTE]!r}, which is " if cell.isprintable() else ""
-        return f"line {self.line}, entry {at}, is {quoted}not a number"
+        return f"line {self.line}, entry {at}, is " + (f"{quoted}not a number" if cell else "empty")
+
+
+def values_of(rows: list[Row]) -> list[NDArray]:
+    """The numbers in the rows that were chosen as the matrix."""
+    if refusal := next((row.refusal for row in rows if row.refusal), ""):
+        raise Unreadable(refusal)
+    return [row.values for row in rows if row.values is not None]
 
 
 def joined_imaginary_parts(text: str) -> str:
@@ -84,10 +84,8 @@ def row_of(line: int, raw: list[str]) -> Row:
     if len(cells) > MAX_MATRIX_PORTS + MOST_LABELS:
         raise Unreadable(f"line {line} has {len(cells):,} entries, and the limit is {MAX_MATRIX_PORTS:,} ports")
     if _PLAIN_NUMBERS.fullmatch("".join(cells)):
-        try:
+        with suppress(ValueError):  # a fault, which the slow way will name
             return Row(line, cells, np.array(cells, np.float64))
-        except ValueError:  # a fault, which the slow way will name
-            pass
     numbers = [number(cell) for cell in cells]
     labelled = len(cells) > 1 and numbers[0] is None
     return Row(line, cells, None if None in numbers[labelled:] else np.array(numbers[labelled:]), labelled)

@@ -1,21 +1,20 @@
 """The matrix in a table's rows. Titles, headers, footers and labels are passed over, and errors name the line."""
 
 from collections import Counter
-from collections.abc import Callable
 from itertools import groupby
-from typing import Any
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .contents import OTHER, TEXT, Array, Node, Unreadable, by_name, looks_like_covariance
 from .labels import without_labels
-from .rows import Row
-from .triangle import from_triangle, stair_fault
+from .rows import Row, values_of
+from .triangle import from_triangle, triangle_fault
 
 
 def _stacked(rows: list[Row]) -> NDArray:
-    return without_labels(np.array([row.values for row in rows]))
+    return without_labels(np.array(values_of(rows)))
 
 
 def _from_full_rows(rows: list[Row]) -> NDArray:
@@ -30,7 +29,7 @@ def _from_full_rows(rows: list[Row]) -> NDArray:
             raise Unreadable(row.fault(form[0]))
     matrix = _stacked(rows[start:stop])
     height, width = matrix.shape
-    if height < width or matrix.size == 1:  # a lone number is one port only if no spoilt rows lie beside it
+    if height < width or matrix.size == 1:  # a lone number is one port only if no faulty rows lie beside it
         for row in rows[stop : stop + 1] + rows[max(start - 1, 0) : start]:
             if row.is_mostly_numbers and (height < width or row.values is None):
                 raise Unreadable(row.fault(form[0]))
@@ -51,19 +50,16 @@ def _matrix(rows: list[Row]) -> NDArray:
     except Unreadable:
         if (matrix := from_triangle(rows)) is not None:
             return matrix
-        if fault := stair_fault(rows):
+        if fault := triangle_fault(rows):
             raise Unreadable(fault) from None
         raise
 
 
 def _several_matrices(rows: list[Row]) -> dict[str, Node]:
     """By their first lines, if there are two or more. Blank lines, or a change of width, may lie between them."""
-    keys: list[Callable[[tuple[int, Row]], Any]] = [
-        lambda placed: (placed[1].form, placed[1].line - placed[0]),
-        lambda placed: placed[1].form,
-    ]
-    for key in keys:
-        runs = [[row for _, row in run] for _, run in groupby(enumerate(rows), key)]
+    by_form_and_gap = {row: (row.form, row.line - at) for at, row in enumerate(rows)}
+    for key in (by_form_and_gap.__getitem__, attrgetter("form")):
+        runs = [list(run) for _, run in groupby(rows, key)]
         runs = [run for run in runs if len(run) > 1 and run[0].form]
         found = {run[0].line: _stacked(run) for run in runs} if len(runs) > 1 else {}
         found = {line: matrix for line, matrix in found.items() if len(matrix) > 1 and looks_like_covariance(matrix)}
@@ -72,7 +68,7 @@ def _several_matrices(rows: list[Row]) -> dict[str, Node]:
     return {}
 
 
-def _spoilt(name: str, rows: list[Row], error: Unreadable) -> Node:
+def _faulty_table(name: str, rows: list[Row], error: Unreadable) -> Node:
     """A table that is no matrix. If it is nearly square, it may be the one that is meant, and keeps its fault."""
     widths = [width for row in rows if (width := row.numbers) > 1]
     if not widths:
@@ -101,5 +97,5 @@ def tables_contents(tables: dict[str, list[Row]]) -> dict[str, Node]:
         except Unreadable as error:
             if list(numeric) == [name]:
                 raise
-            contents.append((name, _spoilt(name, rows, error)))
+            contents.append((name, _faulty_table(name, rows, error)))
     return by_name(contents)

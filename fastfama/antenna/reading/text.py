@@ -61,16 +61,12 @@ def _rows(lines: Lines) -> list[Row]:
     return [row_of(at, text.rstrip(";,\t| ").split(separator)) for at, text in lines]
 
 
-def _is_binary(text: str) -> bool:
-    sample = text[:_SAMPLE_LETTERS]
-    return bool(_CONTROL.search(sample)) or 2 * sum(map(str.isascii, sample)) < len(sample)
-
-
 def text_contents(text: str) -> Array | dict[str, Node]:
     try:
         tables = tables_contents(by_name((name, _rows(lines)) for name, lines in _sections(text) if lines))
     except Unreadable:
-        if _is_binary(text):
+        sample = text[:_SAMPLE_LETTERS]
+        if _CONTROL.search(sample) or 2 * sum(map(str.isascii, sample)) < len(sample):
             raise Unreadable(
                 "it is not a table of text, nor a NumPy, MATLAB, Octave, HDF5 or .xlsx file: save the matrix as one"
             ) from None

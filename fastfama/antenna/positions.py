@@ -11,8 +11,8 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from .._support.arrays import frozen
 from ..parameters import MAX_APERTURE, check
-from .arrangement import CORRELATIONS, Arrangement, Column, checked_low_rank, modes_along
-from .modes import MAX_MATRIX_PORTS, Modes, eigh, factor_modes, gram_eigenvalues, matrix_modes
+from .arrangement import CORRELATIONS, Arrangement, Column, modes_along
+from .modes import MAX_MATRIX_PORTS, eigh, matrix_modes
 
 _SAME_PLACE = 1e-9  # wavelengths: an offset this small changes no digit of a correlation
 _NEGLIGIBLE_EIGENVALUE = 1e-6  # per port: allows for a tilted plane whose coordinates have four decimals
@@ -33,24 +33,24 @@ def _checked_points(points: ArrayLike) -> Floats:
     return np.ascontiguousarray(np.pad(rows, [(0, 0), (0, 3 - rows.shape[1])]) + 0.0)  # adding 0 turns −0 into 0
 
 
-class Points(Arrangement):
-    """The matrix is factorised column by column, as a grid's is."""
+class Positions(Arrangement):
+    """The matrix is factorised column by column, and formed only where it may not be positive semidefinite."""
 
     def __init__(self, points: ArrayLike, correlation: str) -> None:
         self._points = frozen(_checked_points(points))
         self._correlation: str = check("correlation", correlation)
-        super().__init__(len(self._points))
+        super().__init__(len(self._points), points=self._points, correlation=self._correlation)
         # J₀ is the correlation of waves that travel in a plane. Off the plane, its matrix may be that of no channel.
-        self._may_be_indefinite = self._correlation == "jakes" and self._own_coordinates().shape[1] == 3
-        if self._may_be_indefinite and (
-            self.ports > MAX_MATRIX_PORTS or self.eigenvalues()[-1] < -_NEGLIGIBLE_EIGENVALUE * self.ports
-        ):
-            raise ValueError(
-                "correlation 'jakes' is for ports in one plane, and these points are not: no channel has those "
-                "correlations. Use 'clarke', in which waves come from all directions in space"
-            )
+        if self._correlation == "jakes" and self._principal_coordinates().shape[1] == 3:
+            spectrum = eigh(self.submatrix(np.arange(self.ports))) if self.ports <= MAX_MATRIX_PORTS else None
+            if spectrum is None or spectrum[0][-1] < -_NEGLIGIBLE_EIGENVALUE * self.ports:
+                raise ValueError(
+                    "correlation 'jakes' is for ports in one plane, and these points are not: no channel has those "
+                    "correlations. Use 'clarke', in which waves come from all directions in space"
+                )
+            self._cache |= {"eigenvalues": spectrum[0], "modes": matrix_modes(*spectrum)}
 
-    def _own_coordinates(self) -> Floats:
+    def _principal_coordinates(self) -> Floats:
         """Along the points' principal axes, with one column if they lie on a line and two if in a plane."""
         offsets = self._points - self._points[0]
         offsets -= offsets.mean(axis=0)
@@ -61,31 +61,14 @@ class Points(Arrangement):
         correlation, axes = CORRELATIONS[self._correlation], np.ascontiguousarray(self._points.T)
         return lambda port: correlation(np.sqrt(((axes - axes[:, port, None]) ** 2).sum(axis=0)))
 
-    def _spectrum(self) -> tuple[Floats, Floats]:
-        return self._once("spectrum", lambda: eigh(self.submatrix(range(self.ports))))
-
-    def _low_rank(self) -> Floats:
-        def factorise() -> Floats:
-            # Waves from a plane have modes in proportion to the outline, and waves from space to the surface.
-            sides = np.ptp(self._own_coordinates(), axis=0).tolist()
-            along = [modes_along(side) for side in sides]
-            guess = sum(along) if self._correlation == "jakes" else math.prod(sorted(along)[-2:])
-            return checked_low_rank(self, min(max(guess, 1), self.ports), "points")
-
-        return self._once("low rank", factorise)
-
-    def eigenvalues(self) -> Floats:
-        if self._may_be_indefinite:
-            return self._spectrum()[0]
-        return self._once("eigenvalues", lambda: gram_eigenvalues(self._low_rank()))
-
-    def modes(self) -> Modes:
-        if self._may_be_indefinite:
-            return self._once("modes", lambda: matrix_modes(*self._spectrum()))
-        return self._once("modes", lambda: factor_modes(self._low_rank()))
+    def _expected_modes(self) -> int:
+        """Waves from a plane have modes in proportion to the perimeter, and waves from space to the surface."""
+        along = [modes_along(side) for side in np.ptp(self._principal_coordinates(), axis=0).tolist()]
+        modes = sum(along) if self._correlation == "jakes" else math.prod(sorted(along)[-2:])
+        return min(max(modes, 1), self.ports)
 
     def neighbour_correlation(self) -> float:
-        """The median over the shortest links that join all the places up. On a line, those are the gaps."""
+        """The median over the edges of the positions' minimum spanning tree. On a line, those are the gaps."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import minimum_spanning_tree
         from scipy.spatial import KDTree
@@ -97,25 +80,19 @@ class Points(Arrangement):
         tried = min(_NEAREST, len(places) - 1)
         distances, others = KDTree(places).query(places, k=range(2, tried + 2))  # the very nearest is the port itself
         ends = np.arange(len(places), dtype=np.int32).repeat(tried), others.ravel().astype(np.int32)
-        links = minimum_spanning_tree(csr_array((distances.ravel(), ends), shape=(len(places), len(places))))
-        return float(np.median(CORRELATIONS[self._correlation](links.data)))
-
-    def total_correlation(self) -> float:
-        if self.ports > MAX_MATRIX_PORTS:
-            return float((self._low_rank().sum(axis=1) ** 2).sum())
-        column = self.columns()
-        return math.fsum(column(port).sum() for port in range(self.ports))
+        tree = minimum_spanning_tree(csr_array((distances.ravel(), ends), shape=(len(places), len(places))))
+        return float(np.median(CORRELATIONS[self._correlation](tree.data)))
 
     def order(self) -> NDArray:
         """Along the line, if the ports lie on one, in the direction from the first port to the last."""
-        coordinates = self._own_coordinates()
+        coordinates = self._principal_coordinates()
         if coordinates.shape[1] != 1:
             return super().order()
         along = coordinates[:, 0]
         return np.argsort(along if along[0] <= along[-1] else -along, kind="stable")
 
     def description(self) -> dict[str, object]:
-        digest = self._once("sha256", lambda: hashlib.sha256(self._points.data).hexdigest())
+        digest = hashlib.sha256(self._points.data).hexdigest()
         return {"kind": "positions", "ports": self.ports, "correlation": self._correlation, "sha256": digest}
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""Evenly spaced ports, on a line or a rectangle."""
+"""A uniform linear or planar array of ports."""
 
 import math
 from collections.abc import Sequence
@@ -10,23 +10,23 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
 from ..parameters import MAX_APERTURE, check
-from .arrangement import CORRELATIONS, Arrangement, Column, checked_low_rank, modes_along
-from .modes import Modes, gram_eigenvalues, mirrored_modes
+from .arrangement import CORRELATIONS, Arrangement, Column, modes_along
+from .modes import Modes, mirrored_modes
 
 
-class Grid(Arrangement):
+class UniformArray(Arrangement):
     """Correlations depend only on offsets, so the matrix is never formed."""
 
     def __init__(self, ports: Sequence[Any], aperture: Sequence[Any], correlation: str) -> None:
         self._shape: tuple[int, ...] = tuple(check("ports", count) for count in ports)
-        super().__init__(math.prod(self._shape))
-        if self.ports > checks.MAX_PORTS:
-            raise ValueError(f"ports make a grid of {self.ports:,}, and the limit is {checks.MAX_PORTS:,}")
+        if (total := math.prod(self._shape)) > checks.MAX_PORTS:
+            raise ValueError(f"ports make a grid of {total:,}, and the limit is {checks.MAX_PORTS:,}")
         self._sides = tuple(
             checks.number("aperture", check("aperture", side), 0, MAX_APERTURE, ends="(]" if count > 1 else "[]")
             for count, side in zip(self._shape, aperture, strict=True)
         )
         self._correlation: str = check("correlation", correlation)
+        super().__init__(total, ports=self._shape, aperture=self._sides, correlation=self._correlation)
         self.aperture = self._sides[0] if len(self._sides) == 1 else self._sides
 
     def _rows_and_columns(self) -> tuple[int, ...]:
@@ -47,18 +47,11 @@ class Grid(Arrangement):
 
         return column
 
-    def _low_rank(self) -> Floats:
-        def factorise() -> Floats:
-            guess = math.prod(min(n, modes_along(side)) for n, side in zip(self._shape, self._sides, strict=True))
-            return checked_low_rank(self, guess, "ports and aperture")
-
-        return self._once("low rank", factorise)
-
-    def eigenvalues(self) -> Floats:
-        return self._once("eigenvalues", lambda: gram_eigenvalues(self._low_rank()))
+    def _expected_modes(self) -> int:
+        return math.prod(min(n, modes_along(side)) for n, side in zip(self._shape, self._sides, strict=True))
 
     def modes(self) -> Modes:
-        return self._once("modes", lambda: mirrored_modes(self._low_rank()))
+        return self._cached("modes", lambda: mirrored_modes(self._low_rank()))
 
     def neighbour_correlation(self) -> float:
         spacing = min(side / (n - 1) for n, side in zip(self._shape, self._sides, strict=True) if n > 1)
