@@ -4,18 +4,35 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._help import public
 from .._support import checks
 
 MAX_POOL = 10**9
 
 
+@public
 def multiplexing_gain(outage: ArrayLike, *, users: int, pool: int | None = None) -> Any:
-    """The mean number of users served: E[min(users, Binomial(pool, 1 − outage))], shaped like ``outage``.
+    """The mean number of users served: E[min(users, Binomial(pool, 1 − outage))].
 
-    The channel has room for ``users``, who are picked from those of a ``pool`` that are not in outage. The pool is
-    ``users`` by default, and the gain is then users·(1 − outage).
+    Parameters
+    ----------
+    outage : float or array
+        The probability that a user is in outage.
+    users : int
+        How many users the channel has room for.
+    pool : int or None, default None
+        How many candidates they are picked from, among those not in outage. None stands for ``users``, and the gain
+        is then users·(1 − outage).
 
-    >>> print(f"{multiplexing_gain(0.5, users=1, pool=3):.4f}")  # 1 − 0.5³
+    Returns
+    -------
+    float or array
+        Shaped like ``outage``.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> print(f"{ff.multiplexing_gain(0.5, users=1, pool=3):.4f}")  # 1 − 0.5³
     0.8750
     """
     from scipy.special import betainc, betaincc

@@ -1,60 +1,52 @@
-"""Users with queues, whose retransmissions are each other's interference."""
+"""The steady state of users with queues, whose retransmissions are each other's interference."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from .._support import checks
-from .._support.warnings import ValidityWarning
-from ..antenna import Antenna, Blocks, checked_source
-from ..distribution import RoundSIR, scenario_of
-from ..distribution.cache import shared
-from ..distribution.family import Family, Mixture, counts_of
-from ..link import Link
-from ..models import Model, as_model
-from ..models.base import family_of, require_link
-from ..parameters import check
+from .._help import public
+from .._support.warnings import ValidityWarning, warn
+from ..antenna import Antenna, Blocks
+from ..models import Model
 from ..rounds.accumulation import Accumulation, accumulate, warn_if_not_valid, warn_if_unresolved
-from ..rounds.methods import Auto, Method
+from ..rounds.methods import Method, as_method
+from ..rounds.methods.combining import require_auto
 from ..rounds.performance import performance_fields
 from ..rounds.results import Performance, shaped
-from ..rounds.scheme import Scheme, checked_thresholds
-from .load_curve import SKETCH_TOLERANCE, LoadCurve, Sketch
-from .rounds import bare_outages, method_for
+from .independence import check_independence
+from .load_curve import LoadCurve, chebyshev_surrogate
+from .network import ROUGH, Network, checked_points
 
-MAX_POINTS = 10_000
-"""Pairs of a threshold and an arrival rate in one call. Each has its own activity, and so its own law."""
-_SKETCH_METHOD = Auto(rtol=SKETCH_TOLERANCE)
+_DEPENDENT = (
+    "the outage may be off by more than a factor of 2 {}: steady_state takes the queues as independent, and gives "
+    "{:.2g}, while interferers that stay for a whole packet give {:.2g}. Use simulate_queues for the outage"
+)
+_UNSTABLE = (
+    "the queues are unstable {}: they grow without end from a rate of {:.6g}, so the activity is 1 and the wait is "
+    "infinite"
+)
+_CONGESTED = (
+    "the queues have a second, congested solution {}: a burst can take the activity from {:.3g} to {:.3g} and leave "
+    "it there. There is none below a rate of {:.6g}"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SteadyState(Performance):
-    """The performance at the activity that the users cause each other, and the state of their queues."""
+class QueuePerformance(Performance):
+    """The fields that the analysis and the simulation of queues both give."""
 
     arrival_rate: Any
-    """Packets a round, at each user."""
     activity: Any
-    """The share of the rounds in which a user sends. It is 1 where the queues are not ``stable``."""
     activity_error: Any
-    """Estimated, and absolute, like ``outage_error``."""
     waiting: Any
-    """The mean wait before a packet's first round, in rounds. It is infinite where the queues are not ``stable``."""
     waiting_error: Any
     stable: Any
-    """Whether ``arrival_rate`` is below ``max_arrival_rate``."""
-    max_arrival_rate: Any
-    """The largest arrival rate that has a steady state."""
-    safe_arrival_rate: Any
-    """The largest arrival rate that has no second, congested state."""
-    congested_activity: Any
-    """The activity in that second state: 1 if the queues then grow without end, and NaN if there is no such state."""
 
     def _thresholds(self) -> dict[str, Any]:
         """At one threshold, the arrival rates are the axis of a table."""
@@ -66,38 +58,47 @@ class SteadyState(Performance):
         return {name: values for name, values in super()._results().items() if name not in axes}
 
 
-class _Queue(NamedTuple):
-    """The fields that a ``SteadyState`` adds, at one point."""
+@public
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SteadyState(QueuePerformance):
+    """The ``Performance`` at the activity that the users cause each other, and the state of their queues.
 
-    arrival_rate: float
-    activity: float
-    activity_error: float
-    waiting: float
-    waiting_error: float
-    stable: bool
-    max_arrival_rate: float
-    safe_arrival_rate: float
-    congested_activity: float
+    Attributes
+    ----------
+    arrival_rate : float or array
+        Packets a round, at each user.
+    activity : float or array
+        The share of the rounds in which a user sends. It is 1 where the queues are not ``stable``.
+    waiting : float or array
+        The mean wait before a packet's first round, in rounds. It is infinite where the queues are not ``stable``.
+    activity_error, waiting_error : float or array
+        Estimated and absolute, like ``outage_error``. They leave out the error of taking the queues as independent.
+    resolved : bool or array
+        False also where that assumption may put the outage off by more than a factor of 2.
+    stable : bool or array
+        Whether ``arrival_rate`` is below ``max_arrival_rate``.
+    max_arrival_rate : float or array
+        The largest arrival rate that has a steady state.
+    safe_arrival_rate : float or array
+        The largest arrival rate that has no second, congested state.
+    congested_activity : float or array
+        The activity in that second state: 1 if the queues then grow without end, and NaN if there is no such state.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> antenna = ff.Antenna.linear(1, 0)
+    >>> state = ff.steady_state(antenna, users=2, arrival_rate=0.6, snr_db=10, rate=1, rounds=1, model="fpa")
+    >>> print(state.activity, state.stable)
+    0.6 True
+    """
+
+    max_arrival_rate: Any
+    safe_arrival_rate: Any
+    congested_activity: Any
 
 
-@dataclass(frozen=True)
-class _Network:
-    """Everything but the activity. All activities share the family's laws."""
-
-    family: Family
-    link: Link
-    rounds: int
-    scheme: Scheme
-
-    def law(self, activity: float) -> Mixture:
-        return Mixture(self.family, replace(self.link, activity=activity))
-
-    def outages(self, method: Method, thresholds: Any, activity: float) -> Floats:
-        """By round, and then in the thresholds' shape."""
-        found = bare_outages(self.law(activity), np.ravel(thresholds), self.rounds, method, self.scheme)
-        return found.reshape(self.rounds, *np.shape(thresholds))
-
-
+@public
 def steady_state(
     antenna: Antenna | Blocks,
     *,
@@ -123,103 +124,89 @@ def steady_state(
     blocklength: int | None = None,
     method: str | Method = "auto",
 ) -> SteadyState:
-    """The performance when each user queues Poisson arrivals of ``arrival_rate`` packets a round.
+    """The performance when each user queues packets that arrive as a Poisson stream.
 
-    With N rounds for a packet, the activity is the smallest solution of p = arrival_rate·E[N](p). This treats the
-    queues as independent, and so gives far too low an outage at a light load: ``docs/design.md`` has the gap. Arrival
-    rates and thresholds broadcast against each other. Queues that are unstable, or that have a second, congested
-    solution, draw a ``ValidityWarning``.
+    If a packet takes N rounds, the activity is the smallest solution of p = arrival_rate·E[N](p). This treats the
+    queues as independent, and so gives far too low an outage at a light load. ``simulate_queues`` does not.
 
-    >>> state = steady_state(Antenna.linear(1, 0), users=2, arrival_rate=0.2, threshold_db=0, rounds=2, model="fpa")
-    >>> print(f"{state.activity:.4f} {state.waiting:.4f} {state.max_arrival_rate:.4f}")
-    0.3000 0.3571 0.6667
+    Parameters
+    ----------
+    antenna : Antenna or Blocks
+        The ports. A block model fits antenna.blocks() when it is given an Antenna.
+    arrival_rate : float or array
+        Packets a round, at each user. It broadcasts against the thresholds.
+    threshold_db : float or array, default None
+        The SIR that a packet needs, in dB. Give either this or ``rate``.
+    rate : float or array, default None
+        The rate of the first round, in bit/s/Hz. Its threshold is 2^rate − 1.
+    activity_correlation : float, default 0
+        Must be 0, since the queues decide who is active.
+    fading_correlation : float, default 0
+        Must be 0.
+
+    Returns
+    -------
+    SteadyState
+        The results at each pair of an arrival rate and a threshold.
+
+    Warns
+    -----
+    ValidityWarning
+        If the outage may be off by more than a factor of 2, or the queues are unstable or have a congested state.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> antenna = ff.Antenna.linear(128, 3.5)
+    >>> state = ff.steady_state(antenna, users=8, arrival_rate=0.22, threshold_db=5, rounds=4, model="br-as")
+    >>> print(f"{state.activity:.2f} {state.waiting:.1f} {state.max_arrival_rate:.3f}")
+    0.85 11.4 0.251
     """
-    link, scheme, rounds = Link.of(locals()), Scheme.of(locals()), check("rounds", rounds)
-    source, model, method = checked_source(antenna), as_model(model), method_for(method, scheme)
-    require_link(model, link)
-    decibels, thresholds = checked_thresholds(threshold_db, rate, rounds)
-    arrivals = checks.numbers_in("arrival_rate", arrival_rate, 0, math.inf, ends="()")
-    shape = _common_shape(arrivals.shape, decibels.shape)
-    arrivals, thresholds, decibels = (
-        np.broadcast_to(values, shape).ravel() for values in (arrivals, thresholds.reshape(decibels.shape), decibels)
+    network = Network.of(locals())
+    method = as_method(method) if blocklength is None else require_auto(as_method(method))
+    shape, (arrivals, decibels, thresholds) = checked_points(arrival_rate, threshold_db, rate, network.rounds)
+    curves = _load_curves(network, method, thresholds)
+    activity, congested = np.array(
+        [
+            (curve.activity(each), curve.congested_activity(each))
+            for curve, each in zip(curves, arrivals.tolist(), strict=True)
+        ]
+    ).T
+    max_rate, safe_rate = np.array([(curve.max_rate, curve.safe_rate) for curve in curves]).T
+    stable, mixtures = arrivals < max_rate, [network.at_activity(each) for each in activity.tolist()]
+    result = _side_by_side(
+        [accumulate(sir, thresholds[[at]], network.rounds, method, network.scheme) for at, sir in enumerate(mixtures)]
     )
-    counts = range(counts_of(replace(link, activity=0.0)).start, counts_of(link).stop)
-    network = _Network(shared(family_of(model, source, counts, link.conditional())), link, rounds, scheme)
-    queues, results = _settle(network, method, arrivals, thresholds)
+    slopes = np.column_stack([curve.slopes(each) for curve, each in zip(curves, activity.tolist(), strict=True)])
+    queues, result = _queues(np.where(stable, arrivals, 0), activity, result, slopes)
+    is_close, persistent = check_independence(network, arrivals, thresholds, result.outage[-1])
+    trusted = is_close | ~stable  # saturated queues are independent
 
-    result = _side_by_side(results)
     warn_if_not_valid(result)
     warn_if_unresolved(result)
-    for warning in _validity_warnings(network, queues):
-        warnings.warn(warning, ValidityWarning, stacklevel=2)
-    columns = {name: np.array([getattr(queue, name) for queue in queues]) for name in _Queue._fields}
-    fields = shaped(shape, **performance_fields(decibels, thresholds, result), **columns)
-    scenario = scenario_of(RoundSIR(model, source, network.law(1.0))) | scheme.changes()
-    scenario |= {"rounds": rounds, "method": method.name} | ({} if rate is None else {"rate_given": True})
-    del scenario["activity"]
-    return SteadyState(**fields, _scenario=tuple(scenario.items()))
-
-
-def _common_shape(arrivals: tuple[int, ...], thresholds: tuple[int, ...]) -> tuple[int, ...]:
-    try:
-        shape = np.broadcast_shapes(arrivals, thresholds)
-    except ValueError:
-        raise ValueError(
-            f"arrival_rate has the shape {arrivals} and the thresholds {thresholds}, which do not broadcast: "
-            "for every pair, give one of them as a column"
-        ) from None
-    if not 0 < math.prod(shape) <= MAX_POINTS:
-        raise ValueError(
-            f"arrival_rate and the thresholds must make from 1 to {MAX_POINTS:,} points, not {math.prod(shape):,}"
-        )
-    return shape
-
-
-def _settle(
-    network: _Network, method: Method, arrivals: Floats, thresholds: Floats
-) -> tuple[list[_Queue], list[Accumulation]]:
-    """Each point's queue, and its rounds at that queue's activity."""
-    levels, columns = np.unique(thresholds, return_inverse=True)
-    sketch = Sketch.of(partial(network.outages, _SKETCH_METHOD, levels), network.link.users)
-    curves = [LoadCurve(sketch, at, partial(network.outages, method, level)) for at, level in enumerate(levels)]
-    queues, results = [], []
-    for arrival, column in zip(arrivals.tolist(), columns.tolist(), strict=True):
-        curve = curves[column]
-        activity = curve.activity(arrival)
-        result = accumulate(network.law(activity), levels[[column]], network.rounds, method, network.scheme)
-        queue, errors = _queue(arrival, activity, curve, result, sketch.slopes(activity, column))
-        queues.append(queue)
-        results.append(replace(result, error=errors[:, None]))
-    return queues, results
-
-
-def _queue(
-    arrival: float, activity: float, curve: LoadCurve, result: Accumulation, slopes: Floats
-) -> tuple[_Queue, Floats]:
-    """The M/G/1 queue, and each round's error once the activity's own error has been fed back into it."""
-    by_round, errors = result.outage[:, 0], result.error[:, 0]
-    stable, activity_error, waiting, waiting_error = arrival < curve.max_rate, 0.0, math.inf, 0.0
-    if stable:
-        # Too high an E[N] raises the activity, and that raises E[N] again.
-        damping = max(1 - arrival * slopes[:-1].sum(), SKETCH_TOLERANCE)
-        activity_error = min(arrival * errors[:-1].sum() / damping, 1.0)
-        errors = np.minimum(errors + abs(slopes) * activity_error, 1.0)
-        growth = 2 * np.arange(1, by_round.size) + 1  # of N², when round j fails
-        mean_square, idle = float(1 + growth @ by_round[:-1]), max(1 - activity, math.ulp(1))
-        waiting = arrival * mean_square / (2 * idle)
-        waiting_error = waiting * (float(growth @ errors[:-1]) / mean_square + activity_error / idle)
-    queue = _Queue(
-        arrival_rate=arrival,
-        activity=activity,
-        activity_error=activity_error,
-        waiting=waiting,
-        waiting_error=waiting_error,
-        stable=stable,
-        max_arrival_rate=curve.max_rate,
-        safe_arrival_rate=curve.safe_rate,
-        congested_activity=curve.congested_activity(arrival),
+    if reason := next(filter(None, (sir.validity_warning() for sir in mixtures)), ""):
+        warn(reason, ValidityWarning)
+    warn_at(~trusted, arrivals, _DEPENDENT, result.outage[-1], persistent)
+    warn_at(~stable, arrivals, _UNSTABLE, max_rate)
+    warn_at(~np.isnan(congested), arrivals, _CONGESTED, activity, congested, safe_rate)
+    fields = performance_fields(decibels, thresholds, result) | queues | {"resolved": result.resolved[-1] & trusted}
+    fields |= {"max_arrival_rate": max_rate, "safe_arrival_rate": safe_rate, "congested_activity": congested}
+    return SteadyState(
+        **shaped(shape, **fields, arrival_rate=arrivals, activity=activity, stable=stable),
+        _scenario=tuple((network.scenario | {"method": method.name}).items()),
     )
-    return queue, errors
+
+
+def _load_curves(network: Network, method: Method, thresholds: Floats) -> list[LoadCurve]:
+    """One for each point. Points with the same threshold share theirs."""
+    users, (levels, columns) = network.link.users, np.unique(thresholds, return_inverse=True)
+    surrogate = chebyshev_surrogate(lambda p: network.outages(network.at_activity(p), levels), users)
+
+    def outages(column: int, activity: float) -> Floats:
+        return network.outages(network.at_activity(activity), levels[[column]], method)
+
+    curves = [LoadCurve(surrogate[..., at], users, partial(outages, at)) for at in range(levels.size)]
+    return [curves[column] for column in columns]
 
 
 def _side_by_side(results: list[Accumulation]) -> Accumulation:
@@ -228,29 +215,34 @@ def _side_by_side(results: list[Accumulation]) -> Accumulation:
         outage=np.hstack([result.outage for result in results]),
         error=np.hstack([result.error for result in results]),
         resolved=np.hstack([result.resolved for result in results]),
+        success_resolved=np.hstack([result.success_resolved for result in results]),
         accuracy_warning=next(filter(None, (result.accuracy_warning for result in results)), ""),
         validity_warning=next(filter(None, (result.validity_warning for result in results)), ""),
     )
 
 
-def _validity_warnings(network: _Network, queues: list[_Queue]) -> list[str]:
-    """The model's own, and those on the state of the queues."""
+def _queues(
+    arrivals: Floats, activity: Floats, result: Accumulation, slopes: Floats
+) -> tuple[dict[str, Floats], Accumulation]:
+    """The M/G/1 queues, and the result with the activity's error fed back. Unstable points have no arrivals."""
+    # Too high an E[N] raises the activity, and that raises E[N] again.
+    damping = np.maximum(1 - arrivals * slopes[:-1].sum(axis=0), ROUGH.rtol)
+    activity_error = np.minimum(arrivals * result.error[:-1].sum(axis=0) / damping, 1.0)
+    errors = np.minimum(result.error + abs(slopes) * activity_error, 1.0)
+    growth = 2 * np.arange(1, len(errors)) + 1  # of N², when round j fails
+    mean_square, idle = 1 + growth @ result.outage[:-1], np.maximum(1 - activity, math.ulp(1))
+    waiting = arrivals * mean_square / (2 * idle)
+    return {
+        "activity_error": activity_error,
+        "waiting": np.where(arrivals > 0, waiting, math.inf),
+        "waiting_error": waiting * (growth @ errors[:-1] / mean_square + activity_error / idle),
+    }, replace(result, error=errors)
 
-    def where(some: list[_Queue]) -> str:
-        among = f" ({len(some)} of {len(queues)} points are so)" if len(queues) > 1 else ""
-        return f"at arrival_rate={some[0].arrival_rate:g}{among}"
 
-    of_model = (network.law(queue.activity).validity_warning() for queue in queues)
-    found = [next(filter(None, of_model), "")]
-    if unstable := [queue for queue in queues if not queue.stable]:
-        found.append(
-            f"the queues are unstable {where(unstable)}: they grow without end from a rate of "
-            f"{unstable[0].max_arrival_rate:.6g}, so the activity is 1 and the wait is infinite"
-        )
-    if fragile := [queue for queue in queues if not math.isnan(queue.congested_activity)]:
-        found.append(
-            f"the queues have a second, congested solution {where(fragile)}: a burst can take the activity from "
-            f"{fragile[0].activity:.3g} to {fragile[0].congested_activity:.3g} and leave it there. There is none "
-            f"below a rate of {fragile[0].safe_arrival_rate:.6g}"
-        )
-    return list(filter(None, found))
+def warn_at(
+    points: NDArray[np.bool_], arrivals: Floats, text: str, *values: Floats, category: type[Warning] = ValidityWarning
+) -> None:
+    """Warn once of some points. ``text`` is formatted with where the first of them is, and with its ``values``."""
+    if points.any():
+        first, among = points.argmax(), f" ({points.sum()} of {points.size} points are so)" if points.size > 1 else ""
+        warn(text.format(f"at arrival_rate={arrivals[first]:g}{among}", *(each[first] for each in values)), category)

@@ -7,6 +7,9 @@ import fastfama as ff
 from bench.queues import simulate_queues
 from tests.design.reference import reference_rows
 from tests.helpers import assert_relative, quietly
+from tests.oracles import DATA, read_rows
+
+pytestmark = pytest.mark.filterwarnings("ignore:the outage may be off")
 
 CROWD = {"users": 30, "threshold_db": 0, "rounds": 16, "model": "br-as"}
 """It has a congested state."""
@@ -59,6 +62,31 @@ def test_the_queues_are_those_of_a_simulation():
         assert abs(getattr(found, name) - getattr(state, name)) < 4 * getattr(errors, name) < 0.2 * getattr(state, name)
 
 
+@pytest.mark.parametrize("snr_db", [None, np.inf])
+def test_an_outage_that_real_queues_contradict_is_not_resolved(snr_db):
+    for row in read_rows(DATA / "queues.csv"):
+        setup = {name: float(row[name]) for name in ("users", "arrival_rate", "threshold_db", "rounds")}
+        with pytest.warns(ff.ValidityWarning, match="factor of 2.*simulate_queues"):
+            state = ff.steady_state(ff.Blocks([1] * int(row["ports"]), 0.5), model="br-as", snr_db=snr_db, **setup)
+        assert not state.resolved and not 0.5 < state.outage / float(row["outage"]) < 2
+
+
+@pytest.mark.filterwarnings("error::fastfama.ValidityWarning")
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"arrival_rate": 0.23},
+        {"rounds": 1, "snr_db": np.inf, "users": 100, "arrival_rate": 0.001},
+        {"users": 1, "snr_db": 10},
+        {"snr_db": 0, "interferer_db": -30},
+    ],
+    ids=["heavy load", "one round", "one user", "noise-limited"],
+)
+def test_queues_that_are_as_good_as_independent_draw_no_warning(antenna, change):
+    setup = {"users": 8, "arrival_rate": 0.05, "threshold_db": 5, "rounds": 4} | change
+    assert ff.steady_state(antenna, model="br-as", **setup).resolved
+
+
 def test_arrays_broadcast_and_equal_single_calls(antenna):
     def ask(arrival_rate, threshold_db):
         return ff.steady_state(
@@ -76,7 +104,7 @@ def test_arrays_broadcast_and_equal_single_calls(antenna):
 def test_unstable_queues_say_so(antenna):
     with pytest.warns(ff.ValidityWarning, match="unstable at arrival_rate=0.26 .1 of 2") as caught:
         state = ff.steady_state(antenna, users=8, arrival_rate=[0.1, 0.26], threshold_db=5, rounds=4, model="br-as")
-    assert [warning.filename for warning in caught] == [__file__]
+    assert {warning.filename for warning in caught} == {__file__}
     assert state.stable.tolist() == [True, False] and (state.activity[1], state.waiting[1]) == (1, np.inf)
     saturated = mean_rounds(antenna, 1, users=8, threshold_db=5, rounds=4, model="br-as")
     assert_relative([*state.max_arrival_rate, state.transmissions[1]], [1 / saturated, 1 / saturated, saturated], 1e-9)
@@ -107,7 +135,7 @@ def test_the_largest_arrival_rate_is_the_edge_of_stability(antenna):
     assert state.stable.tolist() == [True, False] and np.isfinite(state.waiting).tolist() == [True, False]
 
 
-def test_the_errors_of_a_sampled_law_cover_the_exact_block_model():
+def test_the_errors_of_a_sampled_model_cover_the_exact_block_model():
     blocks, setup = ff.Blocks([4, 4], 0.9), {"users": 4, "arrival_rate": 0.25, "threshold_db": 4, "rounds": 3}
     exact = ff.steady_state(blocks, model="block", **setup)
     sampled = ff.steady_state(blocks, model=ff.Full(samples=4096), **setup)
@@ -126,6 +154,8 @@ def test_the_errors_of_a_sampled_law_cover_the_exact_block_model():
         ({"rate": 1}, "not both"),
         ({"threshold_db": None}, "neither"),
         ({"users": 1}, "snr_db"),
+        ({"activity_correlation": 0.5}, "queues take no activity_correlation"),
+        ({"fading_correlation": 0.5, "model": "full"}, "fades independently"),
         ({"blocklength": 100, "method": "gwr"}, "takes no blocklength"),
         ({"model": "step", "snr_db": 10}, "'block'"),
     ],

@@ -10,7 +10,7 @@ from tests.helpers import assert_relative, law, quietly
 
 
 def gamma_throughput(decibels, shape, scale, rounds):
-    """A sum of gamma rounds is a gamma law."""
+    """A sum of gamma rounds has a gamma distribution."""
     thresholds = 10 ** (decibels / 10)
     by_round = special.gammainc(shape * np.arange(1, rounds + 1)[:, None], thresholds / scale)
     return np.log1p(thresholds) / math.log(2) * (1 - by_round[-1]) / (1 + by_round[:-1].sum(axis=0)), by_round[-1]
@@ -37,7 +37,7 @@ def test_the_highest_of_several_peaks_is_found(shape, mean, rounds, limit):
     assert_relative(best.throughput, gamma_throughput(best.threshold_db, shape, mean / shape, rounds)[0][0], 1e-8)
 
 
-def test_a_far_lump_of_the_law_is_not_missed():
+def test_a_far_mode_of_the_distribution_is_not_missed():
     lumps = law(lambda x: -0.9 * np.expm1(-x) - 0.1 * np.expm1(-x / 1e12))
     assert ff.best_throughput(lumps, rounds=1).threshold_db > 100
 
@@ -52,7 +52,7 @@ def test_a_limit_that_binds_gives_the_largest_threshold_that_meets_it(paper_sir,
     assert abs(ff.best_throughput(sir, **keywords).threshold_db - ff.max_threshold_db(sir, **keywords)) < 1e-9
 
 
-def test_a_sampled_law_brings_its_error_and_its_warning(paper_sir):
+def test_a_sampled_model_brings_its_error_and_its_warning(paper_sir):
     sir = paper_sir(ff.Full(samples=2048))
     best = ff.best_throughput(sir, rounds=2)
     again = ff.harq(sir, threshold_db=best.threshold_db, rounds=2)
@@ -93,6 +93,13 @@ def test_an_infinite_sir_needs_an_outage_limit_that_binds(antenna):
         with pytest.raises(ValueError, match=r"no maximum.*limit below 0\.5625"):
             ff.best_throughput(sir, rounds=2, outage=limit)
     assert_relative(ff.best_throughput(sir, rounds=2, outage=0.5624).outage, 0.5624, 1e-9)
+
+
+def test_interferers_that_persist_raise_the_outage_that_an_infinite_sir_leaves(antenna):
+    sir = ff.round_sir(antenna, users=3, activity=0.5, snr_db=np.inf, activity_correlation=1, model="br-as")
+    with pytest.raises(ValueError, match=r"limit below 0\.75"):
+        ff.best_throughput(sir, rounds=2)
+    assert ff.best_throughput(sir, rounds=2, outage=0.7).outage <= 0.7
 
 
 def test_a_doubtful_block_length_warns():

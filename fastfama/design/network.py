@@ -1,0 +1,96 @@
+"""Users with queues on one channel: the input that ``steady_state`` and ``simulate_queues`` share."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .._support import checks
+from ..antenna import checked_source
+from ..distribution import RoundSIR, scenario_of
+from ..distribution.cache import shared
+from ..distribution.family import Family, Mixture, counts_of
+from ..link import Link
+from ..models import as_model
+from ..models.base import family_of, require_link
+from ..parameters import check
+from ..rounds.accumulation import bare_outages
+from ..rounds.methods import Auto, Method
+from ..rounds.scheme import Scheme, checked_thresholds
+
+MAX_POINTS = 10_000
+"""Pairs of a threshold and an arrival rate in one call. Each has its own activity, and so its own distribution."""
+ROUGH = Auto(rtol=1e-6)
+"""The method for outages that only guide a search or a check."""
+
+
+@dataclass(frozen=True)
+class Network:
+    """Everything but the traffic and the threshold. All activities share the model's distributions."""
+
+    family: Family
+    link: Link
+    rounds: int
+    scheme: Scheme
+    scenario: dict[str, Any]
+    """The keywords that a result records."""
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Network":
+        """From a public function's arguments, which are checked here."""
+        link, scheme, rounds = Link.of(given), Scheme.of(given), check("rounds", given["rounds"])
+        source, model = checked_source(given["antenna"]), as_model(given["model"])
+        if link.activity_correlation or link.fading_correlation:
+            raise ValueError(
+                "queues take no activity_correlation or fading_correlation: the queues themselves decide who is "
+                "active, and each round fades independently. Leave both out, or give them to round_sir or simulate"
+            )
+        require_link(model, link)
+        counts = range(counts_of(replace(link, activity=0.0)).start, counts_of(link).stop)
+        family = shared(family_of(model, source, counts, link.conditional()))
+        scenario = scenario_of(RoundSIR(model, source, Mixture(family, link))) | scheme.changes() | {"rounds": rounds}
+        del scenario["activity"]
+        return cls(family, link, rounds, scheme, scenario | ({} if given["rate"] is None else {"rate_given": True}))
+
+    def at_activity(self, activity: float) -> Mixture:
+        return Mixture(self.family, replace(self.link, activity=activity))
+
+    def with_lone_senders(self) -> "Network":
+        """The same network, in which rounds with no interferer count even if there is no SNR."""
+        return replace(self, link=replace(self.link, snr_db=math.inf)) if self.link.snr_db is None else self
+
+    def with_interferers(self, count: int) -> Mixture:
+        """One round in which exactly ``count`` others send."""
+        link = self.with_lone_senders().link
+        return Mixture(self.family, replace(link, users=count + 1) if count else replace(link, activity=0.0))
+
+    def outages(self, sir: Mixture, thresholds: Floats, method: Method = ROUGH) -> Floats:
+        """After each round, in a row for each."""
+        return bare_outages(sir, thresholds, self.rounds, method, self.scheme)
+
+
+def mean_rounds(by_round: Floats) -> Floats:
+    """From the outage after each round, on the leading axis."""
+    return 1 + by_round[:-1].sum(axis=0)
+
+
+def checked_points(
+    arrival_rate: Any, threshold_db: Any, rate: Any, rounds: int
+) -> tuple[tuple[int, ...], list[Floats]]:
+    """The points' shape, and flat arrays of their arrival rates, and thresholds in decibels and on a linear scale."""
+    decibels, thresholds = checked_thresholds(threshold_db, rate, rounds)
+    arrivals = checks.numbers_in("arrival_rate", arrival_rate, 0, math.inf, ends="()")
+    try:
+        points = np.broadcast_arrays(arrivals, decibels, thresholds.reshape(decibels.shape))
+    except ValueError:
+        raise ValueError(
+            f"arrival_rate has the shape {arrivals.shape} and the thresholds {decibels.shape}, which do not broadcast: "
+            "for every pair, give one of them as a column"
+        ) from None
+    if not 0 < (count := points[0].size) <= MAX_POINTS:
+        raise ValueError(f"arrival_rate and the thresholds must make from 1 to {MAX_POINTS:,} points, not {count:,}")
+    return points[0].shape, [values.ravel() for values in points]
