@@ -91,12 +91,12 @@ def misses(ports: int, link: dict[str, Any], times: float, seeds: int) -> Iterat
     """For each seed, (outage − truth)/error where one round is resolved, with ``times`` the default sample."""
     from fastfama.antenna import modes_of
     from fastfama.link import Link
-    from fastfama.models.full.channel import Channel
+    from fastfama.models.full.channel import TiltedChannel
     from fastfama.models.full.plan import default_samples
 
     antenna = ff.Antenna.from_correlation(np.eye(ports))
     decibels = 10 * np.log10(exact_quantiles(ports, link, _OUTAGES))
-    samples = round(times * default_samples(Channel.of(modes_of(antenna), Link.of(link).conditional())))
+    samples = round(times * default_samples(TiltedChannel.of(modes_of(antenna), Link.of(link).conditional())))
     for seed in range(seeds):
         sir = ff.round_sir(antenna, model=ff.Full(samples=samples, rng=seed), **link)
         result = ff.harq(sir, threshold_db=decibels, rounds=1)

@@ -2,9 +2,14 @@
 
 ``smoothing`` feeds the exact histograms of independent ports to the smoothing, so all that is left is its bias.
 ``plan`` halves and doubles each tuned constant of the sampler, and reports what that does to variance × time.
+It takes the number of seeds, and then the names of some constants.
 """
 
+import sys
+import time
+import warnings
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -54,3 +59,85 @@ def check_smoothing() -> None:
     for ports, link in cases + [(ports, link) for link in links for ports in (1, 16, 32, 150)]:
         bias, allowed = smoothing_bias(ports, **link)
         print(f"| {ports} | {link} | {abs(bias).max():.1e} | {allowed.max():.1e} | {(abs(bias) - allowed).max():.0e} |")
+
+
+_PLAN_CONSTANTS = {
+    "plan": "_LARGEST_CHUNK _MOST_STRATA _FEWEST_RUNS _COSTLY_MODES _PARTNERS_PER_MODE _FEWEST_PARTNERS _MOST_PARTNERS "
+    "_CHEAP_PORTS _LONE_INTERFERER _MANY_INTERFERERS _SIGNALS_PER_SET _LARGEST_SUBSET _PROPORTIONAL _UPPER "
+    "_ALONE_DEPTH _SIGNAL_DEPTH _WIDE_DEPTH _LEAST_SET_DEPTH _MOST_SET_DEPTH",
+    "channel": "_DESIRED_DEPTHS _WIDE_DEPTHS _WIDE _RICE_DEPTHS _INTERFERER_DEPTHS _STRONG_MODE",
+}
+"""Those that trade variance against time. The others bound memory, or set the default sample's time."""
+_PLAN_SAMPLES, _PLAN_OUTAGES = 2**16, (1e-3, 1e-5, 1e-7, 1e-9)
+
+
+def _plan_cases() -> dict[str, tuple[ff.Antenna, dict[str, Any], int]]:
+    """Each with its link and its rounds."""
+    line, grid = ff.Antenna.linear(128, 3.5), ff.Antenna.planar((8, 8), (2, 2))
+    return {
+        "8 users": (line, {"users": 8, "activity": 0.5}, 4),
+        "2 users": (line, {"users": 2}, 1),
+        "Rice": (line, {"users": 4, "snr_db": 10, "rice_k": 3}, 2),
+        "16 ports, 160 users": (ff.Antenna.linear(16, 2), {"users": 160}, 2),
+        "grid": (grid, {"users": 4}, 1),
+        "grid, 2 users": (grid, {"users": 2, "nakagami_m": 2}, 2),
+    }
+
+
+def _settings(antenna: ff.Antenna, keywords: dict[str, Any]) -> str:
+    """All that the constants decide for a case."""
+    from fastfama.antenna import modes_of
+    from fastfama.link import Link
+    from fastfama.models.full.channel import TiltedChannel
+    from fastfama.models.full.plan import Plan
+
+    link = Link.of(keywords)
+    plan = Plan.of(TiltedChannel.of(modes_of(antenna), link), _PLAN_SAMPLES)
+    pairings = [(plan.sets(m), plan.pairing(m)) for m in link.interferers().counts if m]
+    return repr(
+        (plan.size, plan.pool_size, plan.strata, plan.channel.desired.rates, plan.channel.interferer.rates, pairings)
+    )
+
+
+def _cost(antenna: ff.Antenna, link: dict[str, Any], rounds: int, decibels: np.ndarray, seeds: int) -> float:
+    """The geometric mean of relative variance × CPU time, over seeds and thresholds."""
+    logs = []
+    for seed in range(seeds):
+        start = time.process_time()
+        sir = ff.round_sir(antenna, model=ff.Full(samples=_PLAN_SAMPLES, rng=seed), **link)
+        seconds, result = time.process_time() - start, ff.harq(sir, threshold_db=decibels, rounds=rounds)
+        logs.append(np.log(seconds * (result.outage_error / result.outage) ** 2))
+    return float(np.exp(np.mean(logs)))
+
+
+def check_plan(seeds: int, chosen: list[str]) -> None:
+    """For each constant: variance × time over today's, in the mean and at best, among the cases that it changes."""
+    from fastfama.models import full
+
+    cases = []
+    for antenna, link, rounds in _plan_cases().values():
+        decibels = ff.max_threshold_db(ff.round_sir(antenna, model="full", **link), outage=_PLAN_OUTAGES, rounds=rounds)
+        case = antenna, link, rounds, decibels
+        cases.append((case, _settings(antenna, link), _cost(*case, 3 * seeds)))
+    print("| Constant | Halved: mean (least) | Doubled: mean (least) |")
+    for module, names in _PLAN_CONSTANTS.items():
+        for name in (name for name in names.split() if name in chosen or not chosen):
+            cells, value = [name], getattr(getattr(full, module), name)
+            for changed in (value // 2 if isinstance(value, int) else value / 2, value * 2):
+                with mock.patch.object(getattr(full, module), name, changed):
+                    ratios = [
+                        _cost(*case, seeds) / cost for case, before, cost in cases if _settings(*case[:2]) != before
+                    ]
+                cells.append(f"{np.exp(np.mean(np.log(ratios))):.2f} ({min(ratios):.2f})" if ratios else "no change")
+            print("|", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    from .timing import keep_to_cores
+
+    keep_to_cores(1)
+    warnings.simplefilter("ignore", ff.AccuracyWarning)
+    if sys.argv[1:2] == ["plan"]:
+        check_plan(int(sys.argv[2]) if sys.argv[2:] else 8, sys.argv[3:])
+    else:
+        check_smoothing()

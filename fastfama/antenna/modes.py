@@ -26,6 +26,8 @@ _RESIDUAL = 1e-12  # of any port's variance, where the Cholesky factorisation st
 _WEAKEST = 1e-9  # a mode with less power than this per port is left out of sampling
 _BRIEF_EIGH = 1000  # rows: up to here, an eigendecomposition takes a fraction of a second
 _FALSE_MODES = 1.5  # rounding's strongest false mode is under this many times its most negative one
+_FEW_DIGITS = 1e-4  # an entry's error. Every matrix is allowed a little less, so that tells nothing of its digits
+_BELOW_A_DIGIT = 1.8  # entry errors: two ports that are typed as correlated 0.99 have a true mode of 2
 _blas_lock = threading.RLock()
 
 
@@ -125,15 +127,6 @@ class Modes:
     """Above 0 if the antenna is the same from either end. Then A is real, its first ``even_modes`` columns are the
     same from either end, and the others change their sign. So half of the rows give all ports, as even ± odd."""
 
-    @property
-    def even(self) -> int:
-        return -1 if np.iscomplexobj(self.matrix) else self.even_modes
-
-    @property
-    def factor(self) -> Floats:
-        rows = self.matrix[: (len(self.matrix) + 1) // 2] if self.even_modes else self.matrix
-        return np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
-
 
 def factor_modes(rows: Floats) -> Modes:
     """From any G with GᵀG = R."""
@@ -170,7 +163,12 @@ def unit_factor(values: Floats, vectors: NDArray) -> NDArray:
 
 
 def matrix_modes(values: Floats, vectors: NDArray, entry_error: float = math.inf) -> Modes:
-    """From a whole eigendecomposition. False modes are left out, or they would pass for diversity."""
+    """From a whole eigendecomposition. False modes are left out, or they would pass for diversity.
+
+    Rounding may also leave no negative eigenvalue, by chance. So a matrix of few digits keeps a mode that is weaker
+    than its last digit, which is twice ``entry_error``, but that mode counts as an error.
+    """
     kept = true_modes(values, vectors, entry_error)
-    power_error = float(abs(values[~kept]).max(initial=0.0)) / len(values)
+    doubtful = ~kept | (values < _BELOW_A_DIGIT * entry_error) & (_FEW_DIGITS < entry_error < math.inf)
+    power_error = float(abs(values[doubtful]).max(initial=0.0)) / len(values)
     return Modes(unit_factor(values[kept], vectors[:, kept]), values[kept], power_error)

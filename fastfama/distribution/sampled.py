@@ -81,15 +81,12 @@ def floored_log(probabilities: Floats) -> Floats:
 def relative_error_and_doubts(logs: Floats, rounds: int) -> tuple[Floats, Doubts]:
     """From a result's ``floored_log`` under each variant. The error is the jackknife's, with both biases added in."""
     jackknife = logs[LEAVE_ONE_OUT].std(axis=0) * (GROUPS - 1) ** 0.5
-    blurring, shifting, most = (
-        abs(logs[BLURRED] - logs[WHOLE]),
-        abs(logs[SHIFTED] - logs[WHOLE]),
-        _LARGEST_BIAS * rounds,
-    )
-    underflows = logs[WHOLE] <= np.log(_SMALLEST)
-    is_sparse = underflows | (jackknife > LARGEST_STANDARD_ERROR) | (logs[WHOLE] - logs[CENSORED] > most)
-    conditions = [(shifting > most) & ~underflows, is_sparse, blurring > LARGEST_STANDARD_ERROR]
-    doubts = np.select(conditions, [_WEAK_MODES, _FEW_SAMPLES, _SMOOTHING])
+    censoring, blurring, shifting = (abs(logs[WHOLE] - logs[variant]) for variant in (CENSORED, BLURRED, SHIFTED))
+    most, underflows = _LARGEST_BIAS * rounds, logs[WHOLE] <= np.log(_SMALLEST)
+    is_sparse = (jackknife > LARGEST_STANDARD_ERROR) | (logs[WHOLE] - logs[CENSORED] > most)
+    needs_samples = underflows | is_sparse & (shifting <= np.maximum(jackknife + censoring, most))
+    causes = [needs_samples, shifting > most, blurring > LARGEST_STANDARD_ERROR]
+    doubts = np.select(causes, [_FEW_SAMPLES, _WEAK_MODES, _SMOOTHING])
     return np.sqrt(jackknife**2 + blurring**2 + shifting**2), doubts
 
 

@@ -47,9 +47,9 @@ def sampling_errors(mixture: Mixture, thresholds: Floats, outage: Floats, scheme
     top_mass = sum(term.weight * _sampled(mixture).extent(term.interferers).top_mass for term in mixture.terms)
     is_linear = scheme.blocklength is None and not mixture.link.activity_correlation
     for row, logs in enumerate((_linearised if is_linear else _one_by_one)(mixture, thresholds, len(outage), scheme)):
-        relative, found.outage_doubts[row] = relative_error_and_doubts(logs, row + 1)
         successes = 1 - outage[row] - np.exp(logs[WHOLE]) * np.expm1(logs - logs[WHOLE])
-        found.success_doubts[row] = relative_error_and_doubts(floored_log(successes), row + 1)[1]
+        (relative, _), doubts = relative_error_and_doubts(np.stack([logs, floored_log(successes)], axis=1), row + 1)
+        found.outage_doubts[row], found.success_doubts[row] = doubts
         # Beyond the sample's upper tail, any round may succeed on a channel that was never drawn.
         unsampled = np.where(found.success_doubts[row], (row + 1) * top_mass, 0.0)
         found.error[row] = np.minimum(np.hypot(relative * np.exp(logs[WHOLE]), unsampled), 1.0)

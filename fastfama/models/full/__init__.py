@@ -15,7 +15,7 @@ from ..._support import checks
 from ...antenna import Source, modes_of
 from ...link import Link
 from ..base import Model
-from .channel import Channel
+from .channel import TiltedChannel
 from .family import HistogramFamily
 from .plan import Plan
 from .sample import draw_sample
@@ -45,9 +45,9 @@ class Full(Model):
     --------
     >>> import fastfama as ff
     >>> sir = ff.round_sir(ff.Antenna.linear(16, 1), users=3, model=ff.Full(samples=20_000, rng=1))
-    >>> result = ff.harq(sir, threshold_db=-3, rounds=2)
+    >>> result = ff.harq(sir, threshold_db=0, rounds=2)
     >>> print(f"{result.outage:.0e}", result.outage_error < 0.05 * result.outage)
-    4e-04 True
+    1e-02 True
     """
 
     name: ClassVar[str] = "full"
@@ -72,7 +72,7 @@ class Full(Model):
     def _lazy_family(self, source: Source, counts: range, link: Link) -> HistogramFamily:
         """The same, but nothing is sampled until a value is needed."""
         modes = modes_of(source)
-        plan = Plan.of(Channel.of(modes, link), self.samples)
+        plan = Plan.of(TiltedChannel.of(modes, link), self.samples)
         smoother = Smoother.of(link, modes.powers, plan.channel.dimensions, len(modes.powers))
         histograms = cache(partial(draw_sample, plan, smoother, int(checks.seed(self.rng)), counts))
         family = HistogramFamily(counts, lambda m: histograms()[m], smoother, modes, link)

@@ -1,127 +1,92 @@
-"""What the kernels draw links from: the antenna's factor, each user's fading, and the tilts towards an outage."""
+"""What the kernels draw from: the antenna's factor, and each transmitter's fading and tilts towards an outage.
+
+A tilt's depth is its Kullback–Leibler divergence from the true distribution. One of the depth d aims at probabilities
+near e⁻ᵈ. Each lane has one tilt, and the lanes that are left over draw from the true distribution.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.compiler.simd import WIDTH, padded
-from fastfama_kernels.compiler.single import Singles, vectors
-from fastfama_kernels.models.full.draws import Tilt
-from fastfama_kernels.models.full.powers import Factor, Fading
+from fastfama_kernels.models.full.draws import Transmitter
+from fastfama_kernels.sampling.fields import Factor
 
 from ...antenna.modes import Modes
 from ...link import Link
+from ...link.channel import factor_of
 
-# A tilt of the depth d aims at probabilities near e⁻ᵈ. The lanes that have none draw plainly.
-_WANTED_DEPTHS = 0.7 * 1.5 ** np.arange(11)
+# Depths of tilts that weaken a link are positive here, and those that strengthen it are negative.
+_DESIRED_DEPTHS = 0.7 * 1.5 ** np.arange(11)
 _WIDE_DEPTHS = np.array([6.5, 10, 14.5])  # more of them for a wide antenna, where few draws of a lane count
 _WIDE = 20  # strong modes
-_SIGHT_DEPTHS = np.array([1.5, 6.0])  # for the upper tail, where no length is integrated out to reach it
-_STRONG_DEPTHS = np.array([0.04, 0.15, 0.5, 1.4, 3.5, 8, 16])  # of each interferer, so a set of m is m times as deep
-_WEAK_DEPTHS = np.array([0.05, 0.4])  # the same the other way, for the upper tail
+_RICE_DEPTHS = -np.array([1.5, 6.0])  # for the upper tail, where no length is integrated out to reach it
+# Of each interferer, so a set of m is m times as deep. The first two are for the upper tail.
+_INTERFERER_DEPTHS = -np.array([-0.05, -0.4, 0.04, 0.15, 0.5, 1.4, 3.5, 8, 16])
 _STRONG_MODE = 4.0  # times a typical mode's power: g levels off here, so that no one mode takes a whole tilt
-_TRIAL_RATES = np.exp(np.arange(-16.0, 44.0, 0.25))  # θ·max(g), from too mild for any link to too deep for any
-_MOST_GROWTH = 1e3  # far more than the deepest tilt needs
+# θ·max(g), from a strongest mode of e⁷ times its variance, to a tilt that is too deep for any link.
+_TRIAL_RATES = np.append(-1 / (1 + np.exp(np.arange(-7, 16, 0.25))), np.exp(np.arange(-16, 44, 0.25)))
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class TiltedChannel:
     """One link on one antenna, as the kernels take it."""
 
     factor: Factor
-    wanted: Fading
-    wanted_tilt: Tilt
-    interferer: Fading
-    interferer_tilt: Tilt
+    desired: Transmitter
+    interferer: Transmitter
     noise: float
     is_wide: bool
     """Whether the antenna has many strong modes."""
+    row_length: int
+    """The ports, filled up to whole vectors."""
+    products: float
+    """The real entries of the factor that one link's draw is multiplied by."""
+    dimensions: int
+    """Of the desired link's Gaussian vector, if its length can be integrated out. A line of sight makes it 0."""
 
     @classmethod
-    def of(cls, modes: Modes, link: Link) -> "Channel":
+    def of(cls, modes: Modes, link: Link) -> "TiltedChannel":
         if link.nakagami_m % 1:
             raise ValueError(
                 f"model 'full' needs a whole nakagami_m, not {link.nakagami_m!r}: "
                 "use the model 'block', which takes any shape"
             )
-        shape, antennas, powers = int(link.nakagami_m), link.transmit_antennas, modes.powers
-        gain = 1 / (shape * (1 + link.rice_k))
-        wanted = Fading(antennas * shape, math.sqrt(antennas * link.rice_k), gain)
-        interferer = Fading(shape, math.sqrt(link.rice_k), gain)
-        broadside, typical = modes.matrix.sum(axis=0).conj() / powers, (powers**2).sum() / powers.sum()
-        signals = _Tilting(wanted.links, powers, wanted.sight * broadside)
-        others = _Tilting(shape, powers / (powers + _STRONG_MODE * typical), interferer.sight * broadside)
+        powers, row_length = modes.powers, padded(len(modes.matrix))
+        typical = (powers**2).sum() / powers.sum()
         is_wide = bool(powers.sum() / typical > _WIDE)
-        signal_rates = [signals.weakening(_WANTED_DEPTHS)]
-        if wanted.sight:
-            signal_rates.append(signals.strengthening(_SIGHT_DEPTHS))
-        elif is_wide:
-            signal_rates.append(signals.weakening(_WIDE_DEPTHS))
-        return cls(
-            _factor(modes),
-            wanted,
-            signals.tilt(np.concatenate(signal_rates)),
-            interferer,
-            others.tilt(np.append(others.weakening(_WEAK_DEPTHS), others.strengthening(_STRONG_DEPTHS))),
-            link.noise,
-            is_wide,
-        )
-
-    @property
-    def row_length(self) -> int:
-        """The ports, with their padding."""
-        return len(self.factor.columns) * WIDTH * (2 if self.factor.is_mirrored else 1)
-
-    @property
-    def dimensions(self) -> int:
-        """Of the wanted signal's Gaussian draw, if its length can be integrated out. A line of sight makes it 0."""
-        return 0 if self.wanted.sight else self.wanted.links * self.factor.modes
+        depths = np.append(_DESIRED_DEPTHS, _RICE_DEPTHS if link.rice_k else _WIDE_DEPTHS if is_wide else [])
+        desired = _transmitter(modes, link, link.transmit_antennas, powers, depths)
+        interferer = _transmitter(modes, link, 1, powers / (powers + _STRONG_MODE * typical), _INTERFERER_DEPTHS)
+        products = row_length * len(powers) * (0.5 if modes.even_modes else 2 if np.iscomplexobj(modes.matrix) else 1)
+        dimensions = 0 if link.rice_k else desired.links * len(powers)
+        return cls(factor_of(modes), desired, interferer, link.noise, is_wide, row_length, products, dimensions)
 
 
-def _singles(values: Floats) -> Singles:
-    out = vectors(*values.shape[:-1])
-    out[...] = values
-    return out
+def _transmitter(modes: Modes, link: Link, antennas: int, gains: Floats, depths: Floats) -> Transmitter:
+    """With the symbols of ``fastfama_kernels.models.full.draws``, and ``gains`` for g."""
+    links, line_of_sight = antennas * int(link.nakagami_m), math.sqrt(antennas * link.rice_k)
+    c = line_of_sight * modes.matrix.sum(axis=0).conj()[:, None] / modes.powers[:, None]  # A·c is nearest to it
 
+    ratios = np.outer(gains / gains.max(), _TRIAL_RATES)
+    shrinkage = ratios / (1 + ratios)
+    trial_depths = np.sign(_TRIAL_RATES) * (links * (np.log1p(ratios) - shrinkage) + abs(c * shrinkage) ** 2).sum(
+        axis=0
+    )
+    rates = np.append(np.zeros(WIDTH - depths.size), np.interp(depths, trial_depths, _TRIAL_RATES / gains.max()))
 
-def _factor(modes: Modes) -> Factor:
-    rows, columns = modes.factor.shape
-    by_vector = modes.factor[np.arange(padded(rows)) % rows].reshape(-1, WIDTH, columns).transpose(0, 2, 1)
-    is_mirrored = bool(modes.even > 0)
-    odd_from = int(modes.even) if is_mirrored else columns
-    return Factor(_singles(by_vector), len(modes.powers), odd_from, is_mirrored)
-
-
-@dataclass(frozen=True, eq=False)
-class _Tilting:
-    """One user's tilts, as ``fastfama_kernels.models.full.draws`` defines them."""
-
-    links: int
-    gains: Floats
-    sight: NDArray[np.complex128]
-
-    def weakening(self, depths: Floats) -> Floats:
-        return self._rates_at(depths, _TRIAL_RATES / self.gains.max())
-
-    def strengthening(self, depths: Floats) -> Floats:
-        growth = _TRIAL_RATES[_TRIAL_RATES < _MOST_GROWTH]  # the strongest mode's variance is 1 + growth
-        return self._rates_at(depths, -growth / (1 + growth) / self.gains.max())
-
-    def tilt(self, rates: Floats) -> Tilt:
-        """With these rates in the last lanes."""
-        rates = np.append(np.zeros(WIDTH - rates.size), rates)
-        ratios = np.multiply.outer(self.gains, rates)
-        shrinkage, sight = ratios / (1 + ratios), np.column_stack([self.sight.real, self.sight.imag])
-        log_norms = -(self.links * np.log1p(ratios) + abs(self.sight[:, None]) ** 2 * shrinkage).sum(axis=0)
-        spreads, means = _singles((1 + ratios) ** -0.5), _singles(-sight[:, :, None] * shrinkage[:, None, :])
-        return Tilt(np.array(self.gains), sight, rates, log_norms, spreads, means)
-
-    def _rates_at(self, depths: Floats, trials: Floats) -> Floats:
-        """A tilt's depth is its Kullback–Leibler divergence from the plain law."""
-        ratios = np.multiply.outer(trials, self.gains)
-        shrinkage = ratios / (1 + ratios)
-        found = self.links * (np.log1p(ratios) - shrinkage) + (abs(self.sight) * shrinkage) ** 2
-        return np.interp(depths, found.sum(axis=1), trials)
+    ratios = np.outer(gains, rates)
+    shrinkage, offsets = ratios / (1 + ratios), np.hstack([c.real, c.imag])
+    return Transmitter(
+        links,
+        line_of_sight,
+        gain=1 / (link.nakagami_m * (1 + link.rice_k)),
+        mode_gains=np.array(gains),
+        mode_offsets=offsets,
+        rates=rates,
+        log_norms=-(links * np.log1p(ratios) + abs(c) ** 2 * shrinkage).sum(axis=0),
+        spreads=((1 + ratios) ** -0.5).astype(np.float32),
+        means=(-offsets[:, :, None] * shrinkage[:, None, :]).astype(np.float32),
+    )

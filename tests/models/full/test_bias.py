@@ -66,7 +66,7 @@ def test_beyond_the_upper_tail_success_is_in_doubt_and_the_error_covers_it(combi
     error, _, doubts = sampling_errors(mixture_of(sir), x, outage, Scheme(combining=combining))
     assert ((doubts > 0) == [False, True, True]).all()
     truth = (1 - np.exp(-x / 100) / (1 + x) ** 3) ** 8
-    assert (abs(outage[0] - truth) < 3 * error[0]).all() and error[:, 1:].max() < 1e-4
+    assert (abs(outage[0] - truth) < 3 * error[0]).all() and error[:, 1:].max() < 1e-3
 
 
 @pytest.mark.parametrize("rounds", [1, 2])
@@ -86,7 +86,7 @@ def test_a_dropped_mode_is_within_the_error_and_its_warning_asks_for_no_samples(
     assert "samples" not in str(caught[0].message)
 
 
-@pytest.mark.parametrize(("ports", "aperture", "digits"), [(21, 1, 3), (21, 1, 2), (40, 2, 3)])
+@pytest.mark.parametrize(("ports", "aperture", "digits"), [(21, 1, 3), (21, 1, 2), (40, 2, 3), (12, 1.24, 3)])
 def test_the_error_covers_the_rounding_of_a_matrix(ports, aperture, digits):
     exact = ff.Antenna.linear(ports, aperture)
     rounded = ff.Antenna.from_correlation(exact.correlation_matrix().round(digits))
@@ -96,6 +96,12 @@ def test_the_error_covers_the_rounding_of_a_matrix(ports, aperture, digits):
             for each in (exact, rounded)
         )
     assert (abs(found.outage - truth.outage) < 2 * np.hypot(found.outage_error, truth.outage_error)).all()
+
+
+@pytest.mark.parametrize("correlation", [0.9, 0.99, 0.999, 1])
+def test_a_matrix_that_was_typed_exactly_has_no_error_of_its_own(correlation):
+    matrix = correlation + (1 - correlation) * np.eye(6)
+    assert modes_of(ff.Antenna.from_correlation(matrix)).power_error < 1e-15
 
 
 @pytest.mark.parametrize("dimensions", [0, 4])

@@ -43,9 +43,9 @@ def errors_in_standard_errors(link, seeds, **call):
     ids=str,
 )
 def test_two_standard_errors_cover_the_block_model_on_each_kind_of_link(link, rounds):
-    """With honest error bars, fewer than 43 of 50 are covered once in 200 times. The scatter shows any too wide."""
-    errors = np.array(list(errors_in_standard_errors(link, range(50), rounds=rounds)))
-    assert (abs(errors) <= 2).sum() >= 43 and errors.std() > 0.7
+    """So small a sample covers about 92%, and one user's is cheap to repeat. The scatter shows any bars too wide."""
+    errors = np.array(list(errors_in_standard_errors(link, range(150 if link["users"] == 1 else 50), rounds=rounds)))
+    assert np.mean(abs(errors) <= 2) >= 0.86 and errors.std() > 0.7
 
 
 def test_the_error_bars_hold_for_short_packets():
@@ -81,11 +81,12 @@ def test_the_linearised_error_is_that_of_accumulating_every_variant(link, combin
 
 def test_an_error_does_not_depend_on_the_other_thresholds():
     sir = ff.round_sir(BLOCKS, users=3, model=ff.Full(samples=8192))
-    alone, among = (ff.harq(sir, threshold_db=decibels, rounds=3) for decibels in (4, [4, 1, 40]))
+    with pytest.warns(ff.AccuracyWarning, match="throughput, too few samples"):
+        alone, among = [ff.harq(sir, threshold_db=decibels, rounds=3) for decibels in (4, [4, 1, 40])]
     assert_relative(alone.outage_error, among.outage_error[0], 1e-12)
 
 
-def test_a_law_that_is_always_infinite_has_no_error():
+def test_an_sinr_that_is_always_infinite_has_no_error():
     sir = ff.round_sir(BLOCKS, users=1, snr_db=math.inf, model=ff.Full(samples=2048))
     result = ff.harq(sir, threshold_db=0, rounds=2)
     assert result.outage == result.outage_error == 0 and result.resolved

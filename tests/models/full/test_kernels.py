@@ -7,57 +7,63 @@ from scipy import special, stats
 import fastfama as ff
 from fastfama.antenna import modes_of
 from fastfama.link import Link
-from fastfama.models.full.channel import Channel
-from fastfama_kernels.models.full import draws, hands, pairs, powers, smoothing
+from fastfama.models.full.channel import TiltedChannel
+from fastfama_kernels.models.full import draws, pairs, powers, smoothing
+from fastfama_kernels.models.full.resampling import Allocation, Subsets, resample
 from tests.helpers import assert_relative
-
-KEY = np.uint64(1)
 
 
 def test_pairs_fall_in_the_bin_of_their_best_port():
     rng, step = np.random.default_rng(0), 0.25
     signals, sums = rng.exponential(size=(2, 50, 48)).astype(np.float32)
-    wanted, sets = (hands.Hands(rng.integers(50, size=(5, size)), rng.random((5, size))) for size in (8, 12))
+    desired, sets = (Subsets(rng.integers(50, size=(5, size)), rng.random((5, size))) for size in (8, 12))
     partners, edges = rng.permutation(5), 3 * np.exp(step * np.arange(-4, 13))
-    found = pairs.count_pairs(1 / signals, wanted, sums, sets, partners, pairs.Bins(3.0, 4, step, 16))
+    found = pairs.count_pairs(1 / signals, desired, sums, sets, partners, pairs.Bins(3.0, 4, step, 16))
 
-    best = (signals[wanted.rows][:, :, None] / sums[sets.rows[partners]][:, None]).max(axis=-1)
-    weights = wanted.weights[:, :, None] * sets.weights[partners][:, None]
+    best = (signals[desired.draws][:, :, None] / sums[sets.draws[partners]][:, None]).max(axis=-1)
+    weights = desired.weights[:, :, None] * sets.weights[partners][:, None]
     assert best.max() > edges[-1]
     assert_relative(found, np.histogram(np.clip(best, edges[0], edges[-1] - 1), edges, weights=weights)[0], 1e-12)
 
 
-def test_dealing_keeps_each_draws_weight_on_average_and_favours_low_scores():
-    rng = np.random.default_rng(0)
-    scores, weights, effort = (
-        rng.normal(size=64),
-        rng.uniform(0.5, 1, 64),
-        hands.Effort(plain=0.4, deepest=10.0, upper=0.1),
-    )
-    dealt = [hands.deal(np.uint64(key), scores, weights, effort, 8, 8) for key in range(4000)]
-    rows, shares = np.array([each.rows for each in dealt]).ravel(), np.array([each.weights for each in dealt]).ravel()
-    assert_relative(np.bincount(rows, shares) / len(dealt), weights, 0.07)
-    assert (copies := np.bincount(rows))[scores.argsort()[:8]].mean() > 3 * np.median(copies)
+def test_resampling_keeps_each_draws_weight_on_average_and_favours_low_scores():
+    rng, allocation = np.random.default_rng(0), Allocation(proportional=0.4, deepest=10.0, upper=0.1)
+    scores, weights, offsets = rng.normal(size=64), rng.uniform(0.5, 1, 64), (np.arange(2000) + 0.5) / 2000
+    found = [resample(offset, scores, weights, allocation, 8, 8) for offset in offsets]
+    drawn, shares = (np.concatenate(part).ravel() for part in zip(*found, strict=True))
+    assert_relative(np.bincount(drawn, shares) / offsets.size, weights, 2e-3)
+    assert (copies := np.bincount(drawn))[scores.argsort()[:8]].mean() > 3 * np.median(copies)
 
 
-def test_every_order_is_as_likely():
-    orders = [tuple(hands.shuffled(np.uint64(key), 3)) for key in range(3000)]
-    counts = np.unique(orders, axis=0, return_counts=True)[1]
-    assert counts.size == 6 and stats.chisquare(counts).pvalue > 0.01
+def desired_powers(antenna, count, strata, **fading):
+    channel = TiltedChannel.of(modes_of(antenna), Link.of({"users": 2} | fading))
+    rows, desired = np.empty((count, channel.row_length), np.float32), channel.desired
+    statistics = draws.draw_transmitter(np.uint64(1), channel.factor, desired, strata, rows)[0]
+    return rows, draws.balance_weights(statistics, desired.rates, desired.log_norms, 0)
 
 
 @pytest.mark.parametrize("fading", [{}, {"nakagami_m": 9}, {"rice_k": 3}, {"rice_k": 2, "transmit_antennas": 7}])
-def test_weighted_draws_have_the_plain_law_at_every_port(fading):
-    antenna, link = ff.Antenna.linear(5, 0.7), Link.of({"users": 2} | fading)
-    channel = Channel.of(modes_of(antenna), link)
-    power, tilt = np.empty((2**16, channel.row_length), np.float32), channel.wanted_tilt
-    statistics = powers.draw_powers(KEY, channel.factor, channel.wanted, tilt, 16, power)[0]
-    weights = draws.balance_weights(statistics, tilt.rates, tilt.log_norms, 0)
-
+def test_weighted_draws_have_the_true_distribution_at_every_port(fading):
+    rows, weights = desired_powers(ff.Antenna.linear(5, 0.7), 2**18, 16, **fading)
+    link = Link.of({"users": 2} | fading)
     links, scale = link.nakagami_m * link.transmit_antennas, 1 / (2 * link.nakagami_m * (1 + link.rice_k))
-    law = stats.ncx2(2 * links, 2 * link.transmit_antennas * link.rice_k, scale=scale)
+    truth = stats.ncx2(2 * links, 2 * link.transmit_antennas * link.rice_k, scale=scale)
     for level in (0.05, 0.5, 1):
-        assert_relative(weights @ (power <= law.ppf(level)) / len(power), level, 0.015 / level**0.5)
+        assert_relative(weights @ (rows <= truth.ppf(level)) / len(rows), level, 0.015 / level**0.5)
+
+
+def test_each_row_is_one_draw_with_its_ports_in_order():
+    """The covariance of two Rayleigh powers is |R|². The first lane has no tilt."""
+    antenna = ff.Antenna.linear(21, 2)
+    rows = desired_powers(antenna, 2**18, 1)[0][::16]
+    np.testing.assert_allclose(np.cov(rows[:, :21].T), antenna.correlation_matrix() ** 2, atol=0.08)
+    np.testing.assert_array_equal(rows[:, 21:], rows[:, :11])
+
+
+def test_a_run_has_one_draw_in_each_stratum():
+    power = desired_powers(ff.Blocks([1], 0.5), 16 * 8 * 50, 8)[0][::16, 0]
+    strata = np.floor(8 * np.exp(-power.astype(float))).reshape(50, 8)
+    assert (np.sort(strata) == np.arange(8)).all() and len(np.unique(strata, axis=0)) > 10
 
 
 def test_sets_take_the_pool_at_their_shifts():
@@ -71,7 +77,7 @@ def test_sets_take_the_pool_at_their_shifts():
 
 
 @pytest.mark.parametrize("shape", [1.0, 14.0, 5000.0])
-def test_smoothing_one_bin_gives_the_gamma_law(shape):
+def test_smoothing_one_bin_gives_the_gamma_distribution(shape):
     step, levels = 0.002 / shape**0.5, np.array([1e-30, 1e-3, 0.5])
     lower = np.repeat([0.0, 1.0], 16)[None]  # all the weight lies around 0
     for tails, x in ((lower, special.gammaincinv(shape, levels)), (1 - lower, special.gammainccinv(shape, levels))):

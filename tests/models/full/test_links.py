@@ -77,7 +77,7 @@ def test_mixed_links_agree_with_plain_numpy(antenna, link):
     assert (abs(result.outage - levels) < 3.5 * spread).all()
 
 
-def one_port_law(users, snr_db=None, nakagami_m=1, rice_k=0, transmit_antennas=1):
+def one_port_distribution(users, snr_db=None, nakagami_m=1, rice_k=0, transmit_antennas=1):
     """For a lone user, or for Nakagami links with no noise."""
     shape = nakagami_m * transmit_antennas
     if users > 1:
@@ -101,7 +101,7 @@ def one_port_law(users, snr_db=None, nakagami_m=1, rice_k=0, transmit_antennas=1
 )
 def test_the_ends_of_the_ranges_on_independent_ports(ports, link):
     truth = np.array([1e-9, 1e-4, 0.5, 0.99])
-    decibels = 10 * np.log10(one_port_law(**link).ppf(truth ** (1 / ports)))
+    decibels = 10 * np.log10(one_port_distribution(**link).ppf(truth ** (1 / ports)))
     sir = ff.round_sir(ff.Blocks([1] * ports, 0.5), model=ff.Full(samples=2**15), **link)
     with quietly():
         result = ff.harq(sir, threshold_db=decibels, rounds=1)
@@ -119,7 +119,7 @@ def test_the_most_and_the_least_noise(gain):
     assert abs(result.outage - truth) < 4 * result.outage_error
 
 
-def test_a_rising_snr_ends_at_the_law_with_no_noise(antenna):
+def test_a_rising_snr_ends_at_the_distribution_with_no_noise(antenna):
     def cdf(snr_db):
         return ff.round_sir(antenna, users=3, snr_db=snr_db, model=ff.Full(samples=4096)).cdf([1.0, 4.0])
 
@@ -146,7 +146,7 @@ def test_a_shape_that_is_not_whole_names_the_model_that_takes_it(antenna):
 @pytest.mark.parametrize("upper", [False, True])
 @pytest.mark.parametrize("link", [{"users": 3}, {"users": 1, "snr_db": 0}, {"users": 1, "snr_db": 0, "rice_k": 5}])
 def test_a_tail_is_right_or_said_to_be_out_of_reach(link, upper):
-    ports, x, port = 12, np.logspace(-4, 8, 300), one_port_law(**link)
+    ports, x, port = 12, np.logspace(-4, 8, 300), one_port_distribution(**link)
     with np.errstate(divide="ignore"):
         truth = -np.expm1(ports * np.log1p(-port.sf(x))) if upper else port.cdf(x) ** ports
     with quietly():

@@ -1,8 +1,8 @@
-"""One round's SINR on the full correlation matrix, as weighted histograms. The stages, in order:
+"""One round's SINR at the best port of the real channel, as weighted histograms. The stages, in order:
 
-- ``draws``: the Gaussian amplitudes of the antenna's modes, tilted towards an outage, and their weights.
-- ``powers``: what those draws put on every port, and the sums over the interferers.
-- ``hands``: which wanted signals meet which sets of interferers.
-- ``pairs``: the best port of each pair, and its bin.
+- ``draws``: one transmitter's power at every port, from the sampler's normals, tilted towards an outage.
+- ``powers``: the desired link's inverse powers, and the sums over the interferers.
+- ``resampling``: which draws of the desired link meet which sets of interferers.
+- ``pairs``: the best port of each such pair, and its bin.
 - ``smoothing``: from a histogram to a smooth CDF.
 """

@@ -7,7 +7,7 @@ from numba.core import cgutils
 
 from ...compiler.jit import Lanes
 from ...compiler.simd import VECTOR, WIDTH
-from ...compiler.single import Memory, Single, address_in_steps_of, traced_single
+from ...compiler.single import Single, address_in_steps_of, traced_single
 from ...compiler.trace import fma, maximum, minimum
 from ...numerics.elementary import polynomial
 
@@ -23,11 +23,6 @@ value_at = address_in_steps_of(1)
 def filled_singles(value: Single) -> Single:
     """One number in every lane."""
     return value
-
-
-@traced_single
-def store_singles(into: Memory, value: Single) -> None:
-    into[0] = value
 
 
 @traced_single
@@ -60,16 +55,25 @@ def lesser(a: Single, b: Single) -> Single:
     return a.new(a.builder.bitcast(a.builder.call(least, [a.bits().raw, b.bits().raw]), _FLOATS))
 
 
+def _exchanged(a: Single, b: Single, run: int) -> list[Single]:
+    """Cut both into runs of so many lanes, and swap a's odd runs with b's even ones."""
+    firsts = [k + (WIDTH - run if k & run else 0) for k in range(WIDTH)]
+    picks = [ir.Constant(_INTEGERS, [k + shift for k in firsts]) for shift in (0, run)]
+    return [a.new(a.builder.shuffle_vector(a.raw, b.raw, lanes)) for lanes in picks]
+
+
+def transposed(vectors: list[Single]) -> list[Single]:
+    """Of ``WIDTH`` vectors, as the rows of a matrix."""
+    if not (half := len(vectors) // 2):
+        return vectors
+    upper, lower = zip(*(_exchanged(vectors[k], vectors[half + k], half) for k in range(half)), strict=True)
+    return transposed(list(upper)) + transposed(list(lower))
+
+
 def least_of_each(vectors: list[Single]) -> Single:
     """From ``WIDTH`` vectors of positive values, the one whose lane k is the least value of vector k."""
     while half := len(vectors) // 2:
-        # Each pass joins two vectors and halves their runs of lanes. The widest go first, as they cross registers.
-        firsts = [k + (WIDTH - half if k & half else 0) for k in range(WIDTH)]
-        picks = [ir.Constant(_INTEGERS, [k + shift for k in firsts]) for shift in (0, half)]
-        vectors = [
-            lesser(*(a.new(a.builder.shuffle_vector(a.raw, b.raw, lanes)) for lanes in picks))
-            for a, b in zip(vectors[:half], vectors[half:], strict=True)
-        ]
+        vectors = [lesser(*_exchanged(vectors[k], vectors[half + k], half)) for k in range(half)]
     return vectors[0]
 
 
@@ -82,11 +86,3 @@ def single_log(x: Single) -> Single:
     )
     s = (f - 1.0) / (f + 1.0)
     return fma(k, math.log(2), s * polynomial(s * s, [2 / n for n in (1, 3, 5, 7, 9)]))
-
-
-def unit_circle(turns: Single) -> tuple[Single, Single]:
-    """cos and sin of 2π·turns for |turns| ≤ ½, from Taylor series at half that angle, where they are short."""
-    half = turns * math.pi
-    cos = polynomial(half * half, [(-1) ** n / math.factorial(2 * n) for n in range(7)])
-    sin = half * polynomial(half * half, [(-1) ** n / math.factorial(2 * n + 1) for n in range(6)])
-    return (cos - sin) * (cos + sin), 2.0 * cos * sin

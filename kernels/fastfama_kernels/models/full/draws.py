@@ -1,41 +1,45 @@
-"""The amplitudes z that a link gives the antenna's modes, for a batch of ``WIDTH`` draws, one in each lane.
+"""One transmitter's power at every port, drawn by importance sampling in batches of ``WIDTH``, one draw in each lane.
 
-Plainly, z ~ CN(0, I). Lane k draws with that density times exp(−θₖ·T)/Zₖ instead, where
+The power is gain·Σ|line of sight + A·z|² over its Rayleigh links. A line of sight that is the same on N links can be
+rotated onto the first of them, where it is √N times as large. The modes' amplitudes have the true distribution
+z ~ CN(0, I). Lane k draws from an exponential tilt of it, with the density times exp(−θₖ·T)/Zₖ, where
 
     T = Σ gᵢ·|zᵢ + cᵢ|², over the links and the modes i.
 
-c is the line of sight in terms of the modes, and 0 on a link that has none. T stands for the total power
-on the antenna, so θ > 0 gives weak wanted signals, and θ < 0 strong interferers. The lanes together are
-a mixture, and a draw's weight is the plain density over the mixture's: the balance heuristic.
+c is the line of sight in terms of the modes, and 0 on a link that has none. T stands for the total power on the
+antenna, so θ > 0 gives a weak desired link, and θ < 0 a strong interferer. The lanes together are a mixture, and a
+draw's weight is the true density over the mixture's: the balance heuristic of multiple importance sampling.
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...compiler.jit import Floats, Lanes, helper, kernel
 from ...compiler.simd import WIDTH, load, splat, store
 from ...compiler.single import Memory, Single, Singles, pair_at, traced_single, vector_at
-from ...compiler.trace import fma, maximum, minimum, sqrt, traced
+from ...compiler.trace import fma, maximum, minimum, traced
 from ...numerics.elementary import log1p, nearest, polynomial, power_of_two
-from ...numerics.random import word
-from .arithmetic import at_most, filled_singles, single_log, unit_circle, widened
+from ...numerics.random import STATE_ROWS, normal, random_words, start_stream, uniform, word, words_to_normals
+from ...sampling.fields import Factor, add_powers
+from .arithmetic import filled_singles, transposed, value_at, widened
+from .resampling import Indices
 
-REAL, IMAGINARY = 0, 1
-Orders: TypeAlias = NDArray[np.int32]
-"""A stride and a shift for each mode and lane, shaped (modes, 2, WIDTH)."""
-_STRIDE, _SHIFT = 0, 1
-_HALF_BITS = np.uint64(32)
-_BELOW_ONE = 1 - 2.0**-24  # the last float32, so that no draw has the length 0
+_REAL, _IMAGINARY = 0, 1
 _LARGEST_EXPONENT = 600.0  # a weight stays above 0, so that shares of it can be taken
 
 
-class Tilt(NamedTuple):
-    gains: Floats
+class Transmitter(NamedTuple):
+    """The desired user or an interferer: its fading, and its tilts."""
+
+    links: int
+    line_of_sight: float
+    """Its amplitude on the first link, against a Rayleigh link's."""
+    gain: float
+    mode_gains: Floats
     """g, for each mode."""
-    sight: Floats
+    mode_offsets: Floats
     """c, with a row of its real and imaginary parts for each mode."""
     rates: Floats
     """θ, for each lane."""
@@ -48,45 +52,18 @@ class Tilt(NamedTuple):
 
 
 @helper
-def unit_number(key: np.uint64, counter: int) -> float:
-    """A uniform number strictly between 0 and 1."""
-    return (np.int64(word(key, counter) >> np.uint64(12)) + 0.5) * 2.0**-52
+def _stratify(words: Indices, orders: Indices, batch: int, strata: int) -> None:
+    """Latin hypercube sampling of |z|², by setting the top bits of the uniform numbers that give it.
 
-
-@helper
-def order_strata(key: np.uint64, strata: int, orders: Orders) -> None:
-    """Choose the order in which each mode and lane of a run goes through its strata. An odd stride visits them all."""
-    order_key = word(key, strata)
-    for i in range(orders.shape[0]):
-        for k in range(WIDTH):
-            bits = word(order_key, i * WIDTH + k)
-            orders[i, _STRIDE, k], orders[i, _SHIFT, k] = np.int32(bits) | 1, np.int32(bits >> _HALF_BITS)
-
-
-@helper
-def stratified_normals(key: np.uint64, batch: int, strata: int, orders: Orders, z: Singles) -> None:
-    """Fill z, shaped (modes, 2, WIDTH), with CN(0, 1) draws, by Box and Muller's method.
-
-    A run is ``strata`` batches with one key, and that is a power of two. Over a run, each |z|² has
-    one value in each of so many equal parts of its law, in a random order. Each batch alone is still
-    plainly drawn, but the mean power of a run varies about 1/``strata`` as much.
+    Over a run of ``strata`` batches, a power of two, each |z|² has one value in each of so many equally likely
+    intervals. ``orders`` has a random stride and start for each, which are the same throughout the run. An odd stride
+    visits every interval. Each batch alone keeps its distribution, but a run's mean power varies far less.
     """
-    own_key = word(key, batch)
-    for i in range(z.shape[0]):
+    unit, step = np.uint32(2**32 // strata), np.uint32(batch)  # all in 32 bits, which wrap round as they should
+    for i in range(words.shape[0]):
         for k in range(WIDTH):
-            bits = word(own_key, i * WIDTH + k)
-            stratum = np.int32((orders[i, _STRIDE, k] * batch + orders[i, _SHIFT, k]) & (strata - 1))
-            z[i, REAL, k] = (stratum + (np.uint32(bits) + 0.5) * 2.0**-32) * (1.0 / strata)
-            z[i, IMAGINARY, k] = np.uint32(bits >> _HALF_BITS) * 2.0**-32 - 0.5
-    for i in range(z.shape[0]):
-        _box_muller(pair_at(z, i))
-
-
-@traced_single
-def _box_muller(z: Memory) -> None:
-    """From a uniform number and an angle in turns."""
-    radius, (cos, sin) = sqrt(-single_log(at_most(z[REAL], _BELOW_ONE))), unit_circle(z[IMAGINARY])
-    z[REAL], z[IMAGINARY] = radius * cos, radius * sin
+            stratum = np.uint32(orders[i, 0, k] | np.uint32(1)) * step + orders[i, 1, k]
+            words[i, 0, k] = np.uint32(stratum) * unit + (words[i, 0, k] & np.uint32(unit - 1))
 
 
 @helper
@@ -94,47 +71,95 @@ def _gamma(key: np.uint64, shape: float) -> float:
     """A Gamma draw with a shape of 1 or more, by the rejection method of Marsaglia and Tsang (2000)."""
     d, used = shape - 1 / 3, 0
     while True:
-        x = math.sqrt(-2 * math.log(unit_number(key, used))) * math.cos(2 * math.pi * unit_number(key, used + 1))
+        x = normal(key, used)
         root = 1 + x / math.sqrt(9 * d)
         v = root * root * root
-        if v > 0 and math.log(unit_number(key, used + 2)) < x * x / 2 + d * (1 - v + math.log(v)):
+        if v > 0 and math.log(uniform(key, used + 2)) < x * x / 2 + d * (1 - v + math.log(v)):
             return d * v
         used += 3
 
 
 @helper
-def make_bartlett_column(key: np.uint64, column: int, links: int, z: Singles) -> None:
+def _make_bartlett_column(key: np.uint64, column: int, links: int, z: Singles) -> None:
     """Turn normal draws into a column of Bartlett's triangular factor of Σ z·zᴴ over so many ``links``.
 
-    The factor has a column for each mode, and these have the same power as any greater number of links.
+    The factor has a column for each mode, and these give the ports the same powers as any greater number of links.
     """
-    for i in range(column + 1):
-        for k in range(WIDTH):
-            z[i, REAL, k] = z[i, IMAGINARY, k] = 0.0
     for k in range(WIDTH):
-        z[column, REAL, k] = math.sqrt(_gamma(word(key, k), float(links - column)))
+        for i in range(column + 1):
+            z[i, _REAL, k] = z[i, _IMAGINARY, k] = 0.0
+        z[column, _REAL, k] = math.sqrt(_gamma(word(key, k), float(links - column)))
 
 
 @traced_single
-def _tilt_mode(z: Memory, spread: Memory, mean: Memory, seen: Single, gain: Single, sight: tuple, sums: tuple) -> tuple:
-    """``seen`` is 1 on the link that has the line of sight, and else 0."""
+def _tilt_mode(z: Memory, spread: Memory, mean: Memory, direct: Single, gain: Single, c: tuple, sums: tuple) -> tuple:
+    """Tilt one mode, and add to T and Σ|z|². ``direct`` is 1 on the link that has the line of sight, and else 0."""
     statistic, square_length = sums
-    for part in (REAL, IMAGINARY):
-        z[part] = value = fma(z[part], spread[0], mean[part] * seen)
-        with_sight = fma(sight[part], seen, value)
-        statistic, square_length = fma(with_sight * with_sight, gain, statistic), fma(value, value, square_length)
+    for part in (_REAL, _IMAGINARY):
+        z[part] = value = fma(z[part], spread[0], mean[part] * direct)
+        whole = fma(c[part], direct, value)
+        statistic, square_length = fma(whole * whole, gain, statistic), fma(value, value, square_length)
     return statistic, square_length
 
 
-@helper
-def apply_tilt(tilt: Tilt, has_sight: bool, z: Singles) -> tuple[Lanes, Lanes]:
-    """Carry one link's plain draws to their lanes' tilts. Returns that link's part of T, and Σ|z|²."""
-    sums, seen = (filled_singles(0.0), filled_singles(0.0)), 1.0 if has_sight else 0.0
-    for i in range(z.shape[0]):
-        spread, mean = vector_at(tilt.spreads, i), pair_at(tilt.means, i)
-        sight = tilt.sight[i, REAL], tilt.sight[i, IMAGINARY]
-        sums = _tilt_mode(pair_at(z, i), spread, mean, seen, tilt.gains[i], sight, sums)
-    return widened(sums[0]), widened(sums[1])
+@traced_single
+def _transpose_powers(powers: Memory, out: Memory, gain: Single) -> None:
+    """Take ``WIDTH`` ports' powers out of their pairs, times the gain, as a vector of ports for each draw."""
+    for k, ports in enumerate(transposed([powers[2 * port] for port in range(WIDTH)])):
+        out[k], powers[2 * k] = ports * gain, gain.like(0.0)
+
+
+@traced_single
+def _copy_vector(source: Memory, target: Memory) -> None:
+    target[0] = source[0]
+
+
+@kernel
+def draw_transmitter(key: np.uint64, factor: Factor, source: Transmitter, strata: int, rows: Singles) -> tuple:
+    """Fill each row with one draw's powers at the ports, in whole runs of ``strata`` batches. Returns T and Σ|z|².
+
+    A row is filled up to whole vectors by repeating ports, which changes no best port.
+    """
+    (count, length), modes, direct_links = rows.shape, factor.modes, int(source.line_of_sight > 0)
+    statistics, square_lengths, scattered = np.empty(count), np.empty(count), source.links - direct_links
+    state, order_state, run_state = (
+        np.empty((STATE_ROWS, WIDTH)),
+        np.empty((STATE_ROWS, WIDTH)),
+        np.empty((STATE_ROWS, WIDTH)),
+    )
+    z, orders = np.empty((modes, 2, WIDTH), np.float32), np.empty((modes, 2, WIDTH), np.float32)
+    powers, square = np.zeros((length, 2, WIDTH), np.float32), np.empty((WIDTH, WIDTH), np.float32)
+    words, order_words, ones = z.view(np.uint32), orders.view(np.uint32), np.ones(WIDTH, np.float32)
+    for lane in range(WIDTH):
+        start_stream(state, lane, word(key, lane))
+        start_stream(order_state, lane, word(word(key, WIDTH), lane))
+    for batch in range(count // WIDTH):
+        saved, restored = (run_state, order_state) if batch % strata else (order_state, run_state)
+        for row in range(STATE_ROWS):  # every batch of a run replays the first one's orders
+            store(restored, (row, 0), load(saved, (row, 0)))
+        sums = filled_singles(0.0), filled_singles(0.0)
+        for link in range(direct_links + min(scattered, modes)):
+            random_words(state, z)
+            random_words(order_state, orders)
+            _stratify(words, order_words, batch % strata, strata)
+            words_to_normals(z)
+            direct = 1.0 if link < direct_links else 0.0
+            if scattered > modes and not direct:
+                _make_bartlett_column(word(word(key, WIDTH + 1 + link), batch), link - direct_links, scattered, z)
+            for i in range(modes):
+                spread, mean = vector_at(source.spreads, i), pair_at(source.means, i)
+                c = source.mode_offsets[i, _REAL], source.mode_offsets[i, _IMAGINARY]
+                sums = _tilt_mode(pair_at(z, i), spread, mean, direct, source.mode_gains[i], c, sums)
+            add_powers(factor, z, source.line_of_sight * direct, ones, powers, 0)
+        store(statistics, batch * WIDTH, widened(sums[0]))
+        store(square_lengths, batch * WIDTH, widened(sums[1]))
+        for port in range(factor.ports, length):
+            _copy_vector(pair_at(powers, port - factor.ports), pair_at(powers, port))
+        for port in range(0, length, WIDTH):
+            _transpose_powers(pair_at(powers, port), square, source.gain)
+            for lane in range(WIDTH):
+                _copy_vector(vector_at(square, lane), value_at(rows, (batch * WIDTH + lane) * length + port))
+    return statistics, square_lengths
 
 
 @traced
@@ -150,7 +175,7 @@ def balance_weights(statistics: Floats, rates: Floats, log_norms: Floats, dimens
     """The weight of each draw, from its T.
 
     If only the direction of z is kept, T is that at unit length, and z has so many complex ``dimensions``.
-    The tilted density of a direction is (1 + θ·T)^−dimensions/Z times the plain one. Otherwise pass 0.
+    The tilted density of a direction is (1 + θ·T)^−dimensions/Z times the true one. Otherwise pass 0.
     """
     weights = np.empty(statistics.size)
     for at in range(0, statistics.size, WIDTH):

@@ -1,6 +1,7 @@
 """The histogram of log SINR at the best port, max S/(I + noise), over pairs of a signal and a set of interferers.
 
-The kernels work with its inverse, the least of (1/S)·(I + noise), which needs no division for each pair.
+A signal is one draw of the desired link. The kernels work with the SINR's inverse, the least of (1/S)·(I + noise),
+which needs no division for each pair.
 """
 
 from typing import NamedTuple
@@ -10,12 +11,11 @@ import numpy as np
 from ...compiler.jit import Floats, Ints, helper, inlined_helper, kernel
 from ...compiler.simd import WIDTH
 from ...compiler.single import Memory, Single, Singles, traced_single, vector_at
-from ...compiler.trace import fma
 from .arithmetic import clipped, least_of_each, lesser, single_log, truncated, value_at
-from .hands import Counts, Hands
+from .resampling import Indices, Subsets
 
 SIDE = 4
-"""A square of four signals by four sets gives one vector of results, so a hand holds a multiple of four."""
+"""A square of four signals by four sets gives one vector of results, so a subset holds a multiple of four."""
 _FLOAT_RANGE = (1e-30, 1e30)  # wider than any bins are, and safe for the logarithm
 
 
@@ -27,14 +27,6 @@ class Bins(NamedTuple):
     edge_number: int
     step: float
     size: int
-
-
-class _Work(NamedTuple):
-    squares: Singles
-    """1/SINR for each pair of two hands, shaped (signals/4, sets/4, WIDTH), and then its bin."""
-    places: Counts
-    """The same memory, read as integers."""
-    histogram: Floats
 
 
 @traced_single
@@ -78,7 +70,7 @@ def _row_starts(rows: Ints, first: int, length: int) -> tuple:
 
 @helper
 def _best_ports(inverses: Singles, signal_rows: Ints, sums: Singles, set_rows: Ints, squares: Singles) -> None:
-    """Write 1/SINR for each pair of two hands."""
+    """Write 1/SINR for each pair of two subsets."""
     length = sums.shape[1]
     for i in range(squares.shape[0]):
         upper, lower = _row_starts(signal_rows, SIDE * i, length)
@@ -93,11 +85,11 @@ def _best_ports(inverses: Singles, signal_rows: Ints, sums: Singles, set_rows: I
 def _to_bins(square: Memory, edge: Single, edge_number: Single, per_log: Single, last: Single) -> None:
     """Replace each 1/SINR by the number of its bin, as an int32."""
     log_inverse = single_log(clipped(square[0] * edge, *_FLOAT_RANGE))
-    square[0] = truncated(clipped(fma(log_inverse, -per_log, edge_number), 0.0, last))
+    square[0] = truncated(clipped((log_inverse * -per_log).call("floor") + edge_number, 0.0, last))
 
 
 @helper
-def _add_weights(places: Counts, signal_weights: Floats, set_weights: Floats, histogram: Floats) -> None:
+def _add_weights(places: Indices, signal_weights: Floats, set_weights: Floats, histogram: Floats) -> None:
     for i in range(places.shape[0]):
         for j in range(places.shape[1]):
             for row in range(SIDE):
@@ -108,22 +100,26 @@ def _add_weights(places: Counts, signal_weights: Floats, set_weights: Floats, hi
 
 @helper
 def _meet(
-    inverses: Singles, signals: Hands, sums: Singles, sets: Hands, partners: Ints, bins: Bins, work: _Work
+    inverses: Singles, signals: Subsets, sums: Singles, sets: Subsets, partners: Ints, bins: Bins, work: tuple
 ) -> None:
-    for hand in range(partners.size):
-        _best_ports(inverses, signals.rows[hand], sums, sets.rows[partners[hand]], work.squares)
-        for square in range(work.squares.size // WIDTH):
-            _to_bins(vector_at(work.squares, square), bins.edge, bins.edge_number, 1 / bins.step, bins.size - 1)
-        _add_weights(work.places, signals.weights[hand], sets.weights[partners[hand]], work.histogram)
+    """The loop of ``count_pairs``, which is faster in a helper, where Numba counts no references to arrays."""
+    squares, places, histogram = work
+    for subset in range(partners.size):
+        _best_ports(inverses, signals.draws[subset], sums, sets.draws[partners[subset]], squares)
+        for square in range(squares.size // WIDTH):
+            _to_bins(vector_at(squares, square), bins.edge, bins.edge_number, 1 / bins.step, bins.size - 1)
+        _add_weights(places, signals.weights[subset], sets.weights[partners[subset]], histogram)
 
 
 @kernel
-def count_pairs(inverses: Singles, signals: Hands, sums: Singles, sets: Hands, partners: Ints, bins: Bins) -> Floats:
+def count_pairs(
+    inverses: Singles, signals: Subsets, sums: Singles, sets: Subsets, partners: Ints, bins: Bins
+) -> Floats:
     """The weight in each bin.
 
-    ``inverses`` has rows of 1/S, and ``sums`` of I + noise. Hand k of signals meets hand ``partners[k]`` of sets.
+    ``inverses`` has rows of 1/S, and ``sums`` of I + noise. Subset k of the signals meets ``partners[k]`` of the sets.
     """
-    squares = np.empty((signals.rows.shape[1] // SIDE, sets.rows.shape[1] // SIDE, WIDTH), np.float32)
-    work = _Work(squares, squares.view(np.uint32), np.zeros(bins.size))
-    _meet(inverses, signals, sums, sets, partners, bins, work)
-    return work.histogram
+    squares = np.empty((signals.draws.shape[1] // SIDE, sets.draws.shape[1] // SIDE, WIDTH), np.float32)
+    histogram = np.zeros(bins.size)
+    _meet(inverses, signals, sums, sets, partners, bins, (squares, squares.view(np.uint32), histogram))
+    return histogram

@@ -1,4 +1,4 @@
-"""From a histogram of log Y to the law of Y·L, where L is Gamma(shape)/shape and independent of Y:
+"""From a histogram of log Y to the distribution of Y·L, where L is Gamma(shape)/shape and independent of Y:
 
     P(Y·L ≤ x) = ∫ P(log Y ≤ τ)·f(log x − τ) dτ,      f(v) ∝ exp(shape·(v − eᵛ + 1)).
 
