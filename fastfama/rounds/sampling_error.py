@@ -22,6 +22,7 @@ from .methods.distribution import round_distribution
 from .scheme import Scheme
 
 _METHOD = Auto(rtol=1e-5)  # the sampling error is the same whichever method accumulates
+_ROUNDING = 1e-13  # of an outage near 1: less success than this is not seen
 _TABLE_STEPS = 4  # in one cell of F, since a sum of many rounds is narrower than one round
 _FINEST_TABLE = 1e-3  # in log x, which bounds the size of the table of G
 # In log x. The dropped modes' share grows as x falls, so cells go below the sample, as far as a threshold needs them.
@@ -40,14 +41,14 @@ class SamplingErrors(NamedTuple):
 
 
 def sampling_errors(mixture: Mixture, thresholds: Floats, outage: Floats, scheme: Scheme) -> SamplingErrors:
-    """``outage`` has a row for each round, and a column for each threshold."""
+    """``outage`` has a row for each round. It includes the method's error, which must not pass for success."""
     found = SamplingErrors(np.zeros(outage.shape), np.zeros(outage.shape, np.int64), np.zeros(outage.shape, np.int64))
     if not mixture.terms:  # the SINR is infinite, and nothing was estimated
         return found
     top_mass = sum(term.weight * _sampled(mixture).extent(term.interferers).top_mass for term in mixture.terms)
     is_linear = scheme.blocklength is None and not mixture.link.activity_correlation
     for row, logs in enumerate((_linearised if is_linear else _one_by_one)(mixture, thresholds, len(outage), scheme)):
-        successes = 1 - outage[row] - np.exp(logs[WHOLE]) * np.expm1(logs - logs[WHOLE])
+        successes = 1 - _ROUNDING - outage[row] - np.exp(logs[WHOLE]) * np.expm1(logs - logs[WHOLE])
         (relative, _), doubts = relative_error_and_doubts(np.stack([logs, floored_log(successes)], axis=1), row + 1)
         found.outage_doubts[row], found.success_doubts[row] = doubts
         # Beyond the sample's upper tail, any round may succeed on a channel that was never drawn.
