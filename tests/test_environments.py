@@ -154,6 +154,21 @@ def test_a_control_groups_quota_is_read(tmp_path, membership, files, cores):
 
 
 @pytest.mark.parametrize(
+    ("membership", "name", "text", "limit"),
+    [
+        ("0::/job", "job/memory.max", "2000000000", 2e9),
+        ("0::/job", "job/memory.max", "max", np.inf),
+        ("3:cpu:/\n5:memory:/job/step", "memory/job/memory.limit_in_bytes", "4096", 4096),
+    ],
+)
+def test_a_control_groups_memory_is_read(tmp_path, membership, name, text, limit):
+    for path, content in ((tmp_path / "proc/self/cgroup", membership), (tmp_path / "sys/fs/cgroup" / name, text)):
+        path.parent.mkdir(parents=True)
+        path.write_text(content + "\n")
+    assert quota.cgroup_bytes(tmp_path) == limit
+
+
+@pytest.mark.parametrize(
     ("group", "slurm", "cores"), [(None, "", 64), (4, "", 4), (4, "3", 3), (2, "3", 2), (4, "?", 4)]
 )
 def test_the_least_of_the_quotas_holds(monkeypatch, group, slurm, cores):

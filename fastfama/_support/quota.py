@@ -1,12 +1,15 @@
-"""The CPU quota of a Linux control group, which is how containers and batch systems share a machine."""
+"""The limits of a Linux control group, which is how containers and batch systems share a machine."""
 
 import math
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path, PurePosixPath
 
-_VERSION_1_FILES = ("cpu.cfs_quota_us", "cpu.cfs_period_us")
-_VERSION_2_FILES = ("cpu.max",)
+_FILES = {
+    "cpu": (("cpu.cfs_quota_us", "cpu.cfs_period_us"), ("cpu.max",)),
+    "memory": (("memory.limit_in_bytes",), ("memory.max",)),
+}
+"""Of each controller, in version 1 of control groups and in version 2."""
 
 
 def _text(path: Path) -> str:
@@ -16,30 +19,27 @@ def _text(path: Path) -> str:
         return ""
 
 
-def _quota_files(root: Path) -> Iterator[list[Path]]:
-    """For this process's group and each group above it, the files that hold its quota and its period."""
+def _limits(root: Path, controller: str) -> Iterator[list[int]]:
+    """The numbers in the controller's files, for this process's group and each group above it that has a limit."""
     top = root / "sys/fs/cgroup"
     for line in _text(root / "proc/self/cgroup").splitlines():
         controllers, _, path = line.partition(":")[2].partition(":")
-        names: tuple[str, ...]
-        if not controllers:
-            mounts, names = [top], _VERSION_2_FILES
-        elif "cpu" in controllers.split(","):
-            mounts, names = [top / "cpu", top / controllers], _VERSION_1_FILES
-        else:
+        if controllers and controller not in controllers.split(","):
             continue
-        group = PurePosixPath(path.lstrip("/"))
-        for level in (group, *group.parents):  # in a container, only the last may exist, and it is the container's
-            yield from ([mount / level / name for name in names] for mount in mounts)
+        mounts, group = [top / controller, top / controllers] if controllers else [top], PurePosixPath(path.lstrip("/"))
+        # In a container, only the last level may exist, and it is the container's.
+        for folder in (mount / level for level in (group, *group.parents) for mount in mounts):
+            words = " ".join(_text(folder / name) for name in _FILES[controller][not controllers]).split()
+            if words and all(word.isdecimal() and int(word) for word in words):  # "max" and -1 are no limit
+                yield list(map(int, words))
 
 
 @cache
 def cgroup_cores(root: Path = Path("/")) -> int | None:
-    """The tightest quota, rounded up to whole cores, or None if there is none. It is read once."""
-    limits = []
-    for files in _quota_files(root):
-        words = " ".join(map(_text, files)).split()
-        if len(words) == 2 and all(word.isdecimal() and int(word) for word in words):  # "max" and -1 are no quota
-            quota, period = map(int, words)
-            limits.append(math.ceil(quota / period))
-    return min(limits, default=None)
+    """The tightest CPU quota, rounded up to whole cores, or None if there is none. It is read once."""
+    return min((math.ceil(limit[0] / limit[1]) for limit in _limits(root, "cpu") if len(limit) == 2), default=None)
+
+
+def cgroup_bytes(root: Path = Path("/")) -> float:
+    """The tightest limit on memory."""
+    return min((limit[0] for limit in _limits(root, "memory")), default=math.inf)

@@ -13,12 +13,16 @@ from ..sweeps.output import tidy_rows
 from ..sweeps.questions import Solution
 from ..sweeps.runner import run
 from ..sweeps.summary import place_of, refused, summary
-from .drawing import Drawing, Plot, PlotAgainst
+from .drawing import FLAGS as PLOT_FLAGS
+from .drawing import Drawing
 from .flags import ANALYSIS, PrintJob, given, takes
 from .job import Job
 from .printing import Format, checked_format, print_rows, say
 
 JobPath = Annotated[Path | None, typer.Argument(help="A TOML job file. Flags override it.", show_default=False)]
+Workers = Annotated[
+    int | None, typer.Option(help="The most cores to use.", metavar="VALUE", show_default="every core", min=1)
+]
 _REASONS_SAID = 10
 
 
@@ -27,6 +31,8 @@ def _columns(job: Job, results: Results, form: str) -> dict[str, Any]:
     layout = job.grid.layout
     variables = layout.coordinates() | layout.variables(results)
     hidden = {"transmissions_resolved", "throughput_resolved"}
+    if form == "table" and "throughput_resolved" in variables:  # a row's one star stands for all its numbers
+        variables["resolved"] = variables["resolved"][0], variables["resolved"][1] & variables["throughput_resolved"][1]
     if form == "table":
         hidden |= {name for name in variables if name.endswith(("_low", "_high")) and "outage" not in name}
     renamed = {}
@@ -37,6 +43,8 @@ def _columns(job: Job, results: Results, form: str) -> dict[str, Any]:
     names.sort(key=lambda name: name in renamed and name != "threshold_db")  # older columns keep their places
     if (results.reason != "").any() and form != "table":
         names.append("reason")
+    if form != "table" and (results.values["resolved"] > results.values.get("throughput_resolved", True)).any():
+        names.append("throughput_resolved")
     return {renamed.get(name, name): variables[name] for name in names}
 
 
@@ -48,12 +56,11 @@ def _say_what_is_out_of_reach(job: Job, results: Results) -> None:
         say(f"{len(cases) - _REASONS_SAID:,} more targets are out of reach; --format csv has each reason")
 
 
-@takes(ANALYSIS)
+@takes(ANALYSIS, PLOT_FLAGS)
 def evaluate(
     job_file: JobPath = None,
     form: Format = "table",
-    plot: Plot = None,
-    plot_against: PlotAgainst = None,
+    workers: Workers = None,
     print_job: PrintJob = False,
     **flags: Any,
 ) -> None:
@@ -62,9 +69,9 @@ def evaluate(
     if print_job:
         job.print()
         return
-    drawing = Drawing.of(plot, plot_against, job) if plot else None
+    drawing = Drawing.from_flags(flags, job)
     job.mention_activity()
-    results = run(job.grid)
+    results = run(job.grid, workers=workers)
     if refused(results).all():
         raise ValueError(results.reason[0])
     columns = _columns(job, results, form)

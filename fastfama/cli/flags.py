@@ -73,7 +73,8 @@ PANELS = {
         "aperture": _declared(PARAMETERS["aperture"])._replace(default="from the length and the carrier"),
         "length_cm": Flag("Length in centimetres, in place of --aperture.", _shown(PAPER["length_cm"]), "LIST"),
         "carrier_ghz": Flag("Carrier frequency, for --length-cm.", _shown(PAPER["carrier_ghz"]), "LIST"),
-        "variable": Flag("Which array or sheet of the file is the matrix.", "the only one that can be"),
+        "positions": Flag("A file of port positions in wavelengths, a row for each, with --correlation.", takes="FILE"),
+        "variable": Flag("Which array or sheet of the file to read.", "the only one that can be"),
         "normalize": Flag("The file holds a covariance: scale it to a unit diagonal.", takes=""),
         "sizes": Flag("Block sizes such as 6,6,4, with --mu, in place of an antenna.", takes="SIZES"),
     },
@@ -102,12 +103,13 @@ def _parameter(name: str, flag: Flag, panel: str) -> inspect.Parameter:
     )
 
 
-def takes(panels: Iterable[str]) -> Callable[[Command], Command]:
-    """Show Typer some panels of flags in place of a command's ``**flags``."""
+def takes(panels: Iterable[str], plot_flags: dict[str, Flag]) -> Callable[[Command], Command]:
+    """Show Typer some panels of flags, and those of the plot, in place of a command's ``**flags``."""
 
     def decorate(command: Command) -> Command:
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
-        own += [_parameter(name, flag, panel) for panel in panels for name, flag in PANELS[panel].items()]
+        shown = {"Plot": plot_flags} | {panel: PANELS[panel] for panel in panels}
+        own += [_parameter(name, flag, panel) for panel in shown for name, flag in shown[panel].items()]
         command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
         command.__doc__ = f"{command.__doc__}\n\n{LISTS}"
@@ -117,4 +119,9 @@ def takes(panels: Iterable[str]) -> Callable[[Command], Command]:
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in flags.items() if value is not None and value is not False}
+    """Those of a job. The plot's flags are no part of it."""
+    return {
+        name: value
+        for name, value in flags.items()
+        if value is not None and value is not False and not name.startswith("plot")
+    }

@@ -12,7 +12,7 @@ from ..models import MODELS
 from ..models.base import lacking_keywords
 from ..parameters import PARAMETERS, LinkKeywords, names_of
 from ..sweeps.grid import ParameterGrid
-from ..sweeps.jobs.antennas import matrix_files, names_a_file
+from ..sweeps.jobs.antennas import antenna_files, file_keys
 from ..sweeps.jobs.file import JobFile
 from ..sweeps.jobs.keys import ANTENNA_KEYS
 from ..sweeps.jobs.settings import grid_of
@@ -34,30 +34,33 @@ _REPLACES = {
     "packets": ("simulate",),
 }
 """A flag also takes the place of the keys that say the same thing in another way."""
-_MODELS_OF_ANY_LINK = ["block", "br-as", "fpa"]
+_BASELINES = ("br-as", "fpa")
 
 
 def _answered(flags: dict[str, Any]) -> set[str]:
     """The keys that the flags' question finds or has no use for."""
-    kind = question_asked(flags | {"model": ""})
+    kind = question_asked(flags | {"model": "", "rounds": ""})
     found = {*kind.finds(flags), *({*CURVE_AXES} - {*kind.takes})}
     return {*found, *(other for key in found for other in _REPLACES.get(key, ()))}
 
 
 def _default_models(flags: dict[str, Any]) -> list[str]:
-    """The paper's, unless the link is one that they lack."""
+    """The paper's, if they take the link. Otherwise block, or else full, with those baselines that take it."""
     changed = [
         name
         for name in names_of(LinkKeywords)
         if name in flags and listed(values_of(PARAMETERS[name], flags[name])) != [PARAMETERS[name].default]
     ]
-    lacking = lacking_keywords(MODELS[PAPER["model"][0]](), [*changed, *_answered(flags) & {"snr_db"}])
-    return _MODELS_OF_ANY_LINK if lacking else PAPER["model"]
+    changed += _answered(flags) & {*names_of(LinkKeywords)}
+    able = [name for name, kind in MODELS.items() if not lacking_keywords(kind(), changed)]
+    if {*PAPER["model"]} <= {*able}:
+        return PAPER["model"]
+    return ["block" if "block" in able else "full", *(name for name in _BASELINES if name in able)]
 
 
 def _paper_defaults(flags: dict[str, Any]) -> dict[str, Any]:
-    """The paper's set-up, with no antenna if the flags bring a matrix or blocks."""
-    has_ports = "sizes" in flags or names_a_file(flags.get("correlation"))
+    """The paper's set-up, with no antenna if the flags bring a file or blocks."""
+    has_ports = "sizes" in flags or file_keys(flags)
     defaults = PAPER | {"model": _default_models(flags)}
     return {key: value for key, value in defaults.items() if not (has_ports and key in ANTENNA_KEYS)}
 
@@ -89,7 +92,7 @@ class Job:
     settings: dict[str, Any]
     grid: ParameterGrid
     folder: Path
-    """Where the path of a correlation file starts."""
+    """Where the path of an antenna's file starts."""
     inputs: list[Path]
     defaulted: set[str]
     """The keys that the user did not give, and that have the paper's values."""
@@ -97,13 +100,15 @@ class Job:
     @classmethod
     def of(cls, path: Path | None, flags: dict[str, Any], *, with_models: bool = True) -> "Job":
         file = JobFile(user_path(path)) if path else None
-        if file and user_path(flags.get("correlation", "")).is_file():  # a flag's path starts here, not at the file
-            flags = flags | {"correlation": str(user_path(flags["correlation"]).absolute())}
+        paths = {
+            key: user_path(flags[key]) for key in file_keys(flags)
+        }  # a flag's path starts here, not at the job file
+        flags = flags | {key: str(path.absolute()) for key, path in paths.items() if file and path.is_file()}
         base, folder = (file.settings, file.path.parent) if file else (_paper_defaults(flags), Path())
         with file.blame(flags) if file else contextlib.nullcontext():
             settings = _laid_over({key: base[key] for key in base if with_models or key != "model"}, flags)
             grid = grid_of(settings, folder)
-        inputs = matrix_files(settings, folder) + ([file.path] if file else [])
+        inputs = antenna_files(settings, folder) + ([file.path] if file else [])
         return cls(settings, grid, folder, inputs, set() if file else settings.keys() & base.keys() - flags.keys())
 
     def destination(self, flag: str, path: Path, suffixes: tuple[str, ...]) -> Path:

@@ -13,7 +13,8 @@ from ..sweeps.output import tidy_rows
 from ..sweeps.questions import Packets
 from ..sweeps.questions.packets import ESTIMATES
 from ..sweeps.summary import place_of, refused
-from .drawing import Drawing, Plot, PlotAgainst
+from .drawing import FLAGS as PLOT_FLAGS
+from .drawing import Drawing
 from .flags import SCENARIO, PrintJob, given, takes
 from .job import Job
 from .printing import Format, checked_format, print_rows
@@ -54,7 +55,7 @@ def _columns(grid: ParameterGrid, question: Packets, results: Results, form: str
     return {name: variables[name] for name in (*_FIRST_INPUTS, *others, *shown, "resolved", "reason")}
 
 
-@takes((*SCENARIO, "Simulation"))
+@takes((*SCENARIO, "Simulation"), PLOT_FLAGS)
 def send(
     packets: Annotated[str, typer.Option(help="The most packets to send, for each case.", metavar="VALUE")] = "1e6",
     rng: Annotated[
@@ -63,8 +64,6 @@ def send(
     rtol: Annotated[float | None, typer.Option(help="Stop at this relative standard error.", metavar="VALUE")] = None,
     confidence: Annotated[float, typer.Option(help="Of the intervals.", metavar="VALUE")] = 0.95,
     form: Format = "table",
-    plot: Plot = None,
-    plot_against: PlotAgainst = None,
     print_job: PrintJob = False,
     **flags: Any,
 ) -> None:
@@ -75,7 +74,7 @@ def send(
     if print_job:
         job.print()
         return
-    grid, drawing = job.grid, Drawing.of(plot, plot_against, job) if plot else None
+    grid, drawing = job.grid, Drawing.from_flags(flags, job)
     assert isinstance(grid.question, Packets)
     job.mention_activity()
     results = grid.layout.blank()

@@ -10,13 +10,13 @@ from typing import Annotated, Any
 import typer
 
 from .._support.files import checked_destination, user_path
-from ..plot import files as figure_files
 from ..sweeps import history
-from ..sweeps.batch import merged, refuse_store_over_inputs, run_batch
+from ..sweeps.batch import merged, points_done, refuse_store_over_inputs, run_batch
 from ..sweeps.output import SUFFIXES, save
 from ..sweeps.runner import checked_shard
-from .drawing import Drawing, Plot, PlotAgainst
-from .eval_command import JobPath
+from .drawing import FLAGS as PLOT_FLAGS
+from .drawing import Drawing
+from .eval_command import JobPath, Workers
 from .flags import ANALYSIS, PrintJob, given, takes
 from .job import Job
 from .printing import say
@@ -62,7 +62,7 @@ def _store_of(job: Job | None, root: Path, outputs: list[Path], *, follow: bool)
     return history.folder_for(root, job.grid.layout, follow=follow)
 
 
-@takes(ANALYSIS)
+@takes(ANALYSIS, PLOT_FLAGS)
 def batch(
     job_file: JobPath = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help=".nc, .csv or .mat.", metavar="FILE")] = None,
@@ -70,14 +70,12 @@ def batch(
         Path | None, typer.Option(help="Keeps finished chunks.", metavar="DIR", show_default="OUTPUT.store")
     ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Check the job and its store, and print its size.")
+        bool, typer.Option("--dry-run", help="Check the job and its store, and print its size and what is done.")
     ] = False,
-    workers: Annotated[int | None, typer.Option(help="Threads.", metavar="VALUE", show_default="every core")] = None,
+    workers: Workers = None,
     scheduler: Annotated[str | None, typer.Option(help="Run on this Dask scheduler.", metavar="ADDRESS")] = None,
     shard: Annotated[str | None, typer.Option(help="Compute one of N parts into the store.", metavar="I/N")] = None,
     merge: Annotated[bool, typer.Option("--merge", help="Write the output from the store, computing nothing.")] = False,
-    plot: Plot = None,
-    plot_against: PlotAgainst = None,
     print_job: PrintJob = False,
     **flags: Any,
 ) -> None:
@@ -91,24 +89,23 @@ def batch(
         raise ValueError("--merge computes nothing, so it goes with neither --shard nor --scheduler")
     if output:
         output = (job.destination if job else checked_destination)("--output", output, SUFFIXES)
-    drawing = None
-    if plot and job:
-        drawing = Drawing.of(plot, plot_against, job)
-    elif plot:
-        drawing = Drawing(checked_destination("--plot", plot, figure_files.SUFFIXES), plot_against)
+    drawing = Drawing.from_flags(flags, job)
     root = user_path(store or f"{output}.store")
     if output or store:
         outputs = [path for path in (output, drawing and drawing.path) if path]
         folder = _store_of(job, root, outputs, follow=store is None)
+    done = points_done(job.grid.layout, root, folder) if job and (output or store) and (dry_run or not merge) else 0
     if job and dry_run:
-        print(_size(job))
+        print(_size(job) + (f"; {done:,} points are already done, in {root}" if done else ""))
         return
-    if not output and not (store and (part or plot)):
+    if not output and not (store and (part or drawing)):
         raise ValueError("--output is missing: add -o result.nc, or .csv or .mat")
     if merge or not job:
         data = merged(folder)
     else:
         job.mention_activity()
+        if done:
+            say(f"{done:,} of {job.grid.layout.points:,} points are already done, in {root}")
         try:
             with _cluster(scheduler) as client:
                 data = run_batch(job.grid, store=root, follow=not store, workers=workers, executor=client, shard=part)

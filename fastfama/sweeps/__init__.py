@@ -72,6 +72,10 @@ def sweep(
     arrival_rate: Any = None,
     multiplexing_gain: bool = False,
     pool: int | None = None,
+    modulation: Any = None,
+    transmit_watts: Any = None,
+    circuit_watts: Any = 0,
+    bandwidth_hz: Any = 1,
 ) -> "xarray.Dataset":
     """Compute the outage, or the answer to a design question, at every combination of some values.
 
@@ -122,6 +126,11 @@ def sweep(
         Add the mean number of users served, as the function ``multiplexing_gain`` gives it.
     pool : int, optional
         How many users those served are picked from. By default, ``users``.
+    modulation : str, optional
+        Add the ``bit_error_rate`` of one uncoded round: 'bpsk', 'qpsk', '16qam', '64qam' or '256qam'. It needs no
+        rounds and no threshold.
+    transmit_watts : float, optional
+        Add the ``energy_efficiency``, in bits for each joule, at this transmit power. It does not change the SNR.
 
     Returns
     -------
@@ -155,12 +164,12 @@ def solve(
     Parameters
     ----------
     unknown : str
-        The largest 'threshold_db', 'rate', 'users' or 'activity', or the smallest 'snr_db', 'rounds', 'ports' or
-        'aperture'.
+        The largest 'threshold_db', 'rate', 'users' or 'activity', or the smallest 'snr_db', 'rounds', 'ports',
+        'aperture' or 'rf_chains'.
     outage : float or sequence
         The target probability. A sequence becomes the dimension ``target_outage``.
     within : (float, float), optional
-        The least and the most ports or aperture to try. By default, as suits the antenna.
+        The least and the most ports, aperture or RF chains to try. By default, as suits the antenna.
     **sweep_keywords
         The rest of the scenario, and how to run it, as in ``sweep``. Sequences become dimensions.
 

@@ -33,6 +33,16 @@ def refuse_store_over_inputs(root: Path, inputs: list[Path]) -> None:
         refuse_to_replace("the store's file", root / name, inputs)
 
 
+def points_done(layout: Layout, root: Path, folder: Path) -> int:
+    """How many of a job's points its store in ``folder`` has, or an earlier job's under ``root``. It writes nothing."""
+    if store := Store.check(folder, layout):
+        layout = store.layout
+    results, is_lacking = stored_results(layout, store)
+    for other in history.other_stores(root, folder):
+        history.take_over(other, layout, results, is_lacking)
+    return int((~is_lacking).sum()) * layout.points // layout.cases
+
+
 def run_batch(
     grid: ParameterGrid,
     *,

@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .._version import __version__
 from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
 from ..rounds.results import unit_of
@@ -29,19 +31,16 @@ def as_dataset(layout: Layout, results: Results, versions: Iterable[str] = (__ve
     }
     if layout.quantities[0] != "outage":
         attributes["unknown"] = layout.quantities[0]
-    variables, coordinates = (
-        {name: (*variable, {"units": unit} if (unit := unit_of(name)) else {}) for name, variable in part.items()}
-        for part in (layout.variables(results), layout.coordinates())
-    )
-    given, keywords = {*variables, *coordinates}, layout.job["settings"]
+    values, labels, at_default = layout.variables(results), layout.coordinates(), set()
+    given, settings = {*values, *labels}, layout.job["settings"]
     names = ("correlation",) * ("aperture" in given) + names_of(LinkKeywords)
-    for name in names + names_of(SchemeKeywords) * ("rounds" in given):
-        if name not in given:
-            value = PARAMETERS[name].check(keywords.get(name, PARAMETERS[name].default))
-            mark = AT_DEFAULT if value == PARAMETERS[name].default else {}
-            coordinates[name] = (
-                (),
-                math.nan if value is None else value,
-                mark | ({"units": unit} if (unit := unit_of(name)) else {}),
-            )
+    for name in [name for name in names + names_of(SchemeKeywords) * ("rounds" in given) if name not in given]:
+        value = PARAMETERS[name].check(settings.get(name, PARAMETERS[name].default))
+        labels[name] = (), np.array(math.nan if value is None else value)
+        at_default |= {name} if value == PARAMETERS[name].default else set()
+
+    def about(name: str) -> dict[str, str]:
+        return (AT_DEFAULT if name in at_default else {}) | ({"units": unit} if (unit := unit_of(name)) else {})
+
+    variables, coordinates = ({name: (*part[name], about(name)) for name in part} for part in (values, labels))
     return xarray.Dataset(variables, coordinates, attributes)

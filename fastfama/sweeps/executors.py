@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.threads import at_most
+from .._support.warnings import collected
 from .._version import __version__
 from ..antenna import Antenna, Blocks, Source
 from .cluster import Cluster, other_version
@@ -44,8 +45,9 @@ def compute_chunk(
 def _least_to_send(question: Question, group: Group) -> Source:
     """A block fit is a few numbers, where its antenna may be a matrix of millions."""
     if not question.simulation:
-        with suppress(ValueError):  # the worker will give the reason
-            return group.seen_by_model(group.source)
+        with suppress(ValueError), collected() as caught:  # the worker will give the reason, or the warning
+            fitted = group.seen_by_model(group.source)
+            return group.source if caught else fitted
     return group.source
 
 
@@ -80,11 +82,11 @@ def on_executor(grid: ParameterGrid, cases: NDArray[np.intp], record: Record, ex
                     if cluster:
                         cluster.check()
                     continue
-                record(running.pop(future), future.result())
+                record(running.pop(future), future.result(), ())
                 running.update(itertools.islice(tasks, 1))
     except CancelledError as error:
         raise CancelledError("the executor cancelled the sweep's tasks: it was shut down or restarted") from error
     finally:
         for future, part in running.items():  # what has succeeded is kept, whatever else has failed
             if not future.cancel() and future.done() and future.exception() is None:
-                record(part, future.result())
+                record(part, future.result(), ())

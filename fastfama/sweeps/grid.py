@@ -104,6 +104,7 @@ def _axis_arguments(question: Question, given: dict[str, Any]) -> dict[str, Any]
         raise KeywordError(f"unknown keyword {name!r}: {checks.suggestion(name, AXES)}help(sweep) lists the keywords")
     needed = [name for name in AXES if name in names - {*given, *THRESHOLD} and _DEFAULTS[name] is REQUIRED]
     if needed:
+        needed += ["threshold_db or rate"] * (names >= {*THRESHOLD} and given.keys().isdisjoint(THRESHOLD))
         hints = [f". The models are {', '.join(MODELS)}"] * ("model" in needed)
         hints += [". In place of ports and aperture, it can have an antenna"] * (not sources)
         raise KeywordError(f"the job needs {', '.join(needed)}{''.join(hints)}")
@@ -142,6 +143,7 @@ class ParameterGrid:
         if values.keys() & THRESHOLD:
             most_rounds = max(values.get("rounds", [1]))
             self.thresholds = checked_thresholds(values.get("threshold_db"), values.get("rate"), most_rounds)[1]
+        self.needs_whole_chunks = self.question.needs_whole_chunks(values)
         self._check_antennas()
         self._require_a_link()
         self.layout = Layout.of(self._job(), self.question.cases_per_chunk(values))

@@ -4,16 +4,19 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 from fastfama_kernels.compiler.jit import Floats
 
+from .._support.warnings import collected, warn
 from ..antenna import Antenna, Source
 from ..distribution.cache import shared
 from ..distribution.family import Family, Mixture, counts_of
 from ..link import Link
 from ..models.base import family_of, require_link, uses_blocks
 from ..parameters import FitKeywords, names_of
+
+T = TypeVar("T")
 
 _MOST_FAMILIES = 600  # enough for a scan over ports, and for the SNRs of any figure
 
@@ -22,6 +25,19 @@ def counts_for(links: Iterable[Link]) -> range:
     """The counts of interferers that one family needs to serve all these links."""
     counts = [counts_of(link) for link in links]
     return range(min(part.start for part in counts), max(part.stop for part in counts))
+
+
+def kept(make: Callable[[], T]) -> Callable[[], T]:
+    """Make something now, for a cache. Each use repeats its warnings, so that they don't depend on who was first."""
+    with collected() as caught:
+        value = make()
+
+    def use() -> T:
+        for warning in caught:
+            warn(str(warning), type(warning))
+        return value
+
+    return use
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +84,12 @@ class Group:
         needed = counts_of(link)
         if counts and counts.start <= needed.start and needed.stop <= counts.stop:
             with suppress(ValueError):
-                return Mixture(self._shared_family(source, counts, link.conditional()), link)
+                return Mixture(self._shared_family(source, counts, link.conditional())(), link)
         return Mixture(self._family(source, needed, link.conditional()), link)
 
     def _family(self, source: Source, counts: range, conditional: Link) -> Family:
         return family_of(self.keywords["model"], self.seen_by_model(source), counts, conditional)
 
     @cached_property
-    def _shared_family(self) -> Callable[[Source, range, Link], Family]:
-        return lru_cache(_MOST_FAMILIES)(lambda *key: shared(self._family(*key)))
+    def _shared_family(self) -> Callable[[Source, range, Link], Callable[[], Family]]:
+        return lru_cache(_MOST_FAMILIES)(lambda *key: kept(lambda: shared(self._family(*key))))

@@ -7,7 +7,7 @@ a group. A case's *curve* has all its rounds and thresholds, since one accumulat
 import hashlib
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -53,6 +53,11 @@ class Results:
         values = {name: np.zeros(shape, bool) if is_flag(name) else np.full(shape, math.nan) for name in quantities}
         return cls(values, *(np.full(shape[0], text, object) for text in (reason, "", "")))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Results"]) -> "Results":
+        values = {name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values}
+        return cls(values, *map(np.concatenate, zip(*(part.notes for part in parts), strict=True)))
+
     @property
     def notes(self) -> tuple[NDArray, NDArray, NDArray]:
         return self.reason, self.validity_warning, self.accuracy_warning
@@ -69,8 +74,8 @@ class Results:
         return Results({name: array[at] for name, array in self.values.items()}, *(notes[at] for notes in self.notes))
 
 
-Record = Callable[[NDArray[np.intp], Results], None]
-"""Takes some sorted cases and their results, from any thread."""
+Record = Callable[[NDArray[np.intp], Results, Collection[int]], None]
+"""Takes some sorted cases, their results, and those of their chunks that are saved already. Any thread may call it."""
 
 
 def digest_of(description: Any) -> str:
@@ -151,6 +156,13 @@ class Layout:
     def by_chunk(self, cases: NDArray[np.intp]) -> list[NDArray[np.intp]]:
         """Sorted cases, cut wherever a new chunk begins."""
         return np.split(cases, np.flatnonzero(np.diff(self.chunks_of(cases))) + 1) if cases.size else []
+
+    def whole_chunks(self, cases: NDArray[np.intp]) -> dict[int, range]:
+        """The chunks that some sorted cases hold entirely, each with its places among them."""
+        found = zip(*np.unique(self.chunks_of(cases), return_index=True, return_counts=True), strict=True)
+        return {
+            int(chunk): range(at, at + count) for chunk, at, count in found if count == len(self.chunk_cases(chunk))
+        }
 
     def blank(self) -> Results:
         return Results.blank(self.quantities, (self.cases, *self.curve_sizes.values()), NOT_COMPUTED)

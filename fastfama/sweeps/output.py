@@ -58,7 +58,7 @@ def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Sequence[Any]])
     import pandas
 
     rows = iter(rows)
-    batch = [list(names)]
+    batch: list[Sequence[Any]] = [list(names)]
     while batch:
         cells = np.array(batch, object)
         is_text = [any(isinstance(cell, str | None) for cell in set(column)) for column in cells.T.tolist()]

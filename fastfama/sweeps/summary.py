@@ -38,10 +38,12 @@ def _causes(layout: Layout, texts: NDArray, chosen: NDArray[np.bool_], most: int
 
 def summary(layout: Layout, results: Results) -> Warning | None:
     """Its class is that of every kind of fault that it reports."""
-    resolved = results.values["resolved"].reshape(layout.cases, -1)
+    flags = [values for name, values in results.values.items() if name.endswith("resolved")]
+    resolved = np.logical_and.reduce(flags).reshape(layout.cases, -1)
     failed, doubtful = refused(results), results.validity_warning != ""
     is_explained = (results.accuracy_warning == "") & (doubtful | (results.reason != ""))
-    unresolved = ~resolved & ~is_explained[:, None]
+    is_doubted_whole = (results.accuracy_warning != "") & resolved.all(axis=1)  # as a simulation short of its rtol is
+    unresolved = ~resolved & ~is_explained[:, None] | is_doubted_whole[:, None]
     each, lines = resolved.shape[1], []
     for count, state, texts, chosen, most in (
         (each * failed.sum(), "are outside their model's range, and are NaN", results.reason, failed, _CAUSES_SHOWN),

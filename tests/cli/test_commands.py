@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -60,10 +61,15 @@ def test_target_outage(command, paper_sir):
             "--correlation clarke --fit eigenvalues",
             ff.Antenna.linear(128, APERTURE, correlation="clarke").blocks(fit="eigenvalues"),
         ),
+        (
+            "--positions p.csv --correlation clarke",
+            ff.Antenna.from_positions([[0, 0], [0.1, 0], [0, 0.2]], correlation="clarke"),
+        ),
         ("--correlation r.npy", ff.Antenna.linear(20, 1)),
     ],
 )
 def test_every_kind_of_antenna(command, flags, source):
+    Path("p.csv").write_text("x,y\n0,0\n0.1,0\n0,0.2\n")
     np.save("r.npy", ff.Antenna.linear(20, 1).correlation_matrix())
     [row] = json.loads(command(f"eval {flags} --model block --threshold-db 5 --format json")[0])
     truth = ff.harq(ff.round_sir(source, users=8, activity=0.5, model="block"), threshold_db=5, rounds=4)
@@ -94,6 +100,11 @@ def test_simulate_repeats_from_its_printed_seed(command, antenna, tmp_path):
         ("eval --ports 8 --model step,block", "too sparse"),
         ("eval --aperture 2 --length-cm 3", "either aperture"),
         ("eval --correlation missing.csv", "missing.csv"),
+        ("eval --carrier-ghz 7e9", "carrier in gigahertz"),
+        ("eval --positions p.csv", "needs correlation"),
+        ("eval --positions p.csv --correlation jakes --ports 4", "ports does not go with positions"),
+        ("eval --circuit-watts 1", "also needs transmit_watts"),
+        ("eval --fading-correlation 0,1.5", "fading_correlation"),
         ("eval --format xml", "format"),
         ("eval --target-outage 2", "target_outage"),
         ("eval --user 3", "--users"),
@@ -144,6 +155,23 @@ def test_a_job_file_with_an_override_a_store_and_a_plot(command, tmp_path):
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_lists_of_correlations_and_fits(command):
+    def count(flags):
+        return len({row["outage"] for row in json.loads(command(f"eval {flags} --threshold-db 5 --format json")[0])})
+
+    assert count("--correlation jakes,clarke --fit equal,eigenvalues --model block") == 4
+    assert count("--ports 4x4 --aperture 0.3x0.3 --correlation jakes,clarke --model block") == 2
+    assert count("--sizes 3,2 --mu 0.8,0.9 --model block") == 2
+
+
+def test_an_empty_job_file_says_so_unless_the_flags_are_a_whole_job(command):
+    Path("job.toml").write_text("# nothing yet\n")
+    assert re.search(
+        "job.toml is empty.*needs ports, aperture, users.*--print-job", command("eval job.toml", status=2)[1]
+    )
+    command("eval job.toml --ports 1 --aperture 0 --users 2 --rounds 1 --rate 1 --model fpa")
+
+
 def test_shards_and_their_merge(command, tmp_path):
     line = "sweep --ports 48,64,96 --model step -o a.csv"
     command(f"{line} --shard 1/2")
@@ -160,3 +188,12 @@ def test_reproduce_meets_every_number_that_the_paper_states(command, tmp_path):
     assert len(rows) == 13 and all(row["computed"].startswith(row["paper"]) and row["computed"] in out for row in rows)
     figures = sorted((tmp_path / "paper").glob("figure*.png"))
     assert len(figures) == 5 and all(len(read_rows(path.with_suffix(".csv"))) > 100 for path in figures)
+
+
+def test_a_throughput_beyond_a_samples_reach_is_marked_and_warned_of(command):
+    np.save("r.npy", np.eye(8))
+    line = "eval --correlation r.npy --model full --users 4 --activity 1 --snr-db 20 --rounds 1 --threshold-db 0,25"
+    out, err = command(line)
+    assert [row.endswith("*") for row in out.splitlines()[4:6]] == [False, True] and "1 of 2 points are not" in err
+    last = json.loads(command(f"{line} --format json")[0])[1]
+    assert not (last["resolved"] and last.get("throughput_resolved", True))

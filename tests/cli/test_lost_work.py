@@ -19,9 +19,9 @@ def contents(folder):
 
 @pytest.fixture
 def computed(monkeypatch):
-    """The users of each law that has been accumulated."""
+    """The users of each link that has been accumulated."""
     users, real = [], curves.accumulate
-    monkeypatch.setattr(curves, "accumulate", lambda law, *rest: users.append(law.link.users) or real(law, *rest))
+    monkeypatch.setattr(curves, "accumulate", lambda sir, *rest: users.append(sir.link.users) or real(sir, *rest))
     return users
 
 
@@ -31,6 +31,7 @@ def computed(monkeypatch):
         "sweep --correlation R.csv --model fpa -o R.csv",
         "sweep --correlation R.csv --model fpa -o sub/../link.csv",
         "sweep --correlation R.csv --model fpa -o R.csv --dry-run",
+        "sweep --positions R.csv --correlation jakes --model fpa -o R.csv",
         "sweep sub/job.csv -o R.csv",
         "sweep sub/job.csv -o sub/job.csv",
         "sweep --correlation R.svg --model fpa -o a.csv --plot R.svg",
@@ -93,6 +94,15 @@ def test_the_default_store_follows_a_changed_job(command, computed, change, lack
     computed.clear()
     command("sweep --users 2:4 --model step -o u.csv")
     assert Path("u.csv").read_text() == first and not computed
+
+
+def test_a_dry_run_and_a_resumed_sweep_say_what_is_done(command):
+    line = "sweep --ports 48,64,96 --model fpa -o a.csv"
+    assert "already" not in command(f"{line} --dry-run")[0] + command(f"{line} --shard 1/3")[1]
+    before = contents(".")
+    assert "; 4 points are already done" in command(f"{line} --dry-run")[0] and contents(".") == before
+    assert "4 of 12 points are already done" in command(line)[1]
+    assert "12 of 24 points are already done" in command(f"{line} --users 8,9")[1]
 
 
 def test_unfinished_work_outlives_another_job(command, computed):

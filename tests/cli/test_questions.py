@@ -112,6 +112,7 @@ def test_the_horizontal_axis_is_what_the_user_swept(command, figures, flags, lab
         "eval --sizes 4,3 --mu 0.99 --model step --model-nodes 20 --method gwr --order 11",
         "eval --model br-as --target-outage 1e-3,0.1 --solve ports --within 10,40 --threshold-db 0",
         "eval --model fpa --arrival-rate 0.01",
+        "eval --positions ports.csv --correlation jakes,clarke --model br-as --mu 0.9,0.95 --transmit-watts 2",
         f"eval {ROOT / 'examples' / 'antennas.toml'} --samples 2048 --threshold-db 9",
         "simulate --packets 300 --rng 2 --receiver fas,fpa",
         "simulate --packets 300 --rng 2 --fit eigenvalues",
@@ -119,6 +120,7 @@ def test_the_horizontal_axis_is_what_the_user_swept(command, figures, flags, lab
 )
 def test_a_printed_job_means_what_its_command_does(command, rows, line):
     Path("größe.csv").write_text("4,3.6\n3.6,4\n")
+    Path("ports.csv").write_text("0\n0.1\n0.3\n")
     Path("elsewhere").mkdir()
     text = command(f"{line} --print-job")[0]
     Path("elsewhere/job.toml").write_text(text, encoding="utf-8")
@@ -139,3 +141,21 @@ def test_the_help_has_every_keyword_with_its_default(command, monkeypatch, name)
         line = lines[f"--{parameter.name.replace('_', '-')}"]
         assert "LIST" in line and ("default" in line or parameter.name == "rate")
     assert "0.5 with flags, but 1 in Python" in lines["--activity"]
+
+
+def test_the_bit_error_rate_and_the_energy_efficiency_are_columns(rows):
+    line = "eval --model fpa --users 1 --snr-db 0,10 --rounds 1 --rate 1 --modulation bpsk,qpsk"
+    found = rows(f"{line} --transmit-watts 0.5,1.5 --circuit-watts 0.5 --bandwidth-hz 1e6")
+    assert len(found) == 8
+    for row in found:
+        snr = 10 ** (row["snr_db"] / 10)
+        per_bit = snr if row["modulation"] == "bpsk" else snr / 2
+        assert_relative(row["bit_error_rate"], (1 - math.sqrt(per_bit / (1 + per_bit))) / 2, 1e-7)
+        assert_relative(row["energy_efficiency"], 1e6 * math.exp(-1 / snr) / (row["transmit_watts"] + 0.5), 1e-9)
+    alone = ff.sweep(ports=1, aperture=0, users=1, snr_db=[0, 10], modulation="bpsk", model="fpa")
+    assert_relative(alone.bit_error_rate, (1 - np.sqrt([1 / 2, 10 / 11])) / 2, 1e-7)
+
+
+def test_none_among_snrs_is_explained_once(command):
+    line = "eval --model fpa --users 2,3 --snr-db none,10"
+    assert command(line)[1].count("snr_db=inf") == 1 and command(f"{line} --activity 1")[1] == ""

@@ -120,3 +120,12 @@ def test_a_lost_scheduler_is_one_line(dask, tmp_path):
     cluster.close()
     lines = finish(process, 1)[1].splitlines()
     assert len(lines) <= 3 and "scheduler" in lines[-1] and "lost" in lines[-1]
+
+
+def test_a_fits_warning_is_noted_at_every_point_wherever_it_is_computed():
+    phases = np.exp(2j * np.arange(6))
+    antenna = ff.Antenna.from_correlation(MATRIX[:6, :6] * np.outer(phases, phases.conj()))
+    job = {"antenna": antenna, "fit": "constant", "users": [2, 3], "activity": [0.4, 0.5], "rounds": 1, "rate": 1}
+    with pytest.warns(ff.ValidityWarning, match="4 of 4 points may be invalid"):
+        here, there = (ff.sweep(**job, model="br-as", executor=executor) for executor in (None, Copying()))
+    assert here.identical(there) and len(set(here.warning.values.flat)) == 1

@@ -153,7 +153,7 @@ def test_a_boundary_resumes_from_its_store(tmp_path):
         ("users", {"rounds": None}, "needs rounds"),
         ("users", {"outage": 1}, "outage must be"),
         ("users", {"snr": 3}, "did you mean 'snr_db'"),
-        ("users", {"within": (2, 9)}, "ports and aperture"),
+        ("users", {"within": (2, 9)}, "is for ports, aperture"),
         ("ports", {"within": (9, 2)}, "least and the most"),
         ("ports", {"aperture": None, "antenna": ff.Blocks([2], 0.9)}, "give aperture"),
         ("nakagami_m", {}, "The choices are"),

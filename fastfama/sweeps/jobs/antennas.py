@@ -2,13 +2,15 @@
 
 import itertools
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..._support import checks
 from ..._support.files import user_path
 from ...antenna import CORRELATIONS, Antenna, Blocks, Source, wavelengths
-from ...parameters import PARAMETERS
+from ...parameters import MAX_APERTURE, PARAMETERS
 from .keys import ANTENNA_KEYS, FIT_KEYS, KeyFault, known_keys
 from .values import listed, numbers, truth, values_of, words
 
@@ -38,41 +40,64 @@ def _aperture(settings: dict[str, Any]) -> Any:
     def convert(length: Any, carrier: Any) -> Any:
         if isinstance(length, tuple):
             return tuple(convert(side, carrier) for side in length)
-        return wavelengths(checks.positive("length_cm", length) / 100, checks.positive("carrier_ghz", carrier) * 1e9)
+        found = wavelengths(checks.positive("length_cm", length) / 100, checks.positive("carrier_ghz", carrier) * 1e9)
+        if found > MAX_APERTURE:
+            raise ValueError(
+                f"carrier_ghz is {carrier:g}, which makes {length:g} cm {found:.3g} wavelengths, and the limit is "
+                f"{MAX_APERTURE:,.0f}: give the carrier in gigahertz, such as 7, and the length in centimetres"
+            )
+        return found
 
     apertures = [convert(*pair) for pair in itertools.product(listed(lengths), listed(carriers))]
     return apertures if isinstance(lengths, list) or isinstance(carriers, list) else apertures[0]
 
 
-def names_a_file(correlation: Any) -> bool:
-    return isinstance(correlation, str) and correlation.strip().lower() not in CORRELATIONS
+def file_keys(table: dict[str, Any]) -> list[str]:
+    """The keys that name a file: of the ports' positions, or of their correlation matrix."""
+    keys = [key for key in ("positions", "correlation") if isinstance(table.get(key), str)]
+    return [key for key in keys if key == "positions" or not {*words(table[key].lower())} <= {*CORRELATIONS}]
+
+
+def _require_only(own: tuple[str, ...], settings: dict[str, Any], what: str) -> None:
+    for key in [key for key in ANTENNA_KEYS if key in settings and key not in own]:
+        raise KeyFault(key, f"{key} does not go with {what}")
+
+
+def _one_or_list(make: Callable[..., Source], *values: Any) -> dict[str, Any]:
+    """An antenna for each combination of the values."""
+    made = [make(*each) for each in itertools.product(*map(listed, values))]
+    return {"antenna": made if any(isinstance(value, list) for value in values) else made[0]}
 
 
 def _geometry(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     """``ports``, ``aperture`` and ``correlation`` for linear antennas; ``antenna`` for any other kind."""
-    correlation = settings.get("correlation")
-    is_file = names_a_file(correlation)
-    if "sizes" in settings or is_file:
-        own = ("sizes",) if "sizes" in settings else ("correlation", *_FILE_KEYS)
-        for key in [key for key in ANTENNA_KEYS if key in settings and key not in own]:
-            if is_file and not (folder / user_path(str(correlation))).exists():
-                checks.choice("correlation, and no such file:", correlation, CORRELATIONS)
-            raise KeyFault(key, f"{key} does not go with {'sizes' if 'sizes' in settings else 'a correlation file'}")
-        if "sizes" in settings:
-            return {"antenna": Blocks(listed(numbers("sizes", settings["sizes"])), numbers("mu", settings.get("mu")))}
-        options: dict[str, Any] = {
-            "variable": settings.get("variable"),
-            "normalize": truth("normalize", settings.get("normalize", False)),
-        }
-        return {"antenna": Antenna.from_file(folder / user_path(str(correlation)), **options)}
+    paths, variable = {key: folder / user_path(settings[key]) for key in file_keys(settings)}, settings.get("variable")
+    correlation = values_of(PARAMETERS["correlation"], settings.get("correlation"))
+    if "sizes" in settings:
+        _require_only(("sizes",), settings, "sizes")
+        return _one_or_list(
+            partial(Blocks, listed(numbers("sizes", settings["sizes"]))), numbers("mu", settings.get("mu"))
+        )
+    if "positions" in settings:
+        _require_only(("positions", "correlation", "variable"), settings, "positions")
+        if correlation is None:
+            raise KeyFault("positions", "positions needs correlation: jakes for waves in a plane, or else clarke")
+        place = partial(Antenna.from_positions, paths.get("positions", settings["positions"]), variable=variable)
+        return _one_or_list(lambda name: place(correlation=name), correlation)
+    if "correlation" in paths:
+        if not paths["correlation"].exists() and "ports" in settings:
+            checks.choice("correlation, and no such file:", settings["correlation"], CORRELATIONS)
+        _require_only(("correlation", *_FILE_KEYS), settings, "a correlation file")
+        normalize = truth("normalize", settings.get("normalize", False))
+        return {"antenna": Antenna.from_file(paths["correlation"], variable=variable, normalize=normalize)}
     for key in [key for key in _FILE_KEYS if key in settings]:
         raise KeyFault(key, f"{key} needs a correlation file")
     ports, aperture = _sides("ports", settings.get("ports")), _aperture(settings)
-    named = {} if correlation is None else {"correlation": correlation}
     if not any(isinstance(value, tuple) for value in (*listed(ports), *listed(aperture))):
-        return {"ports": ports, "aperture": aperture, **named}
-    grids = [Antenna.planar(*pair, **named) for pair in itertools.product(listed(ports), listed(aperture))]
-    return {"antenna": grids if isinstance(ports, list) or isinstance(aperture, list) else grids[0]}
+        return {"ports": ports, "aperture": aperture} | ({} if correlation is None else {"correlation": correlation})
+    return _one_or_list(
+        lambda k, w, name: Antenna.planar(k, w, correlation=name), ports, aperture, correlation or "clarke"
+    )
 
 
 def fit_options(settings: dict[str, Any]) -> dict[str, Any]:
@@ -103,7 +128,7 @@ def _named_antennas(settings: dict[str, Any], folder: Path) -> Any:
 
 
 def antenna_arguments(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The arguments of ``sweep`` that say where the ports are. A correlation file's path starts at ``folder``."""
+    """The arguments of ``sweep`` that say where the ports are. A file's path starts at ``folder``."""
     if "antenna" not in settings:
         return _geometry(settings, folder)
     for key in [key for key in ANTENNA_KEYS if key in settings]:
@@ -117,6 +142,7 @@ def antenna_tables(settings: dict[str, Any]) -> list[dict[str, Any]]:
     return [known_keys(table, ("name", *ANTENNA_KEYS, *FIT_KEYS), "antenna") for table in tables]
 
 
-def matrix_files(settings: dict[str, Any], folder: Path) -> list[Path]:
-    names = [table.get("correlation") for table in (settings, *antenna_tables(settings))]
-    return [folder / user_path(name) for name in names if name is not None and names_a_file(name)]
+def antenna_files(settings: dict[str, Any], folder: Path) -> list[Path]:
+    return [
+        folder / user_path(table[key]) for table in (settings, *antenna_tables(settings)) for key in file_keys(table)
+    ]

@@ -27,8 +27,9 @@ class JobFile:
             raise ValueError(
                 f'{path} is not valid TOML: {error}. Text and ranges need plain quotes, as in "0:5:20"'
             ) from None
+        self.settings: dict[str, Any] = table
         with self.blame():
-            self.settings: dict[str, Any] = known_keys(table, JOB_KEYS, "the job")
+            self.settings = known_keys(table, JOB_KEYS, "the job")
 
     def _line_of(self, key: str) -> int | None:
         """The first line that sets a key: as it was typed if there is one, or else in any spelling."""
@@ -49,5 +50,8 @@ class JobFile:
             key = error.key if isinstance(error, KeyFault) else str(error).removeprefix("unknown ").split(" ")[0]
             if key in overridden:
                 raise
+            if not self.settings:
+                advice = "'fastfama eval --print-job' prints one to start from"
+                raise ValueError(f"the job file {self.path} is empty, and {error}. {advice}") from None
             line = self._line_of(key)
             raise ValueError(f"{self.path}{f', line {line}' if line else ''}: {error}") from None

@@ -11,7 +11,7 @@ from ...rounds.methods import METHODS
 from ..questions import OPTIONS
 
 FIT_KEYS = names_of(FitKeywords)
-ANTENNA_KEYS = (*names_of(AntennaKeywords), "length_cm", "carrier_ghz", "variable", "normalize", "sizes")
+ANTENNA_KEYS = (*names_of(AntennaKeywords), "length_cm", "carrier_ghz", "positions", "variable", "normalize", "sizes")
 AXIS_KEYS = tuple(name for name, parameter in PARAMETERS.items() if parameter.step != "antenna")
 KINDS: dict[str, Any] = {**MODELS, **METHODS}
 """A table of one of these names holds the options of that model or method."""

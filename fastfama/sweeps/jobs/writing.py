@@ -8,11 +8,11 @@ from ..._support.files import user_path
 from ..._version import __version__
 from ...parameters import PARAMETERS, REQUIRED, LinkKeywords, names_of
 from ..grid import ParameterGrid
-from .antennas import antenna_tables, names_a_file
+from .antennas import antenna_tables, file_keys
 from .keys import FIT_KEYS, JOB_KEYS, KINDS
 from .values import numbers, words
 
-_TEXT_KEYS = ("variable", "correlation", "name")
+_TEXT_KEYS = ("variable", "correlation", "positions", "name")
 
 
 def _as_toml(key: str, value: Any) -> Any:
@@ -29,9 +29,7 @@ def _as_toml(key: str, value: Any) -> Any:
 
 def _with_whole_path(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The job file may be saved anywhere."""
-    if not names_a_file(table.get("correlation")):
-        return table
-    return table | {"correlation": str((folder / user_path(table["correlation"])).absolute())}
+    return table | {key: str((folder / user_path(table[key])).absolute()) for key in file_keys(table)}
 
 
 def _defaults(settings: dict[str, Any], grid: ParameterGrid) -> dict[str, Any]:

@@ -1,13 +1,15 @@
 """What every question is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..._support import checks
+from ..._support.warnings import AccuracyWarning, collected
 from ...parameters import SchemeKeywords, names_of
 from ...simulation import MAX_PACKETS
 from ..group import Group
@@ -72,6 +74,16 @@ def joined(*warnings: str) -> str:
     return "; ".join(filter(None, warnings))
 
 
+@contextmanager
+def warnings_as_notes(results: Results, places: list[int]) -> Iterator[None]:
+    """Keep warnings with the cases that drew them, so that they reach the store, and the user, from any process."""
+    with collected() as caught:
+        yield
+    for warning in {str(each): each for each in caught}.values():
+        notes = results.accuracy_warning if isinstance(warning, AccuracyWarning) else results.validity_warning
+        notes[places] = [joined(earlier, str(warning)) for earlier in notes[places]]
+
+
 @dataclass(frozen=True)
 class Question(ABC):
     """A subclass writes ``answer``, or else ``compute`` if its cases gain from being computed together."""
@@ -129,10 +141,13 @@ class Question(ABC):
         for at, number in enumerate(cases):
             answer = self.blank(group, 1)
             try:
-                self.answer(group, group.case(number), answer)
+                with warnings_as_notes(answer, [0]):
+                    self.answer(group, group.case(number), answer)
             except ValueError as error:
                 answer = self.blank(group, 1, str(error))
             results.put([at], answer)
+        if not self.curve:  # a case is one point, so any doubt is about that point
+            results.values["resolved"] &= results.accuracy_warning == ""
         return results
 
     def answer(self, group: Group, case: dict[str, Any], into: Results) -> None:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..._support.arrays import from_db
-from ..._support.warnings import AccuracyWarning, ValidityWarning, collected
 from ...design import best_throughput, steady_state
 from ...distribution import RoundSIR
 from ...link import Link
@@ -15,23 +14,17 @@ from ...parameters import SchemeKeywords, names_of
 from ...rounds.scheme import Scheme, rate_of
 from ..group import Group
 from ..layout import METRICS, Results
-from .base import ANALYSIS, HARQ, THRESHOLD, Flag, Question, joined
+from .base import ANALYSIS, HARQ, THRESHOLD, Flag, Question
 
 
 @dataclass(frozen=True)
 class _PublicCall(Question):
-    """The warnings of a case's call become its notes."""
-
     @abstractmethod
     def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
         """The quantities. Without ``resolved``, a case is resolved if it draws no AccuracyWarning."""
 
     def answer(self, group: Group, case: dict[str, Any], into: Results) -> None:
-        with collected() as caught:
-            found = self.call(group, case)
-        for notes, kind in ((into.validity_warning, ValidityWarning), (into.accuracy_warning, AccuracyWarning)):
-            notes[0] = joined(*(str(warning) for warning in caught if isinstance(warning, kind)))
-        found = {**found, "resolved": found.get("resolved", True) and not into.accuracy_warning[0]}
+        found = {"resolved": True, **self.call(group, case)}
         for name in self.quantities:
             into.values[name][0] = found[name]
 
@@ -87,3 +80,19 @@ class ErgodicRate(_PublicCall):
 
     def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
         return {"ergodic_rate": _sir(group, case).ergodic_rate()}
+
+
+@dataclass(frozen=True)
+class BitErrorRate(_PublicCall):
+    """With rounds and thresholds, the bit error rate is a column of ``Curves`` instead."""
+
+    name: ClassVar = "bit error rate"
+    takes: ClassVar = ("modulation", "model")
+    quantities: ClassVar = ("bit_error_rate", "resolved")
+
+    @classmethod
+    def is_asked(cls, given: Mapping[str, Any]) -> bool:
+        return "modulation" in given and not given.keys() & {*HARQ}
+
+    def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
+        return {"bit_error_rate": _sir(group, case).bit_error_rate(case["modulation"])}

@@ -12,7 +12,7 @@ from ...models.base import simulated_as
 from ...parameters import FitKeywords, names_of
 from ...rounds.scheme import Scheme
 from ...simulation import Simulation, count_failures, estimates, simulate
-from ..group import Group
+from ..group import Group, kept
 from ..layout import Results
 from .base import HARQ, SIMULATION_FLAGS, THRESHOLD, Flag, Question, SimulationOptions
 
@@ -44,9 +44,10 @@ def simulated_beside_model(options: SimulationOptions, group: Group, link: Link,
             f"the model {model.name!r} does not say which receiver of simulate it describes: give its class "
             "the attribute _simulated_as, such as 'fas' for the best port"
         )
-    if (failed := group.simulations.get(key := (link, scheme, receiver))) is None:
+    if (key := (link, scheme, receiver)) not in group.simulations:
         arguments = group.source, link, scheme, receiver, group.thresholds, max(rounds), options.packets, options.rng
-        failed = group.simulations[key] = count_failures(*arguments)
+        group.simulations[key] = kept(lambda: count_failures(*arguments))
+    failed = group.simulations[key]()
     rows = [
         _with_ends(estimates(failed[:most], options.packets, group.thresholds, options.confidence)) for most in rounds
     ]

@@ -16,7 +16,7 @@ from ...distribution.family import Mixture
 from ...link import Link
 from ...models import as_model
 from ...models.base import is_sampled
-from ...parameters import check
+from ...parameters import AntennaKeywords, check, names_of
 from ...rounds.accumulation import accumulate
 from ...rounds.performance import find_thresholds
 from ...rounds.results import metrics
@@ -54,7 +54,7 @@ class Solution(Question):
     options: ClassVar = {
         "solve": Flag(f"What to find for --target-outage: {', '.join(UNKNOWNS)}.", "threshold_db", "NAME"),
         "within": Flag(
-            f"The range that --solve tries, for {' or '.join(SCANNED)}.", "as suits the antenna", "LEAST,MOST"
+            f"The range that --solve tries, for {', '.join(SCANNED)}.", "as suits the antenna", "LEAST,MOST"
         ),
     }
     takes: ClassVar = (*HARQ, "target_outage", *ANALYSIS)
@@ -68,7 +68,7 @@ class Solution(Question):
         unknown, within, models = _unknown(given), given.get("within"), checks.listed(given.get("model", []))
         if within is not None:
             if unknown not in SCANNED:
-                raise ValueError(f"within is for {' and '.join(SCANNED)}; all values of {unknown} are searched")
+                raise ValueError(f"within is for {', '.join(SCANNED)}; all values of {unknown} are searched")
             ends = [check(unknown, end) for end in within] if checks.is_sequence(within) else []
             if len(ends) != 2 or not 0 < ends[0] <= ends[1]:
                 raise ValueError(f"within must be the least and the most {unknown} to try, not {checks.shown(within)}")
@@ -89,7 +89,7 @@ class Solution(Question):
 
     def _mixture(self, group: Group, given: dict[str, Any]) -> Mixture:
         source, link = group.source, Link.of(given)
-        if self.unknown in SCANNED:
+        if self.unknown in names_of(AntennaKeywords):
             source = Antenna.linear(given["ports"], given["aperture"], correlation=given["correlation"])
         return group.mixture(source, link, _shared_counts(self.unknown, link))
 
@@ -99,7 +99,8 @@ class Solution(Question):
         thresholds = checked_thresholds(given.get("threshold_db"), given.get("rate"), rounds)[1]
         found = accumulate(mixture, thresholds, rounds, given["method"], Scheme.of(given))
         transmissions, throughput = metrics(thresholds, found.outage)
-        last = (rows[-1].item() for rows in (found.outage, found.error, transmissions, throughput, found.resolved))
+        resolved = found.resolved & found.throughput_resolved
+        last = (rows[-1].item() for rows in (found.outage, found.error, transmissions, throughput, resolved))
         return Trial(*last, joined(mixture.validity_warning(), found.validity_warning), found.accuracy_warning)  # type: ignore[call-arg]
 
     def _ends(self, given: dict[str, Any]) -> tuple[float, float]:
@@ -129,7 +130,7 @@ class Solution(Question):
         return max(rate_of(from_db(decibels)) * (1 - 1e-14), low) if self.unknown == "rate" else decibels
 
     def answer(self, group: Group, case: dict[str, Any], into: Results) -> None:
-        given = group.keywords | case
+        given: dict[str, Any] = {"ports": group.source.ports} | group.keywords | case
         trials = Trials(partial(self._trial, group, given))
         if (value := self._search(group, given, trials)) is None:
             if not trials.found:
@@ -137,7 +138,7 @@ class Solution(Question):
             # Of equal outages, as at an interference floor, the least demanding value is the one to name.
             tried = sorted(trials.found, reverse=self.unknown not in LARGEST)
             shown = min(tried, key=lambda value: float(f"{trials.outage(value):.6e}"))
-            into.reason[0] = self._out_of_reach(given, shown, trials.outage(shown))
+            into.reason[0] = self._out_of_reach(given, shown, trials)
         elif trials.outage(shown := value) == math.inf:
             raise trials.refusals[value]
         trial, ends = trials.found[shown], [value, value]
@@ -155,12 +156,14 @@ class Solution(Question):
         for name in self.quantities:
             into.values[name][0] = found[name]
 
-    def _out_of_reach(self, given: dict[str, Any], value: float, outage: float) -> str:
+    def _out_of_reach(self, given: dict[str, Any], value: float, trials: Trials) -> str:
         low, high = self._ends(given)
         reason = (
             f"no {self.unknown} from {low:g} to {high:g} meets an outage of {given['target_outage']:g}: "
-            f"the best is {outage:.3e}, at {self.unknown}={value:g}"
+            f"the best is {trials.outage(value):.3e}, at {self.unknown}={value:g}"
         )
+        if refused := [each for each in trials.refusals if each > value]:
+            return f"{reason}; {self.unknown}={min(refused):g} is refused: {trials.refusals[min(refused)]}"
         if self.unknown == "snr_db" and given["users"] > 1:
             return f"{reason}, which is the interference floor"
         return f"{reason}; within=(least, most) sets the range" if self.unknown in SCANNED else reason

@@ -6,18 +6,19 @@ from functools import partial
 from typing import Any
 
 from ..._support import checks
-from ...parameters import MAX_LINK_DB
+from ...parameters import MAX_LINK_DB, MAX_RF_CHAINS, PARAMETERS
 from .search import Refine, Trials, bisect_whole, find_root, scan, walk
 
 LARGEST = ("threshold_db", "rate", "users", "activity")
-SMALLEST = ("snr_db", "rounds", "ports", "aperture")
+SMALLEST = ("snr_db", "rounds", "ports", "aperture", "rf_chains")
 UNKNOWNS = (*LARGEST, *SMALLEST)
-SCANNED = ("ports", "aperture")
-"""The outage is not monotone in these, so every value has to be tried."""
+SCANNED = ("ports", "aperture", "rf_chains")
+"""The outage need not be monotone in these, so values are tried in turn. Under MRC, one more chain can do harm."""
 
 _LEAST_APERTURE = 1e-3
 _PORTS_SEARCHED, _PORTS_PER_WAVELENGTH = 512, 8  # the real channel levels off near 8 ports to a wavelength
 _WIDEST_SEARCHED = 100.0
+_CHAINS_ALL_TRIED = 8
 
 
 _STEPS: dict[str, list[float]] = {
@@ -36,16 +37,18 @@ def default_range(unknown: str, given: dict[str, Any]) -> tuple[float, float]:
         return 1, min(max(_PORTS_SEARCHED, math.ceil(_PORTS_PER_WAVELENGTH * given["aperture"])), checks.MAX_PORTS)
     if unknown == "aperture":  # a wavelength apart, ports are as good as independent
         return _LEAST_APERTURE, min(max(given["ports"] - 1.0, 1.0), _WIDEST_SEARCHED)
+    if unknown == "rf_chains":
+        return 1, min(given["ports"], MAX_RF_CHAINS)
     if unknown == "users" and given.get("snr_db") is None:
         return 2, checks.MAX_USERS
     return min(_STEPS[unknown]), max(_STEPS[unknown])
 
 
-def _port_counts(low: int, high: int, every_up_to: float) -> Iterator[float]:
-    ports = low
-    while ports < high:
-        yield ports
-        ports = ports + 1 if ports < every_up_to else math.ceil(1.25 * ports)
+def _counts(low: int, high: int, every_up_to: float) -> Iterator[float]:
+    count = low
+    while count < high:
+        yield count
+        count = count + 1 if count < every_up_to else math.ceil(1.25 * count)
     yield high
 
 
@@ -65,11 +68,13 @@ def search(
     low, high = ends
     rtol = 1e-4 if sampled else 1e-10
     refine: Refine = partial(find_root, rtol=rtol, atol=10 * rtol if unknown == "snr_db" else 1e-300)
-    if unknown in ("users", "rounds", "ports"):
+    if PARAMETERS[unknown].kind == "whole":
         refine = bisect_whole
     if unknown == "ports":  # on the real channel, only sparse ports can do worse for being more
         every_up_to = _PORTS_PER_WAVELENGTH * (given["aperture"] + 1) if sampled else math.inf
-        return scan(trials, target, _port_counts(int(low), int(high), every_up_to), refine)
+        return scan(trials, target, _counts(int(low), int(high), every_up_to), refine)
+    if unknown == "rf_chains":
+        return scan(trials, target, _counts(int(low), int(high), _CHAINS_ALL_TRIED), refine)
     if unknown == "aperture":
         return scan(trials, target, _apertures(low, high, 4.0 if sampled else 1.0), refine)
     steps = [value for value in _STEPS[unknown] if low <= value <= high]
