@@ -177,6 +177,5 @@ class _Sample(SampledFamily):
 for _name in _MODULES:
     _answer_for(_name)
 _set_antenna, _set_round_sir = Antenna.__setstate__, RoundSIR.__setstate__
-if "__getstate__" in vars(Antenna):
-    Antenna.__setstate__ = _open_antenna  # type: ignore[method-assign, assignment]
+Antenna.__setstate__ = _open_antenna  # type: ignore[method-assign, assignment]
 RoundSIR.__setstate__ = _open_round_sir  # type: ignore[method-assign, assignment]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, Self
 
-from fastfama_kernels.sampling.receivers import RECEIVERS
+from fastfama_kernels.sampling.receivers import RECEIVERS, SELECTIONS
 
 from ._support import checks
 
@@ -211,7 +211,7 @@ class LinkKeywords(Keywords):
         help="How many signals the receiver takes from the antenna at once.",
     )
     port_selection: str = _declare(
-        "best", _one_of("best", "greedy", "cuma"), kind="word",
+        "best", partial(checks.choice, options=SELECTIONS), kind="word",
         label="Port selection", words={"best": "best ports", "greedy": "greedy", "cuma": "CUMA"},
         help="best takes the ports of the highest SINR, greedy adds ports one by one, and cuma sums many ports into "
         "each chain.",
