@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
 
 from .._support import checks
 from .._support.files import checked_destination
@@ -19,11 +18,6 @@ from ..sweeps.questions import Curves
 from .flags import Flag
 from .job import Job
 
-Plot = Annotated[Path | None, typer.Option(help="Also draw the results, as .png, .pdf or .svg.", metavar="FILE")]
-PlotAgainst = Annotated[
-    str | None,
-    typer.Option(help="The parameter on the plot's horizontal axis.", metavar="NAME", show_default="the one swept"),
-]
 FLAGS = {
     "plot": Flag("Also draw the results, as .png, .pdf, .svg or .eps.", takes="FILE"),
     "plot_against": Flag("The parameter on the plot's horizontal axis.", "the one swept", "NAME"),
@@ -74,10 +68,6 @@ class Drawing:
     panel: str | None = None
     size: tuple[float, float] | None = None
     ylim: tuple[float, float] | None = None
-
-    @classmethod
-    def of(cls, path: Path, x: str | None, job: Job) -> "Drawing | None":
-        return cls.from_flags({"plot": path, "plot_against": x}, job)
 
     @classmethod
     def from_flags(cls, flags: dict[str, Any], job: Job | None) -> "Drawing | None":

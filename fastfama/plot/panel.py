@@ -17,7 +17,7 @@ from .series import Points, Series, as_points, is_numeric
 from .text import keep_unicode_from_tex, markup
 
 NO_LOSS = "no packet lost"
-_MOST_NAMED_CURVES = 8
+_NAMED_CURVES_AN_INCH = 1.8  # of a figure's width: six in a journal's column, and eight at the usual size
 
 
 class Panel:
@@ -63,7 +63,8 @@ class Panel:
             return [replace(curve, look=self._fresh_look()) for curve in curves]
         lines = {head: self._fresh_look() for head in heads}
         looks = [lines[head]._replace(marker=markers[tail] if tail else "") for head, tail in pairs]
-        if len(curves) > _MOST_NAMED_CURVES and not self._curves:  # earlier curves give the markers other meanings
+        are_many = len(curves) > _NAMED_CURVES_AN_INCH * self.ax.figure.bbox.width / self.ax.figure.dpi
+        if are_many and not self._curves:  # earlier curves give the markers other meanings
             for head, look in lines.items():
                 self._name(self.ax.plot([], [], color=look.color, linestyle=look.linestyle, marker="")[0], head)
             for tail in filter(None, markers):
