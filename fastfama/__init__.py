@@ -24,8 +24,9 @@ from . import _old_names, plot, special, sweeps  # noqa: F401
 from ._support.warnings import AccuracyWarning, ValidityWarning
 from ._version import __version__
 from .antenna import Antenna, Blocks, wavelengths
-from .design import SteadyState, best_throughput, multiplexing_gain, steady_state
+from .design import QueueSimulation, SteadyState, best_throughput, multiplexing_gain, simulate_queues, steady_state
 from .distribution import RoundSIR
+from .link.doppler import doppler_correlation
 from .models import ExactBlock, Full, Marcum, Step, round_sir
 from .rounds.methods import GWR, Auto, Convolution
 from .rounds.performance import harq, max_threshold_db
@@ -44,6 +45,7 @@ __all__ = [
     "Full",
     "Marcum",
     "Performance",
+    "QueueSimulation",
     "RoundSIR",
     "Simulation",
     "SteadyState",
@@ -51,12 +53,14 @@ __all__ = [
     "ValidityWarning",
     "__version__",
     "best_throughput",
+    "doppler_correlation",
     "harq",
     "max_threshold_db",
     "multiplexing_gain",
     "plot",
     "round_sir",
     "simulate",
+    "simulate_queues",
     "solve",
     "special",
     "steady_state",

@@ -39,12 +39,10 @@ class Arrangement(ABC):
     """Its values never change, so its factorisations are cached."""
 
     aperture: float | tuple[float, ...] | None = None
-    file: Path | None = None
-    """The file that it was read from."""
 
-    def __init__(self, port_count: int, **inputs: Any) -> None:
-        """``inputs`` are the arguments that make it again, and are all that a pickle holds."""
-        self.ports, self.inputs = port_count, inputs
+    def __init__(self, port_count: int, file: str | Path | None, **inputs: Any) -> None:
+        """``inputs`` and the ``file`` that it was read from make it again, and are all that a pickle holds."""
+        self.ports, self.inputs = port_count, inputs | ({"file": str(file)} if file else {})
         self._cache: dict[str, Any] = {}
 
     def _cached(self, name: str, compute: Callable[[], T]) -> T:

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from .blocks import SMALLEST_MU, Blocks, eigenvalue_sizes, equal_sizes
 from .matrix import CorrelationMatrix, checked_matrix
 from .modes import MAX_MATRIX_PORTS
 from .positions import Positions
-from .reading import read_matrix
+from .reading import read_array
+from .reading.triangle import with_zeros_mirrored
 from .uniform import UniformArray
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -147,15 +149,20 @@ class Antenna:
         return cls(_arrangement=UniformArray(_pair("ports", ports), _pair("aperture", aperture), correlation))
 
     @classmethod
-    def from_positions(cls, points: ArrayLike, *, correlation: str) -> "Antenna":
+    def from_positions(
+        cls, points: ArrayLike | os.PathLike[str], *, correlation: str, variable: str | None = None
+    ) -> "Antenna":
         """Ports anywhere on a line, in a plane or in space.
 
         Parameters
         ----------
-        points : array
-            The positions of K ports, in wavelengths, with the shape (K,), (K, 2) or (K, 3).
+        points : array, str or Path
+            The positions of K ports, in wavelengths, with the shape (K,), (K, 2) or (K, 3). Or a file that holds
+            them, in any format that ``from_file`` reads.
         correlation : str
             'jakes' if the waves travel in the ports' plane, or 'clarke' if they come from all directions in space.
+        variable : str or None, default None
+            Picks one of several arrays in a file.
 
         Returns
         -------
@@ -167,7 +174,10 @@ class Antenna:
         >>> ff.Antenna.from_positions([0, 0.1, 0.3, 0.7], correlation="jakes").ports
         4
         """
-        return cls(_arrangement=Positions(points, correlation))
+        if not isinstance(points, str | os.PathLike):
+            return cls(_arrangement=Positions(points, correlation))
+        checked = partial(Positions, correlation=check("correlation", correlation), file=user_path(points).absolute())
+        return cls(_arrangement=read_array("positions", user_path(points), variable, checked))
 
     @classmethod
     def from_correlation(cls, matrix: ArrayLike, *, normalize: bool = False) -> "Antenna":
@@ -221,11 +231,10 @@ class Antenna:
         2
         """
         file, normalize = user_path(path), _checked_switch("normalize", normalize)
-        matrix = read_matrix(file, variable)
-        try:
-            return cls(_arrangement=checked_matrix(matrix, normalize=normalize, file=file.absolute()))
-        except ValueError as error:
-            raise ValueError(f"correlation file {path}: {error}") from None
+        checked = partial(checked_matrix, normalize=normalize, file=file.absolute())
+        return cls(
+            _arrangement=read_array("correlation", file, variable, lambda found: checked(with_zeros_mirrored(found)))
+        )
 
     @property
     def ports(self) -> int:
@@ -284,8 +293,8 @@ class Antenna:
         fit, cutoff = check("fit", fit), check("cutoff", cutoff)
         mu = self._fitted_mu(fit) if mu is None else check("mu", mu)
         blocks = Blocks(self._sizes(fit, cutoff, mu), mu)
-        if file := self._arrangement.file:  # it is no field, so it takes no part in the blocks' value
-            object.__setattr__(blocks, "_file", str(file))
+        if file := self._arrangement.inputs.get("file"):  # it is no field, so it takes no part in the blocks' value
+            object.__setattr__(blocks, "_file", file)
         return blocks
 
     def _sizes(self, fit: str, cutoff: float, mu: float) -> list[int]:

@@ -26,10 +26,9 @@ def _median_correlation(neighbours: NDArray) -> float:
 class CorrelationMatrix(Arrangement):
     """``matrix`` has passed ``checked_matrix``, and rounding has moved its entries by ``entry_error`` at most."""
 
-    def __init__(self, matrix: NDArray, entry_error: float | None, file: str | Path | None) -> None:
+    def __init__(self, matrix: NDArray, entry_error: float | None, file: str | Path | None = None) -> None:
         self._entries, self._entry_error = frozen(matrix), entry_error or rounding.LEAST_ERROR
-        super().__init__(len(matrix), matrix=self._entries, entry_error=entry_error, file=file and str(file))
-        self.file = Path(file) if file else None
+        super().__init__(len(matrix), file, matrix=self._entries, entry_error=entry_error)
 
     def spectrum(self) -> tuple[Floats, NDArray]:
         """Eigenvalues and vectors, strongest first."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,10 +37,10 @@ def _checked_points(points: ArrayLike) -> Floats:
 class Positions(Arrangement):
     """The matrix is factorised column by column, and formed only where it may not be positive semidefinite."""
 
-    def __init__(self, points: ArrayLike, correlation: str) -> None:
+    def __init__(self, points: ArrayLike, correlation: str, file: str | Path | None = None) -> None:
         self._points = frozen(_checked_points(points))
         self._correlation: str = check("correlation", correlation)
-        super().__init__(len(self._points), points=self._points, correlation=self._correlation)
+        super().__init__(len(self._points), file, points=self._points, correlation=self._correlation)
         # J₀ is the correlation of waves that travel in a plane. Off the plane, its matrix may be that of no channel.
         if self._correlation == "jakes" and self._principal_coordinates().shape[1] == 3:
             spectrum = eigh(self.submatrix(np.arange(self.ports))) if self.ports <= MAX_MATRIX_PORTS else None

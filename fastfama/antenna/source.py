@@ -51,7 +51,7 @@ def description_of(source: Source) -> dict[str, object]:
 
 def input_files(source: Source) -> list[Path]:
     """The files that the ports were read from, which no output may replace."""
-    file = getattr(source, "_file", None) if isinstance(source, Blocks) else source._arrangement.file
+    file = getattr(source, "_file", None) if isinstance(source, Blocks) else source._arrangement.inputs.get("file")
     return [] if file is None else [Path(file)]
 
 

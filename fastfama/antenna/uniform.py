@@ -26,7 +26,7 @@ class UniformArray(Arrangement):
             for count, side in zip(self._shape, aperture, strict=True)
         )
         self._correlation: str = check("correlation", correlation)
-        super().__init__(total, ports=self._shape, aperture=self._sides, correlation=self._correlation)
+        super().__init__(total, None, ports=self._shape, aperture=self._sides, correlation=self._correlation)
         self.aperture = self._sides[0] if len(self._sides) == 1 else self._sides
 
     def _rows_and_columns(self) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ the U − 1 other users as proportional to
     C(U − 1, m) · Π_{k ≤ m} ρ(k)/(1 − ρ(k)) / N(m).
 
 If N does not depend on m, that is the binomial of independent queues. The true outage lies near or between the two
-extremes, so a result is trusted only if it is close to both. ``python -m bench.queues`` checks that by simulation.
+extremes, so a result is trusted only if it is close to both. ``python -m bench.queue_simulation`` checks this.
 """
 
 import numpy as np

@@ -12,7 +12,6 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from ..antenna import checked_source
 from ..distribution import RoundSIR, scenario_of
-from ..distribution.cache import shared
 from ..distribution.family import Family, Mixture, counts_of
 from ..link import Link
 from ..models import as_model
@@ -30,7 +29,7 @@ ROUGH = Auto(rtol=1e-6)
 
 @dataclass(frozen=True)
 class Network:
-    """Everything but the traffic and the threshold. All activities share the model's distributions."""
+    """Everything but the traffic and the threshold. One family serves every activity."""
 
     family: Family
     link: Link
@@ -51,7 +50,7 @@ class Network:
             )
         require_link(model, link)
         counts = range(counts_of(replace(link, activity=0.0)).start, counts_of(link).stop)
-        family = shared(family_of(model, source, counts, link.conditional()))
+        family = family_of(model, source, counts, link.conditional())
         scenario = scenario_of(RoundSIR(model, source, Mixture(family, link))) | scheme.changes() | {"rounds": rounds}
         del scenario["activity"]
         return cls(family, link, rounds, scheme, scenario | ({} if given["rate"] is None else {"rate_given": True}))

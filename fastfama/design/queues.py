@@ -13,6 +13,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._help import public
 from .._support.warnings import ValidityWarning, warn
 from ..antenna import Antenna, Blocks
+from ..distribution.cache import shared
 from ..models import Model
 from ..rounds.accumulation import Accumulation, accumulate, warn_if_not_valid, warn_if_unresolved
 from ..rounds.methods import Method, as_method
@@ -163,6 +164,7 @@ def steady_state(
     0.85 11.4 0.251
     """
     network = Network.of(locals())
+    network = replace(network, family=shared(network.family))
     method = as_method(method) if blocklength is None else require_auto(as_method(method))
     shape, (arrivals, decibels, thresholds) = checked_points(arrival_rate, threshold_db, rate, network.rounds)
     curves = _load_curves(network, method, thresholds)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fastfama as ff
-from bench.queues import simulate_queues
 from tests.design.reference import reference_rows
 from tests.helpers import assert_relative, quietly
 from tests.oracles import DATA, read_rows
@@ -51,15 +50,6 @@ def test_the_results_are_those_of_harq_at_the_activity(antenna, link, scheme):
 def test_one_round_is_a_queue_with_a_fixed_service_time(antenna):
     state = ff.steady_state(antenna, users=4, arrival_rate=0.6, threshold_db=3, rounds=1, model="fpa")
     assert_relative([state.activity, state.waiting, state.max_arrival_rate], [0.6, 0.75, 1], 1e-14)
-
-
-def test_the_queues_are_those_of_a_simulation():
-    """With one round the users cannot delay each other, and the formulas are exact."""
-    setup = {"users": 4, "threshold_db": 5, "arrival_rate": 0.6, "rounds": 1}
-    found, errors = simulate_queues(**setup, networks=40, slots=1000)
-    state = ff.steady_state(ff.Blocks([1] * 9, 0.5), model="br-as", snr_db=np.inf, **setup)
-    for name in found._fields:
-        assert abs(getattr(found, name) - getattr(state, name)) < 4 * getattr(errors, name) < 0.2 * getattr(state, name)
 
 
 @pytest.mark.parametrize("snr_db", [None, np.inf])

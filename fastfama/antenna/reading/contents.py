@@ -147,21 +147,6 @@ def _listing(entries: list[_Entry], *, with_shapes: bool = True) -> str:
     return ", ".join(items) + (f", and {rest:,} more" if rest else "") if items else "it is empty"
 
 
-def _named(entries: list[_Entry], variable: str) -> list[_Entry]:
-    """The entry of that name; or else those inside it; or else the fields of that name."""
-    path = variable.strip().strip("/").replace("/", ".")  # as HDF5 spells it
-    inside = re.compile(re.escape(path) + r"[.({]")
-    found = (
-        [entry for entry in entries if entry.name == variable]
-        or [entry for entry in entries if entry.name.strip() in (variable.strip(), path)]
-        or [entry for entry in entries if inside.match(entry.name)]
-        or [entry for entry in entries if entry.is_nested and entry.name.endswith(f".{path}")]
-    )
-    if not found:
-        raise Unreadable(f"it has no variable {variable!r} ({_listing(entries)})")
-    return found
-
-
 def _candidates(entries: list[_Entry]) -> list[_Entry]:
     """The entries that may be the matrix.
 
@@ -176,11 +161,27 @@ def _candidates(entries: list[_Entry]) -> list[_Entry]:
     return plain + [entry for entry in entries if entry not in plain and entry.may_hold_correlations()]
 
 
+def _named(variables: dict[str, Node], variable: str | None) -> list[_Entry]:
+    """The entry of that name; or else those inside it; or else the fields of that name. With no name, all of them."""
+    entries = list(_entries(variables))
+    if variable is None:
+        return entries
+    path = variable.strip().strip("/").replace("/", ".")  # as HDF5 spells it
+    inside = re.compile(re.escape(path) + r"[.({]")
+    found = (
+        [entry for entry in entries if entry.name == variable]
+        or [entry for entry in entries if entry.name.strip() in (variable.strip(), path)]
+        or [entry for entry in entries if inside.match(entry.name)]
+        or [entry for entry in entries if entry.is_nested and entry.name.endswith(f".{path}")]
+    )
+    if not found:
+        raise Unreadable(f"it has no variable {variable!r} ({_listing(entries)})")
+    return found
+
+
 def chosen_matrix(variables: dict[str, Node], variable: str | None) -> NDArray:
     """The matrix that ``variable`` names, or the only one. Otherwise the error lists what there is."""
-    entries = list(_entries(variables))
-    if variable is not None:
-        entries = _named(entries, variable)
+    entries = _named(variables, variable)
     candidates = _candidates(entries)
     if len(candidates) > 1:
         raise Unreadable(
@@ -194,3 +195,15 @@ def chosen_matrix(variables: dict[str, Node], variable: str | None) -> NDArray:
     if (ports := max(array.shape, default=1)) > MAX_MATRIX_PORTS:
         raise Unreadable(f"the matrix has {ports:,} ports, and the limit is {MAX_MATRIX_PORTS:,}")
     return np.atleast_2d(array.read().squeeze())
+
+
+def chosen_positions(variables: dict[str, Node], variable: str | None) -> NDArray:
+    """Likewise, the vector or the array of up to three columns."""
+    entries = _named(variables, variable)
+    fitting = [entry for entry in entries if len(entry.lengths) == 1 or entry.lengths[1:] in ([2], [3])]
+    if len(fitting) != 1 or not isinstance(array := fitting[0].value, Array):
+        raise Unreadable(
+            f"it must hold one array with a row for each port and up to three columns ({_listing(entries)}): "
+            "if there are several, name one with variable= (--variable)"
+        )
+    return array.read().squeeze()

@@ -11,6 +11,7 @@ from ..._support.files import decode
 from .contents import OTHER, TEXT, Array, Node, Unreadable, cell_node, damage_named, sparse_node, struct_node
 from .hdf5 import hdf5_contents, is_hdf5
 from .octave import is_octave_text, octave_contents
+from .table import TableReader
 from .text import text_contents
 from .workbook import workbook_contents
 
@@ -62,12 +63,12 @@ def _within_limit(size: int) -> None:
         raise Unreadable(f"it unpacks to more than the limit of {LARGEST_FILE:,} bytes")
 
 
-def _archive_contents(data: bytes, layers: int) -> Array | dict[str, Node]:
+def _archive_contents(data: bytes, read_tables: TableReader, layers: int) -> Array | dict[str, Node]:
     with damage_named("a workbook or an archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         _within_limit(sum(member.file_size for member in archive.infolist()))
         names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
         if "xl/workbook.xml" in names:
-            return workbook_contents(data, archive.read("xl/workbook.xml"))
+            return workbook_contents(data, archive.read("xl/workbook.xml"), read_tables)
         if all(name.endswith(".npy") for name in names):
             members = {name.removesuffix(".npy"): archive.read(name) for name in names}
             return {
@@ -77,10 +78,10 @@ def _archive_contents(data: bytes, layers: int) -> Array | dict[str, Node]:
         if len(names) > 1:
             raise Unreadable("it is an archive, or a workbook that is not .xlsx: save the matrix as .xlsx or CSV")
         member = archive.read(names[0])
-    return contents_of(member, names[0], layers + 1)
+    return contents_of(member, names[0], read_tables, layers + 1)
 
 
-def contents_of(data: bytes, name: str, layers: int = 0) -> Array | dict[str, Node]:
+def contents_of(data: bytes, name: str, read_tables: TableReader, layers: int = 0) -> Array | dict[str, Node]:
     """The one array of a format that has no names, or else the variables."""
     if layers > _MOST_LAYERS:
         raise Unreadable("it is packed several times over: unpack it")
@@ -93,18 +94,18 @@ def contents_of(data: bytes, name: str, layers: int = 0) -> Array | dict[str, No
             with damage_named("a compressed file"), unpack(io.BytesIO(data)) as file:
                 unpacked = file.read(LARGEST_FILE + 1)
             _within_limit(len(unpacked))
-            return contents_of(unpacked, name, layers + 1)
+            return contents_of(unpacked, name, read_tables, layers + 1)
     if data.startswith(b"\x93NUMPY"):
         if _holds_pickles(data):
             raise Unreadable("it holds pickled Python objects, which could run code: save an array of numbers")
         with damage_named("a NumPy file"):
             return Array.of(np.load(io.BytesIO(data), allow_pickle=False))
     if data.startswith(b"PK\x03\x04"):
-        return _archive_contents(data, layers)
+        return _archive_contents(data, read_tables, layers)
     if is_hdf5(data):
         return hdf5_contents(data)
     is_version_4 = ".mat" in name.lower() and b"\0\0" in data[:4]  # it has no mark, but starts with a small number
     if is_version_4 or (data.startswith(b"MATLAB") and data[126:128] in (b"IM", b"MI")):
         return _matlab_contents(data)
     text = decode(data)
-    return octave_contents(text) if is_octave_text(text) else text_contents(text)
+    return octave_contents(text) if is_octave_text(text) else text_contents(text, read_tables)

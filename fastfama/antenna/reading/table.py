@@ -1,6 +1,7 @@
 """The matrix in a table's rows. Titles, headers, footers and labels are passed over, and errors name the line."""
 
 from collections import Counter
+from collections.abc import Callable
 from itertools import groupby
 from operator import attrgetter
 
@@ -12,12 +13,16 @@ from .labels import without_labels
 from .rows import Row, values_of
 from .triangle import from_triangle, triangle_fault
 
+TableReader = Callable[[dict[str, list[Row]]], dict[str, Node]]
+"""Finds the arrays in some named tables."""
+
 
 def _stacked(rows: list[Row]) -> NDArray:
     return without_labels(np.array(values_of(rows)))
 
 
-def _from_full_rows(rows: list[Row]) -> NDArray:
+def body_of(rows: list[Row]) -> tuple[int, int, int]:
+    """Where the rows of numbers start and stop, and how many numbers each has."""
     forms = [row.form for row in rows]
     counts = Counter(filter(None, forms))
     if not counts:
@@ -27,12 +32,17 @@ def _from_full_rows(rows: list[Row]) -> NDArray:
     for row in rows[start:stop]:
         if row.form != form:
             raise Unreadable(row.fault(form[0]))
+    return start, stop, form[0]
+
+
+def _from_full_rows(rows: list[Row]) -> NDArray:
+    start, stop, count = body_of(rows)
     matrix = _stacked(rows[start:stop])
     height, width = matrix.shape
     if height < width or matrix.size == 1:  # a lone number is one port only if no faulty rows lie beside it
         for row in rows[stop : stop + 1] + rows[max(start - 1, 0) : start]:
             if row.is_mostly_numbers and (height < width or row.values is None):
-                raise Unreadable(row.fault(form[0]))
+                raise Unreadable(row.fault(count))
     if height == width:
         return matrix
     span = f"line {rows[start].line} to line {rows[stop - 1].line}"
@@ -86,7 +96,7 @@ def tables_contents(tables: dict[str, list[Row]]) -> dict[str, Node]:
     """The matrices in some named tables. The fault of a file's only table of numbers is raised at once."""
     numeric = {name: rows for name, rows in tables.items() if any(row.numbers for row in rows)}
     if not numeric:
-        _from_full_rows([row for rows in tables.values() for row in rows])
+        body_of([row for rows in tables.values() for row in rows])
     contents: list[tuple[str, Node]] = []
     for name, rows in tables.items():
         if several := _several_matrices(rows):

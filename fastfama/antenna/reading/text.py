@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ..._support.files import UNREADABLE
 from .contents import Array, Node, Unreadable, by_name
 from .rows import Row, joined_imaginary_parts, number, row_of, signed_brackets
-from .table import tables_contents
+from .table import TableReader
 
 Lines = list[tuple[int, str]]
 
@@ -61,9 +61,9 @@ def _rows(lines: Lines) -> list[Row]:
     return [row_of(at, text.rstrip(";,\t| ").split(separator)) for at, text in lines]
 
 
-def text_contents(text: str) -> Array | dict[str, Node]:
+def text_contents(text: str, read_tables: TableReader) -> Array | dict[str, Node]:
     try:
-        tables = tables_contents(by_name((name, _rows(lines)) for name, lines in _sections(text) if lines))
+        tables = read_tables(by_name((name, _rows(lines)) for name, lines in _sections(text) if lines))
     except Unreadable:
         sample = text[:_SAMPLE_LETTERS]
         if _CONTROL.search(sample) or 2 * sum(map(str.isascii, sample)) < len(sample):

@@ -12,7 +12,7 @@ from typing import Any
 from ..._support.warnings import warn
 from .contents import Node, Unreadable, damage_named
 from .rows import Row, joined_imaginary_parts, row_of, signed_brackets
-from .table import tables_contents
+from .table import TableReader
 
 _NEEDS_CALCULATION = re.compile(
     rb"""fullCalcOnLoad\s*=\s*["'](1|true)"""
@@ -45,7 +45,7 @@ def _rows(saved: Any, written: Any, placeholders: tuple[int | None, ...]) -> lis
     return [row for row in rows if row.cells]
 
 
-def workbook_contents(data: bytes, header: bytes) -> dict[str, Node]:
+def workbook_contents(data: bytes, header: bytes, read_tables: TableReader) -> dict[str, Node]:
     """``header`` is the archive's member xl/workbook.xml."""
     from openpyxl import load_workbook
 
@@ -55,4 +55,4 @@ def workbook_contents(data: bytes, header: bytes) -> dict[str, Node]:
     with damage_named("a workbook"):
         saved, written = (load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False))
         sheets = {sheet.title: _rows(sheet, written[sheet.title], placeholders) for sheet in saved.worksheets}
-    return tables_contents(sheets)
+    return read_tables(sheets)

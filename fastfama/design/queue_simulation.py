@@ -1,0 +1,257 @@
+"""The simulation of all the users' queues together."""
+
+import math
+from collections import deque
+from collections.abc import Generator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastfama_kernels.compiler.jit import Floats, Ints
+from fastfama_kernels.sampling.decoder import Decoder
+from fastfama_kernels.sampling.queues import ENDED, SLOTS, run_slots
+
+from .._help import public
+from .._support import checks
+from .._support.threads import spread
+from .._support.warnings import AccuracyWarning, ValidityWarning, warn
+from ..antenna import Antenna, Blocks
+from ..distribution.sampled import LARGEST_STANDARD_ERROR
+from ..models import Model
+from ..rounds.methods.short_packets import validity_warning
+from ..rounds.results import shaped
+from ..rounds.scheme import rate_of
+from ..simulation.chunks import sum_chunks
+from .network import Network, checked_points, mean_rounds
+from .quantile_table import quantile_tables
+from .queue_estimates import NETWORKS, QUANTITIES, STARTS_BACKLOGGED, TABLE, estimates, has_settled
+from .queues import QueuePerformance, warn_at
+
+MAX_SLOTS = 10**15
+MAX_SIZE = 50_000
+"""Points times the sum of users and rounds. The queues and counters then take under 200 MB."""
+_WARM_UP_PACKETS, _LEAST_WARM_UP = 256, 1024  # a network first runs for this many of the longest packets, or slots
+_DOUBLINGS_COUNTED = 4  # so a long run's warm-up grows to between 1/16 and 1/8 of it
+_BACKLOG = 8  # packets at each user, in the networks that start with some
+_SATURATING_RATE = 2.0  # packets a slot: no queue ever empties again, so more arrivals would only cost time
+_SATURATED_ACTIVITY = 0.99
+_SECONDS_PER_EVENT = 1e-8  # roughly, for a slot, a transmission or an arrival
+_CHUNK_SECONDS = 0.2
+
+_UNSTABLE = (
+    "the queues are unstable {}: from a rate of {:.6g} they never drain once all of them are long, so the wait has no "
+    "finite mean. A finite wait in the result holds only until such a burst comes"
+)
+_UNSETTLED = (
+    "the queues have not settled {}, so the results may be off by more than their errors: raise slots. If that does "
+    "not help, the queues have a second, congested state"
+)
+
+
+@public
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class QueueSimulation(QueuePerformance):
+    """The ``Performance`` of simulated queues, and their state.
+
+    Attributes
+    ----------
+    arrival_rate : float or array
+        Packets a slot, at each user. A slot is one round.
+    activity : float or array
+        The share of the slots in which a user sends.
+    waiting : float or array
+        The mean number of whole slots that a packet spends unsent. It is infinite where the queues grew without end.
+    activity_error, waiting_error, outage_error, transmissions_error, throughput_error : float or array
+        One standard error. It allows for correlated slots, and for the model's own sample if it has one.
+    stable : bool or array
+        Whether the queues drain again after any burst. This is computed from the model, and not from the run.
+    settled : bool or array
+        Whether the warm-up was long enough for the queues to forget their start.
+    resolved : bool or array
+        False where too few packets were lost for the outage's error to be under 20%, or the run was too short.
+    slots : int
+        How many were simulated after the first warm-up, which is fewer than asked after an early stop.
+    interrupted : bool
+        Whether Ctrl-C ended the run.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> antenna = ff.Antenna.linear(1, 0)
+    >>> run = ff.simulate_queues(antenna, users=2, arrival_rate=0.5, rate=1, rounds=1, model="fpa", slots=10**6, rng=1)
+    >>> print(f"{run.activity:.2f} {run.outage:.2f}", run.stable, run.settled)
+    0.50 0.25 True True
+    """
+
+    transmissions_error: Any
+    throughput_error: Any
+    settled: Any
+    slots: int
+    interrupted: bool
+
+
+class _Run:
+    """The independent networks of all the points, which advance together."""
+
+    def __init__(self, network: Network, arrivals: Floats, thresholds: Floats, seed: int) -> None:
+        from scipy.special import pdtr
+
+        self.users, shape = network.link.users, (arrivals.size, NETWORKS, network.link.users)
+        self.rates, self.seed, self.tables = rate_of(thresholds), np.uint64(seed), quantile_tables(network, thresholds)
+        self.decoder = Decoder.of(network.scheme.combining, network.scheme.blocklength)
+        self.levels = self.decoder.levels(thresholds)
+        self.max_rate = 1 / mean_rounds(network.outages(network.with_interferers(self.users - 1), thresholds))
+        self.stable = arrivals < self.max_rate
+        self.warm_up = max(_WARM_UP_PACKETS * network.rounds, _LEAST_WARM_UP)
+        means = self.users * np.minimum(arrivals, _SATURATING_RATE)
+        self.arrival_cdfs = pdtr(np.arange(3 * self.users + 64), means[:, None])  # each rounds to 1 well before its end
+        events = 1 + means + np.minimum(means * network.rounds, self.users)
+        self.seconds_per_slot = _SECONDS_PER_EVENT * events.mean()
+        # Unstable queues might never clear a backlog, and the time before they first have one is worth knowing.
+        self.queued = np.zeros(shape, np.int64) + _BACKLOG * np.outer(self.stable, STARTS_BACKLOGGED)[..., None]
+        self.turns, self.received = np.zeros(shape, np.int64), np.zeros((*shape, 3))
+        self.counters = np.zeros((*shape[:2], ENDED + network.rounds + 1), np.int64)
+
+    def _advance(self, start: int, stop: int, part: slice) -> None:
+        for point, number in (divmod(at, NETWORKS) for at in range(part.start, part.stop)):
+            model = self.tables[TABLE[number] % len(self.tables)], self.decoder, self.levels[point]
+            state = (each[point, number] for each in (self.queued, self.turns, self.received, self.counters))
+            run_slots(self.seed, number, start, stop, self.arrival_cdfs[point], *model, *state)
+
+    def chunks(self, slots: int) -> Generator[tuple[Ints, int], None, None]:
+        """Each chunk's change in the counters since the warm-up, and its slots in all of a point's networks."""
+        count, now, end = self.stable.size * NETWORKS, 0, self.warm_up + slots // NETWORKS
+        longest = math.ceil(_CHUNK_SECONDS / (self.seconds_per_slot * count))
+        marks: deque[Ints] = deque(maxlen=_DOUBLINGS_COUNTED)
+        counted, next_mark = np.zeros_like(self.counters), self.warm_up
+        while now < end:
+            start, now = now, min(now + max(longest, _LEAST_WARM_UP), next_mark, end)
+            spread(partial(self._advance, start, now), count, (now - start) * self.seconds_per_slot, unit=1)
+            if marks:
+                before, counted = counted, self.counters - marks[0]
+                yield counted - before, NETWORKS * (now - start)
+            if now == next_mark:
+                marks.append(self.counters.copy())
+                next_mark *= 2
+
+    def results(self, counters: Ints, slots: int) -> tuple[dict[str, Any], NDArray[np.bool_]]:
+        """The result's fields, and where they no longer depend on the length of the run."""
+        found = estimates(counters, self.users, self.rates, is_sampled=len(self.tables) > 1)
+        settled = has_settled(counters, self.users, self.warm_up + slots // NETWORKS - counters[:, 0, SLOTS])
+        growing = ~self.stable & ~settled
+        is_steady = settled | (growing & (found["activity"] > _SATURATED_ACTIVITY))
+        found["waiting"][growing], found["waiting_error"][growing] = math.inf, 0.0
+        for flag, name in (("", "outage"), ("transmissions_", "transmissions"), ("throughput_", "throughput")):
+            found[f"{flag}resolved"] = is_steady & (found[f"{name}_error"] <= LARGEST_STANDARD_ERROR * found[name])
+        return found | {"stable": self.stable, "settled": settled}, is_steady
+
+    def is_precise(self, rtol: Any, counters: Ints, slots: int) -> bool:
+        found, is_steady = self.results(counters, slots)
+        return bool(is_steady.all()) and all(
+            (found[f"{name}_error"] <= rtol * found[name]).all() for name in QUANTITIES
+        )
+
+
+@public
+def simulate_queues(
+    antenna: Antenna | Blocks,
+    *,
+    users: int,
+    arrival_rate: ArrayLike,
+    threshold_db: ArrayLike | None = None,
+    rate: ArrayLike | None = None,
+    rounds: int,
+    model: str | Model,
+    snr_db: float | None = None,
+    nakagami_m: float = 1,
+    rice_k: float = 0,
+    transmit_antennas: int = 1,
+    interferer_db: float = 0,
+    switching: str = "slow",
+    activity_correlation: float = 0,
+    fading_correlation: float = 0,
+    csi_correlation: float = 1,
+    rf_chains: int = 1,
+    port_selection: str = "best",
+    port_combining: str = "mmse",
+    combining: str = "chase",
+    blocklength: int | None = None,
+    slots: int = 1_000_000,
+    rng: Any = None,
+    rtol: float | None = None,
+    progress: bool | None = None,
+) -> QueueSimulation:
+    """Simulate all the users' queues together, in slots of one round.
+
+    Each user's packets arrive as a Poisson stream, and can be sent from the next slot on. A user with a packet sends in
+    every slot, until it is decoded or out of rounds. Its SINR is a fresh draw from the model, given the number of other
+    senders. A lone sender counts, also with no ``snr_db``. Ctrl-C returns what has been counted so far.
+
+    Parameters
+    ----------
+    antenna : Antenna or Blocks
+        The ports. A block model fits antenna.blocks() when it is given an Antenna.
+    arrival_rate : float or array
+        Packets a slot, at each user. It broadcasts against the thresholds.
+    threshold_db : float or array, default None
+        The SIR that a packet needs, in dB. Give either this or ``rate``.
+    rate : float or array, default None
+        The rate of the first round, in bit/s/Hz. Its threshold is 2^rate − 1.
+    activity_correlation : float, default 0
+        Must be 0, since the queues decide who is active.
+    fading_correlation : float, default 0
+        Must be 0.
+    slots : int, default 1,000,000
+        How many slots to simulate at each point. They are shared equally among 32 independent networks, each of which
+        has a warm-up before them. A long run also leaves up to its first eighth uncounted.
+    rtol : float or None, default None
+        Stop early, once the queues have settled and every standard error is within this share of its result.
+    progress : bool or None, default None
+        Whether to show a progress bar. With None, it is shown on a terminal.
+
+    Returns
+    -------
+    QueueSimulation
+        The results at each pair of an arrival rate and a threshold.
+
+    Warns
+    -----
+    ValidityWarning
+        If the queues are unstable, or the model is outside its range.
+    AccuracyWarning
+        If the queues have not settled, or the run ended before it met ``rtol``.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> run = ff.simulate_queues(
+    ...     ff.Antenna.linear(128, 3.5), users=8, arrival_rate=0.15, threshold_db=5, rounds=4, model="br-as",
+    ...     slots=4_000_000, rng=1,
+    ... )
+    >>> print(f"{run.activity:.1f} {run.outage:.2f}")
+    0.3 0.04
+    """
+    slots = math.ceil(checks.whole("slots", slots, 1, MAX_SLOTS) / NETWORKS) * NETWORKS
+    rtol, seed = None if rtol is None else checks.positive("rtol", rtol), checks.seed(rng)
+    network = Network.of(locals())
+    shape, (arrivals, decibels, thresholds) = checked_points(arrival_rate, threshold_db, rate, network.rounds)
+    if (size := arrivals.size * (network.link.users + network.rounds)) > MAX_SIZE:
+        raise ValueError(f"points × (users + rounds) is {size:,}, and the limit is {MAX_SIZE:,}: give fewer at a time")
+    run = _Run(network, arrivals, thresholds, seed)
+    counters, done, interrupted = sum_chunks(
+        run.chunks(slots), slots, "slots", progress, rtol, partial(run.is_precise, rtol)
+    )
+    found, _ = run.results(counters, done)
+
+    of_model = (network.with_lone_senders().at_activity(each).validity_warning() for each in found["activity"].tolist())
+    for reason in filter(
+        None, [validity_warning(network.scheme.blocklength, thresholds), next(filter(None, of_model), "")]
+    ):
+        warn(reason, ValidityWarning)
+    warn_at(~run.stable, arrivals, _UNSTABLE, run.max_rate)
+    warn_at(run.stable & ~found["settled"], arrivals, _UNSETTLED, category=AccuracyWarning)
+    fields = shaped(shape, **found, threshold_db=decibels, arrival_rate=arrivals)
+    return QueueSimulation(**fields, slots=done, interrupted=interrupted, _scenario=tuple(network.scenario.items()))
