@@ -77,7 +77,7 @@ def _laid_over(base: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     chosen = {*_names(settings.get("model")), *_names(settings.get("method", "auto"))}
     for flag in [flag for flag in flags if flag in OPTIONS]:
         field, owners, _ = OPTIONS[flag]
-        if flag == "rng" and settings.keys() & {"simulate", "packets"}:
+        if flag == "rng" and settings.keys() & {"simulate", "packets", "slots"}:
             settings["rng"] = flags[flag]
         elif not chosen.intersection(owners):
             raise ValueError(f"--{flag.replace('_', '-')} is an option of {' and '.join(owners)}, which is not chosen")

@@ -1,11 +1,11 @@
 """``fastfama simulate``: packets counted, and printed with their intervals."""
 
-import warnings
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
+from .._support.warnings import ValidityWarning, warn
 from ..sweeps.dataset import as_dataset
 from ..sweeps.grid import ParameterGrid
 from ..sweeps.layout import NOT_COMPUTED, Results
@@ -86,7 +86,7 @@ def send(
     rows = (row[:-1] for row in tidy_rows(columns) if row[-1] != NOT_COMPUTED)
     print_rows(names, rows, form, inputs=names[: names.index("outage")])
     for case in np.flatnonzero(failed).tolist():
-        warnings.warn(f"NaN {place_of(grid.layout, case)}{results.reason[case]}", stacklevel=1)
+        warn(f"NaN {place_of(grid.layout, case)}{results.reason[case]}", ValidityWarning)
     if drawing:
         drawing.draw(as_dataset(grid.layout, results))
     if interrupted:

@@ -70,6 +70,7 @@ def sweep(
     best_throughput: bool = False,
     ergodic_rate: bool = False,
     arrival_rate: Any = None,
+    slots: int | None = None,
     multiplexing_gain: bool = False,
     pool: int | None = None,
     modulation: Any = None,
@@ -112,7 +113,7 @@ def sweep(
     confidence : float, default 0.95
         The probability that a simulation's interval holds the true value.
     simulation_rtol : float, optional
-        With no ``model``, stop each simulation at this relative standard error.
+        With ``slots``, or with no ``model``, stop each simulation at this relative standard error.
     target_outage : float, optional
         Find the largest threshold that meets this outage, as ``solve`` does. With ``best_throughput``, the largest
         outage that is allowed.
@@ -122,6 +123,8 @@ def sweep(
         Find the mean of log₂(1 + SIR), in bit/s/Hz. It takes no rounds and no threshold.
     arrival_rate : float, optional
         Packets a round at each user. Find the activity and the wait of their queues, as ``steady_state`` does.
+    slots : int, optional
+        With ``arrival_rate``, simulate the queues for this many slots, as ``simulate_queues`` does.
     multiplexing_gain : bool, default False
         Add the mean number of users served, as the function ``multiplexing_gain`` gives it.
     pool : int, optional
@@ -146,7 +149,7 @@ def sweep(
     {'users': 2, 'threshold_db': 3}
     """
     arguments = dict(locals())
-    if packets is None:
+    if packets is None and slots is None:
         del arguments["rng"], arguments["confidence"]
     elif rng is None:
         arguments["rng"] = checks.seed(None)

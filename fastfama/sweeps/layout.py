@@ -32,7 +32,7 @@ Cases = Sequence[int] | NDArray[np.intp]
 
 def is_flag(quantity: str) -> bool:
     """Whether a quantity is true or false, and not a number."""
-    return quantity.endswith(("resolved", "stable"))
+    return quantity.endswith(("resolved", "stable", "settled"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -105,6 +105,8 @@ def test_simulate_repeats_from_its_printed_seed(command, antenna, tmp_path):
         ("eval --positions p.csv --correlation jakes --ports 4", "ports does not go with positions"),
         ("eval --circuit-watts 1", "also needs transmit_watts"),
         ("eval --fading-correlation 0,1.5", "fading_correlation"),
+        ("eval --slots 100", "needs arrival_rate"),
+        ("eval --slots 100 --arrival-rate 0.1 --model fpa --activity-correlation 0.5", "activity_correlation"),
         ("eval --format xml", "format"),
         ("eval --target-outage 2", "target_outage"),
         ("eval --user 3", "--users"),

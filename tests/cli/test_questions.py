@@ -112,6 +112,7 @@ def test_the_horizontal_axis_is_what_the_user_swept(command, figures, flags, lab
         "eval --sizes 4,3 --mu 0.99 --model step --model-nodes 20 --method gwr --order 11",
         "eval --model br-as --target-outage 1e-3,0.1 --solve ports --within 10,40 --threshold-db 0",
         "eval --model fpa --arrival-rate 0.01",
+        "eval --model fpa --arrival-rate 0.1 --threshold-db 3 --slots 1e5 --rng 3",
         "eval --positions ports.csv --correlation jakes,clarke --model br-as --mu 0.9,0.95 --transmit-watts 2",
         f"eval {ROOT / 'examples' / 'antennas.toml'} --samples 2048 --threshold-db 9",
         "simulate --packets 300 --rng 2 --receiver fas,fpa",
@@ -159,3 +160,15 @@ def test_the_bit_error_rate_and_the_energy_efficiency_are_columns(rows):
 def test_none_among_snrs_is_explained_once(command):
     line = "eval --model fpa --users 2,3 --snr-db none,10"
     assert command(line)[1].count("snr_db=inf") == 1 and command(f"{line} --activity 1")[1] == ""
+
+
+def test_simulated_queues_are_a_question(rows, command):
+    """With one round, a user sends in half the slots, and loses half of the packets that meet the other's."""
+    line = "eval --model fpa --users 2 --rounds 1 --rate 1 --arrival-rate 0.5,2 --slots 2e5 --rng 5"
+    stable, unstable = rows(line)
+    for name, truth in (("activity", 0.5), ("outage", 0.25), ("waiting", 0.5)):
+        assert abs(stable[name] - truth) < 4 * stable[f"{name}_error"] < 0.1 * truth
+    assert (stable["stable"], unstable["stable"]) == (True, False) and "unstable" in command(f"{line} --plot a.png")[1]
+    job = {"users": 2, "rounds": 1, "rate": 1, "arrival_rate": 0.5, "model": "fpa", "slots": 200_000, "rng": 5}
+    single = ff.simulate_queues(antenna := ff.Antenna.linear(1, 0), **job)
+    assert stable["outage"] == single.outage == ff.sweep(antenna=antenna, **job).outage

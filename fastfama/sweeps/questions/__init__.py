@@ -8,13 +8,22 @@ from typing import Any
 
 from .base import Question
 from .curves import Curves
-from .design import BestThroughput, BitErrorRate, ErgodicRate, Queues
+from .design import BestThroughput, BitErrorRate, ErgodicRate, Queues, SimulatedQueues
 from .packets import Packets
 from .solution import Solution
 
 __all__ = ["OPTIONS", "QUESTIONS", "Curves", "Packets", "Question", "Solution", "question_asked"]
 
-QUESTIONS: tuple[type[Question], ...] = (BestThroughput, ErgodicRate, Queues, Solution, Packets, BitErrorRate, Curves)
+QUESTIONS: tuple[type[Question], ...] = (
+    BestThroughput,
+    ErgodicRate,
+    SimulatedQueues,
+    Queues,
+    Solution,
+    Packets,
+    BitErrorRate,
+    Curves,
+)
 """A job asks the first of these that it has a keyword for."""
 OPTIONS = {key: flag for kind in reversed(QUESTIONS) for key, flag in kind.options.items()}
 """The keywords of all questions that are not axes."""

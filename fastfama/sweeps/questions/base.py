@@ -37,7 +37,12 @@ SIMULATION_FLAGS = {
     "rng": Flag("The seed of every simulation, and of the model full.", "0"),
     "confidence": Flag("Of a simulation's intervals.", "0.95"),
 }
+RTOL_FLAG = {"simulation_rtol": Flag("With --slots, or packets and no model: stop at this relative standard error.")}
 _PACKETS_PER_CHUNK = 10**7  # some seconds, which is the most that a stop should lose
+
+
+def rtol_of(given: Mapping[str, Any]) -> float | None:
+    return checks.positive("simulation_rtol", given["simulation_rtol"]) if "simulation_rtol" in given else None
 
 
 def seed_of(given: Mapping[str, Any]) -> int:

@@ -3,10 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
+from ..._support import checks
 from ..._support.arrays import from_db
-from ...design import best_throughput, steady_state
+from ..._support.warnings import AccuracyWarning, warn
+from ...design import MAX_SLOTS, best_throughput, simulate_queues, steady_state
 from ...distribution import RoundSIR
 from ...link import Link
 from ...models import round_sir
@@ -14,7 +16,9 @@ from ...parameters import SchemeKeywords, names_of
 from ...rounds.scheme import Scheme, rate_of
 from ..group import Group
 from ..layout import METRICS, Results
-from .base import ANALYSIS, HARQ, THRESHOLD, Flag, Question
+from .base import ANALYSIS, HARQ, RTOL_FLAG, SIMULATION_FLAGS, THRESHOLD, Flag, Question, rtol_of, seed_of
+
+_SLOTS_PER_CHUNK = 10**8  # some seconds, which is the most that a stop should lose
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,8 @@ class BestThroughput(_PublicCall):
 class Queues(_PublicCall):
     name: ClassVar = "steady state"
     asked_by: ClassVar = ("arrival_rate",)
-    takes: ClassVar = (*HARQ, "arrival_rate", *ANALYSIS)
-    quantities: ClassVar = ("waiting", "activity", "max_arrival_rate", "stable", *METRICS, "resolved")
+    takes: ClassVar[tuple[str, ...]] = (*HARQ, "arrival_rate", *ANALYSIS)
+    quantities: ClassVar[tuple[str, ...]] = ("waiting", "activity", "max_arrival_rate", "stable", *METRICS, "resolved")
 
     @classmethod
     def finds(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
@@ -68,6 +72,47 @@ class Queues(_PublicCall):
     def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
         analysis = {name: group.keywords[name] for name in ANALYSIS}
         return vars(steady_state(group.seen_by_model(group.source), **case, **analysis))
+
+
+@dataclass(frozen=True)
+class SimulatedQueues(Queues):
+    name: ClassVar = "queue simulation"
+    asked_by: ClassVar = ("slots",)
+    options: ClassVar = RTOL_FLAG | {
+        "slots": Flag("With --arrival-rate: simulate the queues, for this many slots."),
+        "rng": SIMULATION_FLAGS["rng"],
+    }
+    takes: ClassVar = (*HARQ, "arrival_rate", "model")
+    quantities: ClassVar = (
+        *(
+            name + end
+            for name in ("waiting", "activity", "outage", "transmissions", "throughput")
+            for end in ("", "_error")
+        ),
+        *("stable", "settled", "resolved", "slots"),
+    )
+    slots: int
+    rng: int
+    rtol: float | None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        return cls(checks.whole("slots", given["slots"], 1, MAX_SLOTS), seed_of(given), rtol_of(given))
+
+    def settings(self) -> dict[str, Any]:
+        return {"slots": self.slots, "rng": self.rng, "rtol": self.rtol}
+
+    def cases_per_chunk(self, axes: Mapping[str, list[Any]]) -> int:
+        return min(max(_SLOTS_PER_CHUNK // self.slots, 1), super().cases_per_chunk(axes))
+
+    def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
+        options = case | self.settings() | {"model": group.keywords["model"], "progress": False}
+        run = simulate_queues(group.seen_by_model(group.source), **options)
+        if run.interrupted:
+            raise KeyboardInterrupt  # a store keeps only whole runs
+        if run.settled and not run.resolved:
+            warn("too few packets were lost; simulate more slots", AccuracyWarning)
+        return vars(run)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..._support import checks
 from ...link import Link
 from ...models.base import simulated_as
 from ...parameters import FitKeywords, names_of
@@ -14,7 +13,7 @@ from ...rounds.scheme import Scheme
 from ...simulation import Simulation, count_failures, estimates, simulate
 from ..group import Group, kept
 from ..layout import Results
-from .base import HARQ, SIMULATION_FLAGS, THRESHOLD, Flag, Question, SimulationOptions
+from .base import HARQ, RTOL_FLAG, SIMULATION_FLAGS, THRESHOLD, Question, SimulationOptions, rtol_of
 
 _WITH_INTERVALS = ("outage", "transmissions", "throughput")
 ESTIMATES = (
@@ -59,9 +58,7 @@ class Packets(Question):
     """``simulate`` for each case."""
 
     name: ClassVar = "simulation"
-    options: ClassVar = SIMULATION_FLAGS | {
-        "simulation_rtol": Flag("With no model: stop each simulation at this relative standard error.")
-    }
+    options: ClassVar = SIMULATION_FLAGS | RTOL_FLAG
     takes: ClassVar = (*HARQ, "receiver")
     curve: ClassVar = THRESHOLD
     repeatable: ClassVar = THRESHOLD
@@ -76,8 +73,8 @@ class Packets(Question):
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
-        rtol = checks.positive("rtol", given["simulation_rtol"]) if "simulation_rtol" in given else None
-        return cls(rtol, any(name in given for name in names_of(FitKeywords)), simulation=SimulationOptions.of(given))
+        on_blocks = any(name in given for name in names_of(FitKeywords))
+        return cls(rtol_of(given), on_blocks, simulation=SimulationOptions.of(given))
 
     def settings(self) -> dict[str, Any]:
         return super().settings() | {"rtol": self.rtol, "on_blocks": self.on_blocks}
