@@ -109,3 +109,20 @@ def block_link_cdf(gamma, m, sizes, mu2, *, snr_db=None, nakagami_m=1, rice_k=0,
         interference = steps * 2 * roots * _power_density(roots**2, m * s, chi2 * shared[:, None])
         kernel = interference @ special.chndtr(2 * gamma * (roots[:, None] ** 2 + noise), 2 * n * s, 2 * chi2 * r)
     return np.prod([(outer @ kernel**size @ inner) ** count for size, count in Counter(sizes).items()])
+
+
+def dense_block_cdf(gamma, m, size, mu2, *, snr_db, nakagami_m=1):
+    """One block where the interference is never near 0, by sums on grids that follow the narrow fall of Ξ."""
+    chi, s, noise = np.sqrt(mu2 / (1 - mu2)), nakagami_m, 10 ** (-snr_db / 10) * nakagami_m / (1 - mu2)
+    (offsets, steps), spread = special.roots_hermite(20), np.sqrt(1 + gamma)
+    falls, widths = _panels(np.array([-7, -5, -3.5, -2.5, -2, -1.5, -1, 0, 2, 5]) * spread)
+    cdf = 0
+    for shared, weight in zip(*_root_rule(m * s, 0, np.linspace(0, np.sqrt(m * s) + 5.5, 5)), strict=True):
+        w = abs(np.sqrt(chi**2 * shared + m * s) + offsets)
+        interference = steps * np.exp(offsets**2) * w * _power_density(w**2, m * s, chi**2 * shared)
+        middle = np.sqrt(gamma * (chi**2 * shared + m * s + noise))
+        kernel = interference @ special.chndtr(2 * gamma * (w[:, None] ** 2 + noise), 2 * s, 2 * (middle + falls) ** 2)
+        r = ((middle + falls) / chi) ** 2
+        inner = (kernel / interference.sum()) ** size @ (widths / chi * 2 * np.sqrt(r) * stats.gamma.pdf(r, s))
+        cdf += weight * (special.gammainc(s, ((middle - 7 * spread) / chi) ** 2) + inner)
+    return cdf

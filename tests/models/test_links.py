@@ -62,6 +62,28 @@ def test_random_links_against_brute_force(seed):
     assert_relative(sir.sf(x), 1 - truth, 1e-11)
 
 
+def test_dense_ports_with_noise_against_brute_force():
+    """Here Ξ is a Fourier series."""
+    link = {"snr_db": 3, "nakagami_m": 1.3}
+    truth = oracles.dense_block_cdf(0.3, 5, 40, 0.999, **link)
+    assert_relative(one_round([40], 0.999, users=6, **link).cdf(0.3), truth, 2e-12)
+
+
+def test_a_deep_tail_of_dense_ports_is_not_lost_in_the_fourier_series_rounding():
+    """Three ports that are nearly alike are in outage a little less often than one."""
+    link = {"users": 9, "rice_k": 15.6, "transmit_antennas": 16, "snr_db": 40}
+    block, port = (one_round([3], 0.99996, model, **link).cdf(0.34) for model in ("block", "fpa"))
+    assert 0.5 * port < block < port < 1e-15
+
+
+@pytest.mark.parametrize(("size", "mu2"), [(2, 0.999), (128, 0.99993), (3000, 1 - 1e-8)])
+def test_dense_ports_with_faint_noise_agree_with_the_closed_form_in_both_tails(size, mu2):
+    x, link = np.logspace(-4, 4, 9), {"users": 4, "activity": 1, "interferer_db": 100}
+    quiet, noisy = (one_round([size], mu2, snr_db=snr_db, **link) for snr_db in (None, 100))
+    assert_relative(noisy.cdf(x * 1e-10), quiet.cdf(x * 1e-10), 4e-12)
+    assert_relative(noisy.sf(x * 1e-10), quiet.sf(x * 1e-10), 4e-12)
+
+
 @pytest.mark.parametrize(("shape", "antennas", "m"), [(0.5, 1, 1), (0.7, 3, 2), (1, 4, 30), (100, 1, 7), (100, 256, 1)])
 def test_one_port_with_no_noise_has_the_beta_prime_distribution(shape, antennas, m):
     truth = stats.betaprime(shape * antennas, shape * m)

@@ -71,19 +71,31 @@ class BlockFamily(Family):
         self.relative_error = rtol + 2.0**-51 * blocks.ports + rounding_error(powers, blocks.ports)
         tolerance = max(min(rtol, _LOOSEST) / len(blocks.sizes), 1e-15)
         self._integral = BlockIntegral(blocks, powers, tolerance)
-        self._table = None
-        if counts != range(1) and max(blocks.sizes) > 1:  # otherwise, each value is a single integral, and cheap
-            ratio = (powers.shape + powers.los) / (powers.each_shape + powers.each_los + powers.noise)
-            centre = _CENTRE_STEP * round(math.log(ratio) / _CENTRE_STEP)
-            deepest = min(self._integral.deepest, _DEEPEST + 2 * blocks.ports)
-            logs = partial(self._integral.logs, counts=counts, upper=False)
-            self._table = LogTable(logs, centre, deepest, _TABLE_SHARE * min(rtol, _LOOSEST))
+        ratio = (powers.shape + powers.los) / (powers.each_shape + powers.each_los + powers.noise)
+        centre = _CENTRE_STEP * round(math.log(ratio) / _CENTRE_STEP)
+        deepest = min(self._integral.deepest, _DEEPEST + 2 * blocks.ports)
+        # With no interferer the CDF bends more sharply, so it has a table of its own, whose points cost little.
+        parts = [range(1), counts[1:]] if counts.start == 0 else [counts]
+        self._tables = {
+            part: LogTable(
+                partial(self._integral.logs, counts=part, upper=False),
+                centre,
+                deepest,
+                _TABLE_SHARE * min(rtol, _LOOSEST),
+            )
+            for part in parts
+            if max(blocks.sizes) > 1  # otherwise each value is one port's, and cheap
+        }
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
-        if upper or self._table is None:
+        if upper or not self._tables:
             logs = self._integral.logs(x, counts, upper)
             return 0.0 - np.expm1(logs) if upper else np.exp(logs)
-        values = self._table.cdf(x, self.rows(counts))
+        parts = [(part, range(max(part.start, counts.start), min(part.stop, counts.stop))) for part in self._tables]
+        return np.concatenate([self._cdf(x, part, asked) for part, asked in parts if asked])
+
+    def _cdf(self, x: Floats, part: range, counts: range) -> Floats:
+        values = self._tables[part].cdf(x, slice(counts.start - part.start, counts.stop - part.start))
         if (is_missing := ~(values[0] < _NEARLY_ONE)).any():
-            values[:, is_missing] = np.exp(self._integral.logs(x[is_missing], counts, upper))
+            values[:, is_missing] = np.exp(self._integral.logs(x[is_missing], counts, upper=False))
         return values

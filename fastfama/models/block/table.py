@@ -16,12 +16,12 @@ from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.models.block.table import read_series
 from fastfama_kernels.numerics.panel import chebyshev_rule
 
-_BREAKPOINTS = np.array([-159.0, -63, -31, -23, -15, -11, -8, -4, 0, 4, 9, 17, 33, 97]) * (1 + 1e-9)
+_BREAKPOINTS = np.array([-159.0, -63, -31, -15, -8, -4, 0, 4, 9, 17, 33, 97]) * (1 + 1e-9)
 """In log x, about a centre where the CDFs bend. Few values are ever asked for beyond them.
 
 The methods ask at whole numbers. The stretch puts each in the piece nearer the centre, which is made anyway.
 """
-_FIRST_DEGREE, _HIGHEST_DEGREE = 18, 90  # the Chebyshev–Lobatto points for a degree are among those for its multiples
+_FIRST_DEGREE, _HIGHEST_DEGREE = 20, 100  # the Chebyshev–Lobatto points for a degree are among those for its multiples
 _NARROWEST = 1.0  # in log x; where so narrow a piece fails, the integrals are computed one by one
 _OPTIMISM = 0.15  # the first few coefficients fall more slowly than the rest
 _UNDERFLOW = -746.0  # exp is 0 below this

@@ -1,4 +1,4 @@
-"""exp, log and sin/cos as polynomials, so that they vectorise: Numba's own are scalar libm calls.
+"""exp, log, sin/cos and atan as polynomials, so that they vectorise: Numba's own are scalar libm calls.
 
 Every coefficient is a Taylor coefficient, and each series stops where its next term is below 2⁻⁵⁵.
 """
@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 
 from ..compiler.jit import Lanes
-from ..compiler.trace import filled, fma, maximum, minimum, select, traced
+from ..compiler.trace import filled, fma, maximum, minimum, select, sqrt, traced
 from . import double_double as dd
 
 LN2_HIGH = 2977044471 / 2**32
@@ -139,3 +139,11 @@ def cos_sin_turns(turns: Lanes) -> tuple[Lanes, Lanes]:
     cos = polynomial(square, [(-1) ** n / math.factorial(2 * n) for n in range(11)])
     sin = angle * polynomial(square, [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)])
     return (cos.bits() ^ sign).bits(), (sin.bits() ^ sign).bits()
+
+
+@traced
+def atan(x: Lanes) -> Lanes:
+    """For |x| < 1e150. The angle is halved twice, which brings its tangent below 0.42."""
+    for _ in range(2):
+        x = x / (1.0 + sqrt(fma(x, x, 1.0)))
+    return 4.0 * x * polynomial(x * x, [(-1) ** n / (2 * n + 1) for n in range(21)])

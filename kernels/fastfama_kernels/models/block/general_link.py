@@ -23,7 +23,7 @@ _NODE_ROW, _MASS_ROW, _FIRST_WEIGHT_ROW = range(3)
 _LEAST_TO_RECUR = 1e-280  # a smaller weight may have lost digits by underflow
 _MOST_NODES = 2048  # nodes; any longer, and it is quicker to integrate over X, for each u apart
 _DESIRED_FINENESS = 2.0  # that integral's grid resolves a variance of ¼, with some to spare for the tail of Y
-_INTERPOLATED_UP_TO = 50.0  # χ; beyond, panels of u are so many that few come up twice
+_INTERPOLATED_UP_TO = 50.0  # where both χ and u are larger, panels are so many that few come up twice
 
 
 @helper
@@ -96,7 +96,7 @@ def _tile(
         while first < stop and z[stop - 1] > most:
             stop -= 1
             store(tiles.rows, (at + stop, 0), splat(0.0 if task.upper else 1.0))
-        if task.block.chi <= _INTERPOLATED_UP_TO:
+        if min(task.block.chi, lane(u, 0)) <= _INTERPOLATED_UP_TO:
             interpolate_tails(shape, panel, u, z[first:stop], task.upper, caches.pieces, tiles.rows[at + first :])
         else:
             for node in range(first, stop):
@@ -123,10 +123,9 @@ def _sum_over_interference(
             saturated = saturated + masses if is_below == task.upper else saturated
             continue
         tile = _tile(task, span, strip, w, panel, u, caches)
-        used = max(span.first - strip * WIDTH, 0), min(span.stop - strip * WIDTH, WIDTH)
         for top in range(rows.low, rows.high, 2):
             pair = load(sums.kernels, (top, 0)), load(sums.kernels, (top + 1, 0))
-            a, b = add_product(pair, strips, at + _FIRST_WEIGHT_ROW + top, caches.tiles.rows, tile, used[0], used[1])
+            a, b = add_product(pair, strips, at + _FIRST_WEIGHT_ROW + top, caches.tiles.rows, tile, 0, WIDTH)
             store(sums.kernels, (top, 0), a)
             store(sums.kernels, (top + 1, 0), b)
     scale = 1.0 / mass if span.whole else splat(1.0)  # the division takes out the density's rounding

@@ -14,6 +14,7 @@ from ...compiler.simd import WIDTH, lane, load, splat, store, total
 from ...compiler.trace import fma, select, traced
 from ...numerics.panel import NODE_ROW, RULE_ROWS, WEIGHT_ROW, panel_error
 from .amplitude import amplitude_density, amplitude_tail, greatest_mean, least_mean, tail_distance
+from .fourier import FourierSeries, fourier_kernels, fourier_series
 from .general_link import choose_strips, general_kernels
 from .hash_table import Record, find_or_add
 from .noiseless_rayleigh import rayleigh_kernels
@@ -35,6 +36,7 @@ _TAILS_ROW, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
 """A panel is kept as a rule whose weights hold the density of √r, and a row with these two lanes."""
 _CHANCE_BELOW, _CHANCE_ABOVE = 0, 1
 _NO_NODES = NodeRange(TrapezoidGrid(1.0, 0.0, 1.0), first=0, stop=0, whole=True)
+_NO_SERIES = FourierSeries(0, 0.0, 0.0, 0.0)
 
 
 class _PanelErrors(NamedTuple):
@@ -172,10 +174,12 @@ def inner_integral(
     start, end = _integration_range(task, v, rows, strictest, share, largest)
     if start >= end:
         return True
-    span = _NO_NODES
+    span, series = _NO_NODES, _NO_SERIES
     if task.batch.first and not task.block.is_noiseless_rayleigh:
         depth = min(task.depth, tail_distance(NEGLIGIBLE * strictest / largest))
-        span = choose_strips(task, argument, rows, depth, sums, caches.strips)
+        series = fourier_series(task, v, rows, depth, strictest / largest, sums)
+        if not series.harmonics:
+            span = choose_strips(task, argument, rows, depth, sums, caches.strips)
     low, width, is_first, outside = start / task.axis.to_amplitude, sums.first_width, True, 0.0
     for _ in range(MOST_PANELS):
         panel = GaussPanel(np.floor(low / width) * width, width)
@@ -185,6 +189,8 @@ def inner_integral(
         rule = caches.panels.rows[_weighted_rule(task, panel, sums, caches.panels) :]
         if task.block.is_noiseless_rayleigh:
             rayleigh_kernels(task, argument, panel, load(rule, (NODE_ROW, 0)), rows, sums, caches.bessel_terms)
+        elif series.harmonics:
+            fourier_kernels(task, series, load(rule, (NODE_ROW, 0)), rows, sums)
         else:
             general_kernels(task, argument, span, panel, load(rule, (NODE_ROW, 0)), rows, sums, caches)
         errors = _estimate_errors(task, rule, rows, share, sums)

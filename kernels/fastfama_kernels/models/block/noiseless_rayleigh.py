@@ -59,13 +59,13 @@ def _binomial_tails(m: int, gamma: float, upper: bool, tails: Floats) -> int:
 
 @helper
 def fill_binomial_tails(task: BlockTask, sums: Record) -> None:
-    """Fill ``sums.binomials`` and ``sums.lengths``."""
+    """Fill ``sums.coefficients`` and ``sums.lengths``."""
     longest = task.batch.first + task.rows.high + _LENGTH_STEP
     for row in range(task.rows.low, task.rows.high + 1):
         m = task.batch.first + row if row < task.rows.high else 0
-        sums.lengths[row] = _binomial_tails(m, task.gamma, task.upper, sums.binomials[row])
+        sums.lengths[row] = _binomial_tails(m, task.gamma, task.upper, sums.coefficients[row])
         for i in range(m, longest):
-            sums.binomials[row, i] = 1.0 if task.upper else 0.0
+            sums.coefficients[row, i] = 1.0 if task.upper else 0.0
 
 
 @helper
@@ -87,6 +87,6 @@ def rayleigh_kernels(
     start = load(cache.rows, (at, 0))
     for top in range(rows.low, rows.high, 2):
         terms = length if task.upper else sums.lengths[min(top + 1, rows.high - 1)]
-        a, b = add_product((start, start), sums.binomials, top, cache.rows, at + 1, 0, terms)
+        a, b = add_product((start, start), sums.coefficients, top, cache.rows, at + 1, 0, terms)
         store(sums.kernels, (top, 0), minimum(a, 1.0))
         store(sums.kernels, (top + 1, 0), minimum(b, 1.0))

@@ -14,6 +14,8 @@ MOST_COUNTS = WIDTH
 """At most so many rows, one for each m, share their nodes."""
 ORDINARY, AT_ORIGIN = range(2)
 """The rules for most panels, and for those that start at r = 0."""
+MOST_HARMONICS = 4 * WIDTH
+"""A Fourier series that needs more is slower than the trapezoid rule."""
 _MOST_KINDS = 448  # of block size: so many different sizes add up to more ports than an antenna can have
 _MOST_STRIPS = 1024  # Ξ needs 500 at most, since it is only summed for γ ≤ 256, and 1 − Ξ is held to fewer
 _LEAST_POWER = 1e-323  # a smaller one would underflow anyway, by way of subnormal numbers, which are slow
@@ -81,7 +83,7 @@ _SUMS = np.dtype(
         # By row and node, with a spare row for the product:
         ("kernels", np.float64, _BY_ROW),  # Ξ or 1 − Ξ, on one inner panel
         ("weights", np.float64, _BY_ROW),  # of one vector of nodes in √r̃
-        ("binomials", np.float64, (MOST_COUNTS + 1, _MOST_TERMS)),  # the weights of the Bessel terms
+        ("coefficients", np.float64, (MOST_COUNTS + 1, _MOST_TERMS)),  # of the Bessel or Fourier terms
         # By block size, row and node:
         ("powers", np.float64, _VECTORS),  # Ξᴸ or 1 − Ξᴸ, on one inner panel
         ("parts", np.float64, _VECTORS),  # they add up to the inner integral over the panels so far
@@ -95,6 +97,7 @@ _SUMS = np.dtype(
         ("floor", np.float64, _BY_SIZE),  # the outer integral is computed to the tolerance of itself or of this
         # The rest:
         ("rules", np.float64, (2, RULE_ROWS, WIDTH)),
+        ("harmonics", np.float64, (2 * MOST_HARMONICS, WIDTH)),  # cosines and then sines, on one inner panel
         ("strips", np.int64, (_MOST_STRIPS,)),  # where those of the present r̃ lie in their cache
         ("lengths", np.int64, (MOST_COUNTS + 1,)),  # how many Bessel terms each row needs
         ("sizes", np.int64, (_MOST_KINDS,)),  # smallest first
@@ -123,5 +126,5 @@ def empty_sums(sizes: Ints, origin_power: float) -> Record:
     sums["sizes"][: sizes.size], sums["kinds"] = sizes, sizes.size
     sums["least_kernels"][: sizes.size] = _LEAST_POWER ** (1 / sizes)
     sums["rules"] = LEGENDRE, gauss_rule(origin_power)
-    sums["kernels"] = 0.0  # needless rows must not hold subnormals, which are slow
+    sums["kernels"], sums["coefficients"] = 0.0, 0.0  # needless rows must not hold subnormals, which are slow
     return sums
