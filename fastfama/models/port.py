@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.models.block.port import ABOVE, BELOW, port_tails
+from fastfama_kernels.models.block.port import integrate_port_tail
 from fastfama_kernels.models.block.trapezoid import LinkPowers
 
 from ..link import Link
@@ -26,28 +26,15 @@ def is_rayleigh(powers: LinkPowers) -> bool:
     return (powers.shape, powers.each_shape, powers.each_los) == (1, 1, 0)
 
 
-def is_noiseless_rayleigh(powers: LinkPowers) -> bool:
-    """Whether the link is the paper's, which also has one transmit antenna."""
-    return is_rayleigh(powers) and not powers.noise
-
-
 def rounding_error(powers: LinkPowers, ports: int) -> float:
     """What rounding the threshold can do to a CDF, in which log F moves by up to about √(−2·log F·shape·ports)."""
     return _ROUNDINGS * math.sqrt(2 * _DEEPEST_LOG * (powers.shape + powers.los) * ports)
 
 
-def port_cdf_and_sf(x: Floats, counts: range, powers: LinkPowers) -> Floats:
-    """F and 1 − F, by x, m and side. With Rayleigh fading, 1 − F = exp(−x·noise)·(1 + x)⁻ᵐ."""
+def port_tail(x: Floats, counts: range, powers: LinkPowers, upper: bool) -> Floats:
+    """F, or 1 − F if ``upper``, with a row for each m. With Rayleigh fading, 1 − F = exp(−x·noise)·(1 + x)⁻ᵐ."""
     if not is_rayleigh(powers):
-        return port_tails(x, counts.start, len(counts), powers)
-    exponent = np.multiply.outer(-np.log1p(x), np.array(counts, np.float64)) - (powers.noise * x)[:, None]
-    tails = np.empty((*exponent.shape, 2))
-    tails[..., BELOW], tails[..., ABOVE] = -np.expm1(exponent), np.exp(exponent)
-    return tails
-
-
-def log_cdf(tails: Floats) -> Floats:
-    """log F from the result of ``port_cdf_and_sf``, accurate in both tails."""
-    below, above = tails[..., BELOW], tails[..., ABOVE]
-    with np.errstate(divide="ignore"):
-        return np.where(below < 0.5, np.log(below), np.log1p(-above))
+        return integrate_port_tail(x, counts.start, len(counts), powers, upper)
+    exponent = np.multiply.outer(-np.array(counts, np.float64), np.log1p(x))
+    exponent -= powers.noise * x
+    return np.exp(exponent) if upper else -np.expm1(exponent)

@@ -6,14 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.models.block.port import BELOW
 from fastfama_kernels.models.block.trapezoid import LinkPowers
 
 from ..antenna import Source, blocks_of
 from ..distribution.family import Family
 from ..link import Link
 from .base import Model
-from .port import LINK_KEYWORDS, is_rayleigh, log_cdf, port_cdf_and_sf, powers_of, rounding_error
+from .port import LINK_KEYWORDS, is_rayleigh, port_tail, powers_of, rounding_error
 
 _INTEGRAL_SECONDS = 4e-6
 _CLOSED_FORM_ERROR, _INTEGRAL_ERROR = 5e-16, 5e-14  # of one port's tails, apart from the rounding of the threshold
@@ -57,5 +56,6 @@ class SelectionFamily(Family):
             self.seconds = _INTEGRAL_SECONDS
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
-        tails = port_cdf_and_sf(x, counts, self.powers)
-        return (0.0 - np.expm1(self.branches * log_cdf(tails)) if upper else tails[..., BELOW] ** self.branches).T
+        tail = port_tail(x, counts, self.powers, upper)
+        with np.errstate(divide="ignore"):
+            return 0.0 - np.expm1(self.branches * np.log1p(-tail)) if upper else tail**self.branches

@@ -14,7 +14,7 @@ from fastfama_kernels.models.block.trapezoid import LinkPowers
 
 from ..._support.threads import spread
 from ...antenna import Blocks, chi_squared, size_counts
-from ..port import is_noiseless_rayleigh, log_cdf, port_cdf_and_sf
+from ..port import is_rayleigh, port_tail
 
 _WIDEST_BATCH = 6.0  # in the mean of √r̃: distributions that lie further apart have few nodes in common
 _DEEPEST_BLOCK = 690.0  # an integral is accurate down to exp(−690) = 2e-300
@@ -47,7 +47,7 @@ class BlockIntegral:
         shared = powers._replace(
             los=powers.los * over_mu2, each_los=powers.each_los * over_mu2, noise=powers.noise * (1 + chi2)
         )
-        self._block = BlockLink(shared, math.sqrt(chi2), tolerance, is_noiseless_rayleigh(powers))
+        self._block = BlockLink(shared, math.sqrt(chi2), tolerance, is_rayleigh(powers) and not powers.noise)
         self.deepest = _DEEPEST_BLOCK * repeats[-1]
         """log F is accurate down to minus this, since the largest blocks have the smallest integral."""
 
@@ -64,8 +64,11 @@ class BlockIntegral:
         return np.concatenate(parts).T
 
     def _logs(self, x: Floats, counts: range, upper: bool) -> Floats:
-        ports = port_cdf_and_sf(x, counts, self._powers)
-        logs = self._single_ports * log_cdf(ports) if self._single_ports else np.zeros((x.size, len(counts)))
+        below, above = (port_tail(x, counts, self._powers, side).T for side in (False, True))
+        ports, logs = np.stack([below, above], axis=2), np.zeros(below.shape)
+        if self._single_ports:
+            with np.errstate(divide="ignore"):
+                logs += self._single_ports * np.where(below < 0.5, np.log(below), np.log1p(-above))
         for batch in self._batches(counts) if self._sizes.size else ():
             rows = slice(batch.first - counts.start, batch.first - counts.start + batch.size)
             sums = empty_sums(self._sizes, 2 * self._powers.shape % 1)

@@ -34,13 +34,8 @@ def _erfcx_series() -> list[float]:
     mp.dps = 40
     points = [mp.cospi(mp.mpf(2 * k + 1) / (2 * _ERFCX_TERMS)) for k in range(_ERFCX_TERMS)]
     table = [(1 + 2 * d) * mp.exp(d * d) * mp.erfc(d) for d in (_ERFCX_CENTRE * (1 + t) / (1 - t) for t in points)]
-    for level in range(1, _ERFCX_TERMS):  # divided differences
-        for k in range(_ERFCX_TERMS - 1, level - 1, -1):
-            table[k] = (table[k] - table[k - 1]) / (points[k] - points[k - level])
-    powers = [mp.zero]
-    for point, difference in zip(points[::-1], table[::-1], strict=True):
-        powers = [lower - point * same for lower, same in zip([difference, *powers], [*powers, 0], strict=True)]
-    return [float(power) for power in powers[:_ERFCX_TERMS]]
+    vandermonde = mp.matrix([[t**n for n in range(_ERFCX_TERMS)] for t in points])
+    return [float(term) for term in mp.lu_solve(vandermonde, table)]
 
 
 @traced

@@ -5,7 +5,8 @@ Given those, the ports are independent, and each is in outage with the probabili
 kernel. A block of L ports is in outage with the probability I = E[Ξᴸ].
 
 - ``log_integrals`` is the entry point. It runs ``outer``, over r̃, which runs ``inner``, over r.
-- Ξ comes from ``noiseless_rayleigh`` and its ``bessel`` terms on the paper's link, and otherwise from ``general_link``.
+- Ξ comes from ``noiseless_rayleigh`` and its ``bessel`` terms on the paper's link, and otherwise from ``general_link``,
+  or from ``fourier`` where the amplitudes are large.
 - ``amplitude`` has the distribution of one received amplitude, and ``port`` that of one port's SINR.
 - ``table`` reads a Chebyshev table of the results.
 """

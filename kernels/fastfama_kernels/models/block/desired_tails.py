@@ -15,7 +15,7 @@ from ...numerics.elementary import exp, exp_and_expm1, expm1
 from ...numerics.panel import chebyshev_rule, chebyshev_to_powers
 from .amplitude import log_amplitude_tail
 from .hash_table import Record, find_or_add
-from .panels import GaussPanel
+from .state import GaussPanel
 
 _TERMS = 16
 _POINTS, _TO_SERIES = chebyshev_rule(_TERMS - 1, ends=False)

@@ -13,9 +13,8 @@ from ...compiler.trace import minimum, sqrt
 from .amplitude import amplitude_density, amplitude_tail, greatest_mean, least_mean
 from .desired_tails import interpolate_tails
 from .hash_table import Record, find_or_add, make_room
-from .panels import GaussPanel
 from .product import add_product
-from .state import BlockCaches, BlockTask, RowRange
+from .state import BlockCaches, BlockTask, GaussPanel, RowRange
 from .trapezoid import LATE_SQUEEZE, NodeRange, TrapezoidGrid, grid_for, grid_nodes, nodes_between, outage_boundary
 
 _NODE_ROW, _MASS_ROW, _FIRST_WEIGHT_ROW = range(3)

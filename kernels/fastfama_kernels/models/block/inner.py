@@ -18,8 +18,7 @@ from .fourier import FourierSeries, fourier_kernels, fourier_series
 from .general_link import choose_strips, general_kernels
 from .hash_table import Record, find_or_add
 from .noiseless_rayleigh import rayleigh_kernels
-from .panels import FASTEST_DECAY, MOST_PANELS, GaussPanel, widened
-from .state import AT_ORIGIN, ORDINARY, BlockCaches, BlockTask, RowRange
+from .state import AT_ORIGIN, ORDINARY, WIDEST, BlockCaches, BlockTask, GaussPanel, RowRange
 from .trapezoid import NodeRange, TrapezoidGrid
 
 NEGLIGIBLE = 0.01
@@ -31,6 +30,9 @@ _FALL_WIDTHS = 7.0  # a wider panel could hide the fall of Ξ beside one of its 
 _ORIGIN_WIDTH = 20.0  # near r = 0, Ξᴸ can go as exp(−L·u²), and the first node must see that
 _UNEVEN = 0.0025  # for each port: Ξᴸ ends like a Gumbel tail, whose coefficients fall unevenly
 _MOST_UNEVEN = 0.3
+_FASTEST_DECAY = 0.02  # a density's coefficients fall faster than this, but can hide those of what it weights
+_ROOM_TO_DOUBLE = 1e-5  # of the allowed error: the error goes as the width to a power of 16 or more
+_MOST_PANELS = 2000
 
 _TAILS_ROW, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
 """A panel is kept as a rule whose weights hold the density of √r, and a row with these two lanes."""
@@ -107,7 +109,7 @@ def _estimate_errors(task: BlockTask, rule: Floats, rows: RowRange, share: float
             rest = max(rest, (1.0 - end if task.complement else end) * strictness)
         area = total(blend * load(rule, (WEIGHT_ROW, 0)))
         allowed = _ERROR_UNIT + area * (share + _EPSILON * (_PORT_ULPS * size + blur))
-        fastest = min(max(_UNEVEN * size, FASTEST_DECAY), _MOST_UNEVEN)
+        fastest = min(max(_UNEVEN * size, _FASTEST_DECAY), _MOST_UNEVEN)
         excess = max(panel_error(blend, rule, area, allowed, fastest) / allowed, excess)
         beyond = max(beyond, rest * rule[_TAILS_ROW, _CHANCE_ABOVE] / (_ERROR_UNIT + share * area))
     return _PanelErrors(excess, beyond)
@@ -149,6 +151,12 @@ def _is_too_wide(task: BlockTask, panel: GaussPanel, largest: int) -> bool:
 
 
 @helper
+def _next_width(width: float, end: float, excess: float) -> float:
+    """After a panel that ended at ``end``, with ``excess`` times the error that is allowed."""
+    return 2.0 * width if excess < _ROOM_TO_DOUBLE and width < WIDEST and (end / width) % 2.0 == 0.0 else width
+
+
+@helper
 def _begin(task: BlockTask, rows: RowRange, sums: Record) -> float:
     """Empty the sums, and return the least of the allowed errors. Until a panel says otherwise, Ξ is 1 throughout."""
     strictest = 1.0
@@ -181,7 +189,7 @@ def inner_integral(
         if not series.harmonics:
             span = choose_strips(task, argument, rows, depth, sums, caches.strips)
     low, width, is_first, outside = start / task.axis.to_amplitude, sums.first_width, True, 0.0
-    for _ in range(MOST_PANELS):
+    for _ in range(_MOST_PANELS):
         panel = GaussPanel(np.floor(low / width) * width, width)
         if _is_too_wide(task, panel, largest):
             width *= 0.5
@@ -204,7 +212,7 @@ def inner_integral(
                     sums.parts, (k, row, 0), fma(load(sums.powers, (k, row, 0)), weights, load(sums.parts, (k, row, 0)))
                 )
         if is_first:
-            outside, sums.first_width = rule[_TAILS_ROW, _CHANCE_BELOW], widened(width, 0.0, errors.excess)
+            outside, sums.first_width = rule[_TAILS_ROW, _CHANCE_BELOW], _next_width(width, 0.0, errors.excess)
         if errors.beyond <= NEGLIGIBLE:
             outside = rule[_TAILS_ROW, _CHANCE_ABOVE] if task.complement else outside
             for k in range(sums.kinds):
@@ -212,5 +220,5 @@ def inner_integral(
                     sums.inner[k, row] = outside + total(load(sums.parts, (k, row, 0)))
             return True
         low, is_first = panel.low + width, False
-        width = widened(width, low, errors.excess)
+        width = _next_width(width, low, errors.excess)
     return False

@@ -10,10 +10,10 @@ from .hash_table import Record, clear_table
 from .inner import NEGLIGIBLE
 from .noiseless_rayleigh import fill_binomial_tails, rayleigh_axis
 from .outer import outer_integral
-from .port import ABOVE, BELOW
 from .state import BlockCaches, BlockLink, BlockTask, CountBatch, PanelAxis, RowRange
 from .trapezoid import highest_node, least_amplitude
 
+_BELOW, _ABOVE = 0, 1  # along the last axis of one port's tails
 _SMALLEST = 1e-305  # an integral is not held to a smaller scale than this
 _LOWER_TAIL_UP_TO = 256.0  # above this γ, the grid for Ξ grows too long, and no link has a higher ratio of means
 _LOST_BESIDE_ONE = 1e-17
@@ -26,14 +26,14 @@ _ZERO, _ONE, _FROM_LOWER, _FROM_UPPER, _COMPLEMENT = range(5)
 @helper
 def _choose_form(gamma: float, ports: Floats, row: int, largest: int, upper: bool) -> int:
     """One port's two tails bound a block's: belowᴸ ≤ I ≤ below, and above ≤ 1 − I ≤ L·above."""
-    below, above = ports[row, BELOW], ports[row, ABOVE]
+    below, above = ports[row, _BELOW], ports[row, _ABOVE]
     if below < _SMALLEST:
         return _ZERO
     if above * largest < (_SMALLEST if upper else _LOST_BESIDE_ONE):
         return _ONE
     if upper and above < 0.5:
         return _COMPLEMENT
-    if ports[0, ABOVE] * largest < _NEARLY_ONE:  # the first row is furthest from 1, so the batch stays together
+    if ports[0, _ABOVE] * largest < _NEARLY_ONE:  # the first row is furthest from 1, so the batch stays together
         return _COMPLEMENT
     return _FROM_UPPER if gamma > _LOWER_TAIL_UP_TO and above < 0.5 else _FROM_LOWER
 
@@ -43,7 +43,7 @@ def _set_floors(rows: RowRange, form: int, ports: Floats, upper: bool, sums: Rec
     """Bound the integrals from below by one port's tails, and return the least of those tails."""
     least = 1.0
     for row in range(rows.low, rows.high):
-        below, above = ports[row, BELOW], ports[row, ABOVE] if upper else max(ports[row, ABOVE], _NEARLY_ONE)
+        below, above = ports[row, _BELOW], ports[row, _ABOVE] if upper else max(ports[row, _ABOVE], _NEARLY_ONE)
         least = min(least, above if form == _COMPLEMENT else below)
         for k in range(sums.kinds):
             floor = above if form == _COMPLEMENT else math.exp(sums.sizes[k] * math.log(below))
@@ -88,7 +88,7 @@ def log_integrals(
 ) -> Floats:
     """log I, by γ, row and block size; NaN where an integral does not converge. If ``upper``, 1 − I is accurate too.
 
-    ``ports`` has one port's tails, by γ, row and side. Neighbours that take the same form share an integral.
+    ``ports`` has one port's F and 1 − F, by γ and row. Neighbours that take the same form share an integral.
     """
     out, largest = np.full((gamma.size, batch.size, sums.kinds), math.nan), sums.sizes[sums.kinds - 1]
     for i in range(gamma.size):

@@ -18,9 +18,8 @@ from ...compiler.trace import maximum, minimum
 from .amplitude import amplitude_tail
 from .bessel import bessel_terms
 from .hash_table import Record, find_or_add
-from .panels import GaussPanel
 from .product import add_product
-from .state import BlockTask, PanelAxis, RowRange
+from .state import BlockTask, GaussPanel, PanelAxis, RowRange
 
 _LOST = 1e-17  # times p: an error ε in Ξ moves I by at most Lε/p of itself, since I ≥ pᴸ
 _LENGTH_STEP = 8  # the number of terms is rounded up to a multiple of this, so that more rows share them

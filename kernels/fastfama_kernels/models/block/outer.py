@@ -10,16 +10,13 @@ import numpy as np
 
 from ...compiler.jit import Lanes, helper
 from ...compiler.simd import LANE_NUMBERS, WIDTH, lane, load, splat, store
-from ...numerics.elementary import exp, log
-from .amplitude import amplitude_density, amplitude_tail, greatest_mean, tail_distance
+from .amplitude import amplitude_density, greatest_mean, tail_distance
 from .hash_table import Record
 from .inner import NEGLIGIBLE, inner_integral
 from .outer_grid import is_resolved, outer_grid, rounded_up
-from .panels import WIDEST
-from .state import BlockCaches, BlockTask, RowRange
-from .trapezoid import LOG_STEP, STEP, TrapezoidGrid, grid_nodes, node_number, outage_boundary
+from .state import WIDEST, BlockCaches, BlockTask, RowRange
+from .trapezoid import LOG_STEP, STEP, TrapezoidGrid, grid_nodes, node_number
 
-_FLOOR_SPAN = 12.0  # in √r
 _LEAST_ALLOWED, _MOST_ALLOWED = 1e-320, 1e3
 _PILOT_TOLERANCE = 1e-2
 _PILOT_STEP = 1.7  # the pilot's nodes reach 25 or more beyond the mean of √r̃
@@ -137,28 +134,8 @@ def _trapezoid_sum(task: BlockTask, grid: TrapezoidGrid, sums: Record, caches: B
 
 
 @helper
-def _raise_floors_without_interferers(task: BlockTask, sums: Record) -> None:
-    """I is at least Ξᴸ at any r, times the chance of a smaller r. A vector of them finds a useful floor."""
-    shape, centre = task.block.powers.shape, math.sqrt(task.block.powers.los)
-    high = greatest_mean(shape, centre) + 1.0
-    roots = high - min(high, _FLOOR_SPAN) * (load(LANE_NUMBERS, 0) / WIDTH)
-    chances = amplitude_tail(shape, splat(centre), roots, task.upper)
-    logs = log(
-        amplitude_tail(
-            shape, task.block.chi * roots, outage_boundary(task.gamma, task.block.powers.noise, splat(0.0)), task.upper
-        )
-    )
-    for k in range(sums.kinds):
-        floors = chances * exp(logs * float(sums.sizes[k]))
-        for node in range(WIDTH):
-            sums.floor[k, 0] = max(sums.floor[k, 0], lane(floors, node))
-
-
-@helper
 def _integral_without_interferers(task: BlockTask, sums: Record, caches: BlockCaches) -> bool:
     """With no interferer, only the inner integral is left."""
-    if not task.upper:
-        _raise_floors_without_interferers(task, sums)
     for k in range(sums.kinds):
         sums.allowed[k, 0] = max(task.block.tolerance * sums.floor[k, 0], _LEAST_ALLOWED)
     has_converged = inner_integral(task, 0.0, task.rows, task.block.tolerance, sums, caches)

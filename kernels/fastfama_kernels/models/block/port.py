@@ -9,20 +9,12 @@ from ...compiler.simd import WIDTH, lane, splat, total
 from .amplitude import amplitude_density, amplitude_tail, greatest_mean, least_mean, tail_distance
 from .trapezoid import LinkPowers, grid_for, grid_nodes, highest_node, least_amplitude, nodes_between, outage_boundary
 
-BELOW, ABOVE = 0, 1
-"""The two tails, along the last axis of a result."""
 _LOST = 1e-17  # the share of a tail that its nodes may leave out
 _USUAL_TAIL = 1e-6  # a smaller tail is summed again, over a wider range
 
 
 @helper
-def is_above_mean(gamma: float, powers: LinkPowers, m: int) -> bool:
-    """Whether γ is above the ratio of the mean powers. The tail on γ's side of that is at most about 0.7."""
-    return gamma * (m * (powers.each_shape + powers.each_los) + powers.noise) > powers.shape + powers.los
-
-
-@helper
-def _port_tail(gamma: float, powers: LinkPowers, m: int, upper: bool, depth: float) -> float:
+def _tail_integral(gamma: float, powers: LinkPowers, m: int, upper: bool, depth: float) -> float:
     """One tail, to within exp(−depth²)."""
     desired_centre = math.sqrt(powers.los)
     if m == 0:
@@ -51,14 +43,16 @@ def _port_tail(gamma: float, powers: LinkPowers, m: int, upper: bool, depth: flo
 
 
 @kernel
-def port_tails(gamma: Floats, first: int, count: int, powers: LinkPowers) -> Floats:
-    """F and 1 − F, by γ, and by ``count`` values of m from ``first`` on."""
-    out = np.empty((gamma.size, count, 2))
+def integrate_port_tail(gamma: Floats, first: int, count: int, powers: LinkPowers, upper: bool) -> Floats:
+    """F, or 1 − F if ``upper``: a row for each of ``count`` m from ``first`` on, and a column for each γ."""
+    out = np.empty((count, gamma.size))
     for row in range(count):
         for i in range(gamma.size):
-            upper = is_above_mean(gamma[i], powers, first + row)
-            value = _port_tail(gamma[i], powers, first + row, upper, tail_distance(_LOST * _USUAL_TAIL))
+            # The tail on γ's side of the ratio of the mean powers is at most about 0.7.
+            mean = (first + row) * (powers.each_shape + powers.each_los) + powers.noise
+            is_above = gamma[i] * mean > powers.shape + powers.los
+            value = _tail_integral(gamma[i], powers, first + row, is_above, tail_distance(_LOST * _USUAL_TAIL))
             if value < _USUAL_TAIL and first + row > 0:
-                value = _port_tail(gamma[i], powers, first + row, upper, tail_distance(_LOST * value))
-            out[i, row, BELOW], out[i, row, ABOVE] = (1.0 - value, value) if upper else (value, 1.0 - value)
+                value = _tail_integral(gamma[i], powers, first + row, is_above, tail_distance(_LOST * value))
+            out[row, i] = value if is_above == upper else 1.0 - value
     return out

@@ -14,6 +14,8 @@ MOST_COUNTS = WIDTH
 """At most so many rows, one for each m, share their nodes."""
 ORDINARY, AT_ORIGIN = range(2)
 """The rules for most panels, and for those that start at r = 0."""
+WIDEST = 3.0
+"""Of a panel. The densities are Gaussians about ½ wide."""
 MOST_HARMONICS = 4 * WIDTH
 """A Fourier series that needs more is slower than the trapezoid rule."""
 _MOST_KINDS = 448  # of block size: so many different sizes add up to more ports than an antenna can have
@@ -47,6 +49,17 @@ class RowRange(NamedTuple):
     low: int
     high: int
     """One past the last."""
+
+
+class GaussPanel(NamedTuple):
+    """A panel of the inner integral, which takes a Gauss rule with a node in each lane.
+
+    Its width is ``WIDEST`` over a power of two, and it starts at a multiple of its width. So the same panels come up
+    again and again, and what is computed on them can be cached.
+    """
+
+    low: float
+    width: float
 
 
 class PanelAxis(NamedTuple):
