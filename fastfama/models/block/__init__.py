@@ -24,6 +24,7 @@ _LOOSEST = 1e-6  # with a looser tolerance, errors are not estimated reliably
 _TABLE_SHARE = 0.25  # of rtol
 _NEARLY_ONE = 1 - 1e-9  # above this, the table's error could make F fall
 _CENTRE_STEP = 4  # in log x: links with a like ratio of mean powers get the same pieces
+_SHIFT = 1.5  # times the x at which a port's own scattering stops ruling its outage; it affects only the time
 _DEEPEST = 1500.0  # rounding a deeper log F would spoil the rest of its piece; ``relative_error`` grows with the ports
 
 
@@ -71,21 +72,23 @@ class BlockFamily(Family):
         self.relative_error = rtol + 2.0**-51 * blocks.ports + rounding_error(powers, blocks.ports)
         tolerance = max(min(rtol, _LOOSEST) / len(blocks.sizes), 1e-15)
         self._integral = BlockIntegral(blocks, powers, tolerance)
-        ratio = (powers.shape + powers.los) / (powers.each_shape + powers.each_los + powers.noise)
-        centre = _CENTRE_STEP * round(math.log(ratio) / _CENTRE_STEP)
-        deepest = min(self._integral.deepest, _DEEPEST + 2 * blocks.ports)
         # With no interferer the CDF bends more sharply, so it has a table of its own, whose points cost little.
         parts = [range(1), counts[1:]] if counts.start == 0 else [counts]
-        self._tables = {
-            part: LogTable(
-                partial(self._integral.logs, counts=part, upper=False),
-                centre,
-                deepest,
-                _TABLE_SHARE * min(rtol, _LOOSEST),
-            )
-            for part in parts
-            if max(blocks.sizes) > 1  # otherwise each value is one port's, and cheap
-        }
+        is_costly = max(blocks.sizes) > 1  # otherwise each value is one port's
+        self._tables = {part: self._table(blocks, part, powers, rtol) for part in parts if part and is_costly}
+
+    def _table(self, blocks: Blocks, counts: range, powers: LinkPowers, rtol: float) -> LogTable:
+        each = powers.each_shape + powers.each_los
+        # In the lower tail, every port's outage favours a strong interference, so r̃ is about shape·L above its mean.
+        interference = counts[-1] * each + powers.shape * max(blocks.sizes) if counts.start else 0.0
+        return LogTable(
+            partial(self._integral.logs, counts=counts, upper=False),
+            centre=_CENTRE_STEP * round(math.log((powers.shape + powers.los) / (each + powers.noise)) / _CENTRE_STEP),
+            order=powers.shape * blocks.ports,
+            shift=_SHIFT * (1 - blocks.mu**2) * powers.shape / (interference + powers.noise),
+            deepest=min(self._integral.deepest, _DEEPEST + 2 * blocks.ports),
+            tolerance=_TABLE_SHARE * min(rtol, _LOOSEST),
+        )
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         if upper or not self._tables:

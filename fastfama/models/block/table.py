@@ -2,6 +2,10 @@
 
 log F is analytic in log x, so about ten integrals for each unit of log x serve any number of thresholds, and every
 mixture of the family. The pieces depend only on the family, so a value does not depend on what else was asked.
+
+Near 0, F is xᵈ times a power series in x, where d is the diversity order. So there the table holds
+log F + d·log(1 + s/x) as a function of log(x + s), with s near that series' radius of convergence. One piece then
+serves the whole lower tail.
 """
 
 import itertools
@@ -16,12 +20,13 @@ from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.models.block.table import read_series
 from fastfama_kernels.numerics.panel import chebyshev_rule
 
-_BREAKPOINTS = np.array([-159.0, -63, -31, -15, -8, -4, 0, 4, 9, 17, 33, 97]) * (1 + 1e-9)
+_BREAKPOINTS = np.array([-159.0, -31, -15, -8, -4, 0, 4, 9, 17, 33, 97]) * (1 + 1e-9)
 """In log x, about a centre where the CDFs bend. Few values are ever asked for beyond them.
 
 The methods ask at whole numbers. The stretch puts each in the piece nearer the centre, which is made anyway.
 """
 _FIRST_DEGREE, _HIGHEST_DEGREE = 20, 100  # the Chebyshev–Lobatto points for a degree are among those for its multiples
+_CLEAR_OF_SHIFT = 5.0  # times s: the piece of the lower tail ends at the first breakpoint above this
 _NARROWEST = 1.0  # in log x; where so narrow a piece fails, the integrals are computed one by one
 _OPTIMISM = 0.15  # the first few coefficients fall more slowly than the rest
 _UNDERFLOW = -746.0  # exp is 0 below this
@@ -34,14 +39,12 @@ class _Draft(NamedTuple):
 
     low: float
     high: float
+    shift: float
     degree: int = 1
 
     def points(self) -> list[float]:
-        return [*(self.low * (self.high / self.low) ** chebyshev_rule(self.degree)[0][:-1]).tolist(), self.high]
-
-    def halves(self) -> list["_Draft"]:
-        middle, is_wide = math.sqrt(self.low * self.high), math.log(self.high / self.low) > 1.5 * _NARROWEST
-        return [_Draft(self.low, middle), _Draft(middle, self.high)] if is_wide else []
+        shares = chebyshev_rule(self.degree)[0][:-1] * math.log((self.high + self.shift) / (self.low + self.shift))
+        return [*(self.low + (self.low + self.shift) * np.expm1(shares)).tolist(), self.high]
 
 
 class _PackedPieces(NamedTuple):
@@ -56,25 +59,50 @@ class _TableState(NamedTuple):
     """It is replaced whole, so that threads and interruptions can only lose work."""
 
     unmade: list[_Draft]
-    made: dict[tuple[float, float], Floats]
+    made: dict[_Draft, Floats]
     packed: _PackedPieces | None
 
 
 class LogTable:
-    """``logs`` gives log F by count and x, accurately down to −``deepest``. ``tolerance`` is for log F."""
+    """``logs`` gives log F by count and x, accurately down to −``deepest``. ``tolerance`` is for log F.
 
-    def __init__(self, logs: Callable[[Floats], Floats], centre: float, deepest: float, tolerance: float) -> None:
-        self._logs, self._deepest, self._tolerance = logs, deepest, tolerance
-        ends = itertools.pairwise(np.exp(centre + _BREAKPOINTS).tolist())
-        self._state = _TableState([_Draft(*pair) for pair in ends], {}, None)
+    ``centre`` is in log x. ``order`` and ``shift`` are d and s.
+    """
+
+    def __init__(
+        self,
+        logs: Callable[[Floats], Floats],
+        *,
+        centre: float,
+        order: float,
+        shift: float,
+        deepest: float,
+        tolerance: float,
+    ) -> None:
+        self._logs, self._order, self._shift, self._deepest, self._tolerance = logs, order, shift, deepest, tolerance
+        lowest, *ends = np.exp(centre + _BREAKPOINTS).tolist()
+        underflow = max(shift * math.exp(_UNDERFLOW / order), lowest)  # F is 0 below about this x
+        ends = sorted({lowest, underflow, *(end for end in ends if end > _CLEAR_OF_SHIFT * shift)})
+        self._state = _TableState([self._draft(*pair) for pair in itertools.pairwise(ends)], {}, None)
+
+    def _draft(self, low: float, high: float) -> _Draft:
+        return _Draft(low, high, self._shift if low < self._shift else 0.0)
 
     def cdf(self, x: Floats, rows: slice) -> Floats:
         """F by count and x, or NaN where the table has given up."""
-        values = _read((state := self._state).packed, x, rows)
+        values = self._read((state := self._state).packed, x, rows)
         if not (is_missing := np.isnan(values[0])).any():
             return values
         self._state = state = self._extended(state, np.sort(x[is_missing]))
-        return _read(state.packed, x, rows)
+        return self._read(state.packed, x, rows)
+
+    def _read(self, packed: _PackedPieces | None, x: Floats, rows: slice) -> Floats:
+        count = rows.stop - rows.start
+        return (
+            np.full((count, x.size), np.nan)
+            if packed is None
+            else read_series(x, *packed, self._order, rows.start, count)
+        )
 
     def _extended(self, state: _TableState, x: Floats) -> _TableState:
         """Make every piece that holds one of some rising x. All of them advance together, a stage at a time."""
@@ -91,13 +119,16 @@ class LogTable:
             new, drafts = sorted(set().union(*points.values()) - known.keys()), []
             known.update(zip(new, self._logs(np.array(new)).T, strict=True))
             for draft, its_points in points.items():
-                series, miss = self._fit(np.array([known[point] for point in its_points]))
+                series, miss = self._fit(
+                    np.array([known[point] for point in its_points]), draft.shift / np.array(its_points)
+                )
                 if series is not None:
-                    made[draft.low, draft.high] = series
+                    made[draft] = series
                 elif (degree := self._next_degree(draft.degree, miss)) <= _HIGHEST_DEGREE:
                     drafts.append(draft._replace(degree=int(degree)))
-                else:
-                    drafts += draft.halves()
+                elif math.log(draft.high / draft.low) > 1.5 * _NARROWEST:
+                    middle = math.sqrt(draft.low * draft.high)
+                    drafts += [self._draft(draft.low, middle), self._draft(middle, draft.high)]
 
     def _next_degree(self, degree: int, miss: float) -> float:
         """The multiple of a degree that should do, since errors fall geometrically with it."""
@@ -107,11 +138,14 @@ class LogTable:
             return math.inf
         return degree * max(math.ceil(math.log(self._tolerance) / math.log(miss) - _OPTIMISM), 2)
 
-    def _fit(self, logs: Floats) -> tuple[Floats | None, float]:
-        """A piece's coefficients if they are good enough, and their error. That is NaN if no degree would do."""
+    def _fit(self, logs: Floats, ratios: Floats) -> tuple[Floats | None, float]:
+        """A piece's coefficients if they are good enough, and their error. That is NaN if no degree would do.
+
+        ``ratios`` has s/x at each point.
+        """
         degree, bottom, top = len(logs) - 1, logs[0], logs[-1]
-        is_zero, is_one = top < _UNDERFLOW, bottom > -_LOST_BESIDE_ONE
-        logs = np.where(is_zero, 2 * _UNDERFLOW, np.where(is_one, 0.0, logs))
+        is_zero, is_one = top < _UNDERFLOW, (bottom > -_LOST_BESIDE_ONE) & (ratios[0] == 0)
+        logs = np.where(is_zero, 2 * _UNDERFLOW, np.where(is_one, 0.0, logs + self._order * np.log1p(ratios)[:, None]))
         if (is_zero | is_one).all():
             return logs[:1], 0.0
         if (bottom < -self._deepest)[~is_zero].any():
@@ -122,17 +156,14 @@ class LogTable:
         series = np.einsum("np,pl->nl", chebyshev_rule(degree)[1], logs - middle)
         series[0] += middle
         miss = abs(series[-2:]).sum(axis=0) + 0.1 * abs(series[-4:-2]).sum(axis=0)
-        return series if (miss <= self._tolerance - _ROUNDING * logs[0]).all() else None, float(miss.max())
+        return series if (miss <= self._tolerance - _ROUNDING * np.where(is_zero, 0.0, bottom)).all() else None, float(
+            miss.max()
+        )
 
 
-def _read(packed: _PackedPieces | None, x: Floats, rows: slice) -> Floats:
-    count = rows.stop - rows.start
-    return np.full((count, x.size), np.nan) if packed is None else read_series(x, *packed, rows.start, count)
-
-
-def _pack(made: dict[tuple[float, float], Floats]) -> _PackedPieces:
+def _pack(made: dict[_Draft, Floats]) -> _PackedPieces:
     ends = sorted(made)
     series = [made[piece] for piece in ends]
     coefficients = np.zeros((sum(map(len, series)), series[0].shape[1] + WIDTH))
     coefficients[:, :-WIDTH] = np.concatenate(series)
-    return _PackedPieces(np.array(ends), np.cumsum([0, *map(len, series)]), coefficients)
+    return _PackedPieces(np.array(ends)[:, :3].copy(), np.cumsum([0, *map(len, series)]), coefficients)

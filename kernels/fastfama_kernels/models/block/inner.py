@@ -185,7 +185,8 @@ def inner_integral(
     span, series = _NO_NODES, _NO_SERIES
     if task.batch.first and not task.block.is_noiseless_rayleigh:
         depth = min(task.depth, tail_distance(NEGLIGIBLE * strictest / largest))
-        series = fourier_series(task, v, rows, depth, strictest / largest, sums)
+        # Ξᴸ may carry L roundings of itself anyway, so only 1 − Ξᴸ needs a Ξ that is L times as accurate.
+        series = fourier_series(task, v, rows, depth, strictest / largest if task.complement else strictest, sums)
         if not series.harmonics:
             span = choose_strips(task, argument, rows, depth, sums, caches.strips)
     low, width, is_first, outside = start / task.axis.to_amplitude, sums.first_width, True, 0.0

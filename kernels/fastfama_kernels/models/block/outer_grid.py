@@ -1,8 +1,8 @@
 """The grid of the outer integral: how fine it must be, and whether it was.
 
 The rule's error is the integrand's spectrum at the frequency of the nodes. The choice rests on the widths of the
-integrand's features, with factors that were fitted on thousands of random links. The check then reads the spectrum
-just below half that frequency, which is as far as the nodes themselves can show it.
+integrand's features, with fitted factors, which ``python -m bench.outer_grid`` checks on random links. After each
+integral, ``is_resolved`` reads the spectrum just below half that frequency, which is as far as the nodes can show it.
 """
 
 import math
