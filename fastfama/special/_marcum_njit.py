@@ -1,8 +1,4 @@
-"""The Marcum functions inside users' own ``njit`` code, for numbers and for arrays.
-
-Numba compiles a kernel again into every function on the way to it. So the functions that stand in for ours call the
-kernels themselves, and share only the steps before and after.
-"""
+"""The Marcum functions inside users' own ``njit`` code, for numbers and for arrays."""
 
 import inspect
 from collections.abc import Callable
@@ -14,9 +10,11 @@ from numba.core.errors import TypingError
 from numba.extending import overload, register_jitable
 
 from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.compiler.pipeline import HelperCompiler
 from fastfama_kernels.marcum.domain import marcum_array, marcum_rest, marcum_scalar
 
-_OPTIONS = {"fastmath": False, "error_model": "numpy"}  # whatever the caller's are
+_OPTIONS = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
+"""They hold whatever the caller's are."""
 _REAL = types.Integer | types.Float | types.Boolean
 
 

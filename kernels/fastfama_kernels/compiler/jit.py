@@ -17,7 +17,7 @@ from numba.core.types import unliteral
 from numpy.typing import NDArray
 
 from .cache import cache_for
-from .pipeline import HelperCompiler
+from .pipeline import HelperCompiler, KernelCompiler
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -64,7 +64,7 @@ def _dispatcher(function: Kernel, **options: Any) -> Any:
 
 def kernel(function: Kernel, *, nogil: bool = True) -> Kernel:
     """Compile on first use, callable from Python, cached on disk."""
-    dispatcher = _dispatcher(function, nogil=nogil)
+    dispatcher = _dispatcher(function, nogil=nogil, pipeline_class=KernelCompiler)
     dispatcher._cache = cache_for(function)
     return dispatcher
 
