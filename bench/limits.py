@@ -4,22 +4,24 @@ The counts come from reading the source. A logarithm, or a sine with its cosine,
 An operation in float32 counts as half of one in float64.
 """
 
+import contextlib
 from functools import partial
 
 import numba
 import numpy as np
 
-from fastfama_kernels.compiler.simd import WIDTH, load, splat, store, total
-from fastfama_kernels.compiler.trace import fma
-from fastfama_kernels.models.block.bessel import bessel_terms
-from fastfama_kernels.models.full.hands import Hands
-from fastfama_kernels.models.full.pairs import Bins, count_pairs
-from fastfama_kernels.numerics.elementary import exp_in_range
-from fastfama_kernels.rounds import gaver
-from fastfama_kernels.rounds.stieltjes import stieltjes
-
 from . import workloads
 from .timing import best_time, keep_to_cores
+
+with contextlib.suppress(ImportError):  # asv imports this file on old releases too
+    from fastfama_kernels.compiler.simd import WIDTH, load, splat, store, total
+    from fastfama_kernels.compiler.trace import fma
+    from fastfama_kernels.models.block.bessel import bessel_terms
+    from fastfama_kernels.models.full.pairs import Bins, count_pairs
+    from fastfama_kernels.models.full.resampling import Subsets
+    from fastfama_kernels.numerics.elementary import exp_in_range
+    from fastfama_kernels.rounds import gaver
+    from fastfama_kernels.rounds.stieltjes import stieltjes
 
 _REPEATS = 4096
 
@@ -48,10 +50,10 @@ def _bessel_terms(steps: np.ndarray) -> float:
 
 
 def _pairs() -> partial:
-    """128 hands of 32 signals, each against a hand of 32 sets of interferers, on 128 ports."""
+    """128 subsets of 32 signals, each against a subset of 32 sets of interferers, on 128 ports."""
     powers = np.random.default_rng(0).uniform(0.5, 2, (4096, 128)).astype(np.float32)
-    hands = Hands(np.arange(4096).reshape(128, 32), np.ones((128, 32)))
-    return partial(count_pairs, powers, hands, powers, hands, np.arange(128), Bins(1.0, 400, 0.08, 900))
+    subsets = Subsets(np.arange(4096).reshape(128, 32), np.ones((128, 32)))
+    return partial(count_pairs, powers, subsets, powers, subsets, np.arange(128), Bins(1.0, 400, 0.08, 900))
 
 
 def _cases() -> dict[str, tuple]:
@@ -61,7 +63,12 @@ def _cases() -> dict[str, tuple]:
         "Stieltjes convolution, a term": (partial(stieltjes, grid, grid, 0), 6000**2 / 2, 1, 0),
         "step CDF, a node": (workloads.KERNELS["step cdf"](), 4096 * 7 * 2 * 30, 7, 1),
         "Marcum Q by expansion, a value": (workloads.KERNELS["marcumq A=1000"](), workloads.MARCUM_POINTS, 150, 3),
-        "block Bessel terms at z = 1000, a point": (partial(_bessel_terms, np.empty((8, WIDTH))), _REPEATS * WIDTH, 2 * 271, 1),
+        "block Bessel terms at z = 1000, a point": (
+            partial(_bessel_terms, np.empty((8, WIDTH))),
+            _REPEATS * WIDTH,
+            2 * 271,
+            1,
+        ),
         "LST sums, a term": (partial(gaver.lst_samples, np.ones((1, 68, 256)), nodes, nodes, 26), 68 * 256 * 26, 13, 0),
         "simulation, a packet": (workloads.simulate, workloads.PACKETS, 2450, 56),
         "full model, a pair": (_pairs(), 128 * 32 * 32, 128, 0.5),
