@@ -12,15 +12,11 @@ _LONG_STAGE = 1.0  # seconds, after which a stage gets its own bar
 _showing: list[Any] = []
 
 
-def _nothing(amount: float) -> None:
-    pass
-
-
 @contextmanager
 def progress_bar(label: str, total: int, show: bool | None, done: int = 0) -> Iterator[Advance]:
     """The bar of a whole call, which starts at ``done``. With ``show=None``, it appears on a terminal only."""
     if not (sys.stderr is not None and sys.stderr.isatty() if show is None else show):
-        yield _nothing
+        yield lambda amount: None
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -39,7 +35,7 @@ def progress_bar(label: str, total: int, show: bool | None, done: int = 0) -> It
 def progress_stage(label: str, total: float) -> Iterator[Advance]:
     """A bar for work inside one point. It appears below a call's bar, once the work turns out to be long."""
     if not _showing:
-        yield _nothing
+        yield lambda amount: None
         return
     bars, start = _showing[-1], time.monotonic()
     task = bars.add_task(f"  {label}", total=total, visible=False)

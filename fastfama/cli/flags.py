@@ -49,7 +49,7 @@ def _of_step(step: str) -> dict[str, Flag]:
 OPTIONS = {
     "model_nodes": Option("nodes", ("marcum", "step"), "Laguerre nodes."),
     "block_rtol": Option("rtol", ("block",), "relative error of the CDF."),
-    "samples": Option("samples", ("full",), "draws of the wanted link; with none, as suits the antenna."),
+    "samples": Option("samples", ("full",), "draws of the desired link; with none, as suits the antenna."),
     "rng": Option("rng", ("full",), ""),
     "rtol": Option("rtol", ("auto",), "relative error."),
     "order": Option("order", ("gwr",), "the odd order M."),
@@ -66,7 +66,6 @@ def _option(option: Option) -> Flag:
     return Flag(f"{' and '.join(option.owners)}: {option.help}", _shown(default))
 
 
-_ASKING = _of_step("question")
 PANELS = {
     "Antenna": _of_step("antenna")
     | {
@@ -85,8 +84,8 @@ PANELS = {
         "method": Flag("auto, gwr or convolution.", "auto", "LIST"),
         **{name: _option(option) for name, option in OPTIONS.items() if name not in QUESTION_OPTIONS},
     },
-    "Questions": _ASKING | QUESTION_OPTIONS,
-    "Simulation": {"receiver": _ASKING["receiver"]},
+    "Questions": _of_step("question") | QUESTION_OPTIONS,
+    "Simulation": {"receiver": _declared(PARAMETERS["receiver"])},
 }
 SCENARIO = ("Antenna", "Link", "Scheme")
 ANALYSIS = (*SCENARIO, "Models and methods", "Questions")

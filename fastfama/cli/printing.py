@@ -13,14 +13,13 @@ from .._support.table import Table
 from ..parameters import PARAMETERS
 from ..sweeps.output import write_csv
 
-FORMATS = ("table", "csv", "json")
 Format = Annotated[str, typer.Option("--format", help="table, csv or json.", metavar="")]
 
 Rows = Iterable[Sequence[Any]]
 
 
 def checked_format(name: str) -> str:
-    return checks.choice("format", name, FORMATS)
+    return checks.choice("format", name, ("table", "csv", "json"))
 
 
 def say(message: str) -> None:

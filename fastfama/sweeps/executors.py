@@ -9,9 +9,6 @@ from contextlib import nullcontext, suppress
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .._support.threads import at_most
 from .._support.warnings import collected
 from .._version import __version__
@@ -19,7 +16,7 @@ from ..antenna import Antenna, Blocks, Source
 from .cluster import Cluster, other_version
 from .grid import ParameterGrid
 from .group import Group
-from .layout import Record, Results
+from .layout import Cases, Record, Results
 from .questions import Question
 
 _MOST_SUBMITTED = 1024  # chunks at an executor at once
@@ -51,14 +48,14 @@ def _least_to_send(question: Question, group: Group) -> Source:
     return group.source
 
 
-def on_executor(grid: ParameterGrid, cases: NDArray[np.intp], record: Record, executor: Any, threads: int) -> None:
+def on_executor(grid: ParameterGrid, cases: Cases, record: Record, executor: Any, threads: int) -> None:
     """Compute sorted cases, with a task for each chunk."""
     cluster = Cluster(executor) if hasattr(executor, "get_executor") else None
     # Unlike ``concurrent.futures.wait``, a callback also hears of a task that the executor cancels.
     ended: queue.SimpleQueue[Future[Results]] = queue.SimpleQueue()
-    running: dict[Future[Results], NDArray[np.intp]] = {}
+    running: dict[Future[Results], Cases] = {}
 
-    def submitted() -> Iterator[tuple[Future[Results], NDArray[np.intp]]]:
+    def submitted() -> Iterator[tuple[Future[Results], Cases]]:
         group, last, handle = None, None, None
         for part in grid.layout.by_chunk(cases):
             source = _least_to_send(grid.question, group := grid.group_of(part[0], group))

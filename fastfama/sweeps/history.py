@@ -96,11 +96,11 @@ def take_over(store: Store, layout: Layout, results: Results, lacking: NDArray[n
     if any((places < 0).any() for places in curve):
         return
     numbers = _same_cases(layout, theirs)
-    wanted = np.flatnonzero(lacking & (numbers >= 0))
-    chunks = theirs.chunks_of(numbers[wanted])
+    shared = np.flatnonzero(lacking & (numbers >= 0))
+    chunks = theirs.chunks_of(numbers[shared])
     order = np.argsort(chunks, kind="stable")
     distinct, starts = np.unique(chunks[order], return_index=True)
-    for chunk, cases in zip(distinct.tolist(), np.split(wanted[order], starts[1:]), strict=False):
+    for chunk, cases in zip(distinct.tolist(), np.split(shared[order], starts[1:]), strict=False):
         if (found := store.load(chunk)) is not None:
             part = found.take(numbers[cases] - theirs.chunk_cases(chunk).start)
             points = np.ix_(np.arange(cases.size), *curve)

@@ -27,7 +27,8 @@ _MOST_POINTS = 2**18  # in a chunk
 
 Variables = dict[str, tuple[tuple[str, ...], NDArray]]
 """Named arrays with the names of their axes, as xarray takes them."""
-Cases = Sequence[int] | NDArray[np.intp]
+Cases = NDArray[np.intp]
+"""The numbers of some cases."""
 
 
 def is_flag(quantity: str) -> bool:
@@ -62,19 +63,19 @@ class Results:
     def notes(self) -> tuple[NDArray, NDArray, NDArray]:
         return self.reason, self.validity_warning, self.accuracy_warning
 
-    def put(self, cases: Cases, part: "Results") -> None:
+    def put(self, cases: Cases | Sequence[int], part: "Results") -> None:
         at = np.asarray(cases, np.intp)
         for name, array in self.values.items():
             array[at] = part.values[name]
         for ours, theirs in zip(self.notes, part.notes, strict=True):
             ours[at] = theirs
 
-    def take(self, cases: Cases) -> "Results":
+    def take(self, cases: Cases | Sequence[int]) -> "Results":
         at = np.asarray(cases, np.intp)
         return Results({name: array[at] for name, array in self.values.items()}, *(notes[at] for notes in self.notes))
 
 
-Record = Callable[[NDArray[np.intp], Results, Collection[int]], None]
+Record = Callable[[Cases, Results, Collection[int]], None]
 """Takes some sorted cases, their results, and those of their chunks that are saved already. Any thread may call it."""
 
 
@@ -148,16 +149,16 @@ class Layout:
         whole = range(group * self.group_cases, (group + 1) * self.group_cases)
         return whole[part * self.cases_per_chunk : (part + 1) * self.cases_per_chunk]
 
-    def chunks_of(self, cases: NDArray[np.intp]) -> NDArray[np.intp]:
+    def chunks_of(self, cases: Cases) -> NDArray[np.intp]:
         """The chunk that holds each case."""
         group, place = np.divmod(cases, self.group_cases)
         return group * self._group_chunks + place // self.cases_per_chunk
 
-    def by_chunk(self, cases: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    def by_chunk(self, cases: Cases) -> list[Cases]:
         """Sorted cases, cut wherever a new chunk begins."""
         return np.split(cases, np.flatnonzero(np.diff(self.chunks_of(cases))) + 1) if cases.size else []
 
-    def whole_chunks(self, cases: NDArray[np.intp]) -> dict[int, range]:
+    def whole_chunks(self, cases: Cases) -> dict[int, range]:
         """The chunks that some sorted cases hold entirely, each with its places among them."""
         found = zip(*np.unique(self.chunks_of(cases), return_index=True, return_counts=True), strict=True)
         return {

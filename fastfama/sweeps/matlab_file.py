@@ -26,35 +26,30 @@ _TEXT_TYPES = {_UINT16: _UTF16, _UINT32: _UTF32}
 _TAG = struct.Struct("=II")
 
 
-class _Converter:
-    """Turns values into what SciPy should write, and notes whether any became code points."""
+def _text(text: str) -> Any:
+    if text.isascii():
+        return text
+    points = [ord(letter) for letter in text.encode(errors="replace").decode()]
+    return np.array([points], np.uint16 if max(points) < 2**16 else np.uint32)
 
-    has_code_points = False
 
-    def text(self, text: str) -> Any:
-        if text.isascii():
-            return text
-        self.has_code_points = True
-        points = [ord(letter) for letter in text.encode(errors="replace").decode()]
-        return np.array([points], np.uint16 if max(points) < 2**16 else np.uint32)
-
-    def value(self, value: Any) -> Any:
-        """An array of text becomes a cell array, and counts become doubles, which MATLAB can divide."""
-        if isinstance(value, str):
-            return self.text(value)
-        if isinstance(value, dict):
-            return {name: self.value(field) for name, field in value.items()}
-        array = np.asarray(np.nan if value is None else value)
-        if array.dtype.kind in "iu":
-            is_exact = array.dtype.itemsize < 8 or (abs(array) <= _LARGEST_EXACT).all()
-            return array.astype(np.float64) if is_exact else array
-        if array.dtype.kind not in "UO":
-            return array
-        if not array.ndim:
-            item = array.item()
-            is_number = item is None or np.asarray(item).dtype.kind in "biufc"
-            return self.value(item if is_number else str(item))
-        return np.fromiter(map(self.value, array.ravel().tolist()), object, array.size).reshape(array.shape)
+def _converted(value: Any) -> Any:
+    """What SciPy should write. An array of text becomes a cell array, and counts become doubles, which MATLAB can divide."""
+    if isinstance(value, str):
+        return _text(value)
+    if isinstance(value, dict):
+        return {name: _converted(field) for name, field in value.items()}
+    array = np.asarray(np.nan if value is None else value)
+    if array.dtype.kind in "iu":
+        is_exact = array.dtype.itemsize < 8 or (abs(array) <= _LARGEST_EXACT).all()
+        return array.astype(np.float64) if is_exact else array
+    if array.dtype.kind not in "UO":
+        return array
+    if not array.ndim:
+        item = array.item()
+        is_number = item is None or np.asarray(item).dtype.kind in "biufc"
+        return _converted(item if is_number else str(item))
+    return np.fromiter(map(_converted, array.ravel().tolist()), object, array.size).reshape(array.shape)
 
 
 def _elements(data: memoryview, start: int, stop: int) -> list[tuple[int, int, int]]:
@@ -99,9 +94,7 @@ def write_matlab(path: Path, dataset: "xarray.Dataset") -> None:
     contents["dims"] = np.array([names.get(dim, str(dim)) for dim in dims], object)
     units = {new: dataset[name].attrs["units"] for name, new in names.items() if "units" in dataset[name].attrs}
     about = {name: value for name, value in dataset.attrs.items() if name not in contents}
-    converter, file = _Converter(), io.BytesIO()
-    savemat(file, converter.value(contents | about | {"units": units}), oned_as="column")
+    savemat(file := io.BytesIO(), _converted(contents | about | {"units": units}), oned_as="column")
     data = file.getbuffer()
-    if converter.has_code_points:
-        _mark_as_text(data, _FILE_HEADER, len(data))
+    _mark_as_text(data, _FILE_HEADER, len(data))
     path.write_bytes(data)

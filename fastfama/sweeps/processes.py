@@ -26,8 +26,8 @@ from .._support.threads import at_most, core_count
 from .._support.warnings import warn
 from .grid import ParameterGrid
 from .group import Group
-from .layout import Record, Results
-from .schedule import Cases, Schedule
+from .layout import Cases, Record, Results
+from .schedule import Schedule
 from .store import Store
 
 _TASK_SECONDS = 0.25  # after which a worker reports what it has, and asks for more

@@ -14,7 +14,7 @@ from .._support.warnings import warn
 from .executors import on_executor
 from .grid import ParameterGrid
 from .history import take_over
-from .layout import NOT_COMPUTED, Layout, Results
+from .layout import NOT_COMPUTED, Cases, Layout, Results
 from .processes import on_cores
 from .store import Store
 
@@ -78,12 +78,12 @@ def run(
         take_over(other, layout, results, is_lacking)
         versions |= other.versions
 
-    def save_whole_chunks(cases: NDArray[np.intp], saved: Collection[int]) -> None:
+    def save_whole_chunks(cases: Cases, saved: Collection[int]) -> None:
         for chunk in sorted({*layout.chunks_of(cases).tolist()} - {*saved}) if store else ():
             if store and not is_lacking[(whole := layout.chunk_cases(chunk)).start : whole.stop].any():
                 store.save(chunk, results.take(whole), versions)
 
-    def record(cases: NDArray[np.intp], part: Results, saved: Collection[int]) -> None:
+    def record(cases: Cases, part: Results, saved: Collection[int]) -> None:
         results.put(cases, part)
         advance(int(is_lacking[cases].sum()))
         is_lacking[cases] = False

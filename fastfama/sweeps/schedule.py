@@ -4,9 +4,9 @@ import threading
 import time
 
 import numpy as np
-from numpy.typing import NDArray
 
-Cases = NDArray[np.intp]
+from .layout import Cases
+
 _SHORTEST_TASK = 0.05  # seconds, so that the end of a sweep is not a flood of messages
 _MOST_UNITS = 2048  # in one task, which bounds the size of its message
 
