@@ -34,7 +34,7 @@ def _text(text: str) -> Any:
 
 
 def _converted(value: Any) -> Any:
-    """What SciPy should write. An array of text becomes a cell array, and counts become doubles, which MATLAB can divide."""
+    """For SciPy. An array of text becomes a cell array, and counts become doubles, which MATLAB can divide."""
     if isinstance(value, str):
         return _text(value)
     if isinstance(value, dict):
