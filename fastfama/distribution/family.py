@@ -16,6 +16,7 @@ from fastfama_kernels.models.mixture import weighted_mean
 
 from .._support.threads import spread
 from ..link import Interferers, Link
+from .packets import PacketSampler
 
 LARGEST_SIR = 1e150
 """The kernels' range; 1 − F is below 1e-70 there."""
@@ -33,6 +34,8 @@ class Family(ABC):
     """Roughly what one value costs."""
     has_power_tail = False
     """Whether, with no noise, the true 1 − F falls as x^(−m·s), for m interferers of the Nakagami shape s."""
+    packets: PacketSampler | None = None
+    """For links with ``fading_correlation``."""
 
     @abstractmethod
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
@@ -100,6 +103,11 @@ class Mixture:
     def infinite_mass(self) -> float:
         """The chance of a round with no noise and no interferer."""
         return (1 - self.link.activity) ** (self.link.users - 1) if self.link.snr_db == math.inf else 0.0
+
+    @property
+    def shares_fading(self) -> bool:
+        """Whether the rounds are linked by a fading that matters, so that ``family.packets`` must add them up."""
+        return bool(self.link.fading_correlation and self.terms)
 
     def tail(self, x: Floats, upper: bool = False) -> Floats:
         """F, or 1 − F if ``upper``, at a flat array of x > 0."""

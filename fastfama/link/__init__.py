@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from ..parameters import LinkKeywords
 from .interferers import Interferers
+from .receivers import check_receiver, takes_one_port
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,7 @@ class Link(LinkKeywords):
                 "switching='fast' is for Rayleigh links with no noise: leave out snr_db, nakagami_m and rice_k, "
                 "or use switching='slow'"
             )
+        check_receiver(self)
         memory = [name for name in self.changes() if name.endswith("_correlation")]
         if self.switching == "fast" and memory:
             raise ValueError(
@@ -61,8 +63,13 @@ class Link(LinkKeywords):
             return replace(self, interferer_db=0) if self.interferer_db else self
         return replace(self, interferer_db=0, snr_db=0.0 if self.users == 1 else self.snr_db + self.interferer_db)
 
+    def simplified(self) -> "Link":
+        """With the receiver's keywords at their defaults, if they only describe the best port in other words."""
+        is_renamed = takes_one_port(self) and (self.port_selection, self.port_combining) != ("best", "mmse")
+        return replace(self, port_selection="best", port_combining="mmse") if is_renamed else self
+
     def conditional(self) -> "Link":
         """What decides one round of ``unscaled()``, given m interferers. Links that agree here share a ``Family``."""
         link = self.unscaled()
-        one_round = replace(link, activity_correlation=0, fading_correlation=0, switching="slow")
+        one_round = replace(link.simplified(), activity_correlation=0, switching="slow")
         return replace(one_round, users=2, activity=1.0, snr_db=link.snr_db if link.noise else None)

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from ..antenna import Source
 from ..distribution.family import Family
 from ..link import Link
+from ..link.receivers import takes_one_port
 from .port import LINK_KEYWORDS
+
+if TYPE_CHECKING:
+    from .full.rare import RareEvents
 
 _EVERY_MODEL_TAKES = ("users", "activity", "activity_correlation", "interferer_db", "switching")
 """These only weight or rescale a family."""
@@ -35,6 +39,10 @@ class Model:
         """The same for any link. Its interferers are at 0 dB, and ``counts`` starts from 0 only if it has noise."""
         return self._family(source, counts)
 
+    def _rare_events(self, source: Source) -> "RareEvents":
+        """The sampler, for a model that takes ``fading_correlation``, ``csi_correlation`` or another receiver."""
+        raise NotImplementedError(f"{type(self).__name__} must define _rare_events")
+
 
 def lacking_keywords(model: Model, names: Iterable[str]) -> list[str]:
     """Those of some link keywords that the model cannot compute with."""
@@ -43,7 +51,7 @@ def lacking_keywords(model: Model, names: Iterable[str]) -> list[str]:
 
 def require_link(model: Model, link: Link) -> None:
     """Refuse a link that the model lacks."""
-    if lacking := lacking_keywords(model, link.changes()):
+    if lacking := lacking_keywords(model, link.simplified().changes()):
         exact = "'block', or " if set(lacking) <= set(LINK_KEYWORDS) else ""
         raise ValueError(
             f"model {model.name!r} does not take {' or '.join(lacking)}: use the model {exact}'full' for the "
@@ -53,7 +61,21 @@ def require_link(model: Model, link: Link) -> None:
 
 def family_of(model: Model, source: Source, counts: range, conditional: Link) -> Family:
     """The model's distributions for some counts of interferers, where ``conditional`` is from ``Link.conditional``."""
-    return model._link_family(source, counts, conditional)
+    if not _needs_fields(conditional):
+        return model._link_family(source, counts, conditional)
+    sampler = model._rare_events(source)
+    sampler.require(conditional, 1)
+    if takes_one_port(conditional) and (conditional.csi_correlation == 1 or sampler.source.ports == 1):
+        family = model._link_family(source, counts, conditional)
+    else:
+        family = sampler.family(counts, conditional)
+    family.packets = sampler
+    return family
+
+
+def _needs_fields(link: Link) -> bool:
+    """Whether the ports' powers in one round are too little to go by."""
+    return bool(link.fading_correlation) or link.csi_correlation < 1 or not takes_one_port(link)
 
 
 def uses_blocks(model: Model) -> bool:
@@ -65,5 +87,6 @@ def simulated_as(model: Model) -> str | None:
     return model._simulated_as
 
 
-def is_sampled(model: Model) -> bool:
-    return model._sampled
+def is_sampled(model: Model, link: Link | None = None) -> bool:
+    """Whether the model's results have a standard error on every link, or on this one."""
+    return model._sampled or (link is not None and _needs_fields(link))

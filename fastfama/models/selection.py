@@ -8,10 +8,11 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.models.block.trapezoid import LinkPowers
 
-from ..antenna import Source, blocks_of
+from ..antenna import Blocks, Source, blocks_of
 from ..distribution.family import Family
 from ..link import Link
 from .base import Model
+from .full.rare import RareEvents
 from .port import LINK_KEYWORDS, is_rayleigh, port_tail, powers_of, rounding_error
 
 _INTEGRAL_SECONDS = 4e-6
@@ -19,28 +20,39 @@ _CLOSED_FORM_ERROR, _INTEGRAL_ERROR = 5e-16, 5e-14  # of one port's tails, apart
 
 
 @dataclass(frozen=True, kw_only=True)
-class BlockSelection(Model):
+class _Selection(Model):
+    """The best of some independent antennas."""
+
+    _takes: ClassVar[tuple[str, ...]] = (*LINK_KEYWORDS, "fading_correlation", "csi_correlation")
+
+    def _branches(self, source: Source) -> int:
+        return 1
+
+    def _link_family(self, source: Source, counts: range, link: Link) -> Family:
+        return SelectionFamily(self._branches(source), counts, powers_of(link))
+
+    def _rare_events(self, source: Source) -> RareEvents:
+        return RareEvents(Blocks([1] * self._branches(source), 0.5))  # μ has no part in a block of one port
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlockSelection(_Selection):
     """One antenna for each block, and the best of them."""
 
     name: ClassVar[str] = "br-as"
     _simulated_as: ClassVar[str] = "br-as"
-    _takes: ClassVar[tuple[str, ...]] = LINK_KEYWORDS
 
-    def _link_family(self, source: Source, counts: range, link: Link) -> Family:
-        return SelectionFamily(len(blocks_of(source).sizes), counts, powers_of(link))
+    def _branches(self, source: Source) -> int:
+        return len(blocks_of(source).sizes)
 
 
 @dataclass(frozen=True, kw_only=True)
-class FixedPosition(Model):
+class FixedPosition(_Selection):
     """One fixed antenna."""
 
     name: ClassVar[str] = "fpa"
     _simulated_as: ClassVar[str] = "fpa"
-    _takes: ClassVar[tuple[str, ...]] = LINK_KEYWORDS
     _uses_blocks: ClassVar[bool] = False
-
-    def _link_family(self, source: Source, counts: range, link: Link) -> Family:
-        return SelectionFamily(1, counts, powers_of(link))
 
 
 class SelectionFamily(Family):

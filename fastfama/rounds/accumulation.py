@@ -13,13 +13,14 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..distribution.family import Mixture
 from ..distribution.sampled import SampledFamily, explain
-from .methods import Method
+from .methods import Auto, Method
 from .methods.base import accuracy_warning_of, tolerance_of
 from .methods.combining import require_auto, run_scheme
 from .methods.distribution import round_distribution
 from .methods.short_packets import validity_warning
 from .sampling_error import SamplingErrors, sampling_errors
 from .scheme import Scheme
+from .weighted_packets import count_packets
 
 NEGLIGIBLE_ERROR = 1e-250
 """So near float64's underflow, an error is absolute, and draws no warning."""
@@ -77,31 +78,49 @@ def at_unit_scale(sir: Any, scheme: Scheme) -> tuple[Any, float]:
     return sir, 1.0
 
 
-def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme: Scheme) -> Accumulation:
-    """``sir`` is a ``Mixture`` or a user's own distribution, and the thresholds are linear."""
+def shares_fading(sir: Any) -> bool:
+    return isinstance(sir, Mixture) and sir.shares_fading
+
+
+def require_method(method: Method, sir: Any, scheme: Scheme) -> None:
+    """Refuse a method that cannot add up these rounds."""
     if scheme.blocklength is not None:
         require_auto(method)
+    if shares_fading(sir) and not isinstance(method, Auto):
+        raise ValueError(
+            f"method {method.name!r} takes no fading_correlation, since such packets are sampled whole: "
+            "use method='auto'"
+        )
+
+
+def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme: Scheme) -> Accumulation:
+    """``sir`` is a ``Mixture`` or a user's own distribution, and the thresholds are linear."""
+    require_method(method, sir, scheme)
     sir, scale = at_unit_scale(sir, scheme)
     distribution, thresholds = round_distribution(sir), thresholds / scale
     if not thresholds.size:
         return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
+    validity = validity_warning(scheme.blocklength, thresholds)
+    if shares_fading(sir):
+        outage, errors = count_packets(sir, thresholds, rounds, scheme)
+        return Accumulation(outage, 0 * outage, np.ones(outage.shape, bool), "", validity).with_sampling(errors)
     raw, error = run_scheme(method, distribution, thresholds, rounds, scheme)
     distribution.require_sound(math.expm1(math.log1p(thresholds.min()) / rounds), thresholds.max())
     outage, error = np.minimum(np.maximum(raw, 0.0), 1.0), np.minimum(error, 1.0)
     relative = np.divide(error, np.maximum(outage, error), out=np.zeros(error.shape), where=error > NEGLIGIBLE_ERROR)
     resolved = np.logical_and.accumulate(relative <= tolerance_of(method))
     causes = [] if resolved.all() else [accuracy_warning_of(method, float(relative.max()))]
-    result = Accumulation(
-        outage, error, resolved, "; and ".join(causes), validity_warning(scheme.blocklength, thresholds)
-    )
+    result = Accumulation(outage, error, resolved, "; and ".join(causes), validity)
     if isinstance(sir, Mixture) and isinstance(sir.family, SampledFamily):
-        return result.with_sampling(sampling_errors(sir, thresholds, outage, scheme))
+        return result.with_sampling(sampling_errors(sir, thresholds, outage + error, scheme))
     return result
 
 
 def bare_outages(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme: Scheme) -> Floats:
     """The outages of ``accumulate`` without their errors, which cost far more if the distribution is sampled."""
     sir, scale = at_unit_scale(sir, scheme)
+    if shares_fading(sir):
+        return count_packets(sir, thresholds / scale, rounds, scheme)[0]
     return np.clip(run_scheme(method, round_distribution(sir), thresholds / scale, rounds, scheme)[0], 0, 1)
 
 

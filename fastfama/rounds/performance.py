@@ -17,14 +17,17 @@ from .accumulation import (
     Accumulation,
     accumulate,
     at_unit_scale,
+    require_method,
+    shares_fading,
     warn_if_not_valid,
     warn_if_unresolved,
 )
 from .methods import Auto, Method, as_method
-from .methods.combining import outage_curve, require_auto, run_scheme
+from .methods.combining import outage_curve, run_scheme
 from .methods.distribution import RoundDistribution, round_distribution
 from .results import Performance, metrics, shaped
 from .scheme import Scheme, checked_thresholds
+from .weighted_packets import packet_curve
 
 _ROUGH = 1e-5  # rtol of the search that gives another method its start
 _SEARCH_TOPS_DB = (17.0, 43.0, 104.0, math.inf)  # each just below one of the tables' edges, but for the last
@@ -115,9 +118,10 @@ def harq(
 class _Search(NamedTuple):
     """One distribution's outage against the threshold in decibels."""
 
+    sir: Any
     distribution: RoundDistribution
     scale: float
-    """What the linear thresholds are divided by for ``distribution``."""
+    """What the linear thresholds are divided by for ``sir`` and its ``distribution``."""
     rounds: int
     scheme: Scheme
 
@@ -125,7 +129,10 @@ class _Search(NamedTuple):
         """On the accurate curve, whose tables go no higher than the targets need."""
         for unscaled_top in _SEARCH_TOPS_DB:
             top = min(unscaled_top + 10 * math.log10(self.scale), checks.MAX_DB)
-            curve = outage_curve(self.distribution, 10 ** (top / 10) / self.scale, self.rounds, rtol, self.scheme)
+            if shares_fading(self.sir):
+                curve = packet_curve(self.sir, self.rounds, self.scheme, targets.min())
+            else:
+                curve = outage_curve(self.distribution, 10 ** (top / 10) / self.scale, self.rounds, rtol, self.scheme)
             least, most = curve(from_db(np.array([-checks.MAX_DB, top])) / self.scale)
             if least <= targets.min() and targets.max() < most:
                 break
@@ -159,10 +166,9 @@ class _Search(NamedTuple):
 
 def find_thresholds(sir: Any, targets: Floats, rounds: int, method: Method, scheme: Scheme) -> Floats:
     """The largest threshold in decibels for each of some checked targets. One out of reach is a ValueError."""
-    if scheme.blocklength is not None:
-        require_auto(method)
+    require_method(method, sir, scheme)
     sir, scale = at_unit_scale(sir, scheme)
-    search = _Search(round_distribution(sir), scale, rounds, scheme)
+    search = _Search(sir, round_distribution(sir), scale, rounds, scheme)
     if not targets.size:
         return targets
     if isinstance(method, Auto):

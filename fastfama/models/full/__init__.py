@@ -14,10 +14,12 @@ from ..._help import public
 from ..._support import checks
 from ...antenna import Source, modes_of
 from ...link import Link
+from ...parameters import LinkKeywords, names_of
 from ..base import Model
 from .channel import TiltedChannel
 from .family import HistogramFamily
 from .plan import Plan
+from .rare import RareEvents
 from .sample import draw_sample
 from .smoothing import Smoother
 
@@ -51,7 +53,7 @@ class Full(Model):
     """
 
     name: ClassVar[str] = "full"
-    _takes: ClassVar[tuple[str, ...]] = ("snr_db", "nakagami_m", "rice_k", "transmit_antennas")
+    _takes: ClassVar[tuple[str, ...]] = names_of(LinkKeywords)
     _uses_blocks: ClassVar[bool] = False
     _sampled: ClassVar[bool] = True
     _simulated_as: ClassVar[str | None] = "fas"
@@ -64,17 +66,16 @@ class Full(Model):
         seed = checks.seed(self.rng)
         object.__setattr__(self, "rng", int(self.rng) if isinstance(self.rng, int | np.integer) else seed)
 
-    def _link_family(self, source: Source, counts: range, link: Link) -> HistogramFamily:
-        family = self._lazy_family(source, counts, link)
-        family.tails(np.ones(1), counts[:1], upper=False)  # sample now, on all cores and with a progress bar
-        return family
+    def _rare_events(self, source: Source) -> RareEvents:
+        return RareEvents(source, self.samples, int(checks.seed(self.rng)))
 
-    def _lazy_family(self, source: Source, counts: range, link: Link) -> HistogramFamily:
-        """The same, but nothing is sampled until a value is needed."""
+    def _link_family(self, source: Source, counts: range, link: Link) -> HistogramFamily:
         modes = modes_of(source)
         plan = Plan.of(TiltedChannel.of(modes, link), self.samples)
         smoother = Smoother.of(link, modes.powers, plan.channel.dimensions, len(modes.powers))
         histograms = cache(partial(draw_sample, plan, smoother, int(checks.seed(self.rng)), counts))
         family = HistogramFamily(counts, lambda m: histograms()[m], smoother, modes, link)
         family.has_power_tail = True
+        if not link.fading_correlation:  # with it, ``harq`` has no use for one round's distribution
+            family.tails(np.ones(1), counts[:1], upper=False)  # sample now, on all cores and with a progress bar
         return family

@@ -1,0 +1,139 @@
+"""Rare outages where the rounds share their fading, the CSI is outdated, or the receiver combines ports.
+
+``particles`` writes a packet as Gaussian numbers, and ``stages`` leads a population of them into the outage. This
+module runs many such populations. It makes of them one round's family, or the ``curve`` of whole packets' outage.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.compiler.simd import padded
+from fastfama_kernels.sampling.decoder import Decoder
+
+from ...._support.threads import core_count, in_order
+from ....antenna import Source, modes_of
+from ....distribution.family import Family
+from ....distribution.packets import RAREST_PACKETS, PacketOutage, PacketSampler
+from ....distribution.sampled import GROUPS, SHIFTED, WHOLE
+from ....link import Link
+from ....link.channel import channel_of
+from ..family import family_of_samples, shifted_sinr
+from .curve import OutageCurve
+from .particles import Particles, activities_of
+from .stages import MOVES, Stage, pilot_stages, run_stages
+
+MAX_NUMBERS = 100_000
+"""Of Rayleigh links times rounds times modes. The pilot's particles then take about a gigabyte."""
+_RAREST_ROUND = 1e-13
+_FULL_SIZE_STAGES = 6  # of one round. A sum of rounds seldom needs deeper ones, so those get fewer particles
+_SMALLEST_SHARE = 1 / 8
+_DEFAULT_WORK = 6e8  # samples times the multiplications of one round
+_NORMAL_COST, _ROUND_COST = 60, 2000  # in multiplications
+_DEFAULT_SAMPLES = (32_768, 262_144)
+_NUMBERS_IN_A_RUN = 2**22  # of all its particles, so that memory does not grow with the samples
+_MOST_CURVES = 512
+
+
+@dataclass(frozen=True, eq=False)
+class RareEvents(PacketSampler):
+    """The sampler of one antenna and seed. ``samples`` is the number of packets in a stage, over all runs."""
+
+    source: Source
+    samples: int | None = None
+    seed: int = 0
+    _curves: dict[object, OutageCurve] = field(default_factory=dict)
+
+    def require(self, link: Link, rounds: int) -> None:
+        channel = channel_of(self.source, link)
+        if (numbers := channel.links * rounds * channel.factor.modes) > MAX_NUMBERS:
+            raise ValueError(
+                f"rare outages are sampled for at most {MAX_NUMBERS:,} links × rounds × modes, and here are "
+                f"{channel.links:,} × {rounds} × {channel.factor.modes:,} = {numbers:,}: use fewer users or rounds, "
+                "a smaller aperture, or simulate"
+            )
+
+    def family(self, counts: range, link: Link) -> Family:
+        """One round, given each count of interferers."""
+
+        def given(m: int) -> Link:
+            return replace(link, users=m + 1)
+
+        def draw(m: int) -> Iterator[tuple[int, Floats, Floats]]:
+            [(activity, _)] = activities_of(given(m), 1)
+            particles = Particles(channel_of(self.source, given(m)), given(m), 1, Decoder.of("chase", None), activity)
+            stages = self._stages(particles, m, -math.inf, _RAREST_ROUND)[0]
+            shares = np.clip(2.0 ** (_FULL_SIZE_STAGES - 1 - np.arange(len(stages))), _SMALLEST_SHARE, 1)
+            lowest = [stage.lowest for stage in stages[:-1]] + [-math.inf]
+            for group, run in self._runs(particles, m, stages, shares):
+                for stage, low, (scores, weight) in zip(stages, lowest, run, strict=True):
+                    if (own := scores[(low < scores) & (scores <= stage.target.threshold)]).size:
+                        yield group, np.exp(own), np.full(own.size, weight)
+
+        self.require(given(counts[-1]), 1)
+        return family_of_samples(counts, draw, modes_of(self.source), link, 0)
+
+    def outage(
+        self, link: Link, decoder: Decoder, rounds: int, lowest: float, rarest: float = RAREST_PACKETS
+    ) -> Callable[[Floats], PacketOutage]:
+        self.require(link, rounds)
+        with np.errstate(divide="ignore"):
+            score = float(np.log(decoder.levels(np.array(lowest))))
+        parts = range(len(activities_of(link, rounds)))
+        curves = [self._curve(link, decoder, rounds, part, score, max(rarest, RAREST_PACKETS)) for part in parts]
+        modes, counts = modes_of(self.source), link.interferers().counts
+
+        def summed(thresholds: Floats) -> PacketOutage:
+            found = [curve.at(np.log(decoder.levels(thresholds))) for curve in curves]
+            return PacketOutage(*map(sum, zip(*found, strict=True)))
+
+        def at(thresholds: Floats) -> PacketOutage:
+            each_round = np.expm1(np.log1p(thresholds) / rounds) / link.scale
+            ends = [m for m in (counts[0], counts[-1]) if m or link.noise]
+            shifted = np.max([shifted_sinr(each_round, m, modes, link.unscaled()) for m in ends], axis=0)
+            found = summed(thresholds)
+            found.variants[SHIFTED] = summed(thresholds * shifted / each_round).variants[WHOLE]
+            return found
+
+        return at
+
+    def _curve(self, link: Link, decoder: Decoder, rounds: int, part: int, score: float, rarest: float) -> OutageCurve:
+        """A curve that goes deep enough is kept, since a deeper one has the same values where they overlap."""
+        curve = self._curves.get(key := (link, decoder, rounds, part))
+        if curve is None or not (curve.is_whole or curve.last.is_past(score, rarest)):
+            activity, mass = activities_of(link, rounds)[part]
+            particles = Particles(channel_of(self.source, link), link, rounds, decoder, activity)
+            stages, is_whole = self._stages(particles, part, score, rarest)
+            curve = OutageCurve.of(stages, self._runs(particles, part, stages, np.ones(len(stages))), mass, is_whole)
+            if len(self._curves) >= _MOST_CURVES:
+                self._curves.clear()
+            self._curves[key] = curve
+        return curve
+
+    def _stages(self, particles: Particles, stream: int, score: float, rarest: float) -> tuple[list[Stage], bool]:
+        """Up to the first that is past the score or the outage, and whether they ended before that."""
+        stages = []
+        for stage in pilot_stages(particles, np.random.default_rng([self.seed, stream, 0])):
+            stages.append(stage)
+            if stage.is_past(score, rarest):
+                return stages, False
+        return stages, True
+
+    def _runs(
+        self, particles: Particles, stream: int, stages: list[Stage], shares: Floats
+    ) -> Iterator[tuple[int, list[tuple[Floats, float]]]]:
+        """Each independent run's group and stages. ``shares`` scales the number of particles in each stage."""
+        channel = particles.packet.channel
+        cost = channel.links * channel.factor.modes * (channel.factor.ports + _NORMAL_COST) + _ROUND_COST
+        in_a_group = (self.samples or np.clip(_DEFAULT_WORK / cost, *_DEFAULT_SAMPLES)) / (GROUPS * MOVES)
+        repeats = math.ceil(in_a_group / max(_NUMBERS_IN_A_RUN / particles.size, 256))
+        sizes = [padded(math.ceil(share * in_a_group / repeats)) for share in shares]
+
+        def run(number: int) -> tuple[int, list[tuple[Floats, float]]]:
+            rng = np.random.default_rng([self.seed, stream, 1 + number])
+            return number % GROUPS, list(run_stages(particles, stages, sizes, rng))
+
+        return in_order(run, range(GROUPS * repeats), core_count())

@@ -1,0 +1,151 @@
+"""A packet as a vector of independent Gaussian numbers, the tilts of its distribution, and the moves that keep them.
+
+``fastfama_kernels.sampling.rare_events`` has the definitions. There are three groups of numbers: the desired link's
+fading, the interferers', and the errors of the desired link's estimate. A group's T is its power over all ports and
+rounds, and the centre is the line of sight. So a positive rate weakens a group, and a negative one strengthens it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats, Ints
+from fastfama_kernels.compiler.simd import WIDTH
+from fastfama_kernels.compiler.single import Singles, vectors
+from fastfama_kernels.sampling.channel import Channel
+from fastfama_kernels.sampling.decoder import Decoder
+from fastfama_kernels.sampling.rare_events import GROUPS, RECORD_ROWS, Activity, Move, Packet, Scratch, move_particles
+
+from ....antenna.modes import eigh
+from ....link import Link
+from ....link.channel import mode_powers
+from ....link.memory import count_transitions
+
+_WEAKEST_IN_TIME = 1e-14  # of the strongest: such a mode in time is the rounding of the eigenvalues
+_RARE_PATHS = 0.1  # a set of activity paths that is less likely than this is sampled apart
+_LOG_STRETCHES = (-20.0, 200.0)  # the range of log(1 + rate·gain), for a group's strongest mode
+_OTHERS_SHARE = 0.3  # the activity and the decoder's noise move as if they had this share of a side's power
+_DESIRED, _INTERFERING, _ERRORS = range(GROUPS)
+
+
+class Target(NamedTuple):
+    """The true distribution times exp(−sharpness·max(score − threshold, 0)), and the rates of a tilt like it."""
+
+    threshold: float
+    sharpness: float
+    rates: Floats
+
+
+PLAIN = Target(np.inf, 0.0, np.zeros(GROUPS))
+
+
+class Population(NamedTuple):
+    numbers: Singles
+    records: Floats
+    """The record of each particle after each of its latest moves, shaped (moves, vectors, RECORD_ROWS, WIDTH)."""
+    scratch: Scratch
+    accepted: float = 0.0
+    """The share of those moves that were accepted."""
+
+    def row(self, row: int | slice) -> Floats:
+        """With a row for each move, and a column for each particle."""
+        values = np.moveaxis(self.records, 2, 0)[row]
+        return values.reshape(*values.shape[:-2], -1)
+
+
+class Particles:
+    """The packets of one link, scheme and number of rounds."""
+
+    def __init__(self, channel: Channel, link: Link, rounds: int, decoder: Decoder, activity: Activity) -> None:
+        lags = abs(np.subtract.outer(np.arange(rounds), np.arange(rounds)))
+        values, modes = eigh(float(link.fading_correlation) ** lags)
+        values, modes = values[kept := values > _WEAKEST_IN_TIME * values[0]], modes[:, kept]
+        time_modes = np.ascontiguousarray(modes * np.sqrt(values), np.float32)
+        self.packet = Packet(channel, time_modes, float(link.csi_correlation), activity, decoder)
+
+        # Arrays by mode in time, link and mode in space. The errors of the estimates follow as further modes in time.
+        powers, overlaps = mode_powers(channel.factor)
+        errors = np.full(rounds * (link.csi_correlation < 1), 1 - link.csi_correlation**2)
+        is_desired = np.arange(channel.links)[:, None] < channel.desired_links
+        is_error = np.arange(values.size + errors.size)[:, None, None] >= values.size
+        steady = np.append(modes.sum(axis=0) / np.sqrt(values), 0 * errors)[:, None, None]
+        group, gains, centres = np.broadcast_arrays(
+            np.where(is_desired, np.where(is_error, _ERRORS, _DESIRED), _INTERFERING),
+            np.append(values, errors)[:, None, None] * powers,
+            channel.line_of_sight * steady * overlaps / powers,
+        )
+        others = 0, rounds * (2 + activity.interferers)  # for the decoder and the activity, which no tilt changes
+        self._group, self._gains, self._centres = (np.pad(each.ravel(), others) for each in (group, gains, centres))
+        self.size = self._group.size
+
+    def _variances(self, rates: Floats) -> Floats:
+        return 1 / (1 + rates[self._group] * self._gains)
+
+    def rates_for(self, powers: Floats) -> Floats:
+        """The tilt that gives the groups these mean powers, and so is the closest to the packets that had them."""
+        from scipy.optimize import brentq
+
+        def excess(log_stretch: float, gains: Floats, steady: Floats, power: float) -> float:
+            variances = 1 / (1 + math.expm1(log_stretch) * gains / gains.max())
+            return math.log((gains * variances * (1 + steady * variances)).sum() / power)
+
+        rates = np.zeros(GROUPS)
+        for group in np.flatnonzero(powers):
+            gains, steady = self._gains[members := self._group == group], abs(self._centres[members]) ** 2
+            log_stretch = brentq(excess, *_LOG_STRETCHES, args=(gains, steady, powers[group]), xtol=1e-3)
+            rates[group] = math.expm1(log_stretch) / gains.max()
+        return rates
+
+    def move(self, target: Target, renewed: Floats | float, is_always_accepted: bool) -> Move:
+        """``renewed`` is the share of each number's variance that is drawn afresh."""
+        variances, centres = self._variances(target.rates), self._centres
+        log_norm = float((np.log(variances) + abs(centres) ** 2 * (variances - 1)).sum())
+        columns = [np.sqrt(1 - renewed), np.sqrt(renewed), np.sqrt(variances)]
+        columns += [variances * centres.real, variances * centres.imag, centres.real, centres.imag, self._gains]
+        table = np.stack(np.broadcast_arrays(*columns), axis=1, dtype=np.float32)
+        return Move(table, self._group, target.rates, log_norm, target.threshold, target.sharpness, is_always_accepted)
+
+    def random_walk(self, target: Target, step: float) -> Move:
+        """A preconditioned Crank–Nicolson proposal. A number moves further, the less of its side's power it has."""
+        powers, side = self._gains * self._variances(target.rates), (self._group == _INTERFERING).astype(int)
+        shares = np.where(powers > 0, powers / np.bincount(side, powers)[side], _OTHERS_SHARE / (powers == 0).sum())
+        return self.move(target, np.minimum(step / np.cbrt(shares), 1), False)
+
+    def moved(self, old: Population, parents: Ints, move: Move, times: int, rng: np.random.Generator) -> Population:
+        """A copy of each parent, after some moves."""
+        numbers = vectors(parents.size // WIDTH, self.size, 2)
+        records, key = np.empty((times, len(numbers), RECORD_ROWS, WIDTH)), rng.integers(2**64, dtype=np.uint64)
+        arrays = old.numbers, old.records[-1], numbers, records, old.scratch
+        accepted = move_particles(key, self.packet, move, parents, *arrays)
+        return Population(numbers, records, old.scratch, accepted / (times * parents.size))
+
+    def drawn(self, count: int, rng: np.random.Generator) -> Population:
+        """Plain packets."""
+        blank = Population(
+            vectors(1, self.size, 2), np.zeros((1, 1, RECORD_ROWS, WIDTH)), Scratch.of(self.packet, self.size)
+        )
+        return self.moved(blank, np.zeros(count, np.int64), self.move(PLAIN, 1.0, True), 1, rng)
+
+
+def activities_of(link: Link, rounds: int) -> list[tuple[Activity, float]]:
+    """The sets of activity paths that are sampled apart, and their probabilities. On no other path is a packet lost.
+
+    At a high SNR, a packet is lost mostly if every round has more interferers than the receiver can null. The outage
+    jumps there, so that no gradual descent would find those paths if they were rare.
+    """
+    others, rho = link.users - 1 if link.activity < 1 else 0, link.activity_correlation
+    turns_on = float((1 - rho) * link.activity)
+    free = Activity(others, float(link.activity), rho + turns_on, turns_on, 0, False, others + 1)
+    least = link.rf_chains if link.port_combining == "mmse" else 1
+    if not others or (link.noise and least > others):
+        return [(free, 1.0)]
+    if link.snr_db is None:
+        return [(free._replace(least=1, skips_empty=True), 1.0)]
+    interferers = link.interferers()
+    is_busy = np.array(interferers.counts) >= least
+    steps = np.linalg.matrix_power(count_transitions(link)[np.ix_(is_busy, is_busy)], rounds - 1)
+    busy = free._replace(least=least), float((interferers.weights[is_busy] @ steps).sum())
+    if not link.noise:
+        return [busy]
+    return [busy, (free._replace(below=least), 1 - busy[1])] if busy[1] < _RARE_PATHS else [(free, 1.0)]

@@ -1,0 +1,316 @@
+"""Metropolis–Hastings moves on whole packets, for the sequential Monte Carlo method of ``fastfama.models.full.rare``.
+
+A *particle* is one packet, written as independent CN(0, 1) numbers, with a particle in each lane. In order, they are:
+
+- the modes of every link in space and time, shaped (modes in time, links, modes in space);
+- with outdated CSI, the errors of the estimates, shaped (rounds, links, modes in space);
+- for each round, one number for the decoder's noise, one for a round that is left out, and one for each interferer.
+
+A *tilt* turns each number ξ into the amplitude z = √v·ξ + (v − 1)·centre, with v = 1/(1 + rate·gain). That multiplies
+the density of z by exp(−Σ rate·T), where T = Σ gain·|z + centre|² is the power of a group of the numbers. The
+particle's *score* is the logarithm of the decoder's level after the last round, so the packet is lost if that is low.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiler.jit import Floats, Ints, Lanes, helper, kernel
+from ..compiler.simd import WIDTH, load, splat, store
+from ..compiler.single import Memory, Singles, address_in_steps_of, pair_at, traced_single, vector_at, vectors
+from ..compiler.trace import fma, maximum, minimum, select
+from ..numerics.elementary import exp, log
+from ..numerics.random import STATE_ROWS, complex_normals, start_stream, uniform, word
+from .channel import Channel, Workspace, round_sinr
+from .decoder import Decoder, Received, receive
+
+SCORE, LOG_WEIGHT, POWERS = range(3)
+"""The rows of a particle's record. The weight is the true density over the tilted one. From ``POWERS`` on, there is T
+for each of the ``GROUPS``."""
+GROUPS = 3
+RECORD_ROWS = POWERS + GROUPS
+LARGEST_SCORE = 100.0
+"""Scores are held within ± this, which is past every threshold."""
+KEEP, RENEW, DEVIATION, OFFSET, CENTRE, GAIN, COLUMNS = 0, 1, 2, 3, 5, 7, 8
+"""The columns of ``Move.table``. √v and v·centre are ``DEVIATION`` and ``OFFSET``. Complex values take two."""
+_row_at = address_in_steps_of(COLUMNS)
+_DECODER, _LEFT_OUT, _INTERFERERS = range(3)
+
+
+class Activity(NamedTuple):
+    """Each interferer's two-state Markov chain, and which of its paths are sampled."""
+
+    interferers: int
+    """0 if all are always on."""
+    first: float
+    stays_on: float
+    turns_on: float
+    least: int
+    """Every round has this many or more. The path's weight is the chance of that."""
+    skips_empty: bool
+    """Whether a round with none is left out instead, at no weight."""
+    below: int
+    """Some round has fewer than this many, or else the weight is 0."""
+
+
+class Packet(NamedTuple):
+    """What turns a particle into a score."""
+
+    channel: Channel
+    time_modes: Singles
+    """A factor of the correlation between rounds, shaped (rounds, modes in time)."""
+    csi_correlation: float
+    activity: Activity
+    decoder: Decoder
+
+
+class Move(NamedTuple):
+    """The proposal ξ′ = keep·ξ + renew·CN(0, 1), and the distribution that it is accepted for.
+
+    That is the true distribution of packets, times exp(−sharpness·max(score − threshold, 0)).
+    """
+
+    table: Singles
+    group: Ints
+    """Of each number."""
+    rates: Floats
+    log_norm: float
+    """log E[exp(−Σ rate·T)]."""
+    threshold: float
+    sharpness: float
+    is_always_accepted: bool
+
+
+class Scratch(NamedTuple):
+    """One thread's arrays."""
+
+    work: Workspace
+    state: Floats
+    proposal: Singles
+    z: Singles
+    powers: Singles
+    accepted: Singles
+    record: Floats
+    amplitudes: Singles
+    estimates: Singles
+    on: Singles
+    uniforms: Floats
+    chances: Floats
+    at_least: Floats
+    received: Floats
+
+    @classmethod
+    def of(cls, packet: Packet, size: int) -> "Scratch":
+        """For particles of ``size`` numbers."""
+        links, modes, activity = packet.channel.links, packet.channel.factor.modes, packet.activity
+        on = vectors(links)
+        on[:] = 1
+        return cls(
+            work=Workspace.of(packet.channel),
+            state=np.empty((STATE_ROWS, WIDTH)),
+            proposal=vectors(size, 2),
+            z=vectors(size, 2),
+            powers=vectors(GROUPS),
+            accepted=vectors(),
+            record=np.empty((RECORD_ROWS, WIDTH)),
+            amplitudes=vectors(links, modes, 2),
+            estimates=vectors(links, modes, 2),
+            on=on,
+            uniforms=np.empty((_INTERFERERS + activity.interferers, WIDTH)),
+            chances=np.empty(activity.interferers),
+            at_least=np.tile(np.eye(1, activity.least + 1), (activity.interferers + 1, 1)),
+            received=np.empty((3, WIDTH)),
+        )
+
+
+# From a particle to its score.
+
+
+@traced_single
+def _add_multiple(out: Memory, first: Memory, first_weight: Lanes, second: Memory, second_weight: Lanes) -> None:
+    for part in range(2):
+        out[part] = fma(first[part], first_weight, second[part] * second_weight)
+
+
+@helper
+def _fill_links(packet: Packet, turn: int, scratch: Scratch) -> None:
+    """One round's amplitudes, and their outdated estimates if there are any."""
+    z, amplitudes, c = scratch.z, scratch.amplitudes, packet.csi_correlation
+    size, rank = amplitudes.shape[0] * amplitudes.shape[1], packet.time_modes.shape[1]
+    for mode in range(rank):
+        weight, kept = packet.time_modes[turn, mode], min(mode, 1)
+        for i in range(size):
+            _add_multiple(pair_at(amplitudes, i), pair_at(z, mode * size + i), weight, pair_at(amplitudes, i), kept)
+    if c < 1.0:
+        errors, spread = (rank + turn) * size, math.sqrt((1.0 - c) * (1.0 + c))
+        for i in range(size):
+            _add_multiple(pair_at(scratch.estimates, i), pair_at(amplitudes, i), c, pair_at(z, errors + i), spread)
+
+
+@traced_single
+def _squared_size(z: Memory, double: Memory) -> Lanes:
+    return double.converted(fma(z[0], z[0], z[1] * z[1]))
+
+
+@helper
+def _chance_of_enough(chances: Floats, at_least: Floats) -> float:
+    """Fill ``at_least[i, n]``, the chance that n or more are on from interferer i on. Returns that for the most n."""
+    for i in range(chances.size - 1, -1, -1):
+        for n in range(1, at_least.shape[1]):
+            at_least[i, n] = chances[i] * at_least[i + 1, n - 1] + (1.0 - chances[i]) * at_least[i + 1, n]
+    return at_least[0, at_least.shape[1] - 1]
+
+
+@helper
+def _step_activity(packet: Packet, turn: int, lane: int, scratch: Scratch) -> tuple[int, float]:
+    """Choose who is on in one round, given that enough are. Returns their count, and the round's weight."""
+    activity, chances, at_least, on = packet.activity, scratch.chances, scratch.at_least, scratch.on
+    first_link, each = packet.channel.desired_links, packet.channel.interferer_links
+    for i in range(chances.size):
+        was_on = on[first_link + i * each, lane] > 0
+        chances[i] = activity.first if turn == 0 else activity.stays_on if was_on else activity.turns_on
+    weight = _chance_of_enough(chances, at_least)
+    if activity.skips_empty and turn > 0 and scratch.uniforms[_LEFT_OUT, lane] > weight:
+        for i in range(chances.size):  # all were off for some rounds
+            chances[i] = activity.turns_on
+        _chance_of_enough(chances, at_least)
+    count = 0
+    for i in range(chances.size):
+        lacking = max(activity.least - count, 0)
+        chance = chances[i] * at_least[i + 1, max(lacking - 1, 0)]
+        is_on = scratch.uniforms[_INTERFERERS + i, lane] * at_least[i, lacking] <= chance
+        for link in range(first_link + i * each, first_link + (i + 1) * each):
+            on[link, lane] = is_on
+        count += is_on
+    return count, 1.0 if activity.skips_empty else weight
+
+
+@helper
+def _record_activity(packet: Packet, turn: int, at: int, scratch: Scratch) -> int:
+    """Choose who is on in one round, from the numbers at ``at``. Returns a bit for each lane that has few."""
+    for i in range(len(scratch.uniforms)):
+        store(scratch.uniforms, (i, 0), exp(-_squared_size(pair_at(scratch.z, at + i), scratch.uniforms)))
+    has_few = 0
+    for lane in range(WIDTH):
+        count, weight = _step_activity(packet, turn, lane, scratch)
+        has_few |= int(count < packet.activity.below) << lane
+        scratch.record[LOG_WEIGHT, lane] += log(weight) if weight < 1.0 else 0.0
+    return has_few
+
+
+@helper
+def _record_score(packet: Packet, scratch: Scratch) -> None:
+    """Send the proposed packets through all their rounds."""
+    record, received, rounds, has_few = scratch.record, scratch.received, len(packet.time_modes), 0
+    estimates = scratch.estimates if packet.csi_correlation < 1.0 else scratch.amplitudes
+    for row in range(len(received)):
+        store(received, (row, 0), splat(0.0))
+    for turn in range(rounds):
+        at = len(scratch.z) - (rounds - turn) * len(scratch.uniforms)
+        has_few |= _record_activity(packet, turn, at, scratch) if packet.activity.interferers else -1
+        _fill_links(packet, turn, scratch)
+        round_sinr(packet.channel, scratch.work, scratch.amplitudes, estimates, scratch.on)
+        for lane in range(WIDTH):
+            before = Received(received[0, lane], received[1, lane], received[2, lane])
+            noise = math.sqrt(2.0) * scratch.z[at + _DECODER, 0, lane]
+            after, record[SCORE, lane] = receive(packet.decoder, before, scratch.work.sinr[lane], turn, noise)
+            received[0, lane], received[1, lane], received[2, lane] = after
+    for lane in range(WIDTH):
+        record[LOG_WEIGHT, lane] += 0.0 if has_few >> lane & 1 else -math.inf
+    scores = log(maximum(load(record, (SCORE, 0)), 0.0))
+    store(record, (SCORE, 0), minimum(maximum(scores, -LARGEST_SCORE), LARGEST_SCORE))
+
+
+# The moves.
+
+
+@traced_single
+def _propose_number(proposal: Memory, z: Memory, number: Memory, row: Memory, power: Memory) -> None:
+    """``proposal`` holds the fresh normal number on entry."""
+    square = 0.0
+    for part in range(2):
+        proposal[part] = moved = fma(number[part], row.number(KEEP), proposal[part] * row.number(RENEW))
+        centred = fma(moved, row.number(DEVIATION), row.number(OFFSET + part))
+        z[part], square = centred - row.number(CENTRE + part), fma(centred, centred, square)
+    power[0] = fma(square, row.number(GAIN), power[0])
+
+
+@helper
+def _propose(move: Move, numbers: Singles, scratch: Scratch) -> None:
+    """Fill ``scratch.proposal`` and ``scratch.z``, and record their powers and weights."""
+    record, powers = scratch.record, scratch.powers
+    complex_normals(scratch.state, scratch.proposal)
+    for i in range(len(numbers)):
+        proposal, power = pair_at(scratch.proposal, i), vector_at(powers, move.group[i])
+        _propose_number(proposal, pair_at(scratch.z, i), pair_at(numbers, i), _row_at(move.table, i), power)
+    for lane in range(WIDTH):
+        record[LOG_WEIGHT, lane] = move.log_norm
+        for group in range(GROUPS):
+            record[POWERS + group, lane], powers[group, lane] = powers[group, lane], 0.0
+            record[LOG_WEIGHT, lane] += move.rates[group] * record[POWERS + group, lane]
+
+
+@traced_single
+def _take(numbers: Memory, proposal: Memory, accepted: Memory) -> None:
+    for part in range(2):
+        numbers[part] = select(accepted[0] > 0.0, proposal[part], numbers[part])
+
+
+@helper
+def _log_density(move: Move, record: Floats, particle: int) -> float:
+    """Of the target over the tilted distribution, up to a constant."""
+    return record[LOG_WEIGHT, particle] - move.sharpness * max(record[SCORE, particle] - move.threshold, 0.0)
+
+
+@helper
+def _move_once(key: np.uint64, packet: Packet, move: Move, numbers: Singles, record: Floats, scratch: Scratch) -> int:
+    """One move of a vector of particles. Returns how many proposals were accepted."""
+    _propose(move, numbers, scratch)
+    _record_score(packet, scratch)
+    accepted = 0
+    for lane in range(WIDTH):
+        gain = _log_density(move, scratch.record, lane) - _log_density(move, record, lane)
+        scratch.accepted[lane] = is_accepted = move.is_always_accepted or log(uniform(key, lane)) < gain
+        accepted += is_accepted
+        for row in range(RECORD_ROWS * is_accepted):
+            record[row, lane] = scratch.record[row, lane]
+    for i in range(len(numbers)):
+        _take(pair_at(numbers, i), pair_at(scratch.proposal, i), scratch.accepted)
+    return accepted
+
+
+@kernel
+def move_particles(
+    key: np.uint64,
+    packet: Packet,
+    move: Move,
+    parents: Ints,
+    old_numbers: Singles,
+    old_record: Floats,
+    numbers: Singles,
+    records: Floats,
+    scratch: Scratch,
+) -> int:
+    """Start each particle as a copy of its parent, and move it once for each of the ``records``, which are filled.
+
+    The particles are shaped (vectors, numbers, 2, WIDTH), and a record (vectors, ``RECORD_ROWS``, WIDTH). Returns how
+    many proposals were accepted.
+    """
+    accepted = 0
+    for vector in range(len(numbers)):
+        own_key, own_numbers, record = word(key, vector), numbers[vector], records[len(records) - 1, vector]
+        for lane in range(WIDTH):
+            start_stream(scratch.state, lane, word(own_key, lane))
+            parent_vector, parent_lane = divmod(parents[vector * WIDTH + lane], WIDTH)
+            for row in range(RECORD_ROWS):
+                record[row, lane] = old_record[parent_vector, row, parent_lane]
+            for i in range(len(own_numbers)):
+                for part in range(2):
+                    own_numbers[i, part, lane] = old_numbers[parent_vector, i, part, parent_lane]
+        for number in range(len(records)):
+            accepted += _move_once(word(own_key, WIDTH + number), packet, move, own_numbers, record, scratch)
+            for row in range(RECORD_ROWS):
+                for lane in range(WIDTH):
+                    records[number, vector, row, lane] = record[row, lane]
+    return accepted
