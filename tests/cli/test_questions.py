@@ -172,3 +172,16 @@ def test_simulated_queues_are_a_question(rows, command):
     job = {"users": 2, "rounds": 1, "rate": 1, "arrival_rate": 0.5, "model": "fpa", "slots": 200_000, "rng": 5}
     single = ff.simulate_queues(antenna := ff.Antenna.linear(1, 0), **job)
     assert stable["outage"] == single.outage == ff.sweep(antenna=antenna, **job).outage
+
+
+@pytest.mark.parametrize(
+    ("flags", "models"),
+    [
+        ("--activity-correlation 0:0.5:1", ["marcum", "step", "br-as", "fpa"]),
+        ("--fading-correlation 0,0.9 --csi-correlation 0.9", ["full", "br-as", "fpa"]),
+        ("--rf-chains 2 --port-selection cuma,greedy --snr-db 10", ["full"]),
+        ("--solve rf-chains --target-outage 1e-3 --snr-db 10", ["full"]),
+    ],
+)
+def test_the_default_models_are_those_that_take_the_link(command, flags, models):
+    assert tomllib.loads(command(f"eval {flags} --print-job")[0])["model"] == models

@@ -124,3 +124,54 @@ def test_a_model_is_simulated_as_the_receiver_that_it_declares():
         data = ff.sweep(antenna=BLOCKS, users=2, **CURVE, model=["fpa", Single(), Silent()], packets=2000)
     fpa, single, silent = data.simulated_outage.values.T
     assert single.tolist() == fpa.tolist() and np.isnan(silent).all() and data.outage.notnull().all()
+
+
+def test_the_keywords_of_memory_and_receivers_change_no_store_at_their_defaults(tmp_path):
+    job = {"antenna": BLOCKS, "users": 2, **CURVE, "model": "fpa", "store": tmp_path}
+    data, before = ff.sweep(**job), stamps(tmp_path)
+    memory = {"activity_correlation": 0.0, "fading_correlation": 0.0, "csi_correlation": 1.0}
+    assert ff.sweep(**job, **memory, rf_chains=1.0, port_selection="BEST", port_combining="MMSE").identical(data)
+    assert stamps(tmp_path) == before
+
+
+def test_memory_is_an_axis_of_theory_and_of_simulation():
+    """With both correlations at 1, two rounds of one port are one round at half the threshold."""
+    job = {"antenna": BLOCKS, "users": 3, "activity": 0.5, "activity_correlation": 1, "rounds": 2, "threshold_db": 0}
+    with pytest.warns(ff.ValidityWarning, match="1 of 4 points.*'block' does not take fading_correlation.*'full'"):
+        data = ff.sweep(**job, fading_correlation=[0, 1], model=["fpa", "block"], packets=20_000, confidence=0.9999)
+    truth, still = 2 / 3 * (1 - 1.5**-1) + 1 / 3 * (1 - 1.5**-2), data.sel(fading_correlation=1, model="fpa")
+    assert abs(still.outage - truth) < 4 * still.outage_error < 0.1 * truth
+    assert still.simulated_outage_low < truth < still.simulated_outage_high
+    assert data.outage.isnull().values.tolist() == [[False, False], [False, True]]
+    assert data.simulated_outage.notnull().all()
+
+
+TWO_PORTS = {"antenna": ff.Antenna.from_correlation(np.eye(2)), "users": 1, "snr_db": 10, "rounds": 1}
+
+
+def test_a_receiver_that_cannot_be_costs_only_its_own_points():
+    """Two independent ports together give a gamma SNR, and the better of them the square of an exponential's CDF."""
+    axes = {"rf_chains": [1, 2, 3], "port_selection": ["best", "greedy"], "port_combining": "mrc"}
+    with pytest.warns(ff.ValidityWarning, match="4 of 6 points"):
+        data = ff.sweep(**TWO_PORTS, **axes, threshold_db=0, model=ff.Full(samples=2048), modulation="bpsk")
+    best, truth = data.sel(port_selection="best"), np.array([np.expm1(-0.1) ** 2, special.gammainc(2, 0.1)])
+    assert (abs(best.outage[:2] - truth) < 4 * best.outage_error[:2]).all()
+    chance = (1 - math.sqrt(10 / 11)) / 2
+    assert_relative(best.bit_error_rate[1], chance**2 * (3 - 2 * chance), 0.1)
+    assert "more than the receiver's 2 ports" in best.reason[2].item() and "'mmse'" in data.reason[0, 1].item()
+
+
+def test_the_fewest_rf_chains():
+    """The outages on one and two chains are 9.1e-3 and 4.7e-3."""
+    data = ff.solve("rf_chains", outage=[0.02, 0.007, 1e-3], **TWO_PORTS, threshold_db=0, model=ff.Full(samples=2048))
+    for name in ("rf_chains", "rf_chains_low", "rf_chains_high"):
+        np.testing.assert_array_equal(data[name], [1, 2, np.nan])
+    assert "no rf_chains from 1 to 2" in data.reason[2].item()
+
+
+def test_an_answer_under_an_outdated_choice_has_an_interval():
+    job = {"antenna": ff.Blocks([1, 1], 0.5), "users": 1, "snr_db": 0, "rounds": 1, "model": "br-as"}
+    data = ff.solve("threshold_db", outage=0.01, csi_correlation=[1, 0], **job)
+    truth = 10 * np.log10(-np.log1p([-0.1, -0.01]))  # the better of two ports, and either one
+    assert_relative(data.threshold_db[0], truth[0], 1e-8)
+    assert data.threshold_db_error[0] == 0 and abs(data.threshold_db[1] - truth[1]) < 4 * data.threshold_db_error[1] < 1

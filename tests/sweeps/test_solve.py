@@ -162,3 +162,9 @@ def test_a_boundary_resumes_from_its_store(tmp_path):
 def test_bad_input_is_named(unknown, change, message):
     with pytest.raises(ValueError, match=message):
         ff.solve(unknown, **without(unknown, SCENARIO) | {"outage": 0.1, "model": "fpa"} | change)
+
+
+def test_an_answer_that_ends_at_the_models_range_says_so():
+    given = {"antenna": ff.Blocks([2], 0.3), "rounds": 1, "threshold_db": -100, "model": "marcum"}
+    with pytest.warns(ff.ValidityWarning, match="the answer may be larger, but users=.* is refused"):
+        assert ff.solve("users", outage=0.999, **given).users < 900

@@ -134,7 +134,9 @@ def _shared_counts(group: Group, link: Link) -> range | None:
         apart = sum(sum(users) - len(users) if chance < 1 else len(users) for chance in activities)
         schemes = math.prod(len(group.case_axes.get(name, [None])) for name in names_of(SchemeKeywords))
         pays = len(users) * len(activities) * schemes > 1 and apart * schemes > len(counts)
-        group.shared_counts[key] = counts if pays or (is_sampled(group.keywords["model"]) and len(users) > 1) else None
+        group.shared_counts[key] = (
+            counts if pays or (is_sampled(group.keywords["model"], link) and len(users) > 1) else None
+        )
     return group.shared_counts[key]
 
 

@@ -16,7 +16,7 @@ from ...distribution.family import Mixture
 from ...link import Link
 from ...models import as_model
 from ...models.base import is_sampled
-from ...parameters import AntennaKeywords, check, names_of
+from ...parameters import PARAMETERS, AntennaKeywords, LinkKeywords, check, names_of
 from ...rounds.accumulation import accumulate
 from ...rounds.performance import find_thresholds
 from ...rounds.results import metrics
@@ -29,6 +29,8 @@ from .unknowns import LARGEST, SCANNED, UNKNOWNS, default_range, search
 
 _STANDARD_ERRORS = 2.0  # on either side of a sampled answer
 _FEWEST_USERS_SHARED = 16
+_MEMORY = {name: PARAMETERS[name].default for name in ("fading_correlation", "csi_correlation")}
+"""With other values of these, any model that takes them is sampled."""
 _HIGHEST_AIM = 1 - 1e-12  # every outage below 1 has a threshold
 
 
@@ -40,6 +42,12 @@ def _shared_counts(unknown: str, link: Link) -> range:
         most = max(_FEWEST_USERS_SHARED, 2 ** math.ceil(math.log2(link.users)))
         return counts_for(dataclasses.replace(link, users=users) for users in (2, most))
     return counts_for([link])
+
+
+def _is_sampled(given: dict[str, Any]) -> bool:
+    """Whatever the value of the unknown."""
+    link = {"users": 2} | {name: given[name] for name in names_of(LinkKeywords) if name in given}
+    return is_sampled(given["model"], Link(**link))
 
 
 def _unknown(given: Mapping[str, Any]) -> str:
@@ -73,7 +81,10 @@ class Solution(Question):
             if len(ends) != 2 or not 0 < ends[0] <= ends[1]:
                 raise ValueError(f"within must be the least and the most {unknown} to try, not {checks.shown(within)}")
             within = ends[0], ends[1]
-        return cls(unknown, within, any(is_sampled(as_model(model)) for model in models))
+        has_memory = any(
+            np.any(np.array(given.get(name, default), object) != default) for name, default in _MEMORY.items()
+        )
+        return cls(unknown, within, has_memory or any(is_sampled(as_model(model)) for model in models))
 
     @classmethod
     def finds(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
@@ -112,7 +123,7 @@ class Solution(Question):
         target = given["target_outage"]
         low, high = ends = self._ends(given)
         if self.unknown not in THRESHOLD:
-            return search(self.unknown, trials, target, ends, given, sampled=is_sampled(given["model"]))
+            return search(self.unknown, trials, target, ends, given, sampled=_is_sampled(given))
         # The relative error of an outage changes little between thresholds that are a few standard errors apart.
         first = next(iter(trials.found.values()), None)
         factor = 1 + trials.shift * first.outage_error / first.outage if first and first.outage else 1.0
@@ -144,13 +155,17 @@ class Solution(Question):
         trial, ends = trials.found[shown], [value, value]
         found = trial._asdict() | {self.unknown: math.nan if value is None else value}
         into.validity_warning[0], into.accuracy_warning[0] = trial.validity_warning, trial.accuracy_warning
-        if is_sampled(given["model"]):
+        beyond = min((each for each in (*trials.found, *trials.refusals) if each > shown), default=None)
+        if value is not None and self.unknown in LARGEST and beyond in trials.refusals:
+            limit = f"the answer may be larger, but {self.unknown}={beyond:g} is refused: {trials.refusals[beyond]}"
+            into.validity_warning[0] = joined(trial.validity_warning, limit)
+        if _is_sampled(given):
             shifted = (dataclasses.replace(trials, shift=sign * _STANDARD_ERRORS) for sign in (-1, 1))
             ends = [self._search(group, given, each) for each in shifted]
         if ends.count(None) == 1:
             found["resolved"] = False
             doubt = f"an outage of {given['target_outage']:g} is within two standard errors of the best that there is"
-            into.accuracy_warning[0] = joined(f"{doubt}; raise Full(samples=...)", trial.accuracy_warning)
+            into.accuracy_warning[0] = joined(f"{doubt}; a larger sample may tell", trial.accuracy_warning)
             into.reason[0] = f"not resolved: {doubt}" if value is None else ""
         found |= self._interval(value, ends)
         for name in self.quantities:
