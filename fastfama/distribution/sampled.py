@@ -79,7 +79,11 @@ def floored_log(probabilities: Floats) -> Floats:
 
 
 def relative_error_and_doubts(logs: Floats, rounds: int) -> tuple[Floats, Doubts]:
-    """From a result's ``floored_log`` under each variant. The error is the jackknife's, with both biases added in."""
+    """From a result's ``floored_log`` under each variant. The error is the jackknife's, with both biases added in.
+
+    A sample that lacks its heaviest weights gives both a low result and a low error, so the jackknife alone covers only
+    85% to 90% of runs where it is large. It is widened by up to half: by 3% of itself at 5%, and by 12% at 10%.
+    """
     jackknife = logs[LEAVE_ONE_OUT].std(axis=0) * (GROUPS - 1) ** 0.5
     censoring, blurring, shifting = (abs(logs[WHOLE] - logs[variant]) for variant in (CENSORED, BLURRED, SHIFTED))
     most, underflows = _LARGEST_BIAS * rounds, logs[WHOLE] <= np.log(_SMALLEST)
@@ -87,7 +91,8 @@ def relative_error_and_doubts(logs: Floats, rounds: int) -> tuple[Floats, Doubts
     needs_samples = underflows | is_sparse & (shifting <= np.maximum(jackknife + censoring, most))
     causes = [needs_samples, shifting > most, blurring > LARGEST_STANDARD_ERROR]
     doubts = np.select(causes, [_FEW_SAMPLES, _WEAK_MODES, _SMOOTHING])
-    return np.sqrt(jackknife**2 + blurring**2 + shifting**2), doubts
+    widened = jackknife * (1 + np.minimum(jackknife / LARGEST_STANDARD_ERROR, 1) ** 2 / 2)
+    return np.sqrt(widened**2 + blurring**2 + shifting**2), doubts
 
 
 def explain(doubts: Doubts) -> str:

@@ -25,10 +25,10 @@ _CONTINUOUS_FROM, _SMOOTH_FROM = (
     3,
     6,
 )  # modes. With one, the density may be a spike; with two it jumps; then it has corners
-# With a line of sight, the Gamma variable has 1/(30 + 10·ports) of the variance of one port's desired power.
-_NARROWER, _NARROWER_PER_PORT = 30, 10
+# With a line of sight, the Gamma variable has 1/(30 + 6·ports) of the variance of one port's desired power.
+_NARROWER, _NARROWER_PER_PORT = 30, 6
 _MOST_PORTS = 200  # with more, no sample reaches the steep part of the tail, and the bins would only be emptier
-_DECONVOLUTIONS = 4  # each pass multiplies the bias by about twice the ratio of the two variances
+_DECONVOLUTIONS = 4  # passes, which leave a bias of about 1e-3 at an outage of 1e-12
 _GAMMA_WIDTHS = 9  # standard deviations on either side, beyond which the Gamma density is below 1e-11
 
 
@@ -72,26 +72,26 @@ class Smoother:
         out[CENSORED] = np.bincount(np.arange(out.shape[1]).clip(low, high), out[WHOLE], out.shape[1])
         out = np.pad(out, ((0, 0), (1, 1)))
         if self.is_exact:
-            # Rounding to bins adds at most step²/6 of variance with one mode, and less with more. This adds twice that.
-            share = (_FINE_STEP / self.step) ** 2 / (6 * self.modes * self.shape)
+            # With one mode, rounding to bins adds a variance of at most step²/6. This adds three times as much.
+            share = (_FINE_STEP / self.step) ** 2 / (4 * self.modes * self.shape)
             out[BLURRED] = np.convolve(out[WHOLE], [share, 1 - 2 * share, share])[1:-1]
         else:  # what the last pass changes is more than what it leaves
             out = np.array([self._deconvolved(row, _DECONVOLUTIONS - (k == BLURRED)) for k, row in enumerate(out)])
         return out / out.sum(axis=1, keepdims=True)
 
     def _deconvolved(self, histogram: Floats, passes: int) -> Floats:
-        """The histogram that smoothing turns back into this one, by Gold's ratio method.
+        """The histogram that smoothing turns back into this one, by the method of Richardson and Lucy.
 
-        Both sides of the ratio are smoothed once more, since bins may be empty.
+        It keeps the total weight, and leaves an isolated sample as it is.
         """
         half = math.ceil(_GAMMA_WIDTHS / COARSE_STEP)
         v = self.step * np.arange(-half, half + 1)
-        once = np.exp(self.shape * (v - np.expm1(v)))
-        twice, target = np.convolve(once, once) / once.sum(), np.convolve(histogram, once)[half:-half]
+        density, estimate = np.exp(self.shape * (v - np.expm1(v))), histogram
         for _ in range(passes):
-            found = np.convolve(histogram, twice)[2 * half : -2 * half]
-            histogram = histogram * np.divide(target, found, out=np.zeros_like(found), where=found > 0)
-        return histogram
+            smoothed = np.convolve(estimate, density)[half:-half]
+            ratios = np.divide(histogram, smoothed, out=np.zeros_like(smoothed), where=smoothed > 0)
+            estimate = estimate * np.convolve(ratios, density[::-1])[half:-half]
+        return estimate
 
 
 def well_sampled(groups: Floats) -> tuple[int, int]:

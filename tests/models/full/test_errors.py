@@ -72,7 +72,8 @@ def test_the_linearised_error_is_that_of_accumulating_every_variant(link, combin
     outages = np.array(
         [run_scheme(method, round_distribution(each), thresholds, rounds, scheme)[0] for each in variants]
     )
-    jackknife = outages.mean(axis=0) * np.log(outages).std(axis=0) * math.sqrt(GROUPS - 1)
+    relative = np.log(outages).std(axis=0) * math.sqrt(GROUPS - 1)
+    jackknife = outages.mean(axis=0) * relative * (1 + (relative / 0.2) ** 2 / 2)
     found, doubts, _ = sampling_errors(mixture, thresholds, outages.mean(axis=0), scheme)
     compared = (doubts == 0) & (outages.mean(axis=0) < 0.99)
     assert compared[-1].any()
