@@ -13,6 +13,7 @@ against old releases, so importing a file may touch no name that version 0.1.0 l
 
 import importlib
 import re
+import warnings
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -67,6 +68,7 @@ def gather(*kinds: str) -> Workloads:
 
 @cache
 def prepared(name: str) -> Call:
+    warnings.simplefilter("ignore", UserWarning)  # a workload is timed where its numbers are flagged, too
     return gather("KERNELS", "END_TO_END", "PEERS", "LONG")[name]()
 
 

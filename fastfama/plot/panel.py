@@ -96,7 +96,7 @@ class Panel:
         for curve in curves:
             self._draw_curve(curve, points[curve], x)
         for run in runs:
-            self._draw_run(run, points[run])
+            self._draw_run(run, points[run], is_outage=quantity == "outage")
         self._limits = scales.limit_vertical(ax) if has_free_limits else None
         for curve in curves:
             self._cross_out(points[curve])
@@ -143,7 +143,7 @@ class Panel:
                 part.size and marks.bars(self.ax, part, curve.look.color, "|", **placing), "sampling uncertainty"
             )
 
-    def _draw_run(self, run: Series, points: Points) -> None:
+    def _draw_run(self, run: Series, points: Points, *, is_outage: bool) -> None:
         """With no curve on the axes, a thin line joins the markers, and takes the run's entry in the legend."""
         ax, (color, dashes, marker) = self.ax, run.look
         is_joined = not self._curves and is_numeric(points)
@@ -153,7 +153,7 @@ class Panel:
                 named = ax.plot(part.x, part.y, color=color, linestyle=dashes, lw=0.8)[0] if is_joined else markers
                 self._name(named, run.words)
             self._share(markers if is_joined or not run.words else None, "Simulation")
-            self._share(marks.upper_bound(ax, part, color, **placing), NO_LOSS)
+            self._share(is_outage and marks.upper_bound(ax, part, color, **placing), NO_LOSS)
 
     def _cross_out(self, points: Points) -> None:
         """Mark the doubtful points that show."""

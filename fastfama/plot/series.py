@@ -92,6 +92,8 @@ def _resolved(data: Dataset, quantity: str) -> DataArray | bool:
     if f"{quantity}_resolved" in data:
         return data[f"{quantity}_resolved"].astype(bool)
     resolved = data["resolved"].astype(bool) if "resolved" in data else True
+    if quantity in ("waiting", "activity") and f"{quantity}_error" in data:  # the queues' flag is the outage's
+        return resolved | (data[f"{quantity}_error"] <= _VISIBLE_ERROR * data[quantity])
     if quantity not in ("transmissions", "throughput") or not {"outage", "outage_error", "transmissions"} <= {*data}:
         return resolved
     # Version 0.1.0 kept only the last round's error, which has to stand in for each of the earlier rounds' too.

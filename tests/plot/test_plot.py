@@ -407,6 +407,14 @@ def test_simulated_queues_have_bars_beside_the_steady_state():
     np.testing.assert_allclose(bars.get_segments()[0][:, 1], run.waiting.values[0] + np.array([-0.196, 0.196]))
 
 
+def test_the_wait_has_no_marks_that_are_about_the_outage():
+    data = made_up(arrival_rate=[0.1, 0.2]).rename(transmissions="waiting")
+    data = data.assign(resolved=data.outage > 1, waiting_error=("arrival_rate", [1e-9, 0.1]), outage_error=0)
+    unstable = data.assign(waiting=data.waiting * [1, math.inf], slots=1000)
+    ax = ff.plot.quantity(data, "waiting", simulation=unstable)
+    assert crossed(ax) == [0.2] and entries(ax) == ["Analysis", "Simulation", "not resolved"]
+
+
 def test_a_boundary_has_gaps_intervals_and_crosses():
     users = xarray.DataArray([[math.nan, 3, 5], [2, 4, 9]], {"rounds": [2, 4], "target_outage": [1e-9, 1e-5, 1e-2]})
     data = xarray.Dataset(
