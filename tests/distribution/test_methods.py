@@ -130,6 +130,13 @@ def test_a_mean_that_does_not_exist_is_infinite_whatever_the_models_own_tail(mod
     assert sir.mean() == sir.expect() == sir.expect(lambda x: x - 1, lb=3) == np.inf
 
 
+@pytest.mark.parametrize(
+    "link", [{"rf_chains": 2, "port_combining": "mrc"}, {"port_selection": "cuma"}, {"csi_correlation": 0.9}]
+)
+def test_no_receiver_has_a_mean_against_one_interferer_and_no_noise(link):
+    assert ff.round_sir(ff.Blocks([1] * 3, 0.5), users=2, model=ff.Full(samples=2048), **link).mean() == np.inf
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_means_are_integrals_of_the_upper_tail(model):
     sir, u = on_blocks(model, users=4), np.linspace(-25, 12, 1481 if model == "block" else 14_801)
