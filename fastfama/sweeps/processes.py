@@ -206,13 +206,12 @@ def on_cores(grid: ParameterGrid, cases: Cases, record: Record, store: Store | N
     """Compute sorted cases."""
     units = grid.layout.chunks_of(cases) if grid.needs_whole_chunks else cases
     schedule, computer = Schedule(cases, np.flatnonzero(np.diff(units, prepend=-1))), _Computer(grid, store)
-    loading, deadline = _LOADING_SECONDS, 0.0
+    loading = _LOADING_SECONDS
     with closing(_Workers(computer, schedule, record)) as workers:
         while before := schedule.units_left:
             if (task := schedule.take(0)) is None:
                 time.sleep(_POLL_SECONDS)
-                if time.monotonic() > deadline:
-                    schedule.take_back()
+                schedule.take_back()
                 continue
             start, processor_start, done = time.monotonic(), time.process_time(), 0
             with at_most(workers.threads):
@@ -223,6 +222,6 @@ def on_cores(grid: ParameterGrid, cases: Cases, record: Record, store: Store | N
             if time.process_time() - processor_start < _BUSY * core_count() * seconds:
                 left, each = before - units_done, seconds / units_done if units_done > 1 else seconds - loading
                 workers.start(min(left - 1, int(each * left / _START_SECONDS)))
-            loading, deadline = 0.0, time.monotonic() + seconds + _TASK_SECONDS
+            loading = 0.0
     for error in workers.failures[:1]:
         warn(f"the sweep used fewer cores than it could have, since a worker process failed: {error}", UserWarning)

@@ -8,6 +8,7 @@ import numpy as np
 from .layout import Cases
 
 _SHORTEST_TASK = 0.05  # seconds, so that the end of a sweep is not a flood of messages
+_LATE = 1.25  # times what worker 0 would need for a task
 _MOST_UNITS = 2048  # in one task, which bounds the size of its message
 
 
@@ -22,7 +23,9 @@ class Schedule:
         """``starts`` is where each unit begins among the cases."""
         self._cases, self._starts, self._lock = cases, np.append(starts, cases.size), threading.Lock()
         self._waiting, self._taken = {0: range(starts.size)}, dict[int, range]()
-        self._since, self._fewest = dict[int, float](), dict[int, int]()
+        self._since: dict[int, float] = {}
+        self._pace: dict[int, float] = {}
+        """The seconds for a unit, in each worker's last task."""
 
     @property
     def units_left(self) -> int:
@@ -38,7 +41,8 @@ class Schedule:
                     return None
                 self._waiting[other], self._waiting[worker] = run[: len(run) // 2], run[len(run) // 2 :]
             run = self._waiting[worker]
-            task = self._taken[worker] = run[: min(len(run) // 4 + self._fewest.get(worker, 1), _MOST_UNITS)]
+            fewest = 1 + int(_SHORTEST_TASK / self._pace.get(worker, 1.0))
+            task = self._taken[worker] = run[: min(len(run) // 4 + fewest, _MOST_UNITS)]
             self._waiting[worker], self._since[worker] = run[len(task) :], time.perf_counter()
             return self._cases[self._starts[task.start] : self._starts[task.stop]]
 
@@ -49,12 +53,13 @@ class Schedule:
                 return 0
             start = int(self._starts.searchsorted(self._starts[task.start] + cases))
             self._waiting[worker] = range(start, self._waiting[worker].stop)
-            seconds = max(time.perf_counter() - self._since[worker], 1e-6)
-            self._fewest[worker] = 1 + int((start - task.start) * _SHORTEST_TASK / seconds)
+            self._pace[worker] = max((time.perf_counter() - self._since[worker]) / max(start - task.start, 1), 1e-9)
             return start - task.start
 
     def take_back(self) -> None:
         """Give worker 0, which has nothing to do, a task that another worker is late with."""
         with self._lock:
-            if self._taken:
-                self._waiting[0] = self._taken.popitem()[1]
+            for worker, task in self._taken.items():
+                if time.perf_counter() - self._since[worker] >= _LATE * len(task) * self._pace.get(0, 0.0):
+                    self._waiting[0] = self._taken.pop(worker)
+                    return
