@@ -9,7 +9,7 @@ from .._support import checks
 from .._support.files import user_path
 from . import history
 from .batch import merged, run_batch
-from .grid import ParameterGrid
+from .grid import KeywordError, ParameterGrid
 from .output import save
 
 if TYPE_CHECKING:
@@ -155,7 +155,11 @@ def sweep(
         arguments["rng"] = checks.seed(None)
     # A keyword at its default is not given, so that a question that has no use for it does not refuse it.
     defaults = {name: (type(each.default), each.default) for name, each in inspect.signature(sweep).parameters.items()}
-    return _run({name: value for name, value in arguments.items() if (type(value), value) != defaults[name]})
+    try:
+        return _run({name: value for name, value in arguments.items() if (type(value), value) != defaults[name]})
+    except KeywordError as error:  # these two have a default only because some questions do without them
+        kind = TypeError if model is None or rounds is None else ValueError
+        raise kind(str(error).replace("the job", "sweep")) from None
 
 
 @public

@@ -34,7 +34,7 @@ _REPEAT_HINTS = {"antenna": "; give the antennas names, in a dict", "ports": _GR
 
 
 class KeywordError(TypeError, ValueError):
-    """A keyword is unknown or missing. That is a TypeError in any call, and bad input in a job file."""
+    """A keyword is unknown or missing. That is a TypeError in a call, and bad input in a job file."""
 
 
 @dataclass(frozen=True)
