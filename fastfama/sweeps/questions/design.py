@@ -106,7 +106,7 @@ class SimulatedQueues(Queues):
         return min(max(_SLOTS_PER_CHUNK // self.slots, 1), super().cases_per_chunk(axes))
 
     def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
-        options = case | self.settings() | {"model": group.keywords["model"], "progress": False}
+        options: dict[str, Any] = case | self.settings() | {"model": group.keywords["model"], "progress": False}
         run = simulate_queues(group.seen_by_model(group.source), **options)
         if run.interrupted:
             raise KeyboardInterrupt  # a store keeps only whole runs

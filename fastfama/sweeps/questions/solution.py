@@ -46,7 +46,7 @@ def _shared_counts(unknown: str, link: Link) -> range:
 
 def _is_sampled(given: dict[str, Any]) -> bool:
     """Whatever the value of the unknown."""
-    link = {"users": 2} | {name: given[name] for name in names_of(LinkKeywords) if name in given}
+    link: dict[str, Any] = {"users": 2} | {name: given[name] for name in names_of(LinkKeywords) if name in given}
     return is_sampled(given["model"], Link(**link))
 
 
