@@ -17,7 +17,7 @@ _HEADING = "Parameters\n----------"
 _SECTION = re.compile(rf"{_HEADING}(.*?)(?=\n\n\w[\w ]*\n-+\n|\Z)", re.DOTALL)
 _ENTRY = re.compile(r"^\**(\w+).*(?:\n+ .*)*", re.MULTILINE)  # a name at the margin, and the lines indented under it
 _TYPES = {"whole": "int", "real": "float", "word": "str"}
-_TAKEN_BY = {"antenna": "Antenna and its blocks()", "link": "round_sir", "scheme": "harq"}
+_TAKEN_BY = {"antenna": "making an Antenna, or for its blocks()", "link": "round_sir", "scheme": "harq"}
 
 
 def public(thing: F) -> F:
