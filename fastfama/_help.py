@@ -80,7 +80,7 @@ def _completed(docstring: str | None, signature: inspect.Signature) -> str | Non
     if not (section := _SECTION.search(text := inspect.cleandoc(docstring or ""))):
         return docstring
     own = {entry[1]: entry[0] for entry in _ENTRY.finditer(section[1])}
-    entries = [own.pop(name, None) or _entry(parameter) for name, parameter in signature.parameters.items()]
+    entries = [own.pop(name, "") or _entry(parameter) for name, parameter in signature.parameters.items()]
     return text.replace(section[0], "\n".join(filter(None, [_HEADING, *entries, *own.values()])))
 
 

@@ -123,7 +123,7 @@ def _blocks_and_model(family: Any, model: Model) -> tuple[Blocks, Model]:
         return Blocks([1], 0.5), _Kept(name=model.name, family=_Sample(old) if model.name == "full" else family)
     if "branches" in old:
         return Blocks([1] * old["branches"], 0.5), model
-    sizes = np.repeat(*old["kinds"].astype(int).T)[::-1]
+    sizes = np.repeat(*old["kinds"].astype(int).T)[::-1].tolist()
     return Blocks(sizes, old.get("mu") or math.sqrt(old["chi2"] / (1 + old["chi2"]))), model
 
 

@@ -110,3 +110,13 @@ def test_bad_points_are_refused(paper_sir, method, value):
 )
 def test_fpa_takes_any_antenna(antenna):
     assert_relative(ff.round_sir(antenna, users=3, model="fpa").cdf(1), 0.75, 1e-15)
+
+
+@pytest.mark.parametrize("model", ["step", ff.Full(samples=2048)])
+def test_a_shared_family_gives_the_results_and_errors_of_a_single_call(model):
+    blocks, keywords = ff.Blocks([3, 3], 0.999), {"activity": 0.5, "activity_correlation": 0.5, "model": model}
+    with quietly():
+        swept = ff.sweep(antenna=blocks, users=[2, 3], rounds=2, threshold_db=3, **keywords).sel(users=3)
+        alone = ff.harq(ff.round_sir(blocks, users=3, **keywords), threshold_db=3, rounds=2)
+    assert_relative(swept.outage, alone.outage, 1e-9)
+    assert_relative(swept.outage_error, alone.outage_error, 0.01)
