@@ -190,9 +190,11 @@ def inner_integral(
         if not series.harmonics:
             span = choose_strips(task, argument, rows, depth, sums, caches.strips)
     low, width, is_first, outside = start / task.axis.to_amplitude, sums.first_width, True, 0.0
+    # Ξᴸ falls most steeply about as far from the start as it did at the last r̃. A far wider panel would fail there.
+    steepest, widest_there, sums.narrowest = low + sums.steepest, 2.0 * sums.narrowest, WIDEST
     for _ in range(_MOST_PANELS):
         panel = GaussPanel(np.floor(low / width) * width, width)
-        if _is_too_wide(task, panel, largest):
+        if (width > widest_there and panel.low < steepest < panel.low + width) or _is_too_wide(task, panel, largest):
             width *= 0.5
             continue
         rule = caches.panels.rows[_weighted_rule(task, panel, sums, caches.panels) :]
@@ -206,6 +208,8 @@ def inner_integral(
         if not errors.excess <= 1.0:
             width *= 0.5
             continue
+        if width < sums.narrowest:
+            sums.narrowest, sums.steepest = width, panel.low + width - start / task.axis.to_amplitude
         weights = load(rule, (WEIGHT_ROW, 0))
         for k in range(sums.kinds):
             for row in range(rows.low, rows.high):

@@ -59,7 +59,7 @@ def _allow(task: BlockTask, node: int, tolerance: float, sums: Record) -> RowRan
 
 @helper
 def _reset(task: BlockTask, sums: Record) -> None:
-    sums.first_width = WIDEST
+    sums.first_width, sums.narrowest, sums.steepest = WIDEST, WIDEST, 0.0
     for k in range(sums.kinds):
         for row in range(task.rows.low, task.rows.high):
             sums.outer[k, row], sums.ceiling[k, row] = 0.0, 1.0

@@ -117,6 +117,8 @@ _SUMS = np.dtype(
         ("least_kernels", np.float64, (_MOST_KINDS,)),  # for each size: a smaller Ξ has a power that is taken as 0
         ("kinds", np.int64),  # how many sizes there are
         ("first_width", np.float64),  # the width at which an inner integral's first panel is tried
+        ("narrowest", np.float64),  # the least width of a panel in the last inner integral
+        ("steepest", np.float64),  # how far from the start that panel ended
     ],
     align=True,
 )
