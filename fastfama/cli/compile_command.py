@@ -1,0 +1,108 @@
+"""``fastfama compile``: fill the cache of compiled kernels, by one small call that needs each."""
+
+import os
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Annotated, Any
+
+import typer
+from numba.core import event
+
+from fastfama_kernels.numerics.laguerre import laguerre_rule
+
+from .. import GWR, Antenna, Blocks, Full, harq, round_sir, simulate, simulate_queues, special
+from .._support import checks
+from .._support.progress import progress_bar
+from .._support.threads import core_count, in_order
+from .printing import say
+
+_RECEIVERS = [
+    {"rf_chains": 2, "port_selection": selection, "snr_db": snr_db}  # a high SNR takes double precision
+    for selection in ("best", "greedy", "cuma")
+    for snr_db in (10, 60)
+]
+
+
+def _sir(model: Any = "fpa", **link: Any) -> Any:
+    return round_sir(Antenna.linear(8, 0.2), users=3, activity=0.5, model=model, **link)
+
+
+def _harq(sir: Any, **options: Any) -> Any:
+    return harq(sir, threshold_db=[0, 20], rounds=4, **options)
+
+
+def _simulate(**link: Any) -> Any:
+    return simulate(Antenna.linear(8, 1), users=3, threshold_db=0, rounds=2, packets=16, rng=0, progress=False, **link)
+
+
+_PARTS: dict[str, Callable[[], Any]] = {
+    "block": lambda: _sir("block", nakagami_m=2).cdf(1),
+    "simulate": lambda: [_simulate(**link) for link in ({}, *_RECEIVERS)],
+    "memory": lambda: [_harq(_sir(Full(samples=1), fading_correlation=0.5, snr_db=db, rf_chains=2)) for db in (10, 60)],
+    "paper": lambda: [_sir(model).cdf([1e-30, 1]) for model in ("marcum", "step")],
+    "full": lambda: _sir(Full(samples=1)).cdf(1),
+    "auto": lambda: _harq(_sir()),
+    "methods": lambda: [_harq(_sir(), method=method) for method in (GWR(rho="compiled"), "gwr", "convolution")],
+    "schemes": lambda: _harq(_sir(activity_correlation=0.5), combining="incremental", blocklength=100),
+    "special": lambda: special.marcumq([1, -1], 1),
+    "queues": lambda: simulate_queues(
+        Blocks([1], 0.5), users=2, arrival_rate=0.1, rate=1, rounds=1, model="fpa", slots=100_000, rng=0, progress=False
+    ),
+}
+"""The slowest come first, so that the processes end together."""
+
+
+def _start(part: str) -> "subprocess.Popen[str]":
+    """A process of its own for one part, since Numba compiles one function at a time in each."""
+    command = [sys.executable, "-P", "-m", "fastfama", "compile", part]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    return subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+    )
+
+
+def _compile_apart(part: str) -> None:
+    output = (process := _start(part)).communicate()[0]
+    if process.returncode:
+        raise OSError(f"compiling {part!r} ended with the status {process.returncode}: {output[-500:]}")
+
+
+def _cache_folder() -> str | None:
+    return laguerre_rule.stats.cache_path  # type: ignore[attr-defined]
+
+
+def compile_kernels(
+    parts: Annotated[list[str] | None, typer.Argument(help=f"Only some of: {', '.join(_PARTS)}.")] = None,
+) -> None:
+    """Compile all the kernels now, on every core, and keep them on disk: once for a container image or a cluster."""
+    names = [checks.choice("part", part, _PARTS) for part in parts or _PARTS]
+    if not _cache_folder():
+        raise OSError("no folder can keep compiled kernels: set NUMBA_CACHE_DIR to one that can be written to")
+    cores = min(core_count(), len(names))
+    warnings.simplefilter("ignore")  # the calls' results are not used
+    with progress_bar("compiling", len(names), None) as advance:
+        for _ in in_order(_compile_apart if cores > 1 else lambda name: _PARTS[name](), names, cores):
+            advance(1)
+    say("the kernels are compiled, and kept on disk")
+
+
+@contextmanager
+def compiling_auto_aside() -> Iterator[None]:
+    """If a kernel has to be compiled within this, another core meanwhile compiles those of the method ``auto``."""
+
+    class Listener(event.Listener):
+        process = None
+
+        def on_start(self, _: Any) -> None:
+            if not self.process and core_count() > 1 and _cache_folder():
+                self.process = cleanup.enter_context(_start("auto"))
+                cleanup.callback(self.process.kill)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with ExitStack() as cleanup, event.install_listener("numba:compile", Listener()):
+        yield
