@@ -47,7 +47,7 @@ _PARTS: dict[str, Callable[[], Any]] = {
     "auto": lambda: _harq(_sir()),
     "methods": lambda: [_harq(_sir(), method=method) for method in (GWR(rho="compiled"), "gwr", "convolution")],
     "schemes": lambda: _harq(_sir(activity_correlation=0.5), combining="incremental", blocklength=100),
-    "special": lambda: special.marcumq([1, -1], 1),
+    "special": lambda: [special.marcumq(a, 1) for a in (1, [1, -1])],
     "queues": lambda: simulate_queues(
         Blocks([1], 0.5), users=2, arrival_rate=0.1, rate=1, rounds=1, model="fpa", slots=100_000, rng=0, progress=False
     ),
