@@ -36,9 +36,10 @@ _STYLE = {
 # In inches, by the number of panels. Scaled to one column of a journal, or to two, labels come out at about 8 points.
 _SIZES = {1: (4.6, 3.6), 2: (9.2, 3.6), 3: (9.6, 3.2)}
 _PLACES = ("best", "lower right", "upper left", "lower left", "upper right", "center right", "center left")
+_MARGINS = ("left", "bottom", "wspace", "hspace")  # those in which labels stand
 _CLEARANCE = 3 / 72  # inches around a legend: half of a marker
 _SHORT_LEGEND = 6  # entries; a longer one leaves the arrow, the usual sign of an upper bound, unexplained
-_BARE_HEIGHT = "_fastfama_bare_height"  # of a figure that may grow, without a legend below its axes
+_GROWN = "_fastfama_grown"  # the inches by which a figure has grown for its legend, or None if it must not
 
 
 def is_unset(setting: Any) -> bool:
@@ -63,7 +64,7 @@ def new_figure(usual: tuple[float, float], chosen: Any = None, *, in_pyplot: boo
     size = usual if may_grow else chosen
     figure = pyplot.figure(figsize=size) if in_pyplot else FigureCanvasAgg(Figure(figsize=size)).figure
     figure.set_layout_engine("constrained", wspace=0.04)  # an axis's label stays clear of the panel before it
-    setattr(figure, _BARE_HEIGHT, may_grow and usual[1])
+    setattr(figure, _GROWN, 0 if may_grow else None)
     return figure
 
 
@@ -74,21 +75,26 @@ def _settle(figure: Any, legend: Any = None) -> None:
     fitted once, and only if they are too narrow. The top one stays, for a title.
     """
     room, engine = legend.get_window_extent().height / figure.dpi + 0.1 if legend else 0, figure.get_layout_engine()
-    if bare_height := getattr(figure, _BARE_HEIGHT, None):
-        figure.set_figheight(bare_height + room)
+    if (grown := getattr(figure, _GROWN, None)) is not None:
+        figure.set_figheight(figure.get_figheight() + room - grown)
+        setattr(figure, _GROWN, room)
     rect = (0, room / figure.get_figheight() * (legend in figure.legends), 1, 1)  # a tight layout overlooks that one
-    grids = [ax.get_subplotspec() and ax.get_gridspec() for ax in figure.axes]
-    is_plain_grid = not figure.subfigs and all(grid and not vars(grid).get("wspace") for grid in grids)
+    grids = [(spec := ax.get_subplotspec()) and spec.get_topmost_subplotspec().get_gridspec() for ax in figure.axes]
+    is_plain_grid = not figure.subfigs and all(grid and not grid.locally_modified_subplot_params() for grid in grids)
+    has_no_engine = engine is None or engine.adjust_compatible
     if isinstance(engine, TightLayoutEngine) and rect[1]:
         engine.set(rect=rect)
-    elif is_plain_grid and (engine is None or engine.adjust_compatible):
-        old = {
-            name: getattr(figure.subplotpars, name) for name in ("left", "bottom", "wspace", "hspace", "right", "top")
-        }
+    elif has_no_engine and is_plain_grid:
+        old = {name: getattr(figure.subplotpars, name) for name in (*_MARGINS, "right", "top")}
         for _ in range(2):  # the first pass may change the ticks
             TightLayoutEngine(pad=0.5, rect=rect).execute(figure)
-        were_narrow = any(getattr(figure.subplotpars, name) > old[name] > 0 for name in list(old)[:4])
+        were_narrow = any(getattr(figure.subplotpars, name) > old[name] > 0 for name in _MARGINS)
         figure.subplots_adjust(**{"top": min(old["top"], figure.subplotpars.top)} if were_narrow else old)
+    elif has_no_engine and legend:  # the user placed the axes, and only their lower edges give way
+        for ax in figure.axes:
+            box, lacking = ax.get_position(), rect[1] - ax.get_tightbbox().y0 / figure.bbox.height
+            rise = np.clip(lacking * figure.bbox.height / ax.figure.bbox.height, 0, 0.7 * box.height)
+            ax.set_position((box.x0, box.y0 + rise, box.width, box.height - rise))
     figure.draw_without_rendering()
 
 
@@ -180,9 +186,8 @@ def draw(
     (x, curves, runs), count = series_of(quantities, data, x, simulation, label), len(quantities)
     if axes is None:
         new = new_figure(_SIZES.get(count, (3.2 * count, 3.2)), size, in_pyplot=in_pyplot)
-        axes = list(
-            new.subplots(*(1, count)[:: -1 if new.get_figheight() > new.get_figwidth() else 1], squeeze=False).flat
-        )
+        shape = (count, 1) if new.get_figheight() > new.get_figwidth() else (1, count)
+        axes = list(new.subplots(*shape, squeeze=False).flat)
     if ylim:
         axes[0].set_ylim(ylim)
     panels, figure = [Panel.of(ax) for ax in axes], axes[0].figure.canvas.figure
@@ -190,6 +195,7 @@ def draw(
         curves = panels[0].styled_curves(curves, spare_markers=(bool(runs) and x not in WORDS) or x == "sir_db")
         runs = list(panels[0].styled_runs(runs, curves))
         for at, (panel, quantity) in enumerate(zip(panels, quantities, strict=True)):
+            panel.skip_looks_of(panels[0])
             panel.draw(quantity, x, curves, runs)
             if count > 1:
                 panel.ax.set_title(f"({chr(ord('a') + at)})", loc="left", fontsize="medium")

@@ -46,6 +46,11 @@ class Panel:
         at, self._colours_used = self._colours_used, self._colours_used + 1
         return Look(probe.get_color(), DASHES[at % len(DASHES)], MARKERS[at % len(MARKERS)])
 
+    def skip_looks_of(self, other: "Panel") -> None:
+        """Those that another panel chose for both are then not given out again."""
+        while self._colours_used < other._colours_used:
+            self._fresh_look()
+
     def styled_curves(self, curves: Sequence[Series], *, spare_markers: bool) -> list[Series]:
         """If two parameters vary, the last word of a curve's name picks the marker, and the other words the line.
 

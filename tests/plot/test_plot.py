@@ -246,11 +246,11 @@ def test_the_axis_is_what_was_swept(sizes, axis):
 
 
 @pytest.mark.parametrize("curves", [2, 12])
-@pytest.mark.parametrize("is_users_own", [False, True])
-def test_a_legend_covers_no_data_and_stays_on_the_page(curves, is_users_own):
+@pytest.mark.parametrize("axes", [lambda: None, lambda: plt.subplots()[1], lambda: plt.axes((0.15, 0.15, 0.8, 0.8))])
+def test_a_legend_covers_no_data_and_stays_on_the_page(curves, axes):
     data = made_up(users=range(2, 2 + curves), threshold_db=range(20))
     data.transmissions[:] = np.linspace(1, 2, curves)[:, None]
-    ax = ff.plot.transmissions(data, ax=plt.subplots()[1] if is_users_own else None)
+    ax = ff.plot.transmissions(data, ax=axes())
     ax.figure.canvas.draw()
     box, page = ax.get_legend().get_window_extent(), ax.figure.bbox
     assert page.contains(box.x0, box.y0) and page.contains(box.x1, box.y1)
@@ -258,12 +258,16 @@ def test_a_legend_covers_no_data_and_stays_on_the_page(curves, is_users_own):
     assert not any(box.count_contains(ax.transData.transform(line.get_xydata())) for line in ax.lines)
 
 
-@pytest.mark.parametrize("layout", [None, "tight"])
-def test_a_users_own_panels_make_room_for_their_legend(layout):
-    figure, axes = plt.subplots(1, 3, figsize=(10, 4), layout=layout)
-    ff.plot.performance(made_up(users=range(2, 12), rate=range(1, 21)), axes=axes)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("options", [{}, {"layout": "tight"}, {"gridspec_kw": {"left": 0.1}}])
+def test_a_users_own_panels_make_room_for_their_legend(options):
+    figure, axes = plt.subplots(1, 3, figsize=(10, 4), **options)
+    ff.plot.performance(made_up(users=range(2, 10), rate=range(1, 21)), axes=axes)
     figure.draw_without_rendering()
     assert not any(figure.legends[0].get_window_extent().overlaps(ax.get_tightbbox()) for ax in axes)
+    assert (
+        axes[2].plot([1], [1])[0].get_color() == axes[0].plot([1], [1])[0].get_color() != axes[0].lines[0].get_color()
+    )
 
 
 def test_the_outage_axis_ends_at_1e_15_unless_all_lies_lower():
