@@ -79,7 +79,9 @@ def usable_ports(source: Source, receiver: str) -> Modes | Blocks:
 
 def _precision(link: "Link", ports: int) -> DTypeLike:
     """Single precision is twice as fast, and serves unless a receiver cancels or sums too much for it."""
-    is_hard = ports > _MOST_SINGLE_PORTS or _MOST_SINGLE_INR < interference_to_noise(link) < math.inf
+    one_interferer = 10 ** (SELECTIONS[link.port_selection].most_single_inr_db / 10)
+    most_inr = min(_MOST_SINGLE_INR, max(link.users - 1, 1) * one_interferer)
+    is_hard = ports > _MOST_SINGLE_PORTS or most_inr < interference_to_noise(link) < math.inf
     return np.float64 if is_hard and not takes_one_port(link) else np.float32
 
 

@@ -1,5 +1,6 @@
 """Sending packets in chunks, over the cores, until enough have been counted."""
 
+import threading
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
@@ -65,16 +66,16 @@ def _chunks(
     """For one chunk after another: its failures by round and flat linear threshold, and its number of packets."""
     distinct, places = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
     channel, experiment = channel_of(source, link, receiver), experiment_of(link, scheme, distinct)
-    factor = channel.factor
-    products = (
-        rounds * (channel.links + channel.chains**2) * (factor.weights.size + _PRODUCTS_PER_NORMAL * factor.modes)
-    )
-    size = min(max(_CHUNK_PRODUCTS // products // WIDTH, 1) * WIDTH, _LARGEST_CHUNK)
+    links = channel.desired_links + link.activity * (channel.links - channel.desired_links) + channel.chains**2
+    products = rounds * links * (channel.factor.weights.size + _PRODUCTS_PER_NORMAL * channel.factor.modes)
+    size = min(max(int(_CHUNK_PRODUCTS / products / WIDTH), 1) * WIDTH, _LARGEST_CHUNK)
+    local = threading.local()
 
     def send(start: int) -> tuple[Ints, int]:
+        if not hasattr(local, "scratch"):  # new memory for each chunk would slow a large antenna by half
+            local.scratch = Batch.of(channel, experiment), Draws.of(channel, experiment), Workspace.of(channel)
         count, first_failed = min(size, packets - start), np.zeros((rounds, distinct.size + 1), np.int64)
-        scratch = Batch.of(channel, experiment), Draws.of(channel, experiment), Workspace.of(channel)
-        send_packets(np.uint64(seed), start, count, channel, experiment, scratch, first_failed)
+        send_packets(np.uint64(seed), start, count, channel, experiment, local.scratch, first_failed)
         return first_failed.cumsum(axis=1)[:, places[: thresholds.size]], count
 
     threads = min(core_count(), -(-packets // size), MAX_AMPLITUDES // amplitudes_held(channel, link))

@@ -125,6 +125,7 @@ def address_in_steps_of(step: int) -> Kernel:
     return address
 
 
+value_at = address_in_steps_of(1)
 vector_at = address_in_steps_of(WIDTH)
 pair_at = address_in_steps_of(2 * WIDTH)
 """For an array shaped (count, 2, WIDTH)."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compiler.jit import Floats, Lanes, helper
 from ..compiler.simd import WIDTH, load, store
-from ..compiler.single import Memory, Singles, pair_at, traced_single, vector_at
+from ..compiler.single import Memory, Singles, pair_at, traced_single
 from ..compiler.trace import fma, select, sqrt
 from .elementary import cos_sin_turns, log_in_range, polynomial
 
@@ -129,28 +129,3 @@ def complex_normals(state: Floats, out: Singles) -> None:
     """Fill an array shaped (..., 2, WIDTH) with CN(0, 1) draws."""
     random_words(state, out)
     words_to_normals(out)
-
-
-@traced_single
-def _store_uniform(word: Memory) -> None:
-    word[0] = ((word[0].bits() >> 9) | _SINGLE_ONE).bits() - (1 - 2.0**-24)
-
-
-@helper
-def uniforms(state: Floats, out: Singles) -> None:
-    """Fill an array shaped (..., 2, WIDTH) with uniform numbers of 23 bits, strictly between 0 and 1."""
-    random_words(state, out)
-    for i in range(out.size // WIDTH):
-        _store_uniform(vector_at(out, i))
-
-
-@traced_single
-def _times_i(z: Memory, out: Memory) -> None:
-    out[0], out[1] = -z[1], z[0]
-
-
-@helper
-def append_times_i(z: Singles, modes: int, columns: int) -> None:
-    """Follow the first ``modes`` pairs with i·z, for a complex factor's columns [Re A, Im A]. A real one needs none."""
-    for i in range(columns - modes):
-        _times_i(pair_at(z, i), pair_at(z, modes + i))

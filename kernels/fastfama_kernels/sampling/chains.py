@@ -1,6 +1,6 @@
 """RF chains: each takes the sum of some ports, and a combiner makes one SINR of their outputs.
 
-A receiver marks a chain's ports in ``work.members`` and calls ``connect``. After the last chain it calls ``combine``.
+A receiver gives each chain its ports, by ``connect`` or ``connect_best_port``, and then calls ``combine``.
 
 A chain's output is a sum over independent *sources* of unit power: the links, and after them one noise source for each
 chain. ``work.outputs`` has each source's complex gain. With a the desired link's gains on the chains and Y the other
@@ -9,6 +9,8 @@ ill-conditioned, and orthogonalising the rows of Y loses only half as many digit
 """
 
 import math
+
+import numpy as np
 
 from ..compiler.jit import Lanes, helper, inlined_helper
 from ..compiler.simd import WIDTH, any_lane
@@ -79,12 +81,26 @@ def connect(channel: Channel, work: Workspace, chain: int) -> None:
 
 @helper
 def connect_best_port(channel: Channel, work: Workspace, chain: int) -> None:
-    """Give a chain the port of the highest SINR by ``work.powers``. That port's SINR is 0 from then on."""
+    """Give a chain the port of the highest SINR by ``work.powers``. That port's SINR is 0 from then on.
+
+    It looks up one row of A for each lane, where ``connect`` would go through them all.
+    """
+    factor, row = channel.factor, work.rows[chain]
+    terms, last = factor.weights.shape[1], factor.ports - 1
     store_vector(work.sinr, highest_sinr(channel, work)[1])
+    clear(row, factor.modes)
     for lane in range(WIDTH):
         port = int(work.sinr[lane])
-        work.members[port, lane], work.powers[port, INTERFERING, lane] = 1.0, math.inf
-    connect(channel, work, chain)
+        work.powers[port, INTERFERING, lane] = math.inf
+        work.sizes[chain, lane] = work.noise_gains[chain, chain, lane] = 1.0
+        stored = min(port, last - port) if factor.is_mirrored else port
+        part, sign = (0, 1 - 2 * (port > stored)) if factor.is_mirrored else (1, -1)
+        first, weights = stored // ROWS * terms, weights_at(factor.weights, stored // ROWS * terms)
+        for i in range(factor.split):
+            pair_at(row, factor.columns[np.uint64(first + i)])[lane] += weights[ROWS * i + stored % ROWS]
+        for i in range(factor.split, terms):
+            weight = weights[ROWS * i + stored % ROWS] * np.float32(sign)
+            pair_at(row, factor.columns[np.uint64(first + i)])[part * WIDTH + lane] += weight
 
 
 @traced_single

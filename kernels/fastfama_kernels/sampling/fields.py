@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.jit import helper, inlined_helper
+from ..compiler.jit import Lanes, helper, inlined_helper
 from ..compiler.single import Memory, Singles, address_in_steps_of, pair_at, traced_single, vector_at
 from ..compiler.trace import fma
 from .pairs import Pair, pair, store_pair
@@ -58,47 +58,53 @@ def _fields_of(p: Pair, q: Pair) -> tuple[Pair, Pair, Pair]:
 
 
 @traced_single
-def _add_power(power: Memory, field: Pair, gain: Memory) -> None:
-    power[0] = fma(fma(field[0], field[0], field[1] * field[1]), gain[0] * gain[0], power[0])
+def _add_power(power: Memory, field: Pair, weight: Lanes) -> None:
+    power[0] = fma(fma(field[0], field[0], field[1] * field[1]), weight, power[0])
+
+
+@traced_single
+def _squared(gain: Memory) -> Lanes:
+    return gain[0] * gain[0]
 
 
 @inlined_helper
-def _put(out: NDArray, port: int, side: int, field: Pair, gain: Singles) -> None:
+def _put(out: NDArray, port: int, side: int, field: Pair, weight: Lanes) -> None:
     if side == _STORE_FIELDS:
         store_pair(pair_at(out, port), field)
     else:
-        _add_power(vector_at(out, 2 * port + side), field, gain)
+        _add_power(vector_at(out, 2 * port + side), field, weight)
 
 
 @inlined_helper
-def _put_row(factor: Factor, row: int, p: Pair, q: Pair, out: NDArray, side: int, gain: Singles) -> None:
+def _put_row(factor: Factor, row: int, p: Pair, q: Pair, out: NDArray, side: int, weight: Lanes) -> None:
     """The middle port of a mirrored antenna is its own image, and a tile's last row may be no port."""
     plain, own, image = _fields_of(p, q)
     mirror = factor.ports - 1 - row
     if factor.is_mirrored and row < mirror:
-        _put(out, row, side, own, gain)
-        _put(out, mirror, side, image, gain)
+        _put(out, row, side, own, weight)
+        _put(out, mirror, side, image, weight)
     elif row <= (mirror if factor.is_mirrored else factor.ports - 1):
-        _put(out, row, side, plain, gain)
+        _put(out, row, side, plain, weight)
 
 
 @inlined_helper
-def _multiply(factor: Factor, z: NDArray, mean: Pair, out: NDArray, side: int, gain: Singles) -> None:
+def _multiply(factor: Factor, z: NDArray, mean: Pair, out: NDArray, side: int, weight: Lanes) -> None:
     (tiles, terms, _), zero = factor.weights.shape, pair(0.0, 0.0, factor.weights)
     for tile in range(tiles):
         p = _sum_terms(factor, tile * terms, tile * terms + factor.split, z, mean)
         q = _sum_terms(factor, tile * terms + factor.split, (tile + 1) * terms, z, zero)
-        _put_row(factor, ROWS * tile, p[0], q[0], out, side, gain)
-        _put_row(factor, ROWS * tile + 1, p[1], q[1], out, side, gain)
+        _put_row(factor, ROWS * tile, p[0], q[0], out, side, weight)
+        _put_row(factor, ROWS * tile + 1, p[1], q[1], out, side, weight)
 
 
 @helper
 def port_fields(factor: Factor, z: NDArray, mean: Pair, fields: NDArray) -> None:
     """Fill ``fields``, a pair for each port, with mean + A·z."""
-    _multiply(factor, z, mean, fields, _STORE_FIELDS, fields)
+    _multiply(factor, z, mean, fields, _STORE_FIELDS, mean[0])
 
 
 @helper
 def add_powers(factor: Factor, z: Singles, line_of_sight: float, gain: Singles, powers: NDArray, side: int) -> None:
     """Add |gain·(line_of_sight + A·z)|² to ``powers[:, side]``, without storing the field. Each lane has its gain."""
-    _multiply(factor, z, pair(line_of_sight, 0.0, factor.weights), powers, side & 1, gain)
+    # The mask tells the compiler that ``side`` is not _STORE_FIELDS, which takes a branch out of the loop.
+    _multiply(factor, z, pair(line_of_sight, 0.0, factor.weights), powers, side & 1, _squared(gain))

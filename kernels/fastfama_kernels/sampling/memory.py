@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.jit import Floats, Lanes, helper
+from ..compiler.jit import Floats, Ints, Lanes, helper
 from ..compiler.simd import WIDTH
-from ..compiler.single import Memory, Singles, traced_single, vector_at
+from ..compiler.single import Memory, Singles, traced_single, value_at, vector_at
 from ..compiler.trace import fma
 from ..numerics.random import uniform
 from .channel import Channel
@@ -23,14 +23,16 @@ class Correlations(NamedTuple):
 
 
 class History(NamedTuple):
-    """A row for each packet of a batch. If the rounds are independent, or the fading is, the arrays for it are empty."""
+    """A row for each packet of a batch. An array is empty if the link has no memory that needs it."""
 
     is_on: NDArray[np.bool_]
     """For each interferer."""
     amplitudes: Singles
     """For each link, those of the last round in which it was on."""
     correlation: Floats
-    """For each link, between those amplitudes and the next round's."""
+    """For each link, between those amplitudes and the latest round's."""
+    active: Ints
+    """Room for the numbers of one packet's active links."""
 
 
 @helper
@@ -58,20 +60,20 @@ def carry_fading(channel: Channel, rho: float, turn: int, history: History, pack
     A link moves on while it is off too, but nothing sees it then. So it is moved when it is next on, by all those
     rounds at once: r is ρ to the power of their number, and 0 if the link has not been on yet.
     """
-    kept, correlation, active = history.amplitudes[packet], history.correlation[packet], 0
-    for link in range(channel.links):
-        r = correlation[link] if turn else 0.0
-        user = (link - channel.desired_links) // channel.interferer_links
-        if link < channel.desired_links or history.is_on[packet, user]:
-            old, new = np.float32(r), np.float32(math.sqrt((1.0 - r) * (1.0 + r)))
-            h, w = kept[link], z[active]
-            for mode in range(len(h)):
-                for part in range(2):
-                    h[mode, part] = w[mode, part, np.uint64(lane)] = (
-                        old * h[mode, part] + new * w[mode, part, np.uint64(lane)]
-                    )
-            r, active = 1.0, active + 1
-        correlation[link] = r * rho
+    correlation, is_on, parts = history.correlation[packet], history.is_on[packet], history.amplitudes.shape[2]
+    link = count = 0
+    for user in range(-1, is_on.size):  # the desired user is number −1
+        for _ in range(channel.interferer_links if user >= 0 else channel.desired_links):
+            correlation[link] = correlation[link] * rho if turn else 0.0
+            history.active[count] = link  # always, since a branch on a user's being on would be mispredicted
+            link, count = link + 1, count + (user < 0 or is_on[user])
+    for place in range(count):
+        link = history.active[place]
+        r, correlation[link] = correlation[link], 1.0
+        old, new = np.float32(r), np.float32(math.sqrt((1.0 - r) * (1.0 + r)))
+        h, w = value_at(history.amplitudes, (packet * channel.links + link) * parts), vector_at(z, place * parts)
+        for i in range(parts):
+            h[i] = w[i * WIDTH + lane] = old * h[i] + new * w[i * WIDTH + lane]
 
 
 @traced_single

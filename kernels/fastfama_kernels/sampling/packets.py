@@ -64,7 +64,8 @@ class Batch(NamedTuple):
         links, modes = channel.links if fading else 0, channel.factor.modes
         size = min(max(_BATCH_AMPLITUDES // max(links * modes * WIDTH, 1), 1) * WIDTH, BATCH)
         is_on = np.zeros((size, users - 1 if fading or stays_on != turns_on else 0), np.bool_)
-        history = History(is_on, np.zeros((size, links, modes, 2), np.float32), np.zeros((size, links)))
+        kept = np.zeros((size, links, 2 * modes), np.float32)
+        history = History(is_on, kept, np.zeros((size, links)), np.zeros(links, np.int64))
         key, (interferers, waiting, by_count) = np.zeros(size, np.uint64), np.zeros((3, size), np.int64)
         places = np.zeros(users + 1, np.int64)
         return cls(key, interferers, np.zeros(size), np.zeros((size, 3)), waiting, by_count, places, history)

@@ -17,11 +17,13 @@ class Selection(NamedTuple):
     combiners: tuple[str, ...] = ("mmse", "mrc")
     starts_with_best_port: bool = False
     """Whether one chain takes the port of the highest SINR, which is the receiver that every model describes."""
+    most_single_inr_db: float = math.inf
+    """One interferer's power over the noise, beyond which the rule needs float64 to tell neighbouring ports apart."""
 
 
 SELECTIONS = {
     "best": Selection(best_ports, starts_with_best_port=True),
-    "greedy": Selection(greedy_ports, combiners=("mmse",), starts_with_best_port=True),
+    "greedy": Selection(greedy_ports, combiners=("mmse",), starts_with_best_port=True, most_single_inr_db=22),
     "cuma": Selection(cuma_ports, most_chains=2),
 }
 """The values of the keyword ``port_selection``."""

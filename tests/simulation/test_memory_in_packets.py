@@ -1,0 +1,103 @@
+"""Simulated rounds with memory, against exact values and a plain simulation of the definitions."""
+
+import numpy as np
+import pytest
+from scipy import linalg, special
+
+import fastfama as ff
+from tests.simulation.test_links import assert_counts_fit
+
+ONE_PORT = ff.Antenna.linear(1, 0)
+
+
+@pytest.mark.parametrize("rho", [0.3, 0.9])
+def test_one_port_sums_exponentials_whose_means_are_the_eigenvalues(rho):
+    x = np.array([0.3, 1, 4])
+
+    def cdf(rounds):
+        means = linalg.eigvalsh(linalg.toeplitz(rho ** np.arange(rounds)))
+        return 1 - sum(np.exp(-x / a) * np.prod([a / (a - b) for b in means if b != a]) for a in means)
+
+    link = {"users": 1, "snr_db": 0, "fading_correlation": rho}
+    run = ff.simulate(ONE_PORT, **link, threshold_db=10 * np.log10(x), rounds=4, packets=200_000, rng=1)
+    assert_counts_fit(run, np.array([cdf(rounds) for rounds in range(1, 5)]))
+
+
+@pytest.mark.parametrize("c", [0, 0.7, 0.99])
+def test_the_outdated_best_of_independent_ports(c):
+    x, k = np.array([0.1, 1, 4]), np.arange(1, 6)[:, None]
+    truth = ((-1) ** (k + 1) * special.comb(5, k) * -np.expm1(-k * x / (1 + (k - 1) * (1 - c**2)))).sum(axis=0)
+    call = {"users": 1, "snr_db": 0, "csi_correlation": c, "threshold_db": 10 * np.log10(x), "rounds": 1}
+    assert_counts_fit(ff.simulate(ff.Blocks([3] * 5, 0.9), **call, packets=200_000, receiver="br-as", rng=2), truth)
+
+
+@pytest.mark.parametrize("more", [{"nakagami_m": 2, "transmit_antennas": 2}, {"snr_db": 9, "rf_chains": 2}])
+def test_a_channel_that_stands_still_repeats_its_first_round(more):
+    link = {"users": 5, "activity": 0.4, "activity_correlation": 1, "fading_correlation": 1} | more
+    call = {"threshold_db": 9 + 10 * np.log10([1, 2, 3]), "rounds": 3, "packets": 5000, "rng": 3}
+    by_round = ff.simulate(ff.Antenna.linear(9, 1), **link, **call).by_round
+    assert by_round[0, 0] > 0.2 and (by_round.diagonal() == by_round[0, 0]).all()
+
+
+@pytest.mark.parametrize(
+    ("activity", "rho", "snr_db"),
+    [(0.3, 0.8, None), (0.3, 0.8, 10), (0.3, 1, None), (1e-9, 1 - 1e-9, None), (1, 0.5, 3)],
+)
+def test_interferers_that_persist_agree_with_the_analysis(activity, rho, snr_db):
+    link = {"users": 6, "activity": activity, "activity_correlation": rho, "snr_db": snr_db}
+    call, blocks = {"threshold_db": [-2, 3, 8], "rounds": 3}, ff.Blocks([1, 1], 0.5)
+    exact = ff.harq(ff.round_sir(blocks, **link, model="br-as"), **call, method=ff.Auto(rtol=1e-5))
+    assert_counts_fit(ff.simulate(blocks, **link, **call, packets=100_000, rng=4), exact.by_round)
+
+
+def plain_sums(matrix, link, rounds, packets):
+    """Every link moves in every round, on or not. A round with no interferer is stepped over if there is no SNR."""
+    rng, factor, users, p = np.random.default_rng(0), linalg.cholesky(matrix), link["users"], link["activity"]
+    shape, k, snr_db = link.get("nakagami_m", 1), link.get("rice_k", 0), link.get("snr_db")
+    rho, c = link["fading_correlation"], link.get("csi_correlation", 1)
+
+    def moved(h, r):
+        z = rng.standard_normal((packets * users * shape, 2 * len(factor))).view(complex)
+        w = (z @ factor).reshape(packets, users, shape, -1) / np.sqrt(2)
+        return r * h + np.sqrt(1 - r**2) * w
+
+    def stepped(on, keep):
+        todo = np.arange(packets)
+        while todo.size:
+            on[todo] = np.where(rng.random(on[todo].shape) < keep, on[todo], rng.random(on[todo].shape) < p)
+            todo = todo[~on[todo].any(axis=1) & (snr_db is None)]
+        return on
+
+    def sinr(h, on):
+        power = (abs(np.sqrt(k) + h) ** 2).mean(axis=2) / (1 + k)
+        noise = 0 if snr_db is None else 10 ** (-snr_db / 10)
+        return power[:, 0] / ((on[..., None] * power[:, 1:]).sum(axis=1) + noise)
+
+    h, on, total = 0, np.zeros((packets, users - 1), bool), 0
+    for turn in range(rounds):
+        h, on = moved(h, rho * (turn > 0)), stepped(on, link.get("activity_correlation", 0) * (turn > 0))
+        yield (total := total + sinr(h, on)[np.arange(packets), sinr(moved(h, c), on).argmax(axis=1)])
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"users": 3, "activity": 0.3, "fading_correlation": 1},
+        {"users": 3, "activity": 0.2, "fading_correlation": 0.97, "activity_correlation": 0.6, "nakagami_m": 2},
+        {"users": 3, "activity": 0.6, "fading_correlation": 0.8, "csi_correlation": 0.9, "rice_k": 1, "snr_db": 10},
+    ],
+)
+def test_it_matters_which_interferers_are_on(link):
+    blocks, decibels, packets = ff.Blocks([2], 0.8), np.array([2, 6, 10, 14]), 30_000
+    sums = np.array(list(plain_sums(blocks.correlation_matrix(), link, 4, packets)))
+    truth = (sums[..., None] < 10 ** (decibels / 10)).mean(axis=1)
+    run = ff.simulate(blocks, **link, threshold_db=decibels, rounds=4, packets=4 * packets, rng=5)
+    assert (abs(run.by_round - truth) < 4 * np.sqrt(1.25 * truth * (1 - truth) / packets)).all()
+
+
+def test_a_packet_with_memory_does_not_depend_on_the_others():
+    """Other thresholds keep other packets waiting, and so put each packet in another lane."""
+    link = {"users": 9, "activity": 0.4, "activity_correlation": 0.5, "fading_correlation": 0.8, "csi_correlation": 0.9}
+    call = {"rounds": 3, "packets": 3000, "rng": 6, "snr_db": 10, "rf_chains": 2}
+    alone, beside = (ff.simulate(ff.Antenna.linear(40, 3), **link, **call, threshold_db=x) for x in ([7], [7, 30]))
+    np.testing.assert_array_equal(alone.by_round[:, 0], beside.by_round[:, 0])
