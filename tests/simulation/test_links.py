@@ -14,9 +14,9 @@ COMBININGS = ("none", "chase", "incremental")
 
 
 def assert_counts_fit(run, by_round):
-    """No count lies further out in its binomial law than four standard errors of a normal one."""
-    counts, law = np.rint(run.by_round * run.packets), stats.binom(run.packets, np.clip(by_round, 0, 1))
-    assert np.minimum(law.cdf(counts), law.sf(counts - 1)).min() > stats.norm.sf(4)
+    """No count lies further out in its binomial distribution than four standard errors of a normal one."""
+    counts, distribution = np.rint(run.by_round * run.packets), stats.binom(run.packets, np.clip(by_round, 0, 1))
+    assert np.minimum(distribution.cdf(counts), distribution.sf(counts - 1)).min() > stats.norm.sf(4)
 
 
 @pytest.mark.parametrize("row", [row for row in read_rows(DATA / "real_links.csv") if float(row["outage"]) > 1e-4])
@@ -64,7 +64,7 @@ def test_a_block_too_short_for_the_normal_approximation_draws_a_warning():
         ff.simulate(BLOCKS, users=2, rate=1, rounds=1, blocklength=5, packets=10)
 
 
-ONE_PORT_LAWS = [
+ONE_PORT_DISTRIBUTIONS = [
     ({"users": 1, "snr_db": 100}, stats.expon(scale=1e10)),
     ({"users": 1, "snr_db": -100, "interferer_db": 100}, stats.expon(scale=1e-10)),
     ({"users": 1, "snr_db": 0, "nakagami_m": 3, "transmit_antennas": 2}, stats.gamma(6, scale=1 / 3)),
@@ -77,11 +77,11 @@ ONE_PORT_LAWS = [
 ]
 
 
-@pytest.mark.parametrize(("link", "law"), ONE_PORT_LAWS)
+@pytest.mark.parametrize(("link", "distribution"), ONE_PORT_DISTRIBUTIONS)
 @pytest.mark.parametrize(("source", "receiver"), [(ONE_PORT, "fas"), (BLOCKS, "fpa")])
-def test_one_port_has_its_closed_form(link, law, source, receiver):
+def test_one_port_has_its_closed_form(link, distribution, source, receiver):
     chances = np.array([0.002, 0.1, 0.5, 0.9, 0.998])
-    decibels = 10 * np.log10(law.ppf(chances))
+    decibels = 10 * np.log10(distribution.ppf(chances))
     run = ff.simulate(source, **link, threshold_db=decibels, rounds=1, packets=40_000, receiver=receiver, rng=2)
     assert_counts_fit(run, chances)
 

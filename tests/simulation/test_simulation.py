@@ -28,7 +28,7 @@ def inside(run, exact, name):
 
 
 @pytest.mark.parametrize(("receiver", "model"), [("fas", "block"), ("br-as", "br-as"), ("fpa", "fpa")])
-def test_blocks_agree_with_their_exact_laws(receiver, model):
+def test_blocks_agree_with_their_exact_distributions(receiver, model):
     exact = ff.harq(ff.round_sir(BLOCKS, **SCENARIO, model=model), **CALL)
     run = ff.simulate(BLOCKS, **SCENARIO, **CALL, packets=400_000, receiver=receiver, rng=1, confidence=0.999)
     assert all(inside(run, exact, name).all() for name in METRICS)
