@@ -11,10 +11,9 @@ from fastfama_kernels.sampling.fields import ROWS, Factor
 from fastfama_kernels.sampling.receivers import RECEIVERS, SELECTIONS
 from fastfama_kernels.sampling.receivers.best import best_port
 
-from .._support.warnings import AccuracyWarning, warn
 from ..antenna import Blocks, Source, middle_port_modes, modes_of
 from ..antenna.modes import Modes
-from .receivers import check_ports, check_receiver, interference_to_noise, needs_mmse, takes_one_port
+from .receivers import check_ports, interference_to_noise, needs_mmse, takes_one_port
 
 if TYPE_CHECKING:
     from . import Link
@@ -85,18 +84,23 @@ def _precision(link: "Link", ports: int) -> DTypeLike:
     return np.float64 if is_hard and not takes_one_port(link) else np.float32
 
 
-def _warn_of_weak_modes(link: "Link", modes: Modes) -> None:
-    """L chains with MMSE resolve the L strongest modes, or those above the noise. What the factor leaves out must be
-    small beside the weakest of these."""
+def weak_modes_warning(source: Source, link: "Link", receiver: str = "fas") -> str:
+    """Why the SINR may miss its tolerance, or nothing.
+
+    L chains with MMSE resolve the L strongest modes, or those above the noise. What the factor leaves out must be
+    small beside the weakest of these.
+    """
+    if not needs_mmse(link) or isinstance(modes := usable_ports(source, receiver), Blocks):
+        return ""
     chains, noise = link.rf_chains, link.noise / max(link.interferer_gain, 1)
     weakest = np.sort(modes.powers)[-chains] / len(modes.matrix) if chains <= modes.powers.size else 0.0
-    if needs_mmse(link) and chains * modes.power_error > _SINR_TOLERANCE * (noise + weakest):
-        warn(
-            f"the antenna's modes are known only to {modes.power_error:.1g} of a port's power, and MMSE on {chains} "
-            f"chains at snr_db={link.snr_db:g} can use weaker ones, so the SINR may be off by more than "
-            f"{_SINR_TOLERANCE:g} of itself: use fewer chains, a lower snr_db, or a matrix with more digits",
-            AccuracyWarning,
-        )
+    if chains * modes.power_error <= _SINR_TOLERANCE * (noise + weakest):
+        return ""
+    return (
+        f"the antenna's modes are known only to {modes.power_error:.1g} of a port's power, and MMSE on {chains} "
+        f"chains at snr_db={link.snr_db:g} can use weaker ones, so the SINR may be off by more than "
+        f"{_SINR_TOLERANCE:g} of itself: use fewer chains, a lower snr_db, or a matrix with more digits"
+    )
 
 
 def amplitudes_held(channel: Channel, link: "Link") -> int:
@@ -110,7 +114,6 @@ def channel_of(source: Source, link: "Link", receiver: str = "fas") -> Channel:
 
     A user's power is the sum over s links of |√k + h|²/(s·(1 + k)), for the Nakagami shape s and the Rice factor k.
     """
-    check_receiver(link)
     shape = int(link.nakagami_m)
     if link.nakagami_m != shape:
         raise ValueError(
@@ -120,8 +123,6 @@ def channel_of(source: Source, link: "Link", receiver: str = "fas") -> Channel:
     ports, desired = usable_ports(source, receiver), link.transmit_antennas * shape
     factor = factor_of(ports, _precision(link, source.ports))
     check_ports(link, factor.ports)
-    if isinstance(ports, Modes):
-        _warn_of_weak_modes(link, ports)
     links = desired + (min(link.users - 1, 1) if link.switching == "fast" else (link.users - 1) * shape)
     scale = 1 / link.interferer_gain
     noise = link.noise * scale * shape * (1 + link.rice_k)

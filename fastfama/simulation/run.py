@@ -20,10 +20,10 @@ from .._help import public
 from .._support import checks
 from .._support.progress import progress_stage
 from .._support.threads import core_count, in_order
-from .._support.warnings import ValidityWarning, warn
+from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
 from ..link import Link
-from ..link.channel import MAX_AMPLITUDES, amplitudes_held, channel_of
+from ..link.channel import MAX_AMPLITUDES, amplitudes_held, channel_of, weak_modes_warning
 from ..parameters import RECEIVERS, check
 from ..rounds.methods.short_packets import validity_warning
 from ..rounds.results import shaped
@@ -175,6 +175,8 @@ def simulate(
     chunks = _chunks(source, link, scheme, receiver, thresholds, rounds, packets, checks.seed(rng))
     if thresholds.size and (reason := validity_warning(scheme.blocklength, thresholds)):
         warn(reason, ValidityWarning)
+    if reason := weak_modes_warning(source, link, receiver):
+        warn(reason, AccuracyWarning)
 
     def is_precise(failed: Ints, sent: int) -> bool:
         return bool((standard_error(failed[-1], sent) * sent <= rtol * failed[-1]).all())
