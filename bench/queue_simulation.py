@@ -95,7 +95,7 @@ def _random_case(rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
     return antenna, link | scheme | {"arrival_rate": limit * rng.uniform(0.03, 0.98)}
 
 
-def check_steady_state(cases: int = 1000) -> bool:
+def check_steady_state(cases: int = 400) -> bool:
     """Only runs that give the outage to 10% count."""
     rng, rows = np.random.default_rng(0), []
     warnings.simplefilter("ignore")

@@ -20,7 +20,7 @@ _NEGLIGIBLE_EIGENVALUE = 1e-6  # per port: allows for a tilted plane whose coord
 _NEAREST = 32  # how many of a port's nearest ports are tried as its neighbours
 
 
-def _checked_points(points: ArrayLike) -> Floats:
+def _checked_positions(points: ArrayLike) -> Floats:
     """A row (x, y, z) for each port."""
     array = checks.numbers_in("points", points, -math.inf, math.inf, ends="()")
     rows = array[:, None] if array.ndim == 1 else array
@@ -38,7 +38,7 @@ class Positions(Arrangement):
     """The matrix is factorised column by column, and formed only where it may not be positive semidefinite."""
 
     def __init__(self, points: ArrayLike, correlation: str, file: str | Path | None = None) -> None:
-        self._points = frozen(_checked_points(points))
+        self._points = frozen(_checked_positions(points))
         self._correlation: str = check("correlation", correlation)
         super().__init__(len(self._points), file, points=self._points, correlation=self._correlation)
         # J₀ is the correlation of waves that travel in a plane. Off the plane, its matrix may be that of no channel.

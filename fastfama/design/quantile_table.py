@@ -12,9 +12,9 @@ from ..distribution.sampled import SampledFamily
 from ..rounds.accumulation import accumulate
 from ..rounds.scheme import Scheme
 from .network import ROUGH, Network
+from .throughput import MOST_DEVIATIONS
 
 _NEGLIGIBLE_SINR = 1e-6  # of what a round must add on average: no lower SINR is told from this one
-_MOST_DEVIATIONS = 7.0  # of the normal approximation: a short packet fails further above its rate once in 1e12 tries
 _RELATIVE, _ABSOLUTE = 1e-4, 1e-11  # error of the smaller tail at a step's middle, which then joins the table too
 _MOST_HALVINGS, _MOST_POINTS = 24, 4096  # these end the refinement at a jump, and on the steps of a sampled CDF
 _SMALLEST_TAIL = TAIL_PROBABILITIES[0] / 2
@@ -48,7 +48,7 @@ def quantile_tables(network: Network, thresholds: Floats) -> Floats:
     """
     rounds, blocklength = network.rounds, network.scheme.blocklength or math.inf
     lowest = math.log(_NEGLIGIBLE_SINR * math.log1p(thresholds.min()) / rounds)
-    highest = math.log(2 * math.expm1(math.log1p(thresholds.max()) + _MOST_DEVIATIONS * (rounds / blocklength) ** 0.5))
+    highest = math.log(2 * math.expm1(math.log1p(thresholds.max()) + MOST_DEVIATIONS * (rounds / blocklength) ** 0.5))
     is_sampled, targets = isinstance(network.family, SampledFamily), np.outer([1, -1], _logit(TAIL_PROBABILITIES))
     tables = np.empty((1 + is_sampled, network.link.users, *targets.shape))
     for count, sir in enumerate(map(network.with_interferers, range(network.link.users))):

@@ -22,10 +22,10 @@ STARTS_BACKLOGGED, TABLE = np.arange(NETWORKS) & 1, np.arange(NETWORKS) >> 1 & 1
 QUANTITIES = ("activity", "waiting", "outage", "transmissions", "throughput")
 _RELAXATION_TIMES = 2  # the warm-up must last this many of the slowest network's
 _MOST_SPREAD = 0.25  # of the networks' activities, against their mean. More shows bursts about as long as the run
-_MOST_DEVIATIONS = 5.0  # between the two starts' queue lengths. Chance alone gives more in 1 run of 6,000
+_MOST_STANDARD_ERRORS = 5.0  # between the two starts' queue lengths. Chance gives more in 1 run of 6,000
 
 
-def estimates(counters: Ints, users: int, rates: Floats, is_sampled: bool) -> dict[str, Any]:
+def means_and_errors(counters: Ints, users: int, rates: Floats, is_sampled: bool) -> dict[str, Any]:
     """From counters by point, network and kind. ``rates`` are the points', in bit/s/Hz."""
     ended = counters[..., ENDED:]
     failed = ended[..., :0:-1].cumsum(axis=2)[..., ::-1]  # the packets that were undecoded after each round
@@ -51,7 +51,7 @@ def estimates(counters: Ints, users: int, rates: Floats, is_sampled: bool) -> di
     return found
 
 
-def has_settled(counters: Ints, users: int, warm_up: Floats) -> Any:
+def has_settled(counters: Ints, users: int, warm_up: Ints) -> Any:
     """Whether each point's warm-up, in slots, was long enough.
 
     One queue forgets its start in about D/(1 − p) slots, where a packet stays for D slots and the activity is p. That
@@ -67,5 +67,5 @@ def has_settled(counters: Ints, users: int, warm_up: Floats) -> Any:
     return (
         outlasts
         & alike
-        & (abs(gaps.mean(axis=1)) <= _MOST_DEVIATIONS * gaps.std(axis=1, ddof=1) / math.sqrt(NETWORKS / 2))
+        & (abs(gaps.mean(axis=1)) <= _MOST_STANDARD_ERRORS * gaps.std(axis=1, ddof=1) / math.sqrt(NETWORKS / 2))
     )

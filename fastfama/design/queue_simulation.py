@@ -27,7 +27,7 @@ from ..rounds.scheme import rate_of
 from ..simulation.chunks import sum_chunks
 from .network import Network, checked_points, mean_rounds
 from .quantile_table import quantile_tables
-from .queue_estimates import NETWORKS, QUANTITIES, STARTS_BACKLOGGED, TABLE, estimates, has_settled
+from .queue_estimates import NETWORKS, QUANTITIES, STARTS_BACKLOGGED, TABLE, has_settled, means_and_errors
 from .queues import QueuePerformance, warn_at
 
 MAX_SLOTS = 10**15
@@ -93,7 +93,7 @@ class QueueSimulation(QueuePerformance):
     interrupted: bool
 
 
-class _Run:
+class _Replications:
     """The independent networks of all the points, which advance together."""
 
     def __init__(self, network: Network, arrivals: Floats, thresholds: Floats, seed: int) -> None:
@@ -139,7 +139,7 @@ class _Run:
 
     def results(self, counters: Ints, slots: int) -> tuple[dict[str, Any], NDArray[np.bool_]]:
         """The result's fields, and where they no longer depend on the length of the run."""
-        found = estimates(counters, self.users, self.rates, is_sampled=len(self.tables) > 1)
+        found = means_and_errors(counters, self.users, self.rates, is_sampled=len(self.tables) > 1)
         settled = has_settled(counters, self.users, self.warm_up + slots // NETWORKS - counters[:, 0, SLOTS])
         growing = ~self.stable & ~settled
         is_steady = settled | (growing & (found["activity"] > _SATURATED_ACTIVITY))
@@ -240,7 +240,7 @@ def simulate_queues(
     shape, (arrivals, decibels, thresholds) = checked_points(arrival_rate, threshold_db, rate, network.rounds)
     if (size := arrivals.size * (network.link.users + network.rounds)) > MAX_SIZE:
         raise ValueError(f"points × (users + rounds) is {size:,}, and the limit is {MAX_SIZE:,}: give fewer at a time")
-    run = _Run(network, arrivals, thresholds, seed)
+    run = _Replications(network, arrivals, thresholds, seed)
     counters, done, interrupted = sum_chunks(
         run.chunks(slots), slots, "slots", progress, rtol, partial(run.is_precise, rtol)
     )

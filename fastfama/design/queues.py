@@ -15,9 +15,8 @@ from .._support.warnings import ValidityWarning, warn
 from ..antenna import Antenna, Blocks
 from ..distribution.cache import shared
 from ..models import Model
-from ..rounds.accumulation import Accumulation, accumulate, warn_if_not_valid, warn_if_unresolved
+from ..rounds.accumulation import Accumulation, accumulate, require_method, warn_if_not_valid, warn_if_unresolved
 from ..rounds.methods import Method, as_method
-from ..rounds.methods.combining import require_auto
 from ..rounds.performance import performance_fields
 from ..rounds.results import Performance, shaped
 from .independence import check_independence
@@ -165,7 +164,7 @@ def steady_state(
     """
     network = Network.of(locals())
     network = replace(network, family=shared(network.family))
-    method = as_method(method) if blocklength is None else require_auto(as_method(method))
+    require_method(method := as_method(method), network.at_activity(1.0), network.scheme)
     shape, (arrivals, decibels, thresholds) = checked_points(arrival_rate, threshold_db, rate, network.rounds)
     curves = _load_curves(network, method, thresholds)
     activity, congested = np.array(

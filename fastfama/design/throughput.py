@@ -22,9 +22,8 @@ from ..distribution import scenario_of
 from ..distribution.cache import shared
 from ..distribution.family import Mixture
 from ..parameters import check
-from ..rounds.accumulation import accumulate, bare_outages, warn_if_not_valid, warn_if_unresolved
+from ..rounds.accumulation import accumulate, bare_outages, require_method, warn_if_not_valid, warn_if_unresolved
 from ..rounds.methods import Auto, Method, as_method
-from ..rounds.methods.combining import require_auto
 from ..rounds.methods.distribution import RoundDistribution, round_distribution
 from ..rounds.performance import checked_targets, find_thresholds, performance_fields, unwrapped
 from ..rounds.results import Performance, metrics, shaped
@@ -32,7 +31,8 @@ from ..rounds.scheme import Scheme, rate_of, threshold_of
 
 _PROBES_DB = np.arange(-15.0, 1.0, 5.0)  # one batch of the search for the range, which moves by its own width
 _PROBE_STRIDE_DB = 20.0
-_MOST_DEVIATIONS = 7.0  # standard deviations: a short packet gets through from further below once in 1e12 tries
+MOST_DEVIATIONS = 7.0
+"""A short packet's normal draw exceeds this many standard deviations once in 1e12 tries."""
 _FIRST_STEP_DB = 1.0
 _MOST_PARTS = 8  # that one step is cut into at a time
 _UNSEEN_GAIN = 0.005  # the most by which a peak that no sample shows can beat the answer
@@ -79,10 +79,10 @@ def best_throughput(
     -1.17 dB, 0.381420 bit/s/Hz
     """
     scheme, rounds = Scheme.of(locals()), check("rounds", rounds)
-    chosen = as_method(method) if blocklength is None else require_auto(as_method(method))
+    require_method(chosen := as_method(method), distribution := unwrapped(sir), scheme)
     if np.ndim(limit := 1.0 if outage is None else checked_targets(outage)):
         raise ValueError(f"outage must be one limit, or None, not {checks.shown(outage)}")
-    if isinstance(distribution := unwrapped(sir), Mixture):
+    if isinstance(distribution, Mixture):
         distribution = replace(distribution, family=shared(distribution.family))
         _require_bounded(distribution, float(limit), rounds)
     decibels = np.array([_best_threshold(distribution, float(limit), rounds, chosen, scheme)])
@@ -115,12 +115,11 @@ def _best_threshold(sir: Any, limit: float, rounds: int, method: Method, scheme:
     def throughput(decibels: Floats) -> Floats:
         return metrics(from_db(decibels), outages(decibels))[1][-1]
 
-    attained, useful_rate = _search_bounds(round_distribution(sir), rounds, scheme)
+    start, useful_rate = _search_bounds(round_distribution(sir), rounds, scheme)
     top = 10 * math.log10(threshold_of(useful_rate)) if useful_rate < checks.MAX_RATE else checks.MAX_DB
     if is_limited := limit < 1 and outages(np.array([top]))[-1, 0] > limit:
         top = float(find_thresholds(sir, np.array([limit]), rounds, method, scheme)[0])
-        attained = min(attained, rate_of(10 ** (top / 10)) * (1 - limit) / rounds)
-    # The throughput is never above the rate.
+    attained = throughput(np.array([min(max(start, -checks.MAX_DB), top)]))[0]  # no lower rate can do as well
     bottom = min(10 * math.log10(threshold_of(max(attained, checks.MIN_RATE))), top - _FIRST_STEP_DB)
     decibels = np.linspace(bottom, top, int((top - bottom) / _FIRST_STEP_DB) + 2)
     heights = throughput(decibels)
@@ -133,7 +132,7 @@ def _best_threshold(sir: Any, limit: float, rounds: int, method: Method, scheme:
 
 
 def _search_bounds(distribution: RoundDistribution, rounds: int, scheme: Scheme) -> tuple[float, float]:
-    """A throughput that some threshold reaches, and the rate above which none does as well.
+    """A threshold in decibels that has a good throughput, and the rate above which none does as well.
 
     One round's distribution is enough for both. It is probed outwards from 0 dB, and no further than it matters,
     since a user's own CDF may be slow or wrong far out.
@@ -147,14 +146,14 @@ def _search_bounds(distribution: RoundDistribution, rounds: int, scheme: Scheme)
         decibels, above = np.hstack([probe(decibels[: _PROBES_DB.size] - _PROBE_STRIDE_DB), (decibels, above)])
     while True:
         # A first round above the threshold is decoded, and half of the time at least if the packet is short.
-        attained = float((rate_of(from_db(decibels)) * above).max()) / (2 * rounds)
-        if checks.MAX_RATE * above[-1] <= attained or decibels[-1] >= checks.MAX_DB:
+        attained = rate_of(from_db(decibels)) * above / (2 * rounds)
+        if checks.MAX_RATE * above[-1] <= attained.max() or decibels[-1] >= checks.MAX_DB:
             break
         decibels, above = np.hstack([(decibels, above), probe(decibels[-_PROBES_DB.size :] + _PROBE_STRIDE_DB)])
     # A rate past highest[i] needs a round above probe i, so under above[i] packets are decoded in a round.
     highest = np.append(_highest_rate(from_db(decibels), rounds, scheme), math.inf)
-    promising = np.flatnonzero(np.minimum(highest[1:], checks.MAX_RATE) * above > attained)
-    return attained, float(highest[promising[-1] + 1 if promising.size else 0])
+    promising = np.flatnonzero(np.minimum(highest[1:], checks.MAX_RATE) * above > attained.max())
+    return float(decibels[attained.argmax()]), float(highest[promising[-1] + 1 if promising.size else 0])
 
 
 def _highest_rate(sir: Floats, rounds: int, scheme: Scheme) -> Floats:
@@ -166,7 +165,7 @@ def _highest_rate(sir: Floats, rounds: int, scheme: Scheme) -> Floats:
     if scheme.blocklength is None:
         return rate
     dispersion = rounds * np.minimum(2 * sir, 1)  # a bound: one round's is 1 − (1 + SIR)⁻²
-    return rate + _MOST_DEVIATIONS * np.sqrt(dispersion / scheme.blocklength) / math.log(2)
+    return rate + MOST_DEVIATIONS * np.sqrt(dispersion / scheme.blocklength) / math.log(2)
 
 
 def _require_peak_in_range(heights: Floats, last_outage: float, useful_rate: float) -> None:
@@ -183,7 +182,7 @@ def _refine(decibels: Floats, heights: Floats, throughput: Callable[[Floats], Fl
     """Subdivide every step that may hold the maximum, all in one batch, until none is left."""
     while (parts := _subdivisions(decibels, heights)).max() > 1:
         cuts = np.concatenate(
-            [np.linspace(*decibels[i : i + 2], parts[i] + 1)[1:-1] for i in np.flatnonzero(parts > 1)]
+            [np.linspace(decibels[i], decibels[i + 1], parts[i] + 1)[1:-1] for i in np.flatnonzero(parts > 1)]
         )
         decibels, heights = np.unique(np.hstack([(decibels, heights), (cuts, throughput(cuts))]), axis=1)
     return float(decibels[heights.argmax()])

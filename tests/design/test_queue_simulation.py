@@ -93,6 +93,16 @@ def test_the_error_of_a_sampled_model_is_counted():
         assert_covered(sampled, name, getattr(exact, name), getattr(exact, f"{name}_error"), most=0.2)
 
 
+@pytest.mark.parametrize("link", [{"csi_correlation": 0.8}, {"rf_chains": 2, "port_selection": "greedy"}])
+def test_outdated_choices_and_several_chains_match_counted_packets(link):
+    """With one round, the activity is the arrival rate, and the users are independent."""
+    antenna, link = ff.Antenna.linear(6, 1), link | {"users": 2, "snr_db": 6, "threshold_db": 7, "rounds": 1}
+    truth = ff.simulate(antenna, **link, activity=0.4, packets=200_000, rng=0)
+    for function in (simulate, ff.steady_state):
+        found = function(antenna, **link, arrival_rate=0.4, model=ff.Full(samples=4096))
+        assert_covered(found, "outage", truth.outage, truth.outage_error)
+
+
 def test_a_seed_gives_one_result_on_any_cores_and_beside_any_points():
     grid = pickle.loads(pickle.dumps(simulate(arrival_rate=[0.1, 0.15])))
     with at_most(1):

@@ -102,6 +102,18 @@ def test_interferers_that_persist_raise_the_outage_that_an_infinite_sir_leaves(a
     assert ff.best_throughput(sir, rounds=2, outage=0.7).outage <= 0.7
 
 
+def test_a_channel_that_stands_still_has_the_peak_of_its_closed_form():
+    """Chase combining then multiplies one exponential SNR by the number of rounds."""
+    sir = ff.round_sir(ff.Antenna.linear(1, 0), users=1, snr_db=0, fading_correlation=1, model="fpa")
+    best, thresholds = ff.best_throughput(sir, rounds=2), np.geomspace(0.1, 10, 1001)
+    curve = np.log2(1 + thresholds) * np.exp(-thresholds / 2) / (2 - np.exp(-thresholds))
+    assert_relative(
+        [best.throughput, np.interp(10 ** (best.threshold_db / 10), thresholds, curve)], [curve.max()] * 2, 0.01
+    )
+    with pytest.raises(ValueError, match="takes no fading_correlation"):
+        ff.best_throughput(sir, rounds=2, method="gwr")
+
+
 def test_a_doubtful_block_length_warns():
     with pytest.warns(ff.ValidityWarning, match="normal approximation"):
         ff.best_throughput(stats.expon(), rounds=1, blocklength=5)

@@ -77,7 +77,7 @@ def run_slots(
         active, arrivals, u = staying, 0, uniform(key, 3 * users)
         while u > arrival_cdf[arrivals]:
             arrivals += 1
-            senders[active] = user = np.int64(uniform(key, 3 * users + arrivals) * users)
+            senders[active] = user = int(uniform(key, 3 * users + arrivals) * users)
             active += queued[user] == 0
             queued[user] += 1
         backlog += arrivals
