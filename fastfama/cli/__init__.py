@@ -11,6 +11,7 @@ import typer
 from numba.core import event
 
 from .._version import __version__
+from .compile_command import compile_kernels, compiling_auto_aside
 from .eval_command import evaluate
 from .printing import say
 from .reproduce_command import reproduce
@@ -26,10 +27,11 @@ _UsageError: Any = next(kind for kind in typer.BadParameter.__mro__ if kind.__na
 _app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
-_app.command("eval")(evaluate)
+_app.command("eval")(compiling_auto_aside()(evaluate))
 _app.command("simulate")(send)
 _app.command("sweep")(batch)
 _app.command("reproduce")(reproduce)
+_app.command("compile")(compile_kernels)
 
 
 @_app.callback(invoke_without_command=True)
