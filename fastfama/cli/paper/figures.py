@@ -46,9 +46,9 @@ _COLUMNS = ("ports", *_INNER, "model", "method", *METRICS, "resolved")
 Rows = list[tuple[Any, ...]]
 # For each panel of figure 2, a window on the curves for K = 64 to 256. Its bounds are shares of the panel.
 _INSETS: tuple[dict[str, Any], ...] = (
-    {"bounds": (0.61, 0.10, 0.36, 0.45), "xlim": (3.96, 4.04), "ylim": (0.0085, 0.0115)},
-    {"bounds": (0.61, 0.10, 0.36, 0.40), "xlim": (3.96, 4.04), "ylim": (2.178, 2.232)},
-    {"bounds": (0.68, 0.62, 0.30, 0.35), "xlim": (2.8, 4.7), "ylim": (0.798, 0.824)},
+    {"bounds": (0.61, 0.10, 0.36, 0.45), "xlim": (3.96, 4.04), "xticks": (3.98, 4.02), "ylim": (0.0085, 0.0115)},
+    {"bounds": (0.61, 0.10, 0.36, 0.40), "xlim": (3.96, 4.04), "xticks": (3.98, 4.02), "ylim": (2.178, 2.232)},
+    {"bounds": (0.68, 0.62, 0.30, 0.35), "xlim": (2.8, 4.7), "xticks": (3, 4), "ylim": (0.798, 0.824)},
 )
 
 
@@ -99,7 +99,7 @@ def _by_ports() -> tuple[Figure, Rows]:
         zoom = ax.inset_axes(**inset)
         for line in ax.lines:
             zoom.plot(*line.get_data(), color=line.get_color(), linestyle=line.get_linestyle(), linewidth=1)
-        zoom.locator_params(nbins=3, steps=[1, 2, 5, 10])
+        zoom.locator_params("y", nbins=3, steps=[1, 2, 5, 10])
         zoom.tick_params(labelsize="x-small", length=2, pad=1)
         ax.indicate_inset_zoom(zoom, edgecolor="0.4", linewidth=0.6, alpha=1)
     return figure, _rows(*parts.values())
