@@ -1,14 +1,13 @@
 """Metropolis–Hastings moves on whole packets, for the sequential Monte Carlo method of ``fastfama.models.full.rare``.
 
-A *particle* is one packet, written as independent CN(0, 1) numbers, with a particle in each lane. In order, they are:
+A *particle* is one packet, written as independent CN(0, 1) numbers z, with a particle in each lane. They are:
 
 - the modes of every link in space and time, shaped (modes in time, links, modes in space);
 - with outdated CSI, the errors of the estimates, shaped (rounds, links, modes in space);
 - for each round, one number for the decoder's noise, one for a round that is left out, and one for each interferer.
 
-A *tilt* turns each number ξ into the amplitude z = √v·ξ + (v − 1)·centre, with v = 1/(1 + rate·gain). That multiplies
-the density of z by exp(−Σ rate·T), where T = Σ gain·|z + centre|² is the power of a group of the numbers. The
-particle's *score* is the logarithm of the decoder's level after the last round, so the packet is lost if that is low.
+A *tilt* multiplies the density of z by exp(−Σ rate·T), where T = Σ gain·|z + centre|² is the power of a group of the
+numbers. A particle's *score* is the logarithm of the decoder's level after the last round: the lower, the worse.
 """
 
 import math
@@ -26,14 +25,14 @@ from .channel import Channel, Workspace, round_sinr
 from .decoder import Decoder, Received, receive
 
 SCORE, LOG_WEIGHT, POWERS = range(3)
-"""The rows of a particle's record. The weight is the true density over the tilted one. From ``POWERS`` on, there is T
+"""The rows of a particle's record. The weight is that of its interferers' activity. From ``POWERS`` on, there is T
 for each of the ``GROUPS``."""
 GROUPS = 3
 RECORD_ROWS = POWERS + GROUPS
 LARGEST_SCORE = 100.0
 """Scores are held within ± this, which is past every threshold."""
-KEEP, RENEW, DEVIATION, OFFSET, CENTRE, GAIN, COLUMNS = 0, 1, 2, 3, 5, 7, 8
-"""The columns of ``Move.table``. √v and v·centre are ``DEVIATION`` and ``OFFSET``. Complex values take two."""
+KEEP, SPREAD, SHIFT, CENTRE, GAIN, COLUMNS = 0, 1, 2, 4, 6, 7
+"""The columns of ``Move.table``. Complex values take two."""
 _row_at = address_in_steps_of(COLUMNS)
 _DECODER, _LEFT_OUT, _INTERFERERS = range(3)
 
@@ -66,17 +65,16 @@ class Packet(NamedTuple):
 
 
 class Move(NamedTuple):
-    """The proposal ξ′ = keep·ξ + renew·CN(0, 1), and the distribution that it is accepted for.
+    """The proposal z′ = keep·z + shift + spread·CN(0, 1), and the distribution that it is accepted for.
 
-    That is the true distribution of packets, times exp(−sharpness·max(score − threshold, 0)).
+    That is the true distribution of packets, times exp(−sharpness·max(score − threshold, 0)). The proposal must be
+    reversible for the tilt with these ``rates``.
     """
 
     table: Singles
     group: Ints
     """Of each number."""
     rates: Floats
-    log_norm: float
-    """log E[exp(−Σ rate·T)]."""
     threshold: float
     sharpness: float
     is_always_accepted: bool
@@ -88,7 +86,6 @@ class Scratch(NamedTuple):
     work: Workspace
     state: Floats
     proposal: Singles
-    z: Singles
     powers: Singles
     accepted: Singles
     record: Floats
@@ -110,7 +107,6 @@ class Scratch(NamedTuple):
             work=Workspace.of(packet.channel),
             state=np.empty((STATE_ROWS, WIDTH)),
             proposal=vectors(size, 2),
-            z=vectors(size, 2),
             powers=vectors(GROUPS),
             accepted=vectors(),
             record=np.empty((RECORD_ROWS, WIDTH)),
@@ -136,7 +132,7 @@ def _add_multiple(out: Memory, first: Memory, first_weight: Lanes, second: Memor
 @helper
 def _fill_links(packet: Packet, turn: int, scratch: Scratch) -> None:
     """One round's amplitudes, and their outdated estimates if there are any."""
-    z, amplitudes, c = scratch.z, scratch.amplitudes, packet.csi_correlation
+    z, amplitudes, c = scratch.proposal, scratch.amplitudes, packet.csi_correlation
     size, rank = amplitudes.shape[0] * amplitudes.shape[1], packet.time_modes.shape[1]
     for mode in range(rank):
         weight, kept = packet.time_modes[turn, mode], min(mode, 1)
@@ -190,7 +186,7 @@ def _step_activity(packet: Packet, turn: int, lane: int, scratch: Scratch) -> tu
 def _record_activity(packet: Packet, turn: int, at: int, scratch: Scratch) -> int:
     """Choose who is on in one round, from the numbers at ``at``. Returns a bit for each lane that has few."""
     for i in range(len(scratch.uniforms)):
-        store(scratch.uniforms, (i, 0), exp(-_squared_size(pair_at(scratch.z, at + i), scratch.uniforms)))
+        store(scratch.uniforms, (i, 0), exp(-_squared_size(pair_at(scratch.proposal, at + i), scratch.uniforms)))
     has_few = 0
     for lane in range(WIDTH):
         count, weight = _step_activity(packet, turn, lane, scratch)
@@ -204,16 +200,17 @@ def _record_score(packet: Packet, scratch: Scratch) -> None:
     """Send the proposed packets through all their rounds."""
     record, received, rounds, has_few = scratch.record, scratch.received, len(packet.time_modes), 0
     estimates = scratch.estimates if packet.csi_correlation < 1.0 else scratch.amplitudes
+    store(record, (LOG_WEIGHT, 0), splat(0.0))
     for row in range(len(received)):
         store(received, (row, 0), splat(0.0))
     for turn in range(rounds):
-        at = len(scratch.z) - (rounds - turn) * len(scratch.uniforms)
+        at = len(scratch.proposal) - (rounds - turn) * len(scratch.uniforms)
         has_few |= _record_activity(packet, turn, at, scratch) if packet.activity.interferers else -1
         _fill_links(packet, turn, scratch)
         round_sinr(packet.channel, scratch.work, scratch.amplitudes, estimates, scratch.on)
         for lane in range(WIDTH):
             before = Received(received[0, lane], received[1, lane], received[2, lane])
-            noise = math.sqrt(2.0) * scratch.z[at + _DECODER, 0, lane]
+            noise = math.sqrt(2.0) * scratch.proposal[at + _DECODER, 0, lane]
             after, record[SCORE, lane] = receive(packet.decoder, before, scratch.work.sinr[lane], turn, noise)
             received[0, lane], received[1, lane], received[2, lane] = after
     for lane in range(WIDTH):
@@ -226,47 +223,48 @@ def _record_score(packet: Packet, scratch: Scratch) -> None:
 
 
 @traced_single
-def _propose_number(proposal: Memory, z: Memory, number: Memory, row: Memory, power: Memory) -> None:
+def _propose_number(proposal: Memory, z: Memory, row: Memory, power: Memory) -> None:
     """``proposal`` holds the fresh normal number on entry."""
     square = 0.0
     for part in range(2):
-        proposal[part] = moved = fma(number[part], row.number(KEEP), proposal[part] * row.number(RENEW))
-        centred = fma(moved, row.number(DEVIATION), row.number(OFFSET + part))
-        z[part], square = centred - row.number(CENTRE + part), fma(centred, centred, square)
+        shifted = fma(z[part], row.number(KEEP), row.number(SHIFT + part))
+        proposal[part] = moved = fma(proposal[part], row.number(SPREAD), shifted)
+        centred = moved + row.number(CENTRE + part)
+        square = fma(centred, centred, square)
     power[0] = fma(square, row.number(GAIN), power[0])
 
 
 @helper
-def _propose(move: Move, numbers: Singles, scratch: Scratch) -> None:
-    """Fill ``scratch.proposal`` and ``scratch.z``, and record their powers and weights."""
-    record, powers = scratch.record, scratch.powers
+def _propose(move: Move, z: Singles, scratch: Scratch) -> None:
+    """Fill ``scratch.proposal``, and record its powers."""
     complex_normals(scratch.state, scratch.proposal)
-    for i in range(len(numbers)):
-        proposal, power = pair_at(scratch.proposal, i), vector_at(powers, move.group[i])
-        _propose_number(proposal, pair_at(scratch.z, i), pair_at(numbers, i), _row_at(move.table, i), power)
-    for lane in range(WIDTH):
-        record[LOG_WEIGHT, lane] = move.log_norm
-        for group in range(GROUPS):
-            record[POWERS + group, lane], powers[group, lane] = powers[group, lane], 0.0
-            record[LOG_WEIGHT, lane] += move.rates[group] * record[POWERS + group, lane]
+    for i in range(len(z)):
+        power = vector_at(scratch.powers, move.group[i])
+        _propose_number(pair_at(scratch.proposal, i), pair_at(z, i), _row_at(move.table, i), power)
+    for group in range(GROUPS):
+        for lane in range(WIDTH):
+            scratch.record[POWERS + group, lane], scratch.powers[group, lane] = scratch.powers[group, lane], 0.0
 
 
 @traced_single
-def _take(numbers: Memory, proposal: Memory, accepted: Memory) -> None:
+def _take(z: Memory, proposal: Memory, accepted: Memory) -> None:
     for part in range(2):
-        numbers[part] = select(accepted[0] > 0.0, proposal[part], numbers[part])
+        z[part] = select(accepted[0] > 0.0, proposal[part], z[part])
 
 
 @helper
 def _log_density(move: Move, record: Floats, particle: int) -> float:
     """Of the target over the tilted distribution, up to a constant."""
-    return record[LOG_WEIGHT, particle] - move.sharpness * max(record[SCORE, particle] - move.threshold, 0.0)
+    total = record[LOG_WEIGHT, particle] - move.sharpness * max(record[SCORE, particle] - move.threshold, 0.0)
+    for group in range(GROUPS):
+        total += move.rates[group] * record[POWERS + group, particle]
+    return total
 
 
 @helper
-def _move_once(key: np.uint64, packet: Packet, move: Move, numbers: Singles, record: Floats, scratch: Scratch) -> int:
+def _move_once(key: np.uint64, packet: Packet, move: Move, z: Singles, record: Floats, scratch: Scratch) -> int:
     """One move of a vector of particles. Returns how many proposals were accepted."""
-    _propose(move, numbers, scratch)
+    _propose(move, z, scratch)
     _record_score(packet, scratch)
     accepted = 0
     for lane in range(WIDTH):
@@ -275,8 +273,8 @@ def _move_once(key: np.uint64, packet: Packet, move: Move, numbers: Singles, rec
         accepted += is_accepted
         for row in range(RECORD_ROWS * is_accepted):
             record[row, lane] = scratch.record[row, lane]
-    for i in range(len(numbers)):
-        _take(pair_at(numbers, i), pair_at(scratch.proposal, i), scratch.accepted)
+    for i in range(len(z)):
+        _take(pair_at(z, i), pair_at(scratch.proposal, i), scratch.accepted)
     return accepted
 
 
@@ -286,9 +284,9 @@ def move_particles(
     packet: Packet,
     move: Move,
     parents: Ints,
-    old_numbers: Singles,
+    old_z: Singles,
     old_record: Floats,
-    numbers: Singles,
+    z: Singles,
     records: Floats,
     scratch: Scratch,
 ) -> int:
@@ -298,18 +296,18 @@ def move_particles(
     many proposals were accepted.
     """
     accepted = 0
-    for vector in range(len(numbers)):
-        own_key, own_numbers, record = word(key, vector), numbers[vector], records[len(records) - 1, vector]
+    for vector in range(len(z)):
+        own_key, own_z, record = word(key, vector), z[vector], records[len(records) - 1, vector]
         for lane in range(WIDTH):
             start_stream(scratch.state, lane, word(own_key, lane))
             parent_vector, parent_lane = divmod(parents[vector * WIDTH + lane], WIDTH)
             for row in range(RECORD_ROWS):
                 record[row, lane] = old_record[parent_vector, row, parent_lane]
-            for i in range(len(own_numbers)):
+            for i in range(len(own_z)):
                 for part in range(2):
-                    own_numbers[i, part, lane] = old_numbers[parent_vector, i, part, parent_lane]
+                    own_z[i, part, lane] = old_z[parent_vector, i, part, parent_lane]
         for number in range(len(records)):
-            accepted += _move_once(word(own_key, WIDTH + number), packet, move, own_numbers, record, scratch)
+            accepted += _move_once(word(own_key, WIDTH + number), packet, move, own_z, record, scratch)
             for row in range(RECORD_ROWS):
                 for lane in range(WIDTH):
                     records[number, vector, row, lane] = record[row, lane]

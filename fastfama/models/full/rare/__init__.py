@@ -35,6 +35,8 @@ _DEFAULT_WORK = 6e8  # samples times the multiplications of one round
 _NORMAL_COST, _ROUND_COST = 60, 2000  # in multiplications
 _DEFAULT_SAMPLES = (32_768, 262_144)
 _NUMBERS_IN_A_RUN = 2**22  # of all its particles, so that memory does not grow with the samples
+_FEWEST_PARTICLES = 64
+_SHORTEST_SHARED = 5e6  # multiplications in a move of a run. Below that, Python's share makes threads a loss
 _MOST_CURVES = 512
 
 
@@ -74,7 +76,9 @@ class RareEvents(PacketSampler):
                         yield group, np.exp(own), np.full(own.size, weight)
 
         self.require(given(counts[-1]), 1)
-        return family_of_samples(counts, draw, modes_of(self.source), link, 0)
+        family = family_of_samples(counts, draw, modes_of(self.source), link, 0)
+        family.has_power_tail = True
+        return family
 
     def outage(
         self, link: Link, decoder: Decoder, rounds: int, lowest: float, rarest: float = RAREST_PACKETS
@@ -130,10 +134,10 @@ class RareEvents(PacketSampler):
         cost = channel.links * channel.factor.modes * (channel.factor.ports + _NORMAL_COST) + _ROUND_COST
         in_a_group = (self.samples or np.clip(_DEFAULT_WORK / cost, *_DEFAULT_SAMPLES)) / (GROUPS * MOVES)
         repeats = math.ceil(in_a_group / max(_NUMBERS_IN_A_RUN / particles.size, 256))
-        sizes = [padded(math.ceil(share * in_a_group / repeats)) for share in shares]
+        sizes = [padded(max(math.ceil(share * in_a_group / repeats), _FEWEST_PARTICLES)) for share in shares]
 
         def run(number: int) -> tuple[int, list[tuple[Floats, float]]]:
             rng = np.random.default_rng([self.seed, stream, 1 + number])
             return number % GROUPS, list(run_stages(particles, stages, sizes, rng))
 
-        return in_order(run, range(GROUPS * repeats), core_count())
+        return in_order(run, range(GROUPS * repeats), core_count() if cost * sizes[0] * len(particles.packet.time_modes) > _SHORTEST_SHARED else 1)

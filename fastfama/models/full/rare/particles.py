@@ -35,13 +35,15 @@ class Target(NamedTuple):
     threshold: float
     sharpness: float
     rates: Floats
+    log_norm: float
+    """log E[exp(−Σ rate·T)]. The true density over the tilted one is that mean times exp(Σ rate·T)."""
 
 
-PLAIN = Target(np.inf, 0.0, np.zeros(GROUPS))
+PLAIN = Target(np.inf, 0.0, np.zeros(GROUPS), 0.0)
 
 
 class Population(NamedTuple):
-    numbers: Singles
+    z: Singles
     records: Floats
     """The record of each particle after each of its latest moves, shaped (moves, vectors, RECORD_ROWS, WIDTH)."""
     scratch: Scratch
@@ -82,8 +84,8 @@ class Particles:
     def _variances(self, rates: Floats) -> Floats:
         return 1 / (1 + rates[self._group] * self._gains)
 
-    def rates_for(self, powers: Floats) -> Floats:
-        """The tilt that gives the groups these mean powers, and so is the closest to the packets that had them."""
+    def tilt_for(self, powers: Floats) -> tuple[Floats, float]:
+        """The rates that give the groups these mean powers, as the cross-entropy method asks, and their ``log_norm``."""
         from scipy.optimize import brentq
 
         def excess(log_stretch: float, gains: Floats, steady: Floats, power: float) -> float:
@@ -95,37 +97,38 @@ class Particles:
             gains, steady = self._gains[members := self._group == group], abs(self._centres[members]) ** 2
             log_stretch = brentq(excess, *_LOG_STRETCHES, args=(gains, steady, powers[group]), xtol=1e-3)
             rates[group] = math.expm1(log_stretch) / gains.max()
-        return rates
+        variances = self._variances(rates)
+        return rates, float((np.log(variances) + abs(self._centres) ** 2 * (variances - 1)).sum())
 
-    def move(self, target: Target, renewed: Floats | float, is_always_accepted: bool) -> Move:
-        """``renewed`` is the share of each number's variance that is drawn afresh."""
-        variances, centres = self._variances(target.rates), self._centres
-        log_norm = float((np.log(variances) + abs(centres) ** 2 * (variances - 1)).sum())
-        columns = [np.sqrt(1 - renewed), np.sqrt(renewed), np.sqrt(variances)]
-        columns += [variances * centres.real, variances * centres.imag, centres.real, centres.imag, self._gains]
-        table = np.stack(np.broadcast_arrays(*columns), axis=1, dtype=np.float32)
-        return Move(table, self._group, target.rates, log_norm, target.threshold, target.sharpness, is_always_accepted)
+    def move(self, before: Target, after: Target, renewed: Floats | float) -> Move:
+        """From one tilt to another, and always accepted. ``renewed`` is the share of the variance that is fresh."""
+        old, new, centres = self._variances(before.rates), self._variances(after.rates), self._centres
+        keep = np.sqrt((1 - renewed) * new / old)
+        shift = (new - 1 - keep * (old - 1)) * centres
+        columns = keep, np.sqrt(renewed * new), shift.real, shift.imag, centres.real, centres.imag, self._gains
+        table = np.stack(columns, axis=1, dtype=np.float32)
+        return Move(table, self._group, after.rates, after.threshold, after.sharpness, is_always_accepted=True)
 
     def random_walk(self, target: Target, step: float) -> Move:
         """A preconditioned Crank–Nicolson proposal. A number moves further, the less of its side's power it has."""
         powers, side = self._gains * self._variances(target.rates), (self._group == _INTERFERING).astype(int)
         shares = np.where(powers > 0, powers / np.bincount(side, powers)[side], _OTHERS_SHARE / (powers == 0).sum())
-        return self.move(target, np.minimum(step / np.cbrt(shares), 1), False)
+        return self.move(target, target, np.minimum(step / np.cbrt(shares), 1))._replace(is_always_accepted=False)
 
     def moved(self, old: Population, parents: Ints, move: Move, times: int, rng: np.random.Generator) -> Population:
         """A copy of each parent, after some moves."""
-        numbers = vectors(parents.size // WIDTH, self.size, 2)
-        records, key = np.empty((times, len(numbers), RECORD_ROWS, WIDTH)), rng.integers(2**64, dtype=np.uint64)
-        arrays = old.numbers, old.records[-1], numbers, records, old.scratch
+        z = vectors(parents.size // WIDTH, self.size, 2)
+        records, key = np.empty((times, len(z), RECORD_ROWS, WIDTH)), rng.integers(2**64, dtype=np.uint64)
+        arrays = old.z, old.records[-1], z, records, old.scratch
         accepted = move_particles(key, self.packet, move, parents, *arrays)
-        return Population(numbers, records, old.scratch, accepted / (times * parents.size))
+        return Population(z, records, old.scratch, accepted / (times * parents.size))
 
     def drawn(self, count: int, rng: np.random.Generator) -> Population:
         """Plain packets."""
         blank = Population(
             vectors(1, self.size, 2), np.zeros((1, 1, RECORD_ROWS, WIDTH)), Scratch.of(self.packet, self.size)
         )
-        return self.moved(blank, np.zeros(count, np.int64), self.move(PLAIN, 1.0, True), 1, rng)
+        return self.moved(blank, np.zeros(count, np.int64), self.move(PLAIN, PLAIN, 1.0), 1, rng)
 
 
 def activities_of(link: Link, rounds: int) -> list[tuple[Activity, float]]:

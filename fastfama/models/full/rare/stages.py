@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats, Ints
+from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.sampling.rare_events import LARGEST_SCORE, LOG_WEIGHT, POWERS, SCORE, Move
 
 from ...._support.threads import check_stop
@@ -27,15 +28,14 @@ _ACCEPTANCE = 0.4
 _SOFTENING = 0.9  # the most that the sharpness falls in a stage, since the slope may be steeper higher up
 _PILOT_PARTICLES, _PILOT_MOVES = 512, 4
 _FEWEST_SCORES = 64  # that the pilot needs to place another stage
-_RESCALINGS = ((1.0, 1.0), (0.3, 0.85), (0.0, 0.7))
-"""Shares of the way to the new tilt, and how much each one's effective sample size counts. A tilt that lags behind
-makes later stages worse."""
+_LEFT_IN_PLACE = 4  # one particle in so many, where the others are rescaled
+_RESCALING_GAIN = 1.1  # in the effective sample size, below which rescaling is not worth its time
 
 
 class Stage(NamedTuple):
     target: Target
-    rescaling: Move | None
-    """From the last stage's tilt to this one's."""
+    rescaling: tuple[Move, Move] | None
+    """From the last stage's tilt to this one's, and back."""
     random_walk: Move
     scores: Floats
     """The pilot's, sorted, up to the threshold."""
@@ -52,20 +52,33 @@ def _log_likelihoods(target: Target, scores: Floats) -> Floats:
     return -target.sharpness * np.maximum(scores - target.threshold, 0)
 
 
-def _log_ratios(target: Target, population: Population) -> Floats:
-    """Of the target's density over its tilt's, at each particle."""
-    return _log_likelihoods(target, population.row(SCORE)[-1]) + population.row(LOG_WEIGHT)[-1]
+def _log_ratios(target: Target, tilted: Target, population: Population) -> Floats:
+    """Of one target's density over the density of another's tilt, at each particle."""
+    record = population.row(slice(None))[:, -1]
+    tilt = tilted.log_norm + (tilted.rates[:, None] * record[POWERS:]).sum(axis=0)
+    return _log_likelihoods(target, record[SCORE]) + record[LOG_WEIGHT] + tilt
 
 
 def _reweighted(
-    particles: Particles, population: Population, last: Stage, stage: Stage, rng: np.random.Generator
+    particles: Particles, population: Population, last: Target, stage: Stage, rng: np.random.Generator
 ) -> tuple[Population, Floats]:
-    """The last stage's particles, with the log weights that make them a sample of the next."""
+    """The last stage's particles, with the log weights that make them a sample of the next.
+
+    Rescaling alone would miss the lost packets that only a packet far from being lost is rescaled to, as where it
+    changes the choice of a port. So some particles stay in place, and each weight is against the mixture of both ways
+    to get there. That is the balance heuristic, and it bounds the weights.
+    """
+    target, scores = stage.target, population.row(SCORE)[-1]
     if stage.rescaling is None:
-        scores = population.row(SCORE)[-1]
-        return population, _log_likelihoods(stage.target, scores) - _log_likelihoods(last.target, scores)
-    rescaled = particles.moved(population, np.arange(population.row(SCORE).shape[1]), stage.rescaling, 1, rng)
-    return rescaled, _log_ratios(stage.target, rescaled) - _log_ratios(last.target, population)
+        return population, _log_likelihoods(target, scores) - _log_likelihoods(last, scores)
+    cut = len(population.z) - math.ceil(len(population.z) / _LEFT_IN_PLACE)
+    parts, share = np.split(np.arange(scores.size), [cut * WIDTH]), cut / len(population.z)
+    forward, back = (particles.moved(population, *each, 1, rng) for each in zip(parts, stage.rescaling, strict=True))
+    z = np.concatenate([forward.z, population.z[cut:]])
+    new = population._replace(z=z, records=np.hstack([forward.records, population.records[-1:, cut:]]))
+    origins = population._replace(records=np.hstack([population.records[-1:, :cut], back.records]))
+    rescaled, in_place = _log_ratios(last, last, origins), _log_ratios(last, target, new)
+    return new, _log_ratios(target, target, new) - np.logaddexp(rescaled + math.log(share), in_place + math.log1p(-share))
 
 
 def _resampled(log_weights: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, float]:
@@ -73,7 +86,8 @@ def _resampled(log_weights: Floats, count: int, rng: np.random.Generator) -> tup
     top = log_weights.max()
     totals = np.exp(log_weights - top).cumsum() if top > -math.inf else np.ones(1)
     marks = (np.arange(count) + rng.random()) * totals[-1] / count
-    return np.searchsorted(totals[:-1], marks, side="right"), top + math.log(totals[-1] / log_weights.size)
+    parents = np.roll(np.searchsorted(totals[:-1], marks, side="right"), rng.integers(count))  # so no place is special
+    return parents, top + math.log(totals[-1] / log_weights.size)
 
 
 def _effective_size(log_weights: Floats) -> float:
@@ -93,19 +107,18 @@ def _walked(
     return population._replace(records=np.array(records)), step
 
 
-def _candidates(particles: Particles, population: Population, last: Stage, sharpness: float) -> Iterator[Stage]:
-    """The next stage, with each of the ``_RESCALINGS``. The new tilt is fitted by the cross-entropy method."""
-    target, scores = Target(last.lowest, sharpness, last.target.rates), population.row(SCORE)
-    weights = np.exp(_log_likelihoods(target, scores) - _log_likelihoods(last.target, scores))
-    rates = particles.rates_for((population.row(slice(POWERS, None)) * weights).sum(axis=(1, 2)) / weights.sum())
-    for share, _ in _RESCALINGS:
-        tilted = target._replace(rates=target.rates + share * (rates - target.rates))
-        yield last._replace(target=tilted, rescaling=particles.move(tilted, 0.0, True) if share else None)
+def _next_target(particles: Particles, population: Population, last: Target, threshold: float, slope: float) -> Target:
+    target = last._replace(threshold=threshold, sharpness=max(_SHARPNESS * slope, _SOFTENING * last.sharpness))
+    scores = population.row(SCORE)
+    weights = np.exp(_log_likelihoods(target, scores) - _log_likelihoods(last, scores))
+    powers = (population.row(slice(POWERS, None)) * weights).sum(axis=(1, 2)) / weights.sum()
+    return Target(threshold, target.sharpness, *particles.tilt_for(powers))
 
 
 def pilot_stages(particles: Particles, rng: np.random.Generator) -> Iterator[Stage]:
     """Ever deeper stages, for as long as the scores keep falling."""
-    population, target, rescaling, step, log_mass = particles.drawn(_PILOT_PARTICLES, rng), PLAIN, None, 1.0, 0.0
+    population, target, step, log_mass = particles.drawn(_PILOT_PARTICLES, rng), PLAIN, 1.0, 0.0
+    rescaling: tuple[Move, Move] | None = None
     log_weights = population.row(LOG_WEIGHT)[-1]
     while True:
         parents, log_mean = _resampled(log_weights, _PILOT_PARTICLES, rng)
@@ -120,13 +133,15 @@ def pilot_stages(particles: Particles, rng: np.random.Generator) -> Iterator[Sta
         yield last
         if positive.size < _FEWEST_SCORES or lowest == median:
             return
-        sharpness = max(_SHARPNESS * math.log(2) / (lowest - median), _SOFTENING * target.sharpness)
-        stages = list(_candidates(particles, population, last, sharpness))
-        trials = [_reweighted(particles, population, last, stage, rng) for stage in stages]
-        best = np.argmax(
-            [_effective_size(trial[1]) * worth for trial, (_, worth) in zip(trials, _RESCALINGS, strict=True)]
+        target = _next_target(particles, population, last.target, lowest, math.log(2) / (lowest - median))
+        rescaling = particles.move(last.target, target, 0.0), particles.move(target, last.target, 0.0)
+        in_place, rescaled = (
+            _reweighted(particles, population, last.target, last._replace(target=target, rescaling=each), rng)
+            for each in (None, rescaling)
         )
-        (population, log_weights), target, rescaling = trials[best], stages[best].target, stages[best].rescaling
+        if _effective_size(rescaled[1]) < _RESCALING_GAIN * _effective_size(in_place[1]):
+            rescaling = None
+        population, log_weights = rescaled if rescaling else in_place
 
 
 def run_stages(
@@ -138,7 +153,7 @@ def run_stages(
     for number, (stage, count) in enumerate(zip(stages, sizes, strict=True)):
         check_stop()
         if number:
-            population, log_weights = _reweighted(particles, population, stages[number - 1], stage, rng)
+            population, log_weights = _reweighted(particles, population, stages[number - 1].target, stage, rng)
         parents, log_mean = _resampled(log_weights, count, rng)
         population = particles.moved(population, parents, stage.random_walk, MOVES, rng)
         scores, log_mass = population.row(SCORE).ravel(), log_mass + log_mean
