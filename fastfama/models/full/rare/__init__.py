@@ -20,7 +20,7 @@ from ....distribution.family import Family
 from ....distribution.packets import RAREST_PACKETS, PacketOutage, PacketSampler
 from ....distribution.sampled import GROUPS, SHIFTED, WHOLE
 from ....link import Link
-from ....link.channel import channel_of
+from ....link.channel import channel_of, weak_modes_warning
 from ..family import family_of_samples, shifted_sinr
 from .curve import OutageCurve
 from .particles import Particles, activities_of
@@ -77,7 +77,7 @@ class RareEvents(PacketSampler):
 
         self.require(given(counts[-1]), 1)
         family = family_of_samples(counts, draw, modes_of(self.source), link, 0)
-        family.has_power_tail = True
+        vars(family).update(has_power_tail=True, validity_warning=lambda _: weak_modes_warning(self.source, link))
         return family
 
     def outage(
@@ -140,4 +140,8 @@ class RareEvents(PacketSampler):
             rng = np.random.default_rng([self.seed, stream, 1 + number])
             return number % GROUPS, list(run_stages(particles, stages, sizes, rng))
 
-        return in_order(run, range(GROUPS * repeats), core_count() if cost * sizes[0] * len(particles.packet.time_modes) > _SHORTEST_SHARED else 1)
+        return in_order(
+            run,
+            range(GROUPS * repeats),
+            core_count() if cost * sizes[0] * len(particles.packet.time_modes) > _SHORTEST_SHARED else 1,
+        )

@@ -85,7 +85,7 @@ class Particles:
         return 1 / (1 + rates[self._group] * self._gains)
 
     def tilt_for(self, powers: Floats) -> tuple[Floats, float]:
-        """The rates that give the groups these mean powers, as the cross-entropy method asks, and their ``log_norm``."""
+        """The rates that give the groups these mean powers, by the cross-entropy method, and their ``log_norm``."""
         from scipy.optimize import brentq
 
         def excess(log_stretch: float, gains: Floats, steady: Floats, power: float) -> float:

@@ -21,7 +21,7 @@ from ...._support.threads import check_stop
 from .particles import PLAIN, Particles, Population, Target
 
 MOVES = 2
-"""Of each particle in a stage. ``python -m bench.rare_constants`` shows what this and the next three are worth."""
+"""Of each particle in a stage. ``python -m bench.rare constants`` shows what this and the next three are worth."""
 _DEPTH = 1.25  # the fall in the log of the outage from one stage to the next
 _SHARPNESS = 2.5  # over the slope of log outage against the score. At 1 or below, most particles would not be lost
 _ACCEPTANCE = 0.4
@@ -78,7 +78,9 @@ def _reweighted(
     new = population._replace(z=z, records=np.hstack([forward.records, population.records[-1:, cut:]]))
     origins = population._replace(records=np.hstack([population.records[-1:, :cut], back.records]))
     rescaled, in_place = _log_ratios(last, last, origins), _log_ratios(last, target, new)
-    return new, _log_ratios(target, target, new) - np.logaddexp(rescaled + math.log(share), in_place + math.log1p(-share))
+    return new, _log_ratios(target, target, new) - np.logaddexp(
+        rescaled + math.log(share), in_place + math.log1p(-share)
+    )
 
 
 def _resampled(log_weights: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, float]:
