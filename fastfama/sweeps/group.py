@@ -27,7 +27,7 @@ def counts_for(links: Iterable[Link]) -> range:
     return range(min(part.start for part in counts), max(part.stop for part in counts))
 
 
-def kept(make: Callable[[], T]) -> Callable[[], T]:
+def _kept(make: Callable[[], T]) -> Callable[[], T]:
     """Make something now, for a cache. Each use repeats its warnings, so that they don't depend on who was first."""
     with collected() as caught:
         value = make()
@@ -92,4 +92,4 @@ class Group:
 
     @cached_property
     def _shared_family(self) -> Callable[[Source, range, Link], Callable[[], Family]]:
-        return lru_cache(_MOST_FAMILIES)(lambda *key: kept(lambda: shared(self._family(*key))))
+        return lru_cache(_MOST_FAMILIES)(lambda *key: _kept(lambda: shared(self._family(*key))))

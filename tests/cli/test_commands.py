@@ -186,6 +186,7 @@ def test_shards_and_their_merge(command, tmp_path):
 
 def test_reproduce_meets_every_number_that_the_paper_states(command, tmp_path):
     out, _ = command("reproduce -o paper --packets 2000")
+    assert "simulation is of the real channel" in out and "A cross marks" in out
     rows = list(csv.DictReader((tmp_path / "paper" / "stated_numbers.csv").read_text(encoding="utf-8").splitlines()))
     assert len(rows) == 13 and all(row["computed"].startswith(row["paper"]) and row["computed"] in out for row in rows)
     figures = sorted((tmp_path / "paper").glob("figure*.png"))

@@ -175,3 +175,10 @@ def test_an_answer_under_an_outdated_choice_has_an_interval():
     truth = 10 * np.log10(-np.log1p([-0.1, -0.01]))  # the better of two ports, and either one
     assert_relative(data.threshold_db[0], truth[0], 1e-8)
     assert data.threshold_db_error[0] == 0 and abs(data.threshold_db[1] - truth[1]) < 4 * data.threshold_db_error[1] < 1
+
+
+def test_a_simulations_doubt_about_weak_modes_is_kept():
+    antenna = ff.Antenna.from_correlation(ff.Antenna.linear(21, 1).correlation_matrix().round(3))
+    job = {"antenna": antenna, "users": 3, "snr_db": 60, "rf_chains": 8, "rounds": 1, "threshold_db": 40}
+    with pytest.warns(ff.AccuracyWarning, match="in the simulation, the antenna's modes"):
+        ff.sweep(**job, model="block", packets=100)

@@ -6,12 +6,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..._support.warnings import AccuracyWarning, warn
 from ...link import Link
+from ...link.channel import weak_modes_warning
 from ...models.base import simulated_as
 from ...parameters import FitKeywords, names_of
 from ...rounds.scheme import Scheme
 from ...simulation import Simulation, count_failures, estimates, simulate
-from ..group import Group, kept
+from ..group import Group
 from ..layout import Results
 from .base import HARQ, RTOL_FLAG, SIMULATION_FLAGS, THRESHOLD, Question, SimulationOptions, rtol_of
 
@@ -43,10 +45,11 @@ def simulated_beside_model(options: SimulationOptions, group: Group, link: Link,
             f"the model {model.name!r} does not say which receiver of simulate it describes: give its class "
             "the attribute _simulated_as, such as 'fas' for the best port"
         )
-    if (key := (link, scheme, receiver)) not in group.simulations:
+    if (failed := group.simulations.get(key := (link, scheme, receiver))) is None:
         arguments = group.source, link, scheme, receiver, group.thresholds, max(rounds), options.packets, options.rng
-        group.simulations[key] = kept(lambda: count_failures(*arguments))
-    failed = group.simulations[key]()
+        failed = group.simulations[key] = count_failures(*arguments)
+    if doubt := weak_modes_warning(group.source, link, receiver):
+        warn(f"in the simulation, {doubt}", AccuracyWarning)
     rows = [
         _with_ends(estimates(failed[:most], options.packets, group.thresholds, options.confidence)) for most in rounds
     ]
