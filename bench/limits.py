@@ -6,6 +6,7 @@ An operation in float32 counts as half of one in float64.
 
 import contextlib
 from functools import partial
+from typing import Any
 
 import numba
 import numpy as np
@@ -24,6 +25,9 @@ with contextlib.suppress(ImportError):  # asv imports this file on old releases 
     from fastfama_kernels.rounds.stieltjes import stieltjes
 
 _REPEATS = 4096
+_FIELD = 64 * 14 * 2 / 2  # one link's field: mirrored ports share their products, for 14 complex modes
+_PORTS = 4 * (_FIELD + 128 * 3 / 2)  # four links' fields and powers, and the choice among 128 ports
+_NORMALS = 4 * 14
 
 
 @numba.njit
@@ -56,6 +60,11 @@ def _pairs() -> partial:
     return partial(count_pairs, powers, subsets, powers, subsets, np.arange(128), Bins(1.0, 400, 0.08, 900))
 
 
+def _simulation(**link: Any) -> partial:
+    """One round on 128 ports, where the channel has 14 modes, with four users who are always on."""
+    return partial(workloads.simulate, snr_db=20, **link)
+
+
 def _cases() -> dict[str, tuple]:
     """For each: a call, its units of work, and the FMAs and exponentials in one unit."""
     grid, nodes = np.linspace(0, 1, 6001), np.full(68, 0.9)
@@ -70,7 +79,21 @@ def _cases() -> dict[str, tuple]:
             1,
         ),
         "LST sums, a term": (partial(gaver.lst_samples, np.ones((1, 68, 256)), nodes, nodes, 26), 68 * 256 * 26, 13, 0),
-        "simulation, a packet": (workloads.simulate, workloads.PACKETS, 2450, 56),
+        "simulation, a packet": (_simulation(), workloads.PACKETS, _PORTS, _NORMALS),
+        "the same with an outdated choice": (_simulation(csi_correlation=0.9), workloads.PACKETS, _PORTS, 2 * _NORMALS),
+        "the same on the best four ports": (_simulation(rf_chains=4), workloads.PACKETS, _PORTS + 4 * 128, _NORMALS),
+        "the same on a greedy four": (
+            _simulation(rf_chains=4, port_selection="greedy"),
+            workloads.PACKETS,
+            _PORTS + 4 * (_FIELD + 128 * 5),
+            _NORMALS,
+        ),
+        "the same with CUMA on two chains": (
+            _simulation(rf_chains=2, port_selection="cuma"),
+            workloads.PACKETS,
+            3 * _FIELD + 128 * 2,
+            _NORMALS,
+        ),
         "full model, a pair": (_pairs(), 128 * 32 * 32, 128, 0.5),
     }
 

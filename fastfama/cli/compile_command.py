@@ -1,5 +1,7 @@
 """``fastfama compile``: fill the cache of compiled kernels, by one small call that needs each."""
 
+import atexit
+import gc
 import os
 import subprocess
 import sys
@@ -27,7 +29,7 @@ _RECEIVERS = [
 
 
 def _sir(model: Any = "fpa", **link: Any) -> Any:
-    return round_sir(Antenna.linear(8, 0.2), users=3, activity=0.5, model=model, **link)
+    return round_sir(Blocks([4, 4], 0.99), users=3, activity=0.5, model=model, **link)
 
 
 def _harq(sir: Any, **options: Any) -> Any:
@@ -55,10 +57,10 @@ _PARTS: dict[str, Callable[[], Any]] = {
 """The slowest come first, so that the processes end together."""
 
 
-def _start(part: str) -> "subprocess.Popen[str]":
-    """A process of its own for one part, since Numba compiles one function at a time in each."""
-    command = [sys.executable, "-P", "-m", "fastfama", "compile", part]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+def _start(*parts: str) -> "subprocess.Popen[str]":
+    """A process of its own, which takes the parts in turn, since Numba compiles only one function at a time."""
+    command = [sys.executable, "-P", "-m", "fastfama", "compile", *parts]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_NUM_THREADS": "1"}
     return subprocess.Popen(
         command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
     )
@@ -91,15 +93,16 @@ def compile_kernels(
 
 @contextmanager
 def compiling_auto_aside() -> Iterator[None]:
-    """If a kernel has to be compiled within this, another core meanwhile compiles those of the method ``auto``."""
+    """If a kernel has to be compiled within this, a second core meanwhile compiles those that usually come after it."""
 
     class Listener(event.Listener):
         process = None
 
         def on_start(self, _: Any) -> None:
             if not self.process and core_count() > 1 and _cache_folder():
-                self.process = cleanup.enter_context(_start("auto"))
+                self.process = cleanup.enter_context(_start("auto", "paper"))
                 cleanup.callback(self.process.kill)
+                atexit.register(gc.freeze)  # or Python would search the compiler's objects for garbage as it exits
 
         def on_end(self, _: Any) -> None:
             pass

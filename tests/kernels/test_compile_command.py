@@ -40,7 +40,7 @@ def test_it_refuses_where_nothing_could_be_kept(monkeypatch):
 def test_one_process_helps_only_a_run_that_compiles_and_ends_with_it(monkeypatch, cores, functions, processes):
     started = []
 
-    def start(part):
+    def start(*parts):
         started.append(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(100)"]))
         return started[-1]
 

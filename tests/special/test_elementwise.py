@@ -83,3 +83,11 @@ def test_out_takes_the_result():
 def test_a_bad_out_is_named(out, error):
     with pytest.raises(error, match=r"^out "):
         special.marcumq([1, 2, 3], 1, out=out)
+
+
+def test_a_quantity_with_units_is_refused():
+    class Quantity(np.ndarray):
+        unit = "dB"
+
+    with pytest.raises(ValueError, match="units 'dB'"):
+        special.marcumq(1, np.ones(2).view(Quantity))
