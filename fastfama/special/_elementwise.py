@@ -30,7 +30,7 @@ class Elementwise:
     signature = None
 
     def __call__(self, *arguments: Any, out: Any = None) -> Any:
-        checks.require_plain("an argument", [value for value in arguments if not _is_masked(value)])
+        checks.require_plain("an argument", [x for x in arguments if not (_is_masked(x) or _is_labelled(x))])
         result = self._labelled(arguments) if any(map(_is_labelled, arguments)) else self._plain(arguments)
         return result if out is None else _written(result, out)
 
