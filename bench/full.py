@@ -8,6 +8,7 @@ It takes the number of seeds, and then the names of some constants.
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
@@ -62,26 +63,26 @@ def check_smoothing() -> None:
 
 
 _PLAN_CONSTANTS = {
-    "plan": "_LARGEST_CHUNK _MOST_STRATA _FEWEST_RUNS _COSTLY_MODES _PARTNERS_PER_MODE _FEWEST_PARTNERS _MOST_PARTNERS "
+    "plan": "_LARGEST_CHUNK _MOST_STRATA _FEWEST_RUNS _PARTNERS_PER_MODE _FEWEST_PARTNERS _MOST_PARTNERS "
     "_CHEAP_PORTS _LONE_INTERFERER _MANY_INTERFERERS _SIGNALS_PER_SET _LARGEST_SUBSET _PROPORTIONAL _UPPER "
     "_ALONE_DEPTH _SIGNAL_DEPTH _WIDE_DEPTH _LEAST_SET_DEPTH _MOST_SET_DEPTH",
     "channel": "_DESIRED_DEPTHS _WIDE_DEPTHS _WIDE _RICE_DEPTHS _INTERFERER_DEPTHS _STRONG_MODE",
 }
 """Those that trade variance against time. The others bound memory, or set the default sample's time."""
-_PLAN_SAMPLES, _PLAN_OUTAGES = 2**16, (1e-3, 1e-5, 1e-7, 1e-9)
+_PLAN_SAMPLES, _PLAN_OUTAGES = 2**17, (1e-3, 1e-6, 1e-9, 1e-12)
 
 
-def _plan_cases() -> dict[str, tuple[ff.Antenna, dict[str, Any], int]]:
+def _plan_cases() -> list[tuple[ff.Antenna, dict[str, Any], int]]:
     """Each with its link and its rounds."""
     line, grid = ff.Antenna.linear(128, 3.5), ff.Antenna.planar((8, 8), (2, 2))
-    return {
-        "8 users": (line, {"users": 8, "activity": 0.5}, 4),
-        "2 users": (line, {"users": 2}, 1),
-        "Rice": (line, {"users": 4, "snr_db": 10, "rice_k": 3}, 2),
-        "16 ports, 160 users": (ff.Antenna.linear(16, 2), {"users": 160}, 2),
-        "grid": (grid, {"users": 4}, 1),
-        "grid, 2 users": (grid, {"users": 2, "nakagami_m": 2}, 2),
-    }
+    return [
+        (line, {"users": 8, "activity": 0.5}, 4),
+        (line, {"users": 2}, 1),
+        (line, {"users": 4, "snr_db": 10, "rice_k": 3}, 2),
+        (ff.Antenna.linear(16, 2), {"users": 160}, 2),
+        (grid, {"users": 4}, 1),
+        (grid, {"users": 2, "nakagami_m": 2}, 2),
+    ]
 
 
 def _settings(antenna: ff.Antenna, keywords: dict[str, Any]) -> str:
@@ -94,20 +95,24 @@ def _settings(antenna: ff.Antenna, keywords: dict[str, Any]) -> str:
     link = Link.of(keywords)
     plan = Plan.of(TiltedChannel.of(modes_of(antenna), link), _PLAN_SAMPLES)
     pairings = [(plan.sets(m), plan.pairing(m)) for m in link.interferers().counts if m]
-    return repr(
-        (plan.size, plan.pool_size, plan.strata, plan.channel.desired.rates, plan.channel.interferer.rates, pairings)
-    )
+    return repr((plan.size, plan.strata, plan.channel.desired.rates, plan.channel.interferer.rates, pairings))
 
 
-def _cost(antenna: ff.Antenna, link: dict[str, Any], rounds: int, decibels: np.ndarray, seeds: int) -> float:
-    """The geometric mean of relative variance × CPU time, over seeds and thresholds."""
-    logs = []
-    for seed in range(seeds):
-        start = time.process_time()
-        sir = ff.round_sir(antenna, model=ff.Full(samples=_PLAN_SAMPLES, rng=seed), **link)
-        seconds, result = time.process_time() - start, ff.harq(sir, threshold_db=decibels, rounds=rounds)
-        logs.append(np.log(seconds * (result.outage_error / result.outage) ** 2))
-    return float(np.exp(np.mean(logs)))
+def _log_cost(antenna: ff.Antenna, link: dict[str, Any], rounds: int, decibels: np.ndarray, seed: int) -> float:
+    """Of relative variance × CPU time, in the mean over the thresholds."""
+    start = time.process_time()
+    sir = ff.round_sir(antenna, model=ff.Full(samples=_PLAN_SAMPLES, rng=seed), **link)
+    seconds, result = time.process_time() - start, ff.harq(sir, threshold_db=decibels, rounds=rounds)
+    return float(np.log(seconds * (result.outage_error / result.outage) ** 2).mean())
+
+
+def _log_ratios(change: Any, cases: list[tuple], seeds: int) -> Iterator[float]:
+    """For each case that a patch changes. Runs with and without it take turns, so that the machine's load cancels."""
+    for case in cases:
+        with change:
+            settings = _settings(*case[:2])
+        if settings != _settings(*case[:2]):
+            yield sum(change(_log_cost)(*case, seed) - _log_cost(*case, seed) for seed in range(seeds)) / seeds
 
 
 def check_plan(seeds: int, chosen: list[str]) -> None:
@@ -115,20 +120,16 @@ def check_plan(seeds: int, chosen: list[str]) -> None:
     from fastfama.models import full
 
     cases = []
-    for antenna, link, rounds in _plan_cases().values():
+    for antenna, link, rounds in _plan_cases():
         decibels = ff.max_threshold_db(ff.round_sir(antenna, model="full", **link), outage=_PLAN_OUTAGES, rounds=rounds)
-        case = antenna, link, rounds, decibels
-        cases.append((case, _settings(antenna, link), _cost(*case, 3 * seeds)))
+        cases.append((antenna, link, rounds, decibels))
     print("| Constant | Halved: mean (least) | Doubled: mean (least) |")
     for module, names in _PLAN_CONSTANTS.items():
         for name in (name for name in names.split() if name in chosen or not chosen):
             cells, value = [name], getattr(getattr(full, module), name)
             for changed in (value // 2 if isinstance(value, int) else value / 2, value * 2):
-                with mock.patch.object(getattr(full, module), name, changed):
-                    ratios = [
-                        _cost(*case, seeds) / cost for case, before, cost in cases if _settings(*case[:2]) != before
-                    ]
-                cells.append(f"{np.exp(np.mean(np.log(ratios))):.2f} ({min(ratios):.2f})" if ratios else "no change")
+                logs = list(_log_ratios(mock.patch.object(getattr(full, module), name, changed), cases, seeds))
+                cells.append(f"{np.exp(np.mean(logs)):.2f} ({np.exp(min(logs)):.2f})" if logs else "no change")
             print("|", " | ".join(cells), "|", flush=True)
 
 

@@ -122,7 +122,8 @@ def family_of_samples(
         for group, sinrs, weights in draw(m):
             logs = np.log(np.clip(sinrs, *SINR_RANGE) * smoother.dither(rng, sinrs.size))
             bins = np.ceil(logs / smoother.step).astype(np.int64)
-            groups = added_to_group(groups, group, Histogram(int(bins.min()), np.bincount(bins - bins.min(), weights)))
+            masses = np.bincount(bins - bins.min(), weights).astype(float)
+            groups = added_to_group(groups, group, Histogram(int(bins.min()), masses))
         assert groups is not None
         return groups
 

@@ -28,7 +28,6 @@ _MOST_CHUNK_VALUES = 2**22  # in each of a chunk's three arrays of powers, which
 _LONGEST_DRAW = 0.1  # seconds for a chunk's signals, so that Ctrl-C is felt
 _MOST_STRATA = 16
 _FEWEST_RUNS = 8  # in the pool, if it can have so many: that is how many interferers it gives a set
-_COSTLY_MODES = 32  # with more, an interferer's draw costs more than all its uses, and two sets share each
 
 _PARTNERS_PER_MODE = 0.6  # the sets that a signal meets. With more modes, an outage depends more on the pair
 _FEWEST_PARTNERS, _MOST_PARTNERS = 8, 128  # with fewer, resampling costs more than pairing; with more, pairs recur
@@ -61,21 +60,18 @@ class Plan:
     chunks: int
     """In each group."""
     size: int
-    """The signals in a chunk."""
-    pool_size: int
-    """The interferers that a chunk draws at a time."""
+    """The signals in a chunk, and the interferers that it draws at a time: its pool."""
     strata: int
 
     @classmethod
     def of(cls, channel: TiltedChannel, samples: int | None) -> "Plan":
-        seconds, uses = _draw_seconds(channel, channel.desired), _uses(channel)
+        seconds = _draw_seconds(channel, channel.desired)
         largest = min(_LARGEST_CHUNK, _MOST_CHUNK_VALUES / channel.row_length, _LONGEST_DRAW / seconds)
         units = math.ceil((samples or default_samples(channel)) / (GROUPS * _CHUNK_UNIT))
         chunks = math.ceil(units / max(largest // _CHUNK_UNIT, 1))
-        pool_size = math.ceil(units / chunks) * _CHUNK_UNIT // uses
-        strata = min(2 ** (max(pool_size // (WIDTH * _FEWEST_RUNS), 1).bit_length() - 1), _MOST_STRATA)
-        pool_size += -pool_size % (WIDTH * strata)
-        return cls(channel, chunks, pool_size * uses, pool_size, strata)
+        size = math.ceil(units / chunks) * _CHUNK_UNIT
+        strata = min(2 ** (max(size // (WIDTH * _FEWEST_RUNS), 1).bit_length() - 1), _MOST_STRATA)
+        return cls(channel, chunks, size + -size % (WIDTH * strata), strata)
 
     def sets(self, m: int) -> int:
         """How many sets of m interferers a chunk has. It never grows with m."""
@@ -100,7 +96,7 @@ class Plan:
 
 
 def default_samples(channel: TiltedChannel) -> int:
-    draws = _draw_seconds(channel, channel.desired) + _draw_seconds(channel, channel.interferer) / _uses(channel)
+    draws = _draw_seconds(channel, channel.desired) + _draw_seconds(channel, channel.interferer)
     seconds = draws + _PER_PORT * channel.row_length + _PER_SAMPLE
     return min(max(int(_DEFAULT_SECONDS / seconds), _DEFAULT_SAMPLES[0]), _DEFAULT_SAMPLES[1])
 
@@ -112,8 +108,3 @@ def _drawn_links(channel: TiltedChannel, source: Transmitter) -> int:
 
 def _draw_seconds(channel: TiltedChannel, source: Transmitter) -> float:
     return (_PER_PRODUCT * channel.products + _PER_MODE * channel.factor.modes) * _drawn_links(channel, source)
-
-
-def _uses(channel: TiltedChannel) -> int:
-    """How many sets of one count take each draw of the pool as their latest interferer."""
-    return 2 if channel.factor.modes > _COSTLY_MODES else 1

@@ -54,9 +54,8 @@ class _ChunkSampler:
 
     def __init__(self, plan: Plan, smoother: Smoother) -> None:
         self._plan, self._channel, self._smoother, self._pairing = plan, plan.channel, smoother, cache(plan.pairing)
-        self._inverses, self._pool, self._sums = (
-            vectors(rows, plan.channel.row_length // WIDTH).reshape(rows, -1)
-            for rows in (plan.size, plan.pool_size, plan.size)
+        self._inverses, self._pool, self._sums = vectors(3, plan.size, self._channel.row_length // WIDTH).reshape(
+            3, plan.size, -1
         )
 
     def histograms(
@@ -103,14 +102,14 @@ class _ChunkSampler:
         One pool of draws serves many m, each at another shift, so that no set takes twice from one stratified run.
         """
         plan, channel, run_size = self._plan, self._channel, self._plan.strata * WIDTH
-        statistics, runs = np.zeros(plan.size), plan.pool_size // run_size
+        statistics, runs = np.zeros(plan.size), plan.size // run_size
         for m in range(1, most + 1):
             check_stop()
             if m == 1:
                 self._sums[:] = np.full(channel.row_length, channel.noise, np.float32)  # faster to copy than a number
             if not (turn := (m - 1) % runs):
                 drawn = draw_transmitter(_key(rng), channel.factor, channel.interferer, plan.strata, self._pool)[0]
-                shifts = run_size * np.column_stack([rng.permutation(runs) for _ in range(plan.size // plan.pool_size)])
+                shifts = run_size * rng.permutation(runs)
             statistics = statistics[: plan.sets(m)]
             yield m, statistics, add_interferer(self._pool, drawn, shifts[turn], self._sums[: plan.sets(m)], statistics)
 

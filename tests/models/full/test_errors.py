@@ -48,6 +48,11 @@ def test_two_standard_errors_cover_the_block_model_on_each_kind_of_link(link, ro
     assert np.mean(abs(errors) <= 2) >= 0.86 and errors.std() > 0.7
 
 
+def test_the_error_bars_hold_for_interferers_that_persist():
+    link = {"users": 4, "activity": 0.3, "snr_db": 10, "activity_correlation": 0.9}
+    assert max(map(abs, errors_in_standard_errors(link, range(3), rounds=3))) < 3.5
+
+
 def test_the_error_bars_hold_for_short_packets():
     call = {"rounds": 2, "combining": "incremental", "blocklength": 200}
     assert max(map(abs, errors_in_standard_errors({"users": 3, "snr_db": 10}, range(2), **call))) < 3.5

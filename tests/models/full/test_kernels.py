@@ -66,12 +66,12 @@ def test_a_run_has_one_draw_in_each_stratum():
     assert (np.sort(strata) == np.arange(8)).all() and len(np.unique(strata, axis=0)) > 10
 
 
-def test_sets_take_the_pool_at_their_shifts():
+def test_sets_take_the_pool_from_its_shift():
     rng = np.random.default_rng(0)
-    pool, sums = rng.random((32, 16), np.float32), rng.random((48, 16), np.float32)
-    sources = np.r_[16:32, 0:16, 0:16]
+    pool, sums = rng.random((64, 16), np.float32), rng.random((48, 16), np.float32)
+    sources = np.r_[32:64, 0:16]
     truth, statistics = sums + pool[sources], np.zeros(48)
-    scores = powers.add_interferer(pool, np.arange(32.0), np.array([16, 0]), sums, statistics)
+    scores = powers.add_interferer(pool, np.arange(64.0), 32, sums, statistics)
     assert (sums == truth).all() and (statistics == sources).all()
     assert np.corrcoef(scores, -np.log(truth).sum(axis=1))[0, 1] > 0.99
 

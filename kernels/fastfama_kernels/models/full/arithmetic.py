@@ -7,16 +7,13 @@ from numba.core import cgutils
 
 from ...compiler.jit import Lanes
 from ...compiler.simd import VECTOR, WIDTH
-from ...compiler.single import Single, address_in_steps_of, traced_single
+from ...compiler.single import Single, traced_single
 from ...compiler.trace import fma, maximum, minimum
 from ...numerics.elementary import polynomial
 
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 _FRACTION_BITS, _BIAS = 23, 127
 _SQRT_HALF_BITS = 0x3F3504F3
-
-value_at = address_in_steps_of(1)
-"""The address of an array's value, counted through all its axes."""
 
 
 @traced_single

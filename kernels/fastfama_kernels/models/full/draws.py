@@ -18,12 +18,12 @@ import numpy as np
 
 from ...compiler.jit import Floats, Lanes, helper, kernel
 from ...compiler.simd import WIDTH, load, splat, store
-from ...compiler.single import Memory, Single, Singles, pair_at, traced_single, vector_at
+from ...compiler.single import Memory, Single, Singles, pair_at, traced_single, value_at, vector_at
 from ...compiler.trace import fma, maximum, minimum, traced
 from ...numerics.elementary import log1p, nearest, polynomial, power_of_two
 from ...numerics.random import STATE_ROWS, normal, random_words, start_stream, uniform, word, words_to_normals
 from ...sampling.fields import Factor, add_powers
-from .arithmetic import filled_singles, transposed, value_at, widened
+from .arithmetic import filled_singles, transposed, widened
 from .resampling import Indices
 
 _REAL, _IMAGINARY = 0, 1

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...compiler.jit import Floats, Ints, helper, inlined_helper, kernel
 from ...compiler.simd import WIDTH
-from ...compiler.single import Memory, Single, Singles, traced_single, vector_at
-from .arithmetic import clipped, least_of_each, lesser, single_log, truncated, value_at
+from ...compiler.single import Memory, Single, Singles, traced_single, value_at, vector_at
+from .arithmetic import clipped, least_of_each, lesser, single_log, truncated
 from .resampling import Indices, Subsets
 
 SIDE = 4

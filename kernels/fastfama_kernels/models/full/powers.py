@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...compiler.jit import Floats, Ints, kernel
+from ...compiler.jit import Floats, kernel
 from ...compiler.simd import WIDTH, load, store, total
-from ...compiler.single import Memory, Single, Singles, traced_single
+from ...compiler.single import Memory, Single, Singles, traced_single, value_at
 from ...compiler.trace import fma
 from ...numerics.elementary import log_in_range
-from .arithmetic import at_most, filled_singles, integer_value, value_at, widened
+from .arithmetic import at_most, filled_singles, integer_value, widened
 
 _SMALLEST_SCORE = 1e-40  # about where a float32 underflows
 _LARGEST_INVERSE = 1e17  # of a desired power: times the most noise there can be, it still fits a float32
@@ -43,19 +43,17 @@ def _grow(sums: Memory, power: Memory, logs: Single) -> Single:
 
 
 @kernel
-def add_interferer(pool: Singles, pool_statistics: Floats, shifts: Ints, sums: Singles, statistics: Floats) -> Floats:
+def add_interferer(pool: Singles, pool_statistics: Floats, shift: int, sums: Singles, statistics: Floats) -> Floats:
     """Add a draw from the pool to each set. Returns the sets' scores, −Σ log(I + noise), which are low in an outage.
 
-    The sets take the pool's draws in cyclic order, in one pass for each of the ``shifts``, which is its first row. A
-    shift is whole batches, so all of a set's interferers come from one lane, and have the same tilt.
+    The sets take the pool's draws in cyclic order, from the row ``shift``. That is whole batches, so all of a set's
+    interferers come from one lane, and have the same tilt.
     """
-    scores, length = np.empty(len(sums)), sums.shape[1]
-    for turn in range(shifts.size):
-        source = shifts[turn]
-        for row in range(turn * len(pool), min((turn + 1) * len(pool), len(sums))):
-            logs = filled_singles(0.0)
-            for port in range(0, length, WIDTH):
-                logs = _grow(value_at(sums, row * length + port), value_at(pool, source * length + port), logs)
-            statistics[row] += pool_statistics[source]
-            scores[row], source = -total(widened(logs)), source + 1 if source + 1 < len(pool) else 0
+    scores, length, source = np.empty(len(sums)), sums.shape[1], shift
+    for row in range(len(sums)):
+        logs = filled_singles(0.0)
+        for port in range(0, length, WIDTH):
+            logs = _grow(value_at(sums, row * length + port), value_at(pool, source * length + port), logs)
+        statistics[row] += pool_statistics[source]
+        scores[row], source = -total(widened(logs)), source + 1 if source + 1 < len(pool) else 0
     return scores
