@@ -29,9 +29,10 @@ from .stages import MOVES, Stage, pilot_stages, run_stages
 MAX_NUMBERS = 100_000
 """Of Rayleigh links times rounds times modes. The pilot's particles then take about a gigabyte."""
 _RAREST_ROUND = 1e-13
-_FULL_SIZE_STAGES = 6  # of one round. A sum of rounds seldom needs deeper ones, so those get fewer particles
+_FULL_SIZE_STAGES = 7  # of one round. A sum of rounds seldom needs deeper ones, so those get fewer particles
 _SMALLEST_SHARE = 1 / 8
-_DEFAULT_WORK = 6e8  # samples times the multiplications of one round
+_DEFAULT_WORK = 3.2e9  # samples times the multiplications of one round
+_PACKET_SHARE = 1 / 4  # of that, for whole packets. One round needs more, as a sum of rounds multiplies its error
 _NORMAL_COST, _ROUND_COST = 60, 2000  # in multiplications
 _DEFAULT_SAMPLES = (32_768, 262_144)
 _NUMBERS_IN_A_RUN = 2**22  # of all its particles, so that memory does not grow with the samples
@@ -110,8 +111,11 @@ class RareEvents(PacketSampler):
         if curve is None or not (curve.is_whole or curve.last.is_past(score, rarest)):
             activity, mass = activities_of(link, rounds)[part]
             particles = Particles(channel_of(self.source, link), link, rounds, decoder, activity)
+            share = 1.0 if self.samples else _PACKET_SHARE
             stages, is_whole = self._stages(particles, part, score, rarest)
-            curve = OutageCurve.of(stages, self._runs(particles, part, stages, np.ones(len(stages))), mass, is_whole)
+            curve = OutageCurve.of(
+                stages, self._runs(particles, part, stages, np.full(len(stages), share)), mass, is_whole
+            )
             if len(self._curves) >= _MOST_CURVES:
                 self._curves.clear()
             self._curves[key] = curve
