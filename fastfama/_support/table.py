@@ -7,6 +7,7 @@ import html
 import itertools
 import sys
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,9 @@ from numpy.typing import NDArray
 
 _FORMATS = {"outage": ".5e", "transmissions": ".5f", "throughput": ".5f", "aperture": ".7g"}
 """By the start of a column's name."""
-_ROWS_AT_ONCE = 4096
 _MOST_ROWS = 100  # of an abridged table: enough for a whole curve
 _ROWS_AT_EACH_END = 10
-_GAP = "..."
 _NOT_RESOLVED = "* not resolved: the error is larger than the method promises"
-
-
-def _format_of(name: str) -> str:
-    if name.endswith("_error"):
-        return ".1e"
-    return next((form for start, form in _FORMATS.items() if name.startswith(start)), ".6g")
 
 
 def _word(value: Any) -> str:
@@ -41,35 +34,10 @@ def _width(text: str) -> int:
     return cell_len(text)
 
 
-def _rule_character() -> str:
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return "─" if encoding.lower().startswith("utf") else "-"
-
-
-class _Column:
-    """It keeps each batch of cells as one string, which takes a tenth of the memory of a list."""
-
-    def __init__(self, name: str, first: Any) -> None:
-        self.name, self.first, self.is_text = _word(name), first, isinstance(first, str)
-        self.width, self.is_constant = _width(self.name), True
-        self._format = _format_of(name.removeprefix("simulated_"))
-        self._batches: list[str] = []
-
-    def text(self, value: Any) -> str:
-        return format(value, self._format) if isinstance(value, float) else _word(value)
-
-    def extend(self, values: Sequence[Any]) -> None:
-        texts = list(map(self.text, values))
-        self.width = max(self.width, *map(_width, texts))
-        self.is_constant = self.is_constant and all(value == self.first for value in values)
-        self._batches.append("\n".join(texts))
-
-    def cells(self) -> Iterator[str]:
-        return itertools.chain.from_iterable(batch.split("\n") for batch in self._batches)
-
-    def padded(self, text: str) -> str:
-        space = " " * (self.width - _width(text))
-        return text + space if self.is_text else space + text
+def _cells(name: str, values: Iterable[Any]) -> list[str]:
+    forms = (form for start, form in _FORMATS.items() if name.removeprefix("simulated_").startswith(start))
+    form = ".1e" if name.endswith("_error") else next(forms, ".6g")
+    return [format(value, form) if isinstance(value, float) else _word(value) for value in values]
 
 
 class Table:
@@ -79,24 +47,17 @@ class Table:
     """
 
     def __init__(self, names: Sequence[str], rows: Iterable[Sequence[Any]], inputs: Container[str] = ()) -> None:
-        rows = iter(rows)
-        batch = list(itertools.islice(rows, _ROWS_AT_ONCE))
-        columns = [_Column(name, batch[0][at] if batch else None) for at, name in enumerate(names)]
-        has_rows = bool(batch)
-        while batch:
-            for column, values in zip(columns, zip(*batch, strict=True), strict=True):
-                column.extend(["" if flag else "*" for flag in values] if column.name == "resolved" else values)
-            batch = list(itertools.islice(rows, _ROWS_AT_ONCE))
-        folded = [column for column in columns if has_rows and column.is_constant and column.name in inputs]
-        self._heading = ", ".join(f"{column.name} {column.text(column.first)}" for column in folded)
-        self._columns = [column for column in columns if column not in folded and column.name != "resolved"]
+        given = dict(itertools.zip_longest(names, zip(*rows, strict=True), fillvalue=()))
         self._notes: list[str] = []
-        self._gap_before: int | None = None
-        for marks in columns:
-            if marks.name == "resolved" and any(marks.cells()):
-                marks.name, marks.width = "", 1
-                self._columns.append(marks)
-                self._notes.append(_NOT_RESOLVED)
+        if not all(resolved := given.pop("resolved", ())):
+            given[""] = tuple("" if flag else "*" for flag in resolved)
+            self._notes.append(_NOT_RESOLVED)
+        folded = [
+            name for name, values in given.items() if name in inputs and {v == values[0] for v in values} == {True}
+        ]
+        self._heading = ", ".join(f"{_word(name)} {_cells(name, given.pop(name)[:1])[0]}" for name in folded)
+        self._is_text = [bool(values) and isinstance(values[0], str) for values in given.values()]
+        self._columns = [[_word(name), *_cells(name, given.pop(name))] for name in list(given)]
 
     @classmethod
     def abridged(cls, columns: Mapping[str, NDArray], inputs: Container[str]) -> "Table":
@@ -107,31 +68,34 @@ class Table:
         kept = np.r_[:_ROWS_AT_EACH_END, count - _ROWS_AT_EACH_END : count] if is_long else np.arange(count)
         table = cls(list(columns), zip(*(array.flat[kept].tolist() for array in arrays), strict=True), inputs)
         if is_long:
+            for cells in table._columns:
+                cells.insert(1 + _ROWS_AT_EACH_END, cells[0] and "...")
             doubtful = np.count_nonzero(~columns["resolved"]) if "resolved" in columns else 0
-            table._gap_before = _ROWS_AT_EACH_END
             table._notes.append(f"{count:,} rows" + (f", of which {doubtful:,} are not resolved" if doubtful else ""))
         return table
 
-    def _rows(self) -> Iterator[Sequence[str]]:
-        for at, row in enumerate(zip(*(column.cells() for column in self._columns), strict=True)):
-            if at == self._gap_before:
-                yield [_GAP if column.name else "" for column in self._columns]
-            yield row
+    @cached_property
+    def _widths(self) -> list[int]:
+        return [max(map(_width, cells)) for cells in self._columns]
 
     def _line(self, cells: Iterable[str]) -> str:
-        return "  ".join(map(_Column.padded, self._columns, cells)).rstrip()
+        padded = (
+            cell + " " * (width - _width(cell)) if is_text else " " * (width - _width(cell)) + cell
+            for cell, width, is_text in zip(cells, self._widths, self._is_text, strict=True)
+        )
+        return "  ".join(padded).rstrip()
 
     @property
     def header(self) -> str:
         """The line with the columns' names."""
-        return self._line(column.name for column in self._columns)
+        return self._line(cells[0] for cells in self._columns)
 
     def lines(self) -> Iterator[str]:
         if self._heading:
             yield from (self._heading, "")
-        yield self.header
-        yield _rule_character() * (sum(column.width + 2 for column in self._columns) - 2)
-        yield from map(self._line, self._rows())
+        is_unicode = (getattr(sys.stdout, "encoding", None) or "utf-8").lower().startswith("utf")
+        yield from (self.header, ("─" if is_unicode else "-") * (sum(self._widths) + 2 * len(self._widths) - 2))
+        yield from map(self._line, itertools.islice(zip(*self._columns, strict=True), 1, None))
         if self._notes:
             yield from ("", *self._notes)
 
@@ -139,12 +103,13 @@ class Table:
         def row(tag: str, cells: Iterable[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
+        names, *rows = zip(*self._columns, strict=True)
         parts = [
             # The two classes keep a notebook from reading the dollars in a name as mathematics.
             '<div class="tex2jax_ignore mathjax_ignore">',
             *([f"<p>{html.escape(self._heading)}</p>"] if self._heading else []),
-            f"<table><thead>{row('th', (column.name for column in self._columns))}</thead><tbody>",
-            *(row("td", cells) for cells in self._rows()),
+            f"<table><thead>{row('th', names)}</thead><tbody>",
+            *(row("td", cells) for cells in rows),
             "</tbody></table>",
             *(f"<p>{note}</p>" for note in self._notes),
             "</div>",

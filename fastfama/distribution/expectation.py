@@ -119,13 +119,8 @@ class _Integral:
     def __init__(
         self, table: LogitTable, function: Function, breaks: Floats, epsabs: float, options: dict[str, Any]
     ) -> None:
-        self._table, self._function, self._breaks, self._epsabs, self._options = (
-            table,
-            function,
-            breaks,
-            epsabs,
-            options,
-        )
+        self._table, self._function, self._breaks = table, function, breaks
+        self._epsabs, self._options = epsabs, options
         self._size = 0.0  # of the parts so far, whatever their signs
 
     def parts(self, low: float, high: float) -> list[Part]:
