@@ -47,7 +47,7 @@ class Table:
     """
 
     def __init__(self, names: Sequence[str], rows: Iterable[Sequence[Any]], inputs: Container[str] = ()) -> None:
-        given = dict(itertools.zip_longest(names, zip(*rows, strict=True), fillvalue=()))
+        given: dict[Any, Any] = dict(itertools.zip_longest(names, zip(*rows, strict=True), fillvalue=()))
         self._notes: list[str] = []
         if not all(resolved := given.pop("resolved", ())):
             given[""] = tuple("" if flag else "*" for flag in resolved)

@@ -17,6 +17,7 @@ import fastfama as ff
 from fastfama.cli import main
 from fastfama.cli.printing import print_rows
 from fastfama.parameters import LinkKeywords, SchemeKeywords, names_of
+from tests.helpers import quietly
 
 ANTENNA = ff.Antenna.linear(16, 1.5)
 
@@ -116,6 +117,7 @@ def test_a_keyword_at_its_default_keeps_its_label_when_results_are_joined(name, 
     assert name not in str(results[0]) and name in str(results[1])
 
 
+@quietly()
 def test_every_result_carries_every_keyword_that_it_has(run):
     link, scheme = set(names_of(LinkKeywords)), set(names_of(SchemeKeywords))
     queues = ff.steady_state(ANTENNA, users=2, arrival_rate=0.5, threshold_db=10, rounds=1, model="fpa")
