@@ -14,6 +14,7 @@ from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.compiler.simd import padded
 from fastfama_kernels.sampling.decoder import Decoder
 
+from ...._support.progress import progress_stage
 from ...._support.threads import core_count, in_order
 from ....antenna import Source, modes_of
 from ....distribution.family import Family
@@ -26,8 +27,8 @@ from .curve import OutageCurve
 from .particles import Particles, activities_of
 from .stages import MOVES, Stage, pilot_stages, run_stages
 
-MAX_NUMBERS = 100_000
-"""Of Rayleigh links times rounds times modes. The pilot's particles then take about a gigabyte."""
+MAX_NUMBERS = 50_000
+"""Of Rayleigh links times rounds times modes. A run of the fewest particles then takes seconds."""
 _RAREST_ROUND = 1e-13
 _FULL_SIZE_STAGES = 7  # of one round. A sum of rounds seldom needs deeper ones, so those get fewer particles
 _SMALLEST_SHARE = 1 / 8
@@ -62,12 +63,9 @@ class RareEvents(PacketSampler):
     def family(self, counts: range, link: Link) -> Family:
         """One round, given each count of interferers."""
 
-        def given(m: int) -> Link:
-            return replace(link, users=m + 1)
-
         def draw(m: int) -> Iterator[tuple[int, Floats, Floats]]:
-            [(activity, _)] = activities_of(given(m), 1)
-            particles = Particles(channel_of(self.source, given(m)), given(m), 1, Decoder.of("chase", None), activity)
+            given = replace(link, users=m + 1)
+            particles = Particles(self.source, given, 1, Decoder.of("chase", None), activities_of(given, 1)[0][0])
             stages = self._stages(particles, m, -math.inf, _RAREST_ROUND)[0]
             shares = np.clip(2.0 ** (_FULL_SIZE_STAGES - 1 - np.arange(len(stages))), _SMALLEST_SHARE, 1)
             lowest = [stage.lowest for stage in stages[:-1]] + [-math.inf]
@@ -76,7 +74,7 @@ class RareEvents(PacketSampler):
                     if (own := scores[(low < scores) & (scores <= stage.target.threshold)]).size:
                         yield group, np.exp(own), np.full(own.size, weight)
 
-        self.require(given(counts[-1]), 1)
+        self.require(replace(link, users=counts.stop), 1)
         family = family_of_samples(counts, draw, modes_of(self.source), link, 0)
         vars(family).update(has_power_tail=True, validity_warning=lambda _: weak_modes_warning(self.source, link))
         return family
@@ -110,12 +108,10 @@ class RareEvents(PacketSampler):
         curve = self._curves.get(key := (link, decoder, rounds, part))
         if curve is None or not (curve.is_whole or curve.last.is_past(score, rarest)):
             activity, mass = activities_of(link, rounds)[part]
-            particles = Particles(channel_of(self.source, link), link, rounds, decoder, activity)
-            share = 1.0 if self.samples else _PACKET_SHARE
+            particles = Particles(self.source, link, rounds, decoder, activity)
             stages, is_whole = self._stages(particles, part, score, rarest)
-            curve = OutageCurve.of(
-                stages, self._runs(particles, part, stages, np.full(len(stages), share)), mass, is_whole
-            )
+            shares = np.full(len(stages), 1.0 if self.samples else _PACKET_SHARE)
+            curve = OutageCurve.of(stages, self._runs(particles, part, stages, shares), mass, is_whole)
             if len(self._curves) >= _MOST_CURVES:
                 self._curves.clear()
             self._curves[key] = curve
@@ -144,8 +140,8 @@ class RareEvents(PacketSampler):
             rng = np.random.default_rng([self.seed, stream, 1 + number])
             return number % GROUPS, list(run_stages(particles, stages, sizes, rng))
 
-        return in_order(
-            run,
-            range(GROUPS * repeats),
-            core_count() if cost * sizes[0] * len(particles.packet.time_modes) > _SHORTEST_SHARED else 1,
-        )
+        is_long = cost * sizes[0] * len(particles.packet.time_modes) > _SHORTEST_SHARED
+        with progress_stage("runs", GROUPS * repeats) as advance:
+            for result in in_order(run, range(GROUPS * repeats), core_count() if is_long else 1):
+                advance(1)
+                yield result

@@ -13,13 +13,13 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.compiler.single import Singles, vectors
-from fastfama_kernels.sampling.channel import Channel
 from fastfama_kernels.sampling.decoder import Decoder
 from fastfama_kernels.sampling.rare_events import GROUPS, RECORD_ROWS, Activity, Move, Packet, Scratch, move_particles
 
+from ....antenna import Source
 from ....antenna.modes import eigh
 from ....link import Link
-from ....link.channel import mode_powers
+from ....link.channel import channel_of, mode_powers
 from ....link.memory import count_transitions
 
 _WEAKEST_IN_TIME = 1e-14  # of the strongest: such a mode in time is the rounding of the eigenvalues
@@ -59,8 +59,8 @@ class Population(NamedTuple):
 class Particles:
     """The packets of one link, scheme and number of rounds."""
 
-    def __init__(self, channel: Channel, link: Link, rounds: int, decoder: Decoder, activity: Activity) -> None:
-        lags = abs(np.subtract.outer(np.arange(rounds), np.arange(rounds)))
+    def __init__(self, source: Source, link: Link, rounds: int, decoder: Decoder, activity: Activity) -> None:
+        channel, lags = channel_of(source, link), abs(np.subtract.outer(np.arange(rounds), np.arange(rounds)))
         values, modes = eigh(float(link.fading_correlation) ** lags)
         values, modes = values[kept := values > _WEAKEST_IN_TIME * values[0]], modes[:, kept]
         time_modes = np.ascontiguousarray(modes * np.sqrt(values), np.float32)

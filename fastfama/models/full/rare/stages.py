@@ -1,7 +1,7 @@
 """Sequential Monte Carlo: a population of packets is led through ever rarer outages, one stage after another.
 
 From one stage to the next, the particles are weighted, resampled, and moved by Metropolis–Hastings. The product of the
-mean weights is the new stage's probability, without bias (Del Moral, Doucet and Jasra, 2006). Where a tilt explains
+mean weights is the new stage's probability, without bias. Where a tilt explains
 what makes the outage rarer, the particles are first rescaled to it, so that their weights are nearly equal, as in
 importance sampling. Where it does not, they stay as they are, as in subset simulation. A pilot run makes all the
 choices. The runs that count then share nothing but those, so their spread is an honest standard error.
@@ -78,9 +78,8 @@ def _reweighted(
     new = population._replace(z=z, records=np.hstack([forward.records, population.records[-1:, cut:]]))
     origins = population._replace(records=np.hstack([population.records[-1:, :cut], back.records]))
     rescaled, in_place = _log_ratios(last, last, origins), _log_ratios(last, target, new)
-    return new, _log_ratios(target, target, new) - np.logaddexp(
-        rescaled + math.log(share), in_place + math.log1p(-share)
-    )
+    mixture = np.logaddexp(rescaled + math.log(share), in_place + math.log1p(-share))
+    return new, _log_ratios(target, target, new) - mixture
 
 
 def _resampled(log_weights: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, float]:

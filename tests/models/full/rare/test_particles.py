@@ -1,0 +1,68 @@
+"""The kernel that moves whole packets, against a plain twin and the exact distribution of the activity."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fastfama as ff
+from fastfama.antenna import modes_of
+from fastfama.link import Link
+from fastfama.models.full.rare.particles import PLAIN, Particles, Target, activities_of
+from fastfama_kernels.sampling.decoder import Decoder
+from fastfama_kernels.sampling.rare_events import LOG_WEIGHT, POWERS, SCORE
+from tests.helpers import assert_relative
+
+ANTENNA = ff.Antenna.linear(5, 1)
+
+
+def particles_of(keywords, rounds, part=0):
+    link = Link.of(keywords)
+    return Particles(ANTENNA, link, rounds, Decoder.of("chase", None), activities_of(link, rounds)[part][0])
+
+
+def test_the_score_is_that_of_the_packet_that_the_numbers_describe():
+    link = {"users": 3, "activity": 0.6, "snr_db": 10, "rice_k": 2, "interferer_db": -3}
+    link |= {"activity_correlation": 0.5, "fading_correlation": 0.8, "csi_correlation": 0.9}
+    particles, rounds = particles_of(link, 3), 3
+    population, in_time = particles.drawn(32, np.random.default_rng(0)), particles.packet.time_modes
+    assert_relative(in_time @ in_time.T, 0.8 ** abs(np.subtract.outer(range(3), range(3))), 1e-6)
+    numbers = (population.z[:, :, 0] + 1j * population.z[:, :, 1]).transpose(0, 2, 1).reshape(32, -1)
+    for z, score in zip(numbers, population.row(SCORE)[0], strict=True):
+        fading, errors = z[:-12].reshape(2, rounds, 3, -1) @ modes_of(ANTENNA).matrix.T
+        true, uniforms = np.tensordot(in_time, fading, 1), np.exp(-(abs(z[-12:].reshape(rounds, 4)[:, 2:]) ** 2))
+        chances, total = 0.6, 0
+        for h, e, u in zip(true, errors, uniforms, strict=True):
+            on = u <= chances
+            powers = abs(2**0.5 + np.array([h, 0.9 * h + 0.19**0.5 * e])) ** 2 / 3
+            sinr, estimated = powers[:, 0] / (10**-0.3 * on @ powers[:, 1:] + 0.1)
+            chances, total = 0.3 + 0.5 * on, total + sinr[estimated.argmax()]
+        assert_relative(np.exp(score), total, 1e-4)
+
+
+def test_a_tilt_has_the_powers_asked_for_and_its_moves_return_to_the_true_distribution():
+    particles, rng = particles_of({"users": 2, "rice_k": 1, "fading_correlation": 0.8}, 2), np.random.default_rng(1)
+    population = particles.drawn(8000, rng)
+    plain = population.row(slice(POWERS, None)).mean(axis=(1, 2))
+    tilted, everyone = Target(np.inf, 0.0, *particles.tilt_for(plain * [0.8, 1.2, 0])), np.arange(8000)
+    population = particles.moved(population, everyone, particles.move(PLAIN, tilted, 0.0), 1, rng)
+    powers = population.row(slice(POWERS, None))[:, 0]
+    assert_relative(powers.mean(axis=1), plain * [0.8, 1.2, 0], 0.02)
+    assert_relative(np.exp(tilted.log_norm + tilted.rates @ powers).mean(), 1, 0.04)
+    population = particles.moved(population, everyone, particles.random_walk(tilted, 0.3), 30, rng)
+    assert_relative(population.row(slice(POWERS, None))[:, -1].mean(axis=1), plain, 0.03)
+
+
+@pytest.mark.parametrize("chains", [1, 2])
+def test_rare_paths_of_the_activity_have_their_exact_probability(chains):
+    keywords = {"users": 4, "activity": 0.05, "activity_correlation": 0.4, "snr_db": 30, "rf_chains": chains}
+    truth, stays, turns = 0, 0.43, 0.03
+    for first, second in itertools.product(itertools.product([0, 1], repeat=3), repeat=2):
+        if min(sum(first), sum(second)) >= chains:
+            chances = np.where(first, stays, turns)
+            truth += stats.bernoulli.pmf(first, 0.05).prod() * stats.bernoulli.pmf(second, chances).prod()
+    assert_relative([mass for _, mass in activities_of(Link.of(keywords), 2)], [truth, 1 - truth], 1e-12)
+    for part, mass in enumerate([truth, 1 - truth]):
+        population = particles_of(keywords, 2, part).drawn(4000, np.random.default_rng(2))
+        assert_relative(np.exp(population.row(LOG_WEIGHT)).mean(), mass, 0.02)
