@@ -105,7 +105,7 @@ def main() -> None:
     print(f"one FMA {one_fma:.3f} ns, one exponential {one_exp:.2f} ns")
     for name, (call, units, fmas, exponentials) in _cases().items():
         taken, limit = best_time(call, 0.5)[0] / units * 1e9, fmas * one_fma + exponentials * one_exp
-        print(f"| {name} | {fmas:,.0f} | {exponentials} | {limit:.3g} | {taken:.3g} | {taken / limit:.1f} |")
+        print(f"| {name} | {fmas:,.0f} | {exponentials} | {limit:.4g} | {taken:.4g} | {taken / limit:.1f} |")
 
 
 if __name__ == "__main__":

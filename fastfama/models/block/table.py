@@ -110,7 +110,8 @@ class LogTable:
         def is_needed(draft: _Draft) -> bool:
             return bool(x.searchsorted(draft.low, "right") < x.searchsorted(draft.high, "right"))
 
-        unmade, made, drafts = [], dict(state.made), state.unmade
+        made, drafts = dict(state.made), state.unmade
+        unmade: list[_Draft] = []
         known: dict[float, Floats] = {}
         while True:
             unmade += itertools.filterfalse(is_needed, drafts)

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numba
 import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.types import unliteral
+from numba.core.types import unliteral  # type: ignore[attr-defined]
 from numpy.typing import NDArray
 
 from .cache import cache_for
