@@ -15,12 +15,20 @@ from numba.core import event
 
 from fastfama_kernels.numerics.laguerre import laguerre_rule
 
-from .. import GWR, Antenna, Blocks, Full, harq, round_sir, simulate, simulate_queues, special
 from .._support import checks
 from .._support.progress import progress_bar
 from .._support.threads import core_count, in_order
+from ..antenna import Blocks
+from ..design import simulate_queues
+from ..models import Full, round_sir
+from ..rounds.methods import GWR
+from ..rounds.performance import harq
+from ..simulation import simulate
+from ..special import marcumq
 from .printing import say
 
+_CACHE_FOLDER = laguerre_rule.stats.cache_path  # type: ignore[attr-defined]
+_BLOCKS = Blocks([4, 4], 0.99)
 _RECEIVERS = [
     {"rf_chains": 2, "port_selection": selection, "snr_db": snr_db}  # a high SNR takes double precision
     for selection in ("best", "greedy", "cuma")
@@ -29,29 +37,28 @@ _RECEIVERS = [
 
 
 def _sir(model: Any = "fpa", **link: Any) -> Any:
-    return round_sir(Blocks([4, 4], 0.99), users=3, activity=0.5, model=model, **link)
+    return round_sir(_BLOCKS, users=3, activity=0.5, model=model, **link)
 
 
 def _harq(sir: Any, **options: Any) -> Any:
     return harq(sir, threshold_db=[0, 20], rounds=4, **options)
 
 
-def _simulate(**link: Any) -> Any:
-    return simulate(Antenna.linear(8, 1), users=3, threshold_db=0, rounds=2, packets=16, rng=0, progress=False, **link)
-
-
 _PARTS: dict[str, Callable[[], Any]] = {
     "block": lambda: _sir("block", nakagami_m=2).cdf(1),
-    "simulate": lambda: [_simulate(**link) for link in ({}, *_RECEIVERS)],
+    "simulate": lambda: [
+        simulate(_BLOCKS, users=3, threshold_db=0, rounds=2, packets=16, progress=False, **link)
+        for link in ({}, *_RECEIVERS)
+    ],
     "memory": lambda: [_harq(_sir(Full(samples=1), fading_correlation=0.5, snr_db=db, rf_chains=2)) for db in (10, 60)],
     "paper": lambda: [_sir(model).cdf([1e-30, 1]) for model in ("marcum", "step")],
     "full": lambda: _sir(Full(samples=1)).cdf(1),
     "auto": lambda: _harq(_sir()),
     "methods": lambda: [_harq(_sir(), method=method) for method in (GWR(rho="compiled"), "gwr", "convolution")],
     "schemes": lambda: _harq(_sir(activity_correlation=0.5), combining="incremental", blocklength=100),
-    "special": lambda: [special.marcumq(a, 1) for a in (1, [1, -1])],
+    "special": lambda: [marcumq(a, 1) for a in (1, [1, -1])],
     "queues": lambda: simulate_queues(
-        Blocks([1], 0.5), users=2, arrival_rate=0.1, rate=1, rounds=1, model="fpa", slots=100_000, rng=0, progress=False
+        _BLOCKS, users=2, arrival_rate=0.1, rate=1, rounds=1, model="fpa", slots=100_000, rng=0, progress=False
     ),
 }
 """The slowest come first, so that the processes end together."""
@@ -72,16 +79,12 @@ def _compile_apart(part: str) -> None:
         raise OSError(f"compiling {part!r} ended with the status {process.returncode}: {output[-500:]}")
 
 
-def _cache_folder() -> str | None:
-    return laguerre_rule.stats.cache_path  # type: ignore[attr-defined]
-
-
 def compile_kernels(
     parts: Annotated[list[str] | None, typer.Argument(help=f"Only some of: {', '.join(_PARTS)}.")] = None,
 ) -> None:
     """Compile all the kernels now, on every core, and keep them on disk: once for a container image or a cluster."""
     names = [checks.choice("part", part, _PARTS) for part in parts or _PARTS]
-    if not _cache_folder():
+    if not _CACHE_FOLDER:
         raise OSError("no folder can keep compiled kernels: set NUMBA_CACHE_DIR to one that can be written to")
     cores = min(core_count(), len(names))
     warnings.simplefilter("ignore")  # the calls' results are not used
@@ -99,7 +102,7 @@ def compiling_auto_aside() -> Iterator[None]:
         process = None
 
         def on_start(self, _: Any) -> None:
-            if not self.process and core_count() > 1 and _cache_folder():
+            if not self.process and core_count() > 1 and _CACHE_FOLDER:
                 self.process = cleanup.enter_context(_start("auto", "paper"))
                 cleanup.callback(self.process.kill)
                 atexit.register(gc.freeze)  # or Python would search the compiler's objects for garbage as it exits

@@ -47,6 +47,16 @@ def _delivery(result: Any, out: Any) -> Callable[..., Any]:
     return _delivered if isinstance(out, types.Array) else lambda result, out: result
 
 
+@register_jitable(**_OPTIONS)
+def _tails(a: Any, b: Any, m: Any, form: int, out: Any) -> Floats:
+    shape = np.broadcast_shapes(np.shape(a), np.shape(b), np.shape(m))
+    flat_a, flat_b, flat_m = _flat(a, shape), _flat(b, shape), _flat(m, shape)
+    result = np.empty(flat_a.size)
+    if marcum_array(flat_a, flat_b, flat_m, form, result):
+        marcum_rest(flat_a, flat_b, flat_m, form, result)
+    return _delivered(result.reshape(shape), out)
+
+
 def _stand_in(function: Callable[..., Any], of_numbers: Callable[..., Any], of_arrays: Callable[..., Any]) -> None:
     def choose(*kinds: Any, **named: Any) -> Callable[..., Any]:
         given = inspect.signature(of_arrays).bind(*kinds, **named).arguments
@@ -70,12 +80,7 @@ def compile_marcum(function: Callable[..., Any], form: int) -> None:
         return marcum_scalar(np.float64(a), np.float64(b), np.float64(m), variable)
 
     def of_arrays(a: Any, b: Any, m: Any = 1, out: Any = None) -> Floats:
-        shape = np.broadcast_shapes(np.shape(a), np.shape(b), np.shape(m))
-        flat_a, flat_b, flat_m = _flat(a, shape), _flat(b, shape), _flat(m, shape)
-        result = np.empty(flat_a.size)
-        if marcum_array(flat_a, flat_b, flat_m, variable, result):
-            marcum_rest(flat_a, flat_b, flat_m, variable, result)
-        return _delivered(result.reshape(shape), out)
+        return _tails(a, b, m, variable, out)
 
     _stand_in(function, of_numbers, of_arrays)
 
@@ -89,13 +94,10 @@ def compile_chi_squared(function: Callable[..., Any], form: int) -> None:
         return marcum_scalar(np.float64(nc), z, np.float64(df), variable)
 
     def of_arrays(x: Any, df: Any, nc: Any, loc: Any = 0, scale: Any = 1, out: Any = None) -> Floats:
-        shape = np.broadcast_shapes(np.shape(x), np.shape(df), np.shape(nc), np.shape(loc), np.shape(scale))
-        z, flat_df, flat_nc = _flat(x, shape), _flat(df, shape), _flat(nc, shape)
-        flat_loc, flat_scale, result = _flat(loc, shape), _flat(scale, shape), np.empty(z.size)
+        shape = np.broadcast_shapes(np.shape(x), np.shape(loc), np.shape(scale))
+        z, flat_loc, flat_scale = _flat(x, shape), _flat(loc, shape), _flat(scale, shape)
         for i in range(z.size):
             z[i] = standardised(z[i], flat_loc[i], flat_scale[i])
-        if marcum_array(flat_nc, z, flat_df, variable, result):
-            marcum_rest(flat_nc, z, flat_df, variable, result)
-        return _delivered(result.reshape(shape), out)
+        return _tails(nc, z.reshape(shape), df, variable, out)
 
     _stand_in(function, of_numbers, of_arrays)

@@ -31,7 +31,7 @@ def test_a_process_that_fails_is_reported_with_its_cause():
 
 
 def test_it_refuses_where_nothing_could_be_kept(monkeypatch):
-    monkeypatch.setattr(compile_command, "_cache_folder", lambda: None)
+    monkeypatch.setattr(compile_command, "_CACHE_FOLDER", None)
     with pytest.raises(OSError, match="NUMBA_CACHE_DIR"):
         compile_command.compile_kernels()
 

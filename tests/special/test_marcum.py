@@ -172,7 +172,7 @@ def test_a_users_own_njit_code_gets_the_same_bits(options):
 
 
 def test_whole_orders_against_mpmath():
-    """They have a start of their own in the series, for b²/2 from 1e-4 to 1e4."""
+    """The models use these, and the continued fraction ends early for them."""
     rng = np.random.default_rng(2)
     cases = [(rng.uniform(0, 7), rng.uniform(0, 12), int(rng.integers(1, 45))) for _ in range(60)]
     cases += itertools.product((0, 0.02), np.sqrt([1.999e-4, 2.001e-4, 1.999e4, 2.001e4]), (1, 44))

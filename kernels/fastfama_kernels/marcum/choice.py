@@ -11,12 +11,12 @@ from ..numerics import double_double as dd
 from ..numerics.elementary import exp, log, nearest
 from .contour import CONTOUR_FROM, contour_tail
 from .expansion import expansion_tail, suits_expansion
-from .series import FRACTION_FROM, series_tail, starts_whole
+from .series import FRACTION_FROM, series_tail
 
 TINY, HUGE = 1e-200, 1e100
 """Within these, neither the saddle point nor its square leaves float64."""
 
-_STARTS = 4  # of the series: whole, and for other orders the power series, the fraction and the lower tail's
+_STARTS = 3  # of the series: the power series, the continued fraction, and the lower tail's
 _LENGTHS = 14  # classes of the series' length
 _ORDERS = 4  # classes of m, each so wide, since the start takes m steps
 _CONTOUR = _STARTS * _LENGTHS * _ORDERS
@@ -33,7 +33,7 @@ def _needs_contour(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
 def work_class(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
     """A number below ``WORK_CLASSES``, whose whole part is the same for points that need much the same work."""
     upper = y > x + m
-    start = select(starts_whole(y, m), 0.0, select(upper, select(y < FRACTION_FROM, 1.0, 2.0), 3.0))
+    start = select(upper, select(y < FRACTION_FROM, 0.0, 1.0), 2.0)
     peak = 0.5 * (
         sqrt(fma(m, m, 4.0 * x * y)) - m
     )  # of the terms uₙ; the series runs on until a Poisson count has passed it

@@ -6,7 +6,6 @@ With uₙ = (xy)ⁿ/(n!(m+1)ₙ), both tails are e^(−x−y) yᵐ/Γ(m+1) · Σ
     upper tail:  T₀ = m·Γ(m, y)·e^y·y^(−m),        Tₙ = (Tₙ₋₁ + uₙ₋₁)·x/n.
 
 Every term is positive. The smaller tail is the one summed, which takes fewer than 100 terms.
-A whole m needs no gamma function, and so has a quicker start.
 """
 
 from functools import cache
@@ -20,7 +19,6 @@ from ..numerics.elementary import exp, expm1, long_log, nearest, polynomial
 _NEGLIGIBLE = 2.0**-55  # of a term beside the sum: under half an ulp
 _STRIDE = 4  # terms between two tests for the end
 _SHRINK = 2.0**-8  # of the numerator and the denominator at each term, which keeps both in range for 100 terms
-_WHOLE_RANGE = 1e4  # for a y within this factor of 1, yᵐ/m! is far from the ends of float64's range
 FRACTION_FROM = 2.0  # below this y, Legendre's fraction is slow and the power series is safe
 _FRACTION_LEVELS = 56  # the fraction's error is about exp(−4√(levels·y))
 _POWER_TERMS = 24  # 2²⁴/24! = 3e-17
@@ -62,22 +60,6 @@ def _power_series_start(y: Lanes, m: Lanes, power: Lanes, sum_: Lanes, inverse: 
     rise = expm1(power)
     tail = -fma(rise, inverse, select(m < 0.5, excess, inverse - 1.0))
     return (tail / (exp(power) * inverse) - m * sum_) * exp(y)
-
-
-@traced
-def starts_whole(y: Lanes, m: Lanes) -> Lanes:
-    """Whether ``_whole_start`` serves."""
-    return (abs(m - nearest(m)) <= 0.0) & (y > 1.0 / _WHOLE_RANGE) & (y < _WHOLE_RANGE)
-
-
-@helper
-def _whole_start(y: Lanes, m: Lanes, upper: Lanes) -> tuple[Lanes, Lanes]:
-    """T₀ and u₀ for a whole m, both times yᵐ/m!. The upper tail's T₀ is then Σ yᵏ/k! over k < m."""
-    mass, before, k = filled(y, 1.0), filled(y, 0.0), 1.0
-    while any_lane(m >= k):
-        mass, before = select(m >= k, mass * (y * (1.0 / k)), mass), select(m >= k, before + mass, before)
-        k += 1.0
-    return select(upper, before, mass), mass
 
 
 @helper
@@ -131,9 +113,9 @@ def _advance(carried: Lanes, u: Lanes, n: Lanes, x: Lanes, y: Lanes, m: Lanes, u
 
 
 @helper
-def _sum_series(first: Lanes, u: Lanes, x: Lanes, y: Lanes, m: Lanes, upper: Lanes) -> Lanes:
-    """Σ Tₙ, from T₀ and u₀. A lane stops by its own terms, so that no lane affects another."""
-    carried, top, bottom, n = select(upper, first + u, first), first, filled(x, 1.0), 1.0
+def _sum_series(first: Lanes, x: Lanes, y: Lanes, m: Lanes, upper: Lanes) -> Lanes:
+    """Σ Tₙ, from T₀. A lane stops by its own terms, so that no lane affects another."""
+    carried, u, top, bottom, n = select(upper, first + 1.0, first), filled(x, 1.0), first, filled(x, 1.0), 1.0
     running = bottom > 0.0
     while any_lane(running):
         carried, u, term, sum_, growth = _advance(carried, u, n, x, y, m, upper)
@@ -142,29 +124,17 @@ def _sum_series(first: Lanes, u: Lanes, x: Lanes, y: Lanes, m: Lanes, upper: Lan
     return top / bottom
 
 
-@traced
-def _whole_prefactor(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes]:
-    """E = −x − y, and the factor that puts back what E and yᵐ lose by rounding x and y."""
-    high, low = dd.add(x, y)
-    return -high, 1.0 + fma(m, y[1] / y[0], -low)
-
-
 @helper
 def series_tail(x: dd.Pair, y: dd.Pair, m: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """(E, f, upper): the tail f·exp(E), which is Q where ``upper`` holds and 1 − Q elsewhere."""
-    whole, upper = starts_whole(y[0], m) & (x[0] < _WHOLE_RANGE), y[0] > x[0] + m
-    scale, factor = _whole_prefactor(x, y, m)
-    first, u = _whole_start(y[0], select(whole, m, 0.0), upper)
-    if any_lane(~whole):
-        power, real_scale, scale_low, real_upper = _prefactor(x, y, m)
-        inverse_gamma, excess = _inverse_gamma(m)
-        scale, factor = select(whole, scale, real_scale), select(whole, factor, inverse_gamma * (1.0 + scale_low))
-        first, u, upper = select(whole, first, 1.0), select(whole, u, 1.0), (whole & upper) | (~whole & real_upper)
-        by_fraction, by_powers = ~whole & upper & (y[0] >= FRACTION_FROM), ~whole & upper & (y[0] < FRACTION_FROM)
-        if any_lane(by_fraction):
-            first = select(by_fraction, _fraction_start(maximum(y[0], FRACTION_FROM), m), first)
-        if any_lane(by_powers):
-            small = minimum(y[0], FRACTION_FROM)
-            start = _power_series_start(small, m, power, _power_sum(small, m), inverse_gamma, excess)
-            first = select(by_powers, start, first)
-    return scale, factor * _sum_series(first, u, x[0], y[0], m, upper), upper
+    power, scale, scale_low, upper = _prefactor(x, y, m)
+    (inverse_gamma, excess), first = _inverse_gamma(m), filled(m, 1.0)
+    by_fraction, by_powers = upper & (y[0] >= FRACTION_FROM), upper & (y[0] < FRACTION_FROM)
+    if any_lane(by_fraction):
+        first = select(by_fraction, _fraction_start(maximum(y[0], FRACTION_FROM), m), first)
+    if any_lane(by_powers):
+        small = minimum(y[0], FRACTION_FROM)
+        first = select(
+            by_powers, _power_series_start(small, m, power, _power_sum(small, m), inverse_gamma, excess), first
+        )
+    return scale, inverse_gamma * (1.0 + scale_low) * _sum_series(first, x[0], y[0], m, upper), upper

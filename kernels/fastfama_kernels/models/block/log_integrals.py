@@ -73,13 +73,8 @@ def _make_task(
 def _write_logs(rows: RowRange, form: int, sums: Record, out: Floats) -> None:
     for row in range(rows.low, rows.high):
         for k in range(sums.kinds):
-            if form == _ZERO:
-                out[row, k] = -math.inf
-            elif form == _ONE:
-                out[row, k] = 0.0
-            else:
-                value = min(sums.outer[k, row], 1.0)
-                out[row, k] = math.log1p(-value) if form == _COMPLEMENT else math.log(value)
+            value = 0.0 if form == _ZERO else 1.0 if form == _ONE else min(sums.outer[k, row], 1.0)
+            out[row, k] = math.log1p(-value) if form == _COMPLEMENT else math.log(value)
 
 
 @kernel
