@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 MAX_AMPLITUDES = 2**24
 """Complex numbers that are held for one packet. With a packet in each of 16 lanes, these take 2 GB."""
+_LINKS_AT_ONCE = 8  # if their powers can be added up in turn. Each turn costs one more search for the best port
 _SINR_TOLERANCE = 1e-3
 _MOST_SINGLE_INR = 1e4  # float32 rounds the interference to 1e-7 of itself, which is then that tolerance of the noise
 _MOST_SINGLE_PORTS = 4096  # and a sum over so many ports to a quarter of it, at worst
@@ -106,7 +107,7 @@ def weak_modes_warning(source: Source, link: "Link", receiver: str = "fas") -> s
 def amplitudes_held(channel: Channel, link: "Link") -> int:
     """For one packet: those of the round, their estimates, those kept from earlier rounds, and a row for each chain."""
     copies = 1 + (link.csi_correlation < 1) + (link.fading_correlation > 0)
-    return (copies * channel.links + channel.chains) * channel.factor.modes
+    return (copies * channel.links_at_once + channel.chains) * channel.factor.modes
 
 
 def channel_of(source: Source, link: "Link", receiver: str = "fas") -> Channel:
@@ -126,11 +127,15 @@ def channel_of(source: Source, link: "Link", receiver: str = "fas") -> Channel:
     links = desired + (min(link.users - 1, 1) if link.switching == "fast" else (link.users - 1) * shape)
     scale = 1 / link.interferer_gain
     noise = link.noise * scale * shape * (1 + link.rice_k)
-    channel = Channel(factor, links, desired, shape, link.rice_k**0.5, noise, scale, link.rf_chains, needs_mmse(link))
+    needs_only_powers = takes_one_port(link) and link.csi_correlation == 1
+    at_once = min(links, _LINKS_AT_ONCE) if needs_only_powers and not link.fading_correlation else links
+    channel = Channel(
+        factor, links, desired, shape, link.rice_k**0.5, noise, scale, link.rf_chains, needs_mmse(link), at_once
+    )
     if (held := amplitudes_held(channel, link)) > MAX_AMPLITUDES:
         raise ValueError(
             f"{links:,} Rayleigh links on {factor.modes:,} modes need {held:,} amplitudes for each packet, and the "
-            f"limit is {MAX_AMPLITUDES:,}: use fewer users or ports"
+            f"limit is {MAX_AMPLITUDES:,}: use fewer users or ports, or the best port with neither fading_correlation "
+            "nor csi_correlation"
         )
-    is_plain = takes_one_port(link) and link.csi_correlation == 1
-    return channel.with_receiver(best_port if is_plain else SELECTIONS[link.port_selection].kernel)
+    return channel.with_receiver(best_port if needs_only_powers else SELECTIONS[link.port_selection].kernel)

@@ -78,6 +78,14 @@ def test_a_refusal_says_what_would_work(change, words):
         ff.simulate(ANTENNA, **CALL | change)
 
 
-def test_a_channel_too_large_to_hold_is_refused():
+@pytest.mark.parametrize("change", [{"rf_chains": 2}, {"fading_correlation": 0.5}, {"csi_correlation": 0.5}])
+def test_a_channel_too_large_to_hold_is_refused(change):
     with pytest.raises(ValueError, match=r"amplitudes for each packet.*fewer users or ports"):
-        ff.simulate(ff.Blocks([100_000], 0.9), **CALL | {"users": 1024})
+        ff.simulate(ff.Blocks([100_000], 0.9), **CALL | {"users": 1024} | change)
+
+
+def test_the_best_port_takes_any_number_of_links_and_modes():
+    """The best of K independent ports with m interferers has the CDF (1 − (1 + x)⁻ᵐ)ᴷ, here 3e-7 and 0.9993."""
+    blocks = ff.Blocks([1] * 20_000, 0.5)
+    run = ff.simulate(blocks, users=900, threshold_db=[-20.95, -17.15], rounds=1, packets=16, rng=0)
+    assert run.outage.tolist() == [0, 1]

@@ -51,6 +51,8 @@ class Channel(NamedTuple):
     chains: int
     is_mmse: bool
     """Or else MRC."""
+    links_at_once: int
+    """How many links' amplitudes must be held together. A receiver that needs only ``port_powers`` can take a few."""
     receiver_address: int = 0
 
     def with_receiver(self, receiver: Kernel) -> "Channel":
@@ -126,12 +128,13 @@ def is_on_in_any_lane(work: Workspace, on: Singles, link: int) -> bool:
 
 @helper
 def port_powers(channel: Channel, work: Workspace, amplitudes: Singles, on: Singles) -> None:
-    """Fill ``work.powers``."""
-    clear(work.powers, channel.factor.ports)
-    for link in range(len(on)):
+    """Fill ``work.powers``. Amplitudes of fewer links than ``on`` are the last ones', and add to the powers so far."""
+    first = max(len(on) - len(amplitudes), 0)
+    clear(work.powers, 0 if first else channel.factor.ports)
+    for link in range(first, len(on)):
         if is_on_in_any_lane(work, on, link):
             side = DESIRED if link < channel.desired_links else INTERFERING
-            add_powers(channel.factor, amplitudes[link], channel.line_of_sight, on[link], work.powers, side)
+            add_powers(channel.factor, amplitudes[link - first], channel.line_of_sight, on[link], work.powers, side)
 
 
 @traced_single

@@ -81,7 +81,7 @@ class Draws(NamedTuple):
 
     @classmethod
     def of(cls, channel: Channel, experiment: Experiment) -> "Draws":
-        amplitudes = vectors(channel.links, channel.factor.modes, 2)
+        amplitudes = vectors(channel.links_at_once, channel.factor.modes, 2)
         estimates = vectors(*amplitudes.shape[:-1]) if experiment.correlations.csi < 1 else amplitudes
         return cls(np.zeros((STATE_ROWS, WIDTH)), amplitudes, estimates, vectors(channel.links))
 
@@ -127,8 +127,10 @@ def _sort_by_interferers(waiting: int, batch: Batch) -> None:
 
 
 @helper
-def _draw_lanes(packets: Ints, turn: int, channel: Channel, experiment: Experiment, batch: Batch, draws: Draws) -> int:
-    """Give each lane a packet, with its active links first. Returns how many links the last and busiest one has."""
+def _sample_lanes(
+    packets: Ints, turn: int, channel: Channel, experiment: Experiment, batch: Batch, draws: Draws, work: Workspace
+) -> None:
+    """Give each lane a packet, with its active links first, and find its SINR. The last packet has the most links."""
     most = min(channel.desired_links + batch.interferers[packets[-1]] * channel.interferer_links, channel.links)
     for lane in range(packets.size):
         count = batch.interferers[packets[lane]]
@@ -137,17 +139,21 @@ def _draw_lanes(packets: Ints, turn: int, channel: Channel, experiment: Experime
             draws.on[link, lane] = link < channel.desired_links + count * channel.interferer_links
         if experiment.is_fast and count:
             draws.on[channel.desired_links, lane] = math.sqrt(count)
-    complex_normals(draws.state, draws.amplitudes[:most])
     _, _, fading, csi = experiment.correlations
-    if fading > 0.0:
-        for lane in range(packets.size):
-            carry_fading(channel, fading, turn, batch.history, packets[lane], draws.amplitudes, lane)
-    if csi < 1.0:
-        for lane in range(packets.size):
-            start_stream(draws.state, lane, word(batch.key[packets[lane]], _ESTIMATES))
-        complex_normals(draws.state, draws.estimates[:most])
-        outdate(csi, draws.amplitudes, draws.estimates[:most])
-    return most
+    for first in range(0, most, channel.links_at_once):  # only once, if there is fading memory or outdated CSI
+        links = min(channel.links_at_once, most - first)
+        amplitudes, estimates = draws.amplitudes[:links], draws.estimates[:links]
+        complex_normals(draws.state, amplitudes)
+        for lane in range(packets.size if fading > 0.0 else 0):
+            carry_fading(channel, fading, turn, batch.history, packets[lane], amplitudes, lane)
+        if csi < 1.0:
+            for lane in range(packets.size):
+                start_stream(draws.state, lane, word(batch.key[packets[lane]], _ESTIMATES))
+            complex_normals(draws.state, estimates)
+            outdate(csi, amplitudes, estimates)
+        round_sinr(channel, work, amplitudes, estimates, draws.on[: first + links])
+    for lane in range(packets.size):
+        batch.sinr[packets[lane]] = work.sinr[lane]
 
 
 @helper
@@ -194,8 +200,5 @@ def send_packets(
             _sort_by_interferers(waiting, batch)
             for first in range(0, waiting, WIDTH):
                 packets = batch.by_count[first : min(first + WIDTH, waiting)]
-                links = _draw_lanes(packets, turn, channel, experiment, batch, draws)
-                round_sinr(channel, work, draws.amplitudes, draws.estimates, draws.on[:links])
-                for lane in range(packets.size):
-                    batch.sinr[packets[lane]] = work.sinr[lane]
+                _sample_lanes(packets, turn, channel, experiment, batch, draws, work)
             waiting = _decode(turn, waiting, experiment, batch, first_failed)

@@ -141,6 +141,7 @@ ONE_CHAIN = {
     "strong rice": (ff.Antenna.linear(301, 1), {"users": 2, "rice_k": 100}),
     "nakagami": (PAPER, {"users": 2, "nakagami_m": 3, "snr_db": 100, "interferer_db": 100}),
     "alone": (PAPER, {"users": 1, "transmit_antennas": 4, "snr_db": -100}),
+    "many links": (BLOCKS, {"users": 9, "activity": 0.5, "nakagami_m": 3, "transmit_antennas": 4, "snr_db": 0}),
     "tiny": (ff.Antenna.linear(64, 1e-3), {"users": 3, "transmit_antennas": 2}),
     "grid": (ff.Antenna.planar((6, 7), (0.3, 0.4)), {"users": 12}),
     "complex": (skewed_line(75), {"users": 4, "rice_k": 0.5}),
