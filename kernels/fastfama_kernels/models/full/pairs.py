@@ -11,7 +11,7 @@ import numpy as np
 from ...compiler.jit import Floats, Ints, helper, inlined_helper, kernel
 from ...compiler.simd import WIDTH
 from ...compiler.single import Memory, Single, Singles, traced_single, value_at, vector_at
-from .arithmetic import clipped, least_of_each, lesser, single_log, truncated
+from .arithmetic import clipped, filled_singles, least_of_each, lesser, single_log, truncated
 from .resampling import Indices, Subsets
 
 SIDE = 4
@@ -30,11 +30,6 @@ class Bins(NamedTuple):
 
 
 @traced_single
-def _start_quarter(top: Single) -> tuple:
-    return (top,) * 4
-
-
-@traced_single
 def _lower_quarter(least: tuple, inverses: tuple, sums: tuple) -> tuple:
     """Take in one more vector of ports."""
     signals, sets = [row[0] for row in inverses], [row[0] for row in sums]
@@ -43,13 +38,17 @@ def _lower_quarter(least: tuple, inverses: tuple, sums: tuple) -> tuple:
 
 
 @inlined_helper
-def _quarter(inverses: Singles, signals: tuple, sums: Singles, sets: tuple) -> tuple:
-    """Each lane's least product, for two signals by two sets. More would not fit the registers of AVX2."""
-    least = _start_quarter(np.inf)
-    for port in range(0, sums.shape[1], WIDTH):
+def _quarter(inverses: Singles, signals: tuple, sums: Singles, sets: tuple, width: int) -> tuple:
+    """Each lane's least product, for two signals by two sets. More would not fit the registers of AVX2.
+
+    Nor would an unrolled loop. LLVM leaves this one alone, since it does not know that ``width`` is ``WIDTH``.
+    """
+    least = filled_singles(np.inf), filled_singles(np.inf), filled_singles(np.inf), filled_singles(np.inf)
+    port = 0
+    while port < sums.shape[1]:
         two_signals = value_at(inverses, signals[0] + port), value_at(inverses, signals[1] + port)
         two_sets = value_at(sums, sets[0] + port), value_at(sums, sets[1] + port)
-        least = _lower_quarter(least, two_signals, two_sets)
+        least, port = _lower_quarter(least, two_signals, two_sets), port + width
     return least
 
 
@@ -71,13 +70,13 @@ def _row_starts(rows: Ints, first: int, length: int) -> tuple:
 @helper
 def _best_ports(inverses: Singles, signal_rows: Ints, sums: Singles, set_rows: Ints, squares: Singles) -> None:
     """Write 1/SINR for each pair of two subsets."""
-    length = sums.shape[1]
+    length, width = sums.shape[1], squares.shape[2]
     for i in range(squares.shape[0]):
         upper, lower = _row_starts(signal_rows, SIDE * i, length)
         for j in range(squares.shape[1]):
             left, right = _row_starts(set_rows, SIDE * j, length)
-            top = _quarter(inverses, upper, sums, left), _quarter(inverses, upper, sums, right)
-            bottom = _quarter(inverses, lower, sums, left), _quarter(inverses, lower, sums, right)
+            top = _quarter(inverses, upper, sums, left, width), _quarter(inverses, upper, sums, right, width)
+            bottom = _quarter(inverses, lower, sums, left, width), _quarter(inverses, lower, sums, right, width)
             _end_square(top, bottom, vector_at(squares, i * squares.shape[1] + j))
 
 
