@@ -86,8 +86,11 @@ def whole_file(path: Path, *, replace: bool = True) -> Iterator[Path]:
             partial.unlink()
 
 
-def checked_destination(name: str, path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Path:
-    """A path that a result can be written to, checked before the work that makes the result."""
+def checked_destination(
+    name: str, path: str | os.PathLike[str], suffixes: tuple[str, ...], inputs: Iterable[Path] = ()
+) -> Path:
+    """A path that a result can be written to, and that is none of the ``inputs``. It is checked before the work."""
+    refuse_to_replace(name, path, inputs)
     target = user_path(path)
     if target.suffix.lower() not in suffixes:
         raise ValueError(f"{name} must end in one of {', '.join(suffixes)}, not {str(path)!r}")

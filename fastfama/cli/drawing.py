@@ -1,7 +1,6 @@
 """The flag ``--plot`` and those that shape its figure: which axis to draw against, and which panels suit the job."""
 
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,20 +10,14 @@ from .._support.files import checked_destination
 from .._support.warnings import collected
 from ..plot import axis, files
 from ..plot.curves import METRICS
-from ..sweeps.batch import run_batch
-from ..sweeps.jobs.settings import grid_of
+from ..sweeps import sweep
+from ..sweeps.jobs.settings import sweep_arguments
 from ..sweeps.jobs.values import numbers, words
 from ..sweeps.questions import Curves
-from .flags import Flag
+from ..sweeps.questions.base import SIMULATION_FLAGS
+from .flags import PANELS
 from .job import Job
 
-FLAGS = {
-    "plot": Flag("Also draw the results, as .png, .pdf, .svg or .eps.", takes="FILE"),
-    "plot_against": Flag("The parameter on the plot's horizontal axis.", "the one swept", "NAME"),
-    "plot_panel": Flag("Which results to draw, such as outage.", "those asked for", "NAMES"),
-    "plot_size": Flag("The figure's size in inches, such as 3.5x2.6 for a journal's column.", takes="WxH"),
-    "plot_ylim": Flag("The first panel's vertical range, such as 1e-6,1.", "that of the data", "LOW,HIGH"),
-}
 _SMOOTH_THRESHOLDS = "-5:0.5:20"
 _ASKED_FOR = ("multiplexing_gain", "bit_error_rate", "energy_efficiency")  # a job has these only on request
 _INCHES = (1, 40)  # the range of a figure's sides
@@ -60,49 +53,41 @@ def _panels(asked: str | None, quantities: list[str], ylim: tuple[float, float] 
     return chosen
 
 
-@dataclass(frozen=True)
-class Drawing:
-    path: Path
-    x: str | None
-    job: Job | None = None
-    panel: str | None = None
-    size: tuple[float, float] | None = None
-    ylim: tuple[float, float] | None = None
+def _smoothed(job: Job | None, x: str | None, data: Any, quantities: list[str]) -> tuple[Any, Any]:
+    """The curves and the simulation. The paper's four thresholds are too few for a curve, so it gets more."""
+    is_curve = x == "threshold_db" and not {*quantities} & {*_ASKED_FOR}
+    if not (job and is_curve and x in job.defaulted and isinstance(job.grid.question, Curves)):
+        return data, None
+    settings = {key: value for key, value in job.settings.items() if key not in SIMULATION_FLAGS}
+    with collected():  # the figure marks what is not resolved
+        smooth = sweep(**sweep_arguments(settings | {"threshold_db": _SMOOTH_THRESHOLDS}, job.folder))
+    return smooth, data if "simulated_outage" in data else None
 
-    @classmethod
-    def from_flags(cls, flags: dict[str, Any], job: Job | None) -> "Drawing | None":
-        """From the values of ``FLAGS``, which are checked before the work that they draw. None with no ``--plot``."""
-        path, x, panel, size, ylim = map(flags.get, FLAGS)
-        if path is None and (panel or size or ylim):
-            raise ValueError("--plot-panel, --plot-size and --plot-ylim shape a figure: add --plot FILE")
-        if path is None:
-            return None
-        path = (job.destination if job else checked_destination)("--plot", Path(path), files.SUFFIXES)
-        size, ylim = _pair("--plot-size", size, "3.5x2.6", *_INCHES), _pair("--plot-ylim", ylim, "0,2", -1e300, 1e300)
-        if job:
-            _panels(panel, list(job.grid.layout.quantities), ylim)
-        return cls(path, _axis_of(job, x) if job else x, job, panel, size, ylim)
 
-    def _smoothed(self, data: Any, quantities: list[str]) -> tuple[Any, Any]:
-        """The curves and the simulation. The paper's four thresholds are too few for a curve, so it gets more."""
-        job, is_curve = self.job, self.x == "threshold_db" and not {*quantities} & {*_ASKED_FOR}
-        if not (job and is_curve and self.x in job.defaulted and isinstance(job.grid.question, Curves)):
-            return data, None
-        settings = {key: value for key, value in job.settings.items() if key not in ("simulate", "rng")}
-        with collected():  # the figure marks what is not resolved
-            smooth = run_batch(grid_of(settings | {"threshold_db": _SMOOTH_THRESHOLDS}, job.folder))
-        return smooth, data if "simulated_outage" in data else None
+def drawing_of(flags: dict[str, Any], job: Job | None) -> Callable[[Any], None] | None:
+    """What draws the results, or None with no ``--plot``. Its flags are checked now, before the work."""
+    path, x, panel, size, ylim = map(flags.get, PANELS["Plot"])
+    if path is None and (panel or size or ylim):
+        raise ValueError("--plot-panel, --plot-size and --plot-ylim shape a figure: add --plot FILE")
+    if path is None:
+        return None
+    target = checked_destination("--plot", path, files.SUFFIXES, job.inputs if job else ())
+    size, ylim = _pair("--plot-size", size, "3.5x2.6", *_INCHES), _pair("--plot-ylim", ylim, "0,2", -1e300, 1e300)
+    if job:
+        _panels(panel, list(job.grid.layout.quantities), ylim)
+        x = _axis_of(job, x)
 
-    def draw(self, data: Any) -> None:
+    def drawing(data: Any) -> None:
         from matplotlib import rc_context
 
         from ..plot.layout import draw, is_unset
 
-        quantities = _panels(self.panel, list(data), self.ylim)
-        if not self.panel and np.all(data.coords.get("rounds") == 1):  # every packet is then sent once
+        quantities = _panels(panel, list(data), ylim)
+        if not panel and np.all(data.coords.get("rounds") == 1):  # every packet is then sent once
             quantities = [name for name in quantities if name != "transmissions"]
-        curves, simulation = self._smoothed(data, quantities)
-        x = self.x if data[quantities[0]].ndim or self.x in data.coords else None  # one answer may have no threshold
-        with rc_context({"font.size": _JOURNAL_POINTS} if self.size and is_unset("font.size") else {}):
-            axes = draw(quantities, curves, x, simulation, size=self.size, ylim=self.ylim)
-            files.save_figure(axes[0].figure, self.path)
+        curves, simulation = _smoothed(job, x, data, quantities)
+        against = x if data[quantities[0]].ndim or x in data.coords else None  # one answer may have no threshold
+        with rc_context({"font.size": _JOURNAL_POINTS} if size and is_unset("font.size") else {}):
+            files.save_figure(draw(quantities, curves, against, simulation, size=size, ylim=ylim)[0].figure, target)
+
+    return drawing

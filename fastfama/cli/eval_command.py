@@ -6,18 +6,16 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .._support.warnings import warn
 from ..sweeps.dataset import as_dataset
 from ..sweeps.layout import Results
 from ..sweeps.output import tidy_rows
 from ..sweeps.questions import Solution
 from ..sweeps.runner import run
-from ..sweeps.summary import place_of, refused, summary
-from .drawing import FLAGS as PLOT_FLAGS
-from .drawing import Drawing
+from ..sweeps.summary import refused, warn_of_faults
+from .drawing import drawing_of
 from .flags import ANALYSIS, PrintJob, given, takes
 from .job import Job
-from .printing import Format, checked_format, print_rows, say
+from .printing import Format, print_rows, say
 
 JobPath = Annotated[Path | None, typer.Argument(help="A TOML job file. Flags override it.", show_default=False)]
 Workers = Annotated[
@@ -51,12 +49,12 @@ def _columns(job: Job, results: Results, form: str) -> dict[str, Any]:
 def _say_what_is_out_of_reach(job: Job, results: Results) -> None:
     cases = np.flatnonzero((results.reason != "") & ~refused(results)).tolist()
     for case in cases[:_REASONS_SAID]:
-        say(place_of(job.grid.layout, case) + results.reason[case])
+        say(job.grid.layout.place_of(case) + results.reason[case])
     if len(cases) > _REASONS_SAID:
         say(f"{len(cases) - _REASONS_SAID:,} more targets are out of reach; --format csv has each reason")
 
 
-@takes(ANALYSIS, PLOT_FLAGS)
+@takes(ANALYSIS)
 def evaluate(
     job_file: JobPath = None,
     form: Format = "table",
@@ -65,11 +63,8 @@ def evaluate(
     **flags: Any,
 ) -> None:
     """Print outage, transmissions and throughput, or the answer to a design question."""
-    form, job = checked_format(form), Job.of(job_file, given(flags))
-    if print_job:
-        job.print()
-        return
-    drawing = Drawing.from_flags(flags, job)
+    job = Job.of(job_file, given(flags), print_job)
+    drawing = drawing_of(flags, job)
     job.mention_activity()
     results = run(job.grid, workers=workers)
     if refused(results).all():
@@ -77,7 +72,6 @@ def evaluate(
     columns = _columns(job, results, form)
     print_rows(list(columns), tidy_rows(columns), form, inputs=list(job.grid.axes))
     _say_what_is_out_of_reach(job, results)
-    if warning := summary(job.grid.layout, results):
-        warn(str(warning), type(warning))
+    warn_of_faults(job.grid.layout, results)
     if drawing:
-        drawing.draw(as_dataset(job.grid.layout, results))
+        drawing(as_dataset(job.grid.layout, results))

@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
 
@@ -19,14 +19,6 @@ LISTS = (
     "A flag marked LIST takes one value, a list such as 2,4,8, or a range start:step:stop. Whatever is not given is "
     "as in the paper, so the activity is 0.5 here, although it is 1 in Python and in a job file."
 )
-
-
-class Option(NamedTuple):
-    """A flag that sets a field of some models or methods."""
-
-    field: str
-    owners: tuple[str, ...]
-    help: str
 
 
 def _shown(value: Any) -> str:
@@ -46,24 +38,25 @@ def _of_step(step: str) -> dict[str, Flag]:
     return {name: _declared(parameter) for name, parameter in PARAMETERS.items() if parameter.step == step}
 
 
-OPTIONS = {
-    "model_nodes": Option("nodes", ("marcum", "step"), "Laguerre nodes."),
-    "block_rtol": Option("rtol", ("block",), "relative error of the CDF."),
-    "samples": Option("samples", ("full",), "draws of the desired link; with none, as suits the antenna."),
-    "rng": Option("rng", ("full",), ""),
-    "rtol": Option("rtol", ("auto",), "relative error."),
-    "order": Option("order", ("gwr",), "the odd order M."),
-    "nodes": Option("nodes", ("gwr",), "Laguerre nodes."),
-    "digits": Option("digits", ("gwr",), "digits of the rho stage."),
-    "sampling": Option("sampling", ("gwr",), "common or per-k."),
-    "rho": Option("rho", ("gwr",), "mpmath or compiled."),
-    "bins": Option("bins", ("convolution",), "bins."),
+OPTIONS: dict[str, tuple[str, tuple[str, ...], str]] = {
+    "model_nodes": ("nodes", ("marcum", "step"), "Laguerre nodes."),
+    "block_rtol": ("rtol", ("block",), "relative error of the CDF."),
+    "samples": ("samples", ("full",), "draws of the desired link; with none, as suits the antenna."),
+    "rng": ("rng", ("full",), ""),
+    "rtol": ("rtol", ("auto",), "relative error."),
+    "order": ("order", ("gwr",), "the odd order M."),
+    "nodes": ("nodes", ("gwr",), "Laguerre nodes."),
+    "digits": ("digits", ("gwr",), "digits of the rho stage."),
+    "sampling": ("sampling", ("gwr",), "common or per-k."),
+    "rho": ("rho", ("gwr",), "mpmath or compiled."),
+    "bins": ("bins", ("convolution",), "bins."),
 }
+"""The flags that set an option of a model or a method: its name there, who has it, and its help."""
 
 
-def _option(option: Option) -> Flag:
-    [default] = [field.default for field in dataclasses.fields(KINDS[option.owners[-1]]) if field.name == option.field]
-    return Flag(f"{' and '.join(option.owners)}: {option.help}", _shown(default))
+def _option(name: str, owners: tuple[str, ...], text: str) -> Flag:
+    [default] = [field.default for field in dataclasses.fields(KINDS[owners[-1]]) if field.name == name]
+    return Flag(f"{' and '.join(owners)}: {text}", _shown(default))
 
 
 PANELS = {
@@ -82,12 +75,19 @@ PANELS = {
     "Models and methods": {
         "model": Flag("marcum, step, br-as, fpa, block or full.", _shown(PAPER["model"]), "LIST"),
         "method": Flag("auto, gwr or convolution.", "auto", "LIST"),
-        **{name: _option(option) for name, option in OPTIONS.items() if name not in QUESTION_OPTIONS},
+        **{name: _option(*option) for name, option in OPTIONS.items() if name not in QUESTION_OPTIONS},
     },
     "Questions": _of_step("question") | QUESTION_OPTIONS,
     "Simulation": {"receiver": _declared(PARAMETERS["receiver"])},
+    "Plot": {
+        "plot": Flag("Also draw the results, as .png, .pdf, .svg or .eps.", takes="FILE"),
+        "plot_against": Flag("The parameter on the plot's horizontal axis.", "the one swept", "NAME"),
+        "plot_panel": Flag("Which results to draw, such as outage.", "those asked for", "NAMES"),
+        "plot_size": Flag("The figure's size in inches, such as 3.5x2.6 for a journal's column.", takes="WxH"),
+        "plot_ylim": Flag("The first panel's vertical range, such as 1e-6,1.", "that of the data", "LOW,HIGH"),
+    },
 }
-SCENARIO = ("Antenna", "Link", "Scheme")
+SCENARIO = ("Plot", "Antenna", "Link", "Scheme")
 ANALYSIS = (*SCENARIO, "Models and methods", "Questions")
 PrintJob = Annotated[bool, typer.Option("--print-job", help="Print this command as a job file, and compute nothing.")]
 
@@ -102,13 +102,12 @@ def _parameter(name: str, flag: Flag, panel: str) -> inspect.Parameter:
     )
 
 
-def takes(panels: Iterable[str], plot_flags: dict[str, Flag]) -> Callable[[Command], Command]:
-    """Show Typer some panels of flags, and those of the plot, in place of a command's ``**flags``."""
+def takes(panels: Iterable[str]) -> Callable[[Command], Command]:
+    """Show Typer some panels of flags in place of a command's ``**flags``."""
 
     def decorate(command: Command) -> Command:
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
-        shown = {"Plot": plot_flags} | {panel: PANELS[panel] for panel in panels}
-        own += [_parameter(name, flag, panel) for panel in shown for name, flag in shown[panel].items()]
+        own += [_parameter(name, flag, panel) for panel in panels for name, flag in PANELS[panel].items()]
         command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
         command.__doc__ = f"{command.__doc__}\n\n{LISTS}"
@@ -122,5 +121,5 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in flags.items()
-        if value is not None and value is not False and not name.startswith("plot")
+        if value is not None and value is not False and name not in PANELS["Plot"]
     }

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._support.files import checked_destination, refuse_to_replace, user_path
+import typer
+
+from .._support.files import user_path
 from ..models import MODELS
 from ..models.base import lacking_keywords
 from ..parameters import PARAMETERS, LinkKeywords, names_of
@@ -15,7 +17,7 @@ from ..sweeps.grid import ParameterGrid
 from ..sweeps.jobs.antennas import antenna_files, file_keys
 from ..sweeps.jobs.file import JobFile
 from ..sweeps.jobs.keys import ANTENNA_KEYS
-from ..sweeps.jobs.settings import grid_of
+from ..sweeps.jobs.settings import sweep_arguments
 from ..sweeps.jobs.values import listed, values_of
 from ..sweeps.jobs.writing import job_text
 from ..sweeps.layout import CURVE_AXES
@@ -49,7 +51,7 @@ def _default_models(flags: dict[str, Any]) -> list[str]:
     changed = [
         name
         for name in names_of(LinkKeywords)
-        if name in flags and listed(values_of(PARAMETERS[name], flags[name])) != [PARAMETERS[name].default]
+        if name in flags and listed(values_of(name, flags[name])) != [PARAMETERS[name].default]
     ]
     changed += _answered(flags) & {*names_of(LinkKeywords)}
     able = [name for name, kind in MODELS.items() if not lacking_keywords(kind(), changed)]
@@ -98,29 +100,23 @@ class Job:
     """The keys that the user did not give, and that have the paper's values."""
 
     @classmethod
-    def of(cls, path: Path | None, flags: dict[str, Any], *, with_models: bool = True) -> "Job":
+    def of(cls, path: Path | None, flags: dict[str, Any], print_job: bool, *, with_models: bool = True) -> "Job":
+        """With ``print_job``, the command prints it as a job file, and ends."""
         file = JobFile(user_path(path)) if path else None
-        paths = {
-            key: user_path(flags[key]) for key in file_keys(flags)
-        }  # a flag's path starts here, not at the job file
+        # A flag's path starts here, and not at the job file.
+        paths = {key: user_path(flags[key]) for key in file_keys(flags)}
         flags = flags | {key: str(path.absolute()) for key, path in paths.items() if file and path.is_file()}
         base, folder = (file.settings, file.path.parent) if file else (_paper_defaults(flags), Path())
         with file.blame(flags) if file else contextlib.nullcontext():
             settings = _laid_over({key: base[key] for key in base if with_models or key != "model"}, flags)
-            grid = grid_of(settings, folder)
+            grid = ParameterGrid(**sweep_arguments(settings, folder))
+        if print_job:
+            if hasattr(sys.stdout, "reconfigure"):
+                sys.stdout.reconfigure(encoding="utf-8")  # whatever the terminal's encoding, TOML has no other
+            print(job_text(settings, grid, folder), end="")
+            raise typer.Exit
         inputs = antenna_files(settings, folder) + ([file.path] if file else [])
         return cls(settings, grid, folder, inputs, set() if file else settings.keys() & base.keys() - flags.keys())
-
-    def destination(self, flag: str, path: Path, suffixes: tuple[str, ...]) -> Path:
-        """A path that can be written, and that is none of the job's inputs."""
-        refuse_to_replace(flag, path, self.inputs)
-        return checked_destination(flag, path, suffixes)
-
-    def print(self) -> None:
-        """In UTF-8 whatever the terminal's encoding, since TOML has no other."""
-        if hasattr(sys.stdout, "reconfigure"):
-            sys.stdout.reconfigure(encoding="utf-8")
-        print(job_text(self.settings, self.grid, self.folder), end="")
 
     def mention_activity(self) -> None:
         """On a terminal, where a person reads it."""

@@ -13,13 +13,17 @@ from .._support.table import Table
 from ..parameters import PARAMETERS
 from ..sweeps.output import write_csv
 
-Format = Annotated[str, typer.Option("--format", help="table, csv or json.", metavar="")]
-
+_FORMATS = ("table", "csv", "json")
+Format = Annotated[
+    str,
+    typer.Option(
+        "--format",
+        help="table, csv or json.",
+        metavar="",
+        callback=lambda name: checks.choice("format", name, _FORMATS),
+    ),
+]
 Rows = Iterable[Sequence[Any]]
-
-
-def checked_format(name: str) -> str:
-    return checks.choice("format", name, ("table", "csv", "json"))
 
 
 def say(message: str) -> None:

@@ -12,12 +12,11 @@ from ..sweeps.layout import NOT_COMPUTED, Results
 from ..sweeps.output import tidy_rows
 from ..sweeps.questions import Packets
 from ..sweeps.questions.packets import ESTIMATES
-from ..sweeps.summary import place_of, refused
-from .drawing import FLAGS as PLOT_FLAGS
-from .drawing import Drawing
+from ..sweeps.summary import refused
+from .drawing import drawing_of
 from .flags import SCENARIO, PrintJob, given, takes
 from .job import Job
-from .printing import Format, checked_format, print_rows
+from .printing import Format, print_rows
 
 INTERRUPTED = 130
 _FIRST_INPUTS = ("ports", "rng", "receiver", "users", "activity", "rounds", "packets", "confidence")
@@ -27,25 +26,26 @@ def _send(grid: ParameterGrid, question: Packets, results: Results) -> bool:
     """Simulate case after case, and return whether Ctrl-C ended that."""
     group = None
     for case in range(grid.layout.cases):
-        part = question.blank(group := grid.group_of(case, group), 1)
+        group = grid.group_of(case, group)
         try:
-            interrupted = question.run(group, group.case(case), part, progress=None).interrupted
+            found = question.answer(group, group.case(case), progress=None)
         except ValueError as error:
-            part, interrupted = question.blank(group, 1, str(error)), False
+            found = {"reason": str(error)}
         except KeyboardInterrupt:
             if case == 0:
                 raise
             return True
-        results.put([case], part)
-        if interrupted:
+        results.reason[case] = ""
+        results.fill([case], found)
+        if found.get("interrupted"):
             return True
     return False
 
 
-def _columns(grid: ParameterGrid, question: Packets, results: Results, form: str) -> dict[str, Any]:
+def _columns(grid: ParameterGrid, results: Results, form: str) -> dict[str, Any]:
     """The columns of a single run come first, and keep their places whatever else the job has."""
     variables = grid.layout.coordinates() | grid.layout.variables(results)
-    variables |= {name: ((), np.array(question.settings()[name])) for name in ("rng", "confidence")}
+    variables |= {name: ((), np.array(grid.question.settings[name])) for name in ("rng", "confidence")}
     variables["packets"] = variables["packets"][0], np.nan_to_num(variables["packets"][1]).astype(int)
     if "antenna" in grid.axes:
         dims, labels = variables["antenna"]
@@ -55,7 +55,7 @@ def _columns(grid: ParameterGrid, question: Packets, results: Results, form: str
     return {name: variables[name] for name in (*_FIRST_INPUTS, *others, *shown, "resolved", "reason")}
 
 
-@takes((*SCENARIO, "Simulation"), PLOT_FLAGS)
+@takes((*SCENARIO, "Simulation"))
 def send(
     packets: Annotated[str, typer.Option(help="The most packets to send, for each case.", metavar="VALUE")] = "1e6",
     rng: Annotated[
@@ -68,26 +68,23 @@ def send(
     **flags: Any,
 ) -> None:
     """Simulate packet by packet. Ctrl-C prints what has been counted."""
-    form, seed = checked_format(form), int(np.random.default_rng().integers(2**32)) if rng is None else rng
+    seed = int(np.random.default_rng().integers(2**32)) if rng is None else rng
     options = {"packets": packets, "rng": seed, "confidence": confidence, "simulation_rtol": rtol}
-    job = Job.of(None, given(flags | options), with_models=False)
-    if print_job:
-        job.print()
-        return
-    grid, drawing = job.grid, Drawing.from_flags(flags, job)
+    job = Job.of(None, given(flags | options), print_job, with_models=False)
+    grid, drawing = job.grid, drawing_of(flags, job)
     assert isinstance(grid.question, Packets)
     job.mention_activity()
     results = grid.layout.blank()
     interrupted, failed = _send(grid, grid.question, results), refused(results)
     if failed.all():
         raise ValueError(results.reason[0])
-    columns = _columns(grid, grid.question, results, form)
+    columns = _columns(grid, results, form)
     names = list(columns)[:-1]
     rows = (row[:-1] for row in tidy_rows(columns) if row[-1] != NOT_COMPUTED)
     print_rows(names, rows, form, inputs=names[: names.index("outage")])
     for case in np.flatnonzero(failed).tolist():
-        warn(f"NaN {place_of(grid.layout, case)}{results.reason[case]}", ValidityWarning)
+        warn(f"NaN {grid.layout.place_of(case)}{results.reason[case]}", ValidityWarning)
     if drawing:
-        drawing.draw(as_dataset(grid.layout, results))
+        drawing(as_dataset(grid.layout, results))
     if interrupted:
         raise typer.Exit(INTERRUPTED)

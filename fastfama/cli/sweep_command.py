@@ -11,11 +11,9 @@ import typer
 
 from .._support.files import checked_destination, user_path
 from ..sweeps import history
-from ..sweeps.batch import merged, points_done, refuse_store_over_inputs, run_batch
 from ..sweeps.output import SUFFIXES, save
-from ..sweeps.runner import checked_shard
-from .drawing import FLAGS as PLOT_FLAGS
-from .drawing import Drawing
+from ..sweeps.runner import checked_shard, merged, points_done, run_batch
+from .drawing import drawing_of
 from .eval_command import JobPath, Workers
 from .flags import ANALYSIS, PrintJob, given, takes
 from .job import Job
@@ -56,13 +54,10 @@ def _store_of(job: Job | None, root: Path, outputs: list[Path], *, follow: bool)
     """The folder of this job's store. Whatever would stop the run there is refused now."""
     for path in [path for path in outputs if root.resolve().is_relative_to(path.resolve())]:
         raise ValueError(f"--store {root} is in the way of the file {path}: choose another name")
-    if job is None:
-        return history.latest(root)
-    refuse_store_over_inputs(root, job.inputs)
-    return history.folder_for(root, job.grid.layout, follow=follow)
+    return history.folder_for(root, job.grid.layout, job.inputs, follow=follow) if job else history.latest(root)
 
 
-@takes(ANALYSIS, PLOT_FLAGS)
+@takes(ANALYSIS)
 def batch(
     job_file: JobPath = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help=".nc, .csv or .mat.", metavar="FILE")] = None,
@@ -81,18 +76,15 @@ def batch(
 ) -> None:
     """Compute a grid into a file. After any stop, the same command goes on from there."""
     part, chosen = _shard(shard), given(flags)
-    job = None if merge and not (job_file or chosen or print_job) else Job.of(job_file, chosen)
-    if job and print_job:
-        job.print()
-        return
+    job = None if merge and not (job_file or chosen or print_job) else Job.of(job_file, chosen, print_job)
     if merge and (part or scheduler):
         raise ValueError("--merge computes nothing, so it goes with neither --shard nor --scheduler")
     if output:
-        output = (job.destination if job else checked_destination)("--output", output, SUFFIXES)
-    drawing = Drawing.from_flags(flags, job)
+        output = checked_destination("--output", output, SUFFIXES, job.inputs if job else ())
+    drawing = drawing_of(flags, job)
     root = user_path(store or f"{output}.store")
     if output or store:
-        outputs = [path for path in (output, drawing and drawing.path) if path]
+        outputs = [user_path(path) for path in (output, flags["plot"]) if path]
         folder = _store_of(job, root, outputs, follow=store is None)
     done = points_done(job.grid.layout, root, folder) if job and (output or store) and (dry_run or not merge) else 0
     if job and dry_run:
@@ -120,4 +112,4 @@ def batch(
         save(data, output)
         say(f"wrote {data['resolved'].size:,} points to {output}")
     if drawing and not dry_run:
-        drawing.draw(data)
+        drawing(data)

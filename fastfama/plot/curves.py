@@ -202,7 +202,7 @@ def boundary(data: Any, *, x: str | None = None, ax: "Axes | None" = None, label
     """
     from .sources import sources_of
 
-    unknowns = {part.attrs.get("unknown") for source in sources_of("data", data) for part in source.datasets}
+    unknowns = {part.attrs.get("unknown") for parts in sources_of("data", data).values() for part in parts}
     if len(unknowns) != 1 or None in unknowns:
         raise ValueError("data must hold results of solve, all for the same unknown; plot.outage draws a sweep")
     return quantity(data, str(unknowns.pop()), x=x, ax=ax, label=label)

@@ -10,7 +10,7 @@ from xarray import DataArray, Dataset
 
 from ..parameters import PARAMETERS, REQUIRED
 from .labels import legend_word, receiver_of
-from .sources import Source, along, horizontal, scenario_names, sources_of
+from .sources import along, horizontal, scenario_names, sources_of
 from .text import Verbatim, users_label
 
 Points: TypeAlias = Any
@@ -189,12 +189,14 @@ def _named(parts: list[Series], given: list[str]) -> list[Series]:
     ]
 
 
-def _of_source(source: Source, quantities: Sequence[str], x: str, label: str) -> tuple[list[Series], list[Series]]:
+def _of_source(
+    name: Any, datasets: list[Dataset], quantities: Sequence[str], x: str, label: str
+) -> tuple[list[Series], list[Series]]:
     curves, runs = list[Series](), list[Series]()
-    for data in (along(data, x) for data in source.datasets):
+    for data in (along(data, x) for data in datasets):
         (runs if "outage_low" in data else curves).extend(_lines(data, quantities, x))
         runs += _simulated(data, quantities, x) if "simulated_outage" in data else []
-    given = [word for word in (label, Verbatim(source.name)) if word]
+    given = [word for word in (label, Verbatim(name)) if word]
     return _named(curves, given), _named(runs, given)
 
 
@@ -203,13 +205,11 @@ def series_of(
 ) -> tuple[str, list[Series], list[Series]]:
     """The horizontal axis, the curves and the simulations, from a plot's arguments."""
     sources = sources_of("data", data)
-    simulations = [] if simulation is None or simulation is data else sources_of("simulation", simulation)
+    simulations = {} if simulation is None or simulation is data else sources_of("simulation", simulation)
     x = horizontal(sources, quantities, x)
-    if not all(any("outage_low" in d or "simulated_outage" in d for d in source.datasets) for source in simulations):
+    if not all(any("outage_low" in d or "simulated_outage" in d for d in each) for each in simulations.values()):
         raise ValueError("simulation must hold results of simulate, or a sweep with packets=, and has neither")
-    found = [_of_source(source, quantities, x, users_label(label)) for source in (*sources, *simulations)]
-    curves, runs = (
-        [curve for each, _ in found[: len(sources)] for curve in each],
-        [r for _, each in found for r in each],
-    )
+    found = [_of_source(*each, quantities, x, users_label(label)) for each in (*sources.items(), *simulations.items())]
+    curves = [curve for each, _ in found[: len(sources)] for curve in each]
+    runs = [run for _, each in found for run in each]
     return x, [replace(curve, words=curve.words or ("Analysis",) * bool(runs)) for curve in curves], runs

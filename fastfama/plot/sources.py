@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from xarray import Dataset
@@ -19,12 +19,6 @@ _RECORDS = ("packets", "confidence", "interrupted", "rng", "slots")  # how a run
 _STANDARD_ERRORS = 1.96  # on each side of a 95% interval
 _PROBABILITIES = {"cdf": (1e-4, 0.999), "pdf": (1e-3, 0.999)}  # the CDF at the ends of a distribution's curve
 _HUGE_SIR = 1e30  # beyond it, an SIR is infinite: nobody interferes, and there is no noise
-
-
-class Source(NamedTuple):
-    name: str
-    datasets: list[Dataset]
-    """Points that share a scenario join into one curve."""
 
 
 def _datasets_of(result: Performance) -> list[Dataset]:
@@ -59,9 +53,12 @@ def _tidied(data: Dataset) -> Dataset:
     return data.drop_vars([name for name in _RECORDS if name in data and not data[name].ndim])
 
 
-def sources_of(argument: str, given: Any) -> list[Source]:
-    """From a Dataset or a result, a list of them, or a dict that names several of those."""
-    sources = []
+def sources_of(argument: str, given: Any) -> dict[Any, list[Dataset]]:
+    """Datasets by name, from a Dataset or a result, a list of them, or a dict that names several of those.
+
+    Under one name, points that share a scenario join into one curve.
+    """
+    sources = {}
     for name, things in named_lists(given).items():
         for thing in [thing for thing in things if not isinstance(thing, Performance | Dataset)]:
             raise ValueError(
@@ -69,8 +66,8 @@ def sources_of(argument: str, given: Any) -> list[Source]:
                 f"not {checks.shown(thing)}"
             )
         parts = [_datasets_of(thing) if isinstance(thing, Performance) else [thing] for thing in things]
-        sources.append(Source(str(name), [_tidied(data) for part in parts for data in part]))
-    return [source for source in sources if source.datasets]
+        sources[name] = [_tidied(data) for part in parts for data in part]
+    return {name: datasets for name, datasets in sources.items() if datasets}
 
 
 def tabulated(sir: Any, kind: str, decibels: Any) -> Dataset:
@@ -95,12 +92,12 @@ def scenario_names(data: Dataset, quantities: Sequence[str]) -> list[str]:
     return [*dims, *(str(name) for name in data.coords if not data[name].ndim)]
 
 
-def horizontal(sources: list[Source], quantities: Sequence[str], x: str | None) -> str:
+def horizontal(sources: dict[Any, list[Dataset]], quantities: Sequence[str], x: str | None) -> str:
     """``pick_axis`` for the first source. Any parameter that it records will do, even with one value."""
     if not sources:
         raise ValueError("data is empty, and must hold a sweep's Dataset or a result of harq or simulate")
     values: dict[str, set[str]] = {}
-    for data in sources[0].datasets:
+    for data in next(iter(sources.values())):
         for name in scenario_names(data, quantities):
             values.setdefault(name, set()).update(map(str, data[name].values.ravel().tolist()))
     sizes = {name: len(found) for name, found in values.items()}

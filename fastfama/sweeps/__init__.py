@@ -8,9 +8,9 @@ from .._help import public
 from .._support import checks
 from .._support.files import user_path
 from . import history
-from .batch import merged, run_batch
 from .grid import KeywordError, ParameterGrid
 from .output import save
+from .runner import merged, run_batch
 
 if TYPE_CHECKING:
     import xarray

@@ -41,7 +41,7 @@ def compute_chunk(
 
 def _least_to_send(question: Question, group: Group) -> Source:
     """A block fit is a few numbers, where its antenna may be a matrix of millions."""
-    if not question.simulation:
+    if "packets" not in question.settings:  # packets are sent through the antenna itself
         with suppress(ValueError), collected() as caught:  # the worker will give the reason, or the warning
             fitted = group.seen_by_model(group.source)
             return group.source if caught else fitted

@@ -123,8 +123,8 @@ class ParameterGrid:
             for name, value in arguments.items()
             if value is not None and not (name in OPTIONS and value is False)
         }
-        self.question = question_asked(given).of(given)
-        self.finds = self.question.finds(given)
+        kind = question_asked(given)
+        self.question, self.finds = kind(given), kind.finds(given)
         entries = {name: _entries(name, value) for name, value in _axis_arguments(self.question, given).items()}
         self._settings = {
             name: check(name, given.get(name, _DEFAULTS[name])) for name in _ANTENNA_SETTINGS if name not in entries
@@ -175,7 +175,7 @@ class ParameterGrid:
         question, unused = self.question, ("correlation",) if "antenna" in self.axes else ()
         order = (*names_of(FitKeywords), "correlation")  # that of earlier releases' result files
         settings = {name: self._settings[name] for name in order if name in self._settings and name not in unused}
-        job: dict[str, Any] = {"axes": axes, "settings": settings | question.settings()}
+        job: dict[str, Any] = {"axes": axes, "settings": settings | question.settings}
         if question.quantities != QUANTITIES:
             job["question"] = {"name": question.name, "quantities": question.quantities, "curve": question.curve}
         return job

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.files import whole_file
+from .._support.files import refuse_to_replace, whole_file
 from ..parameters import PARAMETERS, REQUIRED
-from .layout import Layout, Results, digest_of
-from .store import OtherJob, Store
+from .layout import NOT_COMPUTED, Cases, Layout, Results, digest_of
+from .store import MANIFEST, OtherJob, Store
 
 LATEST = "fastfama-latest.txt"
 """Names the sub-folder of the job that ran last. It is empty if that is the first job."""
 _SUB_FOLDER = re.compile(r"job-[0-9a-f]{16}")
 
 
-def folder_for(root: Path, layout: Layout, *, follow: bool) -> Path:
+def folder_for(root: Path, layout: Layout, inputs: list[Path], *, follow: bool) -> Path:
     """Where a job's store is, or will be. Unless ``follow``, a job that is new to an occupied root is refused."""
+    for name in (MANIFEST, LATEST):
+        refuse_to_replace("the store's file", root / name, inputs)
     own = root / f"job-{layout.job_digest[:16]}"
     if not own.is_dir():
         try:
@@ -86,8 +88,20 @@ def _same_cases(ours: Layout, theirs: Layout) -> NDArray[np.intp]:
     return numbers
 
 
-def take_over(store: Store, layout: Layout, results: Results, lacking: NDArray[np.bool_]) -> None:
-    """Copy the ``lacking`` cases that another job's store has whole into ``results``, and unmark them."""
+def stored_results(layout: Layout, store: Store | None, earlier: Iterable[Store] = ()) -> tuple[Results, Cases]:
+    """What a job's store and those of ``earlier`` jobs have of it, and the cases that its own store lacks."""
+    results = layout.blank()
+    for chunk in range(layout.chunks if store else 0):
+        if store and (part := store.load(chunk)):
+            results.put(layout.chunk_cases(chunk), part)
+    unsaved = np.flatnonzero(results.reason == NOT_COMPUTED)
+    for other in earlier:
+        _take_over(other, layout, results)
+    return results, unsaved
+
+
+def _take_over(store: Store, layout: Layout, results: Results) -> None:
+    """Copy into ``results`` the cases that it lacks, and that another job's store has whole."""
     theirs = store.layout
     asked = [digest_of([job["settings"], job.get("question")]) for job in (layout.job, theirs.job)]
     if asked[0] != asked[1] or list(layout.curve_sizes) != list(theirs.curve_sizes):
@@ -96,7 +110,7 @@ def take_over(store: Store, layout: Layout, results: Results, lacking: NDArray[n
     if any((places < 0).any() for places in curve):
         return
     numbers = _same_cases(layout, theirs)
-    shared = np.flatnonzero(lacking & (numbers >= 0))
+    shared = np.flatnonzero((results.reason == NOT_COMPUTED) & (numbers >= 0))
     chunks = theirs.chunks_of(numbers[shared])
     order = np.argsort(chunks, kind="stable")
     distinct, starts = np.unique(chunks[order], return_index=True)
@@ -105,4 +119,3 @@ def take_over(store: Store, layout: Layout, results: Results, lacking: NDArray[n
             part = found.take(numbers[cases] - theirs.chunk_cases(chunk).start)
             points = np.ix_(np.arange(cases.size), *curve)
             results.put(cases, Results({name: array[points] for name, array in part.values.items()}, *part.notes))
-            lacking[cases] = False

@@ -7,7 +7,7 @@ a group. A case's *curve* has all its rounds and thresholds, since one accumulat
 import hashlib
 import json
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -36,6 +36,10 @@ def is_flag(quantity: str) -> bool:
     return quantity.endswith(("resolved", "stable", "settled"))
 
 
+def joined(*notes: str) -> str:
+    return "; ".join(filter(None, notes))
+
+
 @dataclass(frozen=True, eq=False)
 class Results:
     """The results of some cases, which lie along the first axis of every array."""
@@ -55,7 +59,7 @@ class Results:
         return cls(values, *(np.full(shape[0], text, object) for text in (reason, "", "")))
 
     @classmethod
-    def joined(cls, parts: Sequence["Results"]) -> "Results":
+    def concatenated(cls, parts: Sequence["Results"]) -> "Results":
         values = {name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values}
         return cls(values, *map(np.concatenate, zip(*(part.notes for part in parts), strict=True)))
 
@@ -69,6 +73,14 @@ class Results:
             array[at] = part.values[name]
         for ours, theirs in zip(self.notes, part.notes, strict=True):
             ours[at] = theirs
+
+    def fill(self, places: list[int], found: Mapping[str, Any]) -> None:
+        """Give some cases the quantities that ``found`` names, and add its texts to their notes."""
+        for name in found.keys() & self.values.keys():
+            self.values[name][places] = found[name]
+        for name in filter(found.get, ("reason", "validity_warning", "accuracy_warning")):
+            notes = getattr(self, name)
+            notes[places] = [joined(earlier, found[name]) for earlier in notes[places]]
 
     def take(self, cases: Cases | Sequence[int]) -> "Results":
         at = np.asarray(cases, np.intp)
@@ -168,12 +180,12 @@ class Layout:
     def blank(self) -> Results:
         return Results.blank(self.quantities, (self.cases, *self.curve_sizes.values()), NOT_COMPUTED)
 
-    def labels_of(self, case: int) -> dict[str, Any]:
-        """A case's place on each swept axis."""
+    def place_of(self, case: int) -> str:
+        """A case's values on the swept axes, to go in front of something that is said of it."""
         sizes = self.group_sizes | self.case_sizes
-        place = dict(zip(sizes, np.unravel_index(case, tuple(sizes.values())), strict=True))
-        swept = [axis for axis in self.job["axes"] if axis["swept"] and axis["name"] in place]
-        return {axis["name"]: axis["labels"][place[axis["name"]]] for axis in swept}
+        at = dict(zip(sizes, np.unravel_index(case, tuple(sizes.values())), strict=True))
+        swept = [(axis["name"], axis["labels"]) for axis in self.job["axes"] if axis["swept"] and axis["name"] in at]
+        return f"at {', '.join(f'{name}={labels[at[name]]}' for name, labels in swept)}: " if swept else ""
 
     def coordinates(self) -> Variables:
         """None, as in ``snr_db=[None, 10]``, becomes NaN."""

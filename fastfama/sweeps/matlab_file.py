@@ -6,6 +6,7 @@ not ASCII goes to SciPy as an array of its code points, which is then marked as 
 
 import io
 import struct
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,15 +53,13 @@ def _converted(value: Any) -> Any:
     return np.fromiter(map(_converted, array.ravel().tolist()), object, array.size).reshape(array.shape)
 
 
-def _elements(data: memoryview, start: int, stop: int) -> list[tuple[int, int, int]]:
+def _elements(data: memoryview, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
     """The type, start and end of each element between two places."""
-    found = []
     while start < stop:
         kind, size = _TAG.unpack_from(data, start)
         end = start + _WORD + (0 if kind >> 16 else -(-size // _WORD) * _WORD)  # a small element lies inside its tag
-        found.append((kind, start, end))
+        yield kind, start, end
         start = end
-    return found
 
 
 def _set_low_byte(data: memoryview, place: int, value: int) -> None:
@@ -78,7 +77,7 @@ def _mark_as_text(data: memoryview, start: int, stop: int) -> None:
         if array_class in (_CELL, _STRUCT):
             _mark_as_text(data, begin + _WORD, end)
         elif array_class in _TEXT_TYPES:
-            _, values, _ = _elements(data, begin + _WORD, end)[-1]
+            *_, (_, values, _) = _elements(data, begin + _WORD, end)
             _set_low_byte(data, flags, _CHAR)
             _set_low_byte(data, values, _TEXT_TYPES[array_class])
 

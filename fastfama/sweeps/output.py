@@ -15,7 +15,7 @@ import numpy as np
 
 from .._help import public
 from .._support import checks
-from .._support.files import checked_destination, refuse_to_replace, whole_file
+from .._support.files import checked_destination, whole_file
 from ..parameters import PARAMETERS
 from ..rounds.results import Performance
 from .dataset import AT_DEFAULT
@@ -143,8 +143,7 @@ def save(dataset: "xarray.Dataset | Performance", path: str | os.PathLike[str]) 
     3 lines
     """
     data = _dataset(dataset)
-    target = checked_destination("path", path, SUFFIXES)
-    refuse_to_replace("path", target, data.encoding.get("inputs", ()))
+    target = checked_destination("path", path, SUFFIXES, data.encoding.get("inputs", ()))
     target.parent.mkdir(parents=True, exist_ok=True)
     with whole_file(target) as partial:
         if target.suffix.lower() == ".nc":

@@ -89,7 +89,7 @@ def _task(cases: Cases, threads: int) -> tuple[Results, list[int]]:
     """A worker's results for as many of the cases as it had time for, and the chunks of them that it saved."""
     computer, saved = _own_computer(), []
     with at_most(threads):
-        results = Results.joined([results for _, results in computer.parts(cases)])
+        results = Results.concatenated([results for _, results in computer.parts(cases)])
     if computer.store:
         for chunk, places in computer.grid.layout.whole_chunks(cases[: results.reason.size]).items():
             computer.store.save(chunk, results.take(places), set())

@@ -1,23 +1,32 @@
-"""Computing what a store lacks of a grid."""
+"""From a grid to its Dataset, by computing what a store lacks of it."""
 
 import math
-from collections.abc import Collection, Iterable
-from typing import Any
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._support import checks
+from .._support.files import user_path
 from .._support.progress import progress_bar
 from .._support.threads import at_most, core_count
 from .._support.warnings import warn
+from .._version import __version__
+from ..antenna import input_files
+from . import history
+from .dataset import as_dataset
 from .executors import on_executor
 from .grid import ParameterGrid
-from .history import take_over
 from .layout import NOT_COMPUTED, Cases, Layout, Results
 from .processes import on_cores
 from .store import Store
+from .summary import warn_of_faults
 
+if TYPE_CHECKING:
+    import xarray
+
+_SHARDS_NAMED = 50
 MAX_SHARDS = 100_000
 
 
@@ -33,13 +42,11 @@ def shard_of(chunk: Any, count: int) -> Any:
     return chunk % count + 1
 
 
-def stored_results(layout: Layout, store: Store | None) -> tuple[Results, NDArray[np.bool_]]:
-    """The results in a store's finished chunks, and which cases it lacks."""
-    results = layout.blank()
-    for chunk in range(layout.chunks if store else 0):
-        if store and (part := store.load(chunk)):
-            results.put(layout.chunk_cases(chunk), part)
-    return results, results.reason == NOT_COMPUTED
+def points_done(layout: Layout, root: Path, folder: Path) -> int:
+    """How many of a job's points its store in ``folder`` has, or an earlier job's under ``root``. It writes nothing."""
+    store = Store.check(folder, layout)
+    results, _ = history.stored_results(store.layout if store else layout, store, history.other_stores(root, folder))
+    return np.count_nonzero(results.reason != NOT_COMPUTED) * layout.points // layout.cases
 
 
 def _warn_if_none_meets_noise(axes: dict[str, list[Any]]) -> None:
@@ -60,7 +67,7 @@ def run(
     grid: ParameterGrid,
     store: Store | None = None,
     *,
-    earlier: Iterable[Store] = (),
+    earlier: Sequence[Store] = (),
     workers: int | None = None,
     executor: Any = None,
     shard: tuple[int, int] | None = None,
@@ -69,14 +76,10 @@ def run(
     """Compute what neither the store nor those of ``earlier`` jobs have, saving each chunk as it ends."""
     _warn_if_none_meets_noise(grid.values)
     layout = grid.layout = store.layout if store else grid.layout  # an older release may have cut other chunks
-    results, is_lacking = stored_results(layout, store)
-    is_ours = np.ones(layout.cases, bool)
-    if shard:
-        is_ours = shard_of(layout.chunks_of(np.arange(layout.cases)), shard[1]) == (shard[0] or shard[1])
-    unsaved, versions = np.flatnonzero(is_lacking & is_ours), set()
-    for other in earlier:
-        take_over(other, layout, results, is_lacking)
-        versions |= other.versions
+    results, unsaved = history.stored_results(layout, store, earlier)
+    is_lacking, versions = results.reason == NOT_COMPUTED, {version for other in earlier for version in other.versions}
+    own, count = shard or (1, 1)
+    is_ours = shard_of(layout.chunks_of(np.arange(layout.cases)), count) == (own or count)
 
     def save_whole_chunks(cases: Cases, saved: Collection[int]) -> None:
         for chunk in sorted({*layout.chunks_of(cases).tolist()} - {*saved}) if store else ():
@@ -89,7 +92,7 @@ def run(
         is_lacking[cases] = False
         save_whole_chunks(cases, saved)
 
-    save_whole_chunks(unsaved, ())
+    save_whole_chunks(unsaved[is_ours[unsaved]], ())
     cases, total = np.flatnonzero(is_lacking & is_ours), int(is_ours.sum())
     label = f"cases ({total - cases.size:,} were already done)" if cases.size < total else "cases"
     with at_most(workers or core_count()), progress_bar(label, total, progress, total - cases.size) as advance:
@@ -100,3 +103,55 @@ def run(
     if store and shard is None:
         store.sweep_up()
     return results
+
+
+def run_batch(
+    grid: ParameterGrid,
+    *,
+    store: Any = None,
+    follow: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    shard: tuple[int, int] | None = None,
+    progress: bool | None = None,
+) -> "xarray.Dataset":
+    """The options are those of ``sweep``. With ``follow``, a store of another job is built on, and not refused."""
+    workers = None if workers is None else checks.whole("workers", workers, 1, 10**6)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, not {checks.shown(executor)}"
+        )
+    if shard is not None:
+        shard = checked_shard(shard)
+        if store is None:
+            raise ValueError("shard needs a store, where the shards meet")
+    inputs = [path for source in grid.values.get("antenna", ()) for path in input_files(source)]
+    opened, earlier = None, []
+    if store is not None:
+        root = user_path(store)
+        opened = Store.for_job(history.folder_for(root, grid.layout, inputs, follow=follow), grid.layout)
+        history.note_latest(root, opened.folder)
+        earlier = list(history.other_stores(root, opened.folder))
+        if shard:
+            opened.note_shards(shard[1])
+    results = run(grid, opened, earlier=earlier, workers=workers, executor=executor, shard=shard, progress=progress)
+    warn_of_faults(grid.layout, results)
+    dataset = as_dataset(grid.layout, results, {__version__, *(opened.versions if opened else ())})
+    if inputs:
+        dataset.encoding["inputs"] = inputs  # which ``save`` will not replace
+    return dataset
+
+
+def merged(folder: Path) -> "xarray.Dataset":
+    opened = Store.existing(folder)
+    results, lacking = history.stored_results(opened.layout, opened)
+    if missing := set(opened.layout.chunks_of(lacking).tolist()):
+        advice = "run the sweep again to finish it"
+        if count := opened.shard_count():
+            shards = sorted({shard_of(chunk, count) for chunk in missing})
+            names = [f"{shard}/{count}" + f" (or 0/{count})" * (shard == count) for shard in shards[:_SHARDS_NAMED]]
+            advice = f"the missing shards are {', '.join(names)}" + ", and more" * (len(shards) > len(names))
+        raise ValueError(f"store {folder} lacks {len(missing):,} of its {opened.layout.chunks:,} chunks: {advice}")
+    opened.sweep_up()
+    warn_of_faults(opened.layout, results)
+    return as_dataset(opened.layout, results, opened.versions)

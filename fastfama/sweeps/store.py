@@ -58,6 +58,8 @@ def _refusal(folder: Path, detail: str) -> OtherJob:
 class Store:
     def __init__(self, folder: Path, layout: Layout, format_version: int) -> None:
         self.folder, self.layout, self.format_version, self._job = folder, layout, format_version, _digest(layout)
+        self._numbers = [name for name in layout.quantities if not is_flag(name)]
+        self._flags = [name for name in layout.quantities if is_flag(name)]
         self.versions: set[str] = set()
         """Of fastfama, in the results that were loaded or taken over."""
 
@@ -115,15 +117,11 @@ class Store:
     def _path(self, chunk: int) -> Path:
         return self.folder / f"{chunk:08d}.chunk"
 
-    def _numbers_and_flags(self) -> tuple[list[str], list[str]]:
-        names = self.layout.quantities
-        return [name for name in names if not is_flag(name)], [name for name in names if is_flag(name)]
-
     def load(self, chunk: int) -> Results | None:
         found = _read_chunk(self._path(chunk))
         if found is None or (found[0]["job"], found[0]["chunk"]) != (self._job, chunk):
             return None
-        (header, arrays), (numbers, flags) = found, self._numbers_and_flags()
+        (header, arrays), numbers, flags = found, self._numbers, self._flags
         cases, curve = len(header["notes"]), tuple(self.layout.curve_sizes.values())
         floats = np.frombuffer(arrays, "<f8", cases * len(numbers) * math.prod(curve)).reshape(cases, -1, *curve)
         bools = np.frombuffer(arrays, bool, offset=floats.nbytes).reshape(-1, cases, *curve)
@@ -134,7 +132,7 @@ class Store:
 
     def save(self, chunk: int, results: Results, versions: set[str]) -> None:
         """``versions`` are those that computed any results taken over from another store."""
-        notes, (numbers, flags) = list(zip(*results.notes, strict=True)), self._numbers_and_flags()
+        notes, numbers, flags = list(zip(*results.notes, strict=True)), self._numbers, self._flags
         stamp = ", ".join(sorted({__version__, *versions}))
         self.versions |= versions
         header = {"job": self._job, "chunk": chunk, "fastfama_version": stamp, "notes": notes}

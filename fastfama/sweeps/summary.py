@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.warnings import AccuracyWarning, ValidityWarning
+from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from .layout import NOT_COMPUTED, Layout, Results
 
 _CAUSES_SHOWN = 3
@@ -23,21 +23,15 @@ def refused(results: Results) -> NDArray[np.bool_]:
     return found
 
 
-def place_of(layout: Layout, case: int) -> str:
-    """A case's values on the swept axes, to go in front of something that is said of it."""
-    place = ", ".join(f"{name}={label}" for name, label in layout.labels_of(case).items())
-    return f"at {place}: " if place else ""
-
-
 def _causes(layout: Layout, texts: NDArray, chosen: NDArray[np.bool_], most: int) -> str:
     """The commonest, each with the first case that has it."""
     common = [cause for cause, _ in Counter(texts[chosen]).most_common()]
-    shown = [place_of(layout, int((chosen & (texts == cause)).argmax())) + cause for cause in common[:most]]
+    shown = [layout.place_of(int((chosen & (texts == cause)).argmax())) + cause for cause in common[:most]]
     return " | ".join(shown) + (f" (and {len(common) - most} more like it)" if len(common) > most else "")
 
 
-def summary(layout: Layout, results: Results) -> Warning | None:
-    """Its class is that of every kind of fault that it reports."""
+def warn_of_faults(layout: Layout, results: Results) -> None:
+    """The one warning has the class of every kind of fault that it reports."""
     flags = [values for name, values in results.values.items() if name.endswith("resolved")]
     resolved = np.logical_and.reduce(flags).reshape(layout.cases, -1)
     failed, doubtful = refused(results), results.validity_warning != ""
@@ -52,7 +46,6 @@ def summary(layout: Layout, results: Results) -> Warning | None:
     ):
         if count:
             lines.append(f"{count:,} of {resolved.size:,} points {state}: {_causes(layout, texts, chosen, most)}")
-    if not lines:
-        return None
-    kind = ValidityWarning if not unresolved.any() else AccuracyWarning if len(lines) == 1 else SweepWarning
-    return kind(". ".join(lines))
+    if lines:
+        kind = ValidityWarning if not unresolved.any() else AccuracyWarning if len(lines) == 1 else SweepWarning
+        warn(". ".join(lines), kind)

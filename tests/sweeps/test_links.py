@@ -182,3 +182,17 @@ def test_a_simulations_doubt_about_weak_modes_is_kept():
     job = {"antenna": antenna, "users": 3, "snr_db": 60, "rf_chains": 8, "rounds": 1, "threshold_db": 40}
     with pytest.warns(ff.AccuracyWarning, match="in the simulation, the antenna's modes"):
         ff.sweep(**job, model="block", packets=100)
+    for question in ({"model": "block", "packets": 100}, {"packets": 100}, {"model": ff.Full(samples=256)}):
+        with quietly():
+            data = ff.sweep(**job | {"rf_chains": [1, 8], "users": [3, 4]}, **question)
+        is_noted = data.warning.str.contains("the antenna's modes")
+        assert is_noted.sel(rf_chains=8).all() and not is_noted.sel(rf_chains=1).any()
+
+
+@pytest.mark.parametrize("rounds", [[1], [1, 8]])
+def test_a_throughput_that_is_not_resolved_counts_in_the_warning(rounds):
+    """One round almost never reaches the threshold, and eight together do."""
+    job = {"antenna": ff.Antenna.from_correlation(np.eye(8)), "users": 4, "snr_db": 20, "combining": "incremental"}
+    with pytest.warns(ff.AccuracyWarning, match=rf"1 of {len(rounds)} points are not resolved: \w"):
+        data = ff.sweep(**job, rounds=rounds, threshold_db=25, model=ff.Full(samples=16384))
+    assert data.resolved.all() and data.throughput_resolved.values.tolist() == [False, True][: len(rounds)]

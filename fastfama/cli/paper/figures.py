@@ -113,7 +113,7 @@ def _by_rounds(x: str, **changes: Any) -> tuple[Figure, Rows]:
 def _mesh(heights: np.ndarray, starts: Any, ends: Any, lines: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The surface between two thresholds for each number of users: its thresholds, users and heights."""
     decibels = np.linspace(starts, ends, lines, axis=-1)
-    on_mesh = [np.interp(wanted, _THRESHOLDS, row) for wanted, row in zip(decibels, heights, strict=True)]
+    on_mesh = [np.interp(line, _THRESHOLDS, row) for line, row in zip(decibels, heights, strict=True)]
     return decibels, np.repeat(np.array(_USERS, float)[:, None], lines, axis=1), np.array(on_mesh)
 
 

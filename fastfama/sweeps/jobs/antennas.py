@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 from ..._support import checks
 from ..._support.files import user_path
 from ...antenna import CORRELATIONS, Antenna, Blocks, Source, wavelengths
-from ...parameters import MAX_APERTURE, PARAMETERS
+from ...parameters import MAX_APERTURE
 from .keys import ANTENNA_KEYS, FIT_KEYS, KeyFault, known_keys
 from .values import listed, numbers, truth, values_of, words
 
@@ -58,9 +58,9 @@ def file_keys(table: dict[str, Any]) -> list[str]:
     return [key for key in keys if key == "positions" or not {*words(table[key].lower())} <= {*CORRELATIONS}]
 
 
-def _require_only(own: tuple[str, ...], settings: dict[str, Any], what: str) -> None:
-    for key in [key for key in ANTENNA_KEYS if key in settings and key not in own]:
-        raise KeyFault(key, f"{key} does not go with {what}")
+def _refuse(keys: Iterable[str], settings: dict[str, Any], why: str, but: tuple[str, ...] = ()) -> None:
+    for key in [key for key in keys if key in settings and key not in but]:
+        raise KeyFault(key, f"{key} {why}")
 
 
 def _one_or_list(make: Callable[..., Source], *values: Any) -> dict[str, Any]:
@@ -72,14 +72,14 @@ def _one_or_list(make: Callable[..., Source], *values: Any) -> dict[str, Any]:
 def _geometry(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     """``ports``, ``aperture`` and ``correlation`` for linear antennas; ``antenna`` for any other kind."""
     paths, variable = {key: folder / user_path(settings[key]) for key in file_keys(settings)}, settings.get("variable")
-    correlation = values_of(PARAMETERS["correlation"], settings.get("correlation"))
+    correlation = values_of("correlation", settings.get("correlation"))
     if "sizes" in settings:
-        _require_only(("sizes",), settings, "sizes")
+        _refuse(ANTENNA_KEYS, settings, "does not go with sizes", but=("sizes",))
         return _one_or_list(
             partial(Blocks, listed(numbers("sizes", settings["sizes"]))), numbers("mu", settings.get("mu"))
         )
     if "positions" in settings:
-        _require_only(("positions", "correlation", "variable"), settings, "positions")
+        _refuse(ANTENNA_KEYS, settings, "does not go with positions", but=("positions", "correlation", "variable"))
         if correlation is None:
             raise KeyFault("positions", "positions needs correlation: jakes for waves in a plane, or else clarke")
         place = partial(Antenna.from_positions, paths.get("positions", settings["positions"]), variable=variable)
@@ -87,11 +87,10 @@ def _geometry(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     if "correlation" in paths:
         if not paths["correlation"].exists() and "ports" in settings:
             checks.choice("correlation, and no such file:", settings["correlation"], CORRELATIONS)
-        _require_only(("correlation", *_FILE_KEYS), settings, "a correlation file")
+        _refuse(ANTENNA_KEYS, settings, "does not go with a correlation file", but=("correlation", *_FILE_KEYS))
         normalize = truth("normalize", settings.get("normalize", False))
         return {"antenna": Antenna.from_file(paths["correlation"], variable=variable, normalize=normalize)}
-    for key in [key for key in _FILE_KEYS if key in settings]:
-        raise KeyFault(key, f"{key} needs a correlation file")
+    _refuse(_FILE_KEYS, settings, "needs a correlation file")
     ports, aperture = _sides("ports", settings.get("ports")), _aperture(settings)
     if not any(isinstance(value, tuple) for value in (*listed(ports), *listed(aperture))):
         return {"ports": ports, "aperture": aperture} | ({} if correlation is None else {"correlation": correlation})
@@ -102,7 +101,7 @@ def _geometry(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def fit_options(settings: dict[str, Any]) -> dict[str, Any]:
     unused = ("mu",) if "sizes" in settings else ()
-    return {key: values_of(PARAMETERS[key], settings[key]) for key in FIT_KEYS if key in settings and key not in unused}
+    return {key: values_of(key, settings[key]) for key in FIT_KEYS if key in settings and key not in unused}
 
 
 def _one_antenna(settings: dict[str, Any], folder: Path) -> Source:
@@ -131,8 +130,7 @@ def antenna_arguments(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The arguments of ``sweep`` that say where the ports are. A file's path starts at ``folder``."""
     if "antenna" not in settings:
         return _geometry(settings, folder)
-    for key in [key for key in ANTENNA_KEYS if key in settings]:
-        raise KeyFault(key, f"{key} belongs inside the antenna table, since there is one")
+    _refuse(ANTENNA_KEYS, settings, "belongs inside the antenna table, since there is one")
     return {"antenna": _named_antennas(settings, folder)}
 
 

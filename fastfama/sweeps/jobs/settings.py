@@ -1,4 +1,4 @@
-"""From the keys of a job file, or from flags, to a grid."""
+"""From the keys of a job file, or from flags, to the keywords of a sweep."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -7,13 +7,11 @@ from typing import Any
 
 from ..._support import checks
 from ...models import MODELS
-from ...parameters import PARAMETERS
 from ...rounds.methods import METHODS
-from ..grid import ParameterGrid
 from ..questions import OPTIONS
 from .antennas import antenna_arguments, fit_options
 from .keys import AXIS_KEYS, KINDS, KeyFault, known_keys
-from .values import listed, numbers, truth, values_of, words
+from .values import listed, names, numbers, truth, values_of
 
 
 def _options(name: str, table: Any) -> dict[str, Any]:
@@ -23,19 +21,13 @@ def _options(name: str, table: Any) -> dict[str, Any]:
 
 def _chosen(role: str, settings: dict[str, Any], table: Mapping[str, Any]) -> Any:
     """The models or the methods, with their options."""
-    given = settings.get(role, "auto")
-    if isinstance(given, str) and len(words(given)) > 1:
-        given = words(given)
-    objects = []
+    given, objects = names(settings.get(role, "auto")), []
     for entry in listed(given):
-        own = {key: value for key, value in entry.items() if key.lower() != "name"} if isinstance(entry, dict) else {}
-        if isinstance(entry, dict):
-            if len(own) == len(entry):
-                raise KeyFault(
-                    next(iter(own), role), f"a {role} table needs the key 'name', and has {', '.join(own) or 'none'}"
-                )
-            entry = next(value for key, value in entry.items() if key.lower() == "name")
-        name = checks.choice(role, entry, table)
+        own = dict(entry) if isinstance(entry, dict) else {"name": entry}
+        if (key := next((key for key in own if key.lower() == "name"), None)) is None:
+            has = ", ".join(own) or "none"
+            raise KeyFault(next(iter(own), role), f"a {role} table needs the key 'name', and has {has}")
+        name = checks.choice(role, own.pop(key), table)
         objects.append(table[name](**_options(name, settings.get(name, {})) | _options(name, own)))
     for name in table.keys() & settings.keys() - {chosen.name for chosen in objects}:
         raise KeyFault(
@@ -52,14 +44,10 @@ def _question_option(key: str, value: Any) -> Any:
 def sweep_arguments(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The keywords of ``sweep``. ``folder`` is where the path of an antenna's file starts."""
     arguments = antenna_arguments(settings, folder) | fit_options(settings)
-    arguments |= {key: values_of(PARAMETERS[key], settings[key]) for key in AXIS_KEYS if key in settings}
+    arguments |= {key: values_of(key, settings[key]) for key in AXIS_KEYS if key in settings}
     arguments |= {key: _question_option(key, settings[key]) for key in OPTIONS if key in settings}
     if "model" in settings:
         arguments["model"] = _chosen("model", settings, MODELS)
     if "method" in settings or settings.keys() & METHODS.keys():
         arguments["method"] = _chosen("method", settings, METHODS)
     return arguments
-
-
-def grid_of(settings: dict[str, Any], folder: Path) -> ParameterGrid:
-    return ParameterGrid(**sweep_arguments(settings, folder))

@@ -2,15 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from functools import partial
 from typing import Any
 
 from ..._support import checks
-from ...parameters import Parameter
+from ...parameters import PARAMETERS
 
 
 def _exact(name: str, word: str, text: str) -> Fraction:
@@ -67,40 +66,37 @@ def words(text: str) -> list[str]:
     return re.split(r"\s*[,;]\s*|\s+", re.sub(r"\s*:\s*", ":", text.replace("\u2212", "-").strip("[] \t")))
 
 
-def _flattened(parts: list[Any], read: Callable[[str], Any]) -> list[Any]:
-    """A list in which each text is replaced by the values that it stands for."""
-    return [value for part in parts for value in (listed(read(part)) if isinstance(part, str) else [part])]
-
-
-def numbers(name: str, given: Any) -> Any:
-    """One number for "3", and a list for "3,5" or "0:2:6". What is not text passes through."""
+def _read(given: Any, read_item: Callable[[str, str], Any]) -> Any:
+    """One value for one item, and a flat list for several. ``read_item`` takes an item and the text that holds it."""
     if isinstance(given, list):
-        return _flattened(given, partial(numbers, name))
+        parts = [listed(_read(part, read_item)) if isinstance(part, str) else [part] for part in given]
+        return [value for part in parts for value in part]
     if not isinstance(given, str):
         return given
-    items = words(given)
-    if len(items) == 1 and ":" not in items[0]:
-        return _plain(_exact(name, items[0], given))
-    return [
-        value
-        for item in items
-        for value in (_range(name, item) if ":" in item else [_plain(_exact(name, item, given))])
-    ]
+    found = [read_item(item, given) for item in words(given)]
+    return found[0] if len(found) == 1 else [value for part in found for value in listed(part)]
 
 
-def values_of(parameter: Parameter, given: Any) -> Any:
-    """``numbers`` for a keyword, which may also take words, "none" or "inf"."""
-    if isinstance(given, list):
-        return _flattened(given, partial(values_of, parameter))
-    if not isinstance(given, str):
-        return given
-    items = words(given)
-    if parameter.kind == "word":
-        return items if len(items) > 1 else items[0]
-    special = {"none": None, "inf": math.inf, "+inf": math.inf} if parameter.absent else {}
-    if not any(item.lower() in special for item in items):
-        return numbers(parameter.name, given)
-    return special[items[0].lower()] if len(items) == 1 else values_of(parameter, items)
+def names(given: Any) -> Any:
+    """One word for "step", and a list for "step,fpa". What is not text passes through."""
+    return _read(given, lambda item, _: item)
+
+
+def numbers(name: str, given: Any, special: Mapping[str, Any] = {}) -> Any:
+    """One number for "3", and a list for "3,5" or "0:2:6". The words in ``special`` stand for their values there."""
+
+    def read_item(item: str, text: str) -> Any:
+        if item.lower() in special:
+            return special[item.lower()]
+        return _range(name, item) if ":" in item else _plain(_exact(name, item, text))
+
+    return _read(given, read_item)
+
+
+def values_of(name: str, given: Any) -> Any:
+    """For a keyword, which may take words, or "none" and "inf" beside numbers."""
+    special = {"none": None, "inf": math.inf, "+inf": math.inf} if PARAMETERS[name].absent else {}
+    return names(given) if PARAMETERS[name].kind == "word" else numbers(name, given, special)
 
 
 def listed(value: Any) -> list[Any]:

@@ -10,7 +10,7 @@ from ...parameters import PARAMETERS, REQUIRED, LinkKeywords, names_of
 from ..grid import ParameterGrid
 from .antennas import antenna_tables, file_keys
 from .keys import FIT_KEYS, JOB_KEYS, KINDS
-from .values import numbers, words
+from .values import names, numbers
 
 _TEXT_KEYS = ("variable", "correlation", "positions", "name")
 
@@ -22,8 +22,7 @@ def _as_toml(key: str, value: Any) -> Any:
     try:
         found = numbers(key, value)
     except ValueError:
-        is_words = key in PARAMETERS and PARAMETERS[key].kind == "word"
-        return words(value) if is_words and len(words(value)) > 1 else value
+        return names(value) if key in PARAMETERS and PARAMETERS[key].kind == "word" else value
     return value if isinstance(found, int) and abs(found) >= 2**63 else found  # TOML's integers end there
 
 
@@ -34,16 +33,16 @@ def _with_whole_path(table: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def _defaults(settings: dict[str, Any], grid: ParameterGrid) -> dict[str, Any]:
     question = grid.question
-    names = [*names_of(LinkKeywords), *question.takes]
+    keys = [*names_of(LinkKeywords), *question.takes]
     if "antenna" not in grid.axes:
-        names.append("correlation")
+        keys.append("correlation")
     if "model" in grid.axes and "sizes" not in settings:  # with no model, a fit asks to simulate the blocks
-        names += FIT_KEYS
+        keys += FIT_KEYS
     declared = (
-        PARAMETERS[name] for name in names if name in PARAMETERS and name not in (*grid.finds, *question.optional)
+        PARAMETERS[name] for name in keys if name in PARAMETERS and name not in (*grid.finds, *question.optional)
     )
     found = {it.name: "none" if it.default is None else it.default for it in declared if it.default is not REQUIRED}
-    return found | {key: str(value) for key, value in question.settings().items() if key in ("rng", "confidence")}
+    return found | {key: str(value) for key, value in question.settings.items() if key in ("rng", "confidence")}
 
 
 def _choices(role: str, grid: ParameterGrid) -> dict[str, Any]:
@@ -54,10 +53,10 @@ def _choices(role: str, grid: ParameterGrid) -> dict[str, Any]:
         return {name: _as_toml(name, str(value)) if name == "rng" else value for name, value in given.items()}
 
     axis = grid.axes[role]
-    names = [chosen.name for chosen in axis.values]
-    if len(set(names)) < len(names):
+    kinds = [chosen.name for chosen in axis.values]
+    if len(set(kinds)) < len(kinds):
         return {role: [{"name": chosen.name} | options(chosen) for chosen in axis.values]}
-    return {role: names if axis.swept else names[0]} | {it.name: options(it) for it in axis.values if options(it)}
+    return {role: kinds if axis.swept else kinds[0]} | {it.name: options(it) for it in axis.values if options(it)}
 
 
 def job_text(settings: dict[str, Any], grid: ParameterGrid, folder: Path) -> str:

@@ -4,12 +4,12 @@ import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._support import checks
+from ..._support.warnings import ValidityWarning, warn
 from ...design import multiplexing_gain
 from ...distribution.bit_errors import mean_bit_error_rate
 from ...distribution.family import Mixture
@@ -20,15 +20,14 @@ from ...rounds.accumulation import accumulate
 from ...rounds.results import bits_per_joule, metrics
 from ...rounds.scheme import Scheme
 from ..group import Group, counts_for
-from ..layout import CURVE_AXES, QUANTITIES, Results
-from .base import ANALYSIS, HARQ, SIMULATION_FLAGS, Flag, Question, SimulationOptions, joined, warnings_as_notes
+from ..layout import CURVE_AXES, QUANTITIES, Results, joined
+from .base import ANALYSIS, HARQ, SIMULATION_FLAGS, Flag, Question, faults_as_notes, simulation_settings
 from .packets import ESTIMATES, simulated_beside_model
 
 _LONE_USER_CHUNK = 1024  # cases: a lone user's SNRs are one curve, so many of them cost no more than one
 _POWERS = ("transmit_watts", "circuit_watts", "bandwidth_hz")
 
 
-@dataclass(frozen=True)
 class Curves(Question):
     name: ClassVar = "curves"
     options: ClassVar = SIMULATION_FLAGS | {
@@ -38,13 +37,8 @@ class Curves(Question):
     takes: ClassVar = (*HARQ, "modulation", *_POWERS, *ANALYSIS)
     optional: ClassVar = ("modulation", *_POWERS)
     curve: ClassVar = CURVE_AXES
-    columns: tuple[str, ...] = ()
-    """The results that it adds to those of ``harq``, but for the simulated ones."""
-    pool: int | None = None
-    """Of the multiplexing gain."""
 
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
+    def __init__(self, given: Mapping[str, Any]) -> None:
         pool = checks.whole("pool", given["pool"], 1, 10**6) if "pool" in given else None
         for name in [name for name in _POWERS if name in given and "transmit_watts" not in given]:
             raise ValueError(f"{name} is for the energy efficiency, which also needs transmit_watts")
@@ -54,18 +48,14 @@ class Curves(Question):
             "bit_error_rate_resolved": "modulation" in given,
             "energy_efficiency": "transmit_watts" in given,
         }
-        return cls(tuple(name for name in asked if asked[name]), pool, simulation=SimulationOptions.of(given))
-
-    @property
-    def quantities(self) -> tuple[str, ...]:
-        simulated = [f"simulated_{name}" for name in ESTIMATES] if self.simulation else []
-        return (*QUANTITIES, *self.columns, *simulated)
-
-    def settings(self) -> dict[str, Any]:
-        return ({"pool": self.pool} if "multiplexing_gain" in self.columns else {}) | super().settings()
+        simulation = simulation_settings(given)
+        asked |= {f"simulated_{name}": bool(simulation) for name in ESTIMATES}
+        self.quantities = (*QUANTITIES, *filter(asked.get, asked))
+        self.settings = ({"pool": pool} if asked["multiplexing_gain"] else {}) | simulation
 
     def cases_per_chunk(self, axes: Mapping[str, list[Any]]) -> int:
-        return _LONE_USER_CHUNK if axes["users"] == [1] and not self.simulation else super().cases_per_chunk(axes)
+        is_one_curve = axes["users"] == [1] and "packets" not in self.settings
+        return _LONE_USER_CHUNK if is_one_curve else super().cases_per_chunk(axes)
 
     def needs_whole_chunks(self, axes: Mapping[str, list[Any]]) -> bool:
         in_one_accumulation = ["interferer_db", *self.optional, *["snr_db"] * (1 in axes["users"])]
@@ -76,51 +66,43 @@ class Curves(Question):
         results, values = self.blank(group, len(cases)), list(map(group.case, cases))
         batches: dict[tuple[Link, Scheme], dict[int, float]] = defaultdict(dict)
         for place, case in enumerate(values):
-            try:
+            with faults_as_notes(results, [place]):
                 link, scheme = Link.of(case), Scheme.of(case)
-                if self.simulation:
-                    _simulate(self.simulation, group, link, scheme, results, place)
+                if "packets" in self.settings:
+                    self._simulate(group, link, scheme, results, place)
                 require_link(group.keywords["model"], link)
-            except ValueError as error:
-                results.reason[place] = str(error)
-                continue
-            link, scale = (link.unscaled(), link.scale) if scheme.is_scale_free else (link, 1.0)
-            batches[link, scheme][place] = scale
+                link, scale = (link.unscaled(), link.scale) if scheme.is_scale_free else (link, 1.0)
+                batches[link, scheme][place] = scale
         for (link, scheme), scales in batches.items():
-            try:
-                with warnings_as_notes(results, list(scales)):
-                    mixture = group.mixture(group.source, link, _shared_counts(group, link))
-                    _accumulate(group, mixture, scheme, scales, results)
-            except ValueError as error:
-                results.reason[list(scales)] = str(error)
-                continue
-            for place in scales if self.columns else ():
-                self._add_columns(values[place], mixture, results, place)
+            with faults_as_notes(results, list(scales)):
+                mixture = group.mixture(group.source, link, _shared_counts(group, link))
+                curve = group.thresholds, group.curve_axes["rounds"], group.keywords["method"]
+                results.fill(list(scales), harq_curves(mixture, scheme, *curve, list(scales.values())))
+            for place in scales if self.quantities != QUANTITIES and not results.reason[min(scales)] else ():
+                results.fill([place], self._columns(values[place], mixture, results.take([place]).values))
         return results
 
-    def _add_columns(self, case: dict[str, Any], unscaled: Mixture, results: Results, place: int) -> None:
-        found = {name: values[place] for name, values in results.values.items()}
-        if "multiplexing_gain" in self.columns:
-            found["multiplexing_gain"] = multiplexing_gain(found["outage"], users=case["users"], pool=self.pool)
+    def _simulate(self, group: Group, link: Link, scheme: Scheme, into: Results, place: int) -> None:
+        """A case keeps its simulation if the model refuses it, and the model's numbers if the simulator does."""
+        with faults_as_notes(into, [place]):
+            try:
+                into.fill([place], simulated_beside_model(self.settings, group, link, scheme))
+            except ValueError as error:
+                warn(f"not simulated: {error}", ValidityWarning)
+
+    def _columns(self, case: dict[str, Any], unscaled: Mixture, curves: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that the job adds to a case's ``curves``."""
+        found: dict[str, Any] = {}
+        if "pool" in self.settings:
+            pool = self.settings["pool"]
+            found["multiplexing_gain"] = multiplexing_gain(curves["outage"], users=case["users"], pool=pool)
         if "modulation" in case:
-            mixture = dataclasses.replace(unscaled, link=Link.of(case))
-            found["bit_error_rate"], doubt = mean_bit_error_rate(mixture, case["modulation"])
-            found["bit_error_rate_resolved"] = not doubt
-            results.accuracy_warning[place] = joined(results.accuracy_warning[place], doubt)
+            rate, doubt = mean_bit_error_rate(dataclasses.replace(unscaled, link=Link.of(case)), case["modulation"])
+            found |= {"bit_error_rate": rate, "bit_error_rate_resolved": not doubt, "accuracy_warning": doubt}
         if "transmit_watts" in case:
             powers = (case.get(name, PARAMETERS[name].default) for name in _POWERS)
-            found["energy_efficiency"] = bits_per_joule(found["throughput"], *powers)
-        for name in self.columns:
-            results.values[name][place] = found[name]
-
-
-def _simulate(options: SimulationOptions, group: Group, link: Link, scheme: Scheme, into: Results, place: int) -> None:
-    try:
-        with warnings_as_notes(into, [place]):
-            for name, values in simulated_beside_model(options, group, link, scheme).items():
-                into.values[f"simulated_{name}"][place] = values
-    except ValueError as error:
-        into.validity_warning[place] = f"not simulated: {error}"
+            found["energy_efficiency"] = bits_per_joule(curves["throughput"], *powers)
+        return found
 
 
 def _shared_counts(group: Group, link: Link) -> range | None:
@@ -140,12 +122,12 @@ def _shared_counts(group: Group, link: Link) -> range | None:
     return group.shared_counts[key]
 
 
-def _accumulate(group: Group, mixture: Mixture, scheme: Scheme, scales: dict[int, float], results: Results) -> None:
-    """Fill in some places of ``results``, whose SINR is this mixture's times their scale."""
-    rounds = group.curve_axes["rounds"]
-    unscaled = (group.thresholds / np.array(list(scales.values()))[:, None]).ravel()
-    found = accumulate(mixture, unscaled, max(rounds), group.keywords["method"], scheme)
-    transmissions, throughput = metrics(np.concatenate([group.thresholds] * len(scales)), found.outage)
+def harq_curves(
+    mixture: Mixture, scheme: Scheme, thresholds: Any, rounds: list[int], method: Any, scales: Sequence[float] = (1.0,)
+) -> dict[str, Any]:
+    """The notes, and ``QUANTITIES`` as (scales, rounds, thresholds), for this mixture's SINR times each scale."""
+    found = accumulate(mixture, (thresholds / np.array(scales)[:, None]).ravel(), max(rounds), method, scheme)
+    transmissions, throughput = metrics(np.concatenate([thresholds] * len(scales)), found.outage)
     by_round = {
         "outage": found.outage,
         "outage_error": found.error,
@@ -155,9 +137,10 @@ def _accumulate(group: Group, mixture: Mixture, scheme: Scheme, scales: dict[int
         "transmissions_resolved": found.transmissions_resolved,
         "throughput_resolved": found.throughput_resolved,
     }
-    rows, places = np.array(rounds) - 1, np.array(list(scales))
-    for name, values in by_round.items():
-        results.values[name][places] = values.take(rows, axis=0).reshape(len(rounds), len(scales), -1).swapaxes(0, 1)
-    doubt = joined(mixture.validity_warning(), found.validity_warning)
-    results.validity_warning[places] = [joined(doubt, earlier) for earlier in results.validity_warning[places]]
-    results.accuracy_warning[places] = [joined(found.accuracy_warning, it) for it in results.accuracy_warning[places]]
+    rows, shape = np.array(rounds) - 1, (len(rounds), len(scales), -1)
+    curves = {name: values.take(rows, axis=0).reshape(shape).swapaxes(0, 1) for name, values in by_round.items()}
+    doubt = found.accuracy_warning  # which is about the last round only
+    if not (doubt or (curves["resolved"].all() and curves["throughput_resolved"].all())):
+        doubt = f"the sample is too small for fewer than {max(rounds)} rounds; raise samples"
+    validity = joined(mixture.validity_warning(), found.validity_warning)
+    return curves | {"validity_warning": validity, "accuracy_warning": doubt}

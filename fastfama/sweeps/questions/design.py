@@ -1,9 +1,7 @@
 """The design questions that have a public function of their own, asked of each case."""
 
-from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from ..._support import checks
 from ..._support.arrays import from_db
@@ -15,30 +13,15 @@ from ...models import round_sir
 from ...parameters import SchemeKeywords, names_of
 from ...rounds.scheme import Scheme, rate_of
 from ..group import Group
-from ..layout import METRICS, Results
+from ..layout import METRICS
 from .base import ANALYSIS, HARQ, RTOL_FLAG, SIMULATION_FLAGS, THRESHOLD, Flag, Question, rtol_of, seed_of
-
-_SLOTS_PER_CHUNK = 10**8  # some seconds, which is the most that a stop should lose
-
-
-@dataclass(frozen=True)
-class _PublicCall(Question):
-    @abstractmethod
-    def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
-        """The quantities. Without ``resolved``, a case is resolved if it draws no AccuracyWarning."""
-
-    def answer(self, group: Group, case: dict[str, Any], into: Results) -> None:
-        found = {"resolved": True, **self.call(group, case)}
-        for name in self.quantities:
-            into.values[name][0] = found[name]
 
 
 def _sir(group: Group, case: dict[str, Any]) -> RoundSIR:
     return round_sir(group.seen_by_model(group.source), **Link.of(case).keywords(), model=group.keywords["model"])
 
 
-@dataclass(frozen=True)
-class BestThroughput(_PublicCall):
+class BestThroughput(Question):
     name: ClassVar = "best throughput"
     asked_by: ClassVar = ("best_throughput",)
     options: ClassVar = {
@@ -46,35 +29,33 @@ class BestThroughput(_PublicCall):
     }
     takes: ClassVar = (*names_of(SchemeKeywords), "rounds", "target_outage", *ANALYSIS)
     optional: ClassVar = ("target_outage",)
-    quantities: ClassVar = ("throughput", *THRESHOLD, *METRICS[:-1], "resolved")
+    quantities = ("throughput", *THRESHOLD, *METRICS[:-1], "resolved")
 
     @classmethod
     def finds(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
         return THRESHOLD
 
-    def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
+    def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
         options = Scheme.of(case).keywords() | {"rounds": case["rounds"], "method": group.keywords["method"]}
         best = best_throughput(_sir(group, case), outage=case.get("target_outage"), **options)
         return vars(best) | {"rate": rate_of(from_db(best.threshold_db))}
 
 
-@dataclass(frozen=True)
-class Queues(_PublicCall):
+class Queues(Question):
     name: ClassVar = "steady state"
     asked_by: ClassVar = ("arrival_rate",)
     takes: ClassVar[tuple[str, ...]] = (*HARQ, "arrival_rate", *ANALYSIS)
-    quantities: ClassVar[tuple[str, ...]] = ("waiting", "activity", "max_arrival_rate", "stable", *METRICS, "resolved")
+    quantities: tuple[str, ...] = ("waiting", "activity", "max_arrival_rate", "stable", *METRICS, "resolved")
 
     @classmethod
     def finds(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
         return ("activity",)
 
-    def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
+    def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
         analysis = {name: group.keywords[name] for name in ANALYSIS}
         return vars(steady_state(group.seen_by_model(group.source), **case, **analysis))
 
 
-@dataclass(frozen=True)
 class SimulatedQueues(Queues):
     name: ClassVar = "queue simulation"
     asked_by: ClassVar = ("slots",)
@@ -83,7 +64,7 @@ class SimulatedQueues(Queues):
         "rng": SIMULATION_FLAGS["rng"],
     }
     takes: ClassVar = (*HARQ, "arrival_rate", "model")
-    quantities: ClassVar = (
+    quantities = (
         *(
             name + end
             for name in ("waiting", "activity", "outage", "transmissions", "throughput")
@@ -91,53 +72,40 @@ class SimulatedQueues(Queues):
         ),
         *("stable", "settled", "resolved", "slots"),
     )
-    slots: int
-    rng: int
-    rtol: float | None
 
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
-        return cls(checks.whole("slots", given["slots"], 1, MAX_SLOTS), seed_of(given), rtol_of(given))
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        slots = checks.whole("slots", given["slots"], 1, MAX_SLOTS)
+        self.settings = {"slots": slots, "rng": seed_of(given), "rtol": rtol_of(given)}
 
-    def settings(self) -> dict[str, Any]:
-        return {"slots": self.slots, "rng": self.rng, "rtol": self.rtol}
-
-    def cases_per_chunk(self, axes: Mapping[str, list[Any]]) -> int:
-        return min(max(_SLOTS_PER_CHUNK // self.slots, 1), super().cases_per_chunk(axes))
-
-    def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
-        options: dict[str, Any] = case | self.settings() | {"model": group.keywords["model"], "progress": False}
+    def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
+        options: dict[str, Any] = case | self.settings | {"model": group.keywords["model"], "progress": False}
         run = simulate_queues(group.seen_by_model(group.source), **options)
-        if run.interrupted:
-            raise KeyboardInterrupt  # a store keeps only whole runs
         if run.settled and not run.resolved:
             warn("too few packets were lost; simulate more slots", AccuracyWarning)
         return vars(run)
 
 
-@dataclass(frozen=True)
-class ErgodicRate(_PublicCall):
+class ErgodicRate(Question):
     name: ClassVar = "ergodic rate"
     asked_by: ClassVar = ("ergodic_rate",)
     options: ClassVar = {"ergodic_rate": Flag("Find the mean of log2(1 + SIR).", takes="")}
     takes: ClassVar = ("model",)
-    quantities: ClassVar = ("ergodic_rate", "resolved")
+    quantities = ("ergodic_rate", "resolved")
 
-    def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
+    def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
         return {"ergodic_rate": _sir(group, case).ergodic_rate()}
 
 
-@dataclass(frozen=True)
-class BitErrorRate(_PublicCall):
+class BitErrorRate(Question):
     """With rounds and thresholds, the bit error rate is a column of ``Curves`` instead."""
 
     name: ClassVar = "bit error rate"
     takes: ClassVar = ("modulation", "model")
-    quantities: ClassVar = ("bit_error_rate", "resolved")
+    quantities = ("bit_error_rate", "resolved")
 
     @classmethod
     def is_asked(cls, given: Mapping[str, Any]) -> bool:
         return "modulation" in given and not given.keys() & {*HARQ}
 
-    def call(self, group: Group, case: dict[str, Any]) -> Mapping[str, Any]:
+    def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
         return {"bit_error_rate": _sir(group, case).bit_error_rate(case["modulation"])}

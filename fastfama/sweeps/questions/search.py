@@ -1,38 +1,48 @@
-"""Searches for the most demanding value of one keyword that meets a target outage.
+"""What ``solve`` can find, and the search for the most demanding value of each that meets a target outage.
 
-Each takes a ``Trials``, which remembers what has been tried, and returns a value that was tried and met the target.
+Each search takes a ``Trials``, which remembers what has been tried, and returns a value that met the target.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
+from ..._support import checks
+from ...parameters import MAX_LINK_DB, MAX_RF_CHAINS, PARAMETERS
+
+LARGEST = ("threshold_db", "rate", "users", "activity")
+SMALLEST = ("snr_db", "rounds", "ports", "aperture", "rf_chains")
+UNKNOWNS = (*LARGEST, *SMALLEST)
+SCANNED = ("ports", "aperture", "rf_chains")
+"""The outage need not be monotone in these, so values are tried in turn. Under MRC, one more chain can do harm."""
+
+_LEAST_APERTURE = 1e-3
+_PORTS_SEARCHED, _PORTS_PER_WAVELENGTH = 512, 8  # the real channel levels off near 8 ports to a wavelength
+_WIDEST_SEARCHED = 100.0
+_CHAINS_ALL_TRIED = 8
+_STEPS: dict[str, list[float]] = {
+    "users": [2**k for k in range(checks.MAX_USERS.bit_length())],
+    "activity": [1e-12, 1e-8, 1e-5, 1e-3, 0.01, 0.1, 0.4, 1.0],
+    "snr_db": [MAX_LINK_DB, 60.0, 40.0, 25.0, 10.0, 0.0, -10.0, -30.0, -60.0, -MAX_LINK_DB],
+    "rounds": [2**k for k in reversed(range(checks.MAX_ROUNDS.bit_length()))],
+}
+"""Values that bracket an answer, in the order in which the outage rises."""
+_FIRST_STEP = {"users": 16, "activity": 0.4, "snr_db": 10.0, "rounds": 4}
 _MARGIN = 1e-9
 """A root aims this far below the target, so that it still meets it in ``harq``, whose last digits differ."""
 _SMALLEST_OUTAGE = 1e-320
 
 
-class Trial(NamedTuple):
-    """The results at one value of the unknown."""
-
-    outage: float
-    outage_error: float
-    transmissions: float
-    throughput: float
-    resolved: bool
-    validity_warning: str
-    accuracy_warning: str
-
-
 @dataclass(frozen=True)
 class Trials:
-    """``evaluate`` raises ValueError where the model does not apply, and no target is met there."""
+    """``evaluate`` gives the results at one value of the unknown. Where it raises ValueError, no target is met."""
 
-    evaluate: Callable[[float], Trial]
+    evaluate: Callable[[float], dict[str, Any]]
     shift: float = 0.0
     """How many of its standard errors are added to each outage."""
-    found: dict[float, Trial] = field(default_factory=dict)
+    found: dict[float, dict[str, Any]] = field(default_factory=dict)
     refusals: dict[float, ValueError] = field(default_factory=dict)
 
     def outage(self, value: float) -> float:
@@ -42,7 +52,7 @@ class Trials:
             except ValueError as error:
                 self.refusals[value] = error
         trial = self.found.get(value)
-        return trial.outage + self.shift * trial.outage_error if trial else math.inf
+        return trial["outage"] + self.shift * trial["outage_error"] if trial else math.inf
 
 
 def bisect_whole(trials: Trials, target: float, meeting: float, failing: float) -> float:
@@ -95,3 +105,53 @@ def scan(trials: Trials, target: float, values: Iterable[float], refine: Refine)
             return value if failing is None else refine(trials, target, value, failing)
         failing = value
     return None
+
+
+def default_range(unknown: str, given: dict[str, Any]) -> tuple[float, float]:
+    """The least and the most that is tried."""
+    if unknown == "ports":
+        return 1, min(max(_PORTS_SEARCHED, math.ceil(_PORTS_PER_WAVELENGTH * given["aperture"])), checks.MAX_PORTS)
+    if unknown == "aperture":  # a wavelength apart, ports are as good as independent
+        return _LEAST_APERTURE, min(max(given["ports"] - 1.0, 1.0), _WIDEST_SEARCHED)
+    if unknown == "rf_chains":
+        return 1, min(given["ports"], MAX_RF_CHAINS)
+    if unknown == "users" and given.get("snr_db") is None:
+        return 2, checks.MAX_USERS
+    return min(_STEPS[unknown]), max(_STEPS[unknown])
+
+
+def _counts(low: int, high: int, every_up_to: float) -> Iterator[float]:
+    count = low
+    while count < high:
+        yield count
+        count = count + 1 if count < every_up_to else math.ceil(1.25 * count)
+    yield high
+
+
+def _apertures(low: float, high: float, coarseness: float) -> Iterator[float]:
+    """A twentieth of a wavelength apart, which is a tenth of the step from one block to the next; then 1% apart."""
+    aperture = low
+    while aperture < high:
+        yield aperture
+        aperture += min(aperture, coarseness * max(0.05, 0.01 * aperture))
+    yield high
+
+
+def search(
+    unknown: str, trials: Trials, target: float, ends: tuple[float, float], given: dict[str, Any], *, sampled: bool
+) -> float | None:
+    """The answer within ``ends``, or None. A sampled outage is dearer, and needs fewer digits."""
+    low, high = ends
+    rtol = 1e-4 if sampled else 1e-10
+    refine: Refine = partial(find_root, rtol=rtol, atol=10 * rtol if unknown == "snr_db" else 1e-300)
+    if PARAMETERS[unknown].kind == "whole":
+        refine = bisect_whole
+    if unknown == "ports":  # on the real channel, only sparse ports can do worse for being more
+        every_up_to = _PORTS_PER_WAVELENGTH * (given["aperture"] + 1) if sampled else math.inf
+        return scan(trials, target, _counts(int(low), int(high), every_up_to), refine)
+    if unknown == "rf_chains":
+        return scan(trials, target, _counts(int(low), int(high), _CHAINS_ALL_TRIED), refine)
+    if unknown == "aperture":
+        return scan(trials, target, _apertures(low, high, 4.0 if sampled else 1.0), refine)
+    steps = [value for value in _STEPS[unknown] if low <= value <= high]
+    return walk(trials, target, steps, steps.index(_FIRST_STEP[unknown]), refine)

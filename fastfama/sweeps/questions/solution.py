@@ -3,9 +3,8 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,15 +16,13 @@ from ...link import Link
 from ...models import as_model
 from ...models.base import is_sampled
 from ...parameters import PARAMETERS, AntennaKeywords, LinkKeywords, check, names_of
-from ...rounds.accumulation import accumulate
 from ...rounds.performance import find_thresholds
-from ...rounds.results import metrics
 from ...rounds.scheme import Scheme, checked_thresholds, rate_of
 from ..group import Group, counts_for
-from ..layout import METRICS, Results
-from .base import ANALYSIS, HARQ, THRESHOLD, Flag, Question, joined
-from .search import Trial, Trials
-from .unknowns import LARGEST, SCANNED, UNKNOWNS, default_range, search
+from ..layout import METRICS, joined
+from .base import ANALYSIS, HARQ, THRESHOLD, Flag, Question
+from .curves import harq_curves
+from .search import LARGEST, SCANNED, UNKNOWNS, Trials, default_range, search
 
 _STANDARD_ERRORS = 2.0  # on either side of a sampled answer
 _FEWEST_USERS_SHARED = 16
@@ -55,7 +52,6 @@ def _unknown(given: Mapping[str, Any]) -> str:
     return checks.choice("unknown", name.replace("-", "_") if isinstance(name, str) else name, UNKNOWNS)
 
 
-@dataclass(frozen=True)
 class Solution(Question):
     name: ClassVar = "solve"
     asked_by: ClassVar = ("solve", "target_outage")
@@ -67,12 +63,8 @@ class Solution(Question):
     }
     takes: ClassVar = (*HARQ, "target_outage", *ANALYSIS)
     repeatable: ClassVar = ("target_outage",)
-    unknown: str
-    within: tuple[float, float] | None
-    with_interval: bool
 
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
+    def __init__(self, given: Mapping[str, Any]) -> None:
         unknown, within, models = _unknown(given), given.get("within"), checks.listed(given.get("model", []))
         if within is not None:
             if unknown not in SCANNED:
@@ -84,19 +76,13 @@ class Solution(Question):
         has_memory = any(
             np.any(np.array(given.get(name, default), object) != default) for name, default in _MEMORY.items()
         )
-        return cls(unknown, within, has_memory or any(is_sampled(as_model(model)) for model in models))
+        interval = ("_error", "_low", "_high") * (has_memory or any(is_sampled(as_model(model)) for model in models))
+        self.unknown, self.settings = unknown, {"unknown": unknown, "within": within}
+        self.quantities = (unknown, *(unknown + end for end in interval), *METRICS, "resolved")
 
     @classmethod
     def finds(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
         return THRESHOLD if (unknown := _unknown(given)) in THRESHOLD else (unknown,)
-
-    @property
-    def quantities(self) -> tuple[str, ...]:
-        ends = ("_error", "_low", "_high") if self.with_interval else ()
-        return (self.unknown, *(self.unknown + end for end in ends), *METRICS, "resolved")
-
-    def settings(self) -> dict[str, Any]:
-        return {"unknown": self.unknown, "within": self.within}
 
     def _mixture(self, group: Group, given: dict[str, Any]) -> Mixture:
         source, link = group.source, Link.of(given)
@@ -104,20 +90,18 @@ class Solution(Question):
             source = Antenna.linear(given["ports"], given["aperture"], correlation=given["correlation"])
         return group.mixture(source, link, _shared_counts(self.unknown, link))
 
-    def _trial(self, group: Group, given: dict[str, Any], value: float) -> Trial:
+    def _trial(self, group: Group, given: dict[str, Any], value: float) -> dict[str, Any]:
         given = given | {self.unknown: value}
         mixture, rounds = self._mixture(group, given), given["rounds"]
         thresholds = checked_thresholds(given.get("threshold_db"), given.get("rate"), rounds)[1]
-        found = accumulate(mixture, thresholds, rounds, given["method"], Scheme.of(given))
-        transmissions, throughput = metrics(thresholds, found.outage)
-        resolved = found.resolved & found.throughput_resolved
-        last = (rows[-1].item() for rows in (found.outage, found.error, transmissions, throughput, resolved))
-        return Trial(*last, joined(mixture.validity_warning(), found.validity_warning), found.accuracy_warning)  # type: ignore[call-arg]
+        found = harq_curves(mixture, Scheme.of(given), thresholds, [rounds], given["method"])
+        found["resolved"] = found["resolved"] & found["throughput_resolved"]
+        return {name: np.asarray(value).item() for name, value in found.items()}
 
     def _ends(self, given: dict[str, Any]) -> tuple[float, float]:
         if self.unknown in THRESHOLD:
             return (checks.MIN_RATE, checks.MAX_RATE) if self.unknown == "rate" else (-checks.MAX_DB, checks.MAX_DB)
-        return self.within or default_range(self.unknown, given)
+        return self.settings["within"] or default_range(self.unknown, given)
 
     def _search(self, group: Group, given: dict[str, Any], trials: Trials) -> float | None:
         target = given["target_outage"]
@@ -126,7 +110,7 @@ class Solution(Question):
             return search(self.unknown, trials, target, ends, given, sampled=_is_sampled(given))
         # The relative error of an outage changes little between thresholds that are a few standard errors apart.
         first = next(iter(trials.found.values()), None)
-        factor = 1 + trials.shift * first.outage_error / first.outage if first and first.outage else 1.0
+        factor = 1 + trials.shift * first["outage_error"] / first["outage"] if first and first["outage"] else 1.0
         aim = np.array([target / max(factor, target / _HIGHEST_AIM)])
         arguments = self._mixture(group, given), aim, given["rounds"], given["method"], Scheme.of(given)
         try:
@@ -140,7 +124,7 @@ class Solution(Question):
         # A rate is rounded down, so that its threshold is not above the one that was found.
         return max(rate_of(from_db(decibels)) * (1 - 1e-14), low) if self.unknown == "rate" else decibels
 
-    def answer(self, group: Group, case: dict[str, Any], into: Results) -> None:
+    def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
         given: dict[str, Any] = {"ports": group.source.ports} | group.keywords | case
         trials = Trials(partial(self._trial, group, given))
         if (value := self._search(group, given, trials)) is None:
@@ -149,27 +133,22 @@ class Solution(Question):
             # Of equal outages, as at an interference floor, the least demanding value is the one to name.
             tried = sorted(trials.found, reverse=self.unknown not in LARGEST)
             shown = min(tried, key=lambda value: float(f"{trials.outage(value):.6e}"))
-            into.reason[0] = self._out_of_reach(given, shown, trials)
+            found = trials.found[shown] | {self.unknown: math.nan, "reason": self._out_of_reach(given, shown, trials)}
         elif trials.outage(shown := value) == math.inf:
             raise trials.refusals[value]
-        trial, ends = trials.found[shown], [value, value]
-        found = trial._asdict() | {self.unknown: math.nan if value is None else value}
-        into.validity_warning[0], into.accuracy_warning[0] = trial.validity_warning, trial.accuracy_warning
+        else:
+            found = trials.found[value] | {self.unknown: value}
         beyond = min((each for each in (*trials.found, *trials.refusals) if each > shown), default=None)
         if value is not None and self.unknown in LARGEST and beyond in trials.refusals:
             limit = f"the answer may be larger, but {self.unknown}={beyond:g} is refused: {trials.refusals[beyond]}"
-            into.validity_warning[0] = joined(trial.validity_warning, limit)
-        if _is_sampled(given):
-            shifted = (dataclasses.replace(trials, shift=sign * _STANDARD_ERRORS) for sign in (-1, 1))
-            ends = [self._search(group, given, each) for each in shifted]
+            found["validity_warning"] = joined(found["validity_warning"], limit)
+        shifted = (dataclasses.replace(trials, shift=sign * _STANDARD_ERRORS) for sign in (-1, 1))
+        ends = [self._search(group, given, each) for each in shifted] if _is_sampled(given) else [value, value]
         if ends.count(None) == 1:
-            found["resolved"] = False
             doubt = f"an outage of {given['target_outage']:g} is within two standard errors of the best that there is"
-            into.accuracy_warning[0] = joined(f"{doubt}; a larger sample may tell", trial.accuracy_warning)
-            into.reason[0] = f"not resolved: {doubt}" if value is None else ""
-        found |= self._interval(value, ends)
-        for name in self.quantities:
-            into.values[name][0] = found[name]
+            found["accuracy_warning"] = joined(f"{doubt}; a larger sample may tell", found["accuracy_warning"])
+            found["reason"] = f"not resolved: {doubt}" if value is None else ""
+        return found | self._interval(value, ends)
 
     def _out_of_reach(self, given: dict[str, Any], value: float, trials: Trials) -> str:
         low, high = self._ends(given)
