@@ -46,7 +46,7 @@ def points_done(layout: Layout, root: Path, folder: Path) -> int:
     """How many of a job's points its store in ``folder`` has, or an earlier job's under ``root``. It writes nothing."""
     store = Store.check(folder, layout)
     results, _ = history.stored_results(store.layout if store else layout, store, history.other_stores(root, folder))
-    return np.count_nonzero(results.reason != NOT_COMPUTED) * layout.points // layout.cases
+    return int((results.reason != NOT_COMPUTED).sum()) * layout.points // layout.cases
 
 
 def _warn_if_none_meets_noise(axes: dict[str, list[Any]]) -> None:

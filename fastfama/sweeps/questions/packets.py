@@ -71,7 +71,7 @@ class Packets(Question):
         return "model" not in given and ("simulate" in given or "packets" in given)
 
     def answer(self, group: Group, case: dict[str, Any], progress: bool | None = False) -> dict[str, Any]:
-        options = case | group.curve_axes | self.settings | {"receiver": group.keywords["receiver"]}
+        options: dict[str, Any] = case | group.curve_axes | self.settings | {"receiver": group.keywords["receiver"]}
         source = group.fitted(group.source) if options.pop("on_blocks") else group.source
         run = simulate(source, **options, progress=progress)
         notes = {

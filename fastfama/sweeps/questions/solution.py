@@ -133,7 +133,8 @@ class Solution(Question):
             # Of equal outages, as at an interference floor, the least demanding value is the one to name.
             tried = sorted(trials.found, reverse=self.unknown not in LARGEST)
             shown = min(tried, key=lambda value: float(f"{trials.outage(value):.6e}"))
-            found = trials.found[shown] | {self.unknown: math.nan, "reason": self._out_of_reach(given, shown, trials)}
+            reason = self._out_of_reach(given, shown, trials)
+            found: dict[str, Any] = trials.found[shown] | {self.unknown: math.nan, "reason": reason}
         elif trials.outage(shown := value) == math.inf:
             raise trials.refusals[value]
         else:
