@@ -14,8 +14,6 @@ from fastfama_kernels.compiler.jit import Floats
 from .modes import MAX_FACTOR_ENTRIES, MAX_MATRIX_PORTS, Modes, factor_modes, gram_eigenvalues, low_rank
 
 T = TypeVar("T")
-Column = Callable[[int], NDArray]
-"""Gives one port's column of the correlation matrix."""
 
 _WEAK_MODES = 16  # a side of W wavelengths has 2W strong eigenmodes, and about this many whose power falls fast
 
@@ -51,7 +49,8 @@ class Arrangement(ABC):
         return self._cache[name]
 
     @abstractmethod
-    def columns(self) -> Column: ...
+    def column(self, port: int) -> NDArray:
+        """Of the correlation matrix."""
 
     @abstractmethod
     def neighbour_correlation(self) -> float:
@@ -72,15 +71,14 @@ class Arrangement(ABC):
         """The sum of the whole matrix."""
         if self.ports > MAX_MATRIX_PORTS:
             return float((self._low_rank().sum(axis=1) ** 2).sum())
-        return math.fsum(column.real.sum() for column in map(self.columns(), range(self.ports)))
+        return math.fsum(self.column(port).real.sum() for port in range(self.ports))
 
     def order(self) -> NDArray:
         """The ports, in the order in which they are assigned to blocks."""
         return np.arange(self.ports)
 
     def submatrix(self, ports: NDArray) -> NDArray:
-        column = self.columns()
-        return np.column_stack([column(port)[ports] for port in ports.tolist()])
+        return np.column_stack([self.column(port)[ports] for port in ports.tolist()])
 
     def _expected_modes(self) -> int:
         return self.ports
@@ -92,4 +90,4 @@ class Arrangement(ABC):
                 f"{'ports and aperture' if self.aperture else 'points'} give about {modes:,} modes on {self.ports:,} "
                 f"ports; the limits are {MAX_MATRIX_PORTS:,} modes and a product of {MAX_FACTOR_ENTRIES:,}"
             )
-        return self._cached("low rank", lambda: low_rank(self.columns(), self.ports, modes))
+        return self._cached("low rank", lambda: low_rank(self.column, self.ports, modes))

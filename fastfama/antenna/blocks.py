@@ -43,8 +43,10 @@ class Blocks:
     def __init__(self, sizes: Sequence[int], mu: float) -> None:
         if isinstance(sizes, str | bytes) or not np.iterable(sizes) or not len(listed := list(sizes)):
             raise ValueError(f"sizes must list at least one block size, such as [6, 6], not {checks.shown(sizes)}")
-        object.__setattr__(self, "sizes", tuple(checks.whole("sizes", n, 1, checks.MAX_PORTS) for n in listed))
-        object.__setattr__(self, "mu", PARAMETERS["mu"].rule("mu", mu))
+        vars(self).update(
+            sizes=tuple(checks.whole("sizes", n, 1, checks.MAX_PORTS) for n in listed),
+            mu=PARAMETERS["mu"].rule("mu", mu),
+        )
         if self.ports > checks.MAX_PORTS:
             raise ValueError(f"sizes add up to {self.ports:,} ports, and the limit is {checks.MAX_PORTS:,}")
 
@@ -83,12 +85,6 @@ def chi_squared(blocks: Blocks) -> float:
 def size_counts(blocks: Blocks) -> Floats:
     """A row (size, count) for each size, smallest first."""
     return np.array([(size, blocks.sizes.count(size)) for size in sorted(set(blocks.sizes))], np.float64)
-
-
-def equal_sizes(count: int, ports: int) -> list[int]:
-    """The paper's rule: sizes that differ by one at most, the larger first."""
-    size, larger = divmod(ports, count)
-    return [size + 1] * larger + [size] * (count - larger)
 
 
 def eigenvalue_sizes(eigenvalues: Floats, ports: int, mu: float) -> list[int]:

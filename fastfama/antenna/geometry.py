@@ -16,7 +16,7 @@ from .._support.files import user_path
 from .._support.warnings import ValidityWarning, warn
 from ..parameters import check
 from .arrangement import Arrangement
-from .blocks import SMALLEST_MU, Blocks, eigenvalue_sizes, equal_sizes
+from .blocks import SMALLEST_MU, Blocks, eigenvalue_sizes
 from .matrix import CorrelationMatrix, checked_matrix
 from .modes import MAX_MATRIX_PORTS
 from .positions import Positions
@@ -307,7 +307,8 @@ class Antenna:
                 f"cutoff is {cutoff:g}, and the largest eigenvalue is {eigenvalues[0]:.6g}, so there is no block: "
                 "lower the cutoff, or use the model 'full'"
             )
-        return equal_sizes(strong.size, self.ports) if fit == "equal" else eigenvalue_sizes(strong, self.ports, mu)
+        equal = [len(range(block, self.ports, strong.size)) for block in range(strong.size)]  # the larger ones first
+        return equal if fit == "equal" else eigenvalue_sizes(strong, self.ports, mu)
 
     def _fitted_mu(self, fit: str) -> float:
         if fit == "eigenvalues":

@@ -11,7 +11,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from .._support.arrays import frozen
 from . import rounding
-from .arrangement import Arrangement, Column
+from .arrangement import Arrangement
 from .modes import MAX_MATRIX_PORTS, Modes, eigh, matrix_modes, true_modes, unit_factor
 
 _COARSE_ROUNDING = 0.05  # if rounding is this share of 1 − μ² or more, the neighbours' entries do not give μ²
@@ -34,8 +34,8 @@ class CorrelationMatrix(Arrangement):
         """Eigenvalues and vectors, strongest first."""
         return self._cached("spectrum", lambda: eigh(self._entries))
 
-    def columns(self) -> Column:
-        return lambda port: self._entries[:, port]
+    def column(self, port: int) -> NDArray:
+        return self._entries[:, port]
 
     def eigenvalues(self) -> Floats:
         values, vectors = self.spectrum()

@@ -12,7 +12,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from .._support.arrays import frozen
 from ..parameters import MAX_APERTURE, check
-from .arrangement import CORRELATIONS, Arrangement, Column, modes_along
+from .arrangement import CORRELATIONS, Arrangement, modes_along
 from .modes import MAX_MATRIX_PORTS, eigh, matrix_modes
 
 _SAME_PLACE = 1e-9  # wavelengths: an offset this small changes no digit of a correlation
@@ -58,9 +58,9 @@ class Positions(Arrangement):
         turned = offsets @ np.linalg.svd(offsets, full_matrices=False).Vh.T
         return turned[:, np.ptp(turned, axis=0) > _SAME_PLACE]
 
-    def columns(self) -> Column:
-        correlation, axes = CORRELATIONS[self._correlation], np.ascontiguousarray(self._points.T)
-        return lambda port: correlation(np.sqrt(((axes - axes[:, port, None]) ** 2).sum(axis=0)))
+    def column(self, port: int) -> Floats:
+        axes = self._cached("axes", self._points.T.copy)  # a row for each axis, which NumPy sums far faster
+        return CORRELATIONS[self._correlation](np.sqrt(((axes - axes[:, port, None]) ** 2).sum(axis=0)))
 
     def _expected_modes(self) -> int:
         """Waves from a plane have modes in proportion to the perimeter, and waves from space to the surface."""

@@ -31,13 +31,11 @@ def _has_digits(values: Floats, digits: int) -> bool:
 
 
 def entry_error(matrix: NDArray, *, is_covariance: bool) -> float:
-    """The most that rounding can have moved a correlation, judged by the digits that the entries have."""
-    rows, digits = matrix.view(np.float64), 1
-    for part in np.split(rows, range(1, len(rows), _ROWS_AT_ONCE)):  # the first row alone settles most matrices
-        while not _has_digits(part, digits):
-            digits += 1
-            if digits > _MOST_DIGITS:
-                return LEAST_ERROR
+    """The most that rounding can have moved a correlation, to judge from the digits that the entries have."""
+    parts = np.split(matrix.view(np.float64), range(1, len(matrix), _ROWS_AT_ONCE))  # the first row settles most
+    fitting = (digits for digits in range(1, _MOST_DIGITS + 1) if all(_has_digits(part, digits) for part in parts))
+    if (digits := next(fitting, None)) is None:
+        return LEAST_ERROR
     error = 0.5 * 10.0**-digits
     if is_covariance:  # its digits start at the largest power, and the powers that it is divided by are rounded too
         powers = matrix.diagonal().real
@@ -54,12 +52,11 @@ def explains(error: float, matrix: NDArray, values: Floats, vectors: NDArray) ->
     """Whether entries that are off by ``error`` can account for this matrix's negative eigenvalues."""
     if not (suspects := values < -error).any():
         return True
-    if _beyond_rounding(values, vectors, error):
-        return False
     # An eigenvector may spread a fault of a few ports over many. So the ports that the negative
     # part of the matrix binds most tightly to its worst port are also checked without the rest.
     negative = vectors[:, suspects] * -values[suspects]
     worst = int((abs(negative) ** 2).sum(axis=1).argmax())
     ranked = np.argsort(-abs((negative * negative[worst].conj()).sum(axis=1)), kind="stable")
     groups = (ranked[:size] for size in _SUSPECT_GROUPS if size < len(matrix))
-    return not any(_beyond_rounding(*eigh(matrix[np.ix_(group, group)]), error) for group in groups)
+    spectra = [(values, vectors), *(eigh(matrix[np.ix_(group, group)]) for group in groups)]
+    return not any(_beyond_rounding(*spectrum, error) for spectrum in spectra)

@@ -10,7 +10,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
 from ..parameters import MAX_APERTURE, check
-from .arrangement import CORRELATIONS, Arrangement, Column, modes_along
+from .arrangement import CORRELATIONS, Arrangement, modes_along
 from .modes import Modes, mirrored_modes
 
 
@@ -29,23 +29,16 @@ class UniformArray(Arrangement):
         super().__init__(total, None, ports=self._shape, aperture=self._sides, correlation=self._correlation)
         self.aperture = self._sides[0] if len(self._sides) == 1 else self._sides
 
-    def _rows_and_columns(self) -> tuple[int, ...]:
-        return (*self._shape, 1)[:2]
-
     def _by_offset(self) -> Floats:
         """The correlation at each offset in rows and in columns. The offset (0, 0) is in the middle."""
-        (rows, columns), (height, width) = self._rows_and_columns(), (*self._sides, 0.0)[:2]
-        down, across = (np.arange(1 - n, n) * (side / max(n - 1, 1)) for n, side in ((rows, height), (columns, width)))
+        sides = zip((*self._shape, 1)[:2], (*self._sides, 0.0), strict=False)  # a line is a grid of one column
+        down, across = (np.arange(1 - n, n) * (side / max(n - 1, 1)) for n, side in sides)
         return CORRELATIONS[self._correlation](np.hypot(down[:, None], across))
 
-    def columns(self) -> Column:
-        (rows, columns), table = self._rows_and_columns(), self._by_offset()
-
-        def column(port: int) -> Floats:
-            top, left = rows - 1 - port // columns, columns - 1 - port % columns
-            return table[top : top + rows, left : left + columns].ravel()
-
-        return column
+    def column(self, port: int) -> Floats:
+        rows, columns = self._shape[0], self.ports // self._shape[0]
+        top, left = rows - 1 - port // columns, columns - 1 - port % columns
+        return self._cached("by offset", self._by_offset)[top : top + rows, left : left + columns].ravel()
 
     def _expected_modes(self) -> int:
         return math.prod(min(n, modes_along(side)) for n, side in zip(self._shape, self._sides, strict=True))
@@ -58,7 +51,7 @@ class UniformArray(Arrangement):
         return float(CORRELATIONS[self._correlation](np.array(spacing)))
 
     def total_correlation(self) -> float:
-        pairs_down, pairs_across = (n - abs(np.arange(1 - n, n)) for n in self._rows_and_columns())
+        pairs_down, pairs_across = (n - abs(np.arange(1 - n, n)) for n in (*self._shape, 1)[:2])
         return float((pairs_down[:, None] * pairs_across * self._by_offset()).sum())
 
     def description(self) -> dict[str, object]:

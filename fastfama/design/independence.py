@@ -46,7 +46,7 @@ def _persistent_outage(network: Network, arrivals: Floats, thresholds: Floats) -
     return (softmax(log_shares, axis=0) * outage).sum(axis=0)
 
 
-def _reaches(network: Network, arrival: float, threshold: float, outage: float) -> bool:
+def _loses_at_least(network: Network, arrival: float, threshold: float, outage: float) -> bool:
     """Whether independent queues lose this share of their packets. p ← λ·E[N](p) rises to their activity from below."""
     activity = arrival
     for _ in range(_MOST_ITERATIONS):
@@ -65,5 +65,7 @@ def check_independence(
     is_close = (persistent <= _CLOSE * np.maximum(outage, _SMALLEST_OUTAGE)) & (outage <= _CLOSE * persistent)
     if network.link.snr_db is None:  # the outage leaves out rounds with no interferer, and the lower extreme must not
         for at in np.flatnonzero(is_close):
-            is_close[at] = _reaches(network.with_lone_senders(), arrivals[at], thresholds[at], outage[at] / _CLOSE)
+            is_close[at] = _loses_at_least(
+                network.with_lone_senders(), arrivals[at], thresholds[at], outage[at] / _CLOSE
+            )
     return is_close, persistent

@@ -6,7 +6,6 @@ activities shows where it turns. Between turns it is monotone, and a root is ref
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -16,10 +15,8 @@ from numpy.polynomial import chebyshev
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.numerics.panel import chebyshev_rule
 
-from .network import ROUGH, mean_rounds
-
-Outages = Callable[[float], Floats]
-"""From an activity to the outage after each round, in a row for each, and a column for each threshold."""
+from ..rounds.methods import Method
+from .network import ROUGH, Network, mean_rounds
 
 _LOOSE_TOLERANCE = 1e-3  # of E[N]
 _DEGREES = (8, 16, 32, 64, 128, 256, 512)  # each one's points are among those of the next
@@ -38,13 +35,14 @@ def _dt_dp(activities: Any, users: int) -> Any:
     return 2 * users / (math.log1p(users) * (1 + users * activities))
 
 
-def chebyshev_surrogate(outages: Outages, users: int) -> Floats:
+def _chebyshev_surrogate(network: Network, thresholds: Floats) -> Floats:
     """Chebyshev coefficients of the outages against the activity, by degree, round and threshold.
 
-    E[N] is as accurate as ``outages``, and so then is a turn's place. Its height, from the true curve, is far better.
+    E[N] is as accurate as the outages, and so then is a turn's place. Its height, from the true curve, is far better.
     A looser fit will do where λ(p) plainly has no turn: where E[N] − p·dE[N]/dp is well above 0.
     """
-    outages, scan = cache(outages), _activities(_COARSE_SCAN, users)
+    outages = cache(lambda activity: network.outages(network.at_activity(activity), thresholds))
+    scan = _activities(_COARSE_SCAN, users := network.link.users)
     dt_dlog = scan * _dt_dp(scan, users)
     for degree in _DEGREES:
         points, to_series = chebyshev_rule(degree)
@@ -62,14 +60,16 @@ def chebyshev_surrogate(outages: Outages, users: int) -> Floats:
 
 
 class LoadCurve:
-    """λ(p) at one threshold, from its surrogate's coefficients by degree and round, and from the true ``outages``.
+    """λ(p) at one threshold, from its surrogate's coefficients by degree and round, and from the true outages.
 
     Below ``max_rate`` there is a solution with an activity under 1, and below ``safe_rate`` there is only one solution.
     """
 
-    def __init__(self, coefficients: Floats, users: int, outages: Outages) -> None:
-        self._derivative, self._users = chebyshev.chebder(coefficients), users
-        self._mean_rounds = cache(lambda activity: mean_rounds(outages(activity)).item())
+    def __init__(self, coefficients: Floats, network: Network, threshold: Floats, method: Method) -> None:
+        self._derivative, self._users = chebyshev.chebder(coefficients), (users := network.link.users)
+        self._mean_rounds = cache(
+            lambda activity: mean_rounds(network.outages(network.at_activity(activity), threshold, method)).item()
+        )
         self._scan = _activities(_SCAN, users)
         self._scan_rounds = 1 + chebyshev.chebval(_SCAN, coefficients[:, :-1].sum(axis=1))
         self._scan_rates = self._scan / self._scan_rounds
@@ -87,8 +87,8 @@ class LoadCurve:
 
     def activity(self, rate: float) -> float:
         """The smallest solution, or 1 if there is none."""
-        reaching = np.flatnonzero(self._knot_rates > rate)
-        return self._root(rate, int(reaching[0]) - 1) if reaching.size else 1.0
+        higher = np.flatnonzero(self._knot_rates > rate)
+        return self._root(rate, int(higher[0]) - 1) if higher.size else 1.0
 
     def congested_activity(self, rate: float) -> float:
         """Where the users settle after all their queues were full, or NaN if that is at ``activity`` too."""
@@ -111,3 +111,11 @@ class LoadCurve:
             slope = 1 - rate * float(self.slopes(activity)[:-1].sum())
             step = activity - miss / slope if slope > 0 and abs(miss) < last_miss / 2 else math.nan
             activity, last_miss = step if low < step < high else (low + high) / 2, abs(miss)
+
+
+def load_curves(network: Network, thresholds: Floats, method: Method) -> list[LoadCurve]:
+    """One for each threshold. Equal thresholds share theirs."""
+    levels, columns = np.unique(thresholds, return_inverse=True)
+    surrogate = _chebyshev_surrogate(network, levels)
+    curves = [LoadCurve(surrogate[..., at], network, levels[[at]], method) for at in range(levels.size)]
+    return [curves[column] for column in columns]

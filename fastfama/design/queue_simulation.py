@@ -27,7 +27,7 @@ from ..rounds.scheme import rate_of
 from ..simulation.chunks import sum_chunks
 from .network import Network, checked_points, mean_rounds
 from .quantile_table import quantile_tables
-from .queue_estimates import NETWORKS, QUANTITIES, STARTS_BACKLOGGED, TABLE, has_settled, means_and_errors
+from .queue_statistics import NETWORKS, QUANTITIES, STARTS_BACKLOGGED, TABLE, has_settled, means_and_errors
 from .queues import QueuePerformance, warn_at
 
 MAX_SLOTS = 10**15

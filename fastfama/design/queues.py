@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from ..rounds.methods import Method, as_method
 from ..rounds.performance import performance_fields
 from ..rounds.results import Performance, shaped
 from .independence import check_independence
-from .load_curve import LoadCurve, chebyshev_surrogate
+from .load_curve import load_curves
 from .network import ROUGH, Network, checked_points
 
 _DEPENDENT = (
@@ -166,7 +165,7 @@ def steady_state(
     network = replace(network, family=shared(network.family))
     require_method(method := as_method(method), network.at_activity(1.0), network.scheme)
     shape, (arrivals, decibels, thresholds) = checked_points(arrival_rate, threshold_db, rate, network.rounds)
-    curves = _load_curves(network, method, thresholds)
+    curves = load_curves(network, thresholds, method)
     activity, congested = np.array(
         [
             (curve.activity(each), curve.congested_activity(each))
@@ -196,18 +195,6 @@ def steady_state(
         **shaped(shape, **fields, arrival_rate=arrivals, activity=activity, stable=stable),
         _scenario=tuple((network.scenario | {"method": method.name}).items()),
     )
-
-
-def _load_curves(network: Network, method: Method, thresholds: Floats) -> list[LoadCurve]:
-    """One for each point. Points with the same threshold share theirs."""
-    users, (levels, columns) = network.link.users, np.unique(thresholds, return_inverse=True)
-    surrogate = chebyshev_surrogate(lambda p: network.outages(network.at_activity(p), levels), users)
-
-    def outages(column: int, activity: float) -> Floats:
-        return network.outages(network.at_activity(activity), levels[[column]], method)
-
-    curves = [LoadCurve(surrogate[..., at], users, partial(outages, at)) for at in range(levels.size)]
-    return [curves[column] for column in columns]
 
 
 def _side_by_side(results: list[Accumulation]) -> Accumulation:

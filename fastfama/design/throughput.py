@@ -18,15 +18,14 @@ from fastfama_kernels.compiler.jit import Floats
 from .._help import public
 from .._support import checks
 from .._support.arrays import from_db
-from ..distribution import scenario_of
 from ..distribution.cache import shared
 from ..distribution.family import Mixture
 from ..parameters import check
-from ..rounds.accumulation import accumulate, bare_outages, require_method, warn_if_not_valid, warn_if_unresolved
+from ..rounds.accumulation import bare_outages, require_method
 from ..rounds.methods import Auto, Method, as_method
 from ..rounds.methods.distribution import RoundDistribution, round_distribution
-from ..rounds.performance import checked_targets, find_thresholds, performance_fields, unwrapped
-from ..rounds.results import Performance, metrics, shaped
+from ..rounds.performance import checked_targets, find_thresholds, harq, unwrapped
+from ..rounds.results import Performance, metrics
 from ..rounds.scheme import Scheme, rate_of, threshold_of
 
 _PROBES_DB = np.arange(-15.0, 1.0, 5.0)  # one batch of the search for the range, which moves by its own width
@@ -84,15 +83,10 @@ def best_throughput(
         raise ValueError(f"outage must be one limit, or None, not {checks.shown(outage)}")
     if isinstance(distribution, Mixture):
         distribution = replace(distribution, family=shared(distribution.family))
+        sir = replace(sir, _mixture=distribution)  # so that the result reuses the values of the search
         _require_bounded(distribution, float(limit), rounds)
-    decibels = np.array([_best_threshold(distribution, float(limit), rounds, chosen, scheme)])
-    thresholds = from_db(decibels)
-    result = accumulate(distribution, thresholds, rounds, chosen, scheme)
-    warn_if_not_valid(result)
-    warn_if_unresolved(result)
-    fields = shaped((), **performance_fields(decibels, thresholds, result))
-    scenario = scenario_of(sir) | scheme.changes() | {"rounds": rounds, "method": chosen.name}
-    return Performance(**fields, _scenario=tuple(scenario.items()))
+    decibels = _best_threshold(distribution, float(limit), rounds, chosen, scheme)
+    return harq(sir, threshold_db=decibels, rounds=rounds, method=chosen, combining=combining, blocklength=blocklength)
 
 
 def _require_bounded(sir: Mixture, limit: float, rounds: int) -> None:

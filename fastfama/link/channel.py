@@ -1,7 +1,6 @@
 """An antenna and a link, in the terms of the sampler's kernels."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -13,10 +12,8 @@ from fastfama_kernels.sampling.receivers.best import best_port
 
 from ..antenna import Blocks, Source, middle_port_modes, modes_of
 from ..antenna.modes import Modes
-from .receivers import check_ports, interference_to_noise, needs_mmse, takes_one_port
-
-if TYPE_CHECKING:
-    from . import Link
+from . import Link
+from .receivers import interference_to_noise, needs_mmse, takes_one_port
 
 MAX_AMPLITUDES = 2**24
 """Complex numbers that are held for one packet. With a packet in each of 16 lanes, these take 2 GB."""
@@ -77,7 +74,7 @@ def usable_ports(source: Source, receiver: str) -> Modes | Blocks:
     return modes_of(source) if port_set.whole_blocks else middle_port_modes(source)
 
 
-def _precision(link: "Link", ports: int) -> DTypeLike:
+def _precision(link: Link, ports: int) -> DTypeLike:
     """Single precision is twice as fast, and serves unless a receiver cancels or sums too much for it."""
     one_interferer = 10 ** (SELECTIONS[link.port_selection].most_single_inr_db / 10)
     most_inr = min(_MOST_SINGLE_INR, max(link.users - 1, 1) * one_interferer)
@@ -85,7 +82,7 @@ def _precision(link: "Link", ports: int) -> DTypeLike:
     return np.float64 if is_hard and not takes_one_port(link) else np.float32
 
 
-def weak_modes_warning(source: Source, link: "Link", receiver: str = "fas") -> str:
+def weak_modes_warning(source: Source, link: Link, receiver: str = "fas") -> str:
     """Why the SINR may miss its tolerance, or nothing.
 
     L chains with MMSE resolve the L strongest modes, or those above the noise. What the factor leaves out must be
@@ -104,13 +101,13 @@ def weak_modes_warning(source: Source, link: "Link", receiver: str = "fas") -> s
     )
 
 
-def amplitudes_held(channel: Channel, link: "Link") -> int:
+def amplitudes_held(channel: Channel, link: Link) -> int:
     """For one packet: those of the round, their estimates, those kept from earlier rounds, and a row for each chain."""
     copies = 1 + (link.csi_correlation < 1) + (link.fading_correlation > 0)
     return (copies * channel.links_at_once + channel.chains) * channel.factor.modes
 
 
-def channel_of(source: Source, link: "Link", receiver: str = "fas") -> Channel:
+def channel_of(source: Source, link: Link, receiver: str = "fas") -> Channel:
     """Raises ValueError for a link that cannot be sampled.
 
     A user's power is the sum over s links of |√k + h|²/(s·(1 + k)), for the Nakagami shape s and the Rice factor k.
@@ -123,7 +120,11 @@ def channel_of(source: Source, link: "Link", receiver: str = "fas") -> Channel:
         )
     ports, desired = usable_ports(source, receiver), link.transmit_antennas * shape
     factor = factor_of(ports, _precision(link, source.ports))
-    check_ports(link, factor.ports)
+    if link.rf_chains > factor.ports:
+        raise ValueError(
+            f"rf_chains={link.rf_chains} is more than the receiver's {factor.ports} port{'s' * (factor.ports > 1)}: "
+            f"use rf_chains up to {factor.ports}, or an antenna with more ports"
+        )
     links = desired + (min(link.users - 1, 1) if link.switching == "fast" else (link.users - 1) * shape)
     scale = 1 / link.interferer_gain
     noise = link.noise * scale * shape * (1 + link.rice_k)

@@ -5,6 +5,8 @@ and is on with the probability p = ``activity``. A packet starts from the statio
 ``link.interferers()``.
 """
 
+from itertools import accumulate
+
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
@@ -33,7 +35,4 @@ def count_transitions(link: Link) -> Floats:
 
 def _binomials(most: int, success: float, failure: float) -> list[Floats]:
     """The binomial distributions of 0 to ``most`` trials. Both chances are given, as either may be tiny."""
-    rows = [np.ones(1)]
-    for _ in range(most):
-        rows.append(np.convolve(rows[-1], [failure, success]))
-    return rows
+    return list(accumulate([np.array([failure, success])] * most, np.convolve, initial=np.ones(1)))

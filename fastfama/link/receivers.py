@@ -13,7 +13,7 @@ MAX_MMSE_INR_DB = 120
 
 
 def takes_one_port(link: "Link") -> bool:
-    """Whether the receiver is the plain best port, however its keywords spell that."""
+    """Whether the receiver takes the one port of the highest SINR, however its keywords spell that."""
     return link.rf_chains == 1 and SELECTIONS[link.port_selection].starts_with_best_port
 
 
@@ -59,13 +59,4 @@ def check_receiver(link: "Link") -> None:
         raise ValueError(
             f"the interferers together are {10 * math.log10(ratio):.4g} dB above the noise, and MMSE on several chains "
             f"keeps its accuracy up to {MAX_MMSE_INR_DB} dB: lower snr_db or interferer_db"
-        )
-
-
-def check_ports(link: "Link", ports: int) -> None:
-    """Raise ValueError if there are more chains than ports to connect them to."""
-    if link.rf_chains > ports:
-        raise ValueError(
-            f"rf_chains={link.rf_chains} is more than the receiver's {ports} port{'s' * (ports > 1)}: "
-            f"use rf_chains up to {ports}, or an antenna with more ports"
         )

@@ -14,7 +14,8 @@ from ..antenna import Antenna, Blocks
 from ..distribution.sampled import LARGEST_STANDARD_ERROR
 from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
 from ..rounds.accumulation import Accumulation
-from ..rounds.results import Performance, metrics
+from ..rounds.performance import performance_fields
+from ..rounds.results import Performance
 from ..rounds.scheme import rate_of
 
 
@@ -108,7 +109,7 @@ def _variances(by_round: Floats, mean: Floats) -> tuple[Floats, Floats]:
     return mean_square - mean**2, (1 - outage) - 2 * ratio * (mean - spent_on_lost) + ratio**2 * mean_square
 
 
-def estimates(failed: Ints, sent: int, thresholds: Floats, confidence: float) -> dict[str, Any]:
+def results_from_counts(failed: Ints, sent: int, thresholds: Floats, confidence: float) -> dict[str, Any]:
     """A ``Simulation``'s results, from the failures after each round at each flat linear threshold.
 
     The outage has Clopper and Pearson's interval. The others are normal ones, widened for events not seen.
@@ -117,7 +118,8 @@ def estimates(failed: Ints, sent: int, thresholds: Floats, confidence: float) ->
 
     by_round, errors, rounds, tail = failed / sent, standard_error(failed, sent), len(failed), (1 - confidence) / 2
     accumulation = Accumulation(by_round, errors, errors <= LARGEST_STANDARD_ERROR * by_round, "")
-    mean, throughput = (rows[-1] for rows in metrics(thresholds, by_round))
+    fields = performance_fields(10 * np.log10(thresholds), thresholds, accumulation)
+    mean, throughput = fields["transmissions"], fields["throughput"]
     rate, (transmissions_variance, residual) = rate_of(thresholds), _variances(by_round, mean)
 
     def interval(centre: Floats, variance: Floats, largest_step: Any, least: Any, most: Any) -> Floats:
@@ -125,15 +127,7 @@ def estimates(failed: Ints, sent: int, thresholds: Floats, confidence: float) ->
         half = -ndtri(tail) * np.sqrt(np.maximum(variance, 0) / sent) - largest_step * math.log(tail) / sent
         return np.clip([centre - half, centre + half], least, most)
 
-    return {
-        "outage": by_round[-1],
-        "outage_error": errors[-1],
-        "transmissions": mean,
-        "throughput": throughput,
-        "by_round": by_round,
-        "resolved": accumulation.resolved[-1],
-        "transmissions_resolved": accumulation.transmissions_resolved[-1],
-        "throughput_resolved": accumulation.throughput_resolved[-1],
+    return fields | {
         "outage_interval": _clopper_pearson(failed[-1], sent, tail),
         "transmissions_interval": interval(mean, transmissions_variance, rounds - 1, 1, rounds),
         "throughput_interval": interval(

@@ -13,7 +13,6 @@ from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.sampling.channel import Workspace
 from fastfama_kernels.sampling.decoder import Decoder
-from fastfama_kernels.sampling.memory import Correlations
 from fastfama_kernels.sampling.packets import Batch, Draws, Experiment, send_packets
 
 from .._help import public
@@ -29,7 +28,7 @@ from ..rounds.methods.short_packets import validity_warning
 from ..rounds.results import shaped
 from ..rounds.scheme import Scheme, checked_thresholds
 from .chunks import sum_chunks
-from .result import Simulation, estimates, standard_error
+from .result import Simulation, results_from_counts, standard_error
 
 MAX_PACKETS = 10**15
 _CHUNK_PRODUCTS = 10**9  # multiplications, some 0.05 s, so that Ctrl-C is felt at once
@@ -51,9 +50,10 @@ def experiment_of(link: Link, scheme: Scheme, thresholds: Floats) -> Experiment:
         first_cdf=_count_cdf(link),
         later_cdf=_count_cdf(replace(link, activity=turns_on)),
         skips_silent_rounds=link.snr_db is None,
-        correlations=Correlations(
-            rho + turns_on, turns_on, float(link.fading_correlation), float(link.csi_correlation)
-        ),
+        stays_on=rho + turns_on,
+        turns_on=turns_on,
+        fading_correlation=float(link.fading_correlation),
+        csi_correlation=float(link.csi_correlation),
         is_fast=link.switching == "fast",
         decoder=decoder,
         levels=decoder.levels(thresholds),
@@ -182,13 +182,13 @@ def simulate(
         return bool((standard_error(failed[-1], sent) * sent <= rtol * failed[-1]).all())
 
     failed, sent, interrupted = sum_chunks(chunks, packets, "packets", progress, rtol, is_precise)
-    results = estimates(failed, sent, thresholds, confidence)
+    results = results_from_counts(failed, sent, thresholds, confidence)
     who: dict[str, Any] = {"users": link.users, "activity": link.activity}
     how: dict[str, Any] = {"rounds": rounds, "receiver": receiver, "packets": sent}
     scenario = ports_scenario(source) | who | link.changes() | scheme.changes() | how
     scenario |= {} if rate is None else {"rate_given": True}
     return Simulation(
-        **shaped(decibels.shape, threshold_db=decibels.ravel(), **results),
+        **shaped(decibels.shape, **results | {"threshold_db": decibels.ravel()}),
         **who,
         **how,
         confidence=confidence,

@@ -30,7 +30,7 @@ class _Inverse(NamedTuple):
     value: Any
     is_settled: bool
     missed_pole: complex
-    """A singularity of the transform whose part the value lacks, or 0."""
+    """t times a singularity of the transform whose part the value lacks, or 0."""
 
 
 @public
@@ -167,18 +167,17 @@ def _invert(transform: Callable[[Any, int], Any], t: Any, order: int, digits: in
         step = mp.ln2 / t
         samples = [(step * _sample(mp, transform, k * step, digits))._mpf_ for k in range(1, 2 * order + 1)]
         with np.errstate(all="ignore"):
-            value, is_settled, pole = _checked_inverse(mp, samples, digits)
-        return _Inverse(+value, is_settled, pole / float(t))
+            return _checked_inverse(mp, samples, digits)
 
 
 def _checked_inverse(mp: Any, samples: list[Any], digits: int) -> _Inverse:
-    """The inverse from its samples, which are raw mpmath numbers, with the pole in units of 1/t."""
+    """The inverse from its samples, which are raw mpmath numbers."""
     from .._support.gaver_wynn import bits_for, gaver_functionals, wynn_rho
     from ._poles import Singularities
 
     bits, order = bits_for(digits), len(samples) // 2
     functionals = gaver_functionals(samples, bits)
-    best, before, first = map(mp.make_mpf, (*wynn_rho(functionals, bits), functionals[0]))
+    best, before, first = map(mp.mpf, (*wynn_rho(functionals, bits), functionals[0]))
     allowed, gap = _SETTLED * abs(best) + _NEARLY_ZERO * abs(first), abs(best - before)
     if gap > allowed:
         return _Inverse(best, is_settled=False, missed_pole=0)
@@ -198,7 +197,7 @@ def _warning(times: list[float], found: list[_Inverse]) -> str:
             f"the inversion has not settled to {_SETTLED:g} at t = {checks.shown(unsettled)}: raise M, "
             "and check that the transform keeps mpmath's precision throughout"
         )
-    if missed := {t: each.missed_pole for t, each in zip(times, found, strict=True) if each.missed_pole}:
+    if missed := {t: each.missed_pole / t for t, each in zip(times, found, strict=True) if each.missed_pole}:
         t, pole = max(missed.items())
         real = pole.real if abs(pole.real) > 0.01 * abs(pole) else 0  # the fit places it no better
         order = math.ceil(abs(pole) * t / _FOLLOWED)

@@ -10,7 +10,7 @@ from tests.oracles import DATA, read_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:the outage may be off")
 
-CROWD = {"users": 30, "threshold_db": 0, "rounds": 16, "model": "br-as"}
+MANY_USERS = {"users": 30, "threshold_db": 0, "rounds": 16, "model": "br-as"}
 """It has a congested state."""
 
 
@@ -42,9 +42,9 @@ def test_the_results_are_those_of_harq_at_the_activity(antenna, link, scheme):
     link, scheme = {"users": 6} | link, {"rate": 2, "rounds": 3} | scheme
     with quietly():
         state = ff.steady_state(antenna, arrival_rate=0.2, **link, **scheme)
-        plain = ff.harq(ff.round_sir(antenna, activity=state.activity, **link), **scheme)
-    assert_relative(state.by_round, plain.by_round, 1e-9)
-    assert_relative([state.activity, state.throughput], [0.2 * plain.transmissions, plain.throughput], 1e-9)
+        direct = ff.harq(ff.round_sir(antenna, activity=state.activity, **link), **scheme)
+    assert_relative(state.by_round, direct.by_round, 1e-9)
+    assert_relative([state.activity, state.throughput], [0.2 * direct.transmissions, direct.throughput], 1e-9)
 
 
 def test_one_round_is_a_queue_with_a_fixed_service_time(antenna):
@@ -102,7 +102,7 @@ def test_unstable_queues_say_so(antenna):
 
 @pytest.mark.parametrize("rounds", [8, 16])
 def test_a_congested_solution_is_found_and_the_smallest_is_given(antenna, rounds):
-    setup = CROWD | {"rounds": rounds, "users": 60}
+    setup = MANY_USERS | {"rounds": rounds, "users": 60}
     activities = np.geomspace(0.01, 1, 81)
     rates = activities / [mean_rounds(antenna, activity, **setup) for activity in activities]
     with quietly():
@@ -118,10 +118,10 @@ def test_a_congested_solution_is_found_and_the_smallest_is_given(antenna, rounds
         assert_relative(activity, min(arrival * mean_rounds(antenna, activity, **setup), 1), 1e-9)
 
 
-def test_the_largest_arrival_rate_is_the_edge_of_stability(antenna):
+def test_the_largest_arrival_rate_is_the_limit_of_stability(antenna):
     with quietly():
-        edge = ff.steady_state(antenna, arrival_rate=1, **CROWD).max_arrival_rate
-        state = ff.steady_state(antenna, arrival_rate=[edge * (1 - 1e-9), edge * (1 + 1e-9)], **CROWD)
+        limit = ff.steady_state(antenna, arrival_rate=1, **MANY_USERS).max_arrival_rate
+        state = ff.steady_state(antenna, arrival_rate=[limit * (1 - 1e-9), limit * (1 + 1e-9)], **MANY_USERS)
     assert state.stable.tolist() == [True, False] and np.isfinite(state.waiting).tolist() == [True, False]
 
 
@@ -152,4 +152,4 @@ def test_the_errors_of_a_sampled_model_cover_the_exact_block_model():
 )
 def test_bad_input_is_named(antenna, change, message):
     with pytest.raises(ValueError, match=message):
-        ff.steady_state(antenna, **CROWD | {"arrival_rate": 0.01} | change)
+        ff.steady_state(antenna, **MANY_USERS | {"arrival_rate": 0.01} | change)

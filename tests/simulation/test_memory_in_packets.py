@@ -1,4 +1,4 @@
-"""Simulated rounds with memory, against exact values and a plain simulation of the definitions."""
+"""Simulated rounds with memory, against exact values and a NumPy simulation of the definitions."""
 
 import numpy as np
 import pytest
@@ -50,7 +50,7 @@ def test_interferers_that_persist_agree_with_the_analysis(activity, rho, snr_db)
     assert_counts_fit(ff.simulate(blocks, **link, **call, packets=100_000, rng=4), exact.by_round)
 
 
-def plain_sums(matrix, link, rounds, packets):
+def numpy_sums(matrix, link, rounds, packets):
     """Every link moves in every round, on or not. A round with no interferer is stepped over if there is no SNR."""
     rng, factor, users, p = np.random.default_rng(0), linalg.cholesky(matrix), link["users"], link["activity"]
     shape, k, snr_db = link.get("nakagami_m", 1), link.get("rice_k", 0), link.get("snr_db")
@@ -89,7 +89,7 @@ def plain_sums(matrix, link, rounds, packets):
 )
 def test_it_matters_which_interferers_are_on(link):
     blocks, decibels, packets = ff.Blocks([2], 0.8), np.array([2, 6, 10, 14]), 30_000
-    sums = np.array(list(plain_sums(blocks.correlation_matrix(), link, 4, packets)))
+    sums = np.array(list(numpy_sums(blocks.correlation_matrix(), link, 4, packets)))
     truth = (sums[..., None] < 10 ** (decibels / 10)).mean(axis=1)
     run = ff.simulate(blocks, **link, threshold_db=decibels, rounds=4, packets=4 * packets, rng=5)
     assert (abs(run.by_round - truth) < 4 * np.sqrt(1.25 * truth * (1 - truth) / packets)).all()

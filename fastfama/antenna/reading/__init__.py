@@ -26,10 +26,8 @@ def read_array(kind: str, path: Path, variable: str | None, check: Callable[[NDA
     data, (read_tables, choose) = read_bytes(path, f"{kind} file", LARGEST_FILE), _KINDS[kind]
     try:
         contents = contents_of(data, path.name, read_tables)
-        if isinstance(contents, Array) and variable not in (
-            None,
-            path.stem,
-        ):  # MATLAB names such an array after its file
+        # MATLAB names an array that has no name after its file.
+        if isinstance(contents, Array) and variable not in (None, path.stem):
             warn(f"variable {variable!r} is not used: {path} holds one array, which has no name", UserWarning)
         return check(contents.read() if isinstance(contents, Array) else choose(contents, variable))
     except ValueError as error:

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -33,8 +32,7 @@ def damage_named(kind: str, remedy: str = "save it again") -> Iterator[None]:
         raise Unreadable(f"it is {kind} that is damaged or cut short: {remedy}") from None
 
 
-@dataclass(frozen=True)
-class Array:
+class Array(NamedTuple):
     """Numbers whose shape is known before they are read."""
 
     shape: tuple[int, ...]
@@ -135,30 +133,26 @@ def _entries(members: dict[str, Node], parent: str | None = None) -> Iterator[_E
         yield from _entries(node, name) if isinstance(node, dict) else [_Entry(name, node, parent is not None)]
 
 
-def _printable(name: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in name[:_LONGEST_NAME])
-
-
 def _listing(entries: list[_Entry], *, with_shapes: bool = True) -> str:
     """Matrices come first, since a long list is cut."""
     shown = sorted(entries, key=lambda entry: not (entry.is_square or entry.is_stack))[:_MOST_LISTED]
-    items = [_printable(entry.name) + (f" is {entry.described()}" if with_shapes else "") for entry in shown]
-    rest = len(entries) - len(shown)
-    return ", ".join(items) + (f", and {rest:,} more" if rest else "") if items else "it is empty"
+    items = (entry.name[:_LONGEST_NAME] + (f" is {entry.described()}" if with_shapes else "") for entry in shown)
+    text = ", ".join(items) + (f", and {rest:,} more" if (rest := len(entries) - len(shown)) else "")
+    return "".join(letter if letter.isprintable() else "?" for letter in text) or "it is empty"
 
 
 def _candidates(entries: list[_Entry]) -> list[_Entry]:
     """The entries that may be the matrix.
 
-    Beside a plain square variable, a stack or a field counts only if its numbers could be correlations:
+    Beside a square variable at the top level, a stack or a field counts only if its numbers could be correlations:
     files often carry raw channels or settings too. A scalar counts only if there is nothing else but text.
     """
     squares = [entry for entry in entries if entry.is_square]
     if not squares:
         numbers = [entry for entry in entries if isinstance(entry.value, Array) or entry.value == OTHER]
         return numbers if len(numbers) == 1 and not numbers[0].lengths else []
-    plain = [entry for entry in squares if not entry.is_nested] or squares
-    return plain + [entry for entry in entries if entry not in plain and entry.may_hold_correlations()]
+    outermost = [entry for entry in squares if not entry.is_nested] or squares
+    return outermost + [entry for entry in entries if entry not in outermost and entry.may_hold_correlations()]
 
 
 def _named(variables: dict[str, Node], variable: str | None) -> list[_Entry]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .contents import Array, Node, Unreadable
 from .labels import counts_up
-from .rows import Row, values_of
+from .rows import Row, numbers_of
 from .table import body_of
 
 _FAULTY_NUMBER = re.compile(r"nan|[+-]?inf|n/?a|#.*|\W*\d\S*", re.IGNORECASE)  # which is no header or footer
@@ -16,7 +16,7 @@ _METRIC_UNIT = re.compile(r"[\s_/]([cm]?m|met(re|er)s?)\s*[)\]]?$|[(\[][cm]?m[)\
 def _coordinates(rows: list[Row]) -> Array:
     """Port numbers, a header of column numbers and decimal commas can all pass for coordinates, so none is guessed."""
     start, stop, width = body_of(rows)
-    numbers, header = np.array(values_of(rows[start:stop])), rows[start - 1].cells if start else []
+    numbers, header = np.array(numbers_of(rows[start:stop])), rows[start - 1].cells if start else []
     numbers = numbers if numbers.imag.any() else numbers.real
     for row in rows[:start][-1:] + rows[stop:][:1]:
         if row.is_mostly_numbers or all(map(_FAULTY_NUMBER.fullmatch, row.cells)):

@@ -38,7 +38,7 @@ class Row:
     @property
     def numbers(self) -> int:
         """How many cells hold one."""
-        return sum(number(cell) is not None for cell in self.cells) if self.values is None else len(self.values)
+        return sum(parse_number(cell) is not None for cell in self.cells) if self.values is None else len(self.values)
 
     @property
     def is_mostly_numbers(self) -> bool:
@@ -47,7 +47,7 @@ class Row:
 
     def fault(self, width: int | None = None) -> str:
         """Why it is no row of ``width`` numbers. With no width: its first cell that is no number, or its length."""
-        bad = [(at, cell) for at, cell in enumerate(self.cells, 1) if number(cell) is None]
+        bad = [(at, cell) for at, cell in enumerate(self.cells, 1) if parse_number(cell) is None]
         if not bad or (self.labelled and self.values is not None and width not in (None, len(self.cells))):
             others = f", where the other rows have {width}" if width else ""
             return f"line {self.line} has {self.numbers} numbers{others}"
@@ -56,7 +56,7 @@ class Row:
         return f"line {self.line}, entry {at}, is " + (f"{quoted}not a number" if cell else "empty")
 
 
-def values_of(rows: list[Row]) -> list[NDArray]:
+def numbers_of(rows: list[Row]) -> list[NDArray]:
     """The numbers in the rows that were chosen as the matrix."""
     if refusal := next((row.refusal for row in rows if row.refusal), ""):
         raise Unreadable(refusal)
@@ -71,7 +71,7 @@ def signed_brackets(text: str) -> str:
     return _BRACKETED_NEGATIVE.sub(r"-\1", text) if "(" in text else text
 
 
-def number(cell: str) -> complex | None:
+def parse_number(cell: str) -> complex | None:
     text = cell.lower().replace(",", ".").replace("d", "e").replace("*", "").replace("i", "j").replace("+-", "-")
     return complex(text) if _NUMBER.fullmatch(text) else None
 
@@ -86,6 +86,6 @@ def row_of(line: int, raw: list[str]) -> Row:
     if _PLAIN_NUMBERS.fullmatch("".join(cells)):
         with suppress(ValueError):  # a fault, which the slow way will name
             return Row(line, cells, np.array(cells, np.float64))
-    numbers = [number(cell) for cell in cells]
+    numbers = [parse_number(cell) for cell in cells]
     labelled = len(cells) > 1 and numbers[0] is None
     return Row(line, cells, None if None in numbers[labelled:] else np.array(numbers[labelled:]), labelled)

@@ -3,14 +3,13 @@
 from collections import Counter
 from collections.abc import Callable
 from itertools import groupby
-from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .contents import OTHER, TEXT, Array, Node, Unreadable, by_name, looks_like_covariance
 from .labels import without_labels
-from .rows import Row, values_of
+from .rows import Row, numbers_of
 from .triangle import from_triangle, triangle_fault
 
 TableReader = Callable[[dict[str, list[Row]]], dict[str, Node]]
@@ -18,7 +17,7 @@ TableReader = Callable[[dict[str, list[Row]]], dict[str, Node]]
 
 
 def _stacked(rows: list[Row]) -> NDArray:
-    return without_labels(np.array(values_of(rows)))
+    return without_labels(np.array(numbers_of(rows)))
 
 
 def body_of(rows: list[Row]) -> tuple[int, int, int]:
@@ -46,12 +45,9 @@ def _from_full_rows(rows: list[Row]) -> NDArray:
     if height == width:
         return matrix
     span = f"line {rows[start].line} to line {rows[stop - 1].line}"
-    hint = "; with decimal commas, put semicolons between the numbers" if _are_split_decimals(rows[start]) else ""
+    are_whole = len(rows[start].cells) > 2 and all(cell.lstrip("+-").isdecimal() for cell in rows[start].cells)
+    hint = "; with decimal commas, put semicolons between the numbers" if are_whole else ""
     raise Unreadable(f"the matrix must be square, but {span} give {height}×{width}{hint}")
-
-
-def _are_split_decimals(row: Row) -> bool:
-    return len(row.cells) > 2 and all(cell.lstrip("+-").isdecimal() for cell in row.cells)
 
 
 def _matrix(rows: list[Row]) -> NDArray:
@@ -67,9 +63,8 @@ def _matrix(rows: list[Row]) -> NDArray:
 
 def _several_matrices(rows: list[Row]) -> dict[str, Node]:
     """By their first lines, if there are two or more. Blank lines, or a change of width, may lie between them."""
-    by_form_and_gap = {row: (row.form, row.line - at) for at, row in enumerate(rows)}
-    for key in (by_form_and_gap.__getitem__, attrgetter("form")):
-        runs = [list(run) for _, run in groupby(rows, key)]
+    for keys in ({row: (row.form, row.line - at) for at, row in enumerate(rows)}, {row: row.form for row in rows}):
+        runs = [list(run) for _, run in groupby(rows, keys.get)]
         runs = [run for run in runs if len(run) > 1 and run[0].form]
         found = {run[0].line: _stacked(run) for run in runs} if len(runs) > 1 else {}
         found = {line: matrix for line, matrix in found.items() if len(matrix) > 1 and looks_like_covariance(matrix)}

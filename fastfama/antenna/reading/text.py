@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..._support.files import UNREADABLE
 from .contents import Array, Node, Unreadable, by_name
-from .rows import Row, joined_imaginary_parts, number, row_of, signed_brackets
+from .rows import Row, joined_imaginary_parts, parse_number, row_of, signed_brackets
 from .table import TableReader
 
 Lines = list[tuple[int, str]]
@@ -44,20 +44,16 @@ def _sections(text: str) -> Iterator[tuple[str, Lines]]:
     yield name, lines
 
 
-def _separator(lines: Lines) -> str | None:
-    """The one that finds the most numbers in the middle of the lines."""
+def _rows(lines: Lines) -> list[Row]:
+    """Cut by the separator that finds the most numbers in the middle of the lines."""
     start = max((len(lines) - _SAMPLE_LINES) // 2, 0)
     sample = [text for _, text in lines[start : start + _SAMPLE_LINES]]
 
     def found(separator: str | None) -> int:
         cells = (cell for text in sample for cell in text.split(separator)[:_SAMPLE_CELLS])
-        return sum(number(cell.strip(";, \t")) is not None for cell in cells)
+        return sum(parse_number(cell.strip(";, \t")) is not None for cell in cells)
 
-    return max(_SEPARATORS, key=found)
-
-
-def _rows(lines: Lines) -> list[Row]:
-    separator = _separator(lines)
+    separator = max(_SEPARATORS, key=found)
     return [row_of(at, text.rstrip(";,\t| ").split(separator)) for at, text in lines]
 
 

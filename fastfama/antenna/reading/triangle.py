@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .labels import counts_up, rises
-from .rows import Row, row_of, values_of
+from .rows import Row, numbers_of, row_of
 
 _PLACEHOLDERS = {"", "-", "--", "\u2014", ".", "*", "na", "nan"}
 """What people and programs put in the other half."""
@@ -60,7 +60,7 @@ def _header(row: Row, ports: int) -> NDArray | None:
 
 def _label_count(run: list[Row], above: list[Row], below: list[Row]) -> int | None:
     """How many numbers in front of each row label it. None if a row may be lost or faulty."""
-    given = values_of(run)
+    given = numbers_of(run)
     other_rows = [row for row in above + below if row.is_mostly_numbers and row.numbers > 1]
     header = _header(above[-1], len(run)) if other_rows and other_rows == above[-1:] else None
     if other_rows and header is None:
@@ -84,14 +84,10 @@ def from_triangle(rows: list[Row]) -> NDArray | None:
         run = rows[span.start : span.stop]
         if len(run) < 2 or (labels := _label_count(run, rows[: span.start], rows[span.stop :])) is None:
             continue
-        given = [values[labels:] for values in values_of(run)]
-        lower = np.zeros((len(given), len(given)), np.result_type(*{values.dtype for values in given}))
-        for port, values in enumerate(given):
-            if step > 0:
-                lower[port, : port + 1] = values
-            else:
-                lower[port:, port] = values.conj()
-        return _mirrored(lower)
+        given = np.concatenate([values[labels:] for values in numbers_of(run)])
+        half = np.zeros((len(run), len(run)), given.dtype)
+        half[np.tri(len(run), dtype=bool)[::step, ::step]] = given
+        return _mirrored(half if step > 0 else half.conj().T)
     return None
 
 

@@ -14,9 +14,8 @@ from .contents import Node, Unreadable, damage_named
 from .rows import Row, joined_imaginary_parts, row_of, signed_brackets
 from .table import TableReader
 
-_NEEDS_CALCULATION = re.compile(
-    rb"""fullCalcOnLoad\s*=\s*["'](1|true)"""
-)  # openpyxl takes it as true where it is absent
+# It is read from the header, since openpyxl takes it as true where it is absent.
+_NEEDS_CALCULATION = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""")
 _RECALCULATE = "open it in Excel, or recalculate it in LibreOffice with Ctrl+Shift+F9, and save it"
 _STRICT_NAMESPACE = b"purl.oclc.org/ooxml/spreadsheetml/main"
 

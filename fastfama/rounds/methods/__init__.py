@@ -6,8 +6,7 @@ from .base import Method
 from .convolution import Convolution
 from .inversion import GWR
 
-_KINDS: list[type[Method]] = [Auto, GWR, Convolution]
-METHODS = {kind.name: kind for kind in _KINDS}
+METHODS: dict[str, type[Method]] = {Auto.name: Auto, GWR.name: GWR, Convolution.name: Convolution}
 
 
 def as_method(method: str | Method) -> Method:

@@ -10,9 +10,6 @@ Arrays over a chain have a row for the packet's own value, and then one for each
 of one state, in which these two are the same row.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
@@ -22,19 +19,13 @@ from ..._support.arrays import whole_vectors
 from ..._support.threads import check_stop
 
 
-@dataclass(frozen=True, eq=False)
-class Chain:
-    weights: Floats
-    """The chance of each state of the next round, by row: the stationary distribution, and then P."""
+class MarkovChain:
+    """``weights`` has the chance of each state of the next round, by row: the stationary distribution, and then P."""
 
-    @property
-    def states(self) -> int:
-        return int(self.weights.shape[1])
-
-    @cached_property
-    def _log_weights(self) -> Floats:
+    def __init__(self, weights: Floats) -> None:
+        self.weights, self.states = weights, int(weights.shape[1])
         with np.errstate(divide="ignore"):
-            return np.log(self.weights)
+            self._log_weights = np.log(weights)
 
     def step(self, samples: Floats, rows: int | None = None) -> Floats:
         """Mix samples of log F given each state by the first ``rows`` rows of the weights, or by all."""
@@ -63,4 +54,4 @@ class Chain:
         return np.stack(out[rounds.start - 1 :], axis=1)
 
 
-INDEPENDENT = Chain(np.ones((1, 1)))
+INDEPENDENT = MarkovChain(np.ones((1, 1)))

@@ -34,8 +34,8 @@ def run_scheme(
     elif scheme.combining == "none":
         size = _BATCH_VALUES // distribution.chain.states
         batches = (distribution.cdfs(thresholds[at : at + size]) for at in range(0, thresholds.size, size))
-        wanted, error = range(1, rounds + 1), distribution.relative_error
-        values, errors = np.dstack([distribution.chain.all_fail(once, once * error(once), wanted) for once in batches])
+        counts, error = range(1, rounds + 1), distribution.relative_error
+        values, errors = np.dstack([distribution.chain.all_fail(once, once * error(once), counts) for once in batches])
     elif scheme.combining == "incremental":
         return run_method(method, _information(distribution), np.log1p(thresholds), rounds)
     else:

@@ -60,9 +60,8 @@ class Convolution(Method):
             # A user's cdf is called from this thread alone.
             results = in_order(both, map(grids, thresholds), min(core_count(), thresholds.size))
             fine, coarse = np.array(list(results)).transpose(1, 2, 0)
-        return fine, abs(fine - coarse) + fine * distribution.relative_error(fine[0]) * np.arange(1, rounds + 1)[
-            :, None
-        ]
+        inherited = distribution.relative_error(fine[0]) * np.arange(1, rounds + 1)[:, None]
+        return fine, abs(fine - coarse) + fine * inherited
 
 
 def _by_round(first: Floats, rounds: int, advance: Advance) -> list[float]:

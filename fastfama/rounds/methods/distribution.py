@@ -11,7 +11,7 @@ from fastfama_kernels.compiler.jit import Floats
 from ...distribution.family import Mixture
 from ...link.memory import count_transitions
 from .breakpoints import SIR_BREAKPOINTS
-from .chain import INDEPENDENT, Chain
+from .chain import INDEPENDENT, MarkovChain
 from .user_distribution import UserDistribution
 
 
@@ -29,7 +29,7 @@ class RoundDistribution:
     """Of the panels that suit a table of it."""
     require_sound: Callable[[float, float], None] = lambda lowest, highest: None
     """Raises ValueError if a fault that the CDF has shown so far can touch a result that rests on this range of x."""
-    chain: Chain = INDEPENDENT
+    chain: MarkovChain = INDEPENDENT
 
 
 def round_distribution(sir: Any) -> RoundDistribution:
@@ -51,4 +51,5 @@ def round_distribution(sir: Any) -> RoundDistribution:
         rows[0] = interferers.average(rows[1:])
         return rows
 
-    return replace(independent, cdfs=cdfs, chain=Chain(np.vstack([interferers.weights, count_transitions(sir.link)])))
+    chain = MarkovChain(np.vstack([interferers.weights, count_transitions(sir.link)]))
+    return replace(independent, cdfs=cdfs, chain=chain)

@@ -6,14 +6,14 @@ chain. For independent rounds, that is the j-th power of one round's.
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from itertools import accumulate
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.compiler.simd import WIDTH
+from fastfama_kernels.numerics.laguerre import NODES, WEIGHTS
 from fastfama_kernels.rounds import gaver
 
 from ..._help import public
@@ -21,7 +21,7 @@ from ..._support import checks
 from ..._support.arrays import cached_rule, whole_vectors
 from ..._support.threads import check_stop, spread
 from .base import Method
-from .chain import Chain
+from .chain import MarkovChain
 from .distribution import RoundDistribution
 
 MAX_ORDER = 63
@@ -73,15 +73,13 @@ class GWR(Method):
     rho: str = "mpmath"
 
     def __post_init__(self) -> None:
-        checked = {
-            "order": checks.whole("order", self.order, 3, MAX_ORDER),
-            "nodes": checks.whole("nodes", self.nodes, 2, 10_000),
-            "digits": checks.whole("digits", self.digits, 15, 1000),
-            "sampling": checks.choice("sampling", self.sampling, ("common", "per-k")),
-            "rho": checks.choice("rho", self.rho, ("mpmath", "compiled")),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(
+            order=checks.whole("order", self.order, 3, MAX_ORDER),
+            nodes=checks.whole("nodes", self.nodes, 2, 10_000),
+            digits=checks.whole("digits", self.digits, 15, 1000),
+            sampling=checks.choice("sampling", self.sampling, ("common", "per-k")),
+            rho=checks.choice("rho", self.rho, ("mpmath", "compiled")),
+        )
         if self.order % 2 == 0:
             raise ValueError(f"order must be odd, such as {self.order - 1} or {self.order + 1}, not {self.order}")
         if self.rho == "compiled" and self.order > MAX_COMPILED_ORDER:
@@ -101,7 +99,7 @@ class GWR(Method):
 
         A sum can fall short only if each of its rounds does, which bounds its CDF from above.
         """
-        second = _second_method(self.order, self.nodes)
+        second = GWR(order=min(self.order, _CHECK_ORDER), nodes=max(int(_CHECK_NODES * self.nodes), 2), rho="compiled")
         rule, other_rule = _rule(self.nodes, _LIGHTEST_NODE), _rule(second.nodes, _LIGHTEST_CHECK_NODE)
         cdf, other_cdf, at_thresholds = _cdf_at(
             distribution, self._abscissae(rule, thresholds), second._abscissae(other_rule, thresholds), thresholds
@@ -114,17 +112,17 @@ class GWR(Method):
         errors[0] = abs(values[0] - ceiling[0])
         return np.array([values, errors + 2.0**-50 * abs(values)])
 
-    def _abscissae(self, rule: "_Rule", thresholds: Floats) -> Floats:
+    def _abscissae(self, rule: Floats, thresholds: Floats) -> Floats:
         """ξ/a, or ξ/ka for each k, with a = ln 2/threshold, as (1 or 2·order, nodes, thresholds)."""
         divisors = np.arange(1.0, 2 if self.sampling == "common" else 2 * self.order + 1)
-        return np.multiply.outer(rule.nodes / divisors[:, None], thresholds / math.log(2))
+        return np.multiply.outer(rule[NODES] / divisors[:, None], thresholds / math.log(2))
 
-    def _invert(self, cdfs: Floats, rule: "_Rule", chain: Chain, rounds: int) -> Floats:
+    def _invert(self, cdfs: Floats, rule: Floats, chain: MarkovChain, rounds: int) -> Floats:
         """From the CDFs at ``_abscissae``, the results of order M and M − 2, as (2, rounds, thresholds)."""
         from .inversion_mpmath import accelerate, invert
 
         cdfs = cdfs[-chain.states :].transpose(1, 2, 0, 3)
-        weights, decays, count = rule.weights, np.exp(-rule.nodes), cdfs.shape[3]
+        weights, decays, count = rule[WEIGHTS], np.exp(-rule[NODES]), cdfs.shape[3]
         if self.order > MAX_COMPILED_ORDER:
             options = weights, decays, chain.weights, rounds, self.order, self.digits
             return np.stack([invert(cdfs[..., i], *options) for i in range(count)], axis=2)
@@ -145,26 +143,11 @@ class GWR(Method):
         return result if self.rho == "compiled" else accelerate(result, self.digits)
 
 
-@cache
-def _second_method(order: int, nodes: int) -> GWR:
-    """A quick inversion on other nodes, to check one of this order and these nodes."""
-    return GWR(order=min(order, _CHECK_ORDER), nodes=max(int(_CHECK_NODES * nodes), 2), rho="compiled")
-
-
-class _Rule(NamedTuple):
-    """ξ and ω."""
-
-    nodes: Floats
-    weights: Floats
-
-
-def _rule(count: int, lightest: float) -> _Rule:
-    """A Laguerre rule up to its last weight above ``lightest``, which takes on the weight of the nodes after it."""
+def _rule(count: int, lightest: float) -> Floats:
+    """Rows of ξ and ω: a Laguerre rule up to its last weight above ``lightest``, which takes on the later weights."""
     nodes, weights, _ = cached_rule(count, 0.0, _LARGEST_NODE)
     last = int(np.flatnonzero(weights > lightest)[-1])
-    kept = weights[: last + 1].copy()
-    kept[last] = weights[last:].sum()
-    return _Rule(nodes[: last + 1], kept)
+    return np.array([nodes[: last + 1], np.append(weights[:last], weights[last:].sum())])
 
 
 def _cdf_at(distribution: RoundDistribution, *arrays: Floats) -> list[Floats]:

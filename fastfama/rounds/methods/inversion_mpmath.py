@@ -1,8 +1,6 @@
 """The stages of the inversion that run on mpmath, at any number of digits. Importing this module loads mpmath."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from mpmath import MPContext
@@ -26,19 +24,12 @@ def accelerate(functionals: Floats, digits: int) -> Floats:
     return out
 
 
-@lru_cache(maxsize=8)
-def _context(bits: int) -> Any:
-    """Apart from the user's ``mp``. Its precision never changes, so threads can share it."""
-    context = MPContext()
-    context.prec = bits
-    return context
-
-
 def invert(
     cdfs: Floats, weights: Floats, decays: Floats, transitions: Floats, rounds: int, order: int, digits: int
 ) -> Floats:
     """One threshold's results (2, rounds), with the sums of ``fastfama_kernels.rounds.gaver`` at these digits too."""
-    mp = _context(bits_for(digits))
+    mp = MPContext()  # apart from the user's, and from other threads'
+    mp.prec = bits_for(digits)
     terms, values, factors, mixing = map(np.frompyfunc(mp.mpf, 1, 1), (weights, cdfs, decays, transitions))
     lsts, later, results = [], 1, []
     for k in range(1, 2 * order + 1):

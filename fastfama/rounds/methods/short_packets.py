@@ -16,10 +16,9 @@ from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF
 
 from ..._support.threads import spread
 from ..scheme import Scheme, rate_of
-from .breakpoints import INFORMATION_BREAKPOINTS, up_to
-from .chain import Chain
+from .breakpoints import INFORMATION_BREAKPOINTS, Start, between, find_start
+from .chain import MarkovChain
 from .distribution import RoundDistribution
-from .first_round import FirstRound, Start, find_start
 from .sums import FEWEST_ROUNDS, Curve, Sums, from_logs, never_fails, table_tolerance
 
 SHORTEST_TRUSTED = 20
@@ -63,29 +62,27 @@ def short_packet_curve(
     highest_rate = largest_rate = math.log1p(largest)
     if is_incremental := scheme.combining == "incremental" and rounds > 1:  # Z's table ends here, wherever it starts
         top = math.log(largest_rate + rounds * (1 + _SHIFT_SHARE) * deviation)
-        highest_rate += math.exp(up_to(INFORMATION_BREAKPOINTS, top)[-1])
+        highest_rate += math.exp(between(INFORMATION_BREAKPOINTS, INFORMATION_BREAKPOINTS[0], top)[-1])
     sirs = Sums.of(distribution, math.log(math.expm1(min(highest_rate, _LARGEST_RATE) + deviation)), tolerance)
     if sirs is None:
         return never_fails
 
     def log_errors(tables: Floats, j: int, rates: Floats) -> Floats:
         """Samples of log E[Q], for the tables of a sum of j rounds' SIRs and some rates in nats."""
-
-        def sample(at: slice) -> Floats:
-            return block_errors(tables, j * sirs.shift, rates[at], blocklength, tolerance)
-
-        return np.concatenate(spread(sample, rates.size, _SECONDS_PER_RATE * len(tables)), axis=2)
+        shift, seconds = j * sirs.shift, _SECONDS_PER_RATE * len(tables)
+        parts = spread(lambda at: block_errors(tables, shift, rates[at], blocklength, tolerance), rates.size, seconds)
+        return np.concatenate(parts, axis=2)
 
     def one_round(rates: Floats) -> Floats:
         """Also the samples of Z's own CDF."""
-        return log_errors(sirs.one_round(), 1, np.minimum(rates, _LARGEST_RATE))
+        return log_errors(sirs.one_round, 1, np.minimum(rates, _LARGEST_RATE))
 
-    def chase(thresholds: Floats, wanted: range) -> Floats:
-        return from_logs(np.hstack([log_errors(sirs.tables(j)[:1], j, np.log1p(thresholds)) for j in wanted]))
+    def chase(thresholds: Floats, counts: range) -> Floats:
+        return from_logs(np.hstack([log_errors(sirs.tables(j)[:1], j, np.log1p(thresholds)) for j in counts]))
 
-    def type_one(thresholds: Floats, wanted: range) -> Floats:
+    def type_one(thresholds: Floats, counts: range) -> Floats:
         chances, errors = from_logs(one_round(np.log1p(thresholds)))
-        return distribution.chain.all_fail(chances, errors, wanted)
+        return distribution.chain.all_fail(chances, errors, counts)
 
     if is_incremental:
         return _incremental_curve(one_round, distribution.chain, largest_rate, deviation, rounds, tolerance)
@@ -94,7 +91,7 @@ def short_packet_curve(
 
 def _incremental_curve(
     sample: Callable[[Floats], Floats],
-    chain: Chain,
+    chain: MarkovChain,
     largest_rate: float,
     deviation: float,
     rounds: int,
@@ -118,16 +115,16 @@ def _incremental_curve(
         start = Start((1 + _SHIFT_SHARE) * end, math.log(-_SHIFT_SHARE * end))
     sums: Curve = never_fails
     if start is not None and start.shift < largest_rate:
-        corners = (math.log(-start.shift),) if start.shift < 0 else ()  # at Z = 0, where the SIRs near 0 gather
         top = math.log(largest_rate - rounds * min(start.shift, 0.0))
-        sums = Sums(FirstRound(sample, INFORMATION_BREAKPOINTS, start, corners, chain), top, tolerance).cdfs
+        # The SIRs near 0 gather at Z = 0, and make a corner there.
+        sums = Sums(sample, chain, [0.0], start, INFORMATION_BREAKPOINTS, top, tolerance).cdfs
 
-    def incremental(thresholds: Floats, wanted: range) -> Floats:
+    def incremental(thresholds: Floats, counts: range) -> Floats:
         rates = np.log1p(thresholds)
-        values, errors = out = sums(rates, wanted)
+        values, errors = out = sums(rates, counts)
         # The tail that is left out counts relative to the mass below 0, and never for more than itself.
-        errors += np.array(wanted)[:, None] * left_out * (values / np.maximum(values, max(below_zero, _SMALLEST_TAIL)))
-        if wanted.start == 1:
+        errors += np.array(counts)[:, None] * left_out * (values / np.maximum(values, max(below_zero, _SMALLEST_TAIL)))
+        if counts.start == 1:
             out[:, 0] = from_logs(sample(rates))[:, 0]
         return out
 

@@ -5,7 +5,7 @@ whatever other thresholds are asked for.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -27,15 +27,19 @@ from fastfama_kernels.rounds.log_table import (
 )
 
 from ..._support.threads import check_stop, spread
-from .breakpoints import between
+from .breakpoints import Start, between, find_start
+from .chain import MarkovChain
 from .distribution import RoundDistribution
-from .first_round import FirstRound
 
 Curve = Callable[[Floats, range], Floats]
 """From thresholds and numbers of rounds to chances of failure and their absolute errors: (2, rounds, thresholds)."""
 
 FEWEST_ROUNDS = 6
 """The tolerance is shared out as if there were at least so many."""
+# A floor is added to each CDF, and counted as its error, so that it has a logarithm. The CDF given one state of a chain
+# can be 0 where that of the mixture is not, and a floor that follows the mixture keeps its logarithm from plunging.
+_FLOOR, _FLOOR_SHARE = 1e-307, 1e-20
+_NEAREST_CORNER = 1e-6  # above x₀, as a share of it: a corner that is nearer is the start itself
 _MOST_FIRST_PIECES = 20_000  # in one panel: room for hundreds of corners, at about 30 pieces to locate each
 _MOST_PIECES = 512  # in one panel of a sum, where each costs integrals over all the parts' pieces
 _NARROW_CORNER = 1e-4  # in u: a corner in a piece this narrow has left dozens of needless pieces beside it
@@ -60,19 +64,42 @@ def never_fails(thresholds: Floats, rounds: range) -> Floats:
 
 
 class Sums:
-    """The sums of a distribution's rounds, up to u = ``top``."""
+    """The sums of some rounds, up to u = ``top``.
 
-    def __init__(self, first: FirstRound, top: float, tolerance: float) -> None:
-        self.shift, self.tolerance = first.start.shift, tolerance
-        self._first, self._breakpoints = first, between(first.breakpoints, first.start.bottom, top)
-        self._chain, self._tables = first.chain, dict[int, Floats]()
-        self._one_round: Floats | None = None
+    ``sample`` takes some x to one round's log F and its error, in the shape (2, the chain's rows, points). That CDF is
+    known to have corners at the ``kinks``.
+    """
+
+    def __init__(
+        self,
+        sample: Callable[[Floats], Floats],
+        chain: MarkovChain,
+        kinks: Sequence[float],
+        start: Start,
+        breakpoints: Sequence[float],
+        top: float,
+        tolerance: float,
+    ) -> None:
+        self.shift, self.tolerance, self._chain = start.shift, tolerance, chain
+        self._sample_round = lambda u: sample(start.shift + np.exp(u))
+        self._breakpoints = between(breakpoints, start.bottom, top)
+        self._corners = [math.log(x - start.shift) for x in kinks if x > start.shift * (1 + _NEAREST_CORNER)]
+        self.one_round = self._tabulate(1, self._sample_round)
+        """The stack of tables for one round, given its own state."""
+        self._tables = {1: self.one_round} if chain.states == 1 else {}
 
     @classmethod
     def of(cls, distribution: RoundDistribution, top: float, tolerance: float) -> "Sums | None":
-        """None if the CDF is 0 up to u = ``top``."""
-        first = FirstRound.of(distribution, top)
-        return None if first is None else cls(first, top, tolerance)
+        """None if the CDF is 0 up to the first breakpoint above u = ``top``."""
+
+        def sample(x: Floats) -> Floats:
+            values = np.maximum(distribution.cdfs(x), 0.0)
+            floor = _FLOOR + _FLOOR_SHARE * values[0]
+            return np.array([np.log(values + floor), distribution.relative_error(values) + floor / (values + floor)])
+
+        if (start := find_start(distribution.cdf, distribution.breakpoints, top)) is None:
+            return None
+        return cls(sample, distribution.chain, distribution.kinks(), start, distribution.breakpoints, top, tolerance)
 
     def cdfs(self, x: Floats, rounds: range) -> Floats:
         """A ``Curve``. A sum that is no part of a later one needs no table, and is computed at each x alone."""
@@ -92,14 +119,8 @@ class Sums:
             for k in range(max(self._tables, default=0) + 1, j + 1):
                 self._tables = {k: self._tabulate(k, partial(self._sample_sum, k))}
         elif j not in self._tables:
-            self._tables[j] = self.one_round() if j == 1 else self._tabulate(j, partial(self._sample_sum, j))
+            self._tables[j] = self._tabulate(j, partial(self._sample_sum, j))
         return self._tables[j]
-
-    def one_round(self) -> Floats:
-        """The stack of tables for one round, given its own state."""
-        if self._one_round is None:  # on Python 3.11, ``cached_property`` would make all threads take turns
-            self._one_round = self._tabulate(1, lambda u: self._first.sample(self.shift + np.exp(u)))
-        return self._one_round
 
     def _parts(self, j: int) -> tuple[int, int]:
         """The rounds of the two sums that give j rounds. A chain adds one round at a time.
@@ -113,9 +134,9 @@ class Sums:
     def _sample_sum(self, j: int, u: Floats, rows: int | None = None) -> Floats:
         """Samples (2, rows, points) of the sum of j rounds, for all the chain's rows or the first few."""
         if j == 1:
-            return self._chain.step(self._first.sample(self.shift + np.exp(u)))
+            return self._chain.step(self._sample_round(u))
         (fewer, more), states = self._parts(j), self._chain.states
-        first, second = self.one_round() if fewer == 1 else self.tables(fewer), self.tables(more)
+        first, second = self.one_round if fewer == 1 else self.tables(fewer), self.tables(more)
 
         def sample(at: slice) -> Floats:
             sums = sample_sum(first[-states:], second[-states:], fewer / j, first is second, u[at], self.tolerance)
@@ -137,7 +158,7 @@ class Sums:
             return tables
 
         # The CDF of a sum has a corner where up to j rounds lie at one corner.
-        cuts = [u + math.log(n) for u in self._first.corners for n in range(1, j + 1) if j < _SMOOTH_FROM]
+        cuts = [u + math.log(n) for u in self._corners for n in range(1, j + 1) if j < _SMOOTH_FROM]
         tables = refined(initial_tables(len(self._chain.weights), self._breakpoints, cuts))
         return refined(_merged_beside_corners(tables)) if j == 1 and CORNER in tables[0, :, STATE] else tables
 

@@ -37,14 +37,6 @@ class _Fault(NamedTuple):
     """The probability that lies beyond that x."""
 
 
-class _ErrorBand(NamedTuple):
-    """Values from ``low`` to ``high`` may be off by ``size``."""
-
-    low: float
-    high: float
-    size: float
-
-
 class _SciPyOnThisThread:
     """A context in which SciPy's warnings are ignored, on this thread alone.
 
@@ -71,7 +63,8 @@ class UserDistribution:
         _require_continuous(sir)
         self._cdf, self._precision = sir.cdf, 2.0**-50
         self._start, self._end = _support(sir)
-        self._error_bands: set[_ErrorBand] = set()
+        self._error_bands: set[tuple[float, float, float]] = set()
+        """For each: the CDF's values from the first number to the second may be off by the third."""
         self._lower_fault: _Fault | None = None
         self._upper_fault: _Fault | None = None
         if self._start < 0 and (at_zero := self._called(np.zeros(2))[0]) > 0:  # two, as one passes for a scalar
@@ -96,9 +89,7 @@ class UserDistribution:
 
     def cdf(self, x: Floats) -> Floats:
         order = np.argsort(x)
-        out = np.empty(x.size)
-        out[order] = self._in_order(x[order])
-        return out
+        return self._in_order(x[order])[np.argsort(order)]
 
     def relative_error(self, values: Floats) -> Floats:
         """A small value that is a multiple of 2⁻⁵³ came from 1 − (something), and has lost its digits."""
@@ -158,7 +149,7 @@ class UserDistribution:
             for at in (is_inexact.argmax(), np.where(is_inexact, violations, 0).argmax()):  # the first, and the worst
                 # A distribution that falls a little, and still comes to 1, is sound from there on.
                 high = 1.0 if values[at] > 1 else 1 - _ROUNDING
-                self._error_bands.add(_ErrorBand(peaks[at] - violations[at], high, violations[at]))
+                self._error_bands.add((peaks[at] - violations[at], high, violations[at]))
         return np.where(is_held, peaks, np.clip(values, 0.0, 1.0))
 
     def _record_faults(self, x: Floats, values: Floats, peaks: Floats, is_faulty: NDArray[np.bool_]) -> None:
@@ -183,7 +174,7 @@ class UserDistribution:
             last_sound = sound_x[sound_x < x[at]].max()
             if self._upper_fault is None or last_sound < self._upper_fault.x:
                 self._upper_fault = _Fault(message, last_sound, 1 - peaks[at])
-                self._error_bands.add(_ErrorBand(peaks[at], 1.0, 1 - peaks[at]))
+                self._error_bands.add((peaks[at], 1.0, 1 - peaks[at]))
             return
 
 

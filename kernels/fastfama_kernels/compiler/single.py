@@ -14,6 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import DTypeLike, NDArray
 
@@ -131,21 +132,17 @@ pair_at = address_in_steps_of(2 * WIDTH)
 """For an array shaped (count, 2, WIDTH)."""
 
 
-def _argument(builder: Any, kind: Any, raw: Any) -> Any:
-    """What a traced function sees of an argument, once numbers are float32 and arrays are addresses."""
+def _argument(context: Any, builder: Any, kind: Any, raw: Any) -> Any:
+    """What a traced function sees of an argument: numbers become vectors of float32, and arrays become ``Memory``."""
     if isinstance(kind, types.BaseTuple):
-        return tuple(_argument(builder, *part) for part in zip(kind, raw, strict=True))
+        parts = zip(kind, cgutils.unpack_tuple(builder, raw), strict=True)
+        return tuple(_argument(context, builder, *part) for part in parts)
     if isinstance(kind, types.Array | types.CPointer):
-        return Memory(builder, raw, _ELEMENTS[kind.dtype])
-    return Single(builder, broadcast(builder, raw) if isinstance(kind, types.Number) else raw)
-
-
-def _placeholder(kind: Any) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        return [_placeholder(part) for part in kind]
-    if isinstance(kind, types.Array | types.CPointer):
-        return ir.Constant(_ELEMENTS[kind.dtype].as_pointer(), ir.Undefined)
-    return ir.Constant({_single_lanes: _VECTOR, lanes_type: VECTOR}.get(kind, _FLOAT), ir.Undefined)
+        start = _start_of(context, builder, kind, raw) if isinstance(kind, types.Array) else raw
+        return Memory(builder, start, _ELEMENTS[kind.dtype])
+    if isinstance(kind, types.Number):
+        raw = broadcast(builder, context.cast(builder, raw, kind, types.float32))
+    return Single(builder, raw)
 
 
 def _numba_type(result: Any) -> Any:
@@ -158,27 +155,20 @@ def traced_single(function: Kernel) -> Kernel:
     """Make a straight-line function callable from kernels. It returns vectors, tuples of them, or nothing."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def unpacked(kind: Any, raw: Any) -> Any:
-            if isinstance(kind, types.BaseTuple):
-                return list(map(unpacked, kind, cgutils.unpack_tuple(builder, raw)))
-            if isinstance(kind, types.Array):
-                return _start_of(context, builder, kind, raw)
-            return context.cast(builder, raw, kind, types.float32) if isinstance(kind, types.Number) else raw
-
         def packed(result: Any) -> Any:
             if isinstance(result, tuple):
                 return context.make_tuple(builder, _numba_type(result), [packed(part) for part in result])
             return context.get_dummy_value() if result is None else result.raw
 
-        [kinds], [raw] = signature.args, args
-        return packed(function(*_argument(builder, kinds, unpacked(kinds, raw))))
+        return packed(function(*_argument(context, builder, signature.args[0], args[0])))
 
     def signature_of(_: Any, *args: Any) -> Any:
         """Find the result's type by tracing into a module that is thrown away."""
         kinds = types.StarArgTuple.from_types([types.unliteral(kind) for kind in args])
-        scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "scratch")
+        context = cpu_target.target_context
+        scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [context.get_value_type(kinds)]), "scratch")
         builder = ir.IRBuilder(scratch.append_basic_block())
-        return _numba_type(function(*_argument(builder, kinds, _placeholder(kinds))))(kinds), emit
+        return _numba_type(function(*_argument(context, builder, kinds, scratch.args[0])))(kinds), emit
 
     signature_of.__name__, signature_of.__doc__ = function.__name__, function.__doc__
     return intrinsic(signature_of)

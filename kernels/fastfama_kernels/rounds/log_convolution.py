@@ -27,9 +27,9 @@ from .log_table import (
     ROUNDING,
     STRICTEST,
     locate,
+    log_cdf_at,
     piece_error,
     piece_value,
-    value_at,
 )
 
 MOST_CHANGE = 80.0  # of the integrand's logarithm over a panel: more could hide a peak between nodes
@@ -44,7 +44,7 @@ _X, _LOG_F = 0, WIDTH  # where each vector starts in a piece's ``nodes``
 
 
 class Midpoint(NamedTuple):
-    """What the integrals for one t start from, in one table."""
+    """What the integrals for one t start from, in one table. It holds no array, since a helper may return none."""
 
     middle_row: int
     log_middle: float
@@ -71,18 +71,6 @@ class Sum(NamedTuple):
     error: float
 
 
-class Panel(NamedTuple):
-    """The parts of F(x)·g(t − x) at the nodes of one panel."""
-
-    v: Lanes
-    w: Lanes
-    """log(t − x)."""
-    log_f: Lanes
-    log_g: Lanes
-    slope: Lanes
-    """Of log G in w, so that g(t − x)·dx = G·slope·exp(v − w)·dv."""
-
-
 @traced
 def bounded_exp(x: Lanes) -> Lanes:
     return exp_in_range(minimum(maximum(x, -_LOG_RANGE), _LOG_RANGE))
@@ -103,16 +91,12 @@ def heaviest_node(values: Lanes) -> int:
 
 
 @inlined_helper
-def _sample(lower: Addend, i: int, upper: Addend, j: int, t: float, bottom: float, top: float) -> Panel:
-    """The panel from ``bottom`` to ``top``, where x lies in piece i of F, and t − x in piece j of G."""
+def _lower_at_nodes(lower: Addend, i: int, bottom: float, top: float) -> tuple[Lanes, Lanes, Lanes]:
+    """v, x and log F at the nodes of a panel in piece i."""
     v = fma(load(NODES, 0), top - bottom, bottom)
     if bottom == lower.table[i, LOW] and top == lower.table[i, HIGH]:
-        x, log_f = load(lower.nodes, (i, _X)), load(lower.nodes, (i, _LOG_F))
-    else:
-        x, log_f = exp_in_range(v), piece_value(lower.table, i, v)[0]
-    w = log_in_range(t - x)
-    log_g, slope = piece_value(upper.table, j, w)
-    return Panel(v, w, log_f, log_g, slope)
+        return v, load(lower.nodes, (i, _X)), load(lower.nodes, (i, _LOG_F))
+    return v, exp_in_range(v), piece_value(lower.table, i, v)[0]
 
 
 @helper
@@ -135,9 +119,11 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
         bottom = min(max(top - width, lower.table[i, LOW], crossing), top)
         span = top - bottom
         if span > 0.0:
-            panel = _sample(lower, i, upper, j, t, bottom, top)
-            low_f, high_f = lane(panel.log_f, 0), lane(panel.log_f, WIDTH - 1)
-            high_g, low_g = lane(panel.log_g, 0), lane(panel.log_g, WIDTH - 1)
+            v, x, logs_f = _lower_at_nodes(lower, i, bottom, top)
+            w = log_in_range(t - x)
+            logs_g, slope = piece_value(upper.table, j, w)  # so g(t − x)·dx = G·slope·exp(v − w)·dv
+            low_f, high_f = lane(logs_f, 0), lane(logs_f, WIDTH - 1)
+            high_g, low_g = lane(logs_g, 0), lane(logs_g, WIDTH - 1)
             steep = high_f - low_f + high_g - low_g > MOST_CHANGE
             if steep and span > NARROWEST_PANEL and log_f + high_g - scale > -MOST_CHANGE:
                 width = 0.5 * span
@@ -147,15 +133,15 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
                 scale, value, error = low_f + high_g, value * shrink, error * shrink
 
             # Integrate it. It inherits the tables' errors; if they count, they are taken where most of it lies.
-            integrand = bounded_exp(panel.log_f + panel.log_g - scale + (panel.v - panel.w)) * panel.slope
+            integrand = bounded_exp(logs_f + logs_g - scale + (v - w)) * slope
             mean = total(integrand * load(WEIGHTS, 0))
             residual = panel_error(integrand, LEGENDRE, abs(mean), 0.0, 0.0)
             inherited = lower.table[i, PIECE_ERROR] + upper.table[j, PIECE_ERROR]
             is_uneven = lower.table[i, IS_UNEVEN] or upper.table[j, IS_UNEVEN]
             if is_uneven and inherited * abs(mean) * span > REST_SHARE * tolerance * value:
                 at = heaviest_node(integrand)
-                inherited = piece_error(lower.table, i, lane(panel.v, at))
-                inherited += piece_error(upper.table, j, lane(panel.w, at))
+                inherited = piece_error(lower.table, i, lane(v, at))
+                inherited += piece_error(upper.table, j, lane(w, at))
 
             # Keep it, or try a narrower one. In a very narrow piece of G, rounding w spoils the slope.
             narrowness = (1.0 + abs(u)) / (upper.table[j, HIGH] - upper.table[j, LOW])
@@ -179,7 +165,7 @@ def _add_integral(lower: Addend, upper: Addend, u: float, known: Sum, tolerance:
 def _midpoint(table: Floats, u: float) -> Midpoint:
     middle = u - math.log(2.0)
     row = locate(table, middle)
-    return Midpoint(row, piece_value(table, row, middle)[0], piece_error(table, row, middle), value_at(table, u))
+    return Midpoint(row, piece_value(table, row, middle)[0], piece_error(table, row, middle), log_cdf_at(table, u))
 
 
 @helper
@@ -200,7 +186,7 @@ def _sum_at(
     # Any F(x)·G(t − x) is a lower bound, and an even share for each round is usually near the best.
     log_product, w = one.log_middle + other.log_middle, u + math.log1p(-share)
     log_g, slope = piece_value(upper.table, locate(upper.table, w), w)
-    scale = max(log_product, log_g + value_at(lower.table, u + math.log(share)))
+    scale = max(log_product, log_g + log_cdf_at(lower.table, u + math.log(share)))
     value = exp(log_product - scale)
     error = value * (one.middle_error + other.middle_error)
 

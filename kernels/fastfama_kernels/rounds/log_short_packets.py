@@ -38,13 +38,13 @@ from .log_table import (
     ROUNDING,
     STRICTEST,
     locate,
+    log_cdf_at,
     piece_error,
     piece_value,
-    value_at,
 )
 
 LARGEST_MARGIN = 39.0
-"""Q of this is 1e-333, so a table need not deviation an x with a larger h."""
+"""Q of this is 1e-333, so a table need not cover an x with a larger h."""
 _LOG_NEGLIGIBLE = -39.0  # e⁻³⁹ of the result is below float64's precision
 _LOG_ZERO = -800.0  # stands for a result that underflows
 _LOWEST_V = -600.0  # stands for the start of the support
@@ -61,17 +61,6 @@ class Code(NamedTuple):
     """In nats for each channel use."""
     root_n: float
     shift: float
-
-
-class Scan(NamedTuple):
-    """What a coarse scan of the integrand finds."""
-
-    top: float
-    """The v above which it is negligible."""
-    scale: float
-    """The largest log(F·Q(h))."""
-    bound: float
-    """A lower bound on the integral, in units of exp(``scale``)."""
 
 
 @traced
@@ -109,8 +98,12 @@ def _log_sir(y: float, code: Code) -> float:
 
 
 @helper
-def _scan(table: Floats, code: Code, least_y: float, log_c: float) -> Scan:
-    """Step up in h from ``least_y``, until Q(h) alone is negligible beside the largest F·Q(h) so far."""
+def _scan(table: Floats, code: Code, least_y: float, log_c: float) -> tuple[float, float, float]:
+    """Step up in h from ``least_y``, until Q(h) alone is negligible beside the largest F·Q(h) so far.
+
+    Returns the v above which the integrand is negligible, the largest log(F·Q(h)), and a lower bound on the integral in
+    units of that largest F·Q(h).
+    """
     scale, log_bound, top, margin = -math.inf, -math.inf, -math.inf, 0.0
     while margin <= LARGEST_MARGIN:
         # V ≤ min(1, 2y) gives a y that is too high, and each step of y = z + margin·√(V/n) lowers it.
@@ -120,13 +113,13 @@ def _scan(table: Floats, code: Code, least_y: float, log_c: float) -> Scan:
             y = code.z + deviation * math.sqrt(-math.expm1(-2.0 * max(y, least_y)))
         top, margin = _log_sir(max(y, least_y), code), margin + _SCAN_STEP
         if top > table[0, LOW]:
-            log_f, log_q = value_at(table, top), _log_q(max(_margin(top, code)[0], 0.0))
+            log_f, log_q = log_cdf_at(table, top), _log_q(max(_margin(top, code)[0], 0.0))
             scale = max(scale, log_f + log_q)
             beyond_turn = 1.0 if code.z >= 0.0 else max(1.0 - exp(log_c - log_f), STRICTEST)
             log_bound = max(log_bound, log_f + log_q + log(beyond_turn))
             if log_q < scale + _LOG_NEGLIGIBLE:
                 break
-    return Scan(top, scale, exp(log_bound - scale))
+    return top, scale, exp(log_bound - scale)
 
 
 @helper
@@ -134,13 +127,13 @@ def _block_error(table: Floats, code: Code, tolerance: float) -> tuple[float, fl
     """log E[Q(h)], and its error."""
     least_y = code.z if code.z >= 0.0 else _turning_point(code.z)
     turn = _log_sir(least_y, code)
-    log_c = value_at(table, turn) if turn > table[0, LOW] else -math.inf
+    log_c = log_cdf_at(table, turn) if turn > table[0, LOW] else -math.inf
     top, scale, bound = _scan(table, code, least_y, log_c)
     if scale < _LOG_ZERO:
         return _LOG_ZERO, 1.0
     tolerance *= PANEL_SHARE * min(max(-log_c, STRICTEST), 1.0)
 
-    i, log_f, value, error, rest = locate(table, top), value_at(table, top), 0.0, 0.0, 0.0
+    i, log_f, value, error, rest = locate(table, top), log_cdf_at(table, top), 0.0, 0.0, 0.0
     least_h = _margin(max(turn, _LOWEST_V), code)[0]
     h, slope, _ = _margin(top, code)
     width = min(_FIRST_STEP / abs(slope), _WIDEST)

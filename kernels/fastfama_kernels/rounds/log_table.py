@@ -123,7 +123,7 @@ def piece_error(table: Floats, row: int, u: float) -> float:
 
 
 @helper
-def value_at(table: Floats, u: float) -> float:
+def log_cdf_at(table: Floats, u: float) -> float:
     return piece_value(table, locate(table, u), u)[0]
 
 

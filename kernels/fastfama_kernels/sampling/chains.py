@@ -40,7 +40,7 @@ def _add_weights(total: Memory, weights: Memory, sign: Lanes, first: Lanes, seco
 
 
 @traced_single
-def _either(first: Lanes, second: Lanes, double: Memory) -> Lanes:
+def _sum_in_double(first: Lanes, second: Lanes, double: Memory) -> Lanes:
     return double.converted(first + second)
 
 
@@ -67,7 +67,7 @@ def connect(channel: Channel, work: Workspace, chain: int) -> None:
     part, sign = (0, 1.0) if factor.is_mirrored else (1, -1.0)  # where Q goes in the conjugate of P ± Q or P + iQ
     for tile in range(tiles):
         first, second = _members_of_row(factor, work, ROWS * tile), _members_of_row(factor, work, ROWS * tile + 1)
-        if any_lane(_either(first[0], second[0], work.sinr) > 0.0):
+        if any_lane(_sum_in_double(first[0], second[0], work.sinr) > 0.0):
             for i in range(tile * terms, tile * terms + factor.split):
                 total = pair_at(row, factor.columns[i])
                 _add_weights(total, weights_at(factor.weights, i), 1.0, first[0], second[0])
@@ -155,9 +155,7 @@ def _plus_power(total: Lanes, gain: Memory) -> Lanes:
     return fma(gain[0], gain[0], fma(gain[1], gain[1], total))
 
 
-@traced_single
-def _conjugate_at(gain: Memory) -> Pair:
-    return conjugate(gain)
+_conjugate_at = traced_single(conjugate)
 
 
 @traced_single

@@ -78,13 +78,13 @@ def _put(out: NDArray, port: int, side: int, field: Pair, weight: Lanes) -> None
 @inlined_helper
 def _put_row(factor: Factor, row: int, p: Pair, q: Pair, out: NDArray, side: int, weight: Lanes) -> None:
     """The middle port of a mirrored antenna is its own image, and a tile's last row may be no port."""
-    plain, own, image = _fields_of(p, q)
+    unmirrored, own, image = _fields_of(p, q)
     mirror = factor.ports - 1 - row
     if factor.is_mirrored and row < mirror:
         _put(out, row, side, own, weight)
         _put(out, mirror, side, image, weight)
     elif row <= (mirror if factor.is_mirrored else factor.ports - 1):
-        _put(out, row, side, plain, weight)
+        _put(out, row, side, unmirrored, weight)
 
 
 @inlined_helper

@@ -14,14 +14,6 @@ from ..numerics.random import uniform
 from .channel import Channel
 
 
-class Correlations(NamedTuple):
-    stays_on: float
-    turns_on: float
-    """The probability that an interferer is on in a round, if it was on or off in the one before."""
-    fading: float
-    csi: float
-
-
 class History(NamedTuple):
     """A row for each packet of a batch. An array is empty if the link has no memory that needs it."""
 
@@ -36,11 +28,11 @@ class History(NamedTuple):
 
 
 @helper
-def step_interferers(correlations: Correlations, key: np.uint64, is_on: NDArray[np.bool_]) -> int:
+def step_interferers(stays_on: float, turns_on: float, key: np.uint64, is_on: NDArray[np.bool_]) -> int:
     """Take each interferer's Markov chain to the next round. Returns how many are then on."""
     count = 0
     for user in range(is_on.size):
-        is_on[user] = uniform(key, user) < (correlations.stays_on if is_on[user] else correlations.turns_on)
+        is_on[user] = uniform(key, user) < (stays_on if is_on[user] else turns_on)
         count += is_on[user]
     return count
 

@@ -16,7 +16,7 @@ from ..compiler.single import Singles, vectors
 from ..numerics.random import STATE_ROWS, complex_normals, normal, start_stream, uniform, word
 from .channel import Channel, Workspace, round_sinr
 from .decoder import Decoder, Received, may_fall, receive
-from .memory import Correlations, History, carry_fading, choose_interferers, outdate, step_interferers
+from .memory import History, carry_fading, choose_interferers, outdate, step_interferers
 
 BATCH = 2048
 """Packets that are sorted together by their number of interferers, so that few lanes idle."""
@@ -34,7 +34,11 @@ class Experiment(NamedTuple):
     """The same after a round in which none was on."""
     skips_silent_rounds: bool
     """Whether rounds with no interferer are left out."""
-    correlations: Correlations
+    stays_on: float
+    turns_on: float
+    """The probability that an interferer is on in a round, if it was on or off in the one before."""
+    fading_correlation: float
+    csi_correlation: float
     is_fast: bool
     """Fast switching: within one symbol, m interferers are one link of m times the power."""
     decoder: Decoder
@@ -60,10 +64,10 @@ class Batch(NamedTuple):
 
     @classmethod
     def of(cls, channel: Channel, experiment: Experiment) -> "Batch":
-        (stays_on, turns_on, fading, _), users = experiment.correlations, experiment.first_cdf.size
+        fading, users = experiment.fading_correlation, experiment.first_cdf.size
         links, modes = channel.links if fading else 0, channel.factor.modes
         size = min(max(_BATCH_AMPLITUDES // max(links * modes * WIDTH, 1), 1) * WIDTH, BATCH)
-        is_on = np.zeros((size, users - 1 if fading or stays_on != turns_on else 0), np.bool_)
+        is_on = np.zeros((size, users - 1 if fading or experiment.stays_on != experiment.turns_on else 0), np.bool_)
         kept = np.zeros((size, links, 2 * modes), np.float32)
         history = History(is_on, kept, np.zeros((size, links)), np.zeros(links, np.int64))
         key, (interferers, waiting, by_count) = np.zeros(size, np.uint64), np.zeros((3, size), np.int64)
@@ -82,7 +86,7 @@ class Draws(NamedTuple):
     @classmethod
     def of(cls, channel: Channel, experiment: Experiment) -> "Draws":
         amplitudes = vectors(channel.links_at_once, channel.factor.modes, 2)
-        estimates = vectors(*amplitudes.shape[:-1]) if experiment.correlations.csi < 1 else amplitudes
+        estimates = vectors(*amplitudes.shape[:-1]) if experiment.csi_correlation < 1 else amplitudes
         return cls(np.zeros((STATE_ROWS, WIDTH)), amplitudes, estimates, vectors(channel.links))
 
 
@@ -102,7 +106,7 @@ def _draw_interferers(experiment: Experiment, key: np.uint64, turn: int, is_on: 
     A step to a round with none that is left out goes on to the next round that has one, which ``later_cdf`` describes.
     """
     if turn and is_on.size:
-        count = step_interferers(experiment.correlations, word(key, _STEP), is_on)
+        count = step_interferers(experiment.stays_on, experiment.turns_on, word(key, _STEP), is_on)
         if count or not experiment.skips_silent_rounds:
             return count
     count = _count_up_to(experiment.later_cdf if turn else experiment.first_cdf, uniform(key, _COUNT))
@@ -139,7 +143,7 @@ def _sample_lanes(
             draws.on[link, lane] = link < channel.desired_links + count * channel.interferer_links
         if experiment.is_fast and count:
             draws.on[channel.desired_links, lane] = math.sqrt(count)
-    _, _, fading, csi = experiment.correlations
+    fading, csi = experiment.fading_correlation, experiment.csi_correlation
     for first in range(0, most, channel.links_at_once):  # only once, if there is fading memory or outdated CSI
         links = min(channel.links_at_once, most - first)
         amplitudes, estimates = draws.amplitudes[:links], draws.estimates[:links]
