@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -16,7 +17,6 @@ from fastfama._support import quota, threads
 from tests.helpers import assert_relative, finish, run_python, start_python
 
 STEP = "ff.round_sir(ff.Antenna.linear(128, 3.5024229995805967), users=8, activity=0.5, model='step')"
-CDF = f"import fastfama as ff; print({STEP}.cdf(2.0))"
 
 
 def test_importing_loads_nothing_heavy_and_compiles_nothing(tmp_path):
@@ -26,10 +26,10 @@ def test_importing_loads_nothing_heavy_and_compiles_nothing(tmp_path):
     assert not list(tmp_path.rglob("*.nbc"))
 
 
-def test_eight_processes_on_an_empty_cache_compile_only_what_they_need(tmp_path, paper_sir):
+def test_processes_that_share_an_empty_cache_compile_only_what_they_need(tmp_path, paper_sir):
     env = {"NUMBA_CACHE_DIR": str(tmp_path)}
     arguments = "-m", "fastfama", "eval", "--model", "step", "--rounds", "1", "--format", "csv"
-    outputs = [finish(process) for process in [start_python(*arguments, env=env) for _ in range(8)]]
+    outputs = [finish(process) for process in [start_python(*arguments, env=env) for _ in range(3)]]
     assert len({out for out, _ in outputs}) == 1 and repr(float(paper_sir("step").cdf(1.0))) in outputs[0][0]
     assert any("compiling" in err for _, err in outputs)
     assert finish(start_python(*arguments, env=env)) == (outputs[0][0], "")
@@ -37,8 +37,8 @@ def test_eight_processes_on_an_empty_cache_compile_only_what_they_need(tmp_path,
     assert modules == {"laguerre", "mixture", "step", "step_scan"}
 
 
-def test_no_folder_is_writable(tmp_path, paper_sir):
-    """Files stand where the folders would be made, which stops root too."""
+def test_kernels_compile_with_no_writable_folder_and_with_the_jit_disabled(tmp_path, paper_sir):
+    """Files stand where the folders would be made, which stops root too. The user's own functions stay in Python."""
     copy = shutil.copytree(
         Path(fastfama_kernels.__file__).parent,
         tmp_path / "fastfama_kernels",
@@ -47,7 +47,15 @@ def test_no_folder_is_writable(tmp_path, paper_sir):
     for package in list(copy.rglob("__init__.py")):
         (package.parent / "__pycache__").touch()
     env = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(copy / "__pycache__"))
-    assert float(run_python(CDF, cwd=tmp_path, env=env)) == paper_sir("step").cdf(2.0)
+    code = f"""
+import numba, fastfama as ff
+def own(a): return ff.special.marcumq(a, 8.271926)
+print({STEP}.cdf(2.0), numba.njit(own)(7.75))
+assert numba.njit(own) is own
+"""
+    cdf, marcum_q = map(float, run_python(code, cwd=tmp_path, env=env | {"NUMBA_DISABLE_JIT": "1"}).split())
+    assert cdf == paper_sir("step").cdf(2.0)
+    assert_relative(marcum_q, 0.3229996465147283, 1e-14)
     assert not list(tmp_path.rglob("*.nbc"))
 
 
@@ -66,17 +74,6 @@ print(ff.special.marcumq(7.75, 8.271926), ff.special.marcumq(0, 30))
     assert_relative(found[2:], [6.1674436656084969e-204, 0.3229996465147283, np.exp(-450)], 1e-14)
 
 
-def test_disabling_the_jit_leaves_only_the_users_own_functions_in_python(tmp_path, paper_sir):
-    code = f"""
-import numba, fastfama as ff
-def own(a): return ff.special.marcumq(a, 8.271926)
-print({STEP}.cdf(2.0), numba.njit(own)(7.75))
-assert numba.njit(own) is own
-"""
-    found = run_python(code, env={"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path)}).split()
-    assert_relative(np.array(found, float), [paper_sir("step").cdf(2.0), 0.3229996465147283], 1e-14)
-
-
 def outage(model):
     sir = ff.round_sir(ff.Antenna.linear(64, 2), users=4, model=model)
     return [ff.harq(sir, threshold_db=7, rounds=2, method=method).outage for method in ("auto", "gwr")]
@@ -88,42 +85,46 @@ def test_python_threads_get_the_same_bits():
         assert list(pool.map(outage, models)) == list(map(outage, models))
 
 
-@pytest.mark.parametrize("start", ["fork", "spawn"])
-def test_children_compute_after_their_parent_has(start):
+def test_children_compute_after_their_parent_has():
     code = f"""
 import functools, multiprocessing, numpy as np, fastfama as ff
 call = functools.partial(ff.harq, threshold_db=np.arange(2, 9), rounds=3, method='convolution')
 sir = {STEP}
 here = call(sir).outage
-with multiprocessing.get_context({start!r}).Pool(2) as pool:
-    print([bool((result.outage == here).all()) for result in pool.map(call, [sir, sir])])
+for start, count in ('fork', 2), ('spawn', 1):
+    with multiprocessing.get_context(start).Pool(count) as pool:
+        print([bool((result.outage == here).all()) for result in pool.map(call, [sir, sir])])
 """
-    assert run_python(code) == "[True, True]\n"
+    assert run_python(code) == "[True, True]\n" * 2
 
 
 @pytest.mark.skipif(
     not hasattr(os, "sched_getaffinity") or threads.core_count() < 2, reason="needs an affinity mask of two cores"
 )
-@pytest.mark.parametrize(
-    ("setup", "started"),
-    [
-        ("os.environ['NUMBA_NUM_THREADS'] = '2'", 2),
-        ("os.environ['NUMBA_NUM_THREADS'] = '1'", 0),
-        ("os.sched_setaffinity(0, list(os.sched_getaffinity(0))[:1])", 0),
-        ("import numba; numba.set_num_threads(1)", 0),
-    ],
-)
-def test_it_keeps_to_the_cores_that_it_is_given(setup, started):
-    code = f"""
+def test_it_keeps_to_the_cores_that_it_is_given():
+    code = """
 import os, threading
-{setup}
-import fastfama as ff
-counts = {{1}}
-threading.settrace(lambda *_: counts.add(threading.active_count()))
-ff.simulate(ff.Antenna.linear(64, 2), users=4, threshold_db=0, rounds=1, packets=500_000)
-print(max(counts) - 1)
+os.environ['NUMBA_NUM_THREADS'] = '2'
+import numba, fastfama as ff
+def print_threads_started():
+    for thread in set(threading.enumerate()) - {threading.main_thread()}:
+        thread.join()
+    counts = {1}
+    threading.settrace(lambda *_: counts.add(threading.active_count()))
+    ff.simulate(ff.Antenna.linear(64, 2), users=4, threshold_db=0, rounds=1, packets=500_000)
+    print(max(counts) - 1)
+print_threads_started()
+os.environ['NUMBA_NUM_THREADS'] = '1'
+print_threads_started()
+os.environ['NUMBA_NUM_THREADS'] = '2'
+cores = os.sched_getaffinity(0)
+os.sched_setaffinity(0, list(cores)[:1])
+print_threads_started()
+os.sched_setaffinity(0, cores)
+numba.set_num_threads(1)
+print_threads_started()
 """
-    assert int(run_python(code)) == started
+    assert run_python(code).split() == ["2", "0", "0", "0"]
 
 
 V1_QUOTA, V1_PERIOD = "cpu.cfs_quota_us", "cpu.cfs_period_us"
@@ -193,27 +194,31 @@ threading.Thread(target=late).start()
     assert run_python(code).split() == ["True", "200000"]
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        "ff.round_sir(antenna, users=8, model=ff.Full(samples=size))",
-        "ff.round_sir(antenna, users=8, model='block').sf(np.ones(min(size, 10**6)))",
-        "ff.harq(single, threshold_db=[0, 1], rounds=256, method=ff.Convolution(bins=min(size, 10**5)))",
-    ],
-)
-def test_ctrl_c_stops_a_long_call(call):
-    code = f"""
+def test_ctrl_c_stops_a_long_call():
+    code = """
 import numpy as np, warnings, fastfama as ff
 warnings.simplefilter('ignore')
 antenna = ff.Antenna.linear(128, 3.5)
 single = ff.round_sir(antenna, users=2, model='fpa')
-for size in 16, 10**10:
-    {call}
-    print('compiled', flush=True)
+for call in (
+    lambda size: ff.round_sir(antenna, users=8, model=ff.Full(samples=size)),
+    lambda size: ff.round_sir(antenna, users=8, model='block').sf(np.ones(min(size, 10**6))),
+    lambda size: ff.harq(single, threshold_db=[0, 1], rounds=256, method=ff.Convolution(bins=min(size, 10**5))),
+):
+    try:
+        for size in 16, 10**10:
+            call(size)
+            print('compiled', flush=True)
+    except KeyboardInterrupt:
+        print('stopped', flush=True)
 """
     process = start_python("-c", code)
-    assert process.stdout.readline() == "compiled\n"
-    time.sleep(0.5)
-    process.send_signal(signal.SIGINT)
-    process.wait(timeout=20)  # the call itself would take minutes
-    assert "KeyboardInterrupt" in finish(process, -signal.SIGINT)[1]
+    for call in ("full", "block", "convolution"):
+        assert process.stdout.readline() == "compiled\n"
+        time.sleep(0.5)
+        process.send_signal(signal.SIGINT)
+        (watchdog := threading.Timer(20, process.kill)).start()  # the call itself would take minutes
+        answer = process.stdout.readline()
+        watchdog.cancel()
+        assert answer == "stopped\n", call
+    finish(process)

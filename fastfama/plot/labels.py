@@ -27,7 +27,7 @@ _AXES = {
     "max_arrival_rate": "Stability limit (packets/round)",
     "sir_db": "SIR (dB)",
     "cdf": "CDF",
-    "pdf": "Probability density (1/dB)",
+    "pdf": "PDF (1/dB)",
 }
 _LONGEST_LINE = 40  # letters of an antenna's name
 _ANTENNAS = (  # an antenna's repr, and the words for its parts, the most telling first

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.path import Path
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import BboxTransformTo, blended_transform_factory, offset_copy
 
 from .axis import WORDS
 from .files import savefig
@@ -88,8 +88,9 @@ def _settle(figure: Any, legend: Any = None) -> None:
         old = {name: getattr(figure.subplotpars, name) for name in (*_MARGINS, "right", "top")}
         for _ in range(2):  # the first pass may change the ticks
             TightLayoutEngine(pad=0.5, rect=rect).execute(figure)
-        were_narrow = any(getattr(figure.subplotpars, name) > old[name] > 0 for name in _MARGINS)
-        figure.subplots_adjust(**{"top": min(old["top"], figure.subplotpars.top)} if were_narrow else old)
+            figure.subplots_adjust(top=min(old["top"], figure.subplotpars.top))
+        if not any(getattr(figure.subplotpars, name) > old[name] > 0 for name in _MARGINS):
+            figure.subplots_adjust(**old)
     elif has_no_engine and legend:  # the user placed the axes, and only their lower edges give way
         for ax in figure.axes:
             box, lacking = ax.get_position(), rect[1] - ax.get_tightbbox().y0 / figure.bbox.height
@@ -127,13 +128,14 @@ def _inside(ax: Axes, entries: Entries) -> Any:
 def legend_below(owner: Any, entries: Entries) -> Any:
     """Below some axes or a whole figure, in as few rows as fit its width."""
     figure, placing = owner.figure.canvas.figure, dict[str, Any](loc="outside lower center")
+    across = figure if len(figure.axes) == 1 else owner  # lone axes have no neighbour that a wider legend could cover
     if owner is not figure:
         drop = (owner.bbox.y0 - owner.xaxis.label.get_window_extent().y0) / figure.dpi
-        below = offset_copy(owner.transAxes, figure, y=-drop)
+        below = blended_transform_factory(BboxTransformTo(across.bbox), offset_copy(owner.transAxes, figure, y=-drop))
         placing = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below, "borderaxespad": 0.1}
     for columns in sorted({-(-len(entries) // rows) for rows in range(1, len(entries) + 1)}, reverse=True):
         legend = _legend(owner, entries, frameon=False, ncols=columns, **placing)
-        if columns == 1 or legend.get_window_extent().width <= owner.bbox.width:
+        if columns == 1 or legend.get_window_extent().width <= across.bbox.width:
             break
         legend.remove()
     _settle(figure, legend)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.ticker import ScalarFormatter
 
 from ..link import Link
 from . import axis, labels, marks, scales
@@ -179,6 +180,10 @@ class Panel:
             vertical += f" for {labels.legend_word('target_outage', targets.pop())}"
         self.ax.set(xlabel=markup([labels.axis_label(x, ratio)]), ylabel=markup([vertical]))
         keep_unicode_from_tex([self.ax.xaxis.label, self.ax.yaxis.label])
+        if self.ax.xaxis.label.get_fontname() == "cmr10":  # which has no minus sign
+            for each in (self.ax.xaxis, self.ax.yaxis):
+                if isinstance(formatter := each.get_major_formatter(), ScalarFormatter):
+                    formatter.set_useMathText(True)
         if quantity in axis.WHOLE and self.ax.get_yscale() == "linear":
             self.ax.locator_params("y", **scales.WHOLE_TICKS)
         if not np.isfinite(self.ax.dataLim.y1):

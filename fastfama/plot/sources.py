@@ -9,6 +9,7 @@ from xarray import Dataset
 
 from .._support import checks
 from .._support.arrays import from_db
+from .._support.warnings import collected
 from ..distribution import scenario_of
 from ..parameters import PARAMETERS, REQUIRED
 from ..rounds.results import Performance
@@ -75,7 +76,8 @@ def tabulated(sir: Any, kind: str, decibels: Any) -> Dataset:
     if not all(hasattr(sir, method) for method in (kind, "cdf", "ppf")):
         raise ValueError(f"sir must be what round_sir returns, or a list or dict of those, not {checks.shown(sir)}")
     if decibels is None:
-        ends = np.clip(sir.ppf(sir.cdf(_HUGE_SIR) * np.array(_PROBABILITIES[kind])), 1 / _HUGE_SIR, _HUGE_SIR)
+        with collected():  # these only choose the range, and need not be resolved
+            ends = np.clip(sir.ppf(sir.cdf(_HUGE_SIR) * np.array(_PROBABILITIES[kind])), 1 / _HUGE_SIR, _HUGE_SIR)
         decibels = 10 * np.log10(np.geomspace(ends[0], ends[1], 161))
     linear = from_db(decibels := checks.numbers_in("sir_db", decibels, -checks.MAX_DB, checks.MAX_DB).ravel())
     values = sir.cdf(linear) if kind == "cdf" else sir.pdf(linear) * linear * math.log(10) / 10

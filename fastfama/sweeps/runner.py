@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     import xarray
 
 _SHARDS_NAMED = 50
+_CORRECTED_SINCE = {"0.1.0", "0.2.0"}  # releases whose errors for sampled models and for queues could be too small
 MAX_SHARDS = 100_000
 
 
@@ -105,6 +106,19 @@ def run(
     return results
 
 
+def _finished(layout: Layout, results: Results, versions: set[str]) -> "xarray.Dataset":
+    """The Dataset, after any warnings about it."""
+    models = [each["name"] for axis in layout.job["axes"] if axis["name"] == "model" for each in axis["details"]]
+    if (old := versions & _CORRECTED_SINCE) and ("full" in models or "waiting" in layout.quantities):
+        warn(
+            f"some of these results were stored by fastfama {' and '.join(sorted(old))}, which could call a wrong "
+            "number of the model full, or of a steady state, resolved: delete the store to compute them again",
+            UserWarning,
+        )
+    warn_of_faults(layout, results)
+    return as_dataset(layout, results, versions)
+
+
 def run_batch(
     grid: ParameterGrid,
     *,
@@ -135,8 +149,7 @@ def run_batch(
         if shard:
             opened.note_shards(shard[1])
     results = run(grid, opened, earlier=earlier, workers=workers, executor=executor, shard=shard, progress=progress)
-    warn_of_faults(grid.layout, results)
-    dataset = as_dataset(grid.layout, results, {__version__, *(opened.versions if opened else ())})
+    dataset = _finished(grid.layout, results, {__version__, *(opened.versions if opened else ())})
     if inputs:
         dataset.encoding["inputs"] = inputs  # which ``save`` will not replace
     return dataset
@@ -153,5 +166,4 @@ def merged(folder: Path) -> "xarray.Dataset":
             advice = f"the missing shards are {', '.join(names)}" + ", and more" * (len(shards) > len(names))
         raise ValueError(f"store {folder} lacks {len(missing):,} of its {opened.layout.chunks:,} chunks: {advice}")
     opened.sweep_up()
-    warn_of_faults(opened.layout, results)
-    return as_dataset(opened.layout, results, opened.versions)
+    return _finished(opened.layout, results, opened.versions)

@@ -26,7 +26,9 @@ def rows(command):
 @pytest.fixture
 def figures(monkeypatch):
     drawn, real = [], figure_files.save_figure
-    monkeypatch.setattr(figure_files, "save_figure", lambda figure, path: drawn.append(figure) or real(figure, path))
+    monkeypatch.setattr(
+        figure_files, "save_figure", lambda figure, path: drawn.append(figure) or real(figure, path, dpi=50)
+    )
     return drawn
 
 

@@ -375,6 +375,22 @@ def test_no_font_lacks_a_symbol(font, maths, caplog):
     assert "glyph" not in caplog.text
 
 
+@pytest.mark.filterwarnings("error:Glyph", "ignore:cmr10 font should ideally")
+def test_computer_modern_gets_its_minus_sign_from_mathematics():
+    with plt.rc_context({"font.family": "cmr10"}):
+        ax = ff.plot.outage(made_up(threshold_db=[-5, 0, 5]))
+    assert all(tick.get_text().startswith("$") for tick in ax.get_xticklabels())
+
+
+def test_a_density_keeps_its_label_on_the_page_and_warns_of_no_quantile():
+    sir = ff.round_sir(ff.Antenna.linear(8, 1), users=3, snr_db=3, rf_chains=2, model=ff.Full(samples=4096))
+    with pytest.warns(ff.AccuracyWarning, match="of pdf") as caught:
+        ax = ff.plot.distribution(sir, kind="pdf", ax=column())
+    assert len(caught) == 1
+    ax.figure.draw_without_rendering()
+    assert ax.figure.bbox.count_contains(ax.yaxis.label.get_window_extent().corners()) == 4
+
+
 def test_users_text_stays_text_under_tex():
     name = "_5% a&b #1 $x^2$ ~\\{<"
     with plt.rc_context({"text.usetex": True}):

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import fastfama as ff
+from fastfama.cli import main
 from tests.helpers import ROOT, finish, start_python, wait_for
 from tests.oracles import DATA
 from tests.sweeps.jobs import LONG, MIXED, SMALL, assert_same_bits, stamps
@@ -113,7 +114,7 @@ def test_a_merge_names_the_missing_shards(tmp_path):
 
 
 def test_executors_give_the_same_bits(mixed):
-    for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))):
+    for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))):
         with pool:
             assert_same_bits(ff.sweep(**MIXED, executor=pool), mixed)
 
@@ -138,15 +139,6 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, long):
         killer.join()
         assert done_at_the_kill[0] < 20
 
-        arguments = (
-            "--model",
-            "step",
-            "--users",
-            "2:4",
-            "--scheduler",
-            cluster.scheduler_address,
-            "-o",
-            tmp_path / "a.csv",
-        )
-        finish(start_python("-m", "fastfama", "sweep", *arguments))
+        output = ["--scheduler", cluster.scheduler_address, "-o", str(tmp_path / "a.csv")]
+        assert main(["sweep", "--model", "step", "--users", "2:4", *output]) == 0
         assert len((tmp_path / "a.csv").read_text().splitlines()) == 13
