@@ -9,7 +9,7 @@ from .._support import checks
 from .._support.files import checked_destination
 from .._support.warnings import collected
 from ..plot import axis, files
-from ..plot.curves import METRICS
+from ..plot.curves import USUAL_PANELS
 from ..sweeps import sweep
 from ..sweeps.jobs.settings import sweep_arguments
 from ..sweeps.jobs.values import numbers, words
@@ -45,7 +45,7 @@ def _panels(asked: str | None, quantities: list[str], ylim: tuple[float, float] 
     """The panels for results with these quantities, of which the first is the answer to the job's question."""
     drawable = [name for name in quantities if not name.endswith(("_low", "_high", "resolved", "stable"))]
     drawable = [name for name in drawable if not name.startswith("simulated_") and name not in ("reason", "warning")]
-    usual = [name for name in _ASKED_FOR if name in quantities] or list(METRICS)
+    usual = [name for name in _ASKED_FOR if name in quantities] or list(USUAL_PANELS)
     chosen = [checks.choice("--plot-panel", word.replace("-", "_"), drawable) for word in words(asked)] if asked else []
     chosen = chosen or (usual if quantities[0] == "outage" else quantities[:1])
     if ylim and not (0 if chosen[0] in axis.LOGARITHMIC else -np.inf) < ylim[0] < ylim[1]:

@@ -13,7 +13,7 @@ from ..sweeps.questions import Solution
 from ..sweeps.runner import run
 from ..sweeps.summary import refused, warn_of_faults
 from .drawing import drawing_of
-from .flags import ANALYSIS, PrintJob, given, takes
+from .flags import ANALYSIS_PANELS, PrintJob, given, takes
 from .job import Job
 from .printing import Format, print_rows, say
 
@@ -54,7 +54,7 @@ def _say_what_is_out_of_reach(job: Job, results: Results) -> None:
         say(f"{len(cases) - _REASONS_SAID:,} more targets are out of reach; --format csv has each reason")
 
 
-@takes(ANALYSIS)
+@takes(ANALYSIS_PANELS)
 def evaluate(
     job_file: JobPath = None,
     form: Format = "table",

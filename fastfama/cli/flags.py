@@ -38,7 +38,7 @@ def _of_step(step: str) -> dict[str, Flag]:
     return {name: _declared(parameter) for name, parameter in PARAMETERS.items() if parameter.step == step}
 
 
-OPTIONS: dict[str, tuple[str, tuple[str, ...], str]] = {
+ANALYSIS_OPTIONS: dict[str, tuple[str, tuple[str, ...], str]] = {
     "model_nodes": ("nodes", ("marcum", "step"), "Laguerre nodes."),
     "block_rtol": ("rtol", ("block",), "relative error of the CDF."),
     "samples": ("samples", ("full",), "draws of the desired link; with none, as suits the antenna."),
@@ -75,7 +75,7 @@ PANELS = {
     "Models and methods": {
         "model": Flag("marcum, step, br-as, fpa, block or full.", _shown(PAPER["model"]), "LIST"),
         "method": Flag("auto, gwr or convolution.", "auto", "LIST"),
-        **{name: _option(*option) for name, option in OPTIONS.items() if name not in QUESTION_OPTIONS},
+        **{name: _option(*option) for name, option in ANALYSIS_OPTIONS.items() if name not in QUESTION_OPTIONS},
     },
     "Questions": _of_step("question") | QUESTION_OPTIONS,
     "Simulation": {"receiver": _declared(PARAMETERS["receiver"])},
@@ -87,8 +87,8 @@ PANELS = {
         "plot_ylim": Flag("The first panel's vertical range, such as 1e-6,1.", "that of the data", "LOW,HIGH"),
     },
 }
-SCENARIO = ("Plot", "Antenna", "Link", "Scheme")
-ANALYSIS = (*SCENARIO, "Models and methods", "Questions")
+SCENARIO_PANELS = ("Plot", "Antenna", "Link", "Scheme")
+ANALYSIS_PANELS = (*SCENARIO_PANELS, "Models and methods", "Questions")
 PrintJob = Annotated[bool, typer.Option("--print-job", help="Print this command as a job file, and compute nothing.")]
 
 

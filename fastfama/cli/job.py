@@ -18,11 +18,11 @@ from ..sweeps.jobs.antennas import antenna_files, file_keys
 from ..sweeps.jobs.file import JobFile
 from ..sweeps.jobs.keys import ANTENNA_KEYS
 from ..sweeps.jobs.settings import sweep_arguments
-from ..sweeps.jobs.values import listed, values_of
+from ..sweeps.jobs.values import as_list, values_of
 from ..sweeps.jobs.writing import job_text
 from ..sweeps.layout import CURVE_AXES
 from ..sweeps.questions import question_asked
-from .flags import OPTIONS
+from .flags import ANALYSIS_OPTIONS
 from .paper import PAPER
 from .printing import say
 
@@ -51,7 +51,7 @@ def _default_models(flags: dict[str, Any]) -> list[str]:
     changed = [
         name
         for name in names_of(LinkKeywords)
-        if name in flags and listed(values_of(name, flags[name])) != [PARAMETERS[name].default]
+        if name in flags and as_list(values_of(name, flags[name])) != [PARAMETERS[name].default]
     ]
     changed += _answered(flags) & {*names_of(LinkKeywords)}
     able = [name for name, kind in MODELS.items() if not lacking_keywords(kind(), changed)]
@@ -75,10 +75,10 @@ def _laid_over(base: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """Settings with the keys of a job file, where each flag replaces what ``base`` says."""
     replaced = {key for flag in flags for key in _REPLACES.get(flag, ())} | _answered(flags)
     settings = {key: value for key, value in base.items() if key not in replaced}
-    settings |= {name: value for name, value in flags.items() if name not in OPTIONS}
+    settings |= {name: value for name, value in flags.items() if name not in ANALYSIS_OPTIONS}
     chosen = {*_names(settings.get("model")), *_names(settings.get("method", "auto"))}
-    for flag in [flag for flag in flags if flag in OPTIONS]:
-        field, owners, _ = OPTIONS[flag]
+    for flag in [flag for flag in flags if flag in ANALYSIS_OPTIONS]:
+        field, owners, _ = ANALYSIS_OPTIONS[flag]
         if flag == "rng" and settings.keys() & {"simulate", "packets", "slots"}:
             settings["rng"] = flags[flag]
         elif not chosen.intersection(owners):

@@ -14,7 +14,7 @@ from ..sweeps.questions import Packets
 from ..sweeps.questions.packets import ESTIMATES
 from ..sweeps.summary import refused
 from .drawing import drawing_of
-from .flags import SCENARIO, PrintJob, given, takes
+from .flags import SCENARIO_PANELS, PrintJob, given, takes
 from .job import Job
 from .printing import Format, print_rows
 
@@ -55,7 +55,7 @@ def _columns(grid: ParameterGrid, results: Results, form: str) -> dict[str, Any]
     return {name: variables[name] for name in (*_FIRST_INPUTS, *others, *shown, "resolved", "reason")}
 
 
-@takes((*SCENARIO, "Simulation"))
+@takes((*SCENARIO_PANELS, "Simulation"))
 def send(
     packets: Annotated[str, typer.Option(help="The most packets to send, for each case.", metavar="VALUE")] = "1e6",
     rng: Annotated[

@@ -15,7 +15,7 @@ from ..sweeps.output import SUFFIXES, save
 from ..sweeps.runner import checked_shard, merged, points_done, run_batch
 from .drawing import drawing_of
 from .eval_command import JobPath, Workers
-from .flags import ANALYSIS, PrintJob, given, takes
+from .flags import ANALYSIS_PANELS, PrintJob, given, takes
 from .job import Job
 from .printing import say
 
@@ -57,7 +57,7 @@ def _store_of(job: Job | None, root: Path, outputs: list[Path], *, follow: bool)
     return history.folder_for(root, job.grid.layout, job.inputs, follow=follow) if job else history.latest(root)
 
 
-@takes(ANALYSIS)
+@takes(ANALYSIS_PANELS)
 def batch(
     job_file: JobPath = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help=".nc, .csv or .mat.", metavar="FILE")] = None,

@@ -9,7 +9,7 @@ from .._support import checks
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-METRICS = ("outage", "transmissions", "throughput")
+USUAL_PANELS = ("outage", "transmissions", "throughput")
 _DESCRIPTIONS = {
     "data": """data : Dataset, result, list or dict
     A sweep's Dataset, a result such as that of ``harq`` or ``simulate``, a list of those,
@@ -174,9 +174,9 @@ def performance(
     """
     from .layout import draw
 
-    if axes is not None and not (checks.is_sequence(axes) and len(axes) == len(METRICS)):
+    if axes is not None and not (checks.is_sequence(axes) and len(axes) == len(USUAL_PANELS)):
         raise ValueError(f"axes must be three Matplotlib axes, not {checks.shown(axes)}")
-    return draw(METRICS, data, x, simulation, label, axes, in_pyplot=True)
+    return draw(USUAL_PANELS, data, x, simulation, label, axes, in_pyplot=True)
 
 
 @_plot

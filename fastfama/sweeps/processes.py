@@ -139,7 +139,7 @@ class _Workers:
             while not self.failures and len(self._servers) < min(count, self._cores - 1):
                 if len(self._servers) + 1 > self._room:
                     return
-                server = threading.Thread(target=self._serve, args=(len(self._servers) + 1, *self._briefing))
+                server = threading.Thread(target=self._serve, args=(len(self._servers) + 1, *self._job_and_test_bits))
                 server.start()
                 self._servers.append(server)
         except Exception as error:  # such as a model that cannot be pickled
@@ -151,10 +151,10 @@ class _Workers:
         import psutil
 
         free = min(psutil.virtual_memory().available, cgroup_bytes() - psutil.Process().memory_info().rss)
-        return free / (_WORKER_BYTES + _COPIES * len(self._briefing[0]))
+        return free / (_WORKER_BYTES + _COPIES * len(self._job_and_test_bits[0]))
 
     @cached_property
-    def _briefing(self) -> tuple[bytes, list[bytes]]:
+    def _job_and_test_bits(self) -> tuple[bytes, list[bytes]]:
         import cloudpickle
 
         return cloudpickle.dumps((self._computer.grid, self._computer.store)), _test_bits(self._computer.grid)

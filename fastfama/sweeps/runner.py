@@ -102,7 +102,7 @@ def run(
         else:
             on_executor(grid, cases, record, executor, workers or 1)
     if store and shard is None:
-        store.sweep_up()
+        store.remove_partial_files()
     return results
 
 
@@ -165,5 +165,5 @@ def merged(folder: Path) -> "xarray.Dataset":
             names = [f"{shard}/{count}" + f" (or 0/{count})" * (shard == count) for shard in shards[:_SHARDS_NAMED]]
             advice = f"the missing shards are {', '.join(names)}" + ", and more" * (len(shards) > len(names))
         raise ValueError(f"store {folder} lacks {len(missing):,} of its {opened.layout.chunks:,} chunks: {advice}")
-    opened.sweep_up()
+    opened.remove_partial_files()
     return _finished(opened.layout, results, opened.versions)

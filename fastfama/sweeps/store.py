@@ -142,7 +142,7 @@ class Store:
         try:
             with whole_file(self._path(chunk)) as partial:
                 partial.write_bytes(body + hashlib.sha256(body).digest())
-        except FileNotFoundError:  # another run finished the same job, and swept up
+        except FileNotFoundError:  # another run finished the same job, and removed the partial files
             if self.load(chunk) is None:
                 raise
 
@@ -154,7 +154,7 @@ class Store:
         marks = [path for path in self.folder.glob("*.shards") if re.fullmatch(r"[1-9]\d*", path.stem)]
         return int(max(marks, key=lambda path: path.stat().st_mtime_ns).stem) if marks else None
 
-    def sweep_up(self) -> None:
+    def remove_partial_files(self) -> None:
         """Remove what killed runs left half written. Only for a store that is complete."""
         for path in self.folder.glob(f".*{PARTIAL_SUFFIX}"):
             with suppress(OSError):

@@ -12,6 +12,7 @@ from ..._support.files import whole_file
 from ..._support.warnings import collected
 from ...antenna import Antenna
 from ...parameters import RECEIVERS
+from ...plot.curves import USUAL_PANELS
 from ...plot.files import save_figure
 from ...plot.labels import axis_label
 from ...plot.layout import draw, legend_below, new_figure, style
@@ -39,7 +40,6 @@ its accuracy at low outages. For that reason the outage axes end at 1e-6. In a C
 _THRESHOLDS = np.arange(-5, 20.25, 0.5)
 _USERS, _ROUNDS = range(2, 17), range(2, 6)
 _LOWEST_OUTAGE = 1e-6
-_PANELS = ("outage", "transmissions", "throughput")
 _INNER = ("users", "activity", "rounds", "threshold_db")
 _COLUMNS = ("ports", *_INNER, "model", "method", *METRICS, "resolved")
 
@@ -69,7 +69,7 @@ def _rows(*datasets: Any) -> Rows:
 
 
 def _panels(data: Any, x: str = "threshold_db", simulation: Any = None) -> Figure:
-    return draw(_PANELS, data, x, simulation, ylim=(_LOWEST_OUTAGE, 1.5))[0].figure.canvas.figure
+    return draw(USUAL_PANELS, data, x, simulation, ylim=(_LOWEST_OUTAGE, 1.5))[0].figure.canvas.figure
 
 
 def _methods(packets: int) -> tuple[Figure, Rows]:

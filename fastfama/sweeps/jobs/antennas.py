@@ -12,7 +12,7 @@ from ..._support.files import user_path
 from ...antenna import CORRELATIONS, Antenna, Blocks, Source, wavelengths
 from ...parameters import MAX_APERTURE
 from .keys import ANTENNA_KEYS, FIT_KEYS, KeyFault, known_keys
-from .values import listed, numbers, truth, values_of, words
+from .values import as_list, numbers, truth, values_of, words
 
 _FILE_KEYS = ("variable", "normalize")
 
@@ -25,7 +25,9 @@ def _sides(name: str, given: Any) -> Any:
         return pairs if len(pairs) > 1 else pairs[0]
     if isinstance(given, list):
         return [
-            side for part in given for side in ([tuple(part)] if isinstance(part, list) else listed(_sides(name, part)))
+            side
+            for part in given
+            for side in ([tuple(part)] if isinstance(part, list) else as_list(_sides(name, part)))
         ]
     return numbers(name, given)
 
@@ -48,7 +50,7 @@ def _aperture(settings: dict[str, Any]) -> Any:
             )
         return found
 
-    apertures = [convert(*pair) for pair in itertools.product(listed(lengths), listed(carriers))]
+    apertures = [convert(*pair) for pair in itertools.product(as_list(lengths), as_list(carriers))]
     return apertures if isinstance(lengths, list) or isinstance(carriers, list) else apertures[0]
 
 
@@ -76,7 +78,7 @@ def _geometry(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     if "sizes" in settings:
         _refuse(ANTENNA_KEYS, settings, "does not go with sizes", but=("sizes",))
         return _one_or_list(
-            partial(Blocks, listed(numbers("sizes", settings["sizes"]))), numbers("mu", settings.get("mu"))
+            partial(Blocks, as_list(numbers("sizes", settings["sizes"]))), numbers("mu", settings.get("mu"))
         )
     if "positions" in settings:
         _refuse(ANTENNA_KEYS, settings, "does not go with positions", but=("positions", "correlation", "variable"))
@@ -92,7 +94,7 @@ def _geometry(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
         return {"antenna": Antenna.from_file(paths["correlation"], variable=variable, normalize=normalize)}
     _refuse(_FILE_KEYS, settings, "needs a correlation file")
     ports, aperture = _sides("ports", settings.get("ports")), _aperture(settings)
-    if not any(isinstance(value, tuple) for value in (*listed(ports), *listed(aperture))):
+    if not any(isinstance(value, tuple) for value in (*as_list(ports), *as_list(aperture))):
         return {"ports": ports, "aperture": aperture} | ({} if correlation is None else {"correlation": correlation})
     return _one_or_list(
         lambda k, w, name: Antenna.planar(k, w, correlation=name), ports, aperture, correlation or "clarke"
@@ -136,7 +138,7 @@ def antenna_arguments(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def antenna_tables(settings: dict[str, Any]) -> list[dict[str, Any]]:
     """The keys of each ``[[antenna]]`` table."""
-    tables = listed(settings.get("antenna", []))
+    tables = as_list(settings.get("antenna", []))
     return [known_keys(table, ("name", *ANTENNA_KEYS, *FIT_KEYS), "antenna") for table in tables]
 
 

@@ -11,7 +11,7 @@ from ...rounds.methods import METHODS
 from ..questions import OPTIONS
 from .antennas import antenna_arguments, fit_options
 from .keys import AXIS_KEYS, KINDS, KeyFault, known_keys
-from .values import listed, names, numbers, truth, values_of
+from .values import as_list, names, numbers, truth, values_of
 
 
 def _options(name: str, table: Any) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def _options(name: str, table: Any) -> dict[str, Any]:
 def _chosen(role: str, settings: dict[str, Any], table: Mapping[str, Any]) -> Any:
     """The models or the methods, with their options."""
     given, objects = names(settings.get(role, "auto")), []
-    for entry in listed(given):
+    for entry in as_list(given):
         own = dict(entry) if isinstance(entry, dict) else {"name": entry}
         if (key := next((key for key in own if key.lower() == "name"), None)) is None:
             has = ", ".join(own) or "none"

@@ -69,12 +69,12 @@ def words(text: str) -> list[str]:
 def _read(given: Any, read_item: Callable[[str, str], Any]) -> Any:
     """One value for one item, and a flat list for several. ``read_item`` takes an item and the text that holds it."""
     if isinstance(given, list):
-        parts = [listed(_read(part, read_item)) if isinstance(part, str) else [part] for part in given]
+        parts = [as_list(_read(part, read_item)) if isinstance(part, str) else [part] for part in given]
         return [value for part in parts for value in part]
     if not isinstance(given, str):
         return given
     found = [read_item(item, given) for item in words(given)]
-    return found[0] if len(found) == 1 else [value for part in found for value in listed(part)]
+    return found[0] if len(found) == 1 else [value for part in found for value in as_list(part)]
 
 
 def names(given: Any) -> Any:
@@ -99,7 +99,8 @@ def values_of(name: str, given: Any) -> Any:
     return names(given) if PARAMETERS[name].kind == "word" else numbers(name, given, special)
 
 
-def listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
+    """A tuple is one value here: the pair of a grid."""
     return value if isinstance(value, list) else [value]
 
 

@@ -10,7 +10,7 @@ from ...link.channel import weak_modes_warning
 from ...models.base import simulated_as
 from ...parameters import FitKeywords, names_of
 from ...rounds.scheme import Scheme
-from ...simulation import count_failures, estimates, simulate
+from ...simulation import count_failures, results_from_counts, simulate
 from ..group import Group
 from .base import HARQ, RTOL_FLAG, SIMULATION_FLAGS, THRESHOLD, Question, rtol_of, simulation_settings
 
@@ -45,7 +45,10 @@ def simulated_beside_model(settings: dict[str, Any], group: Group, link: Link, s
     if (failed := group.simulations.get(key := (link, scheme, receiver))) is None:
         arguments = group.source, link, scheme, receiver, group.thresholds, max(rounds), packets, settings["rng"]
         failed = group.simulations[key] = count_failures(*arguments)
-    rows = [_with_ends(estimates(failed[:most], packets, group.thresholds, settings["confidence"])) for most in rounds]
+    rows = [
+        _with_ends(results_from_counts(failed[:most], packets, group.thresholds, settings["confidence"]))
+        for most in rounds
+    ]
     doubt = weak_modes_warning(group.source, link, receiver)
     notes = dict.fromkeys(("validity_warning", "accuracy_warning"), doubt and f"in the simulation, {doubt}")
     return {f"simulated_{name}": np.array([row[name] for row in rows]) for name in ESTIMATES} | notes

@@ -140,7 +140,7 @@ def _apertures(low: float, high: float, coarseness: float) -> Iterator[float]:
 def search(
     unknown: str, trials: Trials, target: float, ends: tuple[float, float], given: dict[str, Any], *, sampled: bool
 ) -> float | None:
-    """The answer within ``ends``, or None. A sampled outage is dearer, and needs fewer digits."""
+    """The answer within ``ends``, or None. A sampled outage costs more, and needs fewer digits."""
     low, high = ends
     rtol = 1e-4 if sampled else 1e-10
     refine: Refine = partial(find_root, rtol=rtol, atol=10 * rtol if unknown == "snr_db" else 1e-300)
