@@ -67,7 +67,7 @@ def _refuse(keys: Iterable[str], settings: dict[str, Any], why: str, but: tuple[
 
 def _one_or_list(make: Callable[..., Source], *values: Any) -> dict[str, Any]:
     """An antenna for each combination of the values."""
-    made = [make(*each) for each in itertools.product(*map(listed, values))]
+    made = [make(*each) for each in itertools.product(*map(as_list, values))]
     return {"antenna": made if any(isinstance(value, list) for value in values) else made[0]}
 
 
