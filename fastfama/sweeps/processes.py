@@ -31,7 +31,7 @@ from .schedule import Schedule
 from .store import Store
 
 _TASK_SECONDS = 0.25  # after which a worker reports what it has, and asks for more
-_START_SECONDS = 1.5  # what a new process needs to import the package and load its kernels
+_START_SECONDS = 2.0  # what a new process needs to import the package and load its kernels
 _LOADING_SECONDS = 1.0  # of a slow first case, this much may be the loading of kernels
 _QUICK_CASE, _QUICK_CASES_AT_ONCE = 0.01, 16  # cases that take fewer seconds share the overhead of a call
 _BUSY = 0.85  # the share of the cores from which the kernels' own threads leave nothing to gain
@@ -220,8 +220,9 @@ def on_cores(grid: ParameterGrid, cases: Cases, record: Record, store: Store | N
                     done += part.size
             units_done, seconds = schedule.finish(0, done), time.monotonic() - start
             if time.process_time() - processor_start < _BUSY * core_count() * seconds:
-                left, each = before - units_done, seconds / units_done if units_done > 1 else seconds - loading
-                workers.start(min(left - 1, int(each * left / _START_SECONDS)))
+                spare = before - units_done - 1  # the caller takes the next unit itself
+                each = seconds / units_done if units_done > 1 else seconds - loading
+                workers.start(min(spare, int(each * spare / _START_SECONDS)))
             loading = 0.0
     for error in workers.failures[:1]:
         warn(f"the sweep used fewer cores than it could have, since a worker process failed: {error}", UserWarning)

@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import xarray
 
 import fastfama as ff
+from fastfama.cli.paper import figures
 from tests.helpers import ROOT, assert_relative, quietly
 from tests.oracles import APERTURE, DATA, read_rows
 
@@ -184,13 +186,15 @@ def test_shards_and_their_merge(command, tmp_path):
     assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text()
 
 
-def test_reproduce_meets_every_number_that_the_paper_states(command, tmp_path):
+def test_reproduce_meets_every_number_that_the_paper_states(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(figures, "_THRESHOLDS", np.arange(-5, 20.5, 1.25))  # coarser figures take half the time
+    monkeypatch.setattr(figures, "save_figure", partial(figures.save_figure, dpi=50))
     out, _ = command("reproduce -o paper --packets 2000")
     assert "simulation is of the real channel" in out and "A cross marks" in out
     rows = list(csv.DictReader((tmp_path / "paper" / "stated_numbers.csv").read_text(encoding="utf-8").splitlines()))
     assert len(rows) == 13 and all(row["computed"].startswith(row["paper"]) and row["computed"] in out for row in rows)
-    figures = sorted((tmp_path / "paper").glob("figure*.png"))
-    assert len(figures) == 5 and all(len(read_rows(path.with_suffix(".csv"))) > 100 for path in figures)
+    drawn = sorted((tmp_path / "paper").glob("figure*.png"))
+    assert len(drawn) == 5 and all(len(read_rows(path.with_suffix(".csv"))) > 100 for path in drawn)
 
 
 def test_a_throughput_beyond_a_samples_reach_is_marked_and_warned_of(command):

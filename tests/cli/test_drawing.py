@@ -16,7 +16,7 @@ def figure_of(command, monkeypatch):
 
 def test_one_panel_at_a_given_size_and_range_as_eps(figure_of, caplog):
     flags = "--plot a.eps --plot-panel outage --plot-size 3.5x2.6 --plot-ylim 1e-3,1"
-    [ax] = figure_of(f"eval --model fpa --simulate 500 {flags}").axes
+    [ax] = figure_of(f"eval --model fpa --packets 500 --confidence 0.9 {flags}").axes
     assert (ax.get_ylabel(), ax.get_ylim(), ax.yaxis.label.get_size()) == ("Outage probability", (1e-3, 1), 8)
     assert b"%%BoundingBox: 0 0 252 188" in Path("a.eps").read_bytes() and "transparency" not in caplog.text
 
