@@ -45,6 +45,7 @@ _UNSTABLE = (
     "the queues are unstable {}: from a rate of {:.6g} they never drain once all of them are long, so the wait has no "
     "finite mean. A finite wait in the result holds only until such a burst comes"
 )
+_NO_PACKETS = "no packet was sent {}, so only the activity is known, and the other results are NaN: raise slots"
 _UNSETTLED = (
     "the queues have not settled {}, so the results may be off by more than their errors: raise slots. If that does "
     "not help, the queues have a second, congested state"
@@ -222,7 +223,7 @@ def simulate_queues(
     ValidityWarning
         If the queues are unstable, or the model is outside its range.
     AccuracyWarning
-        If the queues have not settled, or the run ended before it met ``rtol``.
+        If the queues have not settled, no packet was sent, or the run ended before it met ``rtol``.
 
     Examples
     --------
@@ -253,5 +254,6 @@ def simulate_queues(
         warn(reason, ValidityWarning)
     warn_at(~run.stable, arrivals, _UNSTABLE, run.max_rate)
     warn_at(run.stable & ~found["settled"], arrivals, _UNSETTLED, category=AccuracyWarning)
+    warn_at(np.isnan(found["outage"]), arrivals, _NO_PACKETS, category=AccuracyWarning)
     fields = shaped(shape, **found, threshold_db=decibels, arrival_rate=arrivals)
     return QueueSimulation(**fields, slots=done, interrupted=interrupted, _scenario=tuple(network.scenario.items()))

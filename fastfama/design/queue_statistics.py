@@ -25,8 +25,16 @@ _MOST_SPREAD = 0.25  # of the networks' activities, against their mean. More sho
 _MOST_STANDARD_ERRORS = 5.0  # between the two starts' queue lengths. Chance gives more in 1 run of 6,000
 
 
+def _total(counts: Ints) -> Floats:
+    """Over each point's networks, and NaN in place of 0."""
+    return np.where(counts.any(axis=1), counts.sum(axis=1), math.nan)
+
+
 def means_and_errors(counters: Ints, users: int, rates: Floats, is_sampled: bool) -> dict[str, Any]:
-    """From counters by point, network and kind. ``rates`` are the points', in bit/s/Hz."""
+    """From counters by point, network and kind. ``rates`` are the points', in bit/s/Hz.
+
+    A mean over no packets is NaN.
+    """
     ended = counters[..., ENDED:]
     failed = ended[..., :0:-1].cumsum(axis=2)[..., ::-1]  # the packets that were undecoded after each round
     packets, lost = ended.sum(axis=2), ended[..., -1]
@@ -38,9 +46,9 @@ def means_and_errors(counters: Ints, users: int, rates: Floats, is_sampled: bool
         (transmissions, packets),
         (rates[:, None] * (packets - lost), transmissions),
     ]
-    found = {"by_round": failed.sum(axis=1).T / np.maximum(packets.sum(axis=1), 1)}
+    found = {"by_round": failed.sum(axis=1).T / _total(packets)}
     for name, (above, below) in zip(QUANTITIES, ratios, strict=True):
-        total = np.maximum(below.sum(axis=1), 1)
+        total = _total(below)
         found[name] = above.sum(axis=1) / total
         residuals = (above - found[name][:, None] * below) / total[:, None]
         of_model = abs(residuals @ (2 * TABLE - 1)) * is_sampled

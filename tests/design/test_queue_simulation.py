@@ -134,6 +134,14 @@ def test_no_loss_seen_is_not_resolved():
     assert run.outage == 0 < run.outage_error and not run.resolved and run.transmissions_resolved
 
 
+def test_a_run_with_no_packet_has_no_means():
+    with pytest.warns(ff.AccuracyWarning, match="no packet was sent at arrival_rate=1e-12"):
+        run = simulate(arrival_rate=[1e-12, 0.1], slots=32_000)
+    means = np.array([run.outage, run.transmissions, run.throughput, run.waiting])
+    assert np.isnan(means[:, 0]).all() and np.isfinite(means[:, 1]).all()
+    assert run.activity[0] == 0 and not (run.resolved[0] or run.transmissions_resolved[0])
+
+
 def test_ctrl_c_keeps_what_was_counted(monkeypatch):
     def until_slot_5000(seed, network, start, *rest):
         if start > 5000:
