@@ -32,12 +32,12 @@ def quietly():
         yield
 
 
-def law(cdf):
+def with_cdf(cdf):
     return SimpleNamespace(cdf=cdf)
 
 
 def reference_curves(method):
-    """The curves of data/harq.csv: the law's maker, the arguments of harq, and rows of the three results."""
+    """The curves of data/harq.csv: the distribution's maker, the arguments of harq, and rows of the three results."""
 
     def scenario(row):
         return tuple(row[key] for key in ("ports", "aperture", "users", "activity", "rounds", "model"))

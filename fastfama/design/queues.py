@@ -14,7 +14,7 @@ from .._support.warnings import ValidityWarning, warn
 from ..antenna import Antenna, Blocks
 from ..distribution.cache import shared
 from ..models import Model
-from ..rounds.accumulation import Accumulation, accumulate, require_method, warn_if_not_valid, warn_if_unresolved
+from ..rounds.accumulation import Accumulation, accumulate, give_warnings, require_method
 from ..rounds.methods import Method, as_method
 from ..rounds.performance import performance_fields
 from ..rounds.results import Performance, shaped
@@ -182,8 +182,7 @@ def steady_state(
     is_close, persistent = check_independence(network, arrivals, thresholds, result.outage[-1])
     trusted = is_close | ~stable  # saturated queues are independent
 
-    warn_if_not_valid(result)
-    warn_if_unresolved(result)
+    give_warnings(result)
     if reason := next(filter(None, (sir.validity_warning() for sir in mixtures)), ""):
         warn(reason, ValidityWarning)
     warn_at(~trusted, arrivals, _DEPENDENT, result.outage[-1], persistent)

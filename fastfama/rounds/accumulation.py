@@ -14,7 +14,6 @@ from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..distribution.family import Mixture
 from ..distribution.sampled import SampledFamily, explain
 from .methods import Auto, Method
-from .methods.base import accuracy_warning_of, tolerance_of
 from .methods.combining import require_auto, run_scheme
 from .methods.distribution import round_distribution
 from .methods.short_packets import validity_warning
@@ -108,9 +107,9 @@ def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme
     distribution.require_sound(math.expm1(math.log1p(thresholds.min()) / rounds), thresholds.max())
     outage, error = np.minimum(np.maximum(raw, 0.0), 1.0), np.minimum(error, 1.0)
     relative = np.divide(error, np.maximum(outage, error), out=np.zeros(error.shape), where=error > NEGLIGIBLE_ERROR)
-    resolved = np.logical_and.accumulate(relative <= tolerance_of(method))
-    causes = [] if resolved.all() else [accuracy_warning_of(method, float(relative.max()))]
-    result = Accumulation(outage, error, resolved, "; and ".join(causes), validity)
+    resolved = np.logical_and.accumulate(relative <= method._tolerance)
+    cause = "" if resolved.all() else method._accuracy_warning(float(relative.max()))
+    result = Accumulation(outage, error, resolved, cause, validity)
     if isinstance(sir, Mixture) and isinstance(sir.family, SampledFamily):
         return result.with_sampling(sampling_errors(sir, thresholds, outage + error, scheme))
     return result
@@ -124,15 +123,12 @@ def bare_outages(sir: Any, thresholds: Floats, rounds: int, method: Method, sche
     return np.clip(run_scheme(method, round_distribution(sir), thresholds / scale, rounds, scheme)[0], 0, 1)
 
 
-def warn_if_unresolved(result: Accumulation) -> None:
+def give_warnings(result: Accumulation) -> None:
+    if result.validity_warning:
+        warn(result.validity_warning, ValidityWarning)
     if result.accuracy_warning:
         count = np.count_nonzero(~(result.resolved & result.throughput_resolved)[-1])
         warn(
             f"{count} of {result.resolved.shape[1]} results are not resolved: {result.accuracy_warning}",
             AccuracyWarning,
         )
-
-
-def warn_if_not_valid(result: Accumulation) -> None:
-    if result.validity_warning:
-        warn(result.validity_warning, ValidityWarning)

@@ -17,10 +17,9 @@ from .accumulation import (
     Accumulation,
     accumulate,
     at_unit_scale,
+    give_warnings,
     require_method,
     shares_fading,
-    warn_if_not_valid,
-    warn_if_unresolved,
 )
 from .methods import Auto, Method, as_method
 from .methods.combining import outage_curve, run_scheme
@@ -30,7 +29,7 @@ from .scheme import Scheme, checked_thresholds
 from .weighted_packets import packet_curve
 
 _ROUGH = 1e-5  # rtol of the search that gives another method its start
-_SEARCH_TOPS_DB = (17.0, 43.0, 104.0, math.inf)  # each just below one of the tables' edges, but for the last
+_SEARCH_TOPS_DB = (17.0, 43.0, 104.0, math.inf)  # each just below one of the tables' breakpoints, but for the last
 _DB_RESOLUTION = 1e-12
 
 
@@ -107,8 +106,7 @@ def harq(
     scheme, rounds, chosen = Scheme.of(locals()), check("rounds", rounds), as_method(method)
     decibels, thresholds = checked_thresholds(threshold_db, rate, rounds)
     result = accumulate(unwrapped(sir), thresholds, rounds, chosen, scheme)
-    warn_if_not_valid(result)
-    warn_if_unresolved(result)
+    give_warnings(result)
     fields = shaped(decibels.shape, **performance_fields(decibels.ravel(), thresholds, result))
     scenario = scenario_of(sir) | scheme.changes() | {"rounds": rounds, "method": chosen.name}
     scenario |= {} if rate is None else {"rate_given": True}
@@ -216,6 +214,5 @@ def max_threshold_db(
     targets = checked_targets(outage)
     decibels = find_thresholds(unwrapped(sir), targets.ravel(), rounds, chosen, scheme)
     result = accumulate(unwrapped(sir), from_db(decibels), rounds, chosen, scheme)
-    warn_if_not_valid(result)
-    warn_if_unresolved(result)
+    give_warnings(result)
     return decibels.reshape(targets.shape)[()]

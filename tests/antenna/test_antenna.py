@@ -6,12 +6,20 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import linalg, special
+from threadpoolctl import threadpool_limits
 
 import fastfama as ff
 from bench import naive
 from fastfama.antenna import description_of, middle_port_modes, modes_of
 from tests.helpers import assert_relative
 from tests.oracles import APERTURE
+
+
+@pytest.fixture(autouse=True, scope="module")
+def truths_on_one_thread():
+    """A threaded eigendecomposition is many times slower while other tests keep the cores busy."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import fastfama as ff
 from tests.design.reference import reference_rows
-from tests.helpers import assert_relative, law, quietly
+from tests.helpers import assert_relative, quietly, with_cdf
 
 
 def gamma_throughput(decibels, shape, scale, rounds):
@@ -38,7 +38,7 @@ def test_the_highest_of_several_peaks_is_found(shape, mean, rounds, limit):
 
 
 def test_a_far_mode_of_the_distribution_is_not_missed():
-    lumps = law(lambda x: -0.9 * np.expm1(-x) - 0.1 * np.expm1(-x / 1e12))
+    lumps = with_cdf(lambda x: -0.9 * np.expm1(-x) - 0.1 * np.expm1(-x / 1e12))
     assert ff.best_throughput(lumps, rounds=1).threshold_db > 100
 
 
@@ -63,7 +63,7 @@ def test_a_sampled_model_brings_its_error_and_its_warning(paper_sir):
 
 
 @pytest.mark.parametrize(
-    "sir", [law(lambda x: -0.999 * np.expm1(-x)), stats.expon(scale=1e40), stats.expon(scale=1e-40)]
+    "sir", [with_cdf(lambda x: -0.999 * np.expm1(-x)), stats.expon(scale=1e40), stats.expon(scale=1e-40)]
 )
 def test_a_throughput_with_no_maximum_is_refused(sir):
     with pytest.raises(ValueError, match="no maximum"):

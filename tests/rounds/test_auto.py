@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 
 import fastfama as ff
 from fastfama._support.threads import at_most
-from tests.helpers import assert_relative, law, quietly, reference_curves, three
+from tests.helpers import assert_relative, quietly, reference_curves, three, with_cdf
 from tests.oracles import marcum_tails
 
 
@@ -46,7 +46,7 @@ def test_sums_with_closed_forms(name, rounds):
 
 
 def test_a_narrow_feature_is_not_stepped_over():
-    spike = law(lambda x: (stats.expon.cdf(x) + stats.uniform(2, 1e-4).cdf(x)) / 2)
+    spike = with_cdf(lambda x: (stats.expon.cdf(x) + stats.uniform(2, 1e-4).cdf(x)) / 2)
     x = np.array([1.5, 3, 9])
     mixed = np.where(x > 2, 1 - np.exp(2 - x) * np.expm1(1e-4) / 1e-4, 0)
     truth = special.gammainc(2, x) / 4 + mixed / 2 + (x > 4) / 4
@@ -54,7 +54,7 @@ def test_a_narrow_feature_is_not_stepped_over():
 
 
 def test_a_cdf_that_loses_digits_near_zero_is_served_where_it_can_be():
-    naive = law(lambda x: 1 - np.exp(-x))
+    naive = with_cdf(lambda x: 1 - np.exp(-x))
     assert_relative(ff.harq(naive, threshold_db=-10, rounds=4).outage, special.gammainc(4, 0.1), 1e-9)
     with pytest.warns(ff.AccuracyWarning, match="reached a relative error of"):
         result = ff.harq(naive, threshold_db=-120, rounds=2)
@@ -125,7 +125,7 @@ def test_a_rippled_cdf_against_quadpack():
         return cdf(3 - x) * cdf(x + 1e-30j).imag * 1e30  # the density, by a complex step
 
     truth = integrate.quad(integrand, 0, 3, epsabs=0, epsrel=1e-12, limit=500)[0]
-    assert_relative(ff.harq(law(cdf), rate=2, rounds=2).outage, truth, 1e-9)
+    assert_relative(ff.harq(with_cdf(cdf), rate=2, rounds=2).outage, truth, 1e-9)
 
 
 def test_many_thresholds_give_the_bits_that_one_does(paper_sir):

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import fastfama as ff
-from tests.helpers import assert_relative, law, quietly, three
+from tests.helpers import assert_relative, quietly, three, with_cdf
 
 METHODS = ["auto", "gwr", ff.Convolution(bins=100)]
 
@@ -64,11 +64,11 @@ def test_a_target_out_of_reach_is_refused(outage):
 @pytest.mark.parametrize(
     ("sir", "message"),
     [
-        (law(lambda x: -np.expm1(-x) * (1 - 0.5 * (x > 2))), "never fall"),
-        (law(lambda x: x), r"\[0, 1\]"),
-        (law(lambda x: np.where(x > 3, np.nan, 0 * x)), "NaN"),
-        (law(lambda x: 1 - math.exp(-x)), "vectorised"),
-        (law(lambda x: 0.0), "vectorised"),
+        (with_cdf(lambda x: -np.expm1(-x) * (1 - 0.5 * (x > 2))), "never fall"),
+        (with_cdf(lambda x: x), r"\[0, 1\]"),
+        (with_cdf(lambda x: np.where(x > 3, np.nan, 0 * x)), "NaN"),
+        (with_cdf(lambda x: 1 - math.exp(-x)), "vectorised"),
+        (with_cdf(lambda x: 0.0), "vectorised"),
         (stats.norm(10), "below zero"),
         (stats.randint(1, 5), "continuous"),
         ("step", "round_sir"),

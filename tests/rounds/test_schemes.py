@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import fastfama as ff
-from tests.helpers import assert_relative, law, quietly
+from tests.helpers import assert_relative, quietly, with_cdf
 from tests.oracles import DATA, read_rows
 
 COMBININGS = ("incremental", "chase", "none")
@@ -98,7 +98,7 @@ def test_short_packets_with_incremental_redundancy(sir, ends, rate, blocklength)
 
 @pytest.mark.parametrize("rounds", [2, 7, 40])
 def test_incremental_redundancy_where_the_information_is_gamma_distributed(rounds):
-    rates, sir = np.geomspace(1e-20, 99.6, 40), law(lambda x: special.gammainc(1.5, np.log1p(x)))
+    rates, sir = np.geomspace(1e-20, 99.6, 40), with_cdf(lambda x: special.gammainc(1.5, np.log1p(x)))
     truth = special.gammainc(1.5 * rounds, rates * math.log(2))
     found = ff.harq(sir, rate=rates, rounds=rounds, combining="incremental").outage
     assert_relative(found[truth > 1e-200], truth[truth > 1e-200], 1e-9)

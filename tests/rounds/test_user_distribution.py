@@ -10,7 +10,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import fastfama as ff
-from tests.helpers import assert_relative, law, quietly
+from tests.helpers import assert_relative, quietly, with_cdf
 
 
 def with_density(pdf):
@@ -64,7 +64,7 @@ HARMLESS = {
 
 @pytest.mark.parametrize("name", HARMLESS)
 def test_a_fault_that_cannot_touch_the_answer_changes_nothing(name):
-    sir = law(HARMLESS[name])
+    sir = with_cdf(HARMLESS[name])
     assert_relative(ff.harq(sir, threshold_db=0, rounds=3).by_round, special.gammainc([1, 2, 3], 1), 1e-9)
     assert ff.max_threshold_db(sir, outage=special.gammainc(3, 1), rounds=3) == pytest.approx(0, abs=1e-8)
     scheme = {"rate": 1, "rounds": 2, "combining": "incremental", "blocklength": 100}
@@ -86,12 +86,14 @@ def test_a_fault_that_cannot_touch_the_answer_changes_nothing(name):
 )
 def test_a_fault_that_can_is_refused(cdf, decibels, message):
     with pytest.raises(ValueError, match=message):
-        ff.harq(law(cdf), threshold_db=decibels, rounds=2)
+        ff.harq(with_cdf(cdf), threshold_db=decibels, rounds=2)
 
 
 def test_a_ragged_cdf_warns_and_its_error_covers_the_truth():
     with pytest.warns(ff.AccuracyWarning):
-        result = ff.harq(law(lambda x: exponential(x) * (1 - 1e-8 * np.sin(1e9 * x) ** 2)), threshold_db=0, rounds=2)
+        result = ff.harq(
+            with_cdf(lambda x: exponential(x) * (1 - 1e-8 * np.sin(1e9 * x) ** 2)), threshold_db=0, rounds=2
+        )
     assert abs(result.outage - (1 - 2 / math.e)) < result.outage_error < 1e-6
 
 
@@ -116,7 +118,7 @@ def test_scipys_warnings_are_held_back_only_inside_the_call_and_on_its_thread():
             scipy_warns("inside")
             return exponential(np.maximum(x, 0))
 
-        return ff.harq(law(cdf), threshold_db=0, rounds=1).outage
+        return ff.harq(with_cdf(cdf), threshold_db=0, rounds=1).outage
 
     with warnings.catch_warnings(record=True, action="always") as caught, ThreadPoolExecutor(2) as pool:
         filters, calls = list(warnings.filters), []

@@ -39,11 +39,3 @@ def run_method(
     if distribution.chain.states > 1 and not method._takes_chains:
         raise ValueError(f"method {method.name!r} does not take activity_correlation: use method='auto' or 'gwr'")
     return method._accumulate(distribution, thresholds, rounds)
-
-
-def tolerance_of(method: Method) -> float:
-    return method._tolerance
-
-
-def accuracy_warning_of(method: Method, worst: float) -> str:
-    return method._accuracy_warning(worst)

@@ -8,19 +8,44 @@ the same formula would through Numba's type inference.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer, infer_global
-from numba.extending import lower_builtin
+from numba.extending import lower_builtin, models, register_model
 
 from .jit import Kernel, Lanes
 from .simd import WIDTH, SimdType, broadcast, lanes_type, mask_type
 
-_DOUBLE, _BIT, _WORD = ir.DoubleType(), ir.IntType(1), ir.IntType(64)
+Arguments: TypeAlias = Callable[[Any, Any, Any, Any], Iterable[Any]]
+"""From Numba's context, a builder, and a call's types and LLVM values, to what the traced function is given."""
+
+_DOUBLE, _BIT, _WORD, FLOAT, _HALF_WORD = ir.DoubleType(), ir.IntType(1), ir.IntType(64), ir.FloatType(), ir.IntType(32)
+_OF_SAME_WIDTH = {_DOUBLE: _WORD, _WORD: _DOUBLE, FLOAT: _HALF_WORD, _HALF_WORD: FLOAT}
+
+
+class _SingleLanesType(types.Type):
+    """Numba's type for a vector of float32. It has no operators, and only passes between traced functions."""
+
+
+@register_model(_SingleLanesType)
+class _SingleLanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _SingleLanesType) -> None:
+        super().__init__(manager, kind, ir.VectorType(FLOAT, WIDTH))
+
+
+_NUMBA_TYPES = {
+    (_BIT, False): types.boolean,
+    (_BIT, True): mask_type,
+    (_DOUBLE, False): types.float64,
+    (_DOUBLE, True): lanes_type,
+    (FLOAT, True): _SingleLanesType("fastfama_single_lanes"),
+}
+"""Of a result, by its element and by whether it is a vector."""
 
 
 def _binary(instruction: str, *, flipped: bool = False, test: str | None = None) -> Callable[..., Any]:
@@ -46,25 +71,34 @@ class Value:
         return ir.VectorType(element, WIDTH) if self.wide else element
 
     def like(self, other: Any, element: Any = None) -> "Value":
-        """``other`` if it is a Value; otherwise a constant of this width."""
-        if isinstance(other, Value):
+        """``other`` if it is a Value, in this precision if both are floats; otherwise a constant of this width."""
+        if not isinstance(other, Value):
+            element = element or self.element
+            constant = element(float(other) if element == _DOUBLE else other)
+            return self.new(ir.Constant(self.shaped(element), [constant] * WIDTH) if self.wide else constant)
+        if {self.element, other.element} != {FLOAT, _DOUBLE}:
             return other
-        element = element or self.element
-        constant = element(float(other) if element == _DOUBLE else other)
-        return self.new(ir.Constant(self.shaped(element), [constant] * WIDTH) if self.wide else constant)
+        convert = self.builder.fptrunc if self.element == FLOAT else self.builder.fpext
+        return self.new(convert(other.raw, self.raw.type))
 
     def call(self, name: str, *others: Any) -> "Value":
         """Apply one of LLVM's floating-point intrinsics."""
         args = [self.raw, *(self.like(other).raw for other in others)]
         kind = ir.FunctionType(self.raw.type, [self.raw.type] * len(args))
-        suffix = f"v{WIDTH}f64" if self.wide else "f64"
+        suffix = (f"v{WIDTH}" if self.wide else "") + self.element.intrinsic_name
         function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.{suffix}")
         return self.new(self.builder.call(function, args))
 
     def bits(self) -> "Value":
         """A float's bits as an unsigned integer, or the reverse."""
-        other = _WORD if self.element == _DOUBLE else _DOUBLE
-        return self.new(self.builder.bitcast(self.raw, self.shaped(other)))
+        return self.new(self.builder.bitcast(self.raw, self.shaped(_OF_SAME_WIDTH[self.element])))
+
+    def halves(self) -> tuple["Value", "Value"]:
+        """The high and the low 32 bits of a 64-bit integer, on a little-endian CPU as all of Numba's are."""
+        both = self.builder.bitcast(self.raw, ir.VectorType(_HALF_WORD, 2 * WIDTH))
+        places = (ir.Constant(self.shaped(_HALF_WORD), list(range(first, 2 * WIDTH, 2))) for first in (1, 0))
+        high, low = (self.new(self.builder.shuffle_vector(both, both, each)) for each in places)
+        return high, low
 
     plus = _binary("add")
     """Integer addition, which wraps."""
@@ -94,23 +128,44 @@ def _has_vector(kinds: Any) -> bool:
 def _numba_type(result: Any) -> Any:
     if isinstance(result, tuple):
         return types.BaseTuple.from_types([_numba_type(part) for part in result])
-    if result.element == _BIT:
-        return mask_type if result.wide else types.boolean
-    return lanes_type if result.wide else types.float64
+    return types.none if result is None else _NUMBA_TYPES[result.element, result.wide]
 
 
-def _result_type(function: Kernel, kinds: Any) -> Any:
+def result_type(function: Kernel, arguments: Arguments, kinds: Any) -> Any:
     """Find the result's type by tracing into a module that is thrown away."""
-    scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "scratch")
-    builder, wide = ir.IRBuilder(scratch.append_basic_block()), _has_vector(kinds)
+    context = cpu_target.target_context
+    scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), map(context.get_value_type, kinds)), "scratch")
+    return _numba_type(function(*arguments(context, ir.IRBuilder(scratch.append_basic_block()), kinds, scratch.args)))
 
-    def dummy(kind: Any) -> Any:
+
+def emitter(function: Kernel, arguments: Arguments) -> Callable[..., Any]:
+    """What Numba calls to put the function's code into a kernel."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def packed(result: Any) -> Any:
+            if isinstance(result, tuple):
+                return context.make_tuple(builder, _numba_type(result), [packed(part) for part in result])
+            return context.get_dummy_value() if result is None else result.raw
+
+        return packed(function(*arguments(context, builder, signature.args, args)))
+
+    return emit
+
+
+def _as_doubles(context: Any, builder: Any, kinds: Any, args: Any) -> Iterable[Any]:
+    """The ``Arguments`` of a ``@traced`` function."""
+    wide = _has_vector(kinds)
+
+    def wrap(raw: Any, kind: Any) -> Any:
         if isinstance(kind, types.BaseTuple):
-            return tuple(dummy(part) for part in kind)
-        element = _BIT if kind == mask_type or isinstance(kind, types.Boolean) else _DOUBLE
-        return Value(builder, ir.Constant(ir.VectorType(element, WIDTH) if wide else element, ir.Undefined))
+            return tuple(map(wrap, cgutils.unpack_tuple(builder, raw), kind))
+        if not isinstance(kind, SimdType):
+            if not isinstance(kind, types.Boolean):
+                raw = context.cast(builder, raw, kind, types.float64)
+            raw = broadcast(builder, raw) if wide else raw
+        return Value(builder, raw)
 
-    return _numba_type(function(*map(dummy, kinds)))
+    return map(wrap, args, kinds)
 
 
 def _register(function: Kernel, patterns: list[tuple[Any, ...]], *, vectors_only: bool = False) -> None:
@@ -124,31 +179,12 @@ def _register(function: Kernel, patterns: list[tuple[Any, ...]], *, vectors_only
             if vectors_only and not any(isinstance(kind, SimdType) for kind in args):
                 return None
             if args not in known:
-                known[args] = _result_type(function, args)(*args)
+                known[args] = result_type(function, _as_doubles, args)(*args)
             return known[args]
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        wide = _has_vector(signature.args)
-
-        def wrap(raw: Any, kind: Any) -> Any:
-            if isinstance(kind, types.BaseTuple):
-                return tuple(map(wrap, cgutils.unpack_tuple(builder, raw), kind))
-            if not isinstance(kind, SimdType):
-                if not isinstance(kind, types.Boolean):
-                    raw = context.cast(builder, raw, kind, types.float64)
-                raw = broadcast(builder, raw) if wide else raw
-            return Value(builder, raw)
-
-        def unwrap(result: Any) -> Any:
-            if isinstance(result, tuple):
-                return context.make_tuple(builder, _numba_type(result), [unwrap(part) for part in result])
-            return result.raw
-
-        return unwrap(function(*map(wrap, args, signature.args)))
 
     infer_global(function, types.Function(Template))
     for pattern in patterns:
-        lower_builtin(function, *pattern)(emit)
+        lower_builtin(function, *pattern)(emitter(function, _as_doubles))
 
 
 def traced(function: Kernel) -> Kernel:
