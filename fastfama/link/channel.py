@@ -115,8 +115,8 @@ def channel_of(source: Source, link: Link, receiver: str = "fas") -> Channel:
     shape = int(link.nakagami_m)
     if link.nakagami_m != shape:
         raise ValueError(
-            f"nakagami_m must be a whole number in a simulation, not {link.nakagami_m}: "
-            "the model 'block' takes any shape"
+            f"nakagami_m must be a whole number where links are sampled, not {link.nakagami_m}. With independent "
+            "fading and perfect CSI, the model 'block' takes any shape"
         )
     ports, desired = usable_ports(source, receiver), link.transmit_antennas * shape
     factor = factor_of(ports, _precision(link, source.ports))
