@@ -17,7 +17,7 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints, Lanes, helper, kernel
 from ..compiler.simd import WIDTH, load, splat, store
-from ..compiler.single import Memory, Singles, address_in_steps_of, pair_at, traced_single, vector_at, vectors
+from ..compiler.single import Memory, Singles, address_in_steps_of, pair_at, traced_single, value_at, vector_at, vectors
 from ..compiler.trace import fma, maximum, minimum, select
 from ..numerics.elementary import exp, log
 from ..numerics.random import STATE_ROWS, complex_normals, start_stream, uniform, word
@@ -295,7 +295,7 @@ def move_particles(
     The particles are shaped (vectors, numbers, 2, WIDTH), and a record (vectors, ``RECORD_ROWS``, WIDTH). Returns how
     many proposals were accepted.
     """
-    accepted = 0
+    accepted, starts = 0, np.empty(WIDTH, np.int64)
     for vector in range(len(z)):
         own_key, own_z, record = word(key, vector), z[vector], records[len(records) - 1, vector]
         for lane in range(WIDTH):
@@ -303,9 +303,11 @@ def move_particles(
             parent_vector, parent_lane = divmod(parents[vector * WIDTH + lane], WIDTH)
             for row in range(RECORD_ROWS):
                 record[row, lane] = old_record[parent_vector, row, parent_lane]
-            for i in range(len(own_z)):
-                for part in range(2):
-                    own_z[i, part, lane] = old_z[parent_vector, i, part, parent_lane]
+            starts[lane] = parent_vector * own_z.size + parent_lane
+        source, copy = value_at(old_z, 0), value_at(own_z, 0)
+        for at in range(0, own_z.size, WIDTH):  # all lanes together, since their parents share cache lines
+            for lane in range(WIDTH):
+                copy[at + lane] = source[at + starts[lane]]
         for number in range(len(records)):
             accepted += _move_once(word(own_key, WIDTH + number), packet, move, own_z, record, scratch)
             for row in range(RECORD_ROWS):

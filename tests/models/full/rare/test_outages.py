@@ -24,8 +24,8 @@ def assert_covered(result, truth, largest_error):
 def test_exact_values(name):
     case = CASES[name]()
     with quietly():  # the search meets thresholds that are too low for short packets
-        decibels = case.threshold_db(1e-5) + np.array([0, 4])
-    result = case.sampled(decibels, samples=8192)
+        decibels = case.threshold_db(1e-9 if "rare" in name else 1e-5) + np.array([0, 4])
+    result = case.sampled(decibels, samples=65_536 if "CSI" in name else 4096)
     assert_covered(result, np.array([case.exact(10 ** (db / 10)) for db in decibels]), 0.2)
 
 
@@ -35,7 +35,7 @@ def test_rescaling_does_not_lose_the_packets_whose_choice_of_port_it_changes():
     assert_covered(ff.harq(sir, threshold_db=-55, rounds=1), outdated_best(8, 0.95, 10**-5.5), 0.2)
 
 
-@pytest.mark.parametrize(("table", "number"), [("memory", n) for n in (2, 5, 7, 9, 11, 13)] + [("receivers", 4)])
+@pytest.mark.parametrize(("table", "number"), [("memory", n) for n in (1, 5, 7, 9, 11, 13)] + [("receivers", 4)])
 def test_the_reference_tables(table, number):
     words = ("combining", "port_selection", "port_combining")
     row = read_rows(DATA / f"{table}.csv")[number]
