@@ -13,6 +13,7 @@ from ..distribution.sampled import TOO_RARE, WHOLE, floored_log, relative_error_
 from .sampling_error import SamplingErrors
 from .scheme import Scheme
 
+_WIDENING = 1.1  # the runs' estimates are skewed, and two plain standard errors cover only about 92 of 100 seeds
 _VISIBLE_SHARE = 0.03
 _BELOW_TARGET = 1 / 100  # a search samples this much deeper than its target, so that later calls find the same curve
 
@@ -39,7 +40,7 @@ def count_packets(mixture: Mixture, thresholds: Floats, rounds: int, scheme: Sch
         relative, outage_doubts[row] = relative_error_and_doubts(floored_log(variants), row + 1)
         outage_doubts[row, found.unsampled > _VISIBLE_SHARE * outages[row]] = TOO_RARE
         success_doubts[row] = relative_error_and_doubts(floored_log(1 - variants), row + 1)[1]
-        errors[row] = np.sqrt((relative * outages[row]) ** 2 + found.resolution**2 + found.unsampled**2)
+        errors[row] = np.sqrt((_WIDENING * relative * outages[row]) ** 2 + found.resolution**2 + found.unsampled**2)
     # Two samples that differ by less than their errors can be out of order.
     ordered = np.minimum.accumulate(outages)
     return ordered, SamplingErrors(np.hypot(errors, outages - ordered), outage_doubts, success_doubts)

@@ -4,7 +4,7 @@ A *particle* is one packet, written as independent CN(0, 1) numbers z, with a pa
 
 - the modes of every link in space and time, shaped (modes in time, links, modes in space);
 - with outdated CSI, the errors of the estimates, shaped (rounds, links, modes in space);
-- for each round, one number for the decoder's noise, one for a round that is left out, and one for each interferer.
+- for each round, one number for the decoder's noise, one for its being short or left out, and one for each interferer.
 
 A *tilt* multiplies the density of z by exp(−Σ rate·T), where T = Σ gain·|z + centre|² is the power of a group of the
 numbers. A particle's *score* is the logarithm of the decoder's level after the last round: the lower, the worse.
@@ -34,7 +34,8 @@ LARGEST_SCORE = 100.0
 KEEP, SPREAD, SHIFT, CENTRE, GAIN, COLUMNS = 0, 1, 2, 4, 6, 7
 """The columns of ``Move.table``. Complex values take two."""
 _row_at = address_in_steps_of(COLUMNS)
-_DECODER, _LEFT_OUT, _INTERFERERS = range(3)
+_DECODER, _KIND, _INTERFERERS = range(3)
+_LAST, _TO_COME = range(2)  # of ``Scratch.counts``: the last round's interferers, and the short rounds to come
 
 
 class Activity(NamedTuple):
@@ -46,11 +47,14 @@ class Activity(NamedTuple):
     stays_on: float
     turns_on: float
     least: int
-    """Every round has this many or more. The path's weight is the chance of that."""
+    """Every round has this many or more, but for the ``short_rounds``. A path's weight is its true probability over
+    the probability with which it is drawn."""
     skips_empty: bool
     """Whether a round with none is left out instead, at no weight."""
-    below: int
-    """Some round has fewer than this many, or else the weight is 0."""
+    short_rounds: int
+    """So many rounds have exactly one fewer."""
+    short_chances: Floats
+    """That a round is one of those: by round, the number of them still to come, and the last round's count."""
 
 
 class Packet(NamedTuple):
@@ -94,7 +98,8 @@ class Scratch(NamedTuple):
     on: Singles
     uniforms: Floats
     chances: Floats
-    at_least: Floats
+    completions: Floats
+    counts: Ints
     received: Floats
 
     @classmethod
@@ -115,7 +120,8 @@ class Scratch(NamedTuple):
             on=on,
             uniforms=np.empty((_INTERFERERS + activity.interferers, WIDTH)),
             chances=np.empty(activity.interferers),
-            at_least=np.tile(np.eye(1, activity.least + 1), (activity.interferers + 1, 1)),
+            completions=np.tile(np.eye(1, activity.least + 1), (activity.interferers + 1, 1)),
+            counts=np.zeros((2, WIDTH), np.int64),
             received=np.empty((3, WIDTH)),
         )
 
@@ -150,62 +156,66 @@ def _squared_size(z: Memory, double: Memory) -> Lanes:
 
 
 @helper
-def _chance_of_enough(chances: Floats, at_least: Floats) -> float:
-    """Fill ``at_least[i, n]``, the chance that n or more are on from interferer i on. Returns that for the most n."""
+def _fill_completions(chances: Floats, is_exact: bool, completions: Floats) -> None:
+    """``completions[i, n]`` is the chance that n are on from interferer i on: exactly, or else at least."""
     for i in range(chances.size - 1, -1, -1):
-        for n in range(1, at_least.shape[1]):
-            at_least[i, n] = chances[i] * at_least[i + 1, n - 1] + (1.0 - chances[i]) * at_least[i + 1, n]
-    return at_least[0, at_least.shape[1] - 1]
+        completions[i, 0] = (1.0 - chances[i]) * completions[i + 1, 0] if is_exact else 1.0
+        for n in range(1, completions.shape[1]):
+            completions[i, n] = chances[i] * completions[i + 1, n - 1] + (1.0 - chances[i]) * completions[i + 1, n]
 
 
 @helper
-def _step_activity(packet: Packet, turn: int, lane: int, scratch: Scratch) -> tuple[int, float]:
-    """Choose who is on in one round, given that enough are. Returns their count, and the round's weight."""
-    activity, chances, at_least, on = packet.activity, scratch.chances, scratch.at_least, scratch.on
+def _step_activity(packet: Packet, turn: int, lane: int, scratch: Scratch) -> float:
+    """Choose who is on in one round, given how many must be. Returns the round's weight."""
+    activity, chances, completions, on = packet.activity, scratch.chances, scratch.completions, scratch.on
     first_link, each = packet.channel.desired_links, packet.channel.interferer_links
+    kind = scratch.uniforms[_KIND, lane]
     for i in range(chances.size):
         was_on = on[first_link + i * each, lane] > 0
         chances[i] = activity.first if turn == 0 else activity.stays_on if was_on else activity.turns_on
-    weight = _chance_of_enough(chances, at_least)
-    if activity.skips_empty and turn > 0 and scratch.uniforms[_LEFT_OUT, lane] > weight:
-        for i in range(chances.size):  # all were off for some rounds
+    to_come = scratch.counts[_TO_COME, lane] if turn else activity.short_rounds
+    short_chance = activity.short_chances[turn, to_come, scratch.counts[_LAST, lane]] if to_come else 0.0
+    is_short = short_chance > 0.0 and kind <= short_chance
+    needed, count = activity.least - is_short, 0
+    _fill_completions(chances, is_short, completions)
+    weight = completions[0, needed] / (short_chance if is_short else 1.0 - short_chance)
+    if activity.skips_empty and turn > 0 and kind > weight:  # all were off for some rounds
+        for i in range(chances.size):
             chances[i] = activity.turns_on
-        _chance_of_enough(chances, at_least)
-    count = 0
+        _fill_completions(chances, False, completions)
     for i in range(chances.size):
-        lacking = max(activity.least - count, 0)
-        chance = chances[i] * at_least[i + 1, max(lacking - 1, 0)]
-        is_on = scratch.uniforms[_INTERFERERS + i, lane] * at_least[i, lacking] <= chance
+        lacking = max(needed - count, 0)
+        chance = chances[i] * (completions[i + 1, lacking - 1] if lacking else 1.0 - is_short)
+        is_on = chance > 0.0 and scratch.uniforms[_INTERFERERS + i, lane] * completions[i, lacking] <= chance
         for link in range(first_link + i * each, first_link + (i + 1) * each):
             on[link, lane] = is_on
         count += is_on
-    return count, 1.0 if activity.skips_empty else weight
+    scratch.counts[_LAST, lane], scratch.counts[_TO_COME, lane] = count, to_come - is_short
+    return 1.0 if activity.skips_empty else weight
 
 
 @helper
-def _record_activity(packet: Packet, turn: int, at: int, scratch: Scratch) -> int:
-    """Choose who is on in one round, from the numbers at ``at``. Returns a bit for each lane that has few."""
+def _record_activity(packet: Packet, turn: int, at: int, scratch: Scratch) -> None:
+    """Choose who is on in one round, from the numbers at ``at``."""
     for i in range(len(scratch.uniforms)):
         store(scratch.uniforms, (i, 0), exp(-_squared_size(pair_at(scratch.proposal, at + i), scratch.uniforms)))
-    has_few = 0
     for lane in range(WIDTH):
-        count, weight = _step_activity(packet, turn, lane, scratch)
-        has_few |= int(count < packet.activity.below) << lane
-        scratch.record[LOG_WEIGHT, lane] += log(weight) if weight < 1.0 else 0.0
-    return has_few
+        weight = _step_activity(packet, turn, lane, scratch)
+        scratch.record[LOG_WEIGHT, lane] += log(weight) if weight != 1.0 else 0.0
 
 
 @helper
 def _record_score(packet: Packet, scratch: Scratch) -> None:
     """Send the proposed packets through all their rounds."""
-    record, received, rounds, has_few = scratch.record, scratch.received, len(packet.time_modes), 0
+    record, received, rounds = scratch.record, scratch.received, len(packet.time_modes)
     estimates = scratch.estimates if packet.csi_correlation < 1.0 else scratch.amplitudes
     store(record, (LOG_WEIGHT, 0), splat(0.0))
     for row in range(len(received)):
         store(received, (row, 0), splat(0.0))
     for turn in range(rounds):
         at = len(scratch.proposal) - (rounds - turn) * len(scratch.uniforms)
-        has_few |= _record_activity(packet, turn, at, scratch) if packet.activity.interferers else -1
+        if packet.activity.interferers:
+            _record_activity(packet, turn, at, scratch)
         _fill_links(packet, turn, scratch)
         round_sinr(packet.channel, scratch.work, scratch.amplitudes, estimates, scratch.on)
         for lane in range(WIDTH):
@@ -213,8 +223,6 @@ def _record_score(packet: Packet, scratch: Scratch) -> None:
             noise = math.sqrt(2.0) * scratch.proposal[at + _DECODER, 0, lane]
             after, record[SCORE, lane] = receive(packet.decoder, before, scratch.work.sinr[lane], turn, noise)
             received[0, lane], received[1, lane], received[2, lane] = after
-    for lane in range(WIDTH):
-        record[LOG_WEIGHT, lane] += 0.0 if has_few >> lane & 1 else -math.inf
     scores = log(maximum(load(record, (SCORE, 0)), 0.0))
     store(record, (SCORE, 0), minimum(maximum(scores, -LARGEST_SCORE), LARGEST_SCORE))
 

@@ -23,8 +23,9 @@ from ....distribution.sampled import GROUPS, SHIFTED, WHOLE
 from ....link import Link
 from ....link.channel import channel_of, weak_modes_warning
 from ..family import family_of_samples, shifted_sinr
+from .activity import strata_of
 from .curve import OutageCurve
-from .particles import Particles, activities_of
+from .particles import Particles
 from .stages import MOVES, Stage, pilot_stages, run_stages
 
 MAX_NUMBERS = 50_000
@@ -65,7 +66,7 @@ class RareEvents(PacketSampler):
 
         def draw(m: int) -> Iterator[tuple[int, Floats, Floats]]:
             given = replace(link, users=m + 1)
-            particles = Particles(self.source, given, 1, Decoder.of("chase", None), activities_of(given, 1)[0][0])
+            particles = Particles(self.source, given, 1, Decoder.of("chase", None), strata_of(given, 1)[0][0])
             stages = self._stages(particles, m, -math.inf, _RAREST_ROUND)[0]
             shares = np.clip(2.0 ** (_FULL_SIZE_STAGES - 1 - np.arange(len(stages))), _SMALLEST_SHARE, 1)
             lowest = [stage.lowest for stage in stages[:-1]] + [-math.inf]
@@ -85,8 +86,7 @@ class RareEvents(PacketSampler):
         self.require(link, rounds)
         with np.errstate(divide="ignore"):
             score = float(np.log(decoder.levels(np.array(lowest))))
-        parts = range(len(activities_of(link, rounds)))
-        curves = [self._curve(link, decoder, rounds, part, score, max(rarest, RAREST_PACKETS)) for part in parts]
+        curves = self._curves_of(link, decoder, rounds, score, max(rarest, RAREST_PACKETS))
         modes, counts = modes_of(self.source), link.interferers().counts
 
         def summed(thresholds: Floats) -> PacketOutage:
@@ -103,19 +103,21 @@ class RareEvents(PacketSampler):
 
         return at
 
-    def _curve(self, link: Link, decoder: Decoder, rounds: int, part: int, score: float, rarest: float) -> OutageCurve:
-        """A curve that goes deep enough is kept, since a deeper one has the same values where they overlap."""
-        curve = self._curves.get(key := (link, decoder, rounds, part))
-        if curve is None or not (curve.is_whole or curve.last.is_past(score, rarest)):
-            activity, mass = activities_of(link, rounds)[part]
-            particles = Particles(self.source, link, rounds, decoder, activity)
-            stages, is_whole = self._stages(particles, part, score, rarest)
-            shares = np.full(len(stages), 1.0 if self.samples else _PACKET_SHARE)
-            curve = OutageCurve.of(stages, self._runs(particles, part, stages, shares), mass, is_whole)
-            if len(self._curves) >= _MOST_CURVES:
-                self._curves.clear()
-            self._curves[key] = curve
-        return curve
+    def _curves_of(self, link: Link, decoder: Decoder, rounds: int, score: float, rarest: float) -> list[OutageCurve]:
+        """One for each stratum. One that goes deep enough is kept, since a deeper one has the same values."""
+        curves, strata = [], strata_of(link, rounds)
+        for number, (activity, mass) in enumerate(strata):
+            curve = self._curves.get(key := (link, decoder, rounds, number))
+            if curve is None or not (curve.is_whole or curve.last.is_past(score, rarest)):
+                particles = Particles(self.source, link, rounds, decoder, activity)
+                stages, is_whole = self._stages(particles, number, score, rarest)
+                shares = np.full(len(stages), (1.0 if self.samples else _PACKET_SHARE) / len(strata))
+                curve = OutageCurve.of(stages, self._runs(particles, number, stages, shares), mass, is_whole)
+                if len(self._curves) >= _MOST_CURVES:
+                    self._curves.clear()
+                self._curves[key] = curve
+            curves.append(curve)
+        return curves
 
     def _stages(self, particles: Particles, stream: int, score: float, rarest: float) -> tuple[list[Stage], bool]:
         """Up to the first that is past the score or the outage, and whether they ended before that."""

@@ -20,10 +20,8 @@ from ....antenna import Source
 from ....antenna.modes import eigh
 from ....link import Link
 from ....link.channel import channel_of, mode_powers
-from ....link.memory import count_transitions
 
 _WEAKEST_IN_TIME = 1e-14  # of the strongest: such a mode in time is the rounding of the eigenvalues
-_RARE_PATHS = 0.1  # a set of activity paths that is less likely than this is sampled apart
 _LOG_STRETCHES = (-20.0, 200.0)  # the range of log(1 + rate·gain), for a group's strongest mode
 _OTHERS_SHARE = 0.3  # the activity and the decoder's noise move as if they had this share of a side's power
 _DESIRED, _INTERFERING, _ERRORS = range(GROUPS)
@@ -129,26 +127,3 @@ class Particles:
             vectors(1, self.size, 2), np.zeros((1, 1, RECORD_ROWS, WIDTH)), Scratch.of(self.packet, self.size)
         )
         return self.moved(blank, np.zeros(count, np.int64), self.move(PLAIN, PLAIN, 1.0), 1, rng)
-
-
-def activities_of(link: Link, rounds: int) -> list[tuple[Activity, float]]:
-    """The sets of activity paths that are sampled apart, and their probabilities. On no other path is a packet lost.
-
-    At a high SNR, a packet is lost mostly if every round has more interferers than the receiver can null. The outage
-    jumps there, so that no gradual descent would find those paths if they were rare.
-    """
-    others, rho = link.users - 1 if link.activity < 1 else 0, link.activity_correlation
-    turns_on = float((1 - rho) * link.activity)
-    free = Activity(others, float(link.activity), rho + turns_on, turns_on, 0, False, others + 1)
-    least = link.rf_chains if link.port_combining == "mmse" else 1
-    if not others or (link.noise and least > others):
-        return [(free, 1.0)]
-    if link.snr_db is None:
-        return [(free._replace(least=1, skips_empty=True), 1.0)]
-    interferers = link.interferers()
-    is_busy = np.array(interferers.counts) >= least
-    steps = np.linalg.matrix_power(count_transitions(link)[np.ix_(is_busy, is_busy)], rounds - 1)
-    busy = free._replace(least=least), float((interferers.weights[is_busy] @ steps).sum())
-    if not link.noise:
-        return [busy]
-    return [busy, (free._replace(below=least), 1 - busy[1])] if busy[1] < _RARE_PATHS else [(free, 1.0)]

@@ -23,9 +23,8 @@ from .particles import PLAIN, Particles, Population, Target
 MOVES = 2
 """Of each particle in a stage. ``python -m bench.rare constants`` shows what this and the next three are worth."""
 _DEPTH = 1.25  # the fall in the log of the outage from one stage to the next
-_SHARPNESS = 2.5  # over the slope of log outage against the score. At 1 or below, most particles would not be lost
+_SHARPNESS = 2.2  # over the slope of log outage against the score. At 1 or below, most particles would not be lost
 _ACCEPTANCE = 0.4
-_SOFTENING = 0.9  # the most that the sharpness falls in a stage, since the slope may be steeper higher up
 _PILOT_PARTICLES, _PILOT_MOVES = 512, 4
 _FEWEST_SCORES = 64  # that the pilot needs to place another stage
 _LEFT_IN_PLACE = 8  # one particle in so many, where the others are rescaled
@@ -109,7 +108,8 @@ def _walked(
 
 
 def _next_target(particles: Particles, population: Population, last: Target, threshold: float, slope: float) -> Target:
-    target = last._replace(threshold=threshold, sharpness=max(_SHARPNESS * slope, _SOFTENING * last.sharpness))
+    """The sharpness never falls. That bounds the weights, also where the outage is steeper at higher scores."""
+    target = last._replace(threshold=threshold, sharpness=max(_SHARPNESS * slope, last.sharpness))
     scores = population.row(SCORE)
     weights = np.exp(_log_likelihoods(target, scores) - _log_likelihoods(last, scores))
     powers = (population.row(slice(POWERS, None)) * weights).sum(axis=(1, 2)) / weights.sum()

@@ -4,9 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fastfama as ff
-from bench.rare import CASES, independent, one_port, outdated_best
+from bench.rare import CASES, independent, mmse_array, one_port, outdated_best
 from fastfama._support.threads import at_most
 from tests.helpers import assert_relative, quietly
 from tests.oracles import DATA, read_rows
@@ -24,7 +25,7 @@ def assert_covered(result, truth, largest_error):
 def test_exact_values(name):
     case = CASES[name]()
     with quietly():  # the search meets thresholds that are too low for short packets
-        decibels = case.threshold_db(1e-9 if "rare" in name else 1e-5) + np.array([0, 4])
+        decibels = case.threshold_db(1e-5) + np.array([0, 4])
     result = case.sampled(decibels, samples=65_536 if "CSI" in name else 4096)
     assert_covered(result, np.array([case.exact(10 ** (db / 10)) for db in decibels]), 0.2)
 
@@ -33,6 +34,13 @@ def test_rescaling_does_not_lose_the_packets_whose_choice_of_port_it_changes():
     """With unbounded weights this came out 30 times too low, with a small error bar."""
     sir = ff.round_sir(independent(8), users=1, snr_db=0, csi_correlation=0.95, fading_correlation=0.5, model="full")
     assert_covered(ff.harq(sir, threshold_db=-55, rounds=1), outdated_best(8, 0.95, 10**-5.5), 0.2)
+
+
+def test_rare_counts_of_interferers_that_the_chains_can_just_null():
+    link = {"users": 5, "activity": 0.01, "snr_db": 60, "rf_chains": 3}
+    sir = ff.round_sir(independent(3), **link, fading_correlation=1, activity_correlation=1, model=SMALL)
+    truth = sum(stats.binom.pmf(m, 4, 0.01) * mmse_array(3, m, 1e-6, 10**4.5 / 2) for m in range(5))
+    assert_covered(ff.harq(sir, threshold_db=45, rounds=2), truth, 0.1)
 
 
 @pytest.mark.parametrize(("table", "number"), [("memory", n) for n in (1, 5, 7, 9, 11, 13)] + [("receivers", 4)])

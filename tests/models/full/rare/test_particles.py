@@ -9,7 +9,8 @@ from scipy import stats
 import fastfama as ff
 from fastfama.antenna import modes_of
 from fastfama.link import Link
-from fastfama.models.full.rare.particles import PLAIN, Particles, Target, activities_of
+from fastfama.models.full.rare.activity import strata_of
+from fastfama.models.full.rare.particles import PLAIN, Particles, Target
 from fastfama_kernels.sampling.decoder import Decoder
 from fastfama_kernels.sampling.rare_events import LOG_WEIGHT, POWERS, SCORE
 from tests.helpers import assert_relative
@@ -19,7 +20,7 @@ ANTENNA = ff.Antenna.linear(5, 1)
 
 def particles_of(keywords, rounds, part=0):
     link = Link.of(keywords)
-    return Particles(ANTENNA, link, rounds, Decoder.of("chase", None), activities_of(link, rounds)[part][0])
+    return Particles(ANTENNA, link, rounds, Decoder.of("chase", None), strata_of(link, rounds)[part][0])
 
 
 def test_the_score_is_that_of_the_packet_that_the_numbers_describe():
@@ -62,7 +63,8 @@ def test_rare_paths_of_the_activity_have_their_exact_probability(chains):
         if min(sum(first), sum(second)) >= chains:
             chances = np.where(first, stays, turns)
             truth += stats.bernoulli.pmf(first, 0.05).prod() * stats.bernoulli.pmf(second, chances).prod()
-    assert_relative([mass for _, mass in activities_of(Link.of(keywords), 2)], [truth, 1 - truth], 1e-12)
-    for part, mass in enumerate([truth, 1 - truth]):
+    masses = [mass for _, mass in strata_of(Link.of(keywords), 2)]
+    assert_relative([masses[0], sum(masses)], [truth, 1], 1e-12)
+    for part, mass in enumerate(masses):
         population = particles_of(keywords, 2, part).drawn(4000, np.random.default_rng(2))
         assert_relative(np.exp(population.row(LOG_WEIGHT)).mean(), mass, 0.02)

@@ -1,0 +1,51 @@
+"""The paths of the interferers' activity through a packet's rounds, in strata that are sampled apart.
+
+At a high SNR the SINR jumps with each interferer that the receiver can null, and again with the first that it can't. So
+at a low activity, an outage comes from rare paths that have more interferers, on channels that are otherwise ordinary.
+A descent from the common paths would never find them. Each stratum has the fewest interferers of any round, and the
+number of rounds that have so few.
+"""
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.sampling.rare_events import Activity
+
+from ....link import Link
+from ....link.memory import count_transitions
+from ....link.receivers import needs_mmse
+
+_RARE = 0.03  # there is one stratum, if the paths with all the jumps in every round are likelier than this
+_NEGLIGIBLE = 1e-200  # a stratum's probability, well above where its weights would underflow
+
+
+def strata_of(link: Link, rounds: int) -> list[tuple[Activity, float]]:
+    """Each stratum and its probability. On no other path is a packet lost."""
+    others, rho = link.users - 1 if link.activity < 1 else 0, link.activity_correlation
+    turns_on = float((1 - rho) * link.activity)
+    free = Activity(others, float(link.activity), rho + turns_on, turns_on, 0, False, 0, np.zeros((0, 0, 0)))
+    if not others or link.snr_db is None:
+        return [(free._replace(least=min(others, 1), skips_empty=True), 1.0)]
+    jumps = min(link.rf_chains if needs_mmse(link) else 1, others)
+    busy = free._replace(least=jumps), float(_short_rounds(link, rounds, jumps)[1][0])
+    if not link.noise or busy[1] > _RARE:
+        return [(free, 1.0) if link.noise else busy]
+    strata = [busy]
+    for least in range(1, jumps + 1):
+        chances, masses = _short_rounds(link, rounds, least)
+        each = free._replace(least=least, short_chances=chances)
+        strata += [(each._replace(short_rounds=short), masses[short]) for short in range(1, rounds + 1)]
+    return [stratum for stratum in strata if stratum[1] > _NEGLIGIBLE]
+
+
+def _short_rounds(link: Link, rounds: int, least: int) -> tuple[Floats, Floats]:
+    """``Activity.short_chances``, and the probability of each number of short rounds, by a backward recursion."""
+    interferers, transitions = link.interferers(), count_transitions(link)
+    counts, chances = np.array(interferers.counts), np.zeros((rounds, rounds + 1, link.users))
+    ahead = np.outer(np.eye(1, rounds + 1), np.ones(counts.size))  # by the short rounds to come, and the count before
+    for turn in reversed(range(rounds)):
+        steps = transitions if turn else np.tile(interferers.weights, (counts.size, 1))
+        short = np.einsum("kn,mn->km", np.pad(ahead[:-1], ((1, 0), (0, 0))) * (counts == least - 1), steps)
+        ahead = short + np.einsum("kn,mn->km", ahead * (counts >= least), steps)
+        chances[turn][:, counts] = np.divide(short, ahead, out=np.zeros_like(short), where=short > 0)
+    return chances, ahead[:, 0]
