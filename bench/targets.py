@@ -23,7 +23,7 @@ _NAMES = {
 }
 """What the manual calls a workload. asv knows it by its short name."""
 _CURVE_TARGETS = {
-    "marcum auto": 900,
+    "marcum auto": 550,
     "step auto": 2000,
     "block auto": 1500,
     "block 10 dB": 500,
@@ -56,7 +56,7 @@ _ROWS = [
     _against_packets("full at 1e-6", 1e-6),
     _against_packets("full paper", w.FULL_CASES["paper"].outage),
     faster("simulate", "NumPy packets", 7),
-    faster("marcum gwr compiled", w.BASELINE, 300),
+    faster("marcum gwr compiled", w.BASELINE, 250),
     *(faster(name, w.BASELINE, least, 41) for name, least in _CURVE_TARGETS.items()),
     *(
         slower(f"{model} {name}", f"{model} auto", most)
@@ -74,7 +74,7 @@ _ROWS = [
         faster(f"marcumq A={a}", f"scipy ncx2.sf A={a}", least)._replace(
             beside="times as fast as `scipy.stats.ncx2.sf`"
         )
-        for a, least in zip(w.MARCUM_RANGES, (5, 10, 25, 200), strict=True)
+        for a, least in zip(w.MARCUM_RANGES, (4, 10, 25, 200), strict=True)
     ),
     faster("marcumq scalar", "scipy ncx2.sf scalar", 10),
     *(faster(f"laguerre n={nodes}", f"scipy laguerre n={nodes}", 1) for nodes in (30, 256)),

@@ -73,13 +73,14 @@ def test_the_promised_names_and_signatures():
         (ff.best_throughput, [SchemeKeywords]),
         (ff.simulate, [LinkKeywords, SchemeKeywords]),
         (ff.steady_state, [LinkKeywords, SchemeKeywords]),
+        (ff.simulate_queues, [LinkKeywords, SchemeKeywords]),
         (ff.sweep, [FitKeywords, LinkKeywords, SchemeKeywords]),
     ],
 )
 def test_signatures_have_the_declared_keywords_and_defaults(function, steps):
     found = inspect.signature(function).parameters
     declared = {name for step in steps for name in names_of(step)} - (
-        {"activity"} if function is ff.steady_state else set()
+        {"activity"} if function in (ff.steady_state, ff.simulate_queues) else set()
     )
     defaults = {
         name: REQUIRED if found[name].default is found[name].empty else found[name].default for name in declared

@@ -8,9 +8,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.models.mixture import weighted_mean
 
@@ -56,9 +55,9 @@ class Family(ABC):
         """The SIRs where some distribution has a corner, which saves a method the search."""
         return []
 
-    def unreached(self, x: Floats, interferers: Interferers, upper: bool) -> NDArray[np.bool_]:
-        """Where ``mixed`` cannot be trusted, because a sample does not reach so far into the tail."""
-        return np.zeros(x.size, bool)
+    def doubts(self, x: Floats, interferers: Interferers, upper: bool) -> Ints:
+        """0 where ``mixed`` can be trusted, and elsewhere the number of the cause, from ``sampled``."""
+        return np.zeros(x.size, np.int64)
 
 
 class Term(NamedTuple):
@@ -138,12 +137,12 @@ class Mixture:
     def validity_warning(self) -> str:
         return self.family.validity_warning(self.terms[0].interferers) if self.terms else ""
 
-    def unreached(self, x: Floats, upper: bool) -> NDArray[np.bool_]:
-        """Where a sample does not reach the largest of the terms."""
+    def doubts(self, x: Floats, upper: bool) -> Ints:
+        """The family's ``doubts`` about the largest of the terms."""
         if not self.terms:
-            return np.zeros(x.size, bool)
+            return np.zeros(x.size, np.int64)
         leading = np.argmax([term.weight * self._term_tail(term, x, upper) for term in self.terms], axis=0)
-        each = [self.family.unreached(_stretched(x, term.stretch), term.interferers, upper) for term in self.terms]
+        each = [self.family.doubts(_stretched(x, term.stretch), term.interferers, upper) for term in self.terms]
         return np.array(each)[leading, np.arange(x.size)]
 
 

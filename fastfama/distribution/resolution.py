@@ -12,7 +12,7 @@ _LARGEST_SHARE = 1 / 3  # of an integral: past this, it is nearly as doubtful as
 
 
 def may_be_unresolved(mixture: Mixture) -> bool:
-    return type(mixture.family).unreached is not Family.unreached
+    return type(mixture.family).doubts is not Family.doubts
 
 
 def tail_doubts(mixture: Mixture, x: Floats, upper: ArrayLike | None = None) -> Doubts:
@@ -22,7 +22,7 @@ def tail_doubts(mixture: Mixture, x: Floats, upper: ArrayLike | None = None) -> 
         is_upper = mixture.tail(np.maximum(x, 0)) > 0.5 if upper is None else upper
         for side in (False, True):
             if (chosen := (x > 0) & (x < np.inf) & np.equal(is_upper, side)).any():
-                out[chosen] = mixture.unreached(x[chosen], side)
+                out[chosen] = mixture.doubts(x[chosen], side)
     return out
 
 

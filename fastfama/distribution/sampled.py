@@ -37,7 +37,8 @@ _WEAK_MODES, _FEW_SAMPLES, _SMOOTHING, TOO_RARE = 1, 2, 3, 4
 _CAUSES = {
     _WEAK_MODES: "the antenna's weakest eigenmodes matter here, and they are left out or spoilt by the rounding of its "
     "matrix; a larger sample does not help, but more digits in a rounded matrix do",
-    _FEW_SAMPLES: "too few samples lie so far into the tail; raise Full(samples=...)",
+    _FEW_SAMPLES: "too few samples lie so far into the tail; raise Full(samples=...) ('br-as' and 'fpa' are 'full' "
+    "on Blocks of one port each)",
     _SMOOTHING: "the tail is too steep for the smoothing of the sample; check it with the model 'block' or simulate",
     TOO_RARE: "whole packets are sampled only down to an outage of about 1e-30, or to the precision of the channel",
 }
@@ -70,7 +71,7 @@ class SampledFamily(Family):
         family._variant = number
         return family
 
-    def unreached(self, x: Floats, interferers: Interferers, upper: bool) -> NDArray:
+    def doubts(self, x: Floats, interferers: Interferers, upper: bool) -> Doubts:
         return relative_error_and_doubts(floored_log(self.variant_tails(x, interferers, upper)), 1)[1]
 
 

@@ -52,7 +52,9 @@ def sampling_errors(mixture: Mixture, thresholds: Floats, outage: Floats, scheme
         (relative, _), doubts = relative_error_and_doubts(np.stack([logs, floored_log(successes)], axis=1), row + 1)
         found.outage_doubts[row], found.success_doubts[row] = doubts
         # Beyond the sample's upper tail, any round may succeed on a channel that was never drawn.
-        unsampled = np.where(found.success_doubts[row], (row + 1) * top_mass, 0.0)
+        # An infinite SIR makes success look certain, so there that is always allowed for.
+        at_risk = outage[row] / (1 - mixture.infinite_mass) if mixture.infinite_mass else 0.0
+        unsampled = (row + 1) * top_mass * np.where(found.success_doubts[row], 1.0, at_risk)
         found.error[row] = np.minimum(np.hypot(relative * np.exp(logs[WHOLE]), unsampled), 1.0)
     return found
 

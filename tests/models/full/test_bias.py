@@ -119,3 +119,8 @@ def test_any_weighted_sample_gives_a_family_even_if_its_tail_is_a_first_power(di
     x, mixture = np.array([1e-9, 1e-4, 0.5, 2]), Mixture(family, link)
     error, doubts, _ = sampling_errors(mixture, x, mixture.tail(x)[None], Scheme())
     assert not doubts.any() and (abs(mixture.tail(x) + np.expm1(-x)) < 3 * error).all() and (error < 0.02 * x).all()
+
+
+def test_an_infinite_sir_does_not_hide_the_unsampled_upper_tail():
+    sir = ff.round_sir(independent(12), users=2, activity=0.02, snr_db=math.inf, model=ff.Full(samples=4096))
+    assert_covered(ff.harq(sir, threshold_db=80, rounds=1), 0.02 * (1e8 / (1 + 1e8)) ** 12, 0.02)

@@ -151,6 +151,6 @@ def test_a_tail_is_right_or_said_to_be_out_of_reach(link, upper):
         truth = -np.expm1(ports * np.log1p(-port.sf(x))) if upper else port.cdf(x) ** ports
     with quietly():
         mixture = mixture_of(ff.round_sir(ff.Blocks([1] * ports, 0.5), model=ff.Full(samples=8192), **link))
-    reached = mixture.unreached(x, upper) == 0
+    reached = mixture.doubts(x, upper) == 0
     assert reached[truth > 1e-2].all()
     assert (abs(np.log(mixture.tail(x, upper)[reached] / truth[reached])) < 0.7).all()

@@ -38,7 +38,9 @@ def test_rescaling_does_not_lose_the_packets_whose_choice_of_port_it_changes():
 
 def test_rare_counts_of_interferers_that_the_chains_can_just_null():
     link = {"users": 5, "activity": 0.01, "snr_db": 60, "rf_chains": 3}
-    sir = ff.round_sir(independent(3), **link, fading_correlation=1, activity_correlation=1, model=SMALL)
+    sir = ff.round_sir(
+        independent(3), **link, fading_correlation=1, activity_correlation=1, model=ff.Full(samples=65_536)
+    )
     truth = sum(stats.binom.pmf(m, 4, 0.01) * mmse_array(3, m, 1e-6, 10**4.5 / 2) for m in range(5))
     assert_covered(ff.harq(sir, threshold_db=45, rounds=2), truth, 0.1)
 

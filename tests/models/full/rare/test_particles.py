@@ -57,12 +57,12 @@ def test_a_tilt_has_the_powers_asked_for_and_its_moves_return_to_the_true_distri
 
 @pytest.mark.parametrize("chains", [1, 2])
 def test_rare_paths_of_the_activity_have_their_exact_probability(chains):
-    keywords = {"users": 4, "activity": 0.05, "activity_correlation": 0.4, "snr_db": 30, "rf_chains": chains}
-    truth, stays, turns = 0, 0.43, 0.03
+    keywords = {"users": 4, "activity": 0.01, "activity_correlation": 0.4, "snr_db": 30, "rf_chains": chains}
+    truth, stays, turns = 0, 0.406, 0.006
     for first, second in itertools.product(itertools.product([0, 1], repeat=3), repeat=2):
         if min(sum(first), sum(second)) >= chains:
             chances = np.where(first, stays, turns)
-            truth += stats.bernoulli.pmf(first, 0.05).prod() * stats.bernoulli.pmf(second, chances).prod()
+            truth += stats.bernoulli.pmf(first, 0.01).prod() * stats.bernoulli.pmf(second, chances).prod()
     masses = [mass for _, mass in strata_of(Link.of(keywords), 2)]
     assert_relative([masses[0], sum(masses)], [truth, 1], 1e-12)
     for part, mass in enumerate(masses):
