@@ -15,6 +15,9 @@ from . import workloads
 from .timing import best_time, keep_to_cores
 
 with contextlib.suppress(ImportError):  # asv imports this file on old releases too
+    from fastfama.link import Link
+    from fastfama.models.full.rare.activity import strata_of
+    from fastfama.models.full.rare.particles import PLAIN, Particles
     from fastfama_kernels.compiler.simd import WIDTH, load, splat, store, total
     from fastfama_kernels.compiler.trace import fma
     from fastfama_kernels.models.block.bessel import bessel_terms
@@ -23,6 +26,7 @@ with contextlib.suppress(ImportError):  # asv imports this file on old releases 
     from fastfama_kernels.numerics.elementary import exp_in_range
     from fastfama_kernels.rounds import gaver
     from fastfama_kernels.rounds.stieltjes import stieltjes
+    from fastfama_kernels.sampling.decoder import Decoder
 
 _REPEATS = 4096
 _FIELD = 64 * 14 * 2 / 2  # one link's field: mirrored ports share their products, for 14 complex modes
@@ -65,6 +69,15 @@ def _simulation(**link: Any) -> partial:
     return partial(workloads.simulate, snr_db=20, **link)
 
 
+def _moves() -> partial:
+    """Four moves of 512 packets, each of four rounds with eight users who are always on."""
+    link, rng = Link.of({"users": 8, "snr_db": 10, "fading_correlation": 0.9}), np.random.default_rng(0)
+    particles = Particles(workloads.paper_antenna(), link, 4, Decoder.of("chase", None), strata_of(link, 4)[0][0])
+    return partial(
+        particles.moved, particles.drawn(512, rng), np.arange(512), particles.random_walk(PLAIN, 0.1), 4, rng
+    )
+
+
 def _cases() -> dict[str, tuple]:
     """For each: a call, its units of work, and the FMAs and exponentials in one unit."""
     grid, nodes = np.linspace(0, 1, 6001), np.full(68, 0.9)
@@ -94,6 +107,7 @@ def _cases() -> dict[str, tuple]:
             3 * _FIELD + 128 * 2,
             _NORMALS,
         ),
+        "a move of the rare-event sampler": (_moves(), 4 * 512, 8 * _PORTS + 4 * 4 * 2 * _NORMALS, 8 * _NORMALS),
         "full model, a pair": (_pairs(), 128 * 32 * 32, 128, 0.5),
     }
 

@@ -29,7 +29,7 @@ from .printing import say
 
 _CACHE_FOLDER = laguerre_rule.stats.cache_path  # type: ignore[attr-defined]
 _BLOCKS = Blocks([4, 4], 0.99)
-_RECEIVERS = [
+_RECEIVERS: list[dict[str, Any]] = [
     {"rf_chains": 2, "port_selection": selection, "snr_db": snr_db}  # a high SNR takes double precision
     for selection in ("best", "greedy", "cuma")
     for snr_db in (10, 60)

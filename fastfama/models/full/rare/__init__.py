@@ -91,7 +91,7 @@ class RareEvents(PacketSampler):
 
         def summed(thresholds: Floats) -> PacketOutage:
             found = [curve.at(np.log(decoder.levels(thresholds))) for curve in curves]
-            return PacketOutage(*map(sum, zip(*found, strict=True)))
+            return PacketOutage(*(np.sum(parts, axis=0) for parts in zip(*found, strict=True)))
 
         def at(thresholds: Floats) -> PacketOutage:
             each_round = np.expm1(np.log1p(thresholds) / rounds) / link.scale

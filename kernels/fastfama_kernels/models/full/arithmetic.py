@@ -37,12 +37,12 @@ def truncated(x: Single) -> Single:
     return x.new(x.builder.bitcast(x.builder.fptosi(x.raw, _INTEGERS), _FLOATS))
 
 
-def at_most(x: Single, limit: Single | float) -> Single:
+def capped(x: Single, limit: Single | float) -> Single:
     return minimum(x, x.like(limit))
 
 
 def clipped(x: Single, low: Single | float, high: Single | float) -> Single:
-    return at_most(maximum(x, x.like(low)), high)
+    return capped(maximum(x, x.like(low)), high)
 
 
 def lesser(a: Single, b: Single) -> Single:

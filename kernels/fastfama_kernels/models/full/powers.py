@@ -7,7 +7,7 @@ from ...compiler.simd import WIDTH, load, store, total
 from ...compiler.single import Memory, Single, Singles, traced_single, value_at
 from ...compiler.trace import fma
 from ...numerics.elementary import log_in_range
-from .arithmetic import at_most, filled_singles, integer_value, widened
+from .arithmetic import capped, filled_singles, integer_value, widened
 
 _SMALLEST_SCORE = 1e-40  # about where a float32 underflows
 _LARGEST_INVERSE = 1e17  # of a desired power: times the most noise there can be, it still fits a float32
@@ -16,7 +16,7 @@ _LARGEST_INVERSE = 1e17  # of a desired power: times the most noise there can be
 @traced_single
 def _invert(power: Memory, scale: Single, sums: tuple) -> tuple:
     signal = power[0] * scale
-    power[0] = at_most(1.0 / signal, _LARGEST_INVERSE)
+    power[0] = capped(1.0 / signal, _LARGEST_INVERSE)
     return sums[0] + signal, fma(signal, signal, sums[1])
 
 
