@@ -1,4 +1,4 @@
-"""The rounds together: a method run on a distribution, and its errors judged. Input is already checked."""
+"""The rounds together: the outage after each round, its error, and whether it is resolved. Input is already checked."""
 
 import math
 from dataclasses import dataclass, replace

@@ -42,5 +42,5 @@ def count_packets(mixture: Mixture, thresholds: Floats, rounds: int, scheme: Sch
         success_doubts[row] = relative_error_and_doubts(floored_log(1 - variants), row + 1)[1]
         errors[row] = np.sqrt((_WIDENING * relative * outages[row]) ** 2 + found.resolution**2 + found.unsampled**2)
     # Two samples that differ by less than their errors can be out of order.
-    ordered = np.minimum.accumulate(outages)
+    ordered = np.minimum(outages, np.minimum.accumulate(np.where(outage_doubts, 1.0, outages)))
     return ordered, SamplingErrors(np.hypot(errors, outages - ordered), outage_doubts, success_doubts)
