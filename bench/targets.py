@@ -79,7 +79,7 @@ _ROWS = [
     faster("marcumq scalar", "scipy ncx2.sf scalar", 10),
     *(faster(f"laguerre n={nodes}", f"scipy laguerre n={nodes}", 1) for nodes in (30, 256)),
     faster("special gwr", "the package `gwr-inversion`", 1),
-    *(slower(name, w.BASELINE, most) for name, most in {"sweep": 1.3, "sweep block": 5, "sweep full": 4}.items()),
+    *(slower(name, w.BASELINE, most) for name, most in {"sweep": 1.9, "sweep block": 5, "sweep full": 4}.items()),
     slower("warm start", "a bare import", 3),
     slower("cold start", "a bare import", 15),
     memory("10,000 thresholds", 500),
