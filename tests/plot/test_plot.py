@@ -23,6 +23,8 @@ plt.switch_backend("agg")
 METRICS = ("outage", "transmissions", "throughput")
 ANTENNA = ff.Antenna.linear(16, 1)
 
+OLD_PYPARSING_NAMES = "ignore:'[A-Za-z]+' (argument is )?deprecated"  # Matplotlib 3.9 calls pyparsing by them
+
 
 @pytest.fixture(autouse=True)
 def closed_figures():
@@ -258,7 +260,7 @@ def test_a_legend_covers_no_data_and_stays_on_the_page(curves, axes):
     assert not any(box.count_contains(ax.transData.transform(line.get_xydata())) for line in ax.lines)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", OLD_PYPARSING_NAMES)
 @pytest.mark.parametrize("options", [{}, {"layout": "tight"}, {"gridspec_kw": {"left": 0.1}}])
 def test_a_users_own_panels_make_room_for_their_legend(options):
     figure, axes = plt.subplots(1, 3, figsize=(10, 4), **options)
@@ -366,7 +368,7 @@ def test_everything_shows_on_a_dark_background():
     assert all(sum(matplotlib.colors.to_rgb(each.get_color())) > 1.5 for each in ax.lines)
 
 
-@pytest.mark.filterwarnings("error")  # a missing glyph is a warning, or a line in Matplotlib's log
+@pytest.mark.filterwarnings("error", OLD_PYPARSING_NAMES)  # a missing glyph is a warning, or a line in Matplotlib's log
 @pytest.mark.parametrize(("font", "maths"), [("STIXGeneral", "stix"), ("cmr10", "cm")])
 def test_no_font_lacks_a_symbol(font, maths, caplog):
     data = made_up(snr_db=[math.nan, -3, math.inf], target_outage=1e-5, aperture=[1, 2], rate=[1, 2])
