@@ -100,7 +100,7 @@ CASES: dict[str, Callable[[], Case]] = {
     "five ports with MMSE": lambda: Case(
         independent(5), {"users": 8, "snr_db": 20, "rf_chains": 5}, {"rounds": 1}, partial(mmse_array, 5, 7, 0.01)
     ),
-    "standing still, 4 users": lambda: _standing_still(ff.Blocks((3, 3, 2), 0.9), 4, users=4, activity=0.5, snr_db=10),
+    "standing still, 4 users": lambda: _standing_still(ff.Blocks((3, 3, 2), 0.9), 2, users=4, activity=0.5, snr_db=10),
     "standing still, one interferer at 60 dB": lambda: _standing_still(ff.Blocks((4, 4), 0.995), 2, users=2, snr_db=60),
     "standing still, Rice 3": lambda: _standing_still(ff.Blocks((3, 3), 0.9), 2, users=3, snr_db=15, rice_k=3),
     "Nakagami 2, no SNR, activity correlation 0.6": lambda: _all_but_fresh(
@@ -135,7 +135,7 @@ def constants() -> None:
     case = _standing_still(ff.Blocks((3, 3, 2), 0.9), 2, users=4, activity=0.5, snr_db=10)
     threshold_db = case.threshold_db(1e-9)
     case.sampled(threshold_db, samples=1)
-    trials = {"MOVES": (1, 2, 4), "_DEPTH": (0.8, 2), "_SHARPNESS": (1.5, 5), "_ACCEPTANCE": (0.2, 0.6)}
+    trials = {"MOVES": (1, 2, 4), "_DEPTH": (1, 2.5), "_DEPTH_IN_PLACE": (0.6, 1.6), "_ACCEPTANCE": (0.3, 0.7)}
     for name, value in ((name, value) for name, values in trials.items() for value in values):
         with mock.patch.object(stages, name, value), mock.patch.object(rare, "MOVES", stages.MOVES):
             start = time.process_time()

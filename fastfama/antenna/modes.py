@@ -127,6 +127,10 @@ class Modes:
     """Above 0 if the antenna is the same from either end. Then A is real, its first ``even_modes`` columns are the
     same from either end, and the others change their sign. So half of the rows give all ports, as even ± odd."""
 
+    @property
+    def ports(self) -> int:
+        return len(self.matrix)
+
 
 def factor_modes(rows: Floats) -> Modes:
     """From any G with GᵀG = R."""

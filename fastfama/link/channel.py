@@ -107,7 +107,7 @@ def amplitudes_held(channel: Channel, link: Link) -> int:
     return (copies * channel.links_at_once + channel.chains) * channel.factor.modes
 
 
-def channel_of(source: Source, link: Link, receiver: str = "fas") -> Channel:
+def channel_of(ports: Modes | Blocks, link: Link) -> Channel:
     """Raises ValueError for a link that cannot be sampled.
 
     A user's power is the sum over s links of |√k + h|²/(s·(1 + k)), for the Nakagami shape s and the Rice factor k.
@@ -118,8 +118,7 @@ def channel_of(source: Source, link: Link, receiver: str = "fas") -> Channel:
             f"nakagami_m must be a whole number where links are sampled, not {link.nakagami_m}. With independent "
             "fading and perfect CSI, the model 'block' takes any shape"
         )
-    ports, desired = usable_ports(source, receiver), link.transmit_antennas * shape
-    factor = factor_of(ports, _precision(link, source.ports))
+    factor, desired = factor_of(ports, _precision(link, ports.ports)), link.transmit_antennas * shape
     if link.rf_chains > factor.ports:
         raise ValueError(
             f"rf_chains={link.rf_chains} is more than the receiver's {factor.ports} port{'s' * (factor.ports > 1)}: "

@@ -15,6 +15,12 @@ from . import Link
 from .interferers import Interferers
 
 
+def on_chances(link: Link) -> tuple[float, float]:
+    """That an interferer is on in the next round: if it is on now, and if it is off."""
+    turns_on = float((1 - link.activity_correlation) * link.activity)
+    return link.activity_correlation + turns_on, turns_on
+
+
 def count_transitions(link: Link) -> Floats:
     """P[i, k]: the chance that a round with the i-th of ``link.interferers().counts`` is followed by the k-th.
 
@@ -22,8 +28,8 @@ def count_transitions(link: Link) -> Floats:
     with no interferer are left out, so a step to 0 goes on to where the chain next leaves 0.
     """
     counts, others, rho = link.interferers().counts, link.users - 1, link.activity_correlation
-    turns_on, turns_off = (1 - rho) * link.activity, (1 - rho) * (1 - link.activity)
-    still_on = _binomials(others, rho + turns_on, turns_off)
+    (stays_on, turns_on), turns_off = on_chances(link), (1 - rho) * (1 - link.activity)
+    still_on = _binomials(others, stays_on, turns_off)
     newly_on = _binomials(others, turns_on, rho + turns_off)
     transitions = np.array([np.convolve(still_on[m], newly_on[others - m]) for m in counts])
     if link.snr_db is None:

@@ -22,7 +22,8 @@ from .._support.threads import core_count, in_order
 from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
 from ..link import Link
-from ..link.channel import MAX_AMPLITUDES, amplitudes_held, channel_of, weak_modes_warning
+from ..link.channel import MAX_AMPLITUDES, amplitudes_held, channel_of, usable_ports, weak_modes_warning
+from ..link.memory import on_chances
 from ..parameters import RECEIVERS, check
 from ..rounds.methods.short_packets import validity_warning
 from ..rounds.results import shaped
@@ -43,14 +44,13 @@ def _count_cdf(link: Link) -> Floats:
 
 
 def experiment_of(link: Link, scheme: Scheme, thresholds: Floats) -> Experiment:
-    """For sorted linear thresholds. An interferer keeps its state with the probability ρ, and else draws it afresh."""
-    rho, decoder = link.activity_correlation, Decoder.of(scheme.combining, scheme.blocklength)
-    turns_on = (1.0 - rho) * link.activity
+    """For sorted linear thresholds."""
+    (stays_on, turns_on), decoder = on_chances(link), Decoder.of(scheme.combining, scheme.blocklength)
     return Experiment(
         first_cdf=_count_cdf(link),
         later_cdf=_count_cdf(replace(link, activity=turns_on)),
         skips_silent_rounds=link.snr_db is None,
-        stays_on=rho + turns_on,
+        stays_on=stays_on,
         turns_on=turns_on,
         fading_correlation=float(link.fading_correlation),
         csi_correlation=float(link.csi_correlation),
@@ -65,7 +65,7 @@ def _chunks(
 ) -> Generator[tuple[Ints, int], None, None]:
     """For one chunk after another: its failures by round and flat linear threshold, and its number of packets."""
     distinct, places = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
-    channel, experiment = channel_of(source, link, receiver), experiment_of(link, scheme, distinct)
+    channel, experiment = channel_of(usable_ports(source, receiver), link), experiment_of(link, scheme, distinct)
     links = channel.desired_links + link.activity * (channel.links - channel.desired_links) + channel.chains**2
     products = rounds * links * (channel.factor.weights.size + _PRODUCTS_PER_NORMAL * channel.factor.modes)
     size = min(max(int(_CHUNK_PRODUCTS / products / WIDTH), 1) * WIDTH, _LARGEST_CHUNK)

@@ -4,7 +4,9 @@ A *particle* is one packet, written as independent CN(0, 1) numbers z, with a pa
 
 - the modes of every link in space and time, shaped (modes in time, links, modes in space);
 - with outdated CSI, the errors of the estimates, shaped (rounds, links, modes in space);
-- for each round, one number for the decoder's noise, one for its being short or left out, and one for each interferer.
+- for each round, one number for the decoder's noise, and one for its being short or left out.
+
+After those come the decisions of ``activity``, shaped (rounds, interferers).
 
 A *tilt* multiplies the density of z by exp(−Σ rate·T), where T = Σ gain·|z + centre|² is the power of a group of the
 numbers. A particle's *score* is the logarithm of the decoder's level after the last round: the lower, the worse.
@@ -19,14 +21,16 @@ from ..compiler.jit import Floats, Ints, Lanes, helper, kernel
 from ..compiler.simd import WIDTH, load, splat, store
 from ..compiler.single import Memory, Singles, address_in_steps_of, pair_at, traced_single, value_at, vector_at, vectors
 from ..compiler.trace import fma, maximum, minimum, select
-from ..numerics.elementary import exp, log
+from ..numerics.elementary import log
 from ..numerics.random import STATE_ROWS, complex_normals, start_stream, uniform, word
+from .activity import IS_ON, Activity, PathScratch, move_round
 from .channel import Channel, Workspace, round_sinr
 from .decoder import Decoder, Received, receive
 
-SCORE, LOG_WEIGHT, POWERS = range(3)
-"""The rows of a particle's record. The weight is that of its interferers' activity. From ``POWERS`` on, there is T
-for each of the ``GROUPS``."""
+SCORE, LOG_WEIGHT, LOG_CHANGE, POWERS = range(4)
+"""The rows of a particle's record. The weight is that of its interferers' activity. The change is the factor by which
+its last move multiplied the true density over the tilted one. From ``POWERS`` on, there is T for each of the
+``GROUPS``."""
 GROUPS = 3
 RECORD_ROWS = POWERS + GROUPS
 LARGEST_SCORE = 100.0
@@ -34,27 +38,9 @@ LARGEST_SCORE = 100.0
 KEEP, SPREAD, SHIFT, CENTRE, GAIN, COLUMNS = 0, 1, 2, 4, 6, 7
 """The columns of ``Move.table``. Complex values take two."""
 _row_at = address_in_steps_of(COLUMNS)
-_DECODER, _KIND, _INTERFERERS = range(3)
-_LAST, _TO_COME = range(2)  # of ``Scratch.counts``: the last round's interferers, and the short rounds to come
-
-
-class Activity(NamedTuple):
-    """Each interferer's two-state Markov chain, and which of its paths are sampled."""
-
-    interferers: int
-    """0 if all are always on."""
-    first: float
-    stays_on: float
-    turns_on: float
-    least: int
-    """Every round has this many or more, but for the ``short_rounds``. A path's weight is its true probability over
-    the probability with which it is drawn."""
-    skips_empty: bool
-    """Whether a round with none is left out instead, at no weight."""
-    short_rounds: int
-    """So many rounds have exactly one fewer."""
-    short_chances: Floats
-    """That a round is one of those: by round, the number of them still to come, and the last round's count."""
+_BEFORE, _AFTER = range(2)
+_DECODER, _KIND, OF_A_ROUND = range(3)
+"""A round's own numbers, and how many they are."""
 
 
 class Packet(NamedTuple):
@@ -71,14 +57,20 @@ class Packet(NamedTuple):
 class Move(NamedTuple):
     """The proposal z′ = keep·z + shift + spread·CN(0, 1), and the distribution that it is accepted for.
 
-    That is the true distribution of packets, times exp(−sharpness·max(score − threshold, 0)). The proposal must be
-    reversible for the tilt with these ``rates``.
+    That is the true distribution of packets, times exp(−½·(sharpness·max(score − threshold, 0))²). A proposal that may
+    be refused must be reversible for its tilt.
     """
 
     table: Singles
     group: Ints
     """Of each number."""
     rates: Floats
+    """With a row for the tilt before the move, and for the one after it."""
+    log_norm_change: float
+    odds: Floats
+    """The activity's tilt, for each round."""
+    renewed: float
+    """The share of the activity's decisions that are drawn afresh."""
     threshold: float
     sharpness: float
     is_always_accepted: bool
@@ -96,16 +88,13 @@ class Scratch(NamedTuple):
     amplitudes: Singles
     estimates: Singles
     on: Singles
-    uniforms: Floats
-    chances: Floats
-    completions: Floats
-    counts: Ints
+    paths: PathScratch
     received: Floats
 
     @classmethod
     def of(cls, packet: Packet, size: int) -> "Scratch":
-        """For particles of ``size`` numbers."""
-        links, modes, activity = packet.channel.links, packet.channel.factor.modes, packet.activity
+        """For particles of ``size`` numbers and decisions."""
+        links, modes = packet.channel.links, packet.channel.factor.modes
         on = vectors(links)
         on[:] = 1
         return cls(
@@ -118,10 +107,7 @@ class Scratch(NamedTuple):
             amplitudes=vectors(links, modes, 2),
             estimates=vectors(links, modes, 2),
             on=on,
-            uniforms=np.empty((_INTERFERERS + activity.interferers, WIDTH)),
-            chances=np.empty(activity.interferers),
-            completions=np.tile(np.eye(1, activity.least + 1), (activity.interferers + 1, 1)),
-            counts=np.zeros((2, WIDTH), np.int64),
+            paths=PathScratch.of(packet.activity),
             received=np.empty((3, WIDTH)),
         )
 
@@ -150,72 +136,34 @@ def _fill_links(packet: Packet, turn: int, scratch: Scratch) -> None:
             _add_multiple(pair_at(scratch.estimates, i), pair_at(amplitudes, i), c, pair_at(z, errors + i), spread)
 
 
-@traced_single
-def _squared_size(z: Memory, double: Memory) -> Lanes:
-    return double.converted(fma(z[0], z[0], z[1] * z[1]))
+@helper
+def _record_activity(packet: Packet, move: Move, z: Singles, turn: int, at: int, scratch: Scratch) -> None:
+    """Propose who is on in the round whose own numbers start at ``at``."""
+    channel, record, new = packet.channel, scratch.record, scratch.proposal
+    first = len(move.table) + turn * packet.activity.interferers
+    odds, kind = move.odds[turn], at + _KIND
+    weight, change = move_round(packet.activity, odds, move.renewed, kind, first, turn, z, new, scratch.paths)
+    store(record, (LOG_WEIGHT, 0), load(record, (LOG_WEIGHT, 0)) + weight)
+    store(record, (LOG_CHANGE, 0), load(record, (LOG_CHANGE, 0)) + change)
+    for link in range(channel.desired_links, channel.links):
+        decision = first + (link - channel.desired_links) // channel.interferer_links
+        for lane in range(WIDTH):
+            scratch.on[link, lane] = new[decision, IS_ON, lane]
 
 
 @helper
-def _fill_completions(chances: Floats, is_exact: bool, completions: Floats) -> None:
-    """``completions[i, n]`` is the chance that n are on from interferer i on: exactly, or else at least."""
-    for i in range(chances.size - 1, -1, -1):
-        completions[i, 0] = (1.0 - chances[i]) * completions[i + 1, 0] if is_exact else 1.0
-        for n in range(1, completions.shape[1]):
-            completions[i, n] = chances[i] * completions[i + 1, n - 1] + (1.0 - chances[i]) * completions[i + 1, n]
-
-
-@helper
-def _step_activity(packet: Packet, turn: int, lane: int, scratch: Scratch) -> float:
-    """Choose who is on in one round, given how many must be. Returns the round's weight."""
-    activity, chances, completions, on = packet.activity, scratch.chances, scratch.completions, scratch.on
-    first_link, each = packet.channel.desired_links, packet.channel.interferer_links
-    kind = scratch.uniforms[_KIND, lane]
-    for i in range(chances.size):
-        was_on = on[first_link + i * each, lane] > 0
-        chances[i] = activity.first if turn == 0 else activity.stays_on if was_on else activity.turns_on
-    to_come = scratch.counts[_TO_COME, lane] if turn else activity.short_rounds
-    short_chance = activity.short_chances[turn, to_come, scratch.counts[_LAST, lane]] if to_come else 0.0
-    is_short = short_chance > 0.0 and kind <= short_chance
-    needed, count = activity.least - is_short, 0
-    _fill_completions(chances, is_short, completions)
-    weight = completions[0, needed] / (short_chance if is_short else 1.0 - short_chance)
-    if activity.skips_empty and turn > 0 and kind > weight:  # all were off for some rounds
-        for i in range(chances.size):
-            chances[i] = activity.turns_on
-        _fill_completions(chances, False, completions)
-    for i in range(chances.size):
-        lacking = max(needed - count, 0)
-        chance = chances[i] * (completions[i + 1, lacking - 1] if lacking else 1.0 - is_short)
-        is_on = chance > 0.0 and scratch.uniforms[_INTERFERERS + i, lane] * completions[i, lacking] <= chance
-        for link in range(first_link + i * each, first_link + (i + 1) * each):
-            on[link, lane] = is_on
-        count += is_on
-    scratch.counts[_LAST, lane], scratch.counts[_TO_COME, lane] = count, to_come - is_short
-    return 1.0 if activity.skips_empty else weight
-
-
-@helper
-def _record_activity(packet: Packet, turn: int, at: int, scratch: Scratch) -> None:
-    """Choose who is on in one round, from the numbers at ``at``."""
-    for i in range(len(scratch.uniforms)):
-        store(scratch.uniforms, (i, 0), exp(-_squared_size(pair_at(scratch.proposal, at + i), scratch.uniforms)))
-    for lane in range(WIDTH):
-        weight = _step_activity(packet, turn, lane, scratch)
-        scratch.record[LOG_WEIGHT, lane] += log(weight) if weight != 1.0 else 0.0
-
-
-@helper
-def _record_score(packet: Packet, scratch: Scratch) -> None:
+def _record_score(packet: Packet, move: Move, z: Singles, scratch: Scratch) -> None:
     """Send the proposed packets through all their rounds."""
     record, received, rounds = scratch.record, scratch.received, len(packet.time_modes)
     estimates = scratch.estimates if packet.csi_correlation < 1.0 else scratch.amplitudes
     store(record, (LOG_WEIGHT, 0), splat(0.0))
+    store(record, (LOG_CHANGE, 0), splat(move.log_norm_change))
     for row in range(len(received)):
         store(received, (row, 0), splat(0.0))
     for turn in range(rounds):
-        at = len(scratch.proposal) - (rounds - turn) * len(scratch.uniforms)
+        at = len(move.table) - (rounds - turn) * OF_A_ROUND
         if packet.activity.interferers:
-            _record_activity(packet, turn, at, scratch)
+            _record_activity(packet, move, z, turn, at, scratch)
         _fill_links(packet, turn, scratch)
         round_sinr(packet.channel, scratch.work, scratch.amplitudes, estimates, scratch.on)
         for lane in range(WIDTH):
@@ -246,7 +194,7 @@ def _propose_number(proposal: Memory, z: Memory, row: Memory, power: Memory) -> 
 def _propose(move: Move, z: Singles, scratch: Scratch) -> None:
     """Fill ``scratch.proposal``, and record its powers."""
     complex_normals(scratch.state, scratch.proposal)
-    for i in range(len(z)):
+    for i in range(len(move.table)):
         power = vector_at(scratch.powers, move.group[i])
         _propose_number(pair_at(scratch.proposal, i), pair_at(z, i), _row_at(move.table, i), power)
     for group in range(GROUPS):
@@ -261,26 +209,27 @@ def _take(z: Memory, proposal: Memory, accepted: Memory) -> None:
 
 
 @helper
-def _log_density(move: Move, record: Floats, particle: int) -> float:
-    """Of the target over the tilted distribution, up to a constant."""
-    total = record[LOG_WEIGHT, particle] - move.sharpness * max(record[SCORE, particle] - move.threshold, 0.0)
-    for group in range(GROUPS):
-        total += move.rates[group] * record[POWERS + group, particle]
-    return total
+def _log_likelihood(move: Move, score: float) -> float:
+    return -0.5 * (move.sharpness * max(score - move.threshold, 0.0)) ** 2
 
 
 @helper
 def _move_once(key: np.uint64, packet: Packet, move: Move, z: Singles, record: Floats, scratch: Scratch) -> int:
     """One move of a vector of particles. Returns how many proposals were accepted."""
     _propose(move, z, scratch)
-    _record_score(packet, scratch)
-    accepted = 0
+    _record_score(packet, move, z, scratch)
+    accepted, new = 0, scratch.record
     for lane in range(WIDTH):
-        gain = _log_density(move, scratch.record, lane) - _log_density(move, record, lane)
+        change = new[LOG_CHANGE, lane] + new[LOG_WEIGHT, lane] - record[LOG_WEIGHT, lane]
+        for group in range(GROUPS):
+            change += move.rates[_AFTER, group] * new[POWERS + group, lane]
+            change -= move.rates[_BEFORE, group] * record[POWERS + group, lane]
+        new[LOG_CHANGE, lane] = change
+        gain = change + _log_likelihood(move, new[SCORE, lane]) - _log_likelihood(move, record[SCORE, lane])
         scratch.accepted[lane] = is_accepted = move.is_always_accepted or log(uniform(key, lane)) < gain
         accepted += is_accepted
         for row in range(RECORD_ROWS * is_accepted):
-            record[row, lane] = scratch.record[row, lane]
+            record[row, lane] = new[row, lane]
     for i in range(len(z)):
         _take(pair_at(z, i), pair_at(scratch.proposal, i), scratch.accepted)
     return accepted

@@ -8,7 +8,7 @@ from scipy import special
 import fastfama as ff
 from fastfama.antenna import modes_of
 from fastfama.link import Link
-from fastfama.link.channel import channel_of, factor_of, mode_powers
+from fastfama.link.channel import channel_of, factor_of, mode_powers, usable_ports
 from fastfama.rounds.scheme import Scheme
 from fastfama.simulation.run import experiment_of
 from fastfama_kernels.sampling.channel import Workspace
@@ -46,7 +46,7 @@ def matrix_of(source):
 
 def kernel_round(source, link, packets):
     """Each packet's SINR and number of interferers."""
-    channel, experiment = channel_of(source, link), experiment_of(link, Scheme(), np.ones(1))
+    channel, experiment = channel_of(usable_ports(source, "fas"), link), experiment_of(link, Scheme(), np.ones(1))
     batch = Batch.of(channel, experiment)
     scratch = batch, Draws.of(channel, experiment), Workspace.of(channel)
     send_packets(np.uint64(SEED), 0, packets, channel, experiment, scratch, np.zeros((1, 2), np.int64))

@@ -7,6 +7,7 @@ module runs many such populations. It makes of them one round's family, or the `
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from fastfama_kernels.sampling.decoder import Decoder
 
 from ...._support.progress import progress_stage
 from ...._support.threads import core_count, in_order
-from ....antenna import Source, modes_of
+from ....antenna import Blocks, Source, modes_of
+from ....antenna.modes import Modes
 from ....distribution.family import Family
 from ....distribution.packets import RAREST_PACKETS, PacketOutage, PacketSampler
 from ....distribution.sampled import GROUPS, SHIFTED, WHOLE
@@ -31,7 +33,7 @@ from .stages import MOVES, Stage, pilot_stages, run_stages
 MAX_NUMBERS = 50_000
 """Of Rayleigh links times rounds times modes. A run of the fewest particles then takes seconds."""
 _RAREST_ROUND = 1e-13
-_FULL_SIZE_STAGES = 7  # of one round. A sum of rounds seldom needs deeper ones, so those get fewer particles
+_FULL_SIZE_STAGES = 6  # of one round. A sum of rounds seldom needs deeper ones, so those get fewer particles
 _SMALLEST_SHARE = 1 / 8
 _DEFAULT_WORK = 3.2e9  # samples times the multiplications of one round
 _PACKET_SHARE = 1 / 4  # of that, for whole packets. One round needs more, as a sum of rounds multiplies its error
@@ -52,8 +54,17 @@ class RareEvents(PacketSampler):
     seed: int = 0
     _curves: dict[object, OutageCurve] = field(default_factory=dict)
 
+    @cached_property
+    def _modes(self) -> Modes:
+        return modes_of(self.source)
+
+    @property
+    def _ports(self) -> Modes | Blocks:
+        """A tilt needs orthogonal modes. The sparse factor of blocks has them only if each block is one port."""
+        return self.source if isinstance(self.source, Blocks) and max(self.source.sizes) == 1 else self._modes
+
     def require(self, link: Link, rounds: int) -> None:
-        channel = channel_of(self.source, link)
+        channel = channel_of(self._ports, link)
         if (numbers := channel.links * rounds * channel.factor.modes) > MAX_NUMBERS:
             raise ValueError(
                 f"rare outages are sampled for at most {MAX_NUMBERS:,} links × rounds × modes, and here are "
@@ -66,17 +77,17 @@ class RareEvents(PacketSampler):
 
         def draw(m: int) -> Iterator[tuple[int, Floats, Floats]]:
             given = replace(link, users=m + 1)
-            particles = Particles(self.source, given, 1, Decoder.of("chase", None), strata_of(given, 1)[0][0])
+            particles = Particles(self._ports, given, 1, Decoder.of("chase", None), strata_of(given, 1)[0][0])
             stages = self._stages(particles, m, -math.inf, _RAREST_ROUND)[0]
             shares = np.clip(2.0 ** (_FULL_SIZE_STAGES - 1 - np.arange(len(stages))), _SMALLEST_SHARE, 1)
             lowest = [stage.lowest for stage in stages[:-1]] + [-math.inf]
             for group, run in self._runs(particles, m, stages, shares):
-                for stage, low, (scores, weight) in zip(stages, lowest, run, strict=True):
-                    if (own := scores[(low < scores) & (scores <= stage.target.threshold)]).size:
-                        yield group, np.exp(own), np.full(own.size, weight)
+                for low, (scores, weights) in zip(lowest, run, strict=True):
+                    if (own := scores > low).any():
+                        yield group, np.exp(scores[own]), weights[own]
 
         self.require(replace(link, users=counts.stop), 1)
-        family = family_of_samples(counts, draw, modes_of(self.source), link, 0)
+        family = family_of_samples(counts, draw, self._modes, link, 0)
         vars(family).update(has_power_tail=True, validity_warning=lambda _: weak_modes_warning(self.source, link))
         return family
 
@@ -87,7 +98,7 @@ class RareEvents(PacketSampler):
         with np.errstate(divide="ignore"):
             score = float(np.log(decoder.levels(np.array(lowest))))
         curves = self._curves_of(link, decoder, rounds, score, max(rarest, RAREST_PACKETS))
-        modes, counts = modes_of(self.source), link.interferers().counts
+        modes, counts = self._modes, link.interferers().counts
 
         def summed(thresholds: Floats) -> PacketOutage:
             found = [curve.at(np.log(decoder.levels(thresholds))) for curve in curves]
@@ -109,7 +120,7 @@ class RareEvents(PacketSampler):
         for number, (activity, mass) in enumerate(strata):
             curve = self._curves.get(key := (link, decoder, rounds, number))
             if curve is None or not (curve.is_whole or curve.last.is_past(score, rarest)):
-                particles = Particles(self.source, link, rounds, decoder, activity)
+                particles = Particles(self._ports, link, rounds, decoder, activity)
                 stages, is_whole = self._stages(particles, number, score, rarest)
                 shares = np.full(len(stages), (1.0 if self.samples else _PACKET_SHARE) / len(strata))
                 curve = OutageCurve.of(stages, self._runs(particles, number, stages, shares), mass, is_whole)
@@ -130,7 +141,7 @@ class RareEvents(PacketSampler):
 
     def _runs(
         self, particles: Particles, stream: int, stages: list[Stage], shares: Floats
-    ) -> Iterator[tuple[int, list[tuple[Floats, float]]]]:
+    ) -> Iterator[tuple[int, list[tuple[Floats, Floats]]]]:
         """Each independent run's group and stages. ``shares`` scales the number of particles in each stage."""
         channel = particles.packet.channel
         cost = channel.links * channel.factor.modes * (channel.factor.ports + _NORMAL_COST) + _ROUND_COST
@@ -138,7 +149,7 @@ class RareEvents(PacketSampler):
         repeats = math.ceil(in_a_group / max(_NUMBERS_IN_A_RUN / particles.size, 256))
         sizes = [padded(max(math.ceil(share * in_a_group / repeats), _FEWEST_PARTICLES)) for share in shares]
 
-        def run(number: int) -> tuple[int, list[tuple[Floats, float]]]:
+        def run(number: int) -> tuple[int, list[tuple[Floats, Floats]]]:
             rng = np.random.default_rng([self.seed, stream, 1 + number])
             return number % GROUPS, list(run_stages(particles, stages, sizes, rng))
 

@@ -13,7 +13,7 @@ from ....distribution.packets import PacketOutage
 from ....distribution.sampled import GROUPS, LEAVE_ONE_OUT, VARIANTS
 from .stages import Stage
 
-_KNOTS = 32  # in a stage. Straight lines between them are good to about 1e-3
+_KNOTS = 48  # in a stage. Straight lines between them are good to about 1e-3
 _TOP_KNOTS = 128
 _TOP_SHARE = 0.1  # of the plain packets: above the rest, the knots are evenly spaced, and go well past the pilot's
 
@@ -33,7 +33,7 @@ class OutageCurve(NamedTuple):
 
     @classmethod
     def of(
-        cls, stages: list[Stage], runs: Iterable[tuple[int, list[tuple[Floats, float]]]], mass: float, is_whole: bool
+        cls, stages: list[Stage], runs: Iterable[tuple[int, list[tuple[Floats, Floats]]]], mass: float, is_whole: bool
     ) -> "OutageCurve":
         """Each stage serves the thresholds between its own and the next one's. ``mass`` is that of all the packets.
 
@@ -42,11 +42,12 @@ class OutageCurve(NamedTuple):
         """
         knots = [_knots(stage) for stage in stages]
         sums = [np.zeros((GROUPS, each.size)) for each in knots]
-        weights, counted = np.zeros(len(stages)), np.zeros(len(stages))
+        total, counted = np.zeros((2, len(stages)))
         for group, run in runs:
-            for number, (scores, weight) in enumerate(run):
-                sums[number][group] += weight * np.searchsorted(np.sort(scores), knots[number], side="right")
-                weights[number], counted[number] = weights[number] + weight, counted[number] + 1
+            for number, (scores, weights) in enumerate(run):
+                outages = np.append(0, weights.cumsum())
+                sums[number][group] += outages[np.searchsorted(scores, knots[number], side="right")]
+                total[number], counted[number] = total[number] + outages[-1], counted[number] + scores.size
         for upper, lower in pairwise(sums):
             upper[:, 1 : _KNOTS + 1] += np.outer(lower[:, -1] - upper[:, 1], np.linspace(1, 0, _KNOTS))
         groups = np.hstack([sums[-1][:, :1], *(part[:, 1:] for part in reversed(sums))])
@@ -54,7 +55,7 @@ class OutageCurve(NamedTuple):
         variants[LEAVE_ONE_OUT] -= groups
         scales = mass / variants[:, -1:]
         variants = np.maximum.accumulate(variants * scales, axis=1)
-        resolution = np.repeat(scales[0] * weights / counted, [each.size - 1 for each in knots])[::-1]
+        resolution = np.repeat(scales[0] * total / np.maximum(counted, 1), [each.size - 1 for each in knots])[::-1]
         places = np.concatenate([each[1:] for each in reversed(knots)])
         return cls(places, variants[:, 1:], resolution, variants[:, 0], stages[-1], is_whole)
 
@@ -66,11 +67,11 @@ class OutageCurve(NamedTuple):
 
 
 def _knots(stage: Stage) -> Floats:
-    """The lowest score there is, and then scores that share the stage's range evenly by probability."""
-    scores = stage.scores[stage.scores >= stage.lowest]
-    if stage.target.threshold < np.inf:
-        even = np.quantile(scores, np.linspace(0, 1, _KNOTS)[:-1])
-        return np.concatenate([[-LARGEST_SCORE], even, [stage.target.threshold]])
+    """The lowest score there is, and then scores through the stage's range, with steps of like size in the outage."""
+    scores, outages = (each[stage.scores >= stage.lowest] for each in (stage.scores, stage.outages))
+    if stage.highest < np.inf:
+        even = np.interp(np.geomspace(outages[0], outages[-1], _KNOTS)[:-1], outages, scores)
+        return np.concatenate([[-LARGEST_SCORE], even, [stage.highest]])
     even = np.quantile(scores, np.linspace(0, 1 - _TOP_SHARE, _KNOTS))
     top = even[-1] + (scores[-1] - even[-1]) * np.linspace(0, 4, _TOP_KNOTS)[1:]
     return np.concatenate([[-LARGEST_SCORE], even, np.minimum(top, LARGEST_SCORE), [LARGEST_SCORE]])

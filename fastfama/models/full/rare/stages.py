@@ -15,16 +15,16 @@ import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
-from fastfama_kernels.sampling.rare_events import LARGEST_SCORE, LOG_WEIGHT, POWERS, SCORE, Move
+from fastfama_kernels.sampling.rare_events import LARGEST_SCORE, LOG_CHANGE, LOG_WEIGHT, SCORE, Move
 
 from ...._support.threads import check_stop
-from .particles import PLAIN, Particles, Population, Target
+from .particles import Particles, Population, Target
 
 MOVES = 2
 """Of each particle in a stage. ``python -m bench.rare constants`` shows what this and the next three are worth."""
-_DEPTH = 1.25  # the fall in the log of the outage from one stage to the next
-_SHARPNESS = 2.2  # over the slope of log outage against the score. At 1 or below, most particles would not be lost
-_ACCEPTANCE = 0.4
+_DEPTH = 1.6  # the fall in the log of the outage from one stage to the next
+_DEPTH_IN_PLACE = 1.0  # the same where rescaling does not help, so that the moves must do all the work
+_ACCEPTANCE = 0.5
 _PILOT_PARTICLES, _PILOT_MOVES = 512, 4
 _FEWEST_SCORES = 64  # that the pilot needs to place another stage
 _LEFT_IN_PLACE = 8  # one particle in so many, where the others are rescaled
@@ -36,30 +36,26 @@ class Stage(NamedTuple):
     rescaling: tuple[Move, Move] | None
     """From the last stage's tilt to this one's, and back."""
     random_walk: Move
-    scores: Floats
-    """The pilot's, sorted, up to the threshold."""
-    log_outage: float
-    """At the threshold, by the pilot."""
+    highest: float
+    """The stage counts the scores up to this one."""
     lowest: float
-    """The next stage's threshold."""
+    """The next stage's highest."""
+    scores: Floats
+    """The pilot's, sorted, up to the highest."""
+    outages: Floats
+    """At each of those, by the pilot."""
 
     def is_past(self, score: float, outage: float) -> bool:
-        return self.target.threshold < score or self.log_outage < math.log(outage)
-
-
-def _log_likelihoods(target: Target, scores: Floats) -> Floats:
-    return -target.sharpness * np.maximum(scores - target.threshold, 0)
-
-
-def _log_ratios(target: Target, tilted: Target, population: Population) -> Floats:
-    """Of one target's density over the density of another's tilt, at each particle."""
-    record = population.row(slice(None))[:, -1]
-    tilt = tilted.log_norm + (tilted.rates[:, None] * record[POWERS:]).sum(axis=0)
-    return _log_likelihoods(target, record[SCORE]) + record[LOG_WEIGHT] + tilt
+        return self.highest < score or self.outages[-1] < outage
 
 
 def _reweighted(
-    particles: Particles, population: Population, last: Target, stage: Stage, rng: np.random.Generator
+    particles: Particles,
+    population: Population,
+    last: Target,
+    target: Target,
+    rescaling: tuple[Move, Move] | None,
+    rng: np.random.Generator,
 ) -> tuple[Population, Floats]:
     """The last stage's particles, with the log weights that make them a sample of the next.
 
@@ -67,18 +63,18 @@ def _reweighted(
     changes the choice of a port. So some particles stay in place, and each weight is against the mixture of both ways
     to get there. That is the balance heuristic, and it bounds the weights.
     """
-    target, scores = stage.target, population.row(SCORE)[-1]
-    if stage.rescaling is None:
-        return population, _log_likelihoods(target, scores) - _log_likelihoods(last, scores)
+    scores = population.row(SCORE)[-1]
+    if rescaling is None:
+        return population, target.log_likelihoods(scores) - last.log_likelihoods(scores)
     cut = len(population.z) - math.ceil(len(population.z) / _LEFT_IN_PLACE)
     parts, share = np.split(np.arange(scores.size), [cut * WIDTH]), cut / len(population.z)
-    forward, back = (particles.moved(population, *each, 1, rng) for each in zip(parts, stage.rescaling, strict=True))
+    forward, back = (particles.moved(population, *each, 1, rng) for each in zip(parts, rescaling, strict=True))
     z = np.concatenate([forward.z, population.z[cut:]])
     new = population._replace(z=z, records=np.hstack([forward.records, population.records[-1:, cut:]]))
-    origins = population._replace(records=np.hstack([population.records[-1:, :cut], back.records]))
-    rescaled, in_place = _log_ratios(last, last, origins), _log_ratios(last, target, new)
-    mixture = np.logaddexp(rescaled + math.log(share), in_place + math.log1p(-share))
-    return new, _log_ratios(target, target, new) - mixture
+    origins, scores = np.append(scores[parts[0]], back.row(SCORE)), new.row(SCORE)[0]
+    rescaled = last.log_likelihoods(origins) + np.append(-forward.row(LOG_CHANGE), back.row(LOG_CHANGE))
+    mixture = np.logaddexp(rescaled + math.log(share), last.log_likelihoods(scores) + math.log1p(-share))
+    return new, target.log_likelihoods(scores) - mixture
 
 
 def _resampled(log_weights: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, float]:
@@ -107,39 +103,49 @@ def _walked(
     return population._replace(records=np.array(records)), step
 
 
-def _next_target(particles: Particles, population: Population, last: Target, threshold: float, slope: float) -> Target:
-    """The sharpness never falls. That bounds the weights, also where the outage is steeper at higher scores."""
-    target = last._replace(threshold=threshold, sharpness=max(_SHARPNESS * slope, last.sharpness))
+def _next_target(
+    particles: Particles, population: Population, last: Target, highest: float, slope: float, depth: float
+) -> Target:
+    """Where the log of the outage has this slope against the score, the target's scores are normal about the highest.
+
+    Their standard deviation is the distance between stages. But the sharpness never falls, which bounds the weights,
+    also where the outage is steeper at higher scores.
+    """
+    sharpness, scores = max(slope / depth, last.sharpness), population.row(SCORE)
+    target = Target(highest - slope / sharpness**2, sharpness, last.tilt)
+    log_weights = target.log_likelihoods(scores) - last.log_likelihoods(scores)
+    return target._replace(tilt=particles.tilt_for(population, np.exp(log_weights - log_weights[-1].max())))
+
+
+def _counted(population: Population, target: Target, highest: float, log_mass: float) -> tuple[Floats, Floats]:
+    """The sorted scores up to the highest, and the probability that each of them stands for."""
     scores = population.row(SCORE)
-    weights = np.exp(_log_likelihoods(target, scores) - _log_likelihoods(last, scores))
-    powers = (population.row(slice(POWERS, None)) * weights).sum(axis=(1, 2)) / weights.sum()
-    return Target(threshold, target.sharpness, *particles.tilt_for(powers))
+    lost = np.sort(scores[scores <= highest])
+    return lost, np.exp(log_mass - target.log_likelihoods(lost)) / scores.size
 
 
 def pilot_stages(particles: Particles, rng: np.random.Generator) -> Iterator[Stage]:
     """Ever deeper stages, for as long as the scores keep falling."""
-    population, target, step, log_mass = particles.drawn(_PILOT_PARTICLES, rng), PLAIN, 1.0, 0.0
+    population, target, step, log_mass = particles.drawn(_PILOT_PARTICLES, rng), particles.plain, 1.0, 0.0
     rescaling: tuple[Move, Move] | None = None
-    log_weights = population.row(LOG_WEIGHT)[-1]
+    log_weights, highest = population.row(LOG_WEIGHT)[-1], math.inf
     while True:
         parents, log_mean = _resampled(log_weights, _PILOT_PARTICLES, rng)
         population, step = _walked(particles, population, parents, target, step, rng)
-        scores, log_mass = population.row(SCORE), log_mass + log_mean
-        lost = np.sort(scores[scores <= target.threshold])
-        positive = lost[lost > -LARGEST_SCORE]  # a short packet's level can be 0
-        rank = int(positive.size * math.exp(-_DEPTH))
-        lowest, median = positive[[rank, rank // 2]] if positive.size else (-LARGEST_SCORE,) * 2
-        log_outage = log_mass + math.log(max(lost.size, 1) / scores.size)
-        last = Stage(target, rescaling, particles.random_walk(target, step), lost, log_outage, lowest)
-        yield last
-        if positive.size < _FEWEST_SCORES or lowest == median:
+        lost, weights = _counted(population, target, highest, log_mass := log_mass + log_mean)
+        if not lost.size:
             return
-        target = _next_target(particles, population, last.target, lowest, math.log(2) / (lowest - median))
-        rescaling = particles.move(last.target, target, 0.0), particles.move(target, last.target, 0.0)
-        in_place, rescaled = (
-            _reweighted(particles, population, last.target, last._replace(target=target, rescaling=each), rng)
-            for each in (None, rescaling)
-        )
+        depth = _DEPTH if rescaling or highest == math.inf else _DEPTH_IN_PLACE
+        positive = lost > -LARGEST_SCORE  # a short packet's level can be 0
+        totals = (weights * positive).cumsum()
+        middle, lowest = lost[np.searchsorted(totals, totals[-1] * np.exp([-depth / 4, -depth]))]
+        yield Stage(target, rescaling, particles.random_walk(target, step), highest, lowest, lost, weights.cumsum())
+        if positive.sum() < _FEWEST_SCORES or lowest == middle:
+            return
+        last, highest = target, lowest
+        target = _next_target(particles, population, last, highest, 3 / 4 * depth / (middle - lowest), depth)
+        rescaling = particles.move(last, target), particles.move(target, last)
+        in_place, rescaled = (_reweighted(particles, population, last, target, each, rng) for each in (None, rescaling))
         if _effective_size(rescaled[1]) < _RESCALING_GAIN * _effective_size(in_place[1]):
             rescaling = None
         population, log_weights = rescaled if rescaling else in_place
@@ -147,15 +153,15 @@ def pilot_stages(particles: Particles, rng: np.random.Generator) -> Iterator[Sta
 
 def run_stages(
     particles: Particles, stages: list[Stage], sizes: list[int], rng: np.random.Generator
-) -> Iterator[tuple[Floats, float]]:
-    """For each stage, its scores, and the probability that one of them stands for if it is below the threshold."""
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each stage, the sorted scores that it counts, and the probability that each of them stands for."""
     population, log_mass = particles.drawn(sizes[0], rng), 0.0
     log_weights = population.row(LOG_WEIGHT)[-1]
     for number, (stage, count) in enumerate(zip(stages, sizes, strict=True)):
         check_stop()
         if number:
-            population, log_weights = _reweighted(particles, population, stages[number - 1].target, stage, rng)
+            last = stages[number - 1].target
+            population, log_weights = _reweighted(particles, population, last, stage.target, stage.rescaling, rng)
         parents, log_mean = _resampled(log_weights, count, rng)
         population = particles.moved(population, parents, stage.random_walk, MOVES, rng)
-        scores, log_mass = population.row(SCORE).ravel(), log_mass + log_mean
-        yield scores, math.exp(log_mass) / scores.size
+        yield _counted(population, stage.target, stage.highest, log_mass := log_mass + log_mean)

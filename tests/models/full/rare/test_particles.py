@@ -10,9 +10,10 @@ import fastfama as ff
 from fastfama.antenna import modes_of
 from fastfama.link import Link
 from fastfama.models.full.rare.activity import strata_of
-from fastfama.models.full.rare.particles import PLAIN, Particles, Target
+from fastfama.models.full.rare.particles import Particles
+from fastfama_kernels.sampling.activity import IS_ON
 from fastfama_kernels.sampling.decoder import Decoder
-from fastfama_kernels.sampling.rare_events import LOG_WEIGHT, POWERS, SCORE
+from fastfama_kernels.sampling.rare_events import LOG_CHANGE, LOG_WEIGHT, POWERS, SCORE
 from tests.helpers import assert_relative
 
 ANTENNA = ff.Antenna.linear(5, 1)
@@ -20,7 +21,7 @@ ANTENNA = ff.Antenna.linear(5, 1)
 
 def particles_of(keywords, rounds, part=0):
     link = Link.of(keywords)
-    return Particles(ANTENNA, link, rounds, Decoder.of("chase", None), strata_of(link, rounds)[part][0])
+    return Particles(modes_of(ANTENNA), link, rounds, Decoder.of("chase", None), strata_of(link, rounds)[part][0])
 
 
 def test_the_score_is_that_of_the_packet_that_the_numbers_describe():
@@ -32,27 +33,51 @@ def test_the_score_is_that_of_the_packet_that_the_numbers_describe():
     numbers = (population.z[:, :, 0] + 1j * population.z[:, :, 1]).transpose(0, 2, 1).reshape(32, -1)
     for z, score in zip(numbers, population.row(SCORE)[0], strict=True):
         fading, errors = z[:-12].reshape(2, rounds, 3, -1) @ modes_of(ANTENNA).matrix.T
-        true, uniforms = np.tensordot(in_time, fading, 1), np.exp(-(abs(z[-12:].reshape(rounds, 4)[:, 2:]) ** 2))
-        chances, total = 0.6, 0
-        for h, e, u in zip(true, errors, uniforms, strict=True):
-            on = u <= chances
+        decisions, chances, total = z[-6:].reshape(rounds, 2), 0.6, 0
+        for h, e, decided in zip(np.tensordot(in_time, fading, 1), errors, decisions, strict=True):
+            assert_relative(decided.imag, chances, 1e-6)
             powers = abs(2**0.5 + np.array([h, 0.9 * h + 0.19**0.5 * e])) ** 2 / 3
-            sinr, estimated = powers[:, 0] / (10**-0.3 * on @ powers[:, 1:] + 0.1)
-            chances, total = 0.3 + 0.5 * on, total + sinr[estimated.argmax()]
+            sinr, estimated = powers[:, 0] / (10**-0.3 * decided.real @ powers[:, 1:] + 0.1)
+            chances, total = 0.3 + 0.5 * decided.real, total + sinr[estimated.argmax()]
         assert_relative(np.exp(score), total, 1e-4)
 
 
 def test_a_tilt_has_the_powers_asked_for_and_its_moves_return_to_the_true_distribution():
     particles, rng = particles_of({"users": 2, "rice_k": 1, "fading_correlation": 0.8}, 2), np.random.default_rng(1)
-    population = particles.drawn(8000, rng)
-    plain = population.row(slice(POWERS, None)).mean(axis=(1, 2))
-    tilted, everyone = Target(np.inf, 0.0, *particles.tilt_for(plain * [0.8, 1.2, 0])), np.arange(8000)
-    population = particles.moved(population, everyone, particles.move(PLAIN, tilted, 0.0), 1, rng)
-    powers = population.row(slice(POWERS, None))[:, 0]
-    assert_relative(powers.mean(axis=1), plain * [0.8, 1.2, 0], 0.02)
-    assert_relative(np.exp(tilted.log_norm + tilted.rates @ powers).mean(), 1, 0.04)
+    population, everyone = particles.drawn(8000, rng), np.arange(8000)
+    plain = population.row(slice(POWERS, None))[:, 0]
+    weights = np.exp(0.03 * (plain[1] - 2 * plain[0]))
+    tilted = particles.plain._replace(tilt=particles.tilt_for(population, weights[None]))
+    population = particles.moved(population, everyone, particles.move(particles.plain, tilted), 1, rng)
+    assert_relative(population.row(slice(POWERS, None))[:, 0].mean(axis=1), plain @ weights / weights.sum(), 0.02)
+    assert_relative(np.exp(population.row(LOG_CHANGE)).mean(), 1, 0.04)
     population = particles.moved(population, everyone, particles.random_walk(tilted, 0.3), 30, rng)
-    assert_relative(population.row(slice(POWERS, None))[:, -1].mean(axis=1), plain, 0.03)
+    assert_relative(population.row(slice(POWERS, None))[:, -1].mean(axis=1), plain.mean(axis=1), 0.03)
+
+
+@pytest.mark.parametrize("snr_db", [10, np.inf, None])
+def test_a_random_walk_takes_tilted_activity_back_to_the_true_counts_of_interferers(snr_db):
+    keywords = {"users": 4, "activity": 0.3, "activity_correlation": 0.6, "snr_db": snr_db}
+    particles, rng, everyone = particles_of(keywords, 2), np.random.default_rng(3), np.arange(64_000)
+    paths = np.array(list(itertools.product([0, 1], repeat=3)))
+    first = stats.bernoulli.pmf(paths, 0.3).prod(axis=1)
+    steps = stats.bernoulli.pmf(paths, 0.12 + 0.6 * paths[:, None]).prod(axis=2)
+    if snr_db is None:  # empty rounds are left out
+        steps[:, 1:] += np.outer(steps[:, 0], steps[0, 1:] / steps[0, 1:].sum())
+    fewest = int(snr_db != 10)
+    truth = np.bincount(paths.sum(axis=1)[fewest:], first[fewest:] @ steps[fewest:, fewest:])
+    truth /= truth.sum()
+
+    def last_counts(population):
+        return np.bincount(population.z[:, -3:, IS_ON].sum(axis=1).ravel().astype(int)) / everyone.size
+
+    tilted = particles.plain._replace(tilt=particles.plain.tilt._replace(odds=np.array([3.0, 2.0])))
+    population = particles.moved(
+        particles.drawn(16, rng), 0 * everyone, particles.move(tilted, tilted, 1.0, 1.0), 1, rng
+    )
+    assert last_counts(population)[3] > 3 * truth[3]
+    population = particles.moved(population, everyone, particles.random_walk(tilted, 0.03), 30, rng)
+    assert_relative(last_counts(population), truth, 0.06)
 
 
 @pytest.mark.parametrize("chains", [1, 2])
