@@ -33,12 +33,12 @@ from .stages import MOVES, Stage, pilot_stages, run_stages
 MAX_NUMBERS = 50_000
 """Of Rayleigh links times rounds times modes. A run of the fewest particles then takes seconds."""
 _RAREST_ROUND = 1e-13
-_FULL_SIZE_STAGES = 6  # of one round. A sum of rounds seldom needs deeper ones, so those get fewer particles
+_FULL_SIZE_OUTAGE = 5e-4  # of one round. A sum of rounds seldom needs deeper stages, so those get fewer particles
 _SMALLEST_SHARE = 1 / 8
-_DEFAULT_WORK = 3.2e9  # samples times the multiplications of one round
-_PACKET_SHARE = 1 / 4  # of that, for whole packets. One round needs more, as a sum of rounds multiplies its error
+# The default sample: its size times the multiplications of one round, and its fewest and most packets.
+_ROUND_DEFAULT = 3.2e9, 32_768, 262_144  # the larger, as a sum of rounds multiplies the error of one
+_PACKET_DEFAULT = 5e8, 8_192, 65_536
 _NORMAL_COST, _ROUND_COST = 60, 2000  # in multiplications
-_DEFAULT_SAMPLES = (32_768, 262_144)
 _NUMBERS_IN_A_RUN = 2**22  # of all its particles, so that memory does not grow with the samples
 _FEWEST_PARTICLES = 64
 _SHORTEST_SHARED = 5e6  # multiplications in a move of a run. Below that, Python's share makes threads a loss
@@ -79,9 +79,9 @@ class RareEvents(PacketSampler):
             given = replace(link, users=m + 1)
             particles = Particles(self._ports, given, 1, Decoder.of("chase", None), strata_of(given, 1)[0][0])
             stages = self._stages(particles, m, -math.inf, _RAREST_ROUND)[0]
-            shares = np.clip(2.0 ** (_FULL_SIZE_STAGES - 1 - np.arange(len(stages))), _SMALLEST_SHARE, 1)
+            shares = np.clip([(stage.outages[-1] / _FULL_SIZE_OUTAGE) ** 0.5 for stage in stages], _SMALLEST_SHARE, 1)
             lowest = [stage.lowest for stage in stages[:-1]] + [-math.inf]
-            for group, run in self._runs(particles, m, stages, shares):
+            for group, run in self._runs(particles, m, stages, shares, _ROUND_DEFAULT):
                 for low, (scores, weights) in zip(lowest, run, strict=True):
                     if (own := scores > low).any():
                         yield group, np.exp(scores[own]), weights[own]
@@ -122,8 +122,8 @@ class RareEvents(PacketSampler):
             if curve is None or not (curve.is_whole or curve.last.is_past(score, rarest)):
                 particles = Particles(self._ports, link, rounds, decoder, activity)
                 stages, is_whole = self._stages(particles, number, score, rarest)
-                shares = np.full(len(stages), (1.0 if self.samples else _PACKET_SHARE) / len(strata))
-                curve = OutageCurve.of(stages, self._runs(particles, number, stages, shares), mass, is_whole)
+                runs = self._runs(particles, number, stages, np.full(len(stages), 1 / len(strata)), _PACKET_DEFAULT)
+                curve = OutageCurve.of(stages, runs, mass, is_whole)
                 if len(self._curves) >= _MOST_CURVES:
                     self._curves.clear()
                 self._curves[key] = curve
@@ -140,12 +140,12 @@ class RareEvents(PacketSampler):
         return stages, True
 
     def _runs(
-        self, particles: Particles, stream: int, stages: list[Stage], shares: Floats
+        self, particles: Particles, stream: int, stages: list[Stage], shares: Floats, default: tuple[float, int, int]
     ) -> Iterator[tuple[int, list[tuple[Floats, Floats]]]]:
         """Each independent run's group and stages. ``shares`` scales the number of particles in each stage."""
         channel = particles.packet.channel
         cost = channel.links * channel.factor.modes * (channel.factor.ports + _NORMAL_COST) + _ROUND_COST
-        in_a_group = (self.samples or np.clip(_DEFAULT_WORK / cost, *_DEFAULT_SAMPLES)) / (GROUPS * MOVES)
+        in_a_group = (self.samples or np.clip(default[0] / cost, *default[1:])) / (GROUPS * MOVES)
         repeats = math.ceil(in_a_group / max(_NUMBERS_IN_A_RUN / particles.size, 256))
         sizes = [padded(max(math.ceil(share * in_a_group / repeats), _FEWEST_PARTICLES)) for share in shares]
 

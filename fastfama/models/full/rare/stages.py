@@ -28,7 +28,7 @@ _ACCEPTANCE = 0.5
 _PILOT_PARTICLES, _PILOT_MOVES = 512, 4
 _FEWEST_SCORES = 64  # that the pilot needs to place another stage
 _LEFT_IN_PLACE = 8  # one particle in so many, where the others are rescaled
-_RESCALING_GAIN = 1.1  # in the effective sample size, below which rescaling is not worth its time
+_RESCALING_GAIN = 1.3  # in the effective sample size. With less, the rare large weights of a rescaling outweigh it
 
 
 class Stage(NamedTuple):
