@@ -37,7 +37,7 @@ _FULL_SIZE_OUTAGE = 5e-4  # of one round. A sum of rounds seldom needs deeper st
 _SMALLEST_SHARE = 1 / 8
 # The default sample: its size times the multiplications of one round, and its fewest and most packets.
 _ROUND_DEFAULT = 3.2e9, 32_768, 262_144  # the larger, as a sum of rounds multiplies the error of one
-_PACKET_DEFAULT = 5e8, 8_192, 65_536
+_PACKET_DEFAULT = 6.5e8, 8_192, 65_536
 _NORMAL_COST, _ROUND_COST = 60, 2000  # in multiplications
 _NUMBERS_IN_A_RUN = 2**22  # of all its particles, so that memory does not grow with the samples
 _FEWEST_PARTICLES = 64

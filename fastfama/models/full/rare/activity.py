@@ -20,9 +20,7 @@ from ....link.receivers import needs_mmse
 _RARE = 0.03  # there is one stratum, if the paths with all the jumps in every round are likelier than this
 _NEGLIGIBLE = 1e-200  # a stratum's probability, well above where its weights would underflow
 _LARGEST_LOG_ODDS = 12.0
-_UNTILTED_SHARE = (
-    0.03  # of the decisions that a tilt is fitted to, so that it never rules out an interferer's being off
-)
+_UNTILTED_SHARE = 0.03  # of the decisions that a tilt is fitted to, so that it never rules out being off
 
 
 def strata_of(link: Link, rounds: int) -> list[tuple[Activity, float]]:

@@ -28,7 +28,7 @@ _ACCEPTANCE = 0.5
 _PILOT_PARTICLES, _PILOT_MOVES = 512, 4
 _FEWEST_SCORES = 64  # that the pilot needs to place another stage
 _LEFT_IN_PLACE = 8  # one particle in so many, where the others are rescaled
-_RESCALING_GAIN = 1.3  # in the effective sample size. With less, the rare large weights of a rescaling outweigh it
+_RESCALING_GAIN = 1.3  # in the effective sample size. A smaller one is lost to large weights that the pilot missed
 
 
 class Stage(NamedTuple):
@@ -108,8 +108,8 @@ def _next_target(
 ) -> Target:
     """Where the log of the outage has this slope against the score, the target's scores are normal about the highest.
 
-    Their standard deviation is the distance between stages. But the sharpness never falls, which bounds the weights,
-    also where the outage is steeper at higher scores.
+    Their standard deviation is the distance between stages. But the sharpness never falls, which keeps the weights
+    small, also where the outage is steeper at higher scores.
     """
     sharpness, scores = max(slope / depth, last.sharpness), population.row(SCORE)
     target = Target(highest - slope / sharpness**2, sharpness, last.tilt)
