@@ -75,7 +75,6 @@ class Full(Model):
         smoother = Smoother.of(link, modes.powers, plan.channel.dimensions, len(modes.powers))
         histograms = cache(partial(draw_sample, plan, smoother, int(checks.seed(self.rng)), counts))
         family = HistogramFamily(counts, lambda m: histograms()[m], smoother, modes, link)
-        family.has_power_tail = True
         if not link.fading_correlation:  # with it, ``harq`` has no use for one round's distribution
             family.tails(np.ones(1), counts[:1], upper=False)  # sample now, on all cores and with a progress bar
         return family

@@ -43,15 +43,22 @@ def _exactly(m: int) -> Interferers:
 
 
 class HistogramFamily(SampledFamily):
-    seconds = 1e-7
+    seconds, has_power_tail = 1e-7, True
 
     def __init__(
-        self, counts: range, histogram: Callable[[int], Histogram], smoother: Smoother, modes: Modes, link: Link
+        self,
+        counts: range,
+        histogram: Callable[[int], Histogram],
+        smoother: Smoother,
+        modes: Modes,
+        link: Link,
+        warning: str = "",
     ) -> None:
         """``histogram`` gives a count's histogram, with a row for each group, when that is first needed."""
         self.counts, self._smoother, self._shifted = counts, smoother, partial(shifted_sinr, modes=modes, link=link)
         self.relative_error = 2e-13 * max(math.sqrt(smoother.shape) / 4, 1)  # a steeper CDF feels the rounding of x
         self._tables: dict[object, Histogram] = {}
+        self._warning = warning
 
         @cache
         def summary(m: int) -> tuple[Histogram, float]:
@@ -61,6 +68,9 @@ class HistogramFamily(SampledFamily):
             return Histogram(first - 1, smoother.variants(groups)), top_mass
 
         self._summary = summary
+
+    def validity_warning(self, interferers: Interferers) -> str:
+        return self._warning
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         return np.array([self.mixed(x, _exactly(m), upper) for m in counts])
@@ -108,6 +118,7 @@ def family_of_samples(
     modes: Modes,
     link: Link,
     dimensions: int,
+    warning: str = "",
 ) -> HistogramFamily:
     """The family of any sampler. ``draw(m)`` gives the sample for m interferers, when that is first needed.
 
@@ -127,4 +138,4 @@ def family_of_samples(
         assert groups is not None
         return groups
 
-    return HistogramFamily(counts, histogram, smoother, modes, link)
+    return HistogramFamily(counts, histogram, smoother, modes, link, warning)

@@ -87,9 +87,7 @@ class RareEvents(PacketSampler):
                         yield group, np.exp(scores[own]), weights[own]
 
         self.require(replace(link, users=counts.stop), 1)
-        family = family_of_samples(counts, draw, self._modes, link, 0)
-        vars(family).update(has_power_tail=True, validity_warning=lambda _: weak_modes_warning(self.source, link))
-        return family
+        return family_of_samples(counts, draw, self._modes, link, 0, weak_modes_warning(self.source, link))
 
     def outage(
         self, link: Link, decoder: Decoder, rounds: int, lowest: float, rarest: float = RAREST_PACKETS
