@@ -25,9 +25,8 @@ from ._support.warnings import AccuracyWarning, ValidityWarning
 from ._version import __version__
 from .antenna import Antenna, Blocks, wavelengths
 from .design import QueueSimulation, SteadyState, best_throughput, multiplexing_gain, simulate_queues, steady_state
-from .distribution import RoundSIR
 from .link.doppler import doppler_correlation
-from .models import ExactBlock, Full, Marcum, Step, round_sir
+from .models import ExactBlock, Full, Marcum, RoundSIR, Step, round_sir
 from .rounds.methods import GWR, Auto, Convolution
 from .rounds.performance import harq, max_threshold_db
 from .rounds.results import Performance

@@ -28,17 +28,18 @@ def public(thing: F) -> F:
     - Its signature is shown without annotations.
     - A keyword that is misspelt or missing raises a TypeError that says what would work.
 
-    A class's constructor and public methods are treated likewise. Each call gains a frame, so warnings must come from
-    ``_support.warnings.warn``.
+    A class's constructor and public methods are treated likewise, also those that it inherits. Each call gains a frame,
+    so warnings must come from ``_support.warnings.warn``.
     """
     module = next((name for name in _NAMESPACES if thing.__module__.startswith(name)), "fastfama")
     if not isinstance(thing, type):
         return _wrapped(thing, module)
-    for name, member in list(vars(thing).items()):
+    for name, member in inspect.getmembers_static(thing):
         if isinstance(member, classmethod):
             setattr(thing, name, classmethod(_wrapped(member.__func__, module)))
         elif inspect.isfunction(member) and (name == "__init__" or not name.startswith("_")):
             setattr(thing, name, _wrapped(member, module))
+            vars(thing)[name].__qualname__ = f"{thing.__name__}.{name}"
     thing.__module__, thing.__doc__ = module, _completed(thing.__doc__, inspect.signature(thing))
     return thing
 

@@ -18,10 +18,10 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from .antenna import Antenna, Blocks
-from .distribution import Family, RoundSIR
+from .distribution import Family
 from .distribution.sampled import CENSORED, LEAVE_ONE_OUT, SHIFTED, VARIANTS, Extent, SampledFamily
 from .link import Interferers
-from .models import MODELS
+from .models import MODELS, RoundSIR
 from .models.base import Model
 
 # Each old module, with its private classes. A star marks a named tuple.

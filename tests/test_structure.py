@@ -1,6 +1,7 @@
 """The direction of imports, and the names that are promised."""
 
 import ast
+import importlib.util
 import inspect
 
 import pytest
@@ -25,13 +26,19 @@ LAYERS = [
     "__main__",
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+IMPORT_COMPUTED_NAMES = ("_old_names.py", "formats.py")  # of old modules, and of the standard library's decompressors
 
 
 def imports(path, top):
-    """The full names of what a file imports."""
+    """The full names of what a file imports, by a statement or through ``importlib``."""
     package = path.relative_to(top).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
+        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            if isinstance(name := node.args[0], ast.Constant):
+                yield importlib.util.resolve_name(name.value, ".".join(package)).split(".")
+            else:
+                assert path.name in IMPORT_COMPUTED_NAMES, f"{path} imports a name that this test cannot see"
+        elif isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             base = [
@@ -39,6 +46,15 @@ def imports(path, top):
                 *filter(None, (node.module or "").split(".")),
             ]
             yield from ([*base, alias.name] for alias in node.names)
+
+
+def test_imports_through_importlib_are_seen(tmp_path):
+    (path := tmp_path / "fastfama" / "link" / "a.py").parent.mkdir(parents=True)
+    path.write_text('importlib.import_module("fastfama.models"); import_module("..rounds", __package__)')
+    assert list(imports(path, tmp_path)) == [["fastfama", "models"], ["fastfama", "rounds"]]
+    path.write_text("__import__(name)")
+    with pytest.raises(AssertionError, match="cannot see"):
+        list(imports(path, tmp_path))
 
 
 def test_imports_run_one_way():

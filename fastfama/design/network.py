@@ -11,10 +11,10 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
 from ..antenna import checked_source
-from ..distribution import RoundSIR, scenario_of
+from ..distribution import scenario_of
 from ..distribution.family import Family, Mixture, counts_of
 from ..link import Link
-from ..models import as_model
+from ..models import RoundSIR, as_model
 from ..models.base import family_of, require_link
 from ..parameters import check
 from ..rounds.accumulation import bare_outages

@@ -11,7 +11,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._help import public
 from .._support import checks
 from .._support.arrays import from_db
-from ..distribution import RoundSIR, mixture_of, scenario_of
+from ..distribution import SIRDistribution, mixture_of, scenario_of
 from ..parameters import MIN_TARGET, check
 from .accumulation import (
     Accumulation,
@@ -34,7 +34,7 @@ _DB_RESOLUTION = 1e-12
 
 
 def unwrapped(sir: Any) -> Any:
-    return mixture_of(sir) if isinstance(sir, RoundSIR) else sir
+    return mixture_of(sir) if isinstance(sir, SIRDistribution) else sir
 
 
 def performance_fields(decibels: Floats, thresholds: Floats, result: Accumulation) -> dict[str, Any]:

@@ -7,9 +7,8 @@ from ..._support import checks
 from ..._support.arrays import from_db
 from ..._support.warnings import AccuracyWarning, warn
 from ...design import MAX_SLOTS, best_throughput, simulate_queues, steady_state
-from ...distribution import RoundSIR
 from ...link import Link
-from ...models import round_sir
+from ...models import RoundSIR, round_sir
 from ...parameters import SchemeKeywords, names_of
 from ...rounds.scheme import Scheme, rate_of
 from ..group import Group
