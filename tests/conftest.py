@@ -1,10 +1,15 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
 import fastfama as ff
 from tests.oracles import APERTURE, read_rows
+from tests.seeds import SHIFT, shifted_rng
+
+if SHIFT:
+    np.random.default_rng = shifted_rng
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
