@@ -3,16 +3,17 @@
 import atexit
 import gc
 import os
-import subprocess
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from subprocess import PIPE, STDOUT, Popen
 from typing import Annotated, Any
 
 import typer
 from numba.core import event
 
+from fastfama_kernels.compiler.cache import write_errors
 from fastfama_kernels.numerics.laguerre import laguerre_rule
 
 from .._support import checks
@@ -62,19 +63,25 @@ _PARTS: dict[str, Callable[[], Any]] = {
     ),
 }
 """The slowest come first, so that the processes end together."""
+_CHILD = """
+import os, sys, threading
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
+from fastfama.cli import main
+sys.exit(main())
+"""
+"""The command, in a process that ends when its input closes. So it ends with its parent, however that is stopped."""
 
 
-def _start(*parts: str) -> "subprocess.Popen[str]":
-    """A process of its own, which takes the parts in turn, since Numba compiles only one function at a time."""
-    command = [sys.executable, "-P", "-m", "fastfama", "compile", *parts]
+def _start(*parts: str) -> Any:
+    """Start a process that compiles the parts in turn, since Numba compiles only one function at a time."""
+    command = [sys.executable, "-P", "-c", _CHILD, "compile", *parts]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_NUM_THREADS": "1"}
-    return subprocess.Popen(
-        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
-    )
+    return Popen(command, env=environment, stdin=PIPE, stdout=PIPE, stderr=STDOUT, text=True, errors="replace")
 
 
 def _compile_apart(part: str) -> None:
-    output = (process := _start(part)).communicate()[0]
+    with _start(part) as process:
+        output = process.stdout.read()
     if process.returncode:
         raise OSError(f"compiling {part!r} ended with the status {process.returncode}: {output[-500:]}")
 
@@ -91,7 +98,9 @@ def compile_kernels(
     with progress_bar("compiling", len(names), None) as advance:
         for _ in in_order(_compile_apart if cores > 1 else lambda name: _PARTS[name](), names, cores):
             advance(1)
-    say("the kernels are compiled, and kept on disk")
+    if write_errors:
+        raise OSError(f"the kernels could not be kept in {_CACHE_FOLDER} ({write_errors[0]}): set NUMBA_CACHE_DIR")
+    say(f"the kernels are compiled, and kept on disk in {_CACHE_FOLDER}")
 
 
 @contextmanager

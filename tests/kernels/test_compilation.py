@@ -1,8 +1,9 @@
 """What the compiler makes of the kernels, and the cache that keeps it."""
 
 import gc
-import platform
+import os
 import re
+import runpy
 import shutil
 from pathlib import Path
 
@@ -11,7 +12,8 @@ import numpy as np
 import pytest
 
 import fastfama_kernels
-from fastfama_kernels.compiler import jit
+from fastfama_kernels.compiler import cache, jit
+from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.models.paper import step
 from fastfama_kernels.rounds import gaver, stieltjes
 from tests.helpers import run_python
@@ -20,7 +22,6 @@ GRID = np.linspace(0, 1, 32)
 CURVES = step.StepCurves.of(1, np.ones((1, 3, 16)), step.BlockFit(100.0, np.array([4.0]), np.array([2.0])))
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="the patterns are x86's")
 @pytest.mark.parametrize(
     ("kernel", "arguments"),
     [
@@ -30,11 +31,12 @@ CURVES = step.StepCurves.of(1, np.ones((1, 3, 16)), step.BlockFit(100.0, np.arra
     ],
 )
 def test_hot_loops_are_vector_code(kernel, arguments):
+    """LLVM's optimised code is read before it is split into registers, so it has whole vectors on every CPU."""
     fresh = numba.njit(error_model="numpy")(kernel.py_func)  # cached code cannot be inspected
     fresh(*arguments)
-    assembly = fresh.inspect_asm(fresh.signatures[0])
-    packed, scalar = (len(re.findall(rf"\bv?(?:mul|fn?m(?:add|sub)\d+){kind}d\b", assembly)) for kind in "ps")
-    assert packed > max(scalar, 7)
+    code = fresh.inspect_llvm(fresh.signatures[0])
+    products = re.findall(r"(?:fmul|call) (<\d+ x double>|double) (?:[^@]|@llvm\.fm)", code)
+    assert WIDTH * products.count(f"<{WIDTH} x double>") > products.count("double")
 
 
 def test_a_helper_is_compiled_once_for_all_constants_and_serves_any_caller():
@@ -88,19 +90,33 @@ def test_an_edit_to_a_callee_in_a_sub_folder_is_never_served_stale(tmp_path, zip
     assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 2
 
 
-def test_a_damaged_cache_file_is_compiled_again_and_mended(tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+def double(x):
+    return 2 * x
 
-    def double(x):
-        return 2 * x
 
-    def hits():
-        compiled = jit.kernel(double)
-        assert compiled(21.0) == 42.0
-        return sum(compiled.stats.cache_hits.values())
+double.__module__ = "fastfama_kernels.numerics"  # only the package's own kernels are cached
 
+
+def hits():
+    compiled = jit.kernel(double)
+    assert compiled(21.0) == 42.0
+    return sum(compiled.stats.cache_hits.values())
+
+
+@pytest.fixture
+def cache_folder(tmp_path, monkeypatch):
+    """NUMBA_CACHE_DIR, with the package's and the user's folders beside it."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "chosen"))
+    monkeypatch.setattr(cache, "__file__", str(tmp_path / "package" / "compiler" / "cache.py"))
+    monkeypatch.setattr(cache.AppDirs, "user_cache_dir", str(tmp_path / "user"))
+    monkeypatch.setattr(cache, "_folders", cache._folders.__wrapped__)
+    monkeypatch.setattr(cache, "write_errors", [])
+    return tmp_path / "chosen"
+
+
+def test_a_damaged_cache_file_is_compiled_again_and_mended(cache_folder):
     assert [hits(), hits()] == [0, 1]
-    [path] = tmp_path.rglob("*.nbc")
+    [path] = cache_folder.rglob("*.nbc")
     whole = path.read_bytes()
     middle = len(whole) // 2
     one_bit = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
@@ -109,9 +125,44 @@ def test_a_damaged_cache_file_is_compiled_again_and_mended(tmp_path, monkeypatch
         assert [hits(), hits()] == [0, 1]
 
 
-def test_a_cache_folder_that_is_lost_costs_only_a_compilation(tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    compiled = jit.kernel(lambda x: x + 1)
-    shutil.rmtree(tmp_path / "cache")
-    (tmp_path / "cache").touch()
-    assert compiled(1) == 2
+def test_a_cache_folder_that_is_lost_costs_only_a_compilation(cache_folder):
+    compiled = jit.kernel(double)
+    shutil.rmtree(cache_folder)
+    cache_folder.touch()
+    assert compiled(1) == 2 and len(cache.write_errors) == 1
+
+
+@pytest.mark.parametrize(
+    ("filled_with", "read_with", "read_only"),
+    [("chosen", "chosen", "chosen"), ("chosen", "chosen", ""), ("", "", "package"), ("", "chosen", "package")],
+)
+def test_a_read_only_cache_is_read(cache_folder, monkeypatch, filled_with, read_with, read_only):
+    """The refusals are stood in for, since no file mode stops root."""
+    top, can_write = cache_folder.parent, cache._can_write
+    monkeypatch.setattr(numba.config, "CACHE_DIR", filled_with and str(cache_folder))
+    assert hits() == 0
+    monkeypatch.setattr(numba.config, "CACHE_DIR", read_with and str(cache_folder))
+    monkeypatch.setattr(cache, "_can_write", lambda path: not path.is_relative_to(top / read_only) and can_write(path))
+    monkeypatch.setattr(os, "access", lambda path, mode: not Path(path).is_relative_to(top / read_only))
+    assert hits() == 1 and len(list(top.rglob("*.nbc"))) == 1
+
+
+def test_an_edited_kernel_outside_the_package_runs_its_new_code(cache_folder, tmp_path):
+    """Neither a constant nor a callee is part of a function's bytecode."""
+    source = tmp_path / "own.py"
+    for constant, callee in (1, 10), (2, 10), (2, 20):
+        source.write_text(f"@helper\ndef part(): return {callee}\n@kernel\ndef whole(): return {constant} + part()")
+        assert runpy.run_path(str(source), vars(jit))["whole"]() == constant + callee
+
+
+def test_kernels_load_and_compile_after_the_count_of_numbas_running_threads_is_changed():
+    code = """
+import os, numba, numpy as np
+numba.get_num_threads()
+os.environ['NUMBA_NUM_THREADS'] = str(numba.config.NUMBA_NUM_THREADS + 1)
+from fastfama_kernels.compiler.jit import kernel
+from fastfama_kernels.rounds.stieltjes import stieltjes
+stieltjes(np.linspace(0, 1, 32), np.linspace(0, 1, 32), 0)
+print(kernel(lambda x: np.sum(x))(np.ones(3)))
+"""
+    assert run_python(code) == "3.0\n"

@@ -1,13 +1,16 @@
 """``fastfama compile``, and the compilation that ``fastfama eval`` starts on a second core."""
 
+import contextlib
+import errno
 import subprocess
 import sys
 
 import numba
+import psutil
 import pytest
 
 from fastfama.cli import compile_command
-from tests.helpers import run_python
+from tests.helpers import run_python, start_python, wait_for
 
 NOT_REACHED = """
 import importlib, pkgutil, fastfama_kernels
@@ -34,6 +37,25 @@ def test_it_refuses_where_nothing_could_be_kept(monkeypatch):
     monkeypatch.setattr(compile_command, "_CACHE_FOLDER", None)
     with pytest.raises(OSError, match="NUMBA_CACHE_DIR"):
         compile_command.compile_kernels()
+
+
+def test_it_does_not_claim_to_have_kept_what_could_not_be_written(monkeypatch):
+    monkeypatch.setattr(compile_command, "write_errors", [OSError(errno.ENOSPC, "No space left on device")])
+    with pytest.raises(OSError, match=r"could not be kept in .*No space left"):
+        compile_command.compile_kernels(["special"])
+
+
+def test_its_processes_end_with_it(tmp_path):
+    code = (
+        "from fastfama.cli import compile_command as c; child = c._start(); print(child.pid, flush=True); child.wait()"
+    )
+    parent = start_python("-c", code, env={"NUMBA_CACHE_DIR": str(tmp_path)})
+    child = psutil.Process(int(parent.stdout.readline()))
+    parent.terminate()
+    parent.communicate()
+    with contextlib.suppress(psutil.NoSuchProcess):
+        wait_for(lambda: child.status() == psutil.STATUS_ZOMBIE)
+    assert not list(tmp_path.rglob("queues.*.nbc"))  # the part that it would have compiled last
 
 
 @pytest.mark.parametrize(("cores", "functions", "processes"), [(2, 2, 1), (2, 0, 0), (1, 1, 0)])

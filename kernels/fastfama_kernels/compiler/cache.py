@@ -1,30 +1,36 @@
 """An on-disk cache of compiled kernels that is safe across upgrades and processes.
 
-Numba's own cache misses edits to a callee in another file, and its shared index can pair one
-signature with another's code when processes compile at once. Here each compiled signature is one
-file, written atomically, whose name hashes every source file of this package. It starts
-with a checksum, because damaged machine code would crash the process that loads it.
+Numba's own cache misses edits to a callee in another file, ignores a folder that it cannot write to, and can pair one
+signature with another's code when processes compile at once. Here each compiled signature is one file, written
+atomically, whose name hashes every source file of this package. The file starts with a checksum, because damaged
+machine code would crash the process that loads it.
 """
 
 import contextlib
 import hashlib
 import os
 import pickle
+import sys
+import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from functools import cache
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numba
-from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
 _PACKAGE = __name__.partition(".")[0]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+write_errors: list[OSError] = []
+"""The errors that kept this process from saving a kernel. Each costs only a compilation in the next process."""
 
 
 def _sources(folder: Traversable) -> Iterator[Traversable]:
@@ -37,7 +43,7 @@ def _sources(folder: Traversable) -> Iterator[Traversable]:
 
 @cache
 def _source_digest() -> str | None:
-    """Of the package in a folder or an archive. None if its files cannot be read, as in a frozen program."""
+    """Hash the package, in a folder or an archive. Return None if it cannot be read, as in a frozen program."""
     try:
         digests = [hashlib.sha256(file.read_bytes()).digest() for file in _sources(resources.files(_PACKAGE))]
     except OSError:
@@ -45,87 +51,77 @@ def _source_digest() -> str | None:
     return hashlib.sha256(b"".join([numba.__version__.encode(), *digests])).hexdigest() if digests else None
 
 
-def _checksum(path: Path, payload: bytes) -> bytes:
-    """It covers the name too, so that one kernel's file cannot pass for another's."""
-    return hashlib.sha256(path.name.encode() + payload).digest()
+def _checksum(name: str, payload: bytes) -> bytes:
+    """The checksum covers the file's name too, so that one kernel's file cannot pass for another's."""
+    return hashlib.sha256(name.encode() + payload).digest()
 
 
-class _Files:
-    """Stands in for Numba's index and data files. Any failure only costs a compilation."""
-
-    def __init__(self, folder: str, name: str) -> None:
-        self._folder, self._name = Path(folder), name
-
-    def _path(self, key: Any) -> Path:
-        digest = hashlib.sha256(f"{_source_digest()}{key!r}".encode()).hexdigest()
-        return self._folder / f"{self._name}.{digest[:24]}.nbc"
-
-    def load(self, key: Any) -> Any:
-        path = self._path(key)
-        try:
-            data = path.read_bytes()
-        except OSError:
-            return None
-        checksum, payload = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
-        return pickle.loads(payload) if checksum == _checksum(path, payload) else None
-
-    def save(self, key: Any, data: Any) -> None:
-        path, payload, partial = self._path(key), dumps(data), self._folder / f"{uuid.uuid4().hex}.tmp"
-        try:
-            partial.write_bytes(_checksum(path, payload) + payload)
-            os.replace(partial, path)
-        finally:
-            partial.unlink(missing_ok=True)
-
-    def flush(self) -> None:
-        for path in self._folder.glob(f"{self._name}.*.nbc"):
-            path.unlink(missing_ok=True)
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
 
 
-class _ArchiveLocator:
-    """Tells Numba the folder for a kernel whose source is in an archive. Its own rule ignores NUMBA_CACHE_DIR."""
+@cache
+def _folders(chosen: str) -> tuple[Path | None, list[Path]]:
+    """Return the first folder that can be written to, and the folders to read: that one, and every read-only one.
+
+    ``chosen`` is the value of NUMBA_CACHE_DIR.
+    """
+    folders = [Path(chosen, _PACKAGE).absolute()] if chosen else []
+    folders += [Path(__file__).parents[1] / "__pycache__", Path(AppDirs("numba", False).user_cache_dir, _PACKAGE)]
+    own = next(filter(_can_write, folders), None)
+    return own, [folder for folder in folders if folder == own or not os.access(folder, os.W_OK)]
+
+
+class _KernelCache(NullCache):
+    """The compiled signatures of one kernel, behind the methods by which Numba's dispatcher asks for them."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._line = function.__code__.co_firstlineno
+        self._function = function
+        self._own, self._readable = _folders(numba.config.CACHE_DIR)
 
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], source: str) -> "_ArchiveLocator | None":
-        return None if os.path.exists(source) else cls(function)
+    @property
+    def cache_path(self) -> str | None:
+        return str(self._own) if self._own else None
 
-    def get_cache_path(self) -> str:
-        return os.path.join(numba.config.CACHE_DIR or AppDirs("numba", appauthor=False).user_cache_dir, _PACKAGE)
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        module, name = self._function.__module__, self._function.__name__
+        key = _source_digest(), sys.implementation.cache_tag, module, signature, codegen.magic_tuple()
+        return f"{module.rpartition('.')[2]}.{name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.nbc"
 
-    def ensure_cache_path(self) -> None:
-        os.makedirs(self.get_cache_path(), exist_ok=True)
-
-    def get_source_stamp(self) -> str | None:
-        return _source_digest()
-
-    def get_disambiguator(self) -> str:
-        return str(self._line)
-
-
-class _KernelCacheImpl(CompileResultCacheImpl):
-    _locator_classes: ClassVar[list[type]] = [_ArchiveLocator, *CompileResultCacheImpl._locator_classes]
-
-
-class _KernelCache(FunctionCache):
-    _impl_class = _KernelCacheImpl
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file = _Files(self.cache_path, self._impl.filename_base)
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        name = self._file_name(signature, context.codegen())
+        for folder in self._readable:
+            with contextlib.suppress(OSError):
+                data = (folder / name).read_bytes()
+                if data[:_CHECKSUM_BYTES] == _checksum(name, payload := data[_CHECKSUM_BYTES:]):
+                    return CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk, or a folder that is not writable after all
-            super().save_overload(signature, compiled)
+        if not self._own or compiled.library.has_dynamic_globals:  # such code holds addresses of this process
+            return
+        name, payload = self._file_name(signature, compiled.codegen), dumps(compiled._reduce())
+        partial = self._own / f"{uuid.uuid4().hex}.tmp"
+        try:
+            self._own.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(_checksum(name, payload) + payload)
+            os.replace(partial, self._own / name)
+        except OSError as error:
+            write_errors.append(error)
+            with contextlib.suppress(OSError):
+                partial.unlink()
 
 
 def cache_for(function: Callable[..., Any]) -> Any:
-    """The cache for one kernel. It keeps nothing if no folder is writable, or if an upgrade could not be seen."""
-    if _source_digest() is None:
-        return NullCache()
-    try:
-        return _KernelCache(function)
-    except (RuntimeError, ValueError):  # Numba found no folder
-        return NullCache()
+    """Return the cache of one kernel. It keeps nothing where an edit could go unseen.
+
+    That holds for every kernel outside this package, since its callees and constants may be in any file, or in none.
+    """
+    is_covered = str(function.__module__).startswith(f"{_PACKAGE}.") and not function.__closure__
+    return _KernelCache(function) if is_covered and _source_digest() else NullCache()

@@ -7,7 +7,7 @@ because a kernel that leaves it unset inherits it from a user's caller, and doub
 
 import gc
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeAlias
 
 import numba
@@ -32,15 +32,19 @@ _OPTIONS = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 def _jit_enabled() -> Iterator[None]:
     """Set NUMBA_DISABLE_JIT aside. Users set it to debug their own functions, and ours cannot run as Python.
 
-    Numba reads it when a function is decorated, and again for each NumPy function that a compilation meets.
+    Numba reads it when a function is decorated, and again for each NumPy function that a compilation meets. Its
+    compiler also reads the environment anew, which would bring the setting back, and which raises if NUMBA_NUM_THREADS
+    has changed since Numba's threads started. Our kernels use none of those threads, so it is read only once, here.
     """
     with global_compiler_lock:
-        numba.config.reload_config()  # or the compiler would, and bring back a setting made since the import
-        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+        with suppress(RuntimeError):
+            numba.config.reload_config()
+        before = numba.config.DISABLE_JIT, numba.config.reload_config
+        numba.config.DISABLE_JIT, numba.config.reload_config = False, lambda: None
         try:
             yield
         finally:
-            numba.config.DISABLE_JIT = disabled
+            numba.config.DISABLE_JIT, numba.config.reload_config = before
 
 
 @contextmanager
@@ -63,7 +67,7 @@ def _dispatcher(function: Kernel, **options: Any) -> Any:
 
 
 def kernel(function: Kernel, *, nogil: bool = True) -> Kernel:
-    """Compile on first use, callable from Python, cached on disk."""
+    """Compile a function on its first use, to be called from Python. This package's own are cached on disk."""
     dispatcher = _dispatcher(function, nogil=nogil, pipeline_class=KernelCompiler)
     dispatcher._cache = cache_for(function)
     return dispatcher
