@@ -16,7 +16,7 @@ _NAMESPACES = ("fastfama.plot", "fastfama.special", "fastfama.sweeps")
 _HEADING = "Parameters\n----------"
 _SECTION = re.compile(rf"{_HEADING}(.*?)(?=\n\n\w[\w ]*\n-+\n|\Z)", re.DOTALL)
 _ENTRY = re.compile(r"^\**(\w+).*(?:\n+ .*)*", re.MULTILINE)  # a name at the margin, and the lines indented under it
-_TYPES = {"whole": "int", "real": "float", "word": "str"}
+_TYPES = {"whole": "int", "real": "float", "word": "str", "list": "list of float"}
 _TAKEN_BY = {"antenna": "making an Antenna, or for its blocks()", "link": "round_sir", "scheme": "harq"}
 
 

@@ -6,7 +6,7 @@ keywords stand in the order of a sweep's dimensions.
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set, Sized
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, Self
@@ -20,6 +20,8 @@ Check = Callable[[str, Any], Any]
 
 MAX_APERTURE = 1e4
 MAX_LINK_DB = 100.0
+MAX_DOPPLER = 10.0
+"""Of f_D·T. Above it, no two rounds are correlated by more than about 0.1, and the number is likely in hertz."""
 MAX_RF_CHAINS = 64
 MIN_TARGET = 1e-240
 FITS = ("equal", "eigenvalues", "constant")
@@ -41,7 +43,10 @@ class Parameter:
     words: Mapping[str, str] = dataclasses.field(default_factory=dict, compare=False)
     """What a legend calls each choice, where that is not its own name."""
     unit: str = ""
-    kind: Literal["whole", "real", "word"] = "real"
+    kind: Literal["whole", "real", "word", "list"] = "real"
+    """One value of the kind "list" is a tuple of floats."""
+    per_entry: str = ""
+    """Where a user who gives this keyword a list is pointed to: the keyword that takes one, and what for."""
     absent: str = ""
     """If None is one of its values: what a legend calls that."""
     least_meaningful: float | None = None
@@ -76,6 +81,33 @@ def _snr(name: str, value: Any) -> float:
         return math.inf if checks.real(value) == math.inf else checks.number(name, value, -MAX_LINK_DB, MAX_LINK_DB)
     except ValueError as error:
         raise ValueError(str(error).replace("], not", "], inf or None, not")) from None
+
+
+def _doppler(name: str, value: Any) -> float:
+    if checks.real(value) > MAX_DOPPLER * (1 + checks.ROUNDING):
+        raise ValueError(
+            f"{name} must be at most {MAX_DOPPLER:g}, not {checks.shown(value)}. Is that in hertz? Give f_D·T, the "
+            "Doppler frequency times the seconds between two rounds, or leave it out for independent rounds"
+        )
+    return checks.number(name, value, 0, MAX_DOPPLER)
+
+
+def _powers_db(name: str, value: Any, *, each: str) -> tuple[float, ...]:
+    """A flat, ordered list of powers in decibels, one for each interferer or round, as a tuple of floats."""
+    checks.require_plain(name, value)
+    is_flat = checks.is_sequence(value) and isinstance(value, Sized) and getattr(value, "ndim", 1) == 1
+    if not is_flat or isinstance(value, Mapping | Set) or len(value) > checks.MAX_USERS:
+        raise ValueError(
+            f"{name} must be one flat list of at most {checks.MAX_USERS:,} numbers, with a power in dB for each "
+            f"{each}, such as [0, -3], not {checks.shown(value)}"
+        )
+    # Adding 0 turns −0.0 into 0.0, so that equal lists have equal labels.
+    return tuple(checks.number(f"each entry of {name}", entry, -MAX_LINK_DB, MAX_LINK_DB) + 0.0 for entry in value)
+
+
+def list_text(values: tuple[float, ...]) -> str:
+    """One value of the kind "list" as tables and coordinates hold it, such as "[0, -3.5]". No digit is lost."""
+    return f"[{', '.join(repr(value).removesuffix('.0') for value in values)}]"
 
 
 def _unrounded(name: str, value: Any) -> Any:
@@ -162,7 +194,7 @@ class LinkKeywords(Keywords):
     snr_db: float | None = _declare(
         None, _snr, least_meaningful=-math.inf, unit="dB",
         absent=r"noiseless, $\geq 1$ interferer",
-        label="Mean SNR (dB)", symbol="SNR = ${}$ dB",
+        label="Mean SNR (dB)", symbol="SNR = ${}$ dB", per_entry="round_powers_db gives each round its own power",
         help="One desired link's mean power at one port, over the noise. With none, there is no noise, and rounds "
         "with no interferer are left out.",
     )
@@ -182,7 +214,13 @@ class LinkKeywords(Keywords):
     interferer_db: float = _declare(
         0, _number(-MAX_LINK_DB, MAX_LINK_DB), least_meaningful=-math.inf, unit="dB",
         label="Interferer power (dB)", symbol="interferers at ${}$ dB",
+        per_entry="interferer_powers_db gives each interferer its own power",
         help="Each interferer's mean power, against one desired link.",
+    )
+    interferer_powers_db: tuple[float, ...] | None = _declare(
+        None, partial(_powers_db, each="interferer"), kind="list", unit="dB", absent="equal interferers",
+        label="Interferer powers (dB)", symbol="interferers at ${}$ dB",
+        help="A mean power for each of the other users, on top of interferer_db. It has users − 1 entries.",
     )
     switching: str = _declare(
         "slow", _one_of("slow", "fast"), kind="word",
@@ -199,6 +237,12 @@ class LinkKeywords(Keywords):
         label="Fading correlation", symbol=r"fading $\rho = {}$",
         help="The correlation of each link's complex gain between successive rounds. At 1, the channel stands still "
         "for a packet.",
+    )
+    normalized_doppler: float | None = _declare(
+        None, _doppler, absent="no Doppler model",
+        label=r"Normalized Doppler, $f_\mathrm{D} T$", symbol=r"$f_\mathrm{{D}} T = {}$",
+        help="The Doppler frequency times the time between two rounds, in place of fading_correlation. Rounds k apart "
+        "have Jakes' correlation, J₀(2πk times this). At 0, the channel stands still for a packet.",
     )
     csi_correlation: float = _declare(
         1, _number(0, 1),
@@ -234,6 +278,12 @@ class SchemeKeywords(Keywords):
         None, _whole(1, 10**6), kind="whole", unit="channel uses", absent=r"$n = \infty$",
         label="Block length, $n$", symbol="$n = {}$",
         help="Channel uses in a round. With a number, the outage is the mean block error rate.",
+    )
+    round_powers_db: tuple[float, ...] | None = _declare(
+        None, partial(_powers_db, each="round"), kind="list", unit="dB", absent="equal rounds",
+        label="Round powers (dB)", symbol="rounds at ${}$ dB",
+        help="The desired link's power in each round, which multiplies that round's SIR. It has at least as many "
+        "entries as there are rounds.",
     )
 
 
@@ -342,5 +392,6 @@ def names_of(keywords: type[Keywords]) -> tuple[str, ...]:
 
 def check(name: str, value: Any) -> Any:
     """One value of a keyword, in its standard form."""
-    checks.require_one_value(name, value)
-    return PARAMETERS[name].check(value)
+    if (parameter := PARAMETERS[name]).kind != "list":
+        checks.require_one_value(name, value, parameter.per_entry)
+    return parameter.check(value)

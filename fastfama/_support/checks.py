@@ -75,9 +75,11 @@ def listed(value: Any) -> list[Any]:
     return list(value) if is_sequence(value) else [value]
 
 
-def require_one_value(name: str, value: Any) -> None:
+def require_one_value(name: str, value: Any, instead: str = "") -> None:
+    """Refuse a sequence. ``instead`` is a clause on what else the user may have meant."""
     if is_sequence(value):
-        raise ValueError(f"{name} must be one value here, not {shown(value)}: sweep({name}=[...], ...) takes several")
+        hints = ", and ".join(filter(None, [instead, f"sweep({name}=[...], ...) takes several"]))
+        raise ValueError(f"{name} must be one value here, not {shown(value)}: {hints}")
 
 
 def real(value: Any) -> float:

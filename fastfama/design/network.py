@@ -25,6 +25,9 @@ MAX_POINTS = 10_000
 """Pairs of a threshold and an arrival rate in one call. Each has its own activity, and so its own distribution."""
 ROUGH = Auto(rtol=1e-6)
 """The method for outages that only guide a search or a check."""
+_NOT_FOR_QUEUES = (
+    "activity_correlation", "fading_correlation", "normalized_doppler", "interferer_powers_db", "round_powers_db",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,11 @@ class Network:
         """From a public function's arguments, which are checked here."""
         link, scheme, rounds = Link.of(given), Scheme.of(given), check("rounds", given["rounds"])
         source, model = checked_source(given["antenna"]), as_model(given["model"])
-        if link.activity_correlation or link.fading_correlation:
+        if refused := [name for name in link.changes() | scheme.changes() if name in _NOT_FOR_QUEUES]:
             raise ValueError(
-                "queues take no activity_correlation or fading_correlation: the queues themselves decide who is "
-                "active, and each round fades independently. Leave both out, or give them to round_sir or simulate"
+                f"queues take no {' or '.join(refused)}: the queues themselves decide who is active, all users send "
+                "at one power, and each round fades independently. Leave that out, or use round_sir and harq, or "
+                "simulate"
             )
         require_link(model, link)
         counts = range(counts_of(replace(link, activity=0.0)).start, counts_of(link).stop)

@@ -171,15 +171,18 @@ def simulate_queues(
     rice_k: float = 0,
     transmit_antennas: int = 1,
     interferer_db: float = 0,
+    interferer_powers_db: ArrayLike | None = None,
     switching: str = "slow",
     activity_correlation: float = 0,
     fading_correlation: float = 0,
+    normalized_doppler: float | None = None,
     csi_correlation: float = 1,
     rf_chains: int = 1,
     port_selection: str = "best",
     port_combining: str = "mmse",
     combining: str = "chase",
     blocklength: int | None = None,
+    round_powers_db: ArrayLike | None = None,
     slots: int = 1_000_000,
     rng: Any = None,
     rtol: float | None = None,
@@ -205,6 +208,12 @@ def simulate_queues(
         Must be 0, since the queues decide who is active.
     fading_correlation : float, default 0
         Must be 0.
+    interferer_powers_db : None, default None
+        Must be None, since all users are alike.
+    normalized_doppler : None, default None
+        Must be None, since each round fades independently.
+    round_powers_db : None, default None
+        Must be None, since one user's power would change the others' interference.
     slots : int, default 1,000,000
         How many slots to simulate at each point. They are shared equally among 32 independent networks, each of which
         has a warm-up before them. A long run also leaves up to its first eighth uncounted.

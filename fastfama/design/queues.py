@@ -112,15 +112,18 @@ def steady_state(
     rice_k: float = 0,
     transmit_antennas: int = 1,
     interferer_db: float = 0,
+    interferer_powers_db: ArrayLike | None = None,
     switching: str = "slow",
     activity_correlation: float = 0,
     fading_correlation: float = 0,
+    normalized_doppler: float | None = None,
     csi_correlation: float = 1,
     rf_chains: int = 1,
     port_selection: str = "best",
     port_combining: str = "mmse",
     combining: str = "chase",
     blocklength: int | None = None,
+    round_powers_db: ArrayLike | None = None,
     method: str | Method = "auto",
 ) -> SteadyState:
     """The performance when each user queues packets that arrive as a Poisson stream.
@@ -142,6 +145,12 @@ def steady_state(
         Must be 0, since the queues decide who is active.
     fading_correlation : float, default 0
         Must be 0.
+    interferer_powers_db : None, default None
+        Must be None, since all users are alike.
+    normalized_doppler : None, default None
+        Must be None, since each round fades independently.
+    round_powers_db : None, default None
+        Must be None, since one user's power would change the others' interference.
 
     Returns
     -------

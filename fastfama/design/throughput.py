@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
@@ -48,6 +48,7 @@ def best_throughput(
     outage: float | None = None,
     combining: str = "chase",
     blocklength: int | None = None,
+    round_powers_db: ArrayLike | None = None,
     method: str | Method = "auto",
 ) -> Performance:
     """The performance at the threshold with the highest throughput, of those whose outage is at most ``outage``.
@@ -86,7 +87,7 @@ def best_throughput(
         sir = replace(sir, _mixture=distribution)  # so that the result reuses the values of the search
         _require_bounded(distribution, float(limit), rounds)
     decibels = _best_threshold(distribution, float(limit), rounds, chosen, scheme)
-    return harq(sir, threshold_db=decibels, rounds=rounds, method=chosen, combining=combining, blocklength=blocklength)
+    return harq(sir, threshold_db=decibels, rounds=rounds, method=chosen, **scheme.keywords())
 
 
 def _require_bounded(sir: Mixture, limit: float, rounds: int) -> None:

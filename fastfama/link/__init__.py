@@ -1,12 +1,17 @@
 """Who interferes, the noise and the fading, as one frozen value.
 
-With S the desired power, I the sum of the active interferers' powers and g their gain, a port's SINR is
-S/(g·I + 1/snr). Every link has the mean power 1.
+With S the desired power, Iᵤ the power of the interferer u and gᵤ its gain, a port's SINR is S/(Σ gᵤ·Iᵤ + 1/snr), where
+the sum is over the active interferers. S and each Iᵤ have the mean 1.
 """
 
 from dataclasses import dataclass, replace
 
-from ..parameters import LinkKeywords
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .._support import checks
+from ..parameters import MAX_LINK_DB, LinkKeywords
 from .interferers import Interferers
 from .receivers import check_receiver, takes_one_port
 
@@ -27,12 +32,32 @@ class Link(LinkKeywords):
                 "switching='fast' is for Rayleigh links with no noise: leave out snr_db, nakagami_m and rice_k, "
                 "or use switching='slow'"
             )
+        if self.fading_correlation and self.normalized_doppler is not None:
+            raise ValueError(
+                "fading_correlation and normalized_doppler are two models of the fading's memory: give one of them. "
+                "normalized_doppler is that of a moving receiver"
+            )
+        if self.interferer_powers_db is not None:
+            self._check_interferer_powers(self.interferer_powers_db)
         check_receiver(self)
-        memory = [name for name in self.changes() if name.endswith("_correlation")]
+        memory = [name for name in self.changes() if name.endswith(("_correlation", "_doppler"))]
         if self.switching == "fast" and memory:
             raise ValueError(
                 f"switching='fast' has no memory, so it does not take {' or '.join(memory)}: use switching='slow'"
             )
+
+    def _check_interferer_powers(self, powers_db: tuple[float, ...]) -> None:
+        if len(powers_db) != self.users - 1:
+            raise ValueError(
+                f"interferer_powers_db needs one entry for each of the other users, which is {self.users - 1} for "
+                f"users={self.users}, and has {len(powers_db)}: change the list, or give users={len(powers_db) + 1}"
+            )
+        if self.switching == "fast":
+            raise ValueError(
+                "switching='fast' does not take interferer_powers_db: use switching='slow', or one interferer_db"
+            )
+        for each in powers_db:
+            checks.number("interferer_db + interferer_powers_db", self.interferer_db + each, -MAX_LINK_DB, MAX_LINK_DB)
 
     @property
     def noise(self) -> float:
@@ -40,8 +65,29 @@ class Link(LinkKeywords):
         return 0.0 if self.snr_db is None else 10.0 ** (-self.snr_db / 10)
 
     @property
+    def _strongest_db(self) -> float:
+        return self.interferer_db + max(self.interferer_powers_db or [0])
+
+    @property
     def interferer_gain(self) -> float:
-        return 10.0 ** (self.interferer_db / 10)
+        """The strongest interferer's mean power over the desired link's."""
+        return 10.0 ** (self._strongest_db / 10)
+
+    @property
+    def interferer_gains(self) -> Floats:
+        """Each of the other users' mean power over the desired link's, from both keywords."""
+        powers_db = self.interferer_powers_db or [0] * (self.users - 1)
+        return np.array([10.0 ** ((self.interferer_db + each) / 10) for each in powers_db])
+
+    @property
+    def has_unequal_powers(self) -> bool:
+        """Whether the interferers differ, so that it matters which of them are on, and not only how many."""
+        return len(set(self.interferer_powers_db or ())) > 1
+
+    @property
+    def has_fading_memory(self) -> bool:
+        """Whether a packet's rounds fade together, by either keyword. A Doppler of 0 is a fading that stands still."""
+        return bool(self.fading_correlation) or self.normalized_doppler is not None
 
     @property
     def ratio_name(self) -> str:
@@ -58,18 +104,33 @@ class Link(LinkKeywords):
         return 1 / self.noise if self.users == 1 and self.noise else 1 / self.interferer_gain
 
     def unscaled(self) -> "Link":
-        """The same link but for a constant factor in its SINR: interferers at 0 dB, or a lone user at 0 dB SNR."""
+        """The same link but for a constant factor in its SINR: the strongest interferer, or a lone user, is at 0 dB."""
+        if self.interferer_powers_db is not None:
+            highest = max(self.interferer_powers_db, default=0.0)
+            powers_db = tuple(each - highest for each in self.interferer_powers_db) if self.has_unequal_powers else None
+            plain = replace(self, interferer_db=self._strongest_db, interferer_powers_db=None)
+            return replace(plain.unscaled(), interferer_powers_db=powers_db)
         if self.snr_db is None or not self.noise:
             return replace(self, interferer_db=0) if self.interferer_db else self
         return replace(self, interferer_db=0, snr_db=0.0 if self.users == 1 else self.snr_db + self.interferer_db)
 
     def simplified(self) -> "Link":
-        """With the receiver's keywords at their defaults, if they only describe the best port in other words."""
+        """The same link in its plainest keywords.
+
+        Equal entries of ``interferer_powers_db`` become ``interferer_db``. The receiver's keywords go to their
+        defaults, if they only describe the best port in other words.
+        """
+        link = self
+        if self.interferer_powers_db is not None and not self.has_unequal_powers:
+            link = replace(self, interferer_db=self._strongest_db, interferer_powers_db=None)
         is_renamed = takes_one_port(self) and (self.port_selection, self.port_combining) != ("best", "mmse")
-        return replace(self, port_selection="best", port_combining="mmse") if is_renamed else self
+        return replace(link, port_selection="best", port_combining="mmse") if is_renamed else link
 
     def conditional(self) -> "Link":
-        """What decides one round of ``unscaled()``, given m interferers. Links that agree here share a ``Family``."""
-        link = self.unscaled()
+        """What decides one round of ``unscaled()``, given m interferers. Links that agree here share a ``Family``.
+
+        With unequal powers, the m interferers are any m of the other users, so ``users`` is kept.
+        """
+        link, users = self.unscaled(), self.users if self.has_unequal_powers else 2
         one_round = replace(link.simplified(), activity_correlation=0, switching="slow")
-        return replace(one_round, users=2, activity=1.0, snr_db=link.snr_db if link.noise else None)
+        return replace(one_round, users=users, activity=1.0, snr_db=link.snr_db if link.noise else None)

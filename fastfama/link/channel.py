@@ -103,7 +103,7 @@ def weak_modes_warning(source: Source, link: Link, receiver: str = "fas") -> str
 
 def amplitudes_held(channel: Channel, link: Link) -> int:
     """For one packet: those of the round, their estimates, those kept from earlier rounds, and a row for each chain."""
-    copies = 1 + (link.csi_correlation < 1) + (link.fading_correlation > 0)
+    copies = 1 + (link.csi_correlation < 1) + link.has_fading_memory
     return (copies * channel.links_at_once + channel.chains) * channel.factor.modes
 
 
@@ -128,9 +128,10 @@ def channel_of(ports: Modes | Blocks, link: Link) -> Channel:
     scale = 1 / link.interferer_gain
     noise = link.noise * scale * shape * (1 + link.rice_k)
     needs_only_powers = takes_one_port(link) and link.csi_correlation == 1
-    at_once = min(links, _LINKS_AT_ONCE) if needs_only_powers and not link.fading_correlation else links
+    at_once = min(links, _LINKS_AT_ONCE) if needs_only_powers and not link.has_fading_memory else links
+    gains = np.append(np.ones(desired), np.sqrt(link.interferer_gains / link.interferer_gain).repeat(shape))[:links]
     channel = Channel(
-        factor, links, desired, shape, link.rice_k**0.5, noise, scale, link.rf_chains, needs_mmse(link), at_once
+        factor, links, desired, shape, link.rice_k**0.5, noise, scale, link.rf_chains, needs_mmse(link), at_once, gains
     )
     if (held := amplitudes_held(channel, link)) > MAX_AMPLITUDES:
         raise ValueError(

@@ -1,24 +1,44 @@
-"""The Markov chain of the number of active interferers, from one round of a packet to the next.
+"""What links the rounds of a packet: the fading's correlation in time, and the interferers' Markov chain.
 
 With the probability ρ = ``activity_correlation`` an interferer keeps its state. Otherwise it draws the state afresh,
 and is on with the probability p = ``activity``. A packet starts from the stationary distribution,
 ``link.interferers()``.
 """
 
+from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.sampling.memory import ActivityChain
 
+from ..antenna import CORRELATIONS
 from . import Link
 from .interferers import Interferers
 
 
-def on_chances(link: Link) -> tuple[float, float]:
-    """That an interferer is on in the next round: if it is on now, and if it is off."""
-    turns_on = float((1 - link.activity_correlation) * link.activity)
-    return link.activity_correlation + turns_on, turns_on
+def time_correlation(link: Link, rounds: int) -> Floats:
+    """The correlation matrix of one link's scattered field over the rounds of a packet.
+
+    Rounds k apart have ρᵏ with ``fading_correlation``, and J₀(2π·f_D·T·k) with ``normalized_doppler``. The matrix
+    may be singular: Jakes' nearly is, and a fading that stands still has the rank 1.
+    """
+    lags, doppler = np.arange(rounds), link.normalized_doppler
+    by_lag = float(link.fading_correlation) ** lags if doppler is None else CORRELATIONS["jakes"](doppler * lags)
+    return by_lag[abs(np.subtract.outer(lags, lags))]
+
+
+def activity_chain(link: Link) -> ActivityChain:
+    """One interferer's two-state Markov chain, which the exact methods and both samplers follow."""
+    rho, activity = float(link.activity_correlation), float(link.activity)
+    turns_on, turns_off = (1 - rho) * activity, (1 - rho) * (1 - activity)
+    return ActivityChain(activity, rho + turns_on, turns_on, turns_off, rho + turns_off, link.snr_db is None)
+
+
+def after_silent_round(link: Link) -> Interferers:
+    """The number of interferers in the round that follows one with none. With no SNR, it is the next that has some."""
+    return replace(link, activity=activity_chain(link).turns_on).interferers()
 
 
 def count_transitions(link: Link) -> Floats:
@@ -27,13 +47,12 @@ def count_transitions(link: Link) -> Floats:
     From m interferers, the next count is Binomial(m, ρ + (1 − ρ)p) + Binomial(U − 1 − m, (1 − ρ)p). With no SNR, rounds
     with no interferer are left out, so a step to 0 goes on to where the chain next leaves 0.
     """
-    counts, others, rho = link.interferers().counts, link.users - 1, link.activity_correlation
-    (stays_on, turns_on), turns_off = on_chances(link), (1 - rho) * (1 - link.activity)
-    still_on = _binomials(others, stays_on, turns_off)
-    newly_on = _binomials(others, turns_on, rho + turns_off)
+    counts, others, chain = link.interferers().counts, link.users - 1, activity_chain(link)
+    still_on = _binomials(others, chain.stays_on, chain.turns_off)
+    newly_on = _binomials(others, chain.turns_on, chain.stays_off)
     transitions = np.array([np.convolve(still_on[m], newly_on[others - m]) for m in counts])
-    if link.snr_db is None:
-        leaving = Interferers.of(link.users, turns_on, fewest=1)
+    if chain.skips_silent_rounds:
+        leaving = after_silent_round(link)
         transitions[:, leaving.counts] += np.outer(transitions[:, 0], leaving.weights)
     kept = np.ascontiguousarray(transitions[:, counts])
     return kept / kept.sum(axis=1, keepdims=True)

@@ -24,7 +24,7 @@ def needs_mmse(link: "Link") -> bool:
 
 def interference_to_noise(link: "Link") -> float:
     """With every interferer on. MMSE cancels interference down to the noise, so this is what the arithmetic loses."""
-    return (link.users - 1) * link.interferer_gain / link.noise if link.noise else math.inf
+    return math.fsum(link.interferer_gains) / link.noise if link.noise else math.inf
 
 
 def check_receiver(link: "Link") -> None:

@@ -1,7 +1,7 @@
 """What every model is. A model fills in the hooks, and the rest of the package calls the functions below."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 from ..antenna import Source
@@ -51,7 +51,8 @@ def lacking_keywords(model: Model, names: Iterable[str]) -> list[str]:
 
 def require_link(model: Model, link: Link) -> None:
     """Refuse a link that the model lacks."""
-    if lacking := lacking_keywords(model, link.simplified().changes()):
+    given = replace(link.simplified(), interferer_powers_db=link.interferer_powers_db)  # also if its entries are equal
+    if lacking := lacking_keywords(model, given.changes()):
         exact = "'block', or " if set(lacking) <= set(LINK_KEYWORDS) else ""
         raise ValueError(
             f"model {model.name!r} does not take {' or '.join(lacking)}: use the model {exact}'full' for the "

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .._help import public
 from .._support.warnings import ValidityWarning, collected, warn
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
@@ -88,9 +90,11 @@ def round_sir(
     rice_k: float = 0,
     transmit_antennas: int = 1,
     interferer_db: float = 0,
+    interferer_powers_db: ArrayLike | None = None,
     switching: str = "slow",
     activity_correlation: float = 0,
     fading_correlation: float = 0,
+    normalized_doppler: float | None = None,
     csi_correlation: float = 1,
     rf_chains: int = 1,
     port_selection: str = "best",
@@ -116,8 +120,8 @@ def round_sir(
     Notes
     -----
     Every model takes ``users``, ``activity``, ``activity_correlation``, ``interferer_db`` and ``switching``. "block"
-    also takes noise, other fading and transmit antennas. "br-as" and "fpa" take those, ``fading_correlation`` and
-    ``csi_correlation``. "full" takes every keyword.
+    also takes noise, other fading and transmit antennas. "br-as" and "fpa" take those, ``interferer_powers_db``,
+    ``fading_correlation``, ``normalized_doppler`` and ``csi_correlation``. "full" takes every keyword.
 
     Examples
     --------

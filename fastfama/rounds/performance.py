@@ -63,6 +63,7 @@ def harq(
     rate: ArrayLike | None = None,
     combining: str = "chase",
     blocklength: int | None = None,
+    round_powers_db: ArrayLike | None = None,
 ) -> Performance:
     """Outage, transmissions and throughput when a packet has up to ``rounds`` rounds to reach a threshold.
 
@@ -190,6 +191,7 @@ def max_threshold_db(
     method: str | Method = "auto",
     combining: str = "chase",
     blocklength: int | None = None,
+    round_powers_db: ArrayLike | None = None,
 ) -> Any:
     """The largest threshold whose outage is at most a target.
 

@@ -14,7 +14,7 @@ from .._help import public
 from .._support.arrays import from_db, frozen
 from .._support.table import Table
 from .._version import __version__
-from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, check, names_of
+from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, check, list_text, names_of
 from .scheme import rate_of
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ class Performance:
     transmissions_resolved: Any = field(default=None, kw_only=True)
     throughput_resolved: Any = field(default=None, kw_only=True)
     _scenario: tuple[tuple[str, Any], ...] = field(default=(), kw_only=True, repr=False)
-    """The keywords that gave it, less those at their defaults, as pairs of a name and one number or word."""
+    """The keywords that gave it, less those at their defaults, as pairs of a name and one number, word or tuple."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {name.lstrip("_"): value for name, value in vars(self).items()}
@@ -221,6 +221,7 @@ class Performance:
     def _inputs(self) -> dict[str, Any]:
         """The scenario, as one number or word for each name."""
         inputs = {name: value for name, value in self._scenario if name not in _NOT_COORDINATES}
+        inputs |= {name: list_text(value) for name, value in inputs.items() if isinstance(value, tuple)}
         inputs.setdefault("rounds", len(self.by_round))
         for name, value in self._fields().items():
             if isinstance(value, _NUMPY):

@@ -22,6 +22,17 @@ class Scheme(SchemeKeywords):
         """Whether a factor in every SIR is the same as dividing the threshold by it."""
         return self.blocklength is None and self.combining != "incremental"
 
+    def round_powers(self, rounds: int) -> Floats:
+        """The desired link's linear power in each of the first rounds. Raises ValueError if the list is too short."""
+        if self.round_powers_db is None:
+            return np.ones(rounds)
+        if (entries := len(self.round_powers_db)) < rounds:
+            raise ValueError(
+                f"round_powers_db needs an entry for each round, which is {rounds} for rounds={rounds}, and has "
+                f"{entries}: give a longer list, or fewer rounds"
+            )
+        return from_db(np.array(self.round_powers_db[:rounds]))
+
 
 def threshold_of(rate: Any) -> Any:
     """The linear threshold 2^rate − 1."""

@@ -20,6 +20,8 @@ _BELOW_TARGET = 1 / 100  # a search samples this much deeper than its target, so
 
 def _outage(mixture: Mixture, scheme: Scheme, rounds: int, lowest: float, rarest: float) -> Callable[..., PacketOutage]:
     assert mixture.family.packets
+    if scheme.round_powers_db is not None:
+        raise ValueError("sampled packets do not take round_powers_db yet")
     decoder = Decoder.of(scheme.combining, scheme.blocklength)
     return mixture.family.packets.outage(mixture.link, decoder, rounds, lowest, rarest)
 

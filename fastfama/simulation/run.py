@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,9 +20,9 @@ from .._support.progress import progress_stage
 from .._support.threads import core_count, in_order
 from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
-from ..link import Link
+from ..link import Interferers, Link
 from ..link.channel import MAX_AMPLITUDES, amplitudes_held, channel_of, usable_ports, weak_modes_warning
-from ..link.memory import on_chances
+from ..link.memory import activity_chain, after_silent_round
 from ..parameters import RECEIVERS, check
 from ..rounds.methods.short_packets import validity_warning
 from ..rounds.results import shaped
@@ -37,21 +36,20 @@ _PRODUCTS_PER_NORMAL = 30  # about what drawing a complex normal number costs
 _LARGEST_CHUNK = 2**15  # packets; the stopping rule looks at the counts after each chunk
 
 
-def _count_cdf(link: Link) -> Floats:
-    interferers = link.interferers()
-    cdf = np.bincount(interferers.counts, interferers.weights, link.users).cumsum()
+def _count_cdf(interferers: Interferers, users: int) -> Floats:
+    cdf = np.bincount(interferers.counts, interferers.weights, users).cumsum()
     return cdf / cdf[-1]
 
 
 def experiment_of(link: Link, scheme: Scheme, thresholds: Floats) -> Experiment:
     """For sorted linear thresholds."""
-    (stays_on, turns_on), decoder = on_chances(link), Decoder.of(scheme.combining, scheme.blocklength)
+    if link.has_unequal_powers or link.normalized_doppler is not None or scheme.round_powers_db is not None:
+        raise ValueError("simulate does not take unequal powers or normalized_doppler yet")
+    decoder = Decoder.of(scheme.combining, scheme.blocklength)
     return Experiment(
-        first_cdf=_count_cdf(link),
-        later_cdf=_count_cdf(replace(link, activity=turns_on)),
-        skips_silent_rounds=link.snr_db is None,
-        stays_on=stays_on,
-        turns_on=turns_on,
+        first_cdf=_count_cdf(link.interferers(), link.users),
+        later_cdf=_count_cdf(after_silent_round(link), link.users),
+        activity=activity_chain(link),
         fading_correlation=float(link.fading_correlation),
         csi_correlation=float(link.csi_correlation),
         is_fast=link.switching == "fast",
@@ -109,9 +107,11 @@ def simulate(
     rice_k: float = 0,
     transmit_antennas: int = 1,
     interferer_db: float = 0,
+    interferer_powers_db: ArrayLike | None = None,
     switching: str = "slow",
     activity_correlation: float = 0,
     fading_correlation: float = 0,
+    normalized_doppler: float | None = None,
     csi_correlation: float = 1,
     rf_chains: int = 1,
     port_selection: str = "best",
@@ -121,6 +121,7 @@ def simulate(
     rounds: int,
     combining: str = "chase",
     blocklength: int | None = None,
+    round_powers_db: ArrayLike | None = None,
     packets: int,
     receiver: str = "fas",
     rng: Any = None,

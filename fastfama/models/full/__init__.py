@@ -14,7 +14,6 @@ from ..._help import public
 from ..._support import checks
 from ...antenna import Source, modes_of
 from ...link import Link
-from ...parameters import LinkKeywords, names_of
 from ..base import Model
 from .channel import TiltedChannel
 from .family import HistogramFamily
@@ -53,7 +52,10 @@ class Full(Model):
     """
 
     name: ClassVar[str] = "full"
-    _takes: ClassVar[tuple[str, ...]] = names_of(LinkKeywords)
+    _takes: ClassVar[tuple[str, ...]] = (
+        "snr_db", "nakagami_m", "rice_k", "transmit_antennas", "fading_correlation", "csi_correlation", "rf_chains",
+        "port_selection", "port_combining",
+    )  # fmt: skip
     _uses_blocks: ClassVar[bool] = False
     _sampled: ClassVar[bool] = True
     _simulated_as: ClassVar[str | None] = "fas"

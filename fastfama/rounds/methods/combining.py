@@ -28,6 +28,8 @@ def run_scheme(
     method: Method, distribution: RoundDistribution, thresholds: Floats, rounds: int, scheme: Scheme
 ) -> tuple[Floats, Floats]:
     """The chance of failure after 1 to ``rounds`` rounds, a row for each, and its estimated absolute error."""
+    if scheme.round_powers_db is not None:
+        raise ValueError("the exact methods do not take round_powers_db yet")
     if scheme.blocklength is not None:
         curve = short_packet_curve(distribution, thresholds.max(), rounds, require_auto(method).rtol, scheme)
         values, errors = curve(thresholds, range(1, rounds + 1))
@@ -47,6 +49,8 @@ def outage_curve(
     distribution: RoundDistribution, largest: float, rounds: int, rtol: float, scheme: Scheme
 ) -> Callable[[Floats], Floats]:
     """``auto``'s outage after the last round, as a quick function of any thresholds up to ``largest``."""
+    if scheme.round_powers_db is not None:
+        raise ValueError("the exact methods do not take round_powers_db yet")
     last = range(rounds, rounds + 1)
     if scheme.blocklength is not None:
         curve = short_packet_curve(distribution, largest, rounds, rtol, scheme)

@@ -7,7 +7,8 @@ A receiver is a kernel ``receiver(channel, work, amplitudes, estimates, on)`` th
 
 - ``amplitudes`` has CN(0, 1) numbers, shaped (links, modes, 2, WIDTH). The desired user's links come first.
 - ``estimates`` is the copy of them on which the ports are chosen. With perfect CSI it is the same array.
-- ``on`` has a factor for each link's field in each lane: 1, or 0 where the link is off. Links past its end are off.
+- ``on`` has a factor for each link's field in each lane. It is 0 where the link is off, and below 1 for an
+  interferer that is weaker than the strongest. Links past its end are off.
 
 A receiver is compiled when it is first used, and ``round_sinr`` calls it by its address. So a kernel that samples
 rounds is compiled once, whatever receivers it meets.
@@ -47,12 +48,15 @@ class Channel(NamedTuple):
     """An amplitude, the same on every link and port."""
     noise: float
     scale: float
-    """The true SINR over the receiver's, which sees every link at the same mean power."""
+    """The true SINR over the receiver's, which sees the desired link at the strongest interferer's mean power."""
     chains: int
     is_mmse: bool
     """Or else MRC."""
     links_at_once: int
     """How many links' amplitudes must be held together. A receiver that needs only ``port_powers`` can take a few."""
+    field_gains: Floats
+    """For each link, its entry of ``on`` while it is on: the root of its user's power over the strongest interferer's,
+    and 1 for the desired user."""
     receiver_address: int = 0
 
     def with_receiver(self, receiver: Kernel) -> "Channel":

@@ -14,6 +14,20 @@ from ..numerics.random import uniform
 from .channel import Channel
 
 
+class ActivityChain(NamedTuple):
+    """The two-state Markov chain by which each interferer is on or off, from one round of a packet to the next."""
+
+    first: float
+    """The probability of being on in the first round."""
+    stays_on: float
+    turns_on: float
+    turns_off: float
+    stays_off: float
+    """The four transition probabilities. Each is given, since 1 minus another would lose the digits of a tiny one."""
+    skips_silent_rounds: bool
+    """Whether the rounds in which no interferer is on are left out, as they are on a link with no SNR."""
+
+
 class History(NamedTuple):
     """A row for each packet of a batch. An array is empty if the link has no memory that needs it."""
 
@@ -28,11 +42,11 @@ class History(NamedTuple):
 
 
 @helper
-def step_interferers(stays_on: float, turns_on: float, key: np.uint64, is_on: NDArray[np.bool_]) -> int:
+def step_interferers(chain: ActivityChain, key: np.uint64, is_on: NDArray[np.bool_]) -> int:
     """Take each interferer's Markov chain to the next round. Returns how many are then on."""
     count = 0
     for user in range(is_on.size):
-        is_on[user] = uniform(key, user) < (stays_on if is_on[user] else turns_on)
+        is_on[user] = uniform(key, user) < (chain.stays_on if is_on[user] else chain.turns_on)
         count += is_on[user]
     return count
 

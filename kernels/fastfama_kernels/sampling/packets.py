@@ -16,7 +16,7 @@ from ..compiler.single import Singles, vectors
 from ..numerics.random import STATE_ROWS, complex_normals, normal, start_stream, uniform, word
 from .channel import Channel, Workspace, round_sinr
 from .decoder import Decoder, Received, may_fall, receive
-from .memory import History, carry_fading, choose_interferers, outdate, step_interferers
+from .memory import ActivityChain, History, carry_fading, choose_interferers, outdate, step_interferers
 
 BATCH = 2048
 """Packets that are sorted together by their number of interferers, so that few lanes idle."""
@@ -32,11 +32,7 @@ class Experiment(NamedTuple):
     """Of the number of interferers in a packet's first round, from 0 on."""
     later_cdf: Floats
     """The same after a round in which none was on."""
-    skips_silent_rounds: bool
-    """Whether rounds with no interferer are left out."""
-    stays_on: float
-    turns_on: float
-    """The probability that an interferer is on in a round, if it was on or off in the one before."""
+    activity: ActivityChain
     fading_correlation: float
     csi_correlation: float
     is_fast: bool
@@ -67,7 +63,8 @@ class Batch(NamedTuple):
         fading, users = experiment.fading_correlation, experiment.first_cdf.size
         links, modes = channel.links if fading else 0, channel.factor.modes
         size = min(max(_BATCH_AMPLITUDES // max(links * modes * WIDTH, 1), 1) * WIDTH, BATCH)
-        is_on = np.zeros((size, users - 1 if fading or experiment.stays_on != experiment.turns_on else 0), np.bool_)
+        persists = experiment.activity.stays_on != experiment.activity.turns_on
+        is_on = np.zeros((size, users - 1 if fading or persists else 0), np.bool_)
         kept = np.zeros((size, links, 2 * modes), np.float32)
         history = History(is_on, kept, np.zeros((size, links)), np.zeros(links, np.int64))
         key, (interferers, waiting, by_count) = np.zeros(size, np.uint64), np.zeros((3, size), np.int64)
@@ -106,8 +103,8 @@ def _draw_interferers(experiment: Experiment, key: np.uint64, turn: int, is_on: 
     A step to a round with none that is left out goes on to the next round that has one, which ``later_cdf`` describes.
     """
     if turn and is_on.size:
-        count = step_interferers(experiment.stays_on, experiment.turns_on, word(key, _STEP), is_on)
-        if count or not experiment.skips_silent_rounds:
+        count = step_interferers(experiment.activity, word(key, _STEP), is_on)
+        if count or not experiment.activity.skips_silent_rounds:
             return count
     count = _count_up_to(experiment.later_cdf if turn else experiment.first_cdf, uniform(key, _COUNT))
     choose_interferers(count, word(key, _CHOICE), is_on)

@@ -14,7 +14,7 @@ from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.sampling.activity import Activity
 
 from ....link import Link
-from ....link.memory import count_transitions, on_chances
+from ....link.memory import activity_chain, count_transitions
 from ....link.receivers import needs_mmse
 
 _RARE = 0.03  # there is one stratum, if the paths with all the jumps in every round are likelier than this
@@ -26,7 +26,7 @@ _UNTILTED_SHARE = 0.03  # of the decisions that a tilt is fitted to, so that it 
 def strata_of(link: Link, rounds: int) -> list[tuple[Activity, float]]:
     """Each stratum and its probability. On no other path is a packet lost."""
     others = link.users - 1 if link.activity < 1 else 0
-    free = Activity(others, float(link.activity), *on_chances(link), 0, False, 0, np.zeros((0, 0, 0)))
+    free = Activity(others, *activity_chain(link)[:3], 0, False, 0, np.zeros((0, 0, 0)))
     if not others or link.snr_db is None:
         return [(free._replace(least=min(others, 1), skips_empty=True), 1.0)]
     jumps = min(link.rf_chains if needs_mmse(link) else 1, others)
