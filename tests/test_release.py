@@ -17,7 +17,9 @@ from tests.oracles import DATA, read_rows
 from tests.sweeps.jobs import stamps
 
 RELEASE = DATA / "release_0_1_0"
-each_release = pytest.mark.parametrize("release", [RELEASE, DATA / "release_0_2_0"], ids=["0.1.0", "0.2.0"])
+LATER = {"0.2.0": DATA / "release_0_2_0", "0.3.0": DATA / "release_0_3_0"}
+each_release = pytest.mark.parametrize("release", [RELEASE, *LATER.values()], ids=["0.1.0", *LATER])
+each_later_release = pytest.mark.parametrize("release", LATER.values(), ids=LATER)
 
 
 def parameters_of(line):
@@ -64,13 +66,36 @@ def test_pickles_open_whole(release):
         assert result.to_xarray().identical(pickle.loads(pickle.dumps(result)).to_xarray())
 
 
-def test_the_pickles_that_the_second_release_added_open_whole():
-    things = pickle.loads((DATA / "release_0_2_0" / "objects.pickle").read_bytes())
-    assert things["file"] == ff.Antenna.from_file(DATA / "release_0_2_0" / "six_ports.csv")
+@each_later_release
+def test_the_pickles_that_the_second_release_added_open_whole(release):
+    things = pickle.loads((release / "objects.pickle").read_bytes())
+    assert things["file"] == ff.Antenna.from_file(release / "six_ports.csv")
     assert things["positions"] == ff.Antenna.from_positions([[0, 0], [0.3, 0], [0, 0.4]], correlation="clarke")
     assert things["rates"].to_xarray().rate.values.tolist() == [1, 2]
     assert things["rates"].to_xarray().combining == "incremental"
     assert isinstance(things["steady"], ff.SteadyState) and things["steady"].arrival_rate == 0.2
+
+
+def test_the_pickles_that_the_third_release_added_open_whole():
+    things = pickle.loads((LATER["0.3.0"] / "objects.pickle").read_bytes())
+    queues = things["queues"]
+    assert isinstance(queues, ff.QueueSimulation) and queues.slots >= 200_000 and not queues.interrupted
+    assert queues.to_dataframe().activity.tolist() == [0.21242]  # as that version counted it
+    assert things["short"].to_xarray().blocklength == 200
+    assert [type(warning) for warning in things["warnings"]] == [ff.AccuracyWarning, ff.ValidityWarning]
+    for result in (thing for thing in things.values() if isinstance(thing, ff.Performance)):
+        assert_relative(result.energy_efficiency(transmit_watts=2), result.throughput / 2, 1e-14)
+        for name in (name for name in dir(result) if not name.startswith("_")):
+            getattr(result, name)  # an attribute of a later release must not raise
+
+
+def test_pickled_links_of_the_rare_event_sampler_give_their_outages_again():
+    """They are sampled anew, so the two results agree only within their errors."""
+    for name, (sir, old) in pickle.loads((LATER["0.3.0"] / "sampled_rounds.pickle").read_bytes()).items():
+        new = ff.harq(sir, threshold_db=old.threshold_db, rounds=2)
+        assert (abs(new.outage - old.outage) < 5 * np.hypot(new.outage_error, old.outage_error)).all(), name
+        assert (new.outage_error < 0.03 * new.outage).all(), name
+        assert new.to_xarray().coords.to_dataset().variables.keys() >= old.to_xarray().coords.keys()
 
 
 def test_old_pickles_open_before_the_package_is_imported_and_with_a_users_own_model():
@@ -85,7 +110,7 @@ for path in data.glob("release_*/own_model_protocol_0.pickle"):
     for name, sir in stored["sir"].items():
         print(np.allclose(pickle.loads(pickle.dumps(sir)).cdf(stored["x"]), stored["cdf"][name], 1e-12, 0))
 """
-    assert run_python(script).split() == ["13", "0.25", *["True"] * 4]
+    assert run_python(script).split() == ["13", "0.25", *["True"] * 6]
 
 
 def test_a_half_finished_store_resumes(tmp_path):
@@ -152,8 +177,9 @@ def test_pickled_distributions_and_options_open(release):
     ]
 
 
-def test_new_pickles_hold_only_public_names():
-    files = [DATA / "release_0_2_0" / f"{name}.pickle" for name in ("round_sirs", "objects", "options")]
+@each_later_release
+def test_new_pickles_hold_only_public_names(release):
+    files = [release / f"{name}.pickle" for name in ("round_sirs", "objects", "options")]
     stored = [pickle.loads(file.read_bytes()) for file in files]
     assert all(sir.pdf(3.0) > 0 for sir in stored[0]["sir"].values())  # which fills their caches
     queues = ff.simulate_queues(ff.Blocks([2], 0.5), users=2, arrival_rate=0.1, rate=1, rounds=1, model="fpa", rng=0)

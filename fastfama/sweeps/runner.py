@@ -21,13 +21,12 @@ from .grid import ParameterGrid
 from .layout import NOT_COMPUTED, Cases, Layout, Results
 from .processes import on_cores
 from .store import Store
-from .summary import warn_of_faults
+from .summary import warn_of_corrections, warn_of_faults
 
 if TYPE_CHECKING:
     import xarray
 
 _SHARDS_NAMED = 50
-_CORRECTED_SINCE = {"0.1.0", "0.2.0"}  # releases whose errors for sampled models and for queues could be too small
 MAX_SHARDS = 100_000
 
 
@@ -108,13 +107,7 @@ def run(
 
 def _finished(layout: Layout, results: Results, versions: set[str]) -> "xarray.Dataset":
     """The Dataset, after any warnings about it."""
-    models = [each["name"] for axis in layout.job["axes"] if axis["name"] == "model" for each in axis["details"]]
-    if (old := versions & _CORRECTED_SINCE) and ("full" in models or "waiting" in layout.quantities):
-        warn(
-            f"some of these results were stored by fastfama {' and '.join(sorted(old))}, which could call a wrong "
-            "number of the model full, or of a steady state, resolved: delete the store to compute them again",
-            UserWarning,
-        )
+    warn_of_corrections(layout, versions)
     warn_of_faults(layout, results)
     return as_dataset(layout, results, versions)
 

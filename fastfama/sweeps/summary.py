@@ -1,4 +1,4 @@
-"""One warning for all that went wrong in a sweep."""
+"""The warnings of a sweep: one for all its doubtful points, and one for stored results that were since corrected."""
 
 from collections import Counter
 
@@ -49,3 +49,24 @@ def warn_of_faults(layout: Layout, results: Results) -> None:
     if lines:
         kind = ValidityWarning if not unresolved.any() else AccuracyWarning if len(lines) == 1 else SweepWarning
         warn(". ".join(lines), kind)
+
+
+def warn_of_corrections(layout: Layout, versions: set[str]) -> None:
+    """Warn if one of the ``versions`` that computed a store's results could get this kind of result wrong."""
+    axes = {axis["name"]: axis.get("details", axis["labels"]) for axis in layout.job["axes"]}
+    models = {model["name"] for model in axes.get("model", [])}
+    has_memory = any(axes.get("fading_correlation", [])) or any(rho != 1 for rho in axes.get("csi_correlation", []))
+    has_chains = max(axes.get("rf_chains", [1])) > 1 or "rf_chains" in layout.quantities
+    combines_ports = has_chains or not {*axes.get("port_selection", [])} <= {"best", "greedy"}
+    if (has_memory and models & {"full", "br-as", "fpa"}) or (combines_ports and "full" in models):
+        old, what = versions & {"0.1.0", "0.2.0", "0.3.0"}, "a link with memory, outdated CSI, several chains or CUMA"
+    elif "full" in models or "waiting" in layout.quantities:
+        old, what = versions & {"0.1.0", "0.2.0"}, "the model full, or of a steady state"
+    else:
+        return
+    if old:
+        warn(
+            f"some of these results were stored by fastfama {' and '.join(sorted(old))}, which could call a wrong "
+            f"number of {what}, resolved: delete the store to compute them again",
+            UserWarning,
+        )
