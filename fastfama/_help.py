@@ -5,14 +5,17 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 from ._support import checks
+from ._support.progress import progress_stage
 from .parameters import ARGUMENTS, PARAMETERS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _NAMESPACES = ("fastfama.plot", "fastfama.special", "fastfama.sweeps")
+_NO_BAR = nullcontext()
 _HEADING = "Parameters\n----------"
 _SECTION = re.compile(rf"{_HEADING}(.*?)(?=\n\n\w[\w ]*\n-+\n|\Z)", re.DOTALL)
 _ENTRY = re.compile(r"^\**(\w+).*(?:\n+ .*)*", re.MULTILINE)  # a name at the margin, and the lines indented under it
@@ -27,6 +30,7 @@ def public(thing: F) -> F:
     - A docstring's Parameters section gains, from ``parameters.py``, each parameter that it does not describe.
     - Its signature is shown without annotations.
     - A keyword that is misspelt or missing raises a TypeError that says what would work.
+    - A long computation shows one progress bar, which a keyword ``progress`` can force or hide.
 
     A class's constructor and public methods are treated likewise, also those that it inherits. Each call gains a frame,
     so warnings must come from ``_support.warnings.warn``.
@@ -47,15 +51,17 @@ def public(thing: F) -> F:
 def _wrapped(function: Any, module: str) -> Any:
     named = [p for p in inspect.signature(function).parameters.values() if not p.name.startswith("_")]
     signature = inspect.Signature([p.replace(annotation=p.empty) for p in named])
+    has_bar = module in ("fastfama", "fastfama.sweeps") and function.__name__ != "__init__"
 
     @functools.wraps(function)
     def wrapper(*args: Any, **keywords: Any) -> Any:
-        try:
-            return function(*args, **keywords)
-        except TypeError as error:
-            if error.__traceback__ and error.__traceback__.tb_next:  # it was raised within the function
-                raise
-            raise TypeError(_explained(str(error), signature, keywords)) from None
+        with progress_stage(function.__name__, show=keywords.get("progress")) if has_bar else _NO_BAR:
+            try:
+                return function(*args, **keywords)
+            except TypeError as error:
+                if error.__traceback__ and error.__traceback__.tb_next:  # it was raised within the function
+                    raise
+                raise TypeError(_explained(str(error), signature, keywords)) from None
 
     wrapper.__module__, wrapper.__doc__ = module, _completed(function.__doc__, signature)
     vars(wrapper)["__signature__"] = signature

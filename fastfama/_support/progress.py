@@ -1,45 +1,134 @@
-"""Progress bars with the time left, on standard error."""
+"""One progress bar for a whole call, with the time left, on standard error.
 
+Long work opens a ``progress_stage`` and counts its steps. Stages nest: an inner one is part of the next step of the
+stage around it. Only the outermost draws a bar, and ``@public`` opens that one. A step costs one addition, since
+another thread reads the counts and draws them.
+"""
+
+import multiprocessing
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 Advance = Callable[[float], None]
-"""Adds finished work to a bar."""
-_LONG_STAGE = 1.0  # seconds, after which a stage gets its own bar
-_showing: list[Any] = []
+"""Adds finished steps to a stage."""
+_QUIET_SECONDS = 1.7  # of a call, before its bar is started: it is then on the screen within two seconds
+_POLL_SECONDS = 0.1
 
 
-@contextmanager
-def progress_bar(label: str, total: int, show: bool | None, done: int = 0) -> Iterator[Advance]:
-    """The bar of a whole call, which starts at ``done``. With ``show=None``, it appears on a terminal only."""
-    if not (sys.stderr is not None and sys.stderr.isatty() if show is None else show):
-        yield lambda amount: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bars:
-        task = bars.add_task(label, total=total, completed=done)
-        _showing.append(bars)
-        try:
-            yield lambda amount: bars.advance(task, amount)
-        finally:
-            _showing.remove(bars)
+class _OpenStages(threading.local):
+    def __init__(self) -> None:
+        self.stages: list[_Stage] = []
 
 
-@contextmanager
-def progress_stage(label: str, total: float) -> Iterator[Advance]:
-    """A bar for work inside one point. It appears below a call's bar, once the work turns out to be long."""
-    if not _showing:
-        yield lambda amount: None
-        return
-    bars, start = _showing[-1], time.monotonic()
-    task = bars.add_task(f"  {label}", total=total, visible=False)
+_local, _lock, _is_watched = _OpenStages(), threading.Lock(), threading.Lock()
+_undrawn: list["_Stage"] = []  # the main thread's outermost stage on a terminal, until it has a bar
+
+
+class _Stage:
+    def __init__(self, label: str, total: float, stages: list["_Stage"]) -> None:
+        """``stages`` is the list of this thread's open stages, from the outermost in."""
+        self.label, self.total, self.done, self.stages, self.counted = label, total, 0.0, stages, self
+        self.start = self.step_start = time.monotonic()
+        self.display: Any = None
+
+    def advance(self, steps: float) -> None:
+        self.done, self.step_start = self.done + steps, time.monotonic()
+
+    def draw(self, *, transient: bool) -> None:
+        """Start the bar of an outermost stage. A transient bar is erased when the call ends."""
+        from rich.console import Console
+        from rich.live import Live
+
+        options: dict[str, Any] = {"transient": transient, "redirect_stdout": False, "get_renderable": self._bar}
+        self.display = Live(console=Console(stderr=True), **options)
+        self.display.start(refresh=True)
+
+    def _bar(self) -> Any:
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+
+        left, elapsed, counted = seconds_left(self.stages[:]), time.monotonic() - self.start, self.counted
+        count = f"{counted.label} {counted.done:,.0f}/{counted.total:,.0f}" if counted.total else ""
+        clock = f"{timedelta(seconds=round(left))} left" if left else f"{timedelta(seconds=int(elapsed))} elapsed"
+        bar = ProgressBar(None if left is None else elapsed + left, elapsed, width=24)  # with no total, it pulses
+        (row := Table.grid(padding=(0, 1))).add_row("" if self.total else self.label, bar, count, clock)
+        return row
+
+
+def seconds_left(stages: list[_Stage]) -> float | None:
+    """Estimate the time until the first of some nested stages ends, from its pace so far. None if nothing tells yet."""
+    now, left = time.monotonic(), None
+    for stage in reversed(stages):
+        in_step = now - stage.step_start
+        done = stage.done + (0 if left is None else in_step / (in_step + left + 1e-9))
+        if 0 < done < stage.total:  # a stage that has passed its total has only the time left of the one inside it
+            left = (now - stage.start) * (stage.total - done) / done
+    return left if stages else 0.0
+
+
+def _watch() -> None:
+    """Give a bar to a call that turns out to be long. One such thread serves many quick calls in a row."""
+    while True:
+        time.sleep(_POLL_SECONDS)
+        with _lock:
+            if not _undrawn:
+                return _is_watched.release()
+            if time.monotonic() - _undrawn[0].start > _QUIET_SECONDS:
+                _undrawn.pop().draw(transient=True)
+
+
+def on_terminal() -> bool:
+    """Return whether standard error is a terminal. It may also be None, closed, or a logger with no ``isatty``."""
     try:
-        yield lambda amount: bars.update(task, advance=amount, visible=time.monotonic() - start > _LONG_STAGE)
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError, OSError):
+        return False
+
+
+@contextmanager
+def progress_stage(label: str, total: float = 0, *, show: bool | None = None) -> Iterator[Advance]:
+    """Count work of ``total`` steps towards the call's bar. The total may be a guess, or 0 if there is none.
+
+    ``show`` matters only to the outermost stage. With None, the main thread of the main process shows a bar on a
+    terminal, once the call has turned out to be long.
+    """
+    stages = _local.stages
+    stages.append(stage := _Stage(label, total, stages))
+    if total > 1 and sum(each.total > 1 for each in stages) == 1:
+        stages[0].counted = stage
+    try:
+        if len(stages) == 1 and show:
+            stage.draw(transient=False)
+        elif len(stages) == 1 and show is None and on_terminal() and _owns_terminal():
+            with _lock, suppress(RuntimeError):  # no thread can start while Python shuts down
+                _undrawn[:] = [stage]
+                if _is_watched.acquire(blocking=False):
+                    threading.Thread(target=_watch, name="fastfama-progress", daemon=True).start()
+        yield stage.advance
     finally:
-        bars.remove_task(task)
+        if stage in stages:  # an inner stage may still be open, in a generator that an error has left unfinished
+            del stages[stages.index(stage) :]
+        with _lock:
+            if stage in _undrawn:
+                _undrawn.clear()
+        if stage.display:
+            stage.display.stop()
+
+
+def with_progress(label: str, items: Collection[T]) -> Iterator[T]:
+    """Yield the items to a loop, as the steps of a ``progress_stage``."""
+    with progress_stage(label, len(items)) as advance:
+        for item in items:
+            yield item
+            advance(1)
+
+
+def _owns_terminal() -> bool:
+    """The bars of several threads or processes would overwrite each other."""
+    return threading.current_thread() is threading.main_thread() and not multiprocessing.parent_process()

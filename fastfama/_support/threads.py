@@ -18,12 +18,14 @@ import numba
 
 from fastfama_kernels.compiler.simd import WIDTH
 
+from .progress import with_progress
 from .quota import cgroup_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _LONGEST_PIECE = 0.1  # seconds
+_LONG_WORK = 0.5  # seconds: shorter work is mostly one of many steps, and tells nothing of a call's time left
 SHORTEST_SHARED = 2e-3
 """Seconds: below this, starting threads costs more than it saves."""
 _CORE_SETTINGS = ("NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")
@@ -108,4 +110,7 @@ def spread(function: Callable[[slice], R], count: int, seconds_each: float, unit
     pieces = max(seconds / _LONGEST_PIECE, 1 if threads == 1 else min(2 * seconds / SHORTEST_SHARED, 4 * threads))
     size = max(-(-int(count / pieces) // unit), 1) * unit
     slices = [slice(start, min(start + size, count)) for start in range(0, count, size)]
-    return list(in_order(function, slices, min(threads, len(slices))))
+    parts = in_order(function, slices, min(threads, len(slices)))
+    if seconds < _LONG_WORK:
+        return list(parts)
+    return [part for _, part in zip(with_progress("parts", slices), parts, strict=True)]

@@ -17,7 +17,7 @@ from fastfama_kernels.compiler.cache import write_errors
 from fastfama_kernels.numerics.laguerre import laguerre_rule
 
 from .._support import checks
-from .._support.progress import progress_bar
+from .._support.progress import progress_stage
 from .._support.threads import core_count, in_order
 from ..antenna import Blocks
 from ..design import simulate_queues
@@ -95,7 +95,7 @@ def compile_kernels(
         raise OSError("no folder can keep compiled kernels: set NUMBA_CACHE_DIR to one that can be written to")
     cores = min(core_count(), len(names))
     warnings.simplefilter("ignore")  # the calls' results are not used
-    with progress_bar("compiling", len(names), None) as advance:
+    with progress_stage("compiling", len(names)) as advance:
         for _ in in_order(_compile_apart if cores > 1 else lambda name: _PARTS[name](), names, cores):
             advance(1)
     if write_errors:

@@ -10,6 +10,7 @@ from typing import Any
 import typer
 
 from .._support.files import user_path
+from .._support.progress import on_terminal
 from ..models import MODELS
 from ..models.base import lacking_keywords
 from ..parameters import PARAMETERS, LinkKeywords, names_of
@@ -120,5 +121,5 @@ class Job:
 
     def mention_activity(self) -> None:
         """On a terminal, where a person reads it."""
-        if "activity" in self.defaulted and self.grid.values.get("users") != [1] and sys.stderr.isatty():
+        if "activity" in self.defaulted and self.grid.values.get("users") != [1] and on_terminal():
             say(f"the activity is {PAPER['activity']}, as in the paper; --activity 1 gives Python's default")

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from .._support.progress import with_progress
 from .._support.warnings import ValidityWarning, warn
 from ..sweeps.dataset import as_dataset
 from ..sweeps.grid import ParameterGrid
@@ -25,10 +26,10 @@ _FIRST_INPUTS = ("ports", "rng", "receiver", "users", "activity", "rounds", "pac
 def _send(grid: ParameterGrid, question: Packets, results: Results) -> bool:
     """Simulate case after case, and return whether Ctrl-C ended that."""
     group = None
-    for case in range(grid.layout.cases):
+    for case in with_progress("cases", range(grid.layout.cases)):
         group = grid.group_of(case, group)
         try:
-            found = question.answer(group, group.case(case), progress=None)
+            found = question.answer(group, group.case(case))
         except ValueError as error:
             found = {"reason": str(error)}
         except KeyboardInterrupt:

@@ -7,6 +7,7 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.sampling.queues import TAIL_PROBABILITIES
 
+from .._support.progress import with_progress
 from ..distribution.family import Mixture
 from ..distribution.sampled import SampledFamily
 from ..rounds.accumulation import accumulate
@@ -51,7 +52,7 @@ def quantile_tables(network: Network, thresholds: Floats) -> Floats:
     highest = math.log(2 * math.expm1(math.log1p(thresholds.max()) + MOST_DEVIATIONS * (rounds / blocklength) ** 0.5))
     is_sampled, targets = isinstance(network.family, SampledFamily), np.outer([1, -1], _logit(TAIL_PROBABILITIES))
     tables = np.empty((1 + is_sampled, network.link.users, *targets.shape))
-    for count, sir in enumerate(map(network.with_interferers, range(network.link.users))):
+    for count, sir in enumerate(map(network.with_interferers, with_progress("tables", range(network.link.users)))):
         logs, logits = _tabulated(sir, lowest, highest)
         shift = _logit_errors(sir, logs) if is_sampled else 0.0
         for table, sign in zip(tables, (1, -1), strict=False):

@@ -251,9 +251,7 @@ def simulate_queues(
     if (size := arrivals.size * (network.link.users + network.rounds)) > MAX_SIZE:
         raise ValueError(f"points × (users + rounds) is {size:,}, and the limit is {MAX_SIZE:,}: give fewer at a time")
     run = _Replications(network, arrivals, thresholds, seed)
-    counters, done, interrupted = sum_chunks(
-        run.chunks(slots), slots, "slots", progress, rtol, partial(run.is_precise, rtol)
-    )
+    counters, done, interrupted = sum_chunks(run.chunks(slots), slots, "slots", rtol, partial(run.is_precise, rtol))
     found, _ = run.results(counters, done)
 
     of_model = (network.with_lone_senders().at_activity(each).validity_warning() for each in found["activity"].tolist())

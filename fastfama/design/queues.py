@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastfama_kernels.compiler.jit import Floats
 
 from .._help import public
+from .._support.progress import with_progress
 from .._support.warnings import ValidityWarning, warn
 from ..antenna import Antenna, Blocks
 from ..distribution.cache import shared
@@ -178,7 +179,7 @@ def steady_state(
     activity, congested = np.array(
         [
             (curve.activity(each), curve.congested_activity(each))
-            for curve, each in zip(curves, arrivals.tolist(), strict=True)
+            for curve, each in zip(with_progress("points", curves), arrivals.tolist(), strict=True)
         ]
     ).T
     max_rate, safe_rate = np.array([(curve.max_rate, curve.safe_rate) for curve in curves]).T

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import Any
 
-from .._support.progress import progress_bar
+from .._support.progress import progress_stage
 from .._support.warnings import AccuracyWarning, warn
 
 
@@ -12,7 +12,6 @@ def sum_chunks(
     chunks: Generator[tuple[Any, int], None, None],
     most: int,
     unit: str,
-    progress: bool | None,
     rtol: float | None,
     is_precise: Callable[[Any, int], bool],
 ) -> tuple[Any, int, bool]:
@@ -23,7 +22,7 @@ def sum_chunks(
     """
     total, done = 0, 0
     try:
-        with closing(chunks), progress_bar(unit, most, progress) as advance:
+        with closing(chunks), progress_stage(unit, most) as advance:
             for more, count in chunks:
                 total, done = total + more, done + count
                 advance(count)

@@ -182,7 +182,7 @@ def simulate(
     def is_precise(failed: Ints, sent: int) -> bool:
         return bool((standard_error(failed[-1], sent) * sent <= rtol * failed[-1]).all())
 
-    failed, sent, interrupted = sum_chunks(chunks, packets, "packets", progress, rtol, is_precise)
+    failed, sent, interrupted = sum_chunks(chunks, packets, "packets", rtol, is_precise)
     results = results_from_counts(failed, sent, thresholds, confidence)
     who: dict[str, Any] = {"users": link.users, "activity": link.activity}
     how: dict[str, Any] = {"rounds": rounds, "receiver": receiver, "packets": sent}

@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 
 __all__ = ["merge", "save", "solve", "sweep"]
 
-_HOW_TO_RUN = ("store", "workers", "executor", "shard", "progress")
+_HOW_TO_RUN = ("store", "workers", "executor", "shard")
 
 
 def _run(arguments: dict[str, Any]) -> "xarray.Dataset":
+    arguments.pop("progress", None)  # which ``@public`` has read
     options = {name: arguments.pop(name) for name in _HOW_TO_RUN if name in arguments}
     return run_batch(ParameterGrid(**arguments), **options)
 
@@ -107,7 +108,7 @@ def sweep(
     shard : (int, int), optional
         ``(I, N)`` computes only part I of N, into the store. ``sweeps.merge`` gives the whole.
     progress : bool, optional
-        Show or hide the progress bar. By default, it shows on a terminal.
+        Show or hide the progress bar. By default, a call of over two seconds shows it on a terminal.
     packets : int, optional
         Also simulate each point with this many packets, into variables whose names start with ``simulated_``. With no
         ``model``, only simulate.

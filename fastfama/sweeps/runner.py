@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support import checks
 from .._support.files import user_path
-from .._support.progress import progress_bar
+from .._support.progress import progress_stage
 from .._support.threads import at_most, core_count
 from .._support.warnings import warn
 from .._version import __version__
@@ -71,7 +71,6 @@ def run(
     workers: int | None = None,
     executor: Any = None,
     shard: tuple[int, int] | None = None,
-    progress: bool | None = None,
 ) -> Results:
     """Compute what neither the store nor those of ``earlier`` jobs have, saving each chunk as it ends."""
     _warn_if_none_meets_noise(grid.values)
@@ -94,8 +93,8 @@ def run(
 
     save_whole_chunks(unsaved[is_ours[unsaved]], ())
     cases, total = np.flatnonzero(is_lacking & is_ours), int(is_ours.sum())
-    label = f"cases ({total - cases.size:,} were already done)" if cases.size < total else "cases"
-    with at_most(workers or core_count()), progress_bar(label, total, progress, total - cases.size) as advance:
+    label = f"cases left of {total:,}:" if cases.size < total else "cases"
+    with at_most(workers or core_count()), progress_stage(label, cases.size) as advance:
         if executor is None or not cases.size:
             on_cores(grid, cases, record, store)
         else:
@@ -120,7 +119,6 @@ def run_batch(
     workers: int | None = None,
     executor: Any = None,
     shard: tuple[int, int] | None = None,
-    progress: bool | None = None,
 ) -> "xarray.Dataset":
     """The options are those of ``sweep``. With ``follow``, a store of another job is built on, and not refused."""
     workers = None if workers is None else checks.whole("workers", workers, 1, 10**6)
@@ -141,7 +139,7 @@ def run_batch(
         earlier = list(history.other_stores(root, opened.folder))
         if shard:
             opened.note_shards(shard[1])
-    results = run(grid, opened, earlier=earlier, workers=workers, executor=executor, shard=shard, progress=progress)
+    results = run(grid, opened, earlier=earlier, workers=workers, executor=executor, shard=shard)
     dataset = _finished(grid.layout, results, {__version__, *(opened.versions if opened else ())})
     if inputs:
         dataset.encoding["inputs"] = inputs  # which ``save`` will not replace

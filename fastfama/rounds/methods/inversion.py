@@ -19,6 +19,7 @@ from fastfama_kernels.rounds import gaver
 from ..._help import public
 from ..._support import checks
 from ..._support.arrays import cached_rule, whole_vectors
+from ..._support.progress import with_progress
 from ..._support.threads import check_stop, spread
 from .base import Method
 from .chain import MarkovChain
@@ -125,7 +126,7 @@ class GWR(Method):
         weights, decays, count = rule[WEIGHTS], np.exp(-rule[NODES]), cdfs.shape[3]
         if self.order > MAX_COMPILED_ORDER:
             options = weights, decays, chain.weights, rounds, self.order, self.digits
-            return np.stack([invert(cdfs[..., i], *options) for i in range(count)], axis=2)
+            return np.stack([invert(cdfs[..., i], *options) for i in with_progress("thresholds", range(count))], axis=2)
 
         def compiled(at: slice) -> Floats:
             by_state = whole_vectors(cdfs[..., at]).reshape(*cdfs.shape[:2], -1)

@@ -9,6 +9,7 @@ from mpmath.libmp import from_float, mpf_add, round_nearest, to_float
 from fastfama_kernels.compiler.jit import Floats
 
 from ..._support.gaver_wynn import Raw, bits_for, gaver_functionals, wynn_rho
+from ..._support.progress import with_progress
 
 
 def _limits(functionals: Sequence[Raw], bits: int) -> list[float]:
@@ -18,7 +19,7 @@ def _limits(functionals: Sequence[Raw], bits: int) -> list[float]:
 def accelerate(functionals: Floats, digits: int) -> Floats:
     """Wynn's rho, from double-double functionals (rounds, order, 2, thresholds) to results (2, rounds, thresholds)."""
     out, bits = np.empty((2, functionals.shape[0], functionals.shape[3])), bits_for(digits)
-    for j, i in np.ndindex(out.shape[1:]):
+    for j, i in with_progress("inversions", list(np.ndindex(out.shape[1:]))):
         pairs = functionals[j, :, :, i].tolist()
         out[:, j, i] = _limits([mpf_add(from_float(high), from_float(low), bits) for high, low in pairs], bits)
     return out

@@ -26,6 +26,7 @@ from fastfama_kernels.rounds.log_table import (
     refine,
 )
 
+from ..._support.progress import with_progress
 from ..._support.threads import check_stop, spread
 from .breakpoints import Start, between, find_start
 from .chain import MarkovChain
@@ -105,7 +106,7 @@ class Sums:
         """A ``Curve``. A sum that is no part of a later one needs no table, and is computed at each x alone."""
         samples = np.zeros((2, len(rounds), x.size))
         samples[LOG_CDF], tabulated = -math.inf, {part for j in range(2, rounds.stop) for part in self._parts(j)}
-        for row, j in enumerate(rounds):
+        for row, j in enumerate(with_progress("rounds", rounds)):
             above = x - j * self.shift
             if (is_inside := above > math.exp(self._breakpoints[0])).any():
                 u = np.log(above[is_inside])

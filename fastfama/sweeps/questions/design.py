@@ -77,7 +77,7 @@ class SimulatedQueues(Queues):
         self.settings = {"slots": slots, "rng": seed_of(given), "rtol": rtol_of(given)}
 
     def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
-        options: dict[str, Any] = case | self.settings | {"model": group.keywords["model"], "progress": False}
+        options: dict[str, Any] = case | self.settings | {"model": group.keywords["model"]}
         run = simulate_queues(group.seen_by_model(group.source), **options)
         if run.settled and not run.resolved:
             warn("too few packets were lost; simulate more slots", AccuracyWarning)

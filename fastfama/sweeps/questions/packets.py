@@ -73,10 +73,10 @@ class Packets(Question):
     def is_asked(cls, given: Mapping[str, Any]) -> bool:
         return "model" not in given and ("simulate" in given or "packets" in given)
 
-    def answer(self, group: Group, case: dict[str, Any], progress: bool | None = False) -> dict[str, Any]:
+    def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
         options: dict[str, Any] = case | group.curve_axes | self.settings | {"receiver": group.keywords["receiver"]}
         source = group.fitted(group.source) if options.pop("on_blocks") else group.source
-        run = simulate(source, **options, progress=progress)
+        run = simulate(source, **options)
         notes = {
             "validity_warning": weak_modes_warning(source, Link.of(case), options["receiver"]),
             "accuracy_warning": "" if run.resolved.all() else "too few packets were lost; send more",

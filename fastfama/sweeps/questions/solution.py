@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.arrays import from_db
+from ..._support.progress import Advance, progress_stage
 from ...antenna import Antenna
 from ...distribution.family import Mixture
 from ...link import Link
@@ -25,6 +26,7 @@ from .curves import harq_curves
 from .search import LARGEST, SCANNED, UNKNOWNS, Trials, default_range, search
 
 _STANDARD_ERRORS = 2.0  # on either side of a sampled answer
+_USUAL_TRIALS = 12  # in one search, as a guess for the progress bar
 _FEWEST_USERS_SHARED = 16
 _MEMORY = {name: PARAMETERS[name].default for name in ("fading_correlation", "csi_correlation")}
 """With other values of these, any model that takes them is sampled."""
@@ -90,12 +92,13 @@ class Solution(Question):
             source = Antenna.linear(given["ports"], given["aperture"], correlation=given["correlation"])
         return group.mixture(source, link, _shared_counts(self.unknown, link))
 
-    def _trial(self, group: Group, given: dict[str, Any], value: float) -> dict[str, Any]:
+    def _trial(self, group: Group, given: dict[str, Any], advance: Advance, value: float) -> dict[str, Any]:
         given = given | {self.unknown: value}
         mixture, rounds = self._mixture(group, given), given["rounds"]
         thresholds = checked_thresholds(given.get("threshold_db"), given.get("rate"), rounds)[1]
         found = harq_curves(mixture, Scheme.of(given), thresholds, [rounds], given["method"])
         found["resolved"] = found["resolved"] & found["throughput_resolved"]
+        advance(1)
         return {name: np.asarray(value).item() for name, value in found.items()}
 
     def _ends(self, given: dict[str, Any]) -> tuple[float, float]:
@@ -126,7 +129,10 @@ class Solution(Question):
 
     def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
         given: dict[str, Any] = {"ports": group.source.ports} | group.keywords | case
-        trials = Trials(partial(self._trial, group, given))
+        with progress_stage("trials", 0 if self.unknown in THRESHOLD else _USUAL_TRIALS) as advance:
+            return self._answer(group, given, Trials(partial(self._trial, group, given, advance)))
+
+    def _answer(self, group: Group, given: dict[str, Any], trials: Trials) -> dict[str, Any]:
         if (value := self._search(group, given, trials)) is None:
             if not trials.found:
                 raise next(reversed(trials.refusals.values()))
