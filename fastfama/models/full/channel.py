@@ -1,7 +1,8 @@
-"""What the kernels draw from: the antenna's factor, and each transmitter's fading and tilts towards an outage.
+"""The importance-sampling distributions of the desired link and of an interferer, in the form that the kernels take.
 
-A tilt's depth is its Kullback–Leibler divergence from the true distribution. One of the depth d aims at probabilities
-near e⁻ᵈ. Each lane has one tilt, and the lanes that are left over draw from the true distribution.
+Each is a mixture of exponential tilts of the true Gaussian distribution, towards an outage. The depth of a tilt is its
+Kullback–Leibler divergence from the true distribution, and a tilt of the depth d aims at probabilities near e⁻ᵈ. Each
+lane of a SIMD vector draws from one tilt, and the lanes that are left over draw from the true distribution.
 """
 
 import math
@@ -20,10 +21,10 @@ from ...link.channel import factor_of
 
 # Depths of tilts that weaken a link are positive here, and those that strengthen it are negative.
 _DESIRED_DEPTHS = 0.7 * 1.5 ** np.arange(11)
-_WIDE_DEPTHS = np.array([6.5, 10, 14.5])  # more of them for a wide antenna, where few draws of a lane count
-_WIDE = 20  # strong modes
+_WIDE_DEPTHS = np.array([6.5, 10, 14.5])  # added for a wide antenna, where few draws of a lane count
+_WIDE = 20  # an antenna is wide if its effective number of eigenmodes is above this
 _RICE_DEPTHS = -np.array([1.5, 6.0])  # for the upper tail, where no length is integrated out to reach it
-# Of each interferer, so a set of m is m times as deep. The first two are for the upper tail.
+# These are for each interferer, so m interferers are tilted m times as deeply. The first two serve the upper tail.
 _INTERFERER_DEPTHS = -np.array([-0.05, -0.4, 0.04, 0.15, 0.5, 1.4, 3.5, 8, 16])
 _STRONG_MODE = 4.0  # times a typical mode's power: g levels off here, so that no one mode takes a whole tilt
 # θ·max(g), from a strongest mode of e⁷ times its variance, to a tilt that is too deep for any link.
@@ -32,7 +33,7 @@ _TRIAL_RATES = np.append(-1 / (1 + np.exp(np.arange(-7, 16, 0.25))), np.exp(np.a
 
 @dataclass(frozen=True, eq=False)
 class TiltedChannel:
-    """One link on one antenna, as the kernels take it."""
+    """One link on one antenna, with the tilts of its desired user and of its interferers."""
 
     factor: Factor
     desired: Transmitter
@@ -41,11 +42,13 @@ class TiltedChannel:
     is_wide: bool
     """Whether the antenna has many strong modes."""
     row_length: int
-    """The ports, filled up to whole vectors."""
+    """The number of ports, rounded up to whole SIMD vectors."""
     products: float
-    """The real entries of the factor that one link's draw is multiplied by."""
+    """The number of real entries of the antenna's factor that one link's draw is multiplied by."""
     dimensions: int
-    """Of the desired link's Gaussian vector, if its length can be integrated out. A line of sight makes it 0."""
+    """The complex dimensions of the desired link's Gaussian vector, whose length is integrated out and not sampled. It
+    is 0 with a line of sight, where that cannot be done.
+    """
 
     @classmethod
     def of(cls, modes: Modes, link: Link) -> "TiltedChannel":
@@ -66,7 +69,11 @@ class TiltedChannel:
 
 
 def _transmitter(modes: Modes, link: Link, antennas: int, gains: Floats, depths: Floats) -> Transmitter:
-    """With the symbols of ``fastfama_kernels.models.full.draws``, and ``gains`` for g."""
+    """Return a transmitter with a tilt for each of the given depths.
+
+    The symbols are those of ``fastfama_kernels.models.full.draws``, and ``gains`` is g. The rate θ that gives a depth
+    is found by interpolation among trial rates.
+    """
     links, line_of_sight = antennas * int(link.nakagami_m), math.sqrt(antennas * link.rice_k)
     c = line_of_sight * modes.matrix.sum(axis=0).conj()[:, None] / modes.powers[:, None]  # A·c is nearest to it
 

@@ -1,8 +1,9 @@
-"""How a sample is cut into chunks, and how many pairs are made of each chunk's draws.
+"""The sizes of the one-round sample: how it is cut into chunks, and how many pairs are formed within a chunk.
 
-A signal is one draw of the desired link, and a set is one draw of all the active interferers. Everything follows from
-the antenna and the link, and nothing from a measured time, so a seed gives one result. No constant here can bias a
-result: each trades variance against time, and ``python -m bench.full plan`` measures that trade.
+A signal is one draw of the desired link, and a set is one draw of all the active interferers. Each pair of a signal and
+a set gives one SINR. All sizes follow from the antenna and the link, and none from a measured time, so a seed gives one
+result. No constant here can bias a result: each trades variance against time, and ``python -m bench.full plan``
+measures that trade.
 """
 
 import math
@@ -44,24 +45,31 @@ _LEAST_SET_DEPTH, _MOST_SET_DEPTH = 4.0, 24.0  # when the signal alone varies, a
 
 
 class Pairing(NamedTuple):
-    """How signals and sets are resampled, for one count of interferers."""
+    """The parameters with which signals and sets are resampled, for one count of interferers."""
 
     shape: tuple[int, int]
-    """The number of subsets of either kind, and their size."""
+    """The number of subsets, and the draws in each. Signals and sets have the same shape."""
     signals: Allocation
     sets: Allocation
     ranks_by_peaks: bool
-    """Whether a signal's score is ΣS², and not ΣS. Its peaks decide, unless the interference fades as deeply."""
+    """Whether signals are ranked by ΣS² over the ports, and not by ΣS. A signal's strongest ports decide the outage,
+    unless the interference fades as deeply as the signal does.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """The sizes of the sample for one link on one antenna."""
+
     channel: TiltedChannel
     chunks: int
-    """In each group."""
+    """The number of chunks in each of the jackknife's groups."""
     size: int
-    """The signals in a chunk, and the interferers that it draws at a time: its pool."""
+    """The number of signals in a chunk. It is also the size of the pool of interferer draws from which sets
+    are made.
+    """
     strata: int
+    """The number of strata of the Latin hypercube sampling, which is a power of two."""
 
     @classmethod
     def of(cls, channel: TiltedChannel, samples: int | None) -> "Plan":
@@ -74,11 +82,12 @@ class Plan:
         return cls(channel, chunks, size + -size % (WIDTH * strata), strata)
 
     def sets(self, m: int) -> int:
-        """How many sets of m interferers a chunk has. It never grows with m."""
+        """Return the number of sets of m interferers in a chunk, which never grows with m."""
         batches = self.size // WIDTH
         return max(batches * min(_MANY_INTERFERERS, m) // m, batches // _SIGNALS_PER_SET, 1) * WIDTH
 
     def pairing(self, m: int) -> Pairing:
+        """Return the resampling's parameters for m interferers."""
         channel, desired, interferer = self.channel, self.channel.desired, self.channel.interferer
         normals = channel.factor.modes * (_drawn_links(channel, desired) + _drawn_links(channel, interferer)) / 2
         partners = _PARTNERS_PER_MODE * normals * (_LONE_INTERFERER if m == 1 else self.sets(m) / self.size)
@@ -96,13 +105,17 @@ class Plan:
 
 
 def default_samples(channel: TiltedChannel) -> int:
+    """Return the number of signals that takes about half a second, by a fixed model of the cost."""
     draws = _draw_seconds(channel, channel.desired) + _draw_seconds(channel, channel.interferer)
     seconds = draws + _PER_PORT * channel.row_length + _PER_SAMPLE
     return min(max(int(_DEFAULT_SECONDS / seconds), _DEFAULT_SAMPLES[0]), _DEFAULT_SAMPLES[1])
 
 
 def _drawn_links(channel: TiltedChannel, source: Transmitter) -> int:
-    """Bartlett's decomposition stands in for more."""
+    """Return how many of a transmitter's Rayleigh links are drawn.
+
+    Bartlett's decomposition gives the powers of any number of links from at most one draw more than there are modes.
+    """
     return min(source.links, channel.factor.modes + 1)
 
 

@@ -1,7 +1,9 @@
-"""The sample: a histogram of log SINR for each group and each count of interferers.
+"""Drawing the one-round sample: a weighted histogram of log SINR for each jackknife group and count of interferers.
 
-Draws are made in chunks. Each chunk has its own random streams, and uses them in an order that no count changes. So
-the histogram for m interferers depends neither on the other counts nor on the threads.
+A signal is one draw of the desired link, with the power S at each port. A set is one draw of all the active
+interferers, with the total power I. They are drawn in chunks. Each chunk has its own random streams, and uses them in
+an order that no count changes. So the histogram for m interferers depends neither on the other counts nor on the
+threads.
 """
 
 import math
@@ -31,7 +33,7 @@ _BELOW, _ABOVE = 44.0, 30.0  # the bins' range in log SINR, from the mean signal
 
 
 def draw_sample(plan: Plan, smoother: Smoother, seed: int, counts: range) -> dict[int, Histogram]:
-    """For each count, a histogram with a row for each group."""
+    """Return a histogram for each count of interferers, with a row for each of the jackknife's groups."""
     own = threading.local()  # each thread keeps its arrays, since fresh memory is slow to touch
 
     def run(number: int) -> list[tuple[int, Histogram]]:
@@ -50,7 +52,7 @@ def draw_sample(plan: Plan, smoother: Smoother, seed: int, counts: range) -> dic
 
 
 class _ChunkSampler:
-    """One thread's arrays, with a row of ports for each draw, and the steps that fill and pair them."""
+    """Draws chunks on one thread. It keeps the arrays of signals and sets, which have a row of ports for each draw."""
 
     def __init__(self, plan: Plan, smoother: Smoother) -> None:
         self._plan, self._channel, self._smoother, self._pairing = plan, plan.channel, smoother, cache(plan.pairing)
@@ -61,7 +63,7 @@ class _ChunkSampler:
     def histograms(
         self, counts: range, signal_rng: np.random.Generator, set_rng: np.random.Generator
     ) -> Iterator[tuple[int, Histogram]]:
-        """Of one chunk, each with its count."""
+        """Draw one chunk, and yield each count of interferers with the chunk's histogram for it."""
         (weights, *scores), offset, interferer = (
             self._draw_signals(signal_rng),
             signal_rng.random(),
@@ -87,7 +89,10 @@ class _ChunkSampler:
             yield 0, self._without_interferers(self._draw_signals(signal_rng)[0])
 
     def _draw_signals(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-        """Fill the rows with 1/S, at the mean length if that is integrated out. Returns the weights and two scores."""
+        """Draw the signals, and store 1/S for each port. Return their importance weights, log ΣS and log ΣS².
+
+        If the length of the Gaussian vector is integrated out, each draw is scaled to the mean square length.
+        """
         factor, desired, dimensions = self._channel.factor, self._channel.desired, self._channel.dimensions
         statistics, square_lengths = draw_transmitter(_key(rng), factor, desired, self._plan.strata, self._inverses)
         scales = np.ones(statistics.size) * self._smoother.dither(rng, statistics.size)
@@ -97,7 +102,11 @@ class _ChunkSampler:
         return weights, *invert_signals(self._inverses, scales)
 
     def _growing_sets(self, rng: np.random.Generator, most: int) -> Iterator[tuple[int, Floats, Floats]]:
-        """Fill the rows with I + noise, for m = 1 to ``most`` interferers in turn. Yields m, T and the scores.
+        """Add one interferer at a time to every set, up to ``most``, and keep I + noise for each port.
+
+        After each addition, yield the count m, each set's tilt statistic T, and the scores by which the sets are
+        resampled. One pool of draws serves many m, each at another shift, so that no set takes twice from one
+        stratified run.
 
         One pool of draws serves many m, each at another shift, so that no set takes twice from one stratified run.
         """
@@ -114,13 +123,14 @@ class _ChunkSampler:
             yield m, statistics, add_interferer(self._pool, drawn, shifts[turn], self._sums[: plan.sets(m)], statistics)
 
     def _without_interferers(self, weights: Floats) -> Histogram:
-        """Every signal meets one set, of noise alone."""
+        """Return the histogram for no interferer, by pairing every signal with one set that holds only the noise."""
         draws = np.arange(weights.size).reshape(-1, WIDTH)
         noise = np.full((1, self._channel.row_length), self._channel.noise, np.float32)
         only_set = Subsets(np.zeros((1, SIDE), np.int64), np.ones((1, SIDE)))
         return self._histogram(0, Subsets(draws, weights[draws]), noise, only_set, np.zeros(len(draws), np.int64))
 
     def _histogram(self, m: int, signals: Subsets, sums: Singles, sets: Subsets, partners: Ints) -> Histogram:
+        """Return the weighted histogram of log SINR over all pairs of each subset of signals and its partner's sets."""
         desired, step = self._channel.desired, self._smoother.step
         typical = desired.gain * (desired.links + desired.line_of_sight**2) / (m + self._channel.noise)
         middle, below = round(math.log(typical) / step), int(_BELOW / step)

@@ -7,7 +7,10 @@ from ..compiler.jit import Floats, brief_kernel
 
 @brief_kernel
 def weighted_mean(rows: Floats, weights: Floats) -> Floats:
-    """Unlike BLAS, this adds in one order for every column, and turns a column of ones into exactly 1."""
+    """Return the weighted mean of the rows.
+
+    Unlike BLAS, this adds in the same order for every column, and turns a column of ones into exactly 1.
+    """
     out, mass = np.zeros(rows.shape[1]), 0.0
     for row in range(weights.size):
         mass += weights[row]

@@ -31,12 +31,14 @@ _LARGEST_EXPONENT = 600.0  # a weight stays above 0, so that shares of it can be
 
 
 class Transmitter(NamedTuple):
-    """The desired user or an interferer: its fading, and its tilts."""
+    """The fading of the desired user or of an interferer, and the tilts from which its channel is drawn."""
 
     links: int
+    """The number of Rayleigh links whose powers add up: the transmit antennas times the Nakagami shape."""
     line_of_sight: float
-    """Its amplitude on the first link, against a Rayleigh link's."""
+    """The amplitude of the line of sight, which lies on the first link, relative to a Rayleigh link's."""
     gain: float
+    """The factor on the sum of the links' powers that gives each transmit antenna the mean power 1."""
     mode_gains: Floats
     """g, for each mode."""
     mode_offsets: Floats
@@ -53,7 +55,7 @@ class Transmitter(NamedTuple):
 
 @helper
 def _stratify(words: Indices, orders: Indices, batch: int, strata: int) -> None:
-    """Latin hypercube sampling of |z|², by setting the top bits of the uniform numbers that give it.
+    """Make the draws of |z|² a Latin hypercube sample, by setting the top bits of the uniform numbers behind them.
 
     Over a run of ``strata`` batches, a power of two, each |z|² has one value in each of so many equally likely
     intervals. ``orders`` has a random stride and start for each, which are the same throughout the run. An odd stride
@@ -68,7 +70,7 @@ def _stratify(words: Indices, orders: Indices, batch: int, strata: int) -> None:
 
 @helper
 def _gamma(key: np.uint64, shape: float) -> float:
-    """A Gamma draw with a shape of 1 or more, by the rejection method of Marsaglia and Tsang (2000)."""
+    """Return a Gamma draw with a shape of 1 or more, by the rejection method of Marsaglia and Tsang (2000)."""
     d, used = shape - 1 / 3, 0
     while True:
         x = normal(key, used)
@@ -93,7 +95,10 @@ def _make_bartlett_column(key: np.uint64, column: int, links: int, z: Singles) -
 
 @traced_single
 def _tilt_mode(z: Memory, spread: Memory, mean: Memory, direct: Single, gain: Single, c: tuple, sums: tuple) -> tuple:
-    """Tilt one mode, and add to T and Σ|z|². ``direct`` is 1 on the link that has the line of sight, and else 0."""
+    """Turn one mode's standard normal draws into tilted ones, in place. Return ``sums``, T and Σ|z|², with its terms.
+
+    ``direct`` is 1 on the link that has the line of sight, and 0 on the others.
+    """
     statistic, square_length = sums
     for part in (_REAL, _IMAGINARY):
         z[part] = value = fma(z[part], spread[0], mean[part] * direct)
@@ -104,7 +109,11 @@ def _tilt_mode(z: Memory, spread: Memory, mean: Memory, direct: Single, gain: Si
 
 @traced_single
 def _transpose_powers(powers: Memory, out: Memory, gain: Single) -> None:
-    """Take ``WIDTH`` ports' powers out of their pairs, times the gain, as a vector of ports for each draw."""
+    """Transpose the powers of ``WIDTH`` ports into a vector of ports for each draw, and multiply them by the gain.
+
+    ``powers`` has two vectors for each port, of which the first holds the power. That one is cleared for the next
+    batch.
+    """
     for k, ports in enumerate(transposed([powers[2 * port] for port in range(WIDTH)])):
         out[k], powers[2 * k] = ports * gain, gain.like(0.0)
 
@@ -116,7 +125,9 @@ def _copy_vector(source: Memory, target: Memory) -> None:
 
 @kernel
 def draw_transmitter(key: np.uint64, factor: Factor, source: Transmitter, strata: int, rows: Singles) -> tuple:
-    """Fill each row with one draw's powers at the ports, in whole runs of ``strata`` batches. Returns T and Σ|z|².
+    """Fill each row with one draw's powers at the ports. Return T and Σ|z|² for each draw.
+
+    The rows must make whole runs of ``strata`` batches.
 
     A row is filled up to whole vectors by repeating ports, which changes no best port.
     """
@@ -164,7 +175,7 @@ def draw_transmitter(key: np.uint64, factor: Factor, source: Transmitter, strata
 
 @traced
 def _rough_exp(x: Lanes) -> Lanes:
-    """exp(x) to the seven digits that T has, held within float64's range."""
+    """Return exp(x) to seven digits, which is all that T has. x is clipped, so the result is finite and positive."""
     x = minimum(maximum(x, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
     k = nearest(x * (1 / math.log(2)))
     return polynomial(fma(k, -math.log(2), x), [1 / math.factorial(n) for n in range(7)]) * power_of_two(k)
@@ -172,10 +183,11 @@ def _rough_exp(x: Lanes) -> Lanes:
 
 @kernel
 def balance_weights(statistics: Floats, rates: Floats, log_norms: Floats, dimensions: int) -> Floats:
-    """The weight of each draw, from its T.
+    """Return each draw's importance weight, from its statistic T: the true density over the mixture of the tilts.
 
-    If only the direction of z is kept, T is that at unit length, and z has so many complex ``dimensions``.
-    The tilted density of a direction is (1 + θ·T)^−dimensions/Z times the true one. Otherwise pass 0.
+    If the length of z is integrated out, T is taken at unit length, and ``dimensions`` is the number of complex
+    dimensions of z. The tilted density of a direction is then (1 + θ·T)^−dimensions/Z times the true one. If the length
+    is sampled, ``dimensions`` is 0.
     """
     weights = np.empty(statistics.size)
     for at in range(0, statistics.size, WIDTH):

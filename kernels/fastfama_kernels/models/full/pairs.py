@@ -20,7 +20,9 @@ _FLOAT_RANGE = (1e-30, 1e30)  # wider than any bins are, and safe for the logari
 
 
 class Bins(NamedTuple):
-    """Equal steps in log SINR. The first and the last bin also hold whatever lies beyond them."""
+    """The bins of a histogram, in equal steps of log SINR. The first and the last also hold whatever lies
+    beyond them.
+    """
 
     edge: float
     """The SINR at which the bin ``edge_number`` starts. Near it, a float32 logarithm is at its most accurate."""
@@ -31,7 +33,7 @@ class Bins(NamedTuple):
 
 @traced_single
 def _lower_quarter(least: tuple, inverses: tuple, sums: tuple) -> tuple:
-    """Take in one more vector of ports."""
+    """Return the running minima of (1/S)·(I + noise) for two signals by two sets, after one more vector of ports."""
     signals, sets = [row[0] for row in inverses], [row[0] for row in sums]
     products = [signal * set_ for signal in signals for set_ in sets]
     return tuple(lesser(*both) for both in zip(least, products, strict=True))
@@ -39,9 +41,10 @@ def _lower_quarter(least: tuple, inverses: tuple, sums: tuple) -> tuple:
 
 @inlined_helper
 def _quarter(inverses: Singles, signals: tuple, sums: Singles, sets: tuple, width: int) -> tuple:
-    """Each lane's least product, for two signals by two sets. More would not fit the registers of AVX2.
+    """Return four vectors, for two signals by two sets: each lane's minimum of (1/S)·(I + noise) over its ports.
 
-    Nor would an unrolled loop. LLVM leaves this one alone, since it does not know that ``width`` is ``WIDTH``.
+    More pairs would not fit the registers of AVX2, and nor would an unrolled loop. LLVM does not unroll this one, since
+    it does not know that ``width`` is ``WIDTH``.
     """
     least = filled_singles(np.inf), filled_singles(np.inf), filled_singles(np.inf), filled_singles(np.inf)
     port = 0
@@ -54,14 +57,17 @@ def _quarter(inverses: Singles, signals: tuple, sums: Singles, sets: tuple, widt
 
 @traced_single
 def _end_square(top: tuple, bottom: tuple, out: Memory) -> None:
-    """From its quarters. Lane 4·i + j of a square is for its signal i and its set j."""
+    """Write 1/SINR for a square of four signals by four sets, from the four results of ``_quarter``.
+
+    Lane 4·i + j is for the signal i and the set j.
+    """
     rows = [left[at : at + 2] + right[at : at + 2] for left, right in (top, bottom) for at in (0, 2)]
     out[0] = least_of_each([least for row in rows for least in row])
 
 
 @helper
 def _row_starts(rows: Ints, first: int, length: int) -> tuple:
-    """Of four rows, in twos."""
+    """Return the flat indices at which four of the ``rows`` start, as two pairs."""
     at = np.uint64(first)  # unsigned, so that Numba adds no test for a negative index
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
     return (rows[at] * length, rows[at + one] * length), (rows[at + two] * length, rows[at + three] * length)
@@ -69,7 +75,7 @@ def _row_starts(rows: Ints, first: int, length: int) -> tuple:
 
 @helper
 def _best_ports(inverses: Singles, signal_rows: Ints, sums: Singles, set_rows: Ints, squares: Singles) -> None:
-    """Write 1/SINR for each pair of two subsets."""
+    """Write 1/SINR at the best port into ``squares``, for every pair of one of the signals and one of the sets."""
     length, width = sums.shape[1], squares.shape[2]
     for i in range(squares.shape[0]):
         upper, lower = _row_starts(signal_rows, SIDE * i, length)
@@ -89,6 +95,7 @@ def _to_bins(square: Memory, edge: Single, edge_number: Single, per_log: Single,
 
 @helper
 def _add_weights(places: Indices, signal_weights: Floats, set_weights: Floats, histogram: Floats) -> None:
+    """Add each pair's weight, which is its signal's times its set's, to the bin that ``places`` gives for it."""
     for i in range(places.shape[0]):
         for j in range(places.shape[1]):
             for row in range(SIDE):
@@ -101,7 +108,7 @@ def _add_weights(places: Indices, signal_weights: Floats, set_weights: Floats, h
 def _meet(
     inverses: Singles, signals: Subsets, sums: Singles, sets: Subsets, partners: Ints, bins: Bins, work: tuple
 ) -> None:
-    """The loop of ``count_pairs``, which is faster in a helper, where Numba counts no references to arrays."""
+    """Run the loop of ``count_pairs``. It is faster in a helper, where Numba counts no references to arrays."""
     squares, places, histogram = work
     for subset in range(partners.size):
         _best_ports(inverses, signals.draws[subset], sums, sets.draws[partners[subset]], squares)
@@ -114,7 +121,7 @@ def _meet(
 def count_pairs(
     inverses: Singles, signals: Subsets, sums: Singles, sets: Subsets, partners: Ints, bins: Bins
 ) -> Floats:
-    """The weight in each bin.
+    """Return the histogram of log SINR: the total weight of the pairs in each bin.
 
     ``inverses`` has rows of 1/S, and ``sums`` of I + noise. Subset k of the signals meets ``partners[k]`` of the sets.
     """

@@ -1,4 +1,7 @@
-"""What a pair needs of either side, in a row of ports for each draw: 1/S, and I + noise. And the scores of both."""
+"""The two factors of 1/SINR at each port: 1/S for a draw of the desired link, and I + noise for a set of interferers.
+
+Each draw also gets a score, which is low if the draw makes an outage likely. Resampling ranks the draws by it.
+"""
 
 import numpy as np
 
@@ -15,6 +18,7 @@ _LARGEST_INVERSE = 1e17  # of a desired power: times the most noise there can be
 
 @traced_single
 def _invert(power: Memory, scale: Single, sums: tuple) -> tuple:
+    """Replace one vector of powers by 1/S, where S is the scaled power. Return ``sums``, ΣS and ΣS², with S added."""
     signal = power[0] * scale
     power[0] = capped(1.0 / signal, _LARGEST_INVERSE)
     return sums[0] + signal, fma(signal, signal, sums[1])
@@ -22,7 +26,9 @@ def _invert(power: Memory, scale: Single, sums: tuple) -> tuple:
 
 @kernel
 def invert_signals(power: Singles, scales: Floats) -> tuple[Floats, Floats]:
-    """Scale each row to S, and turn it into 1/S. Returns two scores for each, log ΣS and log ΣS², low in an outage."""
+    """Multiply each row of powers by its scale to give S, and replace it by 1/S. Return the scores log ΣS and
+    log ΣS².
+    """
     linear, square = np.empty(len(power)), np.empty(len(power))
     for row in range(len(power)):
         sums = filled_singles(0.0), filled_singles(0.0)
@@ -37,14 +43,18 @@ def invert_signals(power: Singles, scales: Floats) -> tuple[Floats, Floats]:
 
 @traced_single
 def _grow(sums: Memory, power: Memory, logs: Single) -> Single:
-    """A float's bits, read as an integer, rise in step with its logarithm, near enough for a score."""
+    """Add an interferer's powers to one vector of ``sums``. Return ``logs`` plus a rough logarithm of the new sums.
+
+    A float's bits, read as an integer, are nearly a linear function of its logarithm, which is enough for a score.
+    """
     sums[0] = grown = sums[0] + power[0]
     return logs + integer_value(grown.bits())
 
 
 @kernel
 def add_interferer(pool: Singles, pool_statistics: Floats, shift: int, sums: Singles, statistics: Floats) -> Floats:
-    """Add a draw from the pool to each set. Returns the sets' scores, −Σ log(I + noise), which are low in an outage.
+    """Add one interferer from the pool to each set's I + noise and T. Return the sets' scores, roughly −Σ log(I +
+    noise).
 
     The sets take the pool's draws in cyclic order, from the row ``shift``. That is whole batches, so all of a set's
     interferers come from one lane, and have the same tilt.

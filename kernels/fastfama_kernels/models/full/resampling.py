@@ -1,4 +1,4 @@
-"""Which draws of the desired link meet which sets of interferers.
+"""Resampling that chooses which draws of the desired link are paired with which sets of interferers.
 
 A pair costs far less than a draw, so each draw is used in many. Both kinds are resampled, with more copies of those
 whose scores are extreme, and the copies are split into subsets. Each subset of one kind then meets a random subset of
@@ -21,18 +21,21 @@ _UPPER_TAIL = 1e-5  # the upper tail gets extra copies down to this probability
 
 
 class Allocation(NamedTuple):
-    """How the copies are allocated. A draw has the depth d if those with lower scores have e⁻ᵈ of the weight."""
+    """How the copies are shared among the draws.
+
+    A draw lies at the depth d in the lower tail if the draws with lower scores have e⁻ᵈ of the total weight.
+    """
 
     proportional: float
-    """The share that goes in proportion to weight. The rest is spread evenly over the depths of both tails."""
+    """The share of the copies that goes in proportion to weight. The rest is spread evenly over the tails' depths."""
     deepest: float
-    """Of the lower tail."""
+    """The greatest depth in the lower tail that gets extra copies."""
     upper: float
-    """What a unit of the upper tail's depth gets, against one of the lower tail's."""
+    """The copies for a unit of depth in the upper tail, relative to those for a unit in the lower tail."""
 
 
 class Subsets(NamedTuple):
-    """Both have a row for each subset, and a column for each copy in it."""
+    """Resampled draws: the index and the weight of each copy, with a row for each subset."""
 
     draws: Ints
     weights: Floats
@@ -57,7 +60,7 @@ def _rank(scores: Floats, starts: Indices, ranking: Indices) -> None:
 
 @kernel
 def resample(offset: float, scores: Floats, weights: Floats, allocation: Allocation, count: int, size: int) -> Subsets:
-    """Systematic resampling from a uniform ``offset``, into ``count`` subsets of ``size`` copies.
+    """Return ``count`` subsets of ``size`` copies of the draws, by systematic resampling from a uniform ``offset``.
 
     A draw's copies split its weight. One that is due less than a copy gets one by chance, with more weight. The copies
     go to the subsets in turn, in the order of their scores, so that each subset has some of every depth.

@@ -1,4 +1,4 @@
-"""From a histogram of log Y to the distribution of Y·L, where L is Gamma(shape)/shape and independent of Y:
+"""The distribution of Y·L from a histogram of log Y, where L is Gamma(shape)/shape and independent of Y:
 
     P(Y·L ≤ x) = ∫ P(log Y ≤ τ)·f(log x − τ) dτ,      f(v) ∝ exp(shape·(v − eᵛ + 1)).
 
@@ -26,10 +26,11 @@ def _density(v: Lanes, shape: float) -> Lanes:
 
 @helper
 def _march(offset: float, direction: int, tail: Floats, step: float, shape: float, densities: Floats) -> tuple:
-    """Go outwards from f's peak, which lies ``offset`` above the first edge, until the rest cannot matter.
+    """Sum the density f over the edges on one side of its peak, until the rest is negligible.
 
-    Writes f at the edges that it passes. Returns the last vector's start, and the sums of f before the
-    first edge, at the edges, and after the last.
+    The peak lies ``offset`` above the first edge, and ``direction`` is ±1. The values of f go into ``densities``.
+    Return the index at which the last vector started, and the sums of f before the first edge, at the edges, and after
+    the last.
     """
     at = math.floor(offset / step / WIDTH) * WIDTH + (WIDTH if direction > 0 else 0)
     before, among, after, found = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
@@ -52,7 +53,7 @@ def _march(offset: float, direction: int, tail: Floats, step: float, shape: floa
 
 @kernel
 def smooth_tails(log_x: Floats, tails: Floats, origin: float, step: float, shape: float) -> Floats:
-    """The integral for each row of ``tails``, with a column for each x.
+    """Return the smoothed tail, by the integral above, for each row of ``tails`` and with a column for each x.
 
     A row holds either tail of a histogram at the edges ``origin`` + k·``step``, and keeps its end values
     beyond them. The first row decides where f is cut off, so the others must be much like it.
