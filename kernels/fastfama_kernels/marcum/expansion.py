@@ -40,7 +40,7 @@ def _erfcx_series() -> list[float]:
 
 @traced
 def suits_expansion(x: Lanes, y: Lanes, m: Lanes) -> Lanes:
-    xi, square = 2.0 * sqrt(x * y), maximum(m * m, 9.0)  # the floor keeps δ²/ξ small for a small m
+    xi, square = 2.0 * sqrt(x * y), maximum(m * m, 9.0)  # the bound keeps δ²/ξ small for a small m
     return (xi >= _LEAST_XI) & (square <= _ORDER_SHARE * xi) & (square * (x + y - xi) <= _GROWTH * xi) & (xi < _MOST_XI)
 
 

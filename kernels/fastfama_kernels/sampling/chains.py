@@ -129,7 +129,7 @@ def read_chain(channel: Channel, work: Workspace, chain: int, amplitudes: Single
 @traced_single
 def _inverse_length(square: Lanes, noise: Lanes) -> Lanes:
     """A chain that differs from the others has at least half a port's noise of its own. One that repeats another is
-    left with nothing but rounding, which the floor keeps small."""
+    left with nothing but rounding, which the lower bound keeps small."""
     return 1.0 / sqrt(maximum(square, square.like(noise) * 0.25))
 
 

@@ -24,7 +24,7 @@ _FEW_TERMS_FROM, _FEW_TERMS = 200.0, 8
 
 
 def _debye_coefficients() -> Floats:
-    """Row k has uₖ(p)/pᵏ in powers of p², by the recurrence of DLMF 10.41.9."""
+    """Return Debye's polynomials, by the recurrence of DLMF 10.41.9. Row k has uₖ(p)/pᵏ in powers of p²."""
     rows = [[Fraction(1)]]
     for k in range(_DEBYE_TERMS - 1):
         row = [Fraction(0)] * (k + 2)
@@ -41,24 +41,25 @@ _DEBYE = _debye_coefficients()
 
 @helper
 def least_mean(shape: float, centre: float) -> float:
-    """A lower bound on the amplitude's mean."""
+    """Return a lower bound on the amplitude's mean."""
     return math.sqrt(centre * centre + shape - 0.5)
 
 
 @helper
 def greatest_mean(shape: float, centre: float) -> float:
+    """Return an upper bound on the amplitude's mean."""
     return math.sqrt(centre * centre + shape)
 
 
 @helper
 def tail_distance(chance: float) -> float:
-    """The distance from its mean that the amplitude passes, on one side, with less than this chance."""
+    """Return a distance from its mean that the amplitude exceeds, on one side, with less than this probability."""
     return math.sqrt(-math.log(min(max(chance, 1e-320), 1.0)))
 
 
 @helper
 def _series_density(order: float, centre: float, amplitude: Lanes, argument: Lanes) -> Lanes:
-    """The density by the power series of its Bessel function, whose ``argument`` is at most ``_DEBYE_FROM``."""
+    """Return the density by the power series of its Bessel function, whose ``argument`` is at most ``_DEBYE_FROM``."""
     quarter, largest = 0.25 * argument * argument, lane(argument, WIDTH - 1)
     series = splat(1.0)
     terms = int(12.0 + 0.75 * largest + 2.0 * math.sqrt(largest)) if centre else 0  # the next is below 1e-17
@@ -72,7 +73,7 @@ def _series_density(order: float, centre: float, amplitude: Lanes, argument: Lan
 
 @helper
 def _debye_density(order: float, centre: float, amplitude: Lanes, offset: Lanes, radius: Lanes) -> Lanes:
-    """The density by Debye's expansion in 1/R, with the exponent as a sum of terms that do not cancel."""
+    """Return the density by Debye's expansion in 1/R, with the exponent as a sum of terms that do not cancel."""
     inverse = 1.0 / radius
     square, series = (order * inverse) * (order * inverse), splat(0.0)
     for k in range((_FEW_TERMS if lane(radius, 0) > _FEW_TERMS_FROM else _DEBYE_TERMS) - 1, -1, -1):
@@ -88,7 +89,9 @@ def _debye_density(order: float, centre: float, amplitude: Lanes, offset: Lanes,
 
 @helper
 def amplitude_density(shape: float, centre: float, amplitude: Lanes, offset: Lanes) -> Lanes:
-    """The density 2w·(w/c)ⁿ·exp(−w² − c²)·Iₙ(2cw), with n = shape − 1, at amplitudes w > 0 that rise along the lanes.
+    """Return the density 2w·(w/c)ⁿ·exp(−w² − c²)·Iₙ(2cw), where n = shape − 1 and c is the centre.
+
+    The amplitudes w are positive, and rise along the lanes.
 
     ``offset`` is w − c, which the caller may know better than the difference of two large numbers.
     """
@@ -104,7 +107,7 @@ def amplitude_density(shape: float, centre: float, amplitude: Lanes, offset: Lan
 
 @helper
 def amplitude_tail(shape: float, centre: Lanes, amplitude: Lanes, upper: bool) -> Lanes:
-    """The chance of lying above ``amplitude`` if ``upper``, or else below it."""
+    """Return the probability that √G lies above ``amplitude`` if ``upper``, or else below it."""
     inside = minimum(maximum(amplitude, _SMALLEST_AMPLITUDE), _LARGEST_AMPLITUDE)
     value = marcum(two_product(centre, centre), two_product(inside, inside), splat(shape), upper, False)
     if not upper and any_lane(amplitude < _SMALLEST_AMPLITUDE):  # so near 0, the tail is a power
@@ -115,5 +118,5 @@ def amplitude_tail(shape: float, centre: Lanes, amplitude: Lanes, upper: bool) -
 
 @helper
 def log_amplitude_tail(shape: float, centre: Lanes, amplitude: Lanes, upper: bool) -> Lanes:
-    """The logarithm of that, for an amplitude in the Marcum kernel's range."""
+    """Return the logarithm of ``amplitude_tail``, for an amplitude within the Marcum kernel's range."""
     return marcum(two_product(centre, centre), two_product(amplitude, amplitude), splat(shape), upper, True)

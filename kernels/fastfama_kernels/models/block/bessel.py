@@ -27,7 +27,7 @@ def _hankel_series(order: int) -> list[float]:
 
 @traced
 def _hankel(z: Lanes) -> tuple[Lanes, Lanes]:
-    """e^(−z)I₀(z) and e^(−z)I₁(z)."""
+    """Return e^(−z)I₀(z) and e^(−z)I₁(z) for a large z, by Hankel's expansion."""
     inverse = 1.0 / z
     front = sqrt(inverse * (0.5 / math.pi))
     return front * polynomial(inverse, _hankel_series(0)), front * polynomial(inverse, _hankel_series(1))

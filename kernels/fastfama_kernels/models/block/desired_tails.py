@@ -1,4 +1,4 @@
-"""The tails of the desired power X = G(shape, u²), for a panel of u, by interpolation in the boundary z.
+"""The tails of the desired amplitude √X, where X = G(shape, u²), for a panel of u and at any outage boundary z.
 
 Every γ asks for other z on the same panels. So the logarithm of a tail is kept as a polynomial on pieces in z, which
 is about twenty times as quick as the Marcum kernel, and adds a relative error of about 1e-15·max(1, |log tail|).
@@ -27,7 +27,10 @@ _NARROW_SHAPE = 2.0  # a larger shape brings the tails' complex zeros closer, so
 
 @helper
 def _piece_of(shape: float, z: float) -> tuple[float, float]:
-    """The start and width of the piece that holds z. Towards 0, where log z is singular, there are two an octave."""
+    """Return the start and width of the piece that holds z.
+
+    Towards 0, where log z is singular, there are two pieces in each octave.
+    """
     if z < _FIRST_END:
         return 0.0, _FIRST_END
     width = 1.0 if shape <= _NARROW_SHAPE and z >= _EVEN_FROM else 0.5
@@ -47,7 +50,10 @@ def _apply_matrix(matrix: Floats, rows: Floats, source: int, target: int) -> Non
 
 @helper
 def _piece(shape: float, panel: GaussPanel, u: Lanes, low: float, width: float, upper: bool, pieces: Record) -> int:
-    """Where the coefficients lie. The first piece leaves out the power of z that a lower tail starts with."""
+    """Return the row of the cache at which a piece's polynomial coefficients start, and fit them if they are new.
+
+    In the piece that starts at z = 0, the lower tail is first divided by its leading power of z.
+    """
     at, is_new = find_or_add(pieces, (panel.low, panel.width, low, 1.0 if upper else 0.0), _TERMS)
     if is_new:
         rows, spare = pieces.rows, at + _TERMS

@@ -30,19 +30,21 @@ _ROUNDING = 4e-16  # of Ξ
 
 
 class FourierSeries(NamedTuple):
+    """The Fourier series for Ξ at one r̃, without its coefficients."""
+
     harmonics: int
-    """How many terms it has, or 0 if the series does not serve."""
+    """The number of terms, or 0 if the series would not be accurate or short enough."""
     turns: float
-    """h/2π."""
+    """The step of the frequency in cycles, h/2π."""
     centre: float
-    """λ₀."""
+    """The value λ₀, about which the series is taken."""
     low: float
-    """The range of λ starts here."""
+    """The lowest λ for which the series holds."""
 
 
 @helper
 def _chance_between(task: BlockTask, low: float, high: float) -> float:
-    """Roughly the chance that u lies from ``low`` to ``high``."""
+    """Return roughly the probability that u = χ√r lies from ``low`` to ``high``."""
     powers, step = task.block.powers, (high - low) / (task.block.chi * (WIDTH - 1))
     at, centre = fma(load(LANE_NUMBERS, 0), step, low / task.block.chi), math.sqrt(powers.los)
     return step * total(amplitude_density(powers.shape, centre, at, at - centre)) if step < 1.0 else 1.0
@@ -50,7 +52,7 @@ def _chance_between(task: BlockTask, low: float, high: float) -> float:
 
 @traced
 def _exponent(tau: Lanes, rho: Lanes, mean: Lanes, noise: Lanes, shape: Lanes) -> tuple[Lanes, ...]:
-    """The real and imaginary parts of log ψ at b = 0, and what each unit of b adds to them."""
+    """Return the real and imaginary parts of log ψ at b = 0, and then what each unit of b adds to them."""
     y = rho * tau
     first, second = mean * y * y / fma(y, y, 1.0), noise * tau * tau / fma(tau, tau, 1.0)
     size, angle = 0.5 * log1p(tau * tau), atan(tau)
@@ -62,10 +64,10 @@ def _exponent(tau: Lanes, rho: Lanes, mean: Lanes, noise: Lanes, shape: Lanes) -
 def fourier_series(
     task: BlockTask, v: float, rows: RowRange, depth: float, allowed: float, sums: Record
 ) -> FourierSeries:
-    """Write the coefficients of the cosines, and those of the sines after them, into ``sums.coefficients``.
+    """Return the series for Ξ at v = χ√r̃. Its cosines' and then its sines' coefficients go into ``sums.coefficients``.
 
-    The terms left out are below exp(−depth²), or a rounding. The series serves only if its rounding, times the chance
-    of its range, is an error that is ``allowed``.
+    The terms that are left out are below exp(−depth²), or below the rounding error. The series is used only if its
+    rounding error, times the probability of its range of λ, is less than ``allowed``.
     """
     powers, gamma, rho, depth = task.block.powers, task.gamma, 1.0 + task.gamma, min(depth, _DEEPEST)
     fewest, most = (
@@ -98,7 +100,7 @@ def fourier_series(
 
 @helper
 def fourier_kernels(task: BlockTask, series: FourierSeries, u: Lanes, rows: RowRange, sums: Record) -> None:
-    """Fill ``sums.kernels`` with Ξ, or with 1 − Ξ if ``task.upper``."""
+    """Fill ``sums.kernels`` with Ξ at a panel's nodes for each row, or with 1 − Ξ if ``task.upper``."""
     turns, place = fma(u, u, -series.centre) * series.turns, fma(u, u, -series.low) * series.turns
     cos, sin = cos_sin_turns(0.5 * turns)
     step_cos, step_sin = cos_sin_turns(turns)

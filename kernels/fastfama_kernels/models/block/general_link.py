@@ -18,7 +18,10 @@ from .state import BlockCaches, BlockTask, GaussPanel, RowRange
 from .trapezoid import LATE_SQUEEZE, NodeRange, TrapezoidGrid, grid_for, grid_nodes, nodes_between, outage_boundary
 
 _NODE_ROW, _MASS_ROW, _FIRST_WEIGHT_ROW = range(3)
-"""A strip's rows: its nodes, each m's total weight in a lane, each m's weights, and zeros for the product."""
+"""The layout of a strip: its nodes, a row whose lanes hold the total weight for each m, and the weights for each m.
+
+A row of zeros follows, since the matrix product takes two rows at a time.
+"""
 _LEAST_TO_RECUR = 1e-280  # a smaller weight may have lost digits by underflow
 _MOST_NODES = 2048  # nodes; any longer, and it is quicker to integrate over X, for each u apart
 _DESIRED_FINENESS = 2.0  # that integral's grid resolves a variance of ¼, with some to spare for the tail of Y
@@ -27,12 +30,16 @@ _INTERPOLATED_UP_TO = 50.0  # where both χ and u are larger, panels are so many
 
 @helper
 def _is_too_long(task: BlockTask, span: NodeRange) -> bool:
+    """Return whether the sum over w has so many nodes that 1 − Ξ is better integrated over the desired power."""
     return task.upper and span.stop - span.first > _MOST_NODES
 
 
 @helper
 def _fill_strip(task: BlockTask, v: float, strip: int, grid: TrapezoidGrid, out: Floats) -> None:
-    """From the last row down. Where m is the shape, two rows give the next by the recurrence of the Bessel function."""
+    """Write one strip: ``WIDTH`` nodes w, and their quadrature weights for each m, from the largest m down.
+
+    If an interferer has the shape 1, two rows give the next by the recurrence of the Bessel function.
+    """
     batch, each = task.batch, task.block.powers.each_shape
     w, spacing = grid_nodes(strip * WIDTH, grid)
     weights, above, per_square = splat(0.0), splat(0.0), 1.0 / (w * w)
@@ -51,7 +58,10 @@ def _fill_strip(task: BlockTask, v: float, strip: int, grid: TrapezoidGrid, out:
 
 @helper
 def choose_strips(task: BlockTask, v: float, rows: RowRange, depth: float, sums: Record, cache: Record) -> NodeRange:
-    """Find the nodes that hold Y = G(m·each_shape, v²), to within exp(−depth²), and list their strips."""
+    """Return the nodes w that cover Y = G(m·each_shape, v²), but for a probability of exp(−depth²).
+
+    Their strips are made if they are new, and ``sums.strips`` gets the row of the cache at which each starts.
+    """
     batch, each = task.batch, task.block.powers.each_shape
     low = max(least_mean((batch.first + rows.low) * each, v) - depth, task.lowest_w)
     high = greatest_mean((batch.first + rows.high - 1) * each, v) + depth
@@ -73,7 +83,7 @@ def choose_strips(task: BlockTask, v: float, rows: RowRange, depth: float, sums:
 
 @helper
 def _desired_range(task: BlockTask, u: Lanes) -> tuple[float, float]:
-    """The z outside which the tails of √X are 0 and 1, for all of a panel's u."""
+    """Return the range of z outside which the tails of √X are 0 and 1, for all the u of a panel."""
     shape = task.block.powers.shape
     return max(least_mean(shape, lane(u, 0)) - task.depth, 0.0), greatest_mean(shape, lane(u, WIDTH - 1)) + task.depth
 
@@ -82,7 +92,10 @@ def _desired_range(task: BlockTask, u: Lanes) -> tuple[float, float]:
 def _tile(
     task: BlockTask, span: NodeRange, strip: int, w: Lanes, panel: GaussPanel, u: Lanes, caches: BlockCaches
 ) -> int:
-    """Where the tails of X lie, with a row for each node w of one strip."""
+    """Return the row of the cache at which a tile starts, and make the tile if it is new.
+
+    It holds the tail of X at the outage boundary, with a row for each node w of one strip and a lane for each u.
+    """
     shape, tiles = task.block.powers.shape, caches.tiles
     at, is_new = find_or_add(tiles, (panel.low, panel.width, span.grid.fineness, float(strip)), WIDTH)
     if is_new:
@@ -107,6 +120,7 @@ def _tile(
 def _sum_over_interference(
     task: BlockTask, span: NodeRange, panel: GaussPanel, u: Lanes, rows: RowRange, sums: Record, caches: BlockCaches
 ) -> None:
+    """Fill ``sums.kernels`` by the trapezoid rule over w, as the sum of the products of strips and tiles."""
     powers, strips, first = task.block.powers, caches.strips.rows, span.first // WIDTH
     least, most = _desired_range(task, u)
     least, most = least * least / task.gamma - powers.noise, most * most / task.gamma - powers.noise  # as w²
@@ -135,7 +149,10 @@ def _sum_over_interference(
 
 @helper
 def _sum_over_desired(task: BlockTask, v: float, u: float, m: int) -> float:
-    """1 − Ξ at one point, as an integral over how far √X is above z(0). At a large γ, X is far narrower than γY."""
+    """Return 1 − Ξ for one u and m, as an integral over √X and not over w.
+
+    This serves a large γ, where the distribution of X is far narrower than that of γY.
+    """
     powers = task.block.powers
     start, value, mass = math.sqrt(task.gamma * powers.noise), splat(0.0), splat(0.0)
     low, high = least_mean(powers.shape, u) - task.depth - start, greatest_mean(powers.shape, u) + task.depth - start
@@ -161,7 +178,7 @@ def general_kernels(
     sums: Record,
     caches: BlockCaches,
 ) -> None:
-    """Fill ``sums.kernels`` with Ξ, or with 1 − Ξ if ``task.upper``."""
+    """Fill ``sums.kernels`` with Ξ at a panel's nodes for each row, or with 1 − Ξ if ``task.upper``."""
     if task.batch.first == 0:
         z = outage_boundary(task.gamma, task.block.powers.noise, splat(0.0))
         store(sums.kernels, (0, 0), amplitude_tail(task.block.powers.shape, u, z, task.upper))

@@ -31,7 +31,7 @@ HASH_TABLE = np.dtype(
 
 
 def empty_record(dtype: np.dtype) -> Record:
-    """It starts on a cache line, so that no load of a vector straddles two."""
+    """Return an uninitialised record that starts on a cache line, so that no load of a vector straddles two."""
     space = np.empty(dtype.itemsize + _CACHE_LINE, np.uint8)
     start = -space.ctypes.data % _CACHE_LINE
     return space[start : start + dtype.itemsize].view(dtype)[0]
@@ -47,14 +47,17 @@ def clear_table(table: Record) -> None:
 
 @helper
 def make_room(table: Record, keys: int, rows: int) -> None:
-    """Empty the table, unless so many more keys and rows fit. ``WIDTH`` rows after those are free for scratch work."""
+    """Empty the table if it has no room for so many more keys and rows.
+
+    ``WIDTH`` rows beyond those are then free as well, for scratch work.
+    """
     if table.key_count + keys > _MOST_KEYS or table.row_count + rows + WIDTH > _MOST_ROWS:
         clear_table(table)
 
 
 @helper
 def find_or_add(table: Record, key: Key, rows: int) -> tuple[Any, bool]:
-    """The first of this key's rows, and whether the caller has yet to fill them.
+    """Return the first of a key's rows, and whether the key is new, in which case the caller must fill them.
 
     This may empty the table. If several must stay in it together, call ``make_room`` for all of them first.
     """

@@ -1,4 +1,4 @@
-"""The inner integral: E[Ξᴸ] over r, or its complement, at one r̃.
+"""The inner integral: the mean of Ξᴸ, or of 1 − Ξᴸ, over the desired link's common power r, at one r̃.
 
 Ξ falls from 1 to 0 as r grows. Adaptive Gauss panels go upwards in √r from where Ξ leaves 1, and stop when Ξᴸ times
 the chance of a larger r is negligible. Outside them the integrand is r's density alone, which gives a tail of r.
@@ -22,7 +22,7 @@ from .state import AT_ORIGIN, ORDINARY, WIDEST, BlockCaches, BlockTask, GaussPan
 from .trapezoid import NodeRange, TrapezoidGrid
 
 NEGLIGIBLE = 0.01
-"""Of the allowed error: what a cut-off may lose. Unlike a panel's estimated error, it is really lost."""
+"""The share of the allowed error that cutting off an integral may cost. It is small, since that loss is certain."""
 _EPSILON = 2.0**-52
 _PORT_ULPS = 4.0  # the rounding that each port brings to Ξᴸ, which no narrower panel can remove
 _ERROR_UNIT = 2.0**-100  # errors are scaled so that the allowed one is this, since its reciprocal could overflow
@@ -35,14 +35,17 @@ _ROOM_TO_DOUBLE = 1e-5  # of the allowed error: the error goes as the width to a
 _MOST_PANELS = 2000
 
 _TAILS_ROW, _PANEL_ROWS = RULE_ROWS, RULE_ROWS + 1
-"""A panel is kept as a rule whose weights hold the density of √r, and a row with these two lanes."""
+"""The layout of a panel in the cache: a Gauss rule whose weights include the density of √r, and one more row.
+
+That row holds the probabilities that √r lies below the panel and above it.
+"""
 _CHANCE_BELOW, _CHANCE_ABOVE = 0, 1
 _NO_NODES = NodeRange(TrapezoidGrid(1.0, 0.0, 1.0), first=0, stop=0, whole=True)
 _NO_SERIES = FourierSeries(0, 0.0, 0.0, 0.0)
 
 
 class _PanelErrors(NamedTuple):
-    """A panel's error, and the most that can lie beyond it, each over the error that is allowed."""
+    """A panel's estimated error, and a bound on the integral beyond it. Both are divided by the allowed error."""
 
     excess: float
     beyond: float
@@ -50,7 +53,10 @@ class _PanelErrors(NamedTuple):
 
 @helper
 def _weighted_rule(task: BlockTask, panel: GaussPanel, sums: Record, cache: Record) -> int:
-    """Where the panel's rule lies in the cache. Its nodes are the kernel's arguments."""
+    """Return the row of the cache at which a panel's rule starts, and make the rule if it is new.
+
+    The rule's nodes are the arguments of the kernel Ξ, and its weights include the density of √r.
+    """
     at, is_new = find_or_add(
         cache, (panel.low, panel.width, task.axis.to_amplitude, task.axis.to_argument), _PANEL_ROWS
     )
@@ -73,13 +79,13 @@ def _weighted_rule(task: BlockTask, panel: GaussPanel, sums: Record, cache: Reco
 
 @traced
 def _union(a: Lanes, b: Lanes) -> Lanes:
-    """1 − (1 − a)(1 − b): a product, in terms of complements."""
+    """Return 1 − (1 − a)(1 − b), which multiplies two probabilities that are held as their complements."""
     return fma(-a, b, a + b)
 
 
 @inlined_helper
 def _kernel_power(task: BlockTask, k: int, row: int, sums: Record) -> Lanes:
-    """Ξᴸ or 1 − Ξᴸ, for size number k. It builds on that of the size before, by squaring."""
+    """Return Ξᴸ or 1 − Ξᴸ for the k-th block size, from the power for the size before it, by repeated squaring."""
     base, lacking = load(sums.kernels, (row, 0)), sums.sizes[k] - (sums.sizes[k - 1] if k else 1)
     if not task.complement:
         base = 1.0 - base if task.upper else base
@@ -96,7 +102,10 @@ def _kernel_power(task: BlockTask, k: int, row: int, sums: Record) -> Lanes:
 
 @helper
 def _estimate_errors(task: BlockTask, rule: Floats, rows: RowRange, share: float, sums: Record) -> _PanelErrors:
-    """Fill ``sums.powers``, and estimate errors on a weighted sum of the rows, which have nearly the same shape."""
+    """Fill ``sums.powers`` on one panel, and return the panel's errors.
+
+    The rows have nearly the same shape, so the error is estimated once, on a weighted sum of them.
+    """
     first, last = rule[NODE_ROW, 0], rule[NODE_ROW, WIDTH - 1]
     blur = 200.0 + 20.0 * last / max(0.2 * (last - first), 1.0)  # ulps that the rounding of the nodes can cost a tail
     excess, beyond = 0.0, 0.0
@@ -119,7 +128,9 @@ def _estimate_errors(task: BlockTask, rule: Floats, rows: RowRange, share: float
 def _integration_range(
     task: BlockTask, v: float, rows: RowRange, strictest: float, share: float, largest: int
 ) -> tuple[float, float]:
-    """The √r below which Ξᴸ is 1 or r is too rare to matter, and the √r above which r is too rare."""
+    """Return the range of √r to integrate over. Below it, Ξᴸ is 1 or r is too rare to matter. Above it, r is
+    too rare.
+    """
     powers, gamma, rare = task.block.powers, task.gamma, tail_distance(NEGLIGIBLE * strictest)
     depth = tail_distance(NEGLIGIBLE * max(strictest, 0.0 if task.complement else share) / largest)
     z = math.sqrt(gamma * powers.noise) - depth
@@ -133,7 +144,7 @@ def _integration_range(
 
 @helper
 def _is_too_wide(task: BlockTask, panel: GaussPanel, largest: int) -> bool:
-    """Whether the panel could miss a feature of Ξ.
+    """Return whether a panel is so wide that its nodes could miss a feature of Ξ.
 
     Ξ falls over a width of about √(1 + γ) in u = χ√r. It also has a corner, rounded over a width of 1, where X
     passes γ·noise, since Y is never negative. The closed form has no such corner.
@@ -152,13 +163,16 @@ def _is_too_wide(task: BlockTask, panel: GaussPanel, largest: int) -> bool:
 
 @helper
 def _next_width(width: float, end: float, excess: float) -> float:
-    """After a panel that ended at ``end``, with ``excess`` times the error that is allowed."""
+    """Return the next panel's width, after one that ended at ``end`` with ``excess`` times the allowed error."""
     return 2.0 * width if excess < _ROOM_TO_DOUBLE and width < WIDEST and (end / width) % 2.0 == 0.0 else width
 
 
 @helper
 def _begin(task: BlockTask, rows: RowRange, sums: Record) -> float:
-    """Empty the sums, and return the least of the allowed errors. Until a panel says otherwise, Ξ is 1 throughout."""
+    """Clear the inner sums, and return the least of the allowed errors.
+
+    ``sums.inner`` starts as if Ξ were 1 for every r, which is the result if no panel is needed.
+    """
     strictest = 1.0
     for k in range(sums.kinds):
         for row in range(rows.low, rows.high):
@@ -173,7 +187,9 @@ def _begin(task: BlockTask, rows: RowRange, sums: Record) -> float:
 def inner_integral(
     task: BlockTask, argument: float, rows: RowRange, share: float, sums: Record, caches: BlockCaches
 ) -> bool:
-    """Fill ``sums.inner`` to within ``sums.allowed`` and a ``share`` of itself, and say whether it converged.
+    """Fill ``sums.inner`` with the integral at one r̃, and return whether it converged.
+
+    Its error may be ``sums.allowed`` plus a ``share`` of its value.
 
     ``argument`` is ``task.stretch`` times √r̃.
     """

@@ -1,4 +1,7 @@
-"""log I for each block size, m and γ: the choice of what to integrate, and how well."""
+"""The entry point of the block kernels: log I for each block size, count m and threshold γ.
+
+This module chooses which form of the integral keeps its digits, and how accurate the kernel Ξ must be.
+"""
 
 import math
 
@@ -20,12 +23,17 @@ _LOST_BESIDE_ONE = 1e-17
 _NEARLY_ONE = 1e-5  # a CDF closer to 1 than this is found from 1 − I, and that to the tolerance of this
 
 _ZERO, _ONE, _FROM_LOWER, _FROM_UPPER, _COMPLEMENT = range(5)
-"""I underflows or rounds to 1; or Ξᴸ is integrated, and comes from Ξ or from 1 − Ξ; or 1 − Ξᴸ is integrated."""
+"""The forms of the integral. In the first two, I underflows or rounds to 1, and nothing is integrated. In the next two,
+Ξᴸ is integrated, and is computed from Ξ or from 1 − Ξ. In the last, 1 − Ξᴸ is integrated.
+"""
 
 
 @helper
 def _choose_form(gamma: float, ports: Floats, row: int, largest: int, upper: bool) -> int:
-    """One port's two tails bound a block's: belowᴸ ≤ I ≤ below, and above ≤ 1 − I ≤ L·above."""
+    """Return the form of the integral for one row.
+
+    It follows from one port's F and 1 − F, which bound a block's: Fᴸ ≤ I ≤ F, and 1 − F ≤ 1 − I ≤ L·(1 − F).
+    """
     below, above = ports[row, _BELOW], ports[row, _ABOVE]
     if below < _SMALLEST:
         return _ZERO
@@ -39,15 +47,15 @@ def _choose_form(gamma: float, ports: Floats, row: int, largest: int, upper: boo
 
 
 @helper
-def _set_floors(rows: RowRange, form: int, ports: Floats, upper: bool, sums: Record) -> float:
-    """Bound the integrals from below by one port's tails, and return the least of those tails."""
+def _set_scales(rows: RowRange, form: int, ports: Floats, upper: bool, sums: Record) -> float:
+    """Set ``sums.scale`` to a lower bound on each integral, from one port's tails. Return the least of those tails."""
     least = 1.0
     for row in range(rows.low, rows.high):
         below, above = ports[row, _BELOW], ports[row, _ABOVE] if upper else max(ports[row, _ABOVE], _NEARLY_ONE)
         least = min(least, above if form == _COMPLEMENT else below)
         for k in range(sums.kinds):
-            floor = above if form == _COMPLEMENT else math.exp(sums.sizes[k] * math.log(below))
-            sums.floor[k, row] = max(floor, _SMALLEST)
+            scale = above if form == _COMPLEMENT else math.exp(sums.sizes[k] * math.log(below))
+            sums.scale[k, row] = max(scale, _SMALLEST)
     return least
 
 
@@ -55,6 +63,7 @@ def _set_floors(rows: RowRange, form: int, ports: Floats, upper: bool, sums: Rec
 def _make_task(
     block: BlockLink, gamma: float, batch: CountBatch, rows: RowRange, form: int, kernel_error: float
 ) -> BlockTask:
+    """Return the task for some rows of one form, in which Ξ may have an absolute error of ``kernel_error``."""
     powers, depth, top = block.powers, tail_distance(kernel_error), math.inf
     if form != _FROM_LOWER:  # over all r, X is (1 + χ²)·G(shape, μ²·los), and 1 − Ξ needs no boundary beyond that
         spread = math.sqrt(1.0 + block.chi**2)
@@ -81,9 +90,11 @@ def _write_logs(rows: RowRange, form: int, sums: Record, out: Floats) -> None:
 def log_integrals(
     block: BlockLink, batch: CountBatch, gamma: Floats, ports: Floats, upper: bool, sums: Record, caches: BlockCaches
 ) -> Floats:
-    """log I, by γ, row and block size; NaN where an integral does not converge. If ``upper``, 1 − I is accurate too.
+    """Return log I, indexed by γ, row and block size. It is NaN where an integral does not converge.
 
-    ``ports`` has one port's F and 1 − F, by γ and row. Neighbours that take the same form share an integral.
+    If ``upper``, 1 − I keeps its relative accuracy too.
+
+    ``ports`` has one port's F and 1 − F, by γ and row. Neighbouring rows of one form share their nodes.
     """
     out, largest = np.full((gamma.size, batch.size, sums.kinds), math.nan), sums.sizes[sums.kinds - 1]
     for i in range(gamma.size):
@@ -95,7 +106,7 @@ def log_integrals(
             rows = RowRange(rows.high, high)
             if form != _ZERO and form != _ONE:
                 # By Hölder's inequality, an error δ in Ξ moves an integral by at most Lδ/least of itself.
-                least = _set_floors(rows, form, ports[i], upper, sums)
+                least = _set_scales(rows, form, ports[i], upper, sums)
                 task = _make_task(block, gamma[i], batch, rows, form, NEGLIGIBLE * block.tolerance * least / largest)
                 if block.is_noiseless_rayleigh:
                     fill_binomial_tails(task, sums)

@@ -4,7 +4,7 @@ With p = γ/(1 + γ), q = 1 − p, x = χ²p·r̃, y = χ²q·r and a count N ~ 
 
     Ξₘ = Q₀ + Σᵢ P(N > i)·dᵢ,        1 − Ξₘ = (1 − Qₙ) + Σᵢ P(N ≤ i)·dᵢ over i < n,
 
-in positive terms, for any n that N hardly passes. Q₀ and the Bessel terms dᵢ depend only on x and y. So the outer
+in positive terms, for any n with a negligible P(N > n). Q₀ and the Bessel terms dᵢ depend only on x and y. The outer
 nodes are laid out in √x and the inner panels in √y, and the terms at one node and panel serve every γ that needs them.
 """
 
@@ -28,14 +28,16 @@ _LONGEST_STEP = 1.25  # in √r, for a step of 1 in a panel's coordinate
 
 @helper
 def rayleigh_axis(stretch: float) -> PanelAxis:
-    """The axis whose argument is ``stretch`` times √r, and a power of two times the panels' coordinate."""
+    """Return the axis on which Ξ's argument is ``stretch`` times √r, and a power of two times the panels'
+    coordinate.
+    """
     to_argument = 2.0 ** np.floor(math.log2(_LONGEST_STEP * stretch))
     return PanelAxis(to_argument / stretch, to_argument)
 
 
 @helper
 def _binomial_tails(m: int, gamma: float, upper: bool, tails: Floats) -> int:
-    """Write P(N > i), or P(N ≤ i) if ``upper``, for i < m. Returns the least n that N hardly passes."""
+    """Write P(N > i), or P(N ≤ i) if ``upper``, for i < m. Return the least n for which P(N > n) is negligible."""
     mode, mass = min(int((m + 1) * gamma / (1.0 + gamma)), m), 1.0
     tails[mode] = 1.0
     for i in range(mode, m):  # outwards from the mode, so that nothing overflows
@@ -58,7 +60,7 @@ def _binomial_tails(m: int, gamma: float, upper: bool, tails: Floats) -> int:
 
 @helper
 def fill_binomial_tails(task: BlockTask, sums: Record) -> None:
-    """Fill ``sums.coefficients`` and ``sums.lengths``."""
+    """Fill ``sums.coefficients`` with each row's binomial tails, and ``sums.lengths`` with how many of them matter."""
     longest = task.batch.first + task.rows.high + _LENGTH_STEP
     for row in range(task.rows.low, task.rows.high + 1):
         m = task.batch.first + row if row < task.rows.high else 0
@@ -71,7 +73,7 @@ def fill_binomial_tails(task: BlockTask, sums: Record) -> None:
 def rayleigh_kernels(
     task: BlockTask, root_x: float, panel: GaussPanel, root_y: Lanes, rows: RowRange, sums: Record, cache: Record
 ) -> None:
-    """Fill ``sums.kernels`` with Ξ, or with 1 − Ξ if ``task.upper``."""
+    """Fill ``sums.kernels`` with Ξ at a panel's nodes for each row, or with 1 − Ξ if ``task.upper``."""
     length, step = -(-sums.lengths[task.rows.high - 1] // _LENGTH_STEP) * _LENGTH_STEP, task.axis.to_argument
     at, is_new = find_or_add(
         cache, (root_x, panel.low * step, panel.width * step, float(~length if task.upper else length)), length + 1

@@ -1,7 +1,7 @@
-"""The exact block model: F = Π I over blocks, with I = E[Ξᴸ] over r and r̃.
+"""The outer integral of I = E[Ξᴸ], over the interferers' common power r̃. The model's CDF is the product of the I.
 
-This is the outer integral, by the trapezoid rule on a grid in √r̃. It goes down from the top, since each
-inner integral bounds those that follow. Every block size shares its nodes, and so do the neighbouring m of one batch.
+It uses the trapezoid rule on a grid in √r̃. It starts at the highest node, since each inner integral is an upper bound
+on those at lower nodes. All block sizes share the nodes, and so do the neighbouring m of one batch.
 """
 
 import math
@@ -27,14 +27,17 @@ _FAR_BELOW = 32.0  # under its mean, in √r̃: the density has underflowed, so 
 
 @helper
 def _common_interference(task: BlockTask, row: int) -> tuple[float, float]:
-    """The shape and centre of √r̃."""
+    """Return the two parameters of the distribution of √r̃ in one row: its shape and its centre."""
     m = task.batch.first + row
     return m * task.block.powers.each_shape, math.sqrt(m * task.block.powers.each_los)
 
 
 @helper
 def _fill_weights(task: BlockTask, origin: float, places: Lanes, spacing: Lanes, sums: Record) -> Lanes:
-    """Weigh a vector of places above √r̃ = ``origin``, and return the kernel's arguments there."""
+    """Fill ``sums.weights`` for a vector of nodes, with their spacing times the density of √r̃ in each row.
+
+    The nodes are at √r̃ = ``origin`` + ``places``/stretch. Return the kernel's second argument at each.
+    """
     above = places / task.stretch
     for row in range(task.rows.low, task.rows.high):
         shape, centre = _common_interference(task, row)
@@ -50,7 +53,7 @@ def _allow(task: BlockTask, node: int, tolerance: float, sums: Record) -> RowRan
     for row in range(task.rows.low, task.rows.high):
         leeway = tolerance / max(sums.weights[row, node], 1e-308 * tolerance)
         for k in range(sums.kinds):
-            allowed = max(sums.outer[k, row], sums.floor[k, row]) * leeway
+            allowed = max(sums.outer[k, row], sums.scale[k, row]) * leeway
             sums.allowed[k, row] = min(max(allowed, _LEAST_ALLOWED), _MOST_ALLOWED)
             if sums.ceiling[k, row] > NEGLIGIBLE * allowed:
                 low, high = min(low, row), row + 1
@@ -59,6 +62,7 @@ def _allow(task: BlockTask, node: int, tolerance: float, sums: Record) -> RowRan
 
 @helper
 def _reset(task: BlockTask, sums: Record) -> None:
+    """Clear the outer sums and their bounds, before a pass over a grid."""
     sums.first_width, sums.narrowest, sums.steepest = WIDEST, WIDEST, 0.0
     for k in range(sums.kinds):
         for row in range(task.rows.low, task.rows.high):
@@ -68,9 +72,11 @@ def _reset(task: BlockTask, sums: Record) -> None:
 
 @helper
 def _pilot(task: BlockTask, sums: Record, caches: BlockCaches) -> bool:
-    """Raise the floors to near each I, so that the first nodes are not held to their own size.
+    """Raise ``sums.scale`` to a rough estimate of each block integral I. Return False if an inner integral failed.
 
-    In a deep tail, I comes from a rare and large r̃. Rough inner integrals look for it, upwards from the mean.
+    The absolute tolerance is a share of that scale. Without an estimate, the first nodes would be computed to a share
+    of their own tiny values. In a deep tail, I comes from a rare and large r̃, so rough inner integrals look for the
+    integrand's peak upwards from the mean of √r̃.
     """
     shape, centre = _common_interference(task, task.rows.low)
     step = rounded_up(_PILOT_STEP * task.stretch, 2.0)
@@ -87,7 +93,7 @@ def _pilot(task: BlockTask, sums: Record, caches: BlockCaches) -> bool:
             for row in range(rows.low, rows.high):
                 found = sums.inner[k, row] * sums.weights[row, node]
                 is_falling &= 0.0 < found < sums.terms[k, row, 0]
-                sums.floor[k, row], sums.terms[k, row, 0] = max(sums.floor[k, row], found), found
+                sums.scale[k, row], sums.terms[k, row, 0] = max(sums.scale[k, row], found), found
         if is_falling:
             break
     return True
@@ -95,18 +101,21 @@ def _pilot(task: BlockTask, sums: Record, caches: BlockCaches) -> bool:
 
 @helper
 def _top(task: BlockTask, sums: Record) -> float:
-    """A √r̃ above which nothing matters. For the complement, the inner integral falls as r̃ rises."""
+    """Return a value of √r̃ above which the integral is negligible.
+
+    For 1 − I the inner integral falls as r̃ rises, so only the density of √r̃ needs to be small there.
+    """
     top = 0.0
     for row in range(task.rows.low, task.rows.high):
         shape, centre = _common_interference(task, row)
-        floor = 1.0 if task.complement else sums.floor[sums.kinds - 1, row]
-        top = max(top, greatest_mean(shape, centre) + tail_distance(NEGLIGIBLE * task.block.tolerance * floor))
+        scale = 1.0 if task.complement else sums.scale[sums.kinds - 1, row]
+        top = max(top, greatest_mean(shape, centre) + tail_distance(NEGLIGIBLE * task.block.tolerance * scale))
     return top
 
 
 @helper
 def _trapezoid_sum(task: BlockTask, grid: TrapezoidGrid, sums: Record, caches: BlockCaches) -> bool:
-    """Add up the nodes from the top, until the rest are negligible. Says whether every inner integral converged."""
+    """Add up the nodes from the top, until the rest are negligible. Return whether every inner integral converged."""
     nodes_in_peak = grid.refinement * (1.0 / LOG_STEP + grid.fineness * task.stretch / STEP)
     shape, centre = _common_interference(task, task.rows.low)
     lowest_peak = greatest_mean(shape, centre)
@@ -135,9 +144,9 @@ def _trapezoid_sum(task: BlockTask, grid: TrapezoidGrid, sums: Record, caches: B
 
 @helper
 def _integral_without_interferers(task: BlockTask, sums: Record, caches: BlockCaches) -> bool:
-    """With no interferer, only the inner integral is left."""
+    """Fill ``sums.outer`` for m = 0, where there is only the inner integral. Return whether it converged."""
     for k in range(sums.kinds):
-        sums.allowed[k, 0] = max(task.block.tolerance * sums.floor[k, 0], _LEAST_ALLOWED)
+        sums.allowed[k, 0] = max(task.block.tolerance * sums.scale[k, 0], _LEAST_ALLOWED)
     has_converged = inner_integral(task, 0.0, task.rows, task.block.tolerance, sums, caches)
     for k in range(sums.kinds):
         sums.outer[k, 0] = sums.inner[k, 0]
@@ -146,7 +155,7 @@ def _integral_without_interferers(task: BlockTask, sums: Record, caches: BlockCa
 
 @helper
 def outer_integral(task: BlockTask, sums: Record, caches: BlockCaches) -> bool:
-    """Fill ``sums.outer``, given ``sums.floor``, and say whether the integral converged."""
+    """Fill ``sums.outer`` with I or 1 − I, and return whether it converged. ``sums.scale`` must hold lower bounds."""
     _reset(task, sums)
     if task.batch.first == 0:
         return _integral_without_interferers(task, sums, caches)

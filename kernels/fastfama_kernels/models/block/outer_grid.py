@@ -1,4 +1,4 @@
-"""The grid of the outer integral: how fine it must be, and whether it was.
+"""How fine the grid of the outer integral must be, and a check afterwards that it was fine enough.
 
 The rule's error is the integrand's spectrum at the frequency of the nodes. The choice rests on the widths of the
 integrand's features, with fitted factors, which ``python -m bench.outer_grid`` checks on random links. After each
@@ -29,13 +29,13 @@ _MOST_SPECTRUM = 1e-5  # of the integral; the error is then from 4e-12 (an expon
 
 @helper
 def rounded_up(value: float, per_octave: float) -> float:
-    """Lattices come in few sizes, so that neighbouring γ share their nodes."""
+    """Round up to one of ``per_octave`` values in each octave, so that neighbouring γ get the same grid."""
     return 2.0 ** (np.ceil(per_octave * math.log2(value)) / per_octave)
 
 
 @helper
 def outer_grid(task: BlockTask, largest: int) -> TrapezoidGrid:
-    """The first grid to try for blocks of up to ``largest`` ports. Its nodes are ``task.stretch`` times √r̃."""
+    """Return the first grid to try for blocks of up to ``largest`` ports. Its nodes are ``task.stretch`` times √r̃."""
     powers, gamma, log_size = task.block.powers, task.gamma, math.log(largest)
     spread = task.block.chi**2 * (1.0 + 0.5 * log_size)
     steepness = gamma * spread / (1.0 + gamma + spread)  # the inner integral falls over 1/√steepness in √r̃
@@ -56,10 +56,10 @@ def outer_grid(task: BlockTask, largest: int) -> TrapezoidGrid:
 
 @helper
 def is_resolved(task: BlockTask, sums: Record) -> bool:
-    """Whether the grid that gave ``sums.terms`` was fine enough, for every block size and row."""
+    """Return whether the grid that gave ``sums.terms`` was fine enough, for every block size and row."""
     for k in range(sums.kinds):
         for row in range(task.rows.low, task.rows.high):
-            terms = load(sums.terms, (k, row, 0)) / max(sums.outer[k, row], sums.floor[k, row])
+            terms = load(sums.terms, (k, row, 0)) / max(sums.outer[k, row], sums.scale[k, row])
             if total(terms * load(_COSINES, 0)) ** 2 + total(terms * load(_SINES, 0)) ** 2 > _MOST_SPECTRUM**2:
                 return False
     return True

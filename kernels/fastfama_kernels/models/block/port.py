@@ -15,7 +15,7 @@ _USUAL_TAIL = 1e-6  # a smaller tail is summed again, over a wider range
 
 @helper
 def _tail_integral(gamma: float, powers: LinkPowers, m: int, upper: bool, depth: float) -> float:
-    """One tail, to within exp(−depth²)."""
+    """Return F, or 1 − F if ``upper``, for m interferers and to an absolute error of exp(−depth²)."""
     desired_centre = math.sqrt(powers.los)
     if m == 0:
         return lane(
@@ -44,7 +44,7 @@ def _tail_integral(gamma: float, powers: LinkPowers, m: int, upper: bool, depth:
 
 @kernel
 def integrate_port_tail(gamma: Floats, first: int, count: int, powers: LinkPowers, upper: bool) -> Floats:
-    """F, or 1 − F if ``upper``: a row for each of ``count`` m from ``first`` on, and a column for each γ."""
+    """Return F, or 1 − F if ``upper``, with a column for each γ and a row for each of ``count`` m from ``first`` on."""
     out = np.empty((count, gamma.size))
     for row in range(count):
         for i in range(gamma.size):

@@ -1,4 +1,4 @@
-"""The matrix product behind both forms of the kernel Ξ, for two rows at a time."""
+"""The matrix product that each way of computing the kernel Ξ ends in, for two rows at a time."""
 
 from typing import TypeAlias
 
@@ -9,14 +9,19 @@ from ...compiler.simd import load
 from ...compiler.trace import fma
 
 RowPair: TypeAlias = tuple[Lanes, Lanes]
-"""Two rows share each load, and more would not fit the registers of AVX2. So one needless row may be computed."""
+"""The sums for two rows, which share each load. More would not fit the registers of AVX2.
+
+If the number of rows is odd, one more is computed and not used.
+"""
 
 
 @inlined_helper
 def add_product(
     pair: RowPair, weights: Floats, top: int, vectors: Floats, start: int, first: int, stop: int
 ) -> RowPair:
-    """pair[k] + Σᵢ weights[top + k, i]·vectors[start + i], for i from ``first`` up to ``stop``."""
+    """Return pair[k] + Σᵢ weights[top + k, i]·vectors[start + i] for k = 0 and 1, with i from ``first`` up to
+    ``stop``.
+    """
     a, b = pair
     for i in range(first, stop):
         vector, at = load(vectors, (np.uint64(start + i), 0)), np.uint64(i)  # unsigned indices cannot wrap

@@ -1,4 +1,4 @@
-"""What the stages of a block's integral pass to each other."""
+"""The arguments and the work arrays that the stages of a block's integral pass to each other."""
 
 from typing import NamedTuple
 
@@ -11,13 +11,13 @@ from .hash_table import Record, empty_record
 from .trapezoid import LinkPowers
 
 MOST_COUNTS = WIDTH
-"""At most so many rows, one for each m, share their nodes."""
+"""The greatest number of interferer counts, m, that are integrated on the same nodes."""
 ORDINARY, AT_ORIGIN = range(2)
-"""The rules for most panels, and for those that start at r = 0."""
+"""The indices of the two Gauss rules: one for most panels, and one for a panel that starts at r = 0."""
 WIDEST = 3.0
-"""Of a panel. The densities are Gaussians about ½ wide."""
+"""The greatest width of a panel of the inner integral. The densities on it are Gaussians about ½ wide."""
 MOST_HARMONICS = 4 * WIDTH
-"""A Fourier series that needs more is slower than the trapezoid rule."""
+"""The most terms of the Fourier series for Ξ. A series that needs more is slower than the trapezoid rule."""
 _MOST_KINDS = 448  # of block size: so many different sizes add up to more ports than an antenna can have
 _MOST_STRIPS = 1024  # Ξ needs 500 at most, since it is only summed for γ ≤ 256, and 1 − Ξ is held to fewer
 _LEAST_POWER = 1e-323  # a smaller one would underflow anyway, by way of subnormal numbers, which are slow
@@ -25,7 +25,7 @@ _MOST_TERMS = 1040  # one for each interferer, and some to round up
 
 
 class BlockLink(NamedTuple):
-    """The blocks on one link. Given r and r̃, a port has X = G(shape, χ²r) and Y = G(m·each_shape, χ²r̃).
+    """The block model's parameters on one link. Given r and r̃, X = G(shape, χ²r) and Y = G(m·each_shape, χ²r̃).
 
     ``powers`` has the distributions of r and r̃, which have the same shapes, and the noise in the unit of X and Y.
     """
@@ -33,9 +33,9 @@ class BlockLink(NamedTuple):
     powers: LinkPowers
     chi: float
     tolerance: float
-    """For one panel of one block."""
+    """The relative tolerance for one panel of one block's integral."""
     is_noiseless_rayleigh: bool
-    """With one transmit antenna, as in the paper. Then Ξ has a closed form."""
+    """Whether the link is the paper's: Rayleigh fading, no noise and one transmit antenna. Ξ then has a closed form."""
 
 
 class CountBatch(NamedTuple):
@@ -46,9 +46,11 @@ class CountBatch(NamedTuple):
 
 
 class RowRange(NamedTuple):
+    """Some neighbouring rows of a ``CountBatch``."""
+
     low: int
     high: int
-    """One past the last."""
+    """The row after the last one."""
 
 
 class GaussPanel(NamedTuple):
@@ -63,14 +65,16 @@ class GaussPanel(NamedTuple):
 
 
 class PanelAxis(NamedTuple):
-    """How a panel's coordinate gives √r, and the argument of the kernel Ξ."""
+    """The factors that turn a panel's coordinate into √r, and into the argument of the kernel Ξ."""
 
     to_amplitude: float
     to_argument: float
 
 
 class BlockTask(NamedTuple):
-    """The integrals of some rows of a batch, at one γ."""
+    """One call of the outer integral: the rows of a batch that are wanted at the threshold γ, and how to
+    compute them.
+    """
 
     block: BlockLink
     gamma: float
@@ -81,13 +85,13 @@ class BlockTask(NamedTuple):
     complement: bool
     """Whether the integral is 1 − I, and not I."""
     depth: float
-    """The kernel may be off by exp(−depth²)."""
+    """The kernel Ξ may have an absolute error of exp(−depth²)."""
     lowest_w: float
     highest_w: float
-    """The interference's amplitudes outside these two need not be summed."""
+    """Amplitudes of the interference, w = √Y, need to be summed only from ``lowest_w`` to this."""
     axis: PanelAxis
     stretch: float
-    """The kernel's other argument, over √r̃."""
+    """The factor that turns √r̃ into the kernel's second argument."""
 
 
 _BY_ROW, _BY_SIZE, _VECTORS = (MOST_COUNTS + 1, WIDTH), (_MOST_KINDS, MOST_COUNTS), (_MOST_KINDS, MOST_COUNTS, WIDTH)
@@ -107,11 +111,11 @@ _SUMS = np.dtype(
         ("strictness", np.float64, _BY_SIZE),  # inversely proportional to that
         ("ceiling", np.float64, _BY_SIZE),  # the inner integral is at most this, at any r̃ that is still to come
         ("outer", np.float64, _BY_SIZE),
-        ("floor", np.float64, _BY_SIZE),  # the outer integral is computed to the tolerance of itself or of this
+        ("scale", np.float64, _BY_SIZE),  # the outer integral's tolerance is relative to itself, or to this if larger
         # The rest:
         ("rules", np.float64, (2, RULE_ROWS, WIDTH)),
         ("harmonics", np.float64, (2 * MOST_HARMONICS, WIDTH)),  # cosines and then sines, on one inner panel
-        ("strips", np.int64, (_MOST_STRIPS,)),  # where those of the present r̃ lie in their cache
+        ("strips", np.int64, (_MOST_STRIPS,)),  # where the strips of the present r̃ lie in their cache
         ("lengths", np.int64, (MOST_COUNTS + 1,)),  # how many Bessel terms each row needs
         ("sizes", np.int64, (_MOST_KINDS,)),  # smallest first
         ("least_kernels", np.float64, (_MOST_KINDS,)),  # for each size: a smaller Ξ has a power that is taken as 0
@@ -125,18 +129,24 @@ _SUMS = np.dtype(
 
 
 class BlockCaches(NamedTuple):
-    """Hash tables of what neighbouring nodes and thresholds have in common."""
+    """Hash tables of the terms that neighbouring nodes and thresholds have in common.
+
+    The ``tiles`` are valid for one ``BlockTask``, and the other tables for one ``BlockLink``.
+    """
 
     panels: Record
     bessel_terms: Record
     strips: Record
     tiles: Record
-    """These hold for one task, and the others for one ``BlockLink``."""
+
     pieces: Record
 
 
 def empty_sums(sizes: Ints, origin_power: float) -> Record:
-    """The rule at the origin allows for this power of √r."""
+    """Return the work arrays for blocks of these sizes.
+
+    The Gauss rule of the panel that starts at r = 0 is for an integrand that goes as √r to the ``origin_power``.
+    """
     sums = empty_record(_SUMS)
     sums["sizes"][: sizes.size], sums["kinds"] = sizes, sizes.size
     sums["least_kernels"][: sizes.size] = _LEAST_POWER ** (1 / sizes)

@@ -14,7 +14,7 @@ from ...numerics.elementary import exp
 def read_series(
     x: Floats, ends: Floats, starts: Ints, coefficients: Floats, order: float, first: int, count: int
 ) -> Floats:
-    """``count`` CDFs from number ``first`` on, with a row for each. It is NaN where no piece holds x.
+    """Return ``count`` CDFs from number ``first`` on, with a row for each. A value is NaN where no piece holds x.
 
     Piece k holds ends[k, 0] < x ≤ ends[k, 1], and its terms are the rows of ``coefficients`` from starts[k] up to
     starts[k + 1]. The pieces are in order. ``coefficients`` has a column for each CDF, and a vector of spare ones.

@@ -24,7 +24,9 @@ _NARROW_SHAPE = 30.0  # by this shape the amplitude's variance can be ¼ where t
 
 
 class LinkPowers(NamedTuple):
-    """The desired power is G(``shape``, ``los``), and m interferers give G(m·``each_shape``, m·``each_los``).
+    """The distributions of the powers at one port.
+
+    The desired power is G(``shape``, ``los``), and that of m interferers is G(m·``each_shape``, m·``each_los``).
 
     ``los`` is the power of the line of sight. ``noise`` is in the same unit.
     """
@@ -37,16 +39,18 @@ class LinkPowers(NamedTuple):
 
 
 class TrapezoidGrid(NamedTuple):
+    """The change of variable that places the nodes of the trapezoid rule."""
+
     fineness: float
-    """It divides the nodes, so it narrows the even steps and leaves the logarithmic ones."""
+    """The factor by which every node is divided. It narrows the even steps, and leaves the logarithmic ones."""
     squeeze_from: float
     """The log(w/``BEND``) below which the nodes are even in log |log w|."""
     refinement: float
-    """It puts so many times as many nodes on the same map, so it narrows all the steps."""
+    """The factor on the number of nodes. It narrows all the steps."""
 
 
 class NodeRange(NamedTuple):
-    """The nodes from ``first`` up to ``stop``. It is ``whole`` if it holds all of the density of w."""
+    """The nodes of a grid from number ``first`` up to ``stop``. They are ``whole`` if they cover all of w's density."""
 
     grid: TrapezoidGrid
     first: int
@@ -56,7 +60,7 @@ class NodeRange(NamedTuple):
 
 @helper
 def grid_nodes(first: int, grid: TrapezoidGrid) -> tuple[Lanes, Lanes]:
-    """A vector of nodes from number ``first`` on, and their spacings."""
+    """Return a vector of nodes from number ``first`` on, and their spacings."""
     depth = (load(LANE_NUMBERS, 0) + float(first)) * LOG_STEP - (_SQUEEZE + math.log(grid.refinement))
     squeeze = exp(-depth)
     s = (depth - squeeze) * (1.0 / grid.refinement) + grid.squeeze_from
@@ -68,7 +72,7 @@ def grid_nodes(first: int, grid: TrapezoidGrid) -> tuple[Lanes, Lanes]:
 
 @helper
 def node_number(w: float, grid: TrapezoidGrid) -> float:
-    """The inverse of the map, to within half a node."""
+    """Return the number of the grid's node at w, to within half a node."""
     t = min(max(w * grid.fineness / BEND, 1e-30), 1e17)
     s = ((t if t > 4.0 else math.log(math.expm1(t))) - grid.squeeze_from) * grid.refinement
     depth = s if s > 0.0 else -math.log(1.0 - s)
@@ -87,25 +91,25 @@ def nodes_between(low: float, high: float, grid: TrapezoidGrid, whole: bool) -> 
 
 @helper
 def outage_boundary(gamma: float, noise: float, w: Lanes) -> Lanes:
-    """z(w). The two roots are taken apart, since the product can underflow."""
+    """Return z(w) = √(γ(w² + noise)). Two roots are multiplied, since the product under one root can underflow."""
     return math.sqrt(gamma) * sqrt(w * w + noise)
 
 
 @helper
 def least_amplitude(shape: float, depth: float) -> float:
-    """An amplitude that √G(shape, λ) stays above, but for a chance of exp(−depth²), whatever λ is."""
+    """Return an amplitude that √G(shape, λ) exceeds for any λ, but for a probability of exp(−depth²)."""
     return math.exp((math.lgamma(shape + 1.0) - depth * depth) / (2.0 * shape))
 
 
 @helper
 def highest_node(gamma: float, noise: float, desired_amplitude: float) -> float:
-    """The w at which the boundary passes ``desired_amplitude``."""
+    """Return the w at which the outage boundary z(w) reaches ``desired_amplitude``."""
     return math.sqrt(max(desired_amplitude * desired_amplitude / gamma - noise, 0.0))
 
 
 @helper
 def grid_for(gamma: float, powers: LinkPowers, most: int, highest: float) -> TrapezoidGrid:
-    """A grid that resolves the integrand for up to ``most`` interferers, and for w up to ``highest``.
+    """Return a grid that resolves the integrand for up to ``most`` interferers, and for w up to ``highest``.
 
     The fineness takes few values, so that integrals share their nodes. Unless its shape is whole, a tail of X is
     singular at w² = −noise, which can be very near 0.

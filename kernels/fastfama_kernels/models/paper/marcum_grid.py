@@ -140,14 +140,14 @@ def find_runs(
     interference: InterferenceRules,
     at: GridScales,
     sizes: SizeBounds,
-    log_floor: float,
+    log_least: float,
     runs: NodeRuns,
 ) -> int:
-    """Find each row's run of the terms that can move a sum by exp(``log_floor``).
+    """Find each row's run of the terms that can move a sum by exp(``log_least``).
 
     Returns the number of rows that may have one. In those after, the median lies past all the weight.
     """
-    row, room = at.m - interference.first, desired.slack - log_floor
+    row, room = at.m - interference.first, desired.slack - log_least
     room_below, rows = sizes.log_largest - _AT_MEDIAN, 0  # 1 − Qᴸ ≤ L(1 − Q)
     for j in range(0, interference.r.shape[1], WIDTH):
         median_squared = 2.0 * (at.x * load(interference.r, (row, j)) + at.m)

@@ -149,8 +149,8 @@ def _fill_raw(
             # List the terms that matter. The others add their whole weight to I or to 1 − I.
             at = GridScales(m, blocks.chi2 * (gamma[g] / (1.0 + gamma[g])), blocks.chi2 / (1.0 + gamma[g]))
             scale = minimum(maximum(least_sum(desired, interference, at, sizes), least.below[row]), least.above[row])
-            log_floor = maximum(math.log(scale) + _LOG_NEGLIGIBLE, LOG_UNDERFLOW)
-            rows = find_runs(desired, interference, at, sizes, log_floor, runs)
+            log_least = maximum(math.log(scale) + _LOG_NEGLIGIBLE, LOG_UNDERFLOW)
+            rows = find_runs(desired, interference, at, sizes, log_least, runs)
             count, ones, zeros = list_terms(desired, interference, at, runs, rows, terms, count)
             ends[g] = count
             for kind in range(kinds):
