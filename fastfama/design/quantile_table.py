@@ -9,6 +9,7 @@ from fastfama_kernels.sampling.queues import TAIL_PROBABILITIES
 
 from .._support.progress import with_progress
 from ..distribution.family import Mixture
+from ..distribution.logit_table import LogitTable
 from ..distribution.sampled import SampledFamily
 from ..rounds.accumulation import accumulate
 from ..rounds.scheme import Scheme
@@ -16,29 +17,10 @@ from .network import ROUGH, Network
 from .throughput import MOST_DEVIATIONS
 
 _NEGLIGIBLE_SINR = 1e-6  # of what a round must add on average: no lower SINR is told from this one
-_RELATIVE, _ABSOLUTE = 1e-4, 1e-11  # error of the smaller tail at a step's middle, which then joins the table too
-_MOST_HALVINGS, _MOST_POINTS = 24, 4096  # these end the refinement at a jump, and on the steps of a sampled CDF
+_TOLERANCE = 1e-5  # of the logit of F, and so the relative error of the smaller tail
+_TARGETS = np.outer([1, -1], np.log(TAIL_PROBABILITIES / (1 - TAIL_PROBABILITIES)))  # the logits, for both tails
 _SMALLEST_TAIL = TAIL_PROBABILITIES[0] / 2
-_ERROR_STRIDE = 8  # a standard error varies slowly, and is computed at one point in this many
-
-
-def _logit(cdf: Floats) -> Floats:
-    cdf = np.clip(cdf, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL)
-    return np.log(cdf / (1 - cdf))
-
-
-def _tabulated(sir: Mixture, lowest: float, highest: float) -> Floats:
-    """Rows of log x and of logit F(x), between two values of log x, so close that straight lines can join them."""
-    logs = np.linspace(lowest, highest, math.ceil(4 * (highest - lowest)))
-    logits, steps = _logit(sir.tail(np.exp(logs))), np.arange(logs.size - 1)
-    for _ in range(_MOST_HALVINGS):
-        middles = (logs[steps] + logs[steps + 1]) / 2
-        cdf, guess = sir.tail(np.exp(middles)), 1 / (1 + np.exp(-(logits[steps] + logits[steps + 1]) / 2))
-        logs, logits = np.insert(logs, steps + 1, middles), np.insert(logits, steps + 1, _logit(cdf))
-        missed = (steps + np.arange(steps.size))[abs(cdf - guess) > _RELATIVE * np.minimum(cdf, 1 - cdf) + _ABSOLUTE]
-        if not (steps := np.union1d(missed, missed + 1)).size or logs.size > _MOST_POINTS:
-            break
-    return np.array([logs, logits])
+_ERROR_STRIDE = 48  # a standard error varies slowly, and is computed at one point in this many
 
 
 def quantile_tables(network: Network, thresholds: Floats) -> Floats:
@@ -50,13 +32,13 @@ def quantile_tables(network: Network, thresholds: Floats) -> Floats:
     rounds, blocklength = network.rounds, network.scheme.blocklength or math.inf
     lowest = math.log(_NEGLIGIBLE_SINR * math.log1p(thresholds.min()) / rounds)
     highest = math.log(2 * math.expm1(math.log1p(thresholds.max()) + MOST_DEVIATIONS * (rounds / blocklength) ** 0.5))
-    is_sampled, targets = isinstance(network.family, SampledFamily), np.outer([1, -1], _logit(TAIL_PROBABILITIES))
-    tables = np.empty((1 + is_sampled, network.link.users, *targets.shape))
+    is_sampled = isinstance(network.family, SampledFamily)
+    tables = np.empty((1 + is_sampled, network.link.users, *_TARGETS.shape))
     for count, sir in enumerate(map(network.with_interferers, with_progress("tables", range(network.link.users)))):
-        logs, logits = _tabulated(sir, lowest, highest)
+        logs, logits = LogitTable(sir, _TOLERANCE).polyline([(lowest, highest)])
         shift = _logit_errors(sir, logs) if is_sampled else 0.0
         for table, sign in zip(tables, (1, -1), strict=False):
-            table[count] = np.exp(np.interp(targets, np.maximum.accumulate(logits + sign * shift), logs))
+            table[count] = np.exp(np.interp(_TARGETS, np.maximum.accumulate(logits + sign * shift), logs))
     return tables
 
 

@@ -7,10 +7,9 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
-from .logit_table import BULK_LOGIT, LogitTable
+from .logit_table import BULK_LOGIT, PANELS, LogitTable
 
 MAX_DRAWS = 10**9
-_STEPS = np.arange(257) / 256  # in each piece; straight lines between them misplace about 1e-6 of the probability
 
 
 def uniforms(size: Any, random_state: Any) -> Floats:
@@ -28,10 +27,8 @@ def uniforms(size: Any, random_state: Any) -> Floats:
         ) from None
 
 
-def inverse_cdf_grid(table: LogitTable) -> tuple[Floats, Floats]:
+def inverse_cdf_grid(table: LogitTable) -> Floats:
     """Rising logits, and their log SIRs, over the bulk of the distribution."""
     ends = table.breakpoint_logits
-    pieces = table.converged(np.flatnonzero((ends[1:] > -BULK_LOGIT) & (ends[:-1] < BULK_LOGIT)).tolist())
-    grids = [piece.span[0] + piece.width * _STEPS for piece in pieces]
-    logits = np.concatenate([piece.logits(u) for piece, u in zip(pieces, grids, strict=True)])
-    return np.maximum.accumulate(logits), np.concatenate(grids)
+    panels = np.flatnonzero((ends[1:] > -BULK_LOGIT) & (ends[:-1] < BULK_LOGIT))
+    return table.polyline([PANELS[panel] for panel in panels])[::-1]

@@ -11,7 +11,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
 from .family import Mixture
-from .logit_table import BREAKPOINTS, DEEPEST_LOGIT, LogitTable, Piece
+from .logit_table import BREAKPOINTS, DEEPEST_LOGIT, PANELS, LogitTable, Piece
 from .resolution import may_be_unresolved, sum_doubt, tail_doubts
 from .upper_tail import divergence, size_beyond
 
@@ -158,7 +158,9 @@ class _Integral:
 
     def _pieces(self, low: float, high: float, direction: int) -> Iterator[Piece]:
         for panel in np.flatnonzero((BREAKPOINTS[1:] > low) & (BREAKPOINTS[:-1] < high)).tolist()[::direction]:
-            yield from (p for p in self._table.converged([panel])[::direction] if p.span[1] > low and p.span[0] < high)
+            yield from (
+                p for p in self._table.converged([PANELS[panel]])[::direction] if p.span[1] > low and p.span[0] < high
+            )
 
     def _over(self, piece: Piece, low: float, high: float) -> Part:
         from scipy.integrate import quad

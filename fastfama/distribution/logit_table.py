@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -24,6 +25,7 @@ Span = tuple[float, float]
 _OUTWARDS = [2.0, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128]
 BREAKPOINTS = np.array([-512, -256, *(-u for u in reversed(_OUTWARDS)), 0, *_OUTWARDS, 288])
 """Of the panels. They end inside the kernels' range, whatever factor a link puts on the SIR."""
+PANELS: list[Span] = list(pairwise(BREAKPOINTS.tolist()))
 DEEPEST_LOGIT = 600.0
 """Beyond this |z|, a tail is too near float64's underflow to follow."""
 BULK_LOGIT = 37.0
@@ -31,8 +33,11 @@ BULK_LOGIT = 37.0
 _DEGREE = 15
 _NODES, _TO_SERIES = chebyshev_rule(_DEGREE)  # with both ends, so that the pieces join
 _ORDERS = np.arange(_DEGREE + 1)
+_TO_SLOPES = np.pad(chebyshev.chebder(np.eye(_DEGREE + 1)), [(0, 1), (0, 0)])
 _SMALLEST_TAIL = 1e-300
-_AREA_TOLERANCE = 1e-11  # of a piece's error times its width, so that halving ends at a corner, a jump or in noise
+_DIGITS_TO_SPARE = 1e3  # 1 − F is taken by subtraction only where its error is this far within the tolerance
+_STEPS = np.linspace(0, 1, 769)  # across a piece, so close that z is nearly straight between them
+_AT_STEPS = chebyshev.chebvander(2 * _STEPS - 1, _DEGREE)
 _JUMP = 1e-3  # a piece with a larger error holds a jump, and is made straight
 _NARROWEST = 1e-10  # in log x: a point so near a corner takes the slope of neither side
 
@@ -66,16 +71,17 @@ class Piece:
         """Columns for z and for dz/du."""
         rise = self.values - self.values[0]
         coefficients = _TO_SERIES @ (rise if self.error < _JUMP else rise[-1] * _NODES)
-        slopes = np.append(chebyshev.chebder(coefficients), 0) * 2 / self.width
+        slopes = _TO_SLOPES @ coefficients * (2 / self.width)
         coefficients[0] += self.values[0]
         return np.array([coefficients, slopes]).T
 
-    def logits(self, u: Floats) -> Floats:
-        return np.asarray(chebyshev.chebval(self._place(u), self._series[:, 0]), float)
+    def polyline(self) -> Floats:
+        """Return rows of u and of z, in even steps across the piece."""
+        return np.array([self.span[0] + self.width * _STEPS, _AT_STEPS @ self._series[:, 0]])
 
     def densities(self, u: Floats) -> Floats:
         """Of u, which is F·(1 − F)·dz/du."""
-        logits, slopes = chebyshev.chebval(self._place(u), self._series)
+        logits, slopes = chebyshev.chebval(2 * (u - self.span[0]) / self.width - 1, self._series)
         return np.maximum(slopes, 0) / (2 + 2 * np.cosh(logits))
 
     def density(self, u: float) -> float:
@@ -84,25 +90,27 @@ class Piece:
         logit, slope = (np.cos(angle * _ORDERS) @ self._series).tolist()
         return max(slope, 0) / (2 + 2 * math.cosh(logit))
 
-    def _place(self, u: Floats) -> Floats:
-        return 2 * (u - self.span[0]) / self.width - 1
-
 
 class LogitTable:
-    """The distribution of a round's SIR given that it is finite. Pieces are computed when first asked for, and kept."""
+    """The distribution of a round's SIR given that it is finite. Pieces are computed when first asked for, and kept.
 
-    def __init__(self, mixture: Mixture) -> None:
+    ``tolerance`` bounds the error of z on a piece. On a piece narrower than 1 it bounds that error times the width, so
+    that halving ends at a corner, at a jump, or in rounding noise.
+    """
+
+    def __init__(self, mixture: Mixture, tolerance: float = 1e-11) -> None:
         self.finite_mass = math.fsum(term.weight for term in mixture.terms) if mixture.infinite_mass else 1.0
         has_both = mixture.infinite_mass and self.finite_mass
         self.mixture = replace(mixture, link=replace(mixture.link, snr_db=None)) if has_both else mixture
         self._known: dict[Span, Piece] = {}
+        self._tolerance = tolerance
 
     def logits(self, u: Floats) -> Floats:
         """From the model itself."""
         x = np.exp(u)
         below = self.mixture.tail(x)
         above = 1 - below
-        if (high := below > 0.5).any():
+        if (high := above < min(_DIGITS_TO_SPARE * self.mixture.family.relative_error / self._tolerance, 0.5)).any():
             above[high] = self.mixture.tail(x[high], upper=True)
         return np.log(np.maximum(below, _SMALLEST_TAIL) / np.maximum(above, _SMALLEST_TAIL))
 
@@ -123,18 +131,26 @@ class LogitTable:
         """The error of z that no halving takes out."""
         return self.mixture.family.relative_error + 2.0**-50 * (1 + float(abs(piece.values).max()))
 
-    def converged(self, panels: Sequence[int]) -> list[Piece]:
+    def converged(self, spans: list[Span]) -> list[Piece]:
         """Pieces that cover some panels and are good enough to integrate over, in rising order."""
-        spans, done = [_panel_span(panel) for panel in panels], []
+        done = []
         while spans:
             pieces, spans = self.pieces(spans), []
             for piece in pieces:
-                allowed = max(_AREA_TOLERANCE, self.rounding_error(piece)) / min(piece.width, 1)
+                allowed = max(self._tolerance, self.rounding_error(piece)) / min(piece.width, 1)
                 if piece.error <= allowed or piece.is_beyond_floats:
                     done.append(piece)
                 else:
                     spans += piece.halves
         return sorted(done, key=lambda piece: piece.span)
+
+    def polyline(self, spans: list[Span]) -> Floats:
+        """Return rows of u and of z over some spans, at points so close that straight lines can join them.
+
+        Interpolating u against z then inverts the CDF.
+        """
+        u, z = np.hstack([piece.polyline() for piece in self.converged(spans)])
+        return np.array([u, np.maximum.accumulate(z)])
 
     def density(self, u: Floats) -> Floats:
         """The density of u, which is 0 outside the table.
@@ -145,7 +161,7 @@ class LogitTable:
         out, errors = np.zeros(u.size), np.full(u.size, np.inf)
         panels = np.searchsorted(BREAKPOINTS, u, side="right") - 1
         inside = np.unique(panels[(panels >= 0) & (panels < BREAKPOINTS.size - 1)])
-        points = {_panel_span(panel): np.flatnonzero(panels == panel) for panel in inside}
+        points = {PANELS[panel]: np.flatnonzero(panels == panel) for panel in inside}
         while points:
             pieces, held, points = self.pieces(list(points)), points, {}
             for piece in pieces:
@@ -177,7 +193,3 @@ def values_outwards(rising: Callable[[Floats], Floats], u: Floats, lowest: float
         last += 1
         values[last] = rising(u[[last]])[0]
     return values
-
-
-def _panel_span(panel: int) -> Span:
-    return float(BREAKPOINTS[panel]), float(BREAKPOINTS[panel + 1])
