@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, Self
 
-from fastfama_kernels.sampling.receivers import RECEIVERS, SELECTIONS
+from fastfama_kernels.sampling.receivers import PORT_SETS, SELECTIONS
 
 from ._support import checks
 
@@ -340,7 +340,7 @@ class QuestionKeywords(Keywords):
         label="Bandwidth (Hz)", symbol="${}$ Hz", help="The bandwidth in the energy efficiency.",
     )
     receiver: str = _declare(
-        "fas", partial(checks.choice, options=RECEIVERS), kind="word",
+        "fas", partial(checks.choice, options=PORT_SETS), kind="word",
         label="Receiver", help="What is simulated: fas, br-as or fpa.",
     )
 # fmt: on

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from fastfama_kernels.sampling.channel import Channel
 from fastfama_kernels.sampling.fields import ROWS, Factor
-from fastfama_kernels.sampling.receivers import RECEIVERS, SELECTIONS
+from fastfama_kernels.sampling.receivers import PORT_SETS, SELECTIONS
 from fastfama_kernels.sampling.receivers.best import best_port
 
 from ..antenna import Blocks, Source, middle_port_modes, modes_of
@@ -66,7 +66,7 @@ def mode_powers(factor: Factor) -> tuple[NDArray, NDArray]:
 
 def usable_ports(source: Source, receiver: str) -> Modes | Blocks:
     """The ports that a receiver can use."""
-    port_set = RECEIVERS[receiver]
+    port_set = PORT_SETS[receiver]
     if not port_set.every_block:
         return Blocks([1], 0.5)  # μ has no part in a block of one port
     if isinstance(source, Blocks):
@@ -77,8 +77,8 @@ def usable_ports(source: Source, receiver: str) -> Modes | Blocks:
 def _precision(link: Link, ports: int) -> DTypeLike:
     """Single precision is twice as fast, and serves unless a receiver cancels or sums too much for it."""
     one_interferer = 10 ** (SELECTIONS[link.port_selection].most_single_inr_db / 10)
-    most_inr = min(_MOST_SINGLE_INR, max(link.users - 1, 1) * one_interferer)
-    is_hard = ports > _MOST_SINGLE_PORTS or most_inr < interference_to_noise(link) < math.inf
+    is_strong = link.interferer_gains.max(initial=0) > one_interferer * link.noise > 0
+    is_hard = ports > _MOST_SINGLE_PORTS or is_strong or _MOST_SINGLE_INR < interference_to_noise(link) < math.inf
     return np.float64 if is_hard and not takes_one_port(link) else np.float32
 
 
@@ -136,7 +136,7 @@ def channel_of(ports: Modes | Blocks, link: Link) -> Channel:
     if (held := amplitudes_held(channel, link)) > MAX_AMPLITUDES:
         raise ValueError(
             f"{links:,} Rayleigh links on {factor.modes:,} modes need {held:,} amplitudes for each packet, and the "
-            f"limit is {MAX_AMPLITUDES:,}: use fewer users or ports, or the best port with neither fading_correlation "
-            "nor csi_correlation"
+            f"limit is {MAX_AMPLITUDES:,}: use fewer users or ports, or the best port with no fading_correlation, "
+            "normalized_doppler or csi_correlation"
         )
     return channel.with_receiver(best_port if needs_only_powers else SELECTIONS[link.port_selection].kernel)

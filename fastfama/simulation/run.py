@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import WIDTH
-from fastfama_kernels.sampling.channel import Workspace
+from fastfama_kernels.sampling.channel import Channel, Workspace
 from fastfama_kernels.sampling.decoder import Decoder
 from fastfama_kernels.sampling.packets import Batch, Draws, Experiment, send_packets
 
@@ -22,8 +22,8 @@ from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
 from ..link import Interferers, Link
 from ..link.channel import MAX_AMPLITUDES, amplitudes_held, channel_of, usable_ports, weak_modes_warning
-from ..link.memory import activity_chain, after_silent_round
-from ..parameters import RECEIVERS, check
+from ..link.memory import activity_chain, after_silent_round, time_correlation
+from ..parameters import PORT_SETS, check
 from ..rounds.methods.short_packets import validity_warning
 from ..rounds.results import shaped
 from ..rounds.scheme import Scheme, checked_thresholds
@@ -34,6 +34,9 @@ MAX_PACKETS = 10**15
 _CHUNK_PRODUCTS = 10**9  # multiplications, some 0.05 s, so that Ctrl-C is felt at once
 _PRODUCTS_PER_NORMAL = 30  # about what drawing a complex normal number costs
 _LARGEST_CHUNK = 2**15  # packets; the stopping rule looks at the counts after each chunk
+# Jakes' correlation matrix in time is singular to float64. This share of a link's power fades anew in every round,
+# which keeps its Cholesky factor well defined. Only outages below about that share could show it.
+_WHITE_SHARE = 1e-10
 
 
 def _count_cdf(interferers: Interferers, users: int) -> Floats:
@@ -41,21 +44,38 @@ def _count_cdf(interferers: Interferers, users: int) -> Floats:
     return cdf / cdf[-1]
 
 
-def experiment_of(link: Link, scheme: Scheme, thresholds: Floats) -> Experiment:
-    """For sorted linear thresholds."""
-    if link.has_unequal_powers or link.normalized_doppler is not None or scheme.round_powers_db is not None:
-        raise ValueError("simulate does not take unequal powers or normalized_doppler yet")
-    decoder = Decoder.of(scheme.combining, scheme.blocklength)
+def experiment_of(link: Link, scheme: Scheme, thresholds: Floats, rounds: int) -> Experiment:
+    """Describe the packets to the kernels, for sorted linear thresholds."""
+    chain, decoder = activity_chain(link), Decoder.of(scheme.combining, scheme.blocklength)
+    by_lag, depth = time_correlation(link, rounds)[0], int(link.has_fading_memory)
+    if link.normalized_doppler:  # it is the only fading that is not Markov
+        by_lag, depth = (1 - _WHITE_SHARE) * by_lag, rounds
+    differ = link.has_fading_memory or link.has_unequal_powers or chain.stays_on != chain.turns_on
     return Experiment(
         first_cdf=_count_cdf(link.interferers(), link.users),
         later_cdf=_count_cdf(after_silent_round(link), link.users),
-        activity=activity_chain(link),
-        fading_correlation=float(link.fading_correlation),
+        activity=chain,
+        follows_interferers=differ and link.activity < 1,
+        by_lag=by_lag,
+        depth=depth,
         csi_correlation=float(link.csi_correlation),
         is_fast=link.switching == "fast",
+        round_powers=scheme.round_powers(rounds),
         decoder=decoder,
         levels=decoder.levels(thresholds),
     )
+
+
+def most_threads(channel: Channel, link: Link, experiment: Experiment) -> int:
+    """Return how many threads the memory allows to send packets. Raises ValueError if it allows none."""
+    held = max(amplitudes_held(channel, link), experiment.history_words(channel) if experiment.depth > 1 else 0)
+    if held > MAX_AMPLITUDES:
+        raise ValueError(
+            f"with normalized_doppler, {channel.links:,} Rayleigh links over {experiment.depth} rounds need {held:,} "
+            f"numbers for each packet, and the limit is {MAX_AMPLITUDES:,}: use fewer rounds, users or ports, or "
+            "fading_correlation"
+        )
+    return min(core_count(), MAX_AMPLITUDES // held)
 
 
 def _chunks(
@@ -63,7 +83,8 @@ def _chunks(
 ) -> Generator[tuple[Ints, int], None, None]:
     """For one chunk after another: its failures by round and flat linear threshold, and its number of packets."""
     distinct, places = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
-    channel, experiment = channel_of(usable_ports(source, receiver), link), experiment_of(link, scheme, distinct)
+    channel = channel_of(usable_ports(source, receiver), link)
+    experiment = experiment_of(link, scheme, distinct, rounds)
     links = channel.desired_links + link.activity * (channel.links - channel.desired_links) + channel.chains**2
     products = rounds * links * (channel.factor.weights.size + _PRODUCTS_PER_NORMAL * channel.factor.modes)
     size = min(max(int(_CHUNK_PRODUCTS / products / WIDTH), 1) * WIDTH, _LARGEST_CHUNK)
@@ -76,7 +97,7 @@ def _chunks(
         send_packets(np.uint64(seed), start, count, channel, experiment, local.scratch, first_failed)
         return first_failed.cumsum(axis=1)[:, places[: thresholds.size]], count
 
-    threads = min(core_count(), -(-packets // size), MAX_AMPLITUDES // amplitudes_held(channel, link))
+    threads = min(most_threads(channel, link, experiment), -(-packets // size))
     return in_order(send, range(0, packets, size), threads)
 
 
@@ -167,7 +188,7 @@ def simulate(
     >>> print(f"{run.outage:.2f} ± {run.outage_error:.3f}")
     0.50 ± 0.002
     """
-    source, receiver = checked_source(antenna_or_blocks), checks.choice("receiver", receiver, RECEIVERS)
+    source, receiver = checked_source(antenna_or_blocks), checks.choice("receiver", receiver, PORT_SETS)
     link, scheme, rounds = Link.of(locals()), Scheme.of(locals()), check("rounds", rounds)
     decibels, thresholds = checked_thresholds(threshold_db, rate, rounds)
     packets = checks.whole("packets", packets, 1, MAX_PACKETS)

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from ..._support.files import whole_file
 from ..._support.warnings import collected
 from ...antenna import Antenna
-from ...parameters import RECEIVERS
+from ...parameters import PORT_SETS
 from ...plot.curves import USUAL_PANELS
 from ...plot.files import save_figure
 from ...plot.labels import axis_label
@@ -76,7 +76,7 @@ def _methods(packets: int) -> tuple[Figure, Rows]:
     data = _sweep(threshold_db=_THRESHOLDS[_THRESHOLDS <= 15], model=PAPER["model"], method=["convolution", "gwr"])
     antenna, rows, runs = Antenna.linear(PAPER["ports"], APERTURE), _rows(data), []
     scenario = {key: PAPER[key] for key in _INNER[:3]}
-    for seed, receiver in enumerate(RECEIVERS):
+    for seed, receiver in enumerate(PORT_SETS):
         run = simulate(
             antenna, **scenario, threshold_db=np.arange(-5, 16, 2), packets=packets, receiver=receiver, rng=seed
         )

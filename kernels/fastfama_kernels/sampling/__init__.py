@@ -1,1 +1,1 @@
-"""The one sampler: Gaussian modes, complex fields at the ports, a receiver's SINR, and the decoder."""
+"""From Gaussian modes to the ports' fields, a receiver's SINR and the decoder, for plain and rare-event sampling."""

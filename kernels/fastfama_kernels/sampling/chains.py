@@ -28,7 +28,10 @@ def _sum_and_difference(own: Memory, image: Memory) -> Pair:
 
 @inlined_helper
 def _members_of_row(factor: Factor, work: Workspace, row: int) -> Pair:
-    """How often a row's sums P and Q count in the chain. A row with no mirror image reads the zeros past the ports."""
+    """Return how often the sums P and Q of one row of the ``Factor`` count in the chain that is being connected.
+
+    A row with no mirror image reads the 0 that follows the ports in ``work.members``.
+    """
     mirror = factor.ports - 1 - row
     image = mirror if factor.is_mirrored and row < mirror else factor.ports
     return _sum_and_difference(vector_at(work.members, row), vector_at(work.members, image))
@@ -115,7 +118,7 @@ def _store_noise(output: Memory, gain: Memory, amplitude: Lanes) -> None:
 
 @helper
 def read_chain(channel: Channel, work: Workspace, chain: int, amplitudes: Singles, on: Singles) -> None:
-    """Fill the chain's row of ``work.outputs``."""
+    """Fill the chain's row of ``work.outputs`` with its gain for each link, and for each noise source."""
     outputs, size = work.outputs[chain], vector_at(work.sizes, chain)
     for link in range(len(on)):
         modes = channel.factor.modes if is_on_in_any_lane(work, on, link) else 0
@@ -128,8 +131,11 @@ def read_chain(channel: Channel, work: Workspace, chain: int, amplitudes: Single
 
 @traced_single
 def _inverse_length(square: Lanes, noise: Lanes) -> Lanes:
-    """A chain that differs from the others has at least half a port's noise of its own. One that repeats another is
-    left with nothing but rounding, which the lower bound keeps small."""
+    """Return 1/√square, with ``square`` held to at least a quarter of the noise power.
+
+    A chain that differs from the others has at least half a port's noise of its own, so the bound leaves it alone. A
+    chain that repeats another is left with nothing but rounding, which the bound keeps from being magnified.
+    """
     return 1.0 / sqrt(maximum(square, square.like(noise) * 0.25))
 
 
@@ -140,8 +146,11 @@ def _scale(output: Memory, factor: Lanes) -> None:
 
 @helper
 def whiten_chain(channel: Channel, work: Workspace, chain: int, sources: int) -> None:
-    """A step of modified Gram–Schmidt: make the chain's interference and noise unit, and orthogonal to the earlier
-    chains'. The desired link's gain goes along, and its power is then what this chain adds to the MMSE output."""
+    """Give the chain's interference and noise unit power, and make them orthogonal to the earlier chains'.
+
+    This is a step of modified Gram–Schmidt on ``work.outputs``. It transforms the desired link's gain too, whose
+    power is then what this chain adds to the MMSE output.
+    """
     own = work.outputs[chain]
     for earlier in range(chain):
         subtract_multiple(own, inner_product(work.outputs[earlier], own, 1, sources), work.outputs[earlier], sources)

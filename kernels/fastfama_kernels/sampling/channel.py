@@ -43,15 +43,15 @@ class Channel(NamedTuple):
     links: int
     desired_links: int
     interferer_links: int
-    """Of each interferer."""
+    """The number of links of each interferer."""
     line_of_sight: float
-    """An amplitude, the same on every link and port."""
+    """The amplitude of the line of sight, which is the same on every link and port."""
     noise: float
     scale: float
     """The true SINR over the receiver's, which sees the desired link at the strongest interferer's mean power."""
     chains: int
     is_mmse: bool
-    """Or else MRC."""
+    """Whether the chains are combined by MMSE. If not, they are combined by MRC."""
     links_at_once: int
     """How many links' amplitudes must be held together. A receiver that needs only ``port_powers`` can take a few."""
     field_gains: Floats
@@ -60,6 +60,7 @@ class Channel(NamedTuple):
     receiver_address: int = 0
 
     def with_receiver(self, receiver: Kernel) -> "Channel":
+        """Return this channel with the address of a receiver's kernel, which is compiled if need be."""
         signature = (numba.typeof(self), numba.typeof(Workspace.of(self)), *_DRAWS)
         compiled = receiver.get_compile_result(types.none(*signature))  # type: ignore[attr-defined]
         return self._replace(receiver_address=compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
@@ -76,13 +77,13 @@ class Workspace(NamedTuple):
     members: NDArray
     """For each port, 1 if the chain that is being connected takes it. One more entry is always 0."""
     rows: NDArray
-    """For each chain, the conjugate of the sum of its ports' rows of A. One more is spare."""
+    """For each chain, the conjugate of the sum of its ports' rows of the ``Factor``. A further row is scratch space."""
     sizes: NDArray
     """Each chain's number of ports."""
     noise_gains: NDArray
     """Each chain's gain for each noise source: a Cholesky factor of the numbers of ports that the chains share."""
     outputs: NDArray
-    """Each chain's gain for each source, as ``chains`` defines them. One more row is spare."""
+    """Each chain's gain for each source, as ``chains`` defines them. A further row is scratch space."""
 
     @classmethod
     def of(cls, channel: Channel) -> "Workspace":
@@ -102,7 +103,7 @@ class Workspace(NamedTuple):
 
 @intrinsic
 def _call_receiver(_: Any, address: Any, arguments: Any) -> Any:
-    """The draws must have the types that the receiver was compiled for, or the caller does not compile."""
+    """Call the receiver at an address. The caller compiles only if its arrays have the types in ``_DRAWS``."""
     kinds = (*arguments[:2], *_DRAWS)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -132,7 +133,11 @@ def is_on_in_any_lane(work: Workspace, on: Singles, link: int) -> bool:
 
 @helper
 def port_powers(channel: Channel, work: Workspace, amplitudes: Singles, on: Singles) -> None:
-    """Fill ``work.powers``. Amplitudes of fewer links than ``on`` are the last ones', and add to the powers so far."""
+    """Fill ``work.powers`` with the desired and the interfering power at each port.
+
+    Links can be given in several calls. If ``amplitudes`` has fewer links than ``on``, they are its last ones, and
+    their powers are added to those of the earlier calls.
+    """
     first = max(len(on) - len(amplitudes), 0)
     clear(work.powers, 0 if first else channel.factor.ports)
     for link in range(first, len(on)):
@@ -143,14 +148,14 @@ def port_powers(channel: Channel, work: Workspace, amplitudes: Singles, on: Sing
 
 @traced_single
 def _higher(best: Pair, powers: Memory, noise: Lanes, port: Lanes) -> Pair:
-    """The ratio 0/0 is passed over."""
+    """Return the higher of ``best`` and this port's SINR, with the number of its port. A ratio 0/0 never wins."""
     sinr = powers[DESIRED] / (powers[INTERFERING] + noise)
     return select(sinr > best[0], sinr, best[0]), select(sinr > best[0], sinr.like(port), best[1])
 
 
 @inlined_helper
 def highest_sinr(channel: Channel, work: Workspace) -> Pair:
-    """The highest SINR of any one port by ``work.powers``, and that port's number."""
+    """Return the highest SINR of any one port by ``work.powers``, and that port's number."""
     best = pair(-1.0, 0.0, work.powers)
     for port in range(channel.factor.ports):
         best = _higher(best, pair_at(work.powers, port), channel.noise, port)

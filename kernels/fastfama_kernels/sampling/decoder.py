@@ -21,9 +21,10 @@ CHASE, INCREMENTAL, TYPE_I = range(3)
 
 
 class Decoder(NamedTuple):
+    """How the rounds are combined, and the block length, which is 0 if there is none."""
+
     combining: int
     blocklength: int
-    """0 if there is none."""
 
     @classmethod
     def of(cls, combining: str, blocklength: int | None) -> "Decoder":
@@ -38,11 +39,11 @@ class Received(NamedTuple):
     """The decoder's state for one packet. All is 0 before the first round."""
 
     total: float
-    """Chase: the summed SINR. Incremental: the summed information. Type I: the highest level."""
+    """The summed SINR in chase combining, the summed information in incremental redundancy, or the highest level."""
     dispersion: float
-    """Incremental: the summed V."""
+    """The summed V, in incremental redundancy."""
     deviation: float
-    """Z/√n."""
+    """The normal draw Z of a short packet, over √n."""
 
 
 @helper
@@ -53,7 +54,10 @@ def _dispersion(information: float) -> float:
 
 @helper
 def receive(decoder: Decoder, before: Received, sinr: float, turn: int, z: float) -> tuple[Received, float]:
-    """The state after the round ``turn``, counted from 0, and the level. ``z`` is used if the round needs a new Z."""
+    """Return the decoder's state and its level after the round ``turn``, which is counted from 0.
+
+    ``z`` is a standard normal number, which is used if the round needs a new Z.
+    """
     total, dispersion, deviation = before
     if decoder.blocklength and (turn == 0 or decoder.combining == TYPE_I):
         deviation = z / math.sqrt(decoder.blocklength)

@@ -53,7 +53,7 @@ def _sum_terms(factor: Factor, start: int, stop: int, z: NDArray, first: Pair) -
 
 @traced_single
 def _fields_of(p: Pair, q: Pair) -> tuple[Pair, Pair, Pair]:
-    """P + iQ, P + Q and P − Q."""
+    """Return the fields that a row's two sums can give: P + iQ, P + Q and P − Q."""
     return (p[0] - q[1], p[1] + q[0]), (p[0] + q[0], p[1] + q[1]), (p[0] - q[0], p[1] - q[1])
 
 
@@ -77,7 +77,10 @@ def _put(out: NDArray, port: int, side: int, field: Pair, weight: Lanes) -> None
 
 @inlined_helper
 def _put_row(factor: Factor, row: int, p: Pair, q: Pair, out: NDArray, side: int, weight: Lanes) -> None:
-    """The middle port of a mirrored antenna is its own image, and a tile's last row may be no port."""
+    """Store the field of a row's port and of its mirror image, or add their powers to ``side``.
+
+    The middle port of a mirrored antenna is its own image. A row that only pads the last tile is passed over.
+    """
     unmirrored, own, image = _fields_of(p, q)
     mirror = factor.ports - 1 - row
     if factor.is_mirrored and row < mirror:

@@ -10,18 +10,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.jit import Floats, Ints, helper, kernel
+from ..compiler.jit import Floats, Ints, helper, inlined_helper, kernel
 from ..compiler.simd import WIDTH
 from ..compiler.single import Singles, vectors
 from ..numerics.random import STATE_ROWS, complex_normals, normal, start_stream, uniform, word
 from .channel import Channel, Workspace, round_sinr
 from .decoder import Decoder, Received, may_fall, receive
-from .memory import ActivityChain, History, carry_fading, choose_interferers, outdate, step_interferers
+from .memory import (
+    ActivityChain,
+    History,
+    carry_fading,
+    choose_interferers,
+    list_active_links,
+    outdate,
+    step_interferers,
+)
 
 BATCH = 2048
 """Packets that are sorted together by their number of interferers, so that few lanes idle."""
-_BATCH_AMPLITUDES = 2**16  # that a batch keeps between rounds, so that they stay in the cache
-# The outputs of a round's key that each use takes. The first ones seed the amplitudes, and a normal takes two.
+_BATCH_HISTORY = 2**18  # in words of 8 bytes: a batch remembers no more of its fading, so that it stays in the cache
+# A round's key gives a numbered sequence of random words. The first ones seed the amplitudes, and these number the
+# words for the other uses. A normal number takes two.
 _COUNT, _ESTIMATES, _STEP, _CHOICE, _NORMAL = range(STATE_ROWS, STATE_ROWS + 5)
 
 
@@ -29,27 +38,41 @@ class Experiment(NamedTuple):
     """What all packets share, apart from the channel."""
 
     first_cdf: Floats
-    """Of the number of interferers in a packet's first round, from 0 on."""
+    """The CDF of the number of interferers in a packet's first round, at 0, 1, … of them."""
     later_cdf: Floats
-    """The same after a round in which none was on."""
+    """That CDF in a round that follows one in which none was on."""
     activity: ActivityChain
-    fading_correlation: float
+    follows_interferers: bool
+    """Whether it matters which interferers are on. If not, only their number is drawn, and the first ones are on."""
+    by_lag: Floats
+    """The fading's correlation between rounds that are 0, 1, … apart."""
+    depth: int
+    """How many rounds a link remembers of its fading: 0 if rounds fade independently, and 1 for a Markov fading."""
     csi_correlation: float
     is_fast: bool
-    """Fast switching: within one symbol, m interferers are one link of m times the power."""
+    """Whether the switching is fast. Within one symbol, m interferers are then one link of m times the power."""
+    round_powers: Floats
+    """The factor on each round's SINR."""
     decoder: Decoder
     levels: Floats
     """The decoder's level for each threshold, sorted."""
 
+    def history_words(self, channel: Channel) -> int:
+        """The size of one packet's ``History``, in words of 8 bytes."""
+        return channel.links * (self.depth * channel.factor.modes + (self.depth + 1) ** 2) if self.depth else 0
+
 
 class Batch(NamedTuple):
-    """One thread's packets. A packet is known by its place in the batch."""
+    """The packets that one thread sends together. A packet is known by its place in the batch."""
 
     key: NDArray[np.uint64]
     interferers: Ints
+    is_on: NDArray[np.bool_]
     sinr: Floats
-    """These three are of the round at hand."""
+    """These four are for the round at hand: each packet's key, how many interferers it meets and which, and its SINR.
+    ``is_on`` has no columns unless the experiment follows the interferers."""
     received: Floats
+    """Each packet's decoder state, a ``Received``."""
     waiting: Ints
     """The packets that need this round."""
     by_count: Ints
@@ -60,36 +83,36 @@ class Batch(NamedTuple):
 
     @classmethod
     def of(cls, channel: Channel, experiment: Experiment) -> "Batch":
-        fading, users = experiment.fading_correlation, experiment.first_cdf.size
-        links, modes = channel.links if fading else 0, channel.factor.modes
-        size = min(max(_BATCH_AMPLITUDES // max(links * modes * WIDTH, 1), 1) * WIDTH, BATCH)
-        persists = experiment.activity.stays_on != experiment.activity.turns_on
-        is_on = np.zeros((size, users - 1 if fading or persists else 0), np.bool_)
-        kept = np.zeros((size, links, 2 * modes), np.float32)
-        history = History(is_on, kept, np.zeros((size, links)), np.zeros(links, np.int64))
+        depth, users = experiment.depth, experiment.first_cdf.size
+        size = min(max(_BATCH_HISTORY // max(experiment.history_words(channel) * WIDTH, 1), 1) * WIDTH, BATCH)
+        is_on = np.zeros((size, users - 1 if experiment.follows_interferers else 0), np.bool_)
+        history = History.of(size, channel.links if depth else 0, channel.factor.modes, depth)
         key, (interferers, waiting, by_count) = np.zeros(size, np.uint64), np.zeros((3, size), np.int64)
         places = np.zeros(users + 1, np.int64)
-        return cls(key, interferers, np.zeros(size), np.zeros((size, 3)), waiting, by_count, places, history)
+        return cls(key, interferers, is_on, np.zeros(size), np.zeros((size, 3)), waiting, by_count, places, history)
 
 
 class Draws(NamedTuple):
-    """The random streams of the packets in the lanes, and what ``round_sinr`` takes of them."""
+    """The random streams of the packets in the lanes, and the arrays that ``round_sinr`` takes."""
 
     state: Floats
     amplitudes: Singles
     estimates: Singles
     on: Singles
+    active: Ints
+    """For each lane, the numbers of its links that are on. The three arrays above hold the links in this order."""
 
     @classmethod
     def of(cls, channel: Channel, experiment: Experiment) -> "Draws":
         amplitudes = vectors(channel.links_at_once, channel.factor.modes, 2)
         estimates = vectors(*amplitudes.shape[:-1]) if experiment.csi_correlation < 1 else amplitudes
-        return cls(np.zeros((STATE_ROWS, WIDTH)), amplitudes, estimates, vectors(channel.links))
+        active = np.tile(np.arange(channel.links, dtype=np.int64), (WIDTH, 1))
+        return cls(np.zeros((STATE_ROWS, WIDTH)), amplitudes, estimates, vectors(channel.links), active)
 
 
 @helper
 def _count_up_to(sorted_values: Floats, value: float) -> int:
-    """How many are at most ``value``."""
+    """Return how many of the sorted values are at most ``value``."""
     low, size = 0, sorted_values.size
     while size > 1:
         low, size = low + (size // 2 if sorted_values[low + size // 2] <= value else 0), size - size // 2
@@ -98,22 +121,22 @@ def _count_up_to(sorted_values: Floats, value: float) -> int:
 
 @helper
 def _draw_interferers(experiment: Experiment, key: np.uint64, turn: int, is_on: NDArray[np.bool_]) -> int:
-    """How many are on in this round. Which ones they are is followed only if ``is_on`` has room for it.
+    """Return how many interferers are on in this round, and mark them in ``is_on`` if that has room for it.
 
-    A step to a round with none that is left out goes on to the next round that has one, which ``later_cdf`` describes.
+    If rounds with no interferer are left out, a step to one goes on to the next round that has some, by ``later_cdf``.
     """
     if turn and is_on.size:
         count = step_interferers(experiment.activity, word(key, _STEP), is_on)
         if count or not experiment.activity.skips_silent_rounds:
             return count
-    count = _count_up_to(experiment.later_cdf if turn else experiment.first_cdf, uniform(key, _COUNT))
+    count = _count_up_to(experiment.later_cdf if turn and is_on.size else experiment.first_cdf, uniform(key, _COUNT))
     choose_interferers(count, word(key, _CHOICE), is_on)
     return count
 
 
 @helper
 def _sort_by_interferers(waiting: int, batch: Batch) -> None:
-    """A counting sort."""
+    """Fill ``batch.by_count`` with the first ``waiting`` packets of ``batch.waiting``, by a counting sort."""
     places = batch.places
     for count in range(places.size):
         places[count] = 0
@@ -131,30 +154,60 @@ def _sort_by_interferers(waiting: int, batch: Batch) -> None:
 def _sample_lanes(
     packets: Ints, turn: int, channel: Channel, experiment: Experiment, batch: Batch, draws: Draws, work: Workspace
 ) -> None:
-    """Give each lane a packet, with its active links first, and find its SINR. The last packet has the most links."""
+    """Give each lane one of the packets, draw its active links, and put its SINR in ``batch.sinr``.
+
+    The packets are sorted by their number of interferers, so the last one has the most links.
+    """
     most = min(channel.desired_links + batch.interferers[packets[-1]] * channel.interferer_links, channel.links)
     for lane in range(packets.size):
         count = batch.interferers[packets[lane]]
         start_stream(draws.state, lane, batch.key[packets[lane]])
-        for link in range(most):
-            draws.on[link, lane] = link < channel.desired_links + count * channel.interferer_links
+        list_active_links(channel, batch.is_on[packets[lane]], draws.active[lane])
+        for place in range(most):
+            is_active = place < channel.desired_links + count * channel.interferer_links
+            draws.on[place, lane] = channel.field_gains[draws.active[lane, place]] * is_active
         if experiment.is_fast and count:
             draws.on[channel.desired_links, lane] = math.sqrt(count)
-    fading, csi = experiment.fading_correlation, experiment.csi_correlation
     for first in range(0, most, channel.links_at_once):  # only once, if there is fading memory or outdated CSI
         links = min(channel.links_at_once, most - first)
         amplitudes, estimates = draws.amplitudes[:links], draws.estimates[:links]
         complex_normals(draws.state, amplitudes)
-        for lane in range(packets.size if fading > 0.0 else 0):
-            carry_fading(channel, fading, turn, batch.history, packets[lane], amplitudes, lane)
-        if csi < 1.0:
+        for lane in range(packets.size if experiment.depth else 0):
+            count = channel.desired_links + batch.interferers[packets[lane]] * channel.interferer_links
+            active = draws.active[lane, :count]
+            carry_fading(experiment.by_lag, turn, batch.history, packets[lane], active, amplitudes, lane)
+        if experiment.csi_correlation < 1.0:
             for lane in range(packets.size):
                 start_stream(draws.state, lane, word(batch.key[packets[lane]], _ESTIMATES))
             complex_normals(draws.state, estimates)
-            outdate(csi, amplitudes, estimates)
+            outdate(experiment.csi_correlation, amplitudes, estimates)
         round_sinr(channel, work, amplitudes, estimates, draws.on[: first + links])
     for lane in range(packets.size):
-        batch.sinr[packets[lane]] = work.sinr[lane]
+        batch.sinr[packets[lane]] = work.sinr[lane] * experiment.round_powers[turn]
+
+
+@inlined_helper
+def play_round(
+    seed: np.uint64,
+    first_number: int,
+    turn: int,
+    waiting: int,
+    channel: Channel,
+    experiment: Experiment,
+    scratch: tuple[Batch, Draws, Workspace],
+) -> None:
+    """Fill ``batch.sinr`` with the round ``turn``, for the first ``waiting`` packets of ``batch.waiting``.
+
+    The batch's packets are numbered from ``first_number``. Their rounds must be played in order, from 0.
+    """
+    batch, draws, work = scratch
+    for packet in batch.waiting[:waiting]:
+        batch.key[packet] = key = word(word(seed, turn), first_number + packet)
+        batch.interferers[packet] = _draw_interferers(experiment, key, turn, batch.is_on[packet])
+    _sort_by_interferers(waiting, batch)
+    for first in range(0, waiting, WIDTH):
+        packets = batch.by_count[first : min(first + WIDTH, waiting)]
+        _sample_lanes(packets, turn, channel, experiment, batch, draws, work)
 
 
 @helper
@@ -189,17 +242,11 @@ def send_packets(
     ``first_failed`` has a row for each round, and a column for each level and one more. A packet that takes a round
     adds 1 at the lowest level that it has not reached, or in the last column.
     """
-    batch, draws, work = scratch
+    batch = scratch[0]
     for first_number in range(start, start + count, batch.key.size):
         waiting = min(batch.key.size, start + count - first_number)
         for packet in range(waiting):
             batch.waiting[packet] = packet
         for turn in range(len(first_failed)):
-            for packet in batch.waiting[:waiting]:
-                batch.key[packet] = key = word(word(seed, turn), first_number + packet)
-                batch.interferers[packet] = _draw_interferers(experiment, key, turn, batch.history.is_on[packet])
-            _sort_by_interferers(waiting, batch)
-            for first in range(0, waiting, WIDTH):
-                packets = batch.by_count[first : min(first + WIDTH, waiting)]
-                _sample_lanes(packets, turn, channel, experiment, batch, draws, work)
+            play_round(seed, first_number, turn, waiting, channel, experiment, scratch)
             waiting = _decode(turn, waiting, experiment, batch, first_failed)

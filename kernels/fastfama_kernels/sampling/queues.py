@@ -25,7 +25,10 @@ TAIL_PROBABILITIES = (np.arange(_FIRST_CELL, _LAST_CELL + 1) << _FRACTION_BITS).
 
 @helper
 def _quantile(quantiles: Floats, interferers: int, u: float) -> float:
-    """The SINR whose CDF is ``u``. The bits of the smaller tail probability give its cell, with no search."""
+    """Return the SINR whose CDF is ``u``, given a number of interferers, by interpolation in ``quantiles``.
+
+    The leading bits of the smaller tail probability are its place in ``TAIL_PROBABILITIES``, so there is no search.
+    """
     bits, tail = np.float64(max(min(u, 1.0 - u), _RAREST)).view(np.int64), np.int64(u > 0.5)
     cell, fraction = (bits >> _FRACTION_BITS) - _FIRST_CELL, (bits & (2**_FRACTION_BITS - 1)) * 2.0**-_FRACTION_BITS
     near, far = quantiles[interferers, tail, cell], quantiles[interferers, tail, cell + 1]

@@ -45,28 +45,31 @@ def matrix_of(source):
 
 
 def kernel_round(source, link, packets):
-    """Each packet's SINR and number of interferers."""
-    channel, experiment = channel_of(usable_ports(source, "fas"), link), experiment_of(link, Scheme(), np.ones(1))
+    """Each packet's SINR and interferers' powers in dB."""
+    channel, experiment = channel_of(usable_ports(source, "fas"), link), experiment_of(link, Scheme(), np.ones(1), 1)
     batch = Batch.of(channel, experiment)
     scratch = batch, Draws.of(channel, experiment), Workspace.of(channel)
     send_packets(np.uint64(SEED), 0, packets, channel, experiment, scratch, np.zeros((1, 2), np.int64))
-    return batch.sinr[:packets], batch.interferers[:packets]
+    powers_db = link.interferer_db + np.array(link.interferer_powers_db or [0] * (link.users - 1))
+    is_on = batch.is_on if batch.is_on.size else np.arange(link.users - 1) < batch.interferers[:, None]
+    return batch.sinr[:packets], [powers_db[row] for row in is_on[:packets]]
 
 
 def twin_fields(source, link, interferers):
     """For each packet, the true and the estimated fields, each as the desired links' and the interferers'."""
     matrix, shape, k, c = matrix_of(source), int(link.nakagami_m), link.rice_k, link.csi_correlation
-    keys, desired = splitmix(splitmix(SEED, 0), np.arange(interferers.size)), link.transmit_antennas * shape
-    links = desired + interferers.max() * shape
+    keys, desired = splitmix(splitmix(SEED, 0), np.arange(len(interferers))), link.transmit_antennas * shape
+    links = desired + max(map(len, interferers)) * shape
 
     def scattered(stream):
         return np.array([matrix @ [next(stream) for _ in matrix.T] for _ in range(links)]).transpose(2, 0, 1)
 
     true = scattered(normals(keys))
     estimated = c * true + np.sqrt(1 - c**2) * scattered(normals(splitmix(keys, _ESTIMATES))) if c < 1 else true
-    for count, *both in zip(interferers, true, estimated, strict=True):
+    for powers_db, *both in zip(interferers, true, estimated, strict=True):
         fields = (np.sqrt(k) + np.array(both)) / np.sqrt(shape * (1 + k))
-        yield [(h[:desired], h[desired : desired + count * shape] * 10 ** (link.interferer_db / 20)) for h in fields]
+        gains = 10 ** (powers_db.repeat(shape)[:, None] / 20)
+        yield [(h[:desired], h[desired : desired + len(gains)] * gains) for h in fields]
 
 
 def output(choice, h, g, noise, combining):
@@ -150,6 +153,8 @@ ONE_CHAIN = {
     "one port": (ff.Antenna.linear(1, 0), {"users": 3, "snr_db": -100, "interferer_db": -100}),
     "blocks": (BLOCKS, {"users": 4, "activity": 0.5, "snr_db": 3, "rice_k": 2}),
     "outdated": (skewed_line(7), {"users": 3, "activity": 0.5, "csi_correlation": 0.9, "rice_k": 1}),
+    "unequal": (PAPER, {"users": 4, "activity": 0.5, "interferer_powers_db": [-100, 100, 0]}),
+    "unequal nakagami": (BLOCKS, {"users": 9, "activity": 0.6, "nakagami_m": 2, "interferer_powers_db": range(8)}),
     "outdated nakagami": (BLOCKS, {"users": 3, "csi_correlation": 0.5, "nakagami_m": 2, "transmit_antennas": 2}),
 }
 
@@ -175,6 +180,11 @@ SCENARIOS = {
     "complex": (skewed_line(7), {"users": 3, "snr_db": 15, "rice_k": 1, "interferer_db": 4}),
     "ring, alone": (ring(5), {"users": 1, "snr_db": -100, "interferer_db": -100}),
     "blocks": (BLOCKS, {"users": 4, "activity": 0.7, "snr_db": 25, "interferer_db": -3}),
+    "unequal": (skewed_line(7), {"users": 5, "activity": 0.7, "snr_db": 15, "interferer_powers_db": [-9, 3, -20, 0]}),
+    "unequal, outdated": (
+        ff.Antenna.linear(10, 2),
+        {"users": 4, "snr_db": 10, "csi_correlation": 0.8, "rice_k": 2, "interferer_powers_db": [-3, 30, 5]},
+    ),
     "as many chains as ports, often the same": (ff.Antenna.linear(3, 0.1), {"users": 2, "snr_db": 30}),
 }
 

@@ -1,4 +1,7 @@
-"""Every receiver, declared once. ``channel`` says what a receiver's kernel takes."""
+"""The rules that select ports for the RF chains, and the sets of ports that they can select from.
+
+Each rule is a receiver's kernel, whose arguments ``channel`` describes.
+"""
 
 import math
 from typing import NamedTuple
@@ -33,14 +36,14 @@ class PortSet(NamedTuple):
     """Which of an antenna's ports a receiver can use."""
 
     every_block: bool
-    """Or else there is one fixed port."""
+    """Whether every block of the antenna gives ports. If not, there is one fixed port."""
     whole_blocks: bool
-    """Or else a block gives only its middle port."""
+    """Whether a block gives all its ports. If not, it gives its middle one."""
 
 
-RECEIVERS = {
+PORT_SETS = {
     "fas": PortSet(every_block=True, whole_blocks=True),
     "br-as": PortSet(every_block=True, whole_blocks=False),
     "fpa": PortSet(every_block=False, whole_blocks=False),
 }
-"""The values of the keyword ``receiver``."""
+"""The values of ``simulate``'s keyword ``receiver``, which says only which ports exist."""

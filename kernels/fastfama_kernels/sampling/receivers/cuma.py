@@ -20,7 +20,10 @@ def _plus(total: Pair, field: Memory) -> Pair:
 
 @traced_single
 def _compare_signs(field: Memory, total: Pair, shared: Lanes) -> Lanes:
-    """Replace each part by 1 if it has the sign of the total, and else by 0. Counts the ports that have 1 in both."""
+    """Replace the real and the imaginary part of one port's field by 1 if it has the sign of ``total``, and else by 0.
+
+    Returns ``shared``, the count of the ports that both chains take, with this port counted in.
+    """
     for part in (0, 1):
         field[part] = select(field[part] * total[part] >= 0.0, field.converted(1.0), field.converted(0.0))
     return fma(field[0], field[1], shared)
@@ -33,13 +36,14 @@ def _copy(out: Memory, vector: Memory) -> None:
 
 @traced_single
 def _share_noise(noise_gains: Memory, sizes: Memory, shared: Lanes) -> None:
-    """The second row of the Cholesky factor of the chains' noise covariance, [[n₁, shared], [shared, n₂]]."""
+    """Fill row 2 of the Cholesky factor of the noise covariance [[n₁, shared], [shared, n₂]], for the ``sizes`` n."""
     noise_gains[2] = shared / sqrt(sizes[0])
     noise_gains[3] = sqrt(maximum(sizes[1] - shared * (shared / sizes[0]), shared.like(0.0)))
 
 
 @kernel
 def cuma_ports(channel: Channel, work: Workspace, amplitudes: Singles, estimates: Singles, on: Singles) -> None:
+    """This receiver sums ports into one or two chains, by the signs of the estimated desired field."""
     ports, field, total = channel.factor.ports, work.fields[0], pair(0.0, 0.0, work.fields)
     shared = total[0]
     port_fields(channel.factor, estimates[0], pair(channel.line_of_sight, 0.0, field), field)

@@ -7,23 +7,27 @@ cₖ is a weighted sum of the interferers' fields, so it is the field of the sam
 """
 
 from ...compiler.jit import Lanes, kernel
-from ...compiler.single import Memory, Singles, pair_at, traced_single
+from ...compiler.single import Memory, Singles, pair_at, traced_single, vector_at
 from ...compiler.trace import fma, maximum
 from ..chains import combine, connect_best_port, read_chain, whiten_chain
 from ..channel import DESIRED, INTERFERING, Channel, Workspace, port_powers
 from ..fields import port_fields
-from ..pairs import Pair, clear, conjugate, pair, plus_product, subtract_multiple
+from ..pairs import Pair, clear, pair, plus_product, subtract_multiple
 
 
 @traced_single
-def _weigh(mean: Pair, gain: Memory, line_of_sight: Lanes) -> tuple[Pair, Pair]:
-    """A link's weight in c, which is 0 where it is off, and the line of sight of −c with this link."""
-    weight = conjugate(gain)
+def _weigh(mean: Pair, gain: Memory, on: Memory, line_of_sight: Lanes) -> tuple[Pair, Pair]:
+    """Return the weight of one link's amplitudes in c, and the line of sight of −c with that link added to ``mean``.
+
+    ``gain`` is the link's gain in the whitened output q, and ``on`` the factor on its field.
+    """
+    weight = gain[0] * on[0], -gain[1] * on[0]
     return weight, (fma(-weight[0], line_of_sight, mean[0]), fma(-weight[1], line_of_sight, mean[1]))
 
 
 @traced_single
 def _predict(powers: Memory, residual: Memory, minus_c: Memory, desired_gain: Memory) -> None:
+    """Take the part that a new chain predicts out of one port's residual r, and update its powers |r|² and d."""
     c, zero = (minus_c[0], minus_c[1]), powers.converted(0.0)
     residual[0], residual[1] = r = plus_product((residual[0], residual[1]), c, desired_gain)
     powers[DESIRED] = fma(r[0], r[0], r[1] * r[1])
@@ -32,6 +36,7 @@ def _predict(powers: Memory, residual: Memory, minus_c: Memory, desired_gain: Me
 
 @kernel
 def greedy_ports(channel: Channel, work: Workspace, amplitudes: Singles, estimates: Singles, on: Singles) -> None:
+    """This receiver gives each chain in turn the port that most raises the estimated MMSE output."""
     factor, residual, minus_c, mixed = channel.factor, work.fields[0], work.fields[1], work.rows[channel.chains]
     port_powers(channel, work, estimates, on)
     port_fields(factor, estimates[0], pair(channel.line_of_sight, 0.0, residual), residual)
@@ -42,7 +47,7 @@ def greedy_ports(channel: Channel, work: Workspace, amplitudes: Singles, estimat
         q, mean = work.outputs[chain], pair(0.0, 0.0, residual)
         clear(mixed, factor.modes)
         for link in range(1, len(on)):
-            weight, mean = _weigh(mean, pair_at(q, link), channel.line_of_sight)
+            weight, mean = _weigh(mean, pair_at(q, link), vector_at(on, link), channel.line_of_sight)
             subtract_multiple(mixed, weight, estimates[link], factor.modes)
         port_fields(factor, mixed, mean, minus_c)
         for port in range(factor.ports):
