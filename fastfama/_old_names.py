@@ -19,6 +19,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .antenna import Antenna, Blocks
 from .distribution import Family
+from .distribution.sample import Sample
 from .distribution.sampled import CENSORED, LEAVE_ONE_OUT, SHIFTED, VARIANTS, Extent, SampledFamily
 from .link import Interferers
 from .models import MODELS, RoundSIR
@@ -140,6 +141,7 @@ class _Sample(SampledFamily):
     """The histograms of the log SIR that ``full`` drew in version 0.1.0, with the links' norms integrated out."""
 
     has_power_tail, relative_error = True, 2e-13
+    sample = Sample(0, "call round_sir again, with a larger Full(samples=...)")  # its size was not kept
 
     def __init__(self, old: dict[str, Any]) -> None:
         self.counts, self._old, self._margin = old["counts"], old, int(_LOG_MARGIN / old["step"])

@@ -10,7 +10,6 @@ from fastfama_kernels.sampling.queues import TAIL_PROBABILITIES
 from .._support.progress import with_progress
 from ..distribution.family import Mixture
 from ..distribution.logit_table import LogitTable
-from ..distribution.sampled import SampledFamily
 from ..rounds.accumulation import accumulate
 from ..rounds.scheme import Scheme
 from .network import ROUGH, Network
@@ -32,7 +31,7 @@ def quantile_tables(network: Network, thresholds: Floats) -> Floats:
     rounds, blocklength = network.rounds, network.scheme.blocklength or math.inf
     lowest = math.log(_NEGLIGIBLE_SINR * math.log1p(thresholds.min()) / rounds)
     highest = math.log(2 * math.expm1(math.log1p(thresholds.max()) + MOST_DEVIATIONS * (rounds / blocklength) ** 0.5))
-    is_sampled = isinstance(network.family, SampledFamily)
+    is_sampled = bool(network.family.sample)
     tables = np.empty((1 + is_sampled, network.link.users, *_TARGETS.shape))
     for count, sir in enumerate(map(network.with_interferers, with_progress("tables", range(network.link.users)))):
         logs, logits = LogitTable(sir, _TOLERANCE).polyline([(lowest, highest)])

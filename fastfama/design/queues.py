@@ -15,8 +15,9 @@ from .._support.warnings import ValidityWarning, warn
 from ..antenna import Antenna, Blocks
 from ..distribution.cache import shared
 from ..models import Model
-from ..rounds.accumulation import Accumulation, accumulate, give_warnings, require_method
+from ..rounds.accumulation import accumulate, rounds_of
 from ..rounds.methods import Method, as_method
+from ..rounds.outages import Accumulation, give_warnings
 from ..rounds.performance import performance_fields
 from ..rounds.results import Performance, shaped
 from .independence import check_independence
@@ -173,7 +174,7 @@ def steady_state(
     """
     network = Network.of(locals())
     network = replace(network, family=shared(network.family))
-    require_method(method := as_method(method), network.at_activity(1.0), network.scheme)
+    rounds_of(network.at_activity(1.0), network.scheme, method := as_method(method))
     shape, (arrivals, decibels, thresholds) = checked_points(arrival_rate, threshold_db, rate, network.rounds)
     curves = load_curves(network, thresholds, method)
     activity, congested = np.array(

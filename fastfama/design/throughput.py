@@ -21,7 +21,7 @@ from .._support.arrays import from_db
 from ..distribution.cache import shared
 from ..distribution.family import Mixture
 from ..parameters import check
-from ..rounds.accumulation import bare_outages, require_method
+from ..rounds.accumulation import bare_outages, rounds_of
 from ..rounds.methods import Auto, Method, as_method
 from ..rounds.methods.distribution import RoundDistribution, round_distribution
 from ..rounds.performance import checked_targets, find_thresholds, harq, unwrapped
@@ -79,7 +79,7 @@ def best_throughput(
     -1.17 dB, 0.381420 bit/s/Hz
     """
     scheme, rounds = Scheme.of(locals()), check("rounds", rounds)
-    require_method(chosen := as_method(method), distribution := unwrapped(sir), scheme)
+    rounds_of(distribution := unwrapped(sir), scheme, chosen := as_method(method))
     if np.ndim(limit := 1.0 if outage is None else checked_targets(outage)):
         raise ValueError(f"outage must be one limit, or None, not {checks.shown(outage)}")
     if isinstance(distribution, Mixture):

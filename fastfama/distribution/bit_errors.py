@@ -31,4 +31,4 @@ def mean_bit_error_rate(mixture: Mixture, modulation: str) -> tuple[float, str]:
         return np.sqrt(t / math.pi) * (np.exp(-np.multiply.outer(t, distances**2)) @ (weights * distances))
 
     value, doubt = falling_mean(mixture, weight, 3 / (axes * (levels**2 - 1)))
-    return min(value, 0.5), unresolved_warning("bit_error_rate", doubt)
+    return min(value, 0.5), unresolved_warning(mixture, "bit_error_rate", doubt)

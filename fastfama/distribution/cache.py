@@ -8,7 +8,6 @@ from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.compiler.simd import WIDTH
 
 from .family import Family
-from .sampled import SampledFamily
 
 _MOST_CACHED = 2**24  # values, which is 128 MB
 _LARGEST_SPLIT = 4096  # a longer request is cached whole: it is a fixed grid, not an adaptive one
@@ -50,7 +49,7 @@ class _CachedTails:
 
 def shared(family: Family) -> Family:
     """A copy of the family whose ``tails`` are cached, for use in many mixtures."""
-    if isinstance(family, SampledFamily):  # its sample already serves every mixture, and its variants must differ
+    if family.sample:  # its sample already serves every mixture, and its variants must differ
         return family
     cached = copy.copy(family)
     vars(cached)["tails"] = _CachedTails(family)

@@ -12,7 +12,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from .family import Mixture
 from .logit_table import BREAKPOINTS, DEEPEST_LOGIT, PANELS, LogitTable, Piece
-from .resolution import may_be_unresolved, sum_doubt, tail_doubts
+from .resolution import sum_doubt, tail_doubts
 from .upper_tail import divergence, size_beyond
 
 Function = Callable[[float], float]
@@ -87,7 +87,7 @@ def expectation(
         total += table.finite_mass * float(values.sum())
         if not (math.isfinite(total) and parts):
             return Expectation(total)
-        doubt = _doubt(table, function, lows, highs, high) if may_be_unresolved(mixture) else 0
+        doubt = _doubt(table, function, lows, highs, high) if mixture.family.sample else 0
     rtol = max(epsrel, _RTOL) if options.keys() & {"epsabs", "epsrel"} else VISIBLE_ERROR
     return Expectation(total, errors.sum() if errors.sum() > max(epsabs, rtol * abs(values).sum()) else 0.0, doubt)
 

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from fastfama_kernels.models.mixture import weighted_mean
 from .._support.threads import spread
 from ..link import Interferers, Link
 from .packets import PacketSampler
+from .sample import Sample
 
 LARGEST_SIR = 1e150
 """The kernels' range; 1 − F is below 1e-70 there."""
@@ -33,8 +34,8 @@ class Family(ABC):
     """Roughly what one value costs."""
     has_power_tail = False
     """Whether, with no noise, the true 1 − F falls as x^(−m·s), for m interferers of the Nakagami shape s."""
-    packets: PacketSampler | None = None
-    """For links with ``fading_correlation``."""
+    sample: Sample | None = None
+    """The random sample that the distributions are estimated from, or None if they are computed."""
 
     @abstractmethod
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
@@ -93,6 +94,8 @@ class Mixture:
 
     family: Family
     link: Link
+    packets: PacketSampler | None = None
+    """Whole packets, if the rounds depend on each other by more than their numbers of interferers."""
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -104,9 +107,14 @@ class Mixture:
         return (1 - self.link.activity) ** (self.link.users - 1) if self.link.snr_db == math.inf else 0.0
 
     @property
-    def shares_fading(self) -> bool:
-        """Whether the rounds are linked by a fading that matters, so that ``family.packets`` must add them up."""
-        return bool(self.link.fading_correlation and self.terms)
+    def sample(self) -> Sample | None:
+        """The random sample that the outage of several rounds comes from, or None if it is computed."""
+        return (self.packets or self.family).sample
+
+    def resized(self, size: int) -> "Mixture":
+        """Return the same distribution with an independent ``sample`` of another size. It must have an error target."""
+        assert self.sample and self.sample.target
+        return replace(self, **{"packets" if self.packets else "family": self.sample.target.redrawn(size)})
 
     def tail(self, x: Floats, upper: bool = False) -> Floats:
         """F, or 1 − F if ``upper``, at a flat array of x > 0."""

@@ -1,4 +1,4 @@
-"""What a model gives where the rounds share their fading, so that one round's distribution is not enough."""
+"""Samples of whole packets, for rounds that depend on each other so much that one round's distribution won't do."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,36 +7,35 @@ from typing import NamedTuple
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.sampling.decoder import Decoder
 
-from ..link import Link
+from .sample import Sample
 
 RAREST_PACKETS = 1e-30
 """The outage at which the sampling of whole packets stops."""
 
 
 class PacketOutage(NamedTuple):
-    """With a column for each threshold."""
+    """The outage of sampled packets, with a column for each threshold."""
 
     variants: Floats
     """The outage, with a row for each of ``sampled.VARIANTS``."""
     resolution: Floats
     """The probability that one sampled packet stands for."""
     unsampled: Floats
-    """At most so much more lies below the rarest packets that were sampled."""
+    """A bound on the outage, where the threshold lies below the rarest packets that were sampled. Elsewhere 0."""
 
 
 class PacketSampler(ABC):
-    """Weighted samples of whole packets on one antenna."""
+    """Weighted samples of the whole packets of one link, or the means to draw them."""
 
-    @abstractmethod
-    def require(self, link: Link, rounds: int) -> None:
-        """Raise ValueError if such packets cannot be sampled."""
+    sample: Sample
 
     @abstractmethod
     def outage(
-        self, link: Link, decoder: Decoder, rounds: int, lowest: float, rarest: float = RAREST_PACKETS
+        self, decoder: Decoder, powers: Floats, lowest: float, rarest: float = RAREST_PACKETS
     ) -> Callable[[Floats], PacketOutage]:
-        """The outage after the last round, as a function of linear thresholds.
+        """Return the outage after the last round, as a function of linear thresholds.
 
-        It is sampled down to the threshold ``lowest`` or to the outage ``rarest``, whichever comes first. Its values
-        depend on neither.
+        ``powers`` has the desired link's linear power in each round, and so gives the number of rounds. The sample
+        reaches down to the threshold ``lowest`` or to the outage ``rarest``, whichever comes first, and its values
+        depend on neither. Raises ValueError if such packets cannot be sampled.
         """

@@ -5,20 +5,16 @@ from numpy.typing import ArrayLike
 
 from fastfama_kernels.compiler.jit import Floats
 
-from .family import Family, Mixture
+from .family import Mixture
 from .sampled import Doubts, explain
 
 _LARGEST_SHARE = 1 / 3  # of an integral: past this, it is nearly as doubtful as its unresolved values
 
 
-def may_be_unresolved(mixture: Mixture) -> bool:
-    return type(mixture.family).doubts is not Family.doubts
-
-
 def tail_doubts(mixture: Mixture, x: Floats, upper: ArrayLike | None = None) -> Doubts:
     """Of F, or of 1 − F if ``upper``. That is one flag, one for each x, or None for the smaller of the two."""
     out = np.zeros(x.size, np.int64)
-    if may_be_unresolved(mixture):
+    if mixture.family.sample:
         is_upper = mixture.tail(np.maximum(x, 0)) > 0.5 if upper is None else upper
         for side in (False, True):
             if (chosen := (x > 0) & (x < np.inf) & np.equal(is_upper, side)).any():
@@ -32,7 +28,7 @@ def sum_doubt(terms: Floats, doubts: Doubts) -> int:
     return int(doubts[sizes.argmax()]) if sizes[doubts > 0].sum() >= _LARGEST_SHARE * abs(terms).sum() else 0
 
 
-def unresolved_warning(name: str, doubts: ArrayLike) -> str:
+def unresolved_warning(mixture: Mixture, name: str, doubts: ArrayLike) -> str:
     """The accuracy warning for some results of a method. It is empty if they are all resolved."""
-    causes = explain(np.asarray(doubts))
+    causes = explain(np.asarray(doubts), mixture.family.sample)
     return causes and f"{np.count_nonzero(doubts)} of {np.size(doubts)} results of {name} are not resolved: {causes}"

@@ -1,4 +1,4 @@
-"""A family whose distributions are estimated from a sample, and how far a result from them can be trusted.
+"""A family whose distributions are estimated from a sample, and how far a result from a sample can be trusted.
 
 Errors come from computing a result again under variants of the distribution:
 
@@ -6,8 +6,9 @@ Errors come from computing a result again under variants of the distribution:
 - ``CENSORED`` has the most extreme samples moved inwards. A result that rests on those few can look precise and be
   far too low, since others that matter as much were never drawn.
 - ``LEAVE_ONE_OUT`` lacks each group of samples in turn, for the jackknife.
-- ``BLURRED`` exaggerates the bias of binning and smoothing.
+- ``BLURRED`` exaggerates the bias of binning, smoothing and interpolation.
 - ``SHIFTED`` moves the SINR by as much as the antenna's dropped or rounded eigenmodes can.
+- ``MISSED`` adds the likeliest cause of outage that the sampler could have missed, as a mass at an SINR of 0.
 """
 
 import copy
@@ -21,26 +22,36 @@ from fastfama_kernels.compiler.jit import Floats
 
 from ..link import Interferers
 from .family import Family
+from .sample import Sample
 
 GROUPS = 32
 """Independent groups of samples, for the jackknife. Two of its standard errors then cover 94.6%."""
-VARIANTS = range(GROUPS + 4)
-WHOLE, CENSORED, LEAVE_ONE_OUT, BLURRED, SHIFTED = 0, 1, slice(2, GROUPS + 2), GROUPS + 2, GROUPS + 3
+VARIANTS = range(GROUPS + 5)
+WHOLE, CENSORED, LEAVE_ONE_OUT = 0, 1, slice(2, GROUPS + 2)
+BLURRED, SHIFTED, MISSED = VARIANTS[-3:]
 LARGEST_STANDARD_ERROR = 0.2
 """Relative. Beyond it, the estimate of the error is itself unreliable."""
+LARGEST_MISSED_SHARE = 0.1
+"""Of a resolved result: the most that a missed cause of outage may add. It is part of the error."""
 _LARGEST_BIAS = 0.03  # for each round. If censoring changes more, two standard errors cover 3 runs of 4 or fewer
+_ADVISED_ERROR = 0.1  # the standard error that the sample which a warning advises would have
+_MOST_DOUBLINGS = 30
 _SMALLEST = 1e-250
 
 Doubts: TypeAlias = NDArray[np.int64]
-"""For each result, 0 if it is resolved, and otherwise the number of the cause."""
-_WEAK_MODES, _FEW_SAMPLES, _SMOOTHING, TOO_RARE = 1, 2, 3, 4
+"""For each result, 0 if it is resolved, and otherwise the number of the cause.
+
+``FEW_SAMPLES + k`` says that the sample is too small, and that one 2ᵏ times as large would do.
+"""
+_WEAK_MODES, _SMOOTHING, TOO_RARE, _MISSED_CAUSE, FEW_SAMPLES = range(1, 6)
 _CAUSES = {
     _WEAK_MODES: "the antenna's weakest eigenmodes matter here, and they are left out or spoilt by the rounding of its "
     "matrix; a larger sample does not help, but more digits in a rounded matrix do",
-    _FEW_SAMPLES: "too few samples lie so far into the tail; raise Full(samples=...) ('br-as' and 'fpa' are 'full' "
-    "on Blocks of one port each)",
     _SMOOTHING: "the tail is too steep for the smoothing of the sample; check it with the model 'block' or simulate",
-    TOO_RARE: "whole packets are sampled only down to an outage of about 1e-30, or to the precision of the channel",
+    TOO_RARE: "the threshold lies below the rarest packets that could be sampled, so the outage is known only to be "
+    "less than about outage_error",
+    _MISSED_CAUSE: "the sampler may have missed a rare cause of outage on this kind of link, so the probabilities that "
+    "it samples are trusted only down to about {trusted:.0e}",
 }
 
 
@@ -48,7 +59,7 @@ class Extent(NamedTuple):
     """Where a sampled distribution lies."""
 
     lowest: float
-    """In log SINR. Below this, the variants keep their ratios, but for ``SHIFTED``."""
+    """In log SINR. Below this, the variants keep their ratios, but for ``SHIFTED`` and ``MISSED``."""
     resolution: float
     """In log SINR. No variant has a feature as narrow as this."""
     top_mass: float
@@ -56,46 +67,66 @@ class Extent(NamedTuple):
 
 
 class SampledFamily(Family):
+    sample: Sample
     _variant = WHOLE
 
     @abstractmethod
     def variant_tails(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
-        """As ``mixed``, with a row for each of the ``VARIANTS``."""
+        """Return what ``mixed`` does, with a row for each of the ``VARIANTS``."""
 
     @abstractmethod
     def extent(self, interferers: Interferers) -> Extent: ...
 
     def variant(self, number: int) -> Family:
-        """One of the ``VARIANTS``, as a family of its own."""
+        """Return one of the ``VARIANTS``, as a family of its own."""
         family = copy.copy(self)
         family._variant = number
         return family
 
     def doubts(self, x: Floats, interferers: Interferers, upper: bool) -> Doubts:
-        return relative_error_and_doubts(floored_log(self.variant_tails(x, interferers, upper)), 1)[1]
+        return relative_error_and_doubts(bounded_log(self.variant_tails(x, interferers, upper)), 1)[1]
 
 
-def floored_log(probabilities: Floats) -> Floats:
+def bounded_log(probabilities: Floats) -> Floats:
+    """Return the logarithm, which stays finite where a probability has underflowed to 0."""
     return np.log(np.maximum(probabilities, _SMALLEST))
 
 
-def relative_error_and_doubts(logs: Floats, rounds: int) -> tuple[Floats, Doubts]:
-    """From a result's ``floored_log`` under each variant. The error is the jackknife's, with both biases added in.
+def too_few_samples(shortfall: Floats) -> Doubts:
+    """Return the doubts that ask for a sample ``shortfall`` times as large, and at least twice as large."""
+    return FEW_SAMPLES + np.ceil(np.log2(np.clip(shortfall, 2, 2.0**_MOST_DOUBLINGS))).astype(np.int64)
 
-    A sample that lacks its heaviest weights gives both a low result and a low error, so the jackknife alone covers only
-    85% to 90% of runs where it is large. It is widened by up to half: by 3% of itself at 5%, and by 12% at 10%.
+
+def relative_error_and_doubts(logs: Floats, rounds: int) -> tuple[Floats, Doubts]:
+    """Return a result's relative error and its doubts, from its ``bounded_log`` under each variant.
+
+    The jackknife gives the standard error σ of the logarithm, which is nearer to normal than the skewed result. The
+    interval of ±2σ in the logarithm reaches further above the result than below it, and the error is half of that
+    upper reach, (e^(2σ) − 1)/2. The biases that the other variants bound are added in quadrature.
     """
     jackknife = logs[LEAVE_ONE_OUT].std(axis=0) * (GROUPS - 1) ** 0.5
-    censoring, blurring, shifting = (abs(logs[WHOLE] - logs[variant]) for variant in (CENSORED, BLURRED, SHIFTED))
+    censoring, blurring, shifting, missing = abs(logs[WHOLE] - logs[[CENSORED, BLURRED, SHIFTED, MISSED]])
     most, underflows = _LARGEST_BIAS * rounds, logs[WHOLE] <= np.log(_SMALLEST)
     is_sparse = (jackknife > LARGEST_STANDARD_ERROR) | (logs[WHOLE] - logs[CENSORED] > most)
     needs_samples = underflows | is_sparse & (shifting <= np.maximum(jackknife + censoring, most))
-    causes = [needs_samples, shifting > most, blurring > LARGEST_STANDARD_ERROR]
-    doubts = np.select(causes, [_FEW_SAMPLES, _WEAK_MODES, _SMOOTHING])
-    widened = jackknife * (1 + np.minimum(jackknife / LARGEST_STANDARD_ERROR, 1) ** 2 / 2)
-    return np.sqrt(widened**2 + blurring**2 + shifting**2), doubts
+    sparse = too_few_samples(
+        np.where(underflows, np.inf, np.maximum(jackknife / _ADVISED_ERROR, censoring / most) ** 2)
+    )
+    causes = [missing > LARGEST_MISSED_SHARE, needs_samples, shifting > most, blurring > LARGEST_STANDARD_ERROR]
+    doubts = np.select(causes, [_MISSED_CAUSE, sparse, _WEAK_MODES, _SMOOTHING])
+    sampling = np.expm1(2 * np.minimum(jackknife, 1)) / 2
+    return np.hypot(np.sqrt(sampling**2 + blurring**2 + shifting**2), np.expm1(np.minimum(missing, 300))), doubts
 
 
-def explain(doubts: Doubts) -> str:
-    """Why some results are not resolved, and what would help. It is empty if they all are."""
-    return "; and ".join(cause for number, cause in _CAUSES.items() if (doubts == number).any())
+def explain(doubts: Doubts, sample: Sample | None) -> str:
+    """Say why some results from a sample are not resolved, and what would help. It is empty if they all are."""
+    if sample is None or not doubts.any():
+        return ""
+    trusted = sample.missed / LARGEST_MISSED_SHARE
+    causes = [cause.format(trusted=trusted) for number, cause in _CAUSES.items() if (doubts == number).any()]
+    if (doublings := int(doubts.max()) - FEW_SAMPLES) > 0:
+        aim = f"for rtol={sample.target.rtol:g}" if sample.target else "so far into the tail"
+        needed = f"{float(f'{sample.size * 2**doublings:.2g}'):,.0f}" + " or more" * (doublings == _MOST_DOUBLINGS)
+        used = f" ({sample.size:,})" if sample.size else ""
+        causes.append(f"too few samples{used} {aim}; {sample.remedy.format(needed=needed)}")
+    return "; and ".join(causes)

@@ -20,7 +20,7 @@ from .family import Mixture
 from .logit_table import LogitTable
 from .lower_tail import SMALLEST_CDF, SMALLEST_X, LowerTailFit
 from .quantiles import quantiles
-from .resolution import may_be_unresolved, tail_doubts, unresolved_warning
+from .resolution import tail_doubts, unresolved_warning
 from .transform import laplace_transform
 
 _RARE_DRAWS = 0.01  # a smaller share of the draws in either tail may be unresolved with no warning
@@ -60,7 +60,7 @@ class SIRDistribution:
         array([0.5 , 0.75])
         """
         points = _checked_points(x)
-        _warn_if_unresolved("cdf", tail_doubts(self._mixture, points.ravel(), upper=False))
+        _warn_if_unresolved(self._mixture, "cdf", tail_doubts(self._mixture, points.ravel(), upper=False))
         return self._tail(points, upper=False)[()]
 
     def sf(self, x: ArrayLike) -> Any:
@@ -84,7 +84,7 @@ class SIRDistribution:
         array([2.5e-01, 1.0e-30])
         """
         points = _checked_points(x)
-        _warn_if_unresolved("sf", tail_doubts(self._mixture, points.ravel(), upper=True))
+        _warn_if_unresolved(self._mixture, "sf", tail_doubts(self._mixture, points.ravel(), upper=True))
         return self._tail(points, upper=True)[()]
 
     def logcdf(self, x: ArrayLike) -> Any:
@@ -114,7 +114,7 @@ class SIRDistribution:
             out = np.array(np.log(below))
         out[is_high] = np.log1p(-self._tail(points[is_high], upper=True))
         doubts = tail_doubts(self._mixture, points.ravel(), is_high.ravel())
-        _warn_if_unresolved("logcdf", doubts)
+        _warn_if_unresolved(self._mixture, "logcdf", doubts)
         if is_low.any() and self._lower_tail:
             logs, errors = self._lower_tail.log_cdf(points[is_low])
             out[is_low] = logs + math.log(self._table.finite_mass)
@@ -144,7 +144,7 @@ class SIRDistribution:
         array([1.  , 0.25])
         """
         points, table = _checked_points(x), self._table
-        _warn_if_unresolved("pdf", tail_doubts(table.mixture, points.ravel()))
+        _warn_if_unresolved(self._mixture, "pdf", tail_doubts(table.mixture, points.ravel()))
         out = np.zeros(points.shape)
         if table.finite_mass:
             inside = (points > 0) & (points < math.inf)
@@ -239,9 +239,9 @@ class SIRDistribution:
         array([0.72, 2.58, 0.  ])
         """
         levels = uniforms(size, random_state)
-        if may_be_unresolved(self._mixture) and self._table.finite_mass:
+        if self._mixture.family.sample and self._table.finite_mass:
             ends = self._inverse_cdf(self._table.finite_mass * np.array([_RARE_DRAWS, 1 - _RARE_DRAWS]))
-            _warn_if_unresolved("rvs", tail_doubts(self._table.mixture, ends, [False, True]).max())
+            _warn_if_unresolved(self._mixture, "rvs", tail_doubts(self._table.mixture, ends, [False, True]).max())
         return self._inverse_cdf(levels)[()]
 
     def mean(self) -> Any:
@@ -372,7 +372,7 @@ class SIRDistribution:
         """
         points = checks.numbers_in("s", s, 0, math.inf)
         found = np.reshape([laplace_transform(self._mixture, point) for point in points.ravel().tolist()], (-1, 2))
-        _warn_if_unresolved("lst", found[:, 1])
+        _warn_if_unresolved(self._mixture, "lst", found[:, 1])
         return found[:, 0].reshape(points.shape)[()]
 
     @cached_property
@@ -408,14 +408,14 @@ class SIRDistribution:
         flat = levels.ravel()
         found = quantiles(self._mixture, flat, upper)
         is_upper = (flat > 0.5) != upper
-        _warn_if_unresolved(name, tail_doubts(self._mixture, found, is_upper))
+        _warn_if_unresolved(self._mixture, name, tail_doubts(self._mixture, found, is_upper))
         return found.reshape(levels.shape)[()]
 
     def _expect(
         self, name: str, function: Callable[[float], float], low: float = 0.0, high: float = math.inf, /, **options: Any
     ) -> Any:
         found = expectation(self._mixture, self._table, function, low, high, **options)
-        _warn_if_unresolved(name, found.doubt)
+        _warn_if_unresolved(self._mixture, name, found.doubt)
         if found.error:
             message = (
                 f"the integral of {name} did not converge: it is {found.value:.3g}, and may be off by {found.error:.0e}"
@@ -432,8 +432,8 @@ def _is_extrapolated(points: Floats, probabilities: Floats) -> Any:
     return (points < SMALLEST_X) | (probabilities < SMALLEST_CDF)
 
 
-def _warn_if_unresolved(name: str, doubts: ArrayLike) -> None:
-    if message := unresolved_warning(name, doubts):
+def _warn_if_unresolved(mixture: Mixture, name: str, doubts: ArrayLike) -> None:
+    if message := unresolved_warning(mixture, name, doubts):
         warn(message, AccuracyWarning)
 
 

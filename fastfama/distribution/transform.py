@@ -13,7 +13,7 @@ from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.numerics.panel import NODES, WEIGHTS
 
 from .family import LARGEST_SIR, Mixture
-from .resolution import may_be_unresolved, sum_doubt, tail_doubts
+from .resolution import sum_doubt, tail_doubts
 
 _LOG_T_RANGE = (-61.0, 7.0)  # below lies 1e-13 of a weight that rises as √t, and above, exp(−t) underflows
 _RTOL = 1e-13  # for each panel
@@ -45,7 +45,7 @@ def falling_mean(mixture: Mixture, weight: Callable[[Floats], Floats], s: float)
         rough = abs(halves.sum(axis=0) - wholes) > allowed
         total += halves[:, ~rough].sum()
         starts, wholes = np.concatenate([starts[rough], starts[rough] + width]), halves[:, rough].ravel()
-    return total, may_be_unresolved(mixture) and sum_doubt(
+    return total, bool(mixture.family.sample) and sum_doubt(
         integrand(_ROUGH_NODES), tail_doubts(mixture, sirs(_ROUGH_NODES), upper=False)
     )
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 from ..antenna import Source
-from ..distribution.family import Family
+from ..distribution.family import Family, terms_of
+from ..distribution.packets import PacketSampler
 from ..link import Link
 from ..link.receivers import takes_one_port
 from .port import LINK_KEYWORDS
@@ -61,22 +62,22 @@ def require_link(model: Model, link: Link) -> None:
 
 
 def family_of(model: Model, source: Source, counts: range, conditional: Link) -> Family:
-    """The model's distributions for some counts of interferers, where ``conditional`` is from ``Link.conditional``."""
-    if not _needs_fields(conditional):
-        return model._link_family(source, counts, conditional)
-    sampler = model._rare_events(source)
-    sampler.require(conditional, 1)
-    if takes_one_port(conditional) and (conditional.csi_correlation == 1 or sampler.source.ports == 1):
-        family = model._link_family(source, counts, conditional)
-    else:
-        family = sampler.family(counts, conditional)
-    family.packets = sampler
-    return family
+    """Return one round's distributions for some counts of interferers. ``conditional`` is from ``Link.conditional``."""
+    if _needs_fields(conditional) and (sampler := model._rare_events(source)).is_needed(conditional):
+        return sampler.family(counts, conditional)
+    return model._link_family(source, counts, conditional)
+
+
+def packets_of(model: Model, source: Source, link: Link) -> PacketSampler | None:
+    """Return the sampler of whole packets, if this link's rounds depend on more than their numbers of interferers."""
+    keeps_powers = link.has_unequal_powers and link.activity_correlation and link.activity < 1
+    is_needed = (link.has_fading_memory or keeps_powers) and terms_of(link)
+    return model._rare_events(source).packets(link.simplified()) if is_needed else None
 
 
 def _needs_fields(link: Link) -> bool:
-    """Whether the ports' powers in one round are too little to go by."""
-    return bool(link.fading_correlation) or link.csi_correlation < 1 or not takes_one_port(link)
+    """Return True if the link needs every user's complex field, and not only the sum of their powers at each port."""
+    return link.has_fading_memory or link.has_unequal_powers or link.csi_correlation < 1 or not takes_one_port(link)
 
 
 def uses_blocks(model: Model) -> bool:

@@ -11,7 +11,7 @@ from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
 from ..distribution import SIRDistribution, mixture_of
 from ..distribution.family import Mixture, counts_of
 from ..link import Link
-from .base import Model, family_of, require_link
+from .base import Model, family_of, packets_of, require_link
 from .names import MODELS, as_model
 
 
@@ -140,4 +140,5 @@ def round_sir(
 def distribution_of(source: Source, link: Link, model: Model) -> RoundSIR:
     """``round_sir`` of checked arguments, with no warning."""
     require_link(model, link)
-    return RoundSIR(model, source, Mixture(family_of(model, source, counts_of(link), link.conditional()), link))
+    family = family_of(model, source, counts_of(link), link.conditional())
+    return RoundSIR(model, source, Mixture(family, link, packets_of(model, source, link)))

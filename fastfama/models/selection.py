@@ -12,6 +12,7 @@ from ..antenna import Blocks, Source, blocks_of
 from ..distribution.family import Family
 from ..link import Link
 from .base import Model
+from .full.options import SampleOptions
 from .full.rare import RareEvents
 from .port import LINK_KEYWORDS, is_rayleigh, port_tail, powers_of, rounding_error
 
@@ -32,7 +33,9 @@ class _Selection(Model):
         return SelectionFamily(self._branches(source), counts, powers_of(link))
 
     def _rare_events(self, source: Source) -> RareEvents:
-        return RareEvents(Blocks([1] * self._branches(source), 0.5))  # μ has no part in a block of one port
+        ports = Blocks([1] * self._branches(source), 0.5)  # μ has no part in a block of one port
+        remedy = f"use Full(samples=...) of about {{needed}} on Blocks([1] * {ports.ports}, 0.5), which is this model"
+        return RareEvents(ports, SampleOptions(remedy=remedy))
 
 
 @dataclass(frozen=True, kw_only=True)

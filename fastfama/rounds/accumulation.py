@@ -1,134 +1,112 @@
-"""The rounds together: the outage after each round, its error, and whether it is resolved. Input is already checked."""
+"""The outage after each round of whatever ``harq`` is given, from a sample of the size that a user's rtol needs.
+
+Input is already checked. ``sir`` is a ``Mixture`` or a user's own distribution, and thresholds are linear.
+"""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..distribution.family import Mixture
-from ..distribution.sampled import SampledFamily, explain
-from .methods import Auto, Method
-from .methods.combining import require_auto, run_scheme
-from .methods.distribution import round_distribution
+from ..distribution.sample import ErrorTarget
+from ..distribution.sampled import FEW_SAMPLES, too_few_samples
+from .base import Request, Rounds
+from .counted import CountedRounds
+from .methods import Method
 from .methods.short_packets import validity_warning
-from .sampling_error import SamplingErrors, sampling_errors
+from .outages import Accumulation
+from .sampling_error import SamplingErrors
 from .scheme import Scheme
-from .weighted_packets import count_packets
+from .summed import SummedRounds
 
-NEGLIGIBLE_ERROR = 1e-250
-"""So near float64's underflow, an error is absolute, and draws no warning."""
-_VISIBLE_ERROR = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class Accumulation:
-    """Results for a limit of 1, 2, … rounds, a row for each, and a column for each threshold."""
-
-    outage: Floats
-    error: Floats
-    resolved: NDArray[np.bool_]
-    accuracy_warning: str
-    """Why the last row is not resolved everywhere; empty if it is."""
-    validity_warning: str = ""
-    """Why the normal approximation for a block length is not to be trusted; empty if it is."""
-    success_resolved: NDArray[np.bool_] | bool = True
-    """Whether 1 − outage, to which the throughput is proportional, can be trusted."""
-
-    def with_sampling(self, found: SamplingErrors) -> "Accumulation":
-        of_outage, of_success = explain(found.outage_doubts[-1]), explain(found.success_doubts[-1])
-        causes = self.accuracy_warning, of_outage, of_success and f"in the throughput, {of_success}"
-        return replace(
-            self,
-            error=np.hypot(self.error, found.error),
-            resolved=self.resolved & (found.outage_doubts == 0),
-            accuracy_warning="; and ".join(filter(None, causes)),
-            success_resolved=found.success_doubts == 0,
-        )
-
-    @cached_property
-    def _transmissions_error(self) -> Floats:
-        """Relative. It sums the errors of the earlier rounds."""
-        earlier = np.cumsum([self.error, self.outage], axis=1) - [self.error, self.outage]
-        return earlier[0] / (1 + earlier[1])
-
-    @property
-    def transmissions_resolved(self) -> NDArray[np.bool_]:
-        """A round that is not resolved may be too rare to move the transmissions."""
-        return self.resolved if self.resolved.all() else self.resolved | (self._transmissions_error <= _VISIBLE_ERROR)
-
-    @property
-    def throughput_resolved(self) -> NDArray[np.bool_]:
-        if self.resolved.all():
-            return self.resolved & self.success_resolved
-        is_precise = self.error <= (_VISIBLE_ERROR - self._transmissions_error) * (1 - self.outage)
-        return (self.resolved | is_precise) & self.success_resolved
+_AIM = (
+    0.75  # of rtol. The errors of the pilot and of the result are each good to an eighth, so few results then miss it
+)
+_MOST_GROWTH = 16  # from one sample to the next, since the error of a far smaller sample says little
+_OUT_OF_REACH = 16  # times the largest sample: a result that needs more than this does not enlarge the sample
 
 
-def at_unit_scale(sir: Any, scheme: Scheme) -> tuple[Any, float]:
-    """What to accumulate, and what to divide thresholds by. Links that differ by a factor share its values."""
-    if isinstance(sir, Mixture) and scheme.is_scale_free and (scale := sir.link.scale) != 1:
-        return Mixture(sir.family, sir.link.unscaled()), scale
-    return sir, 1.0
+def rounds_of(sir: Any, scheme: Scheme, method: Method) -> Rounds:
+    """Return the object that adds up these rounds. Raises ValueError if the method cannot serve."""
+    rounds = (CountedRounds if isinstance(sir, Mixture) and sir.packets else SummedRounds)(sir, scheme)
+    rounds.require(method)
+    return rounds
 
 
-def shares_fading(sir: Any) -> bool:
-    return isinstance(sir, Mixture) and sir.shares_fading
+def error_target(sir: Any) -> ErrorTarget | None:
+    """Return the user's rtol and the samples that may be drawn for it, if there is one."""
+    return sir.sample.target if isinstance(sir, Mixture) and sir.sample else None
 
 
-def require_method(method: Method, sir: Any, scheme: Scheme) -> None:
-    """Refuse a method that cannot add up these rounds."""
-    if scheme.blocklength is not None:
-        require_auto(method)
-    if shares_fading(sir) and not isinstance(method, Auto):
-        raise ValueError(
-            f"method {method.name!r} takes no fading_correlation, since such packets are sampled whole: "
-            "use method='auto'"
-        )
+def pilot_of(sir: Any) -> Any:
+    """Return the distribution from its small pilot sample if it has an error target, and otherwise as it is."""
+    return sir.resized(target.smallest) if (target := error_target(sir)) else sir
 
 
-def accumulate(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme: Scheme) -> Accumulation:
-    """``sir`` is a ``Mixture`` or a user's own distribution, and the thresholds are linear."""
-    require_method(method, sir, scheme)
-    sir, scale = at_unit_scale(sir, scheme)
-    distribution, thresholds = round_distribution(sir), thresholds / scale
+def sized(sir: Any, request: Request, scheme: Scheme, negligible: float = 0.0) -> tuple[Any, Accumulation]:
+    """Return the distribution from a sample that meets its error target, and its results.
+
+    Each sample only sizes the next, which is drawn afresh. To stop as soon as an error looks small would favour the
+    samples that have missed the heavy weights, so the pilot's result is never the answer. An outage below
+    ``negligible`` needs only the absolute accuracy of that.
+    """
+    result = rounds_of(sir := pilot_of(sir), scheme, request.method).accumulate(request)
+    while target := error_target(sir):
+        size, shortfalls = sir.sample.size, _shortfalls(result, request.rows, target.rtol, negligible)
+        is_met = size > target.smallest and (shortfalls <= 1).all()
+        needed = size * shortfalls[size * shortfalls < _OUT_OF_REACH * target.largest].max(initial=0) / _AIM**2
+        if is_met or size >= target.largest or (size > target.smallest and needed <= size / _AIM**2):
+            break
+        # Sizes are rounded up to a power of √2, so that the steps of a search share their samples.
+        steps = math.ceil(2 * math.log2(min(max(needed / size, 1.1), _MOST_GROWTH) * size / target.smallest))
+        sir = sir.resized(min(round(target.smallest * 2 ** (steps / 2)), target.largest))
+        result = rounds_of(sir, scheme, request.method).accumulate(request)
+    return sir, result
+
+
+def _shortfalls(result: Accumulation, rows: list[int], rtol: float, negligible: float) -> Floats:
+    """Return how many times larger the sample must be for each result, or 0 where a larger one would not help."""
+    assert result.doubts is not None
+    doubts, outage, error = result.doubts[rows], result.outage[rows], result.error[rows]
+    for_rtol = np.minimum(error / np.maximum(rtol * np.maximum(outage, negligible), 1e-300), 1e50) ** 2
+    to_resolve = np.where((doubts > FEW_SAMPLES) & (outage + 2 * error > negligible), 2.0 ** (doubts - FEW_SAMPLES), 0)
+    return np.where((doubts == 0) | (doubts > FEW_SAMPLES), np.maximum(for_rtol, to_resolve), 0.0)
+
+
+def accumulate(
+    sir: Any,
+    thresholds: Floats,
+    rounds: int,
+    method: Method,
+    scheme: Scheme,
+    *,
+    limits: Sequence[int] = (),
+    negligible: float = 0.0,
+) -> Accumulation:
+    """Return the outage after each round, with its error and its doubts.
+
+    ``limits`` are the numbers of rounds whose outages the caller reports, if that is more than the last. A search
+    gives ``negligible``, the outage below which it needs no relative accuracy.
+    """
     if not thresholds.size:
+        rounds_of(sir, scheme, method)
         return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
+    rows = [limit - 1 for limit in limits or [rounds]]
+    sir, result = sized(sir, Request(thresholds, rounds, method, rows), scheme, negligible)
+    if target := error_target(sir):
+        shortfalls, doubts = _shortfalls(result, rows, target.rtol, negligible), np.zeros(result.outage.shape, np.int64)
+        doubts[rows] = np.where((shortfalls > 1) & result.resolved[rows], too_few_samples(shortfalls), 0)
+        missed = result.with_sampling(SamplingErrors(0.0 * doubts, doubts, 0 * doubts), sir.sample, rows)
+        result = replace(missed, success_resolved=result.success_resolved)
     validity = validity_warning(scheme.blocklength, thresholds)
-    if shares_fading(sir):
-        outage, errors = count_packets(sir, thresholds, rounds, scheme)
-        return Accumulation(outage, 0 * outage, np.ones(outage.shape, bool), "", validity).with_sampling(errors)
-    raw, error = run_scheme(method, distribution, thresholds, rounds, scheme)
-    distribution.require_sound(math.expm1(math.log1p(thresholds.min()) / rounds), thresholds.max())
-    outage, error = np.minimum(np.maximum(raw, 0.0), 1.0), np.minimum(error, 1.0)
-    relative = np.divide(error, np.maximum(outage, error), out=np.zeros(error.shape), where=error > NEGLIGIBLE_ERROR)
-    resolved = np.logical_and.accumulate(relative <= method._tolerance)
-    cause = "" if resolved.all() else method._accuracy_warning(float(relative.max()))
-    result = Accumulation(outage, error, resolved, cause, validity)
-    if isinstance(sir, Mixture) and isinstance(sir.family, SampledFamily):
-        return result.with_sampling(sampling_errors(sir, thresholds, outage + error, scheme))
-    return result
+    return replace(result, validity_warning=validity) if validity else result
 
 
 def bare_outages(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme: Scheme) -> Floats:
-    """The outages of ``accumulate`` without their errors, which cost far more if the distribution is sampled."""
-    sir, scale = at_unit_scale(sir, scheme)
-    if shares_fading(sir):
-        return count_packets(sir, thresholds / scale, rounds, scheme)[0]
-    return np.clip(run_scheme(method, round_distribution(sir), thresholds / scale, rounds, scheme)[0], 0, 1)
-
-
-def give_warnings(result: Accumulation) -> None:
-    if result.validity_warning:
-        warn(result.validity_warning, ValidityWarning)
-    if result.accuracy_warning:
-        count = np.count_nonzero(~(result.resolved & result.throughput_resolved)[-1])
-        warn(
-            f"{count} of {result.resolved.shape[1]} results are not resolved: {result.accuracy_warning}",
-            AccuracyWarning,
-        )
+    """Return the outages of ``accumulate`` without their errors, from the sample as it is."""
+    return np.clip(rounds_of(sir, scheme, method).outages(Request(thresholds, rounds, method, [rounds - 1])), 0, 1)

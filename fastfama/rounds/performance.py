@@ -1,7 +1,6 @@
 """Outage, transmissions and throughput of HARQ, and the largest threshold for a target outage."""
 
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,23 +12,14 @@ from .._support import checks
 from .._support.arrays import from_db
 from ..distribution import SIRDistribution, mixture_of, scenario_of
 from ..parameters import MIN_TARGET, check
-from .accumulation import (
-    Accumulation,
-    accumulate,
-    at_unit_scale,
-    give_warnings,
-    require_method,
-    shares_fading,
-)
+from .accumulation import accumulate, error_target, pilot_of, rounds_of, sized
+from .base import Request, Rounds
 from .methods import Auto, Method, as_method
-from .methods.combining import outage_curve, run_scheme
-from .methods.distribution import RoundDistribution, round_distribution
+from .outages import Accumulation, give_warnings
 from .results import Performance, metrics, shaped
 from .scheme import Scheme, checked_thresholds
-from .weighted_packets import packet_curve
 
 _ROUGH = 1e-5  # rtol of the search that gives another method its start
-_SEARCH_TOPS_DB = (17.0, 43.0, 104.0, math.inf)  # each just below one of the tables' breakpoints, but for the last
 _DB_RESOLUTION = 1e-12
 
 
@@ -47,6 +37,7 @@ def performance_fields(decibels: Floats, thresholds: Floats, result: Accumulatio
         "transmissions": transmissions[-1],
         "throughput": throughput[-1],
         "by_round": result.outage,
+        "by_round_error": result.error,
         "resolved": result.resolved[-1],
         "transmissions_resolved": result.transmissions_resolved[-1],
         "throughput_resolved": result.throughput_resolved[-1],
@@ -114,68 +105,53 @@ def harq(
     return Performance(**fields, _scenario=tuple(scenario.items()))
 
 
-class _Search(NamedTuple):
-    """One distribution's outage against the threshold in decibels."""
+def _bisected(packet: Rounds, targets: Floats, rounds: int, rtol: float) -> Floats:
+    """Return the threshold in decibels at which the accurate curve meets each target."""
+    for top, curve in packet.curves(rounds, rtol, targets.min()):
+        least, most = curve(from_db(np.array([-checks.MAX_DB, top])))
+        if least <= targets.min() and targets.max() < most:
+            break
+    else:
+        raise ValueError(
+            f"outage must be between {least:.3g} and {most:.12g} for this distribution, which are its outages at "
+            f"±{checks.MAX_DB:g} dB, not {targets.min() if least > targets.min() else targets.max():.12g}"
+        )
+    low, width = np.full(targets.size, -checks.MAX_DB), 2 * checks.MAX_DB
+    while (width := width / 2) > _DB_RESOLUTION:
+        trial = low + width
+        low = np.where((trial < top) & (curve(from_db(np.minimum(trial, top))) <= targets), trial, low)
+    return low
 
-    sir: Any
-    distribution: RoundDistribution
-    scale: float
-    """What the linear thresholds are divided by for ``sir`` and its ``distribution``."""
-    rounds: int
-    scheme: Scheme
 
-    def bisect(self, targets: Floats, rtol: float) -> Floats:
-        """On the accurate curve, whose tables go no higher than the targets need."""
-        for unscaled_top in _SEARCH_TOPS_DB:
-            top = min(unscaled_top + 10 * math.log10(self.scale), checks.MAX_DB)
-            if shares_fading(self.sir):
-                curve = packet_curve(self.sir, self.rounds, self.scheme, targets.min())
-            else:
-                curve = outage_curve(self.distribution, 10 ** (top / 10) / self.scale, self.rounds, rtol, self.scheme)
-            least, most = curve(from_db(np.array([-checks.MAX_DB, top])) / self.scale)
-            if least <= targets.min() and targets.max() < most:
-                break
-        else:
-            raise ValueError(
-                f"outage must be between {least:.3g} and {most:.12g} for this distribution, which are its outages at "
-                f"±{checks.MAX_DB:g} dB, not {targets.min() if least > targets.min() else targets.max():.12g}"
-            )
-        low, width = np.full(targets.size, -checks.MAX_DB), 2 * checks.MAX_DB
-        while (width := width / 2) > _DB_RESOLUTION:
-            trial = low + width
-            meets = (trial < top) & (curve(from_db(np.minimum(trial, top)) / self.scale) <= targets)
-            low = np.where(meets, trial, low)
-        return low
+def _refined(packet: Rounds, start: float, target: float, rounds: int, method: Method) -> float:
+    """Return another method's crossing of the target: the one nearest to the true one, since it may have several."""
+    from scipy.optimize import brentq
 
-    def refine(self, start: float, target: float, method: Method) -> float:
-        """Another method's crossing: the one nearest to the true threshold, since its curve may have several."""
-        from scipy.optimize import brentq
+    def excess(decibels: float) -> float:
+        return packet.outages(Request(from_db(np.array([decibels])), rounds, method, [rounds - 1]))[-1, 0] - target
 
-        def excess(decibels: float) -> float:
-            thresholds = from_db(np.array([decibels])) / self.scale
-            return run_scheme(method, self.distribution, thresholds, self.rounds, self.scheme)[0][-1, 0] - target
-
-        near, step = start, 0.01 if excess(start) <= 0 else -0.01
-        while abs(far := start + step) <= checks.MAX_DB:
-            if (excess(far) <= 0) != (step > 0):
-                return brentq(excess, near, far, xtol=1e-9)
-            near, step = far, 2 * step
-        raise ValueError(f"outage {target:g} is never reached by the method {method.name!r}; use method='auto'")
+    near, step = start, 0.01 if excess(start) <= 0 else -0.01
+    while abs(far := start + step) <= checks.MAX_DB:
+        if (excess(far) <= 0) != (step > 0):
+            return brentq(excess, near, far, xtol=1e-9)
+        near, step = far, 2 * step
+    raise ValueError(f"outage {target:g} is never reached by the method {method.name!r}; use method='auto'")
 
 
 def find_thresholds(sir: Any, targets: Floats, rounds: int, method: Method, scheme: Scheme) -> Floats:
-    """The largest threshold in decibels for each of some checked targets. One out of reach is a ValueError."""
-    require_method(method, sir, scheme)
-    sir, scale = at_unit_scale(sir, scheme)
-    search = _Search(sir, round_distribution(sir), scale, rounds, scheme)
+    """Return the largest threshold in decibels for each of some checked targets. One out of reach is a ValueError."""
+    packet = rounds_of(pilot_of(sir), scheme, method)
     if not targets.size:
         return targets
+    if error_target(sir):  # the pilot says where the sample must be good enough
+        request = Request(from_db(_bisected(packet, targets, rounds, _ROUGH)), rounds, Auto(), [rounds - 1])
+        packet = rounds_of(sized(sir, request, scheme)[0], scheme, method)
     if isinstance(method, Auto):
-        return search.bisect(targets, method.rtol)
-    starts = search.bisect(targets, _ROUGH)
+        return _bisected(packet, targets, rounds, method.rtol)
+    starts = _bisected(packet, targets, rounds, _ROUGH)
     if scheme.combining == "none":  # no method has a part in it
         return starts
-    return np.array([search.refine(*pair, method) for pair in zip(starts, targets, strict=True)])
+    return np.array([_refined(packet, *pair, rounds, method) for pair in zip(starts, targets, strict=True)])
 
 
 def checked_targets(outage: ArrayLike, name: str = "outage") -> Floats:

@@ -59,6 +59,9 @@ class Performance:
         log₂(1 + threshold)·(1 − outage)/transmissions, in bit/s/Hz.
     by_round : ndarray
         The outage after 1, 2, … rounds, on one more axis in front.
+    by_round_error : ndarray
+        The estimated absolute error of each row of ``by_round``. It is None in a result that a version before 0.4.0
+        pickled.
     resolved : bool or ndarray
         False where the outage's error is larger than the method promises.
     transmissions_resolved, throughput_resolved : bool or ndarray
@@ -87,6 +90,7 @@ class Performance:
     resolved: Any
     transmissions_resolved: Any = field(default=None, kw_only=True)
     throughput_resolved: Any = field(default=None, kw_only=True)
+    by_round_error: Any = field(default=None, kw_only=True)
     _scenario: tuple[tuple[str, Any], ...] = field(default=(), kw_only=True, repr=False)
     """The keywords that gave it, less those at their defaults, as pairs of a name and one number, word or tuple."""
 
@@ -150,7 +154,7 @@ class Performance:
         dims = (next(iter(thresholds)),) if axes == 1 else tuple(f"dim_{axis}" for axis in range(axes))
         dataset = xarray.Dataset(
             {name: (dims, np.array(values)) for name, values in self._results().items()}
-            | {"by_round": (("round", *dims), np.array(self.by_round))},
+            | {name: (("round", *dims), np.array(rows)) for name, rows in self._fields().items() if "by_round" in name},
             self._inputs()
             | {name: ((), value, {"comment": "default"}) for name, value in self._defaults().items()}
             | {name: (dims, np.array(values)) for name, values in thresholds.items()}
@@ -210,7 +214,7 @@ class Performance:
         shape, results = np.shape(self.threshold_db), {}
         arrays = {name: np.asarray(value) for name, value in self._fields().items() if isinstance(value, _NUMPY)}
         for name, values in arrays.items():
-            if name in ("threshold_db", "rate", "by_round") or name.endswith("_interval"):
+            if name in ("threshold_db", "rate", "by_round", "by_round_error") or name.endswith("_interval"):
                 continue
             results[name] = np.broadcast_to(values, shape)
             quantity = name.removesuffix("_error")

@@ -15,7 +15,7 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from ..distribution.family import LARGEST_SIR, SMALLEST_SIR, Mixture
-from ..distribution.sampled import VARIANTS, WHOLE, Doubts, SampledFamily, floored_log, relative_error_and_doubts
+from ..distribution.sampled import VARIANTS, WHOLE, Doubts, SampledFamily, bounded_log, relative_error_and_doubts
 from .methods import Auto
 from .methods.combining import run_scheme
 from .methods.distribution import round_distribution
@@ -49,7 +49,7 @@ def sampling_errors(mixture: Mixture, thresholds: Floats, outage: Floats, scheme
     is_linear = scheme.blocklength is None and not mixture.link.activity_correlation
     for row, logs in enumerate((_linearised if is_linear else _one_by_one)(mixture, thresholds, len(outage), scheme)):
         successes = 1 - _ROUNDING - outage[row] - np.exp(logs[WHOLE]) * np.expm1(logs - logs[WHOLE])
-        (relative, _), doubts = relative_error_and_doubts(np.stack([logs, floored_log(successes)], axis=1), row + 1)
+        (relative, _), doubts = relative_error_and_doubts(np.stack([logs, bounded_log(successes)], axis=1), row + 1)
         found.outage_doubts[row], found.success_doubts[row] = doubts
         # Beyond the sample's upper tail, any round may succeed on a channel that was never drawn.
         # An infinite SIR makes success look certain, so there that is always allowed for.
@@ -77,19 +77,19 @@ def _linearised(mixture: Mixture, thresholds: Floats, rounds: int, scheme: Schem
     """For each round in turn, the log of the probability of failure, with a row for each variant."""
     one_round = _variant_cdfs(mixture, thresholds)
     if scheme.combining == "none" or rounds == 1:
-        yield from (floored_log(one_round**j) for j in range(1, rounds + 1))
+        yield from (bounded_log(one_round**j) for j in range(1, rounds + 1))
         return
-    yield floored_log(one_round)
+    yield bounded_log(one_round)
     extents = [(_sampled(mixture).extent(term.interferers), term.stretch) for term in mixture.terms]
     lowest, width = min(extent.lowest - math.log(stretch) for extent, stretch in extents), extents[0][0].resolution
     cells = _Cells.of(mixture, _log_grid(lowest, width, thresholds))
     nodes = _log_grid(lowest, max(width / _TABLE_STEPS, _FINEST_TABLE), thresholds)
     outages = run_scheme(_METHOD, round_distribution(mixture), np.append(thresholds, np.exp(nodes)), rounds, scheme)[0]
-    whole, tables = np.split(floored_log(outages), [thresholds.size], axis=1)
+    whole, tables = np.split(bounded_log(outages), [thresholds.size], axis=1)
     pieces = np.array_split(thresholds, math.ceil(thresholds.size * cells.middles.size / _MOST_VALUES))
     for j in range(2, rounds + 1):
         ratios = np.hstack([cells.ratios(piece, nodes, tables[j - 2], scheme) for piece in pieces])
-        yield np.minimum(whole[j - 1] + j * floored_log(ratios), 1.0)  # far from first order, the power may overflow
+        yield np.minimum(whole[j - 1] + j * bounded_log(ratios), 1.0)  # far from first order, the power may overflow
 
 
 def _log_grid(lowest: float, step: float, thresholds: Floats) -> Floats:
@@ -117,7 +117,7 @@ class _Cells(NamedTuple):
         lacking = thresholds[:, None] - self.middles
         if scheme.combining == "incremental":
             lacking /= 1 + self.middles
-        logs = np.interp(floored_log(lacking), nodes, log_outages)
+        logs = np.interp(bounded_log(lacking), nodes, log_outages)
         outages = np.where(lacking > 0, np.exp(logs - logs[:, :1]), 0.0)  # against the largest, so as not to underflow
         integrals = np.einsum("vc,tc->vt", self.masses, outages)
         return np.divide(integrals, integrals[WHOLE], out=np.ones_like(integrals), where=integrals[WHOLE] > 0)
@@ -127,4 +127,4 @@ def _one_by_one(mixture: Mixture, thresholds: Floats, rounds: int, scheme: Schem
     """The same as ``_linearised`` for any scheme and for rounds that are linked, by accumulating every variant."""
     variants = (dataclasses.replace(mixture, family=_sampled(mixture).variant(number)) for number in VARIANTS)
     outages = [run_scheme(_METHOD, round_distribution(each), thresholds, rounds, scheme)[0] for each in variants]
-    yield from floored_log(np.stack(outages, axis=1))
+    yield from bounded_log(np.stack(outages, axis=1))

@@ -76,7 +76,7 @@ def _axis(name: str, entries: Any, swept: bool, *, repeatable: bool) -> Axis:
     elif name in ("model", "method"):
         uses = Counter(value.name for value in values)
         labels = [value.name if uses[value.name] == 1 or value == type(value)() else repr(value) for value in values]
-        details = [{"name": value.name, **dataclasses.asdict(value)} for value in values]
+        details = [{"name": value.name, **_options(value)} for value in values]
     if len(set(labels)) < len(labels) and not repeatable:
         repeated = checks.shown(Counter(labels).most_common(1)[0][0])
         raise ValueError(f"{name} has {repeated} more than once{_REPEAT_HINTS.get(name, '')}")
@@ -197,3 +197,8 @@ class ParameterGrid:
             {name: self.values[name] for name in sizes} for sizes in (layout.case_sizes, layout.curve_sizes)
         )
         return Group(number, source, own, case_axes, curve_axes, self.thresholds)
+
+
+def _options(chosen: Any) -> dict[str, Any]:
+    """Return a model's or a method's options. An unset ``rtol`` is left out, as in stores from before it existed."""
+    return {name: value for name, value in dataclasses.asdict(chosen).items() if (name, value) != ("rtol", None)}

@@ -12,8 +12,9 @@ from .._support.warnings import collected, warn
 from ..antenna import Antenna, Source
 from ..distribution.cache import shared
 from ..distribution.family import Family, Mixture, counts_of
+from ..distribution.packets import PacketSampler
 from ..link import Link
-from ..models.base import family_of, require_link, uses_blocks
+from ..models.base import family_of, packets_of, require_link, uses_blocks
 from ..parameters import FitKeywords, names_of
 
 T = TypeVar("T")
@@ -81,11 +82,11 @@ class Group:
         gets a family of its own if it needs other counts, or if some of these are outside the model's range.
         """
         require_link(self.keywords["model"], link)
-        needed = counts_of(link)
+        needed, packets = counts_of(link), self._packets(source, link)
         if counts and counts.start <= needed.start and needed.stop <= counts.stop:
             with suppress(ValueError):
-                return Mixture(self._shared_family(source, counts, link.conditional())(), link)
-        return Mixture(self._family(source, needed, link.conditional()), link)
+                return Mixture(self._shared_family(source, counts, link.conditional())(), link, packets)
+        return Mixture(self._family(source, needed, link.conditional()), link, packets)
 
     def _family(self, source: Source, counts: range, conditional: Link) -> Family:
         return family_of(self.keywords["model"], self.seen_by_model(source), counts, conditional)
@@ -93,3 +94,8 @@ class Group:
     @cached_property
     def _shared_family(self) -> Callable[[Source, range, Link], Callable[[], Family]]:
         return lru_cache(_MOST_FAMILIES)(lambda *key: _kept(lambda: shared(self._family(*key))))
+
+    @cached_property
+    def _packets(self) -> Callable[[Source, Link], PacketSampler | None]:
+        """The last link's sampler is kept, since a search for a threshold asks for it at every step."""
+        return lru_cache(1)(lambda source, link: packets_of(self.keywords["model"], self.seen_by_model(source), link))

@@ -11,7 +11,8 @@ from fastfama_kernels.compiler.simd import padded
 from fastfama_kernels.models.full.smoothing import smooth_tails
 
 from ...antenna.modes import Modes
-from ...distribution.sampled import SHIFTED, WHOLE, Extent, SampledFamily
+from ...distribution.sample import Sample
+from ...distribution.sampled import MISSED, SHIFTED, WHOLE, Extent, SampledFamily
 from ...link import Interferers, Link
 from .histogram import Histogram, added, added_to_group
 from .smoothing import COARSE_STEP, Smoother, well_sampled
@@ -52,13 +53,14 @@ class HistogramFamily(SampledFamily):
         smoother: Smoother,
         modes: Modes,
         link: Link,
+        sample: Sample,
         warning: str = "",
     ) -> None:
         """``histogram`` gives a count's histogram, with a row for each group, when that is first needed."""
         self.counts, self._smoother, self._shifted = counts, smoother, partial(shifted_sinr, modes=modes, link=link)
         self.relative_error = 2e-13 * max(math.sqrt(smoother.shape) / 4, 1)  # a steeper CDF feels the rounding of x
         self._tables: dict[object, Histogram] = {}
-        self._warning = warning
+        self.sample, self._warning = sample, warning
 
         @cache
         def summary(m: int) -> tuple[Histogram, float]:
@@ -76,6 +78,8 @@ class HistogramFamily(SampledFamily):
         return np.array([self.mixed(x, _exactly(m), upper) for m in counts])
 
     def mixed(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
+        if self._variant == MISSED:
+            return self._with_missed_cause(self.variant(WHOLE).mixed(x, interferers, upper), upper)
         if self._variant != SHIFTED:
             return self._smoothed(x, interferers, upper, range(self._variant, self._variant + 1))[0]
         rows = [self._smoothed(self._shifted(x, m), _exactly(m), upper, range(WHOLE + 1)) for m in interferers.counts]
@@ -83,7 +87,11 @@ class HistogramFamily(SampledFamily):
 
     def variant_tails(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
         shifted = self.variant(SHIFTED).mixed(x, interferers, upper)
-        return np.vstack([self._smoothed(x, interferers, upper, range(SHIFTED)), shifted])
+        smoothed = self._smoothed(x, interferers, upper, range(SHIFTED))
+        return np.vstack([smoothed, shifted, self._with_missed_cause(smoothed[WHOLE], upper)])
+
+    def _with_missed_cause(self, tail: Floats, upper: bool) -> Floats:
+        return tail + self.sample.missed * (float(not upper) - tail)
 
     def extent(self, interferers: Interferers) -> Extent:
         histograms, top_masses = zip(*map(self._summary, interferers.counts), strict=True)
@@ -117,16 +125,14 @@ def family_of_samples(
     draw: Callable[[int], Iterable[tuple[int, Floats, Floats]]],
     modes: Modes,
     link: Link,
-    dimensions: int,
+    sample: Sample,
     warning: str = "",
 ) -> HistogramFamily:
     """The family of any sampler. ``draw(m)`` gives the sample for m interferers, when that is first needed.
 
     It comes in chunks of a group's number, SINRs, and their likelihood ratios. The groups are independent and alike.
-    If ``dimensions`` is above 0, the SINR is proportional to the squared length of so many complex normals. Each SINR
-    is then given for the mean of that, and weighted for the direction alone.
     """
-    smoother = Smoother.of(link, modes.powers, dimensions, modes=1)
+    smoother = Smoother.of(link, modes.powers, 0, modes=1)
 
     def histogram(m: int) -> Histogram:
         groups, rng = None, np.random.default_rng(m)
@@ -138,4 +144,4 @@ def family_of_samples(
         assert groups is not None
         return groups
 
-    return HistogramFamily(counts, histogram, smoother, modes, link, warning)
+    return HistogramFamily(counts, histogram, smoother, modes, link, sample, warning)

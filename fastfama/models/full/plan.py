@@ -24,6 +24,7 @@ _PER_PRODUCT, _PER_MODE = 6e-11, 2e-9  # to draw a link: for each entry of the f
 _PER_PORT, _PER_SAMPLE = 3e-9, 2e-6  # to resample and pair a signal, for a handful of counts
 
 _CHUNK_UNIT = 4 * WIDTH  # the smallest chunk
+FEWEST_SAMPLES = GROUPS * _CHUNK_UNIT
 _LARGEST_CHUNK = 4096  # signals: a larger one gains little in resampling, and falls out of the caches
 _MOST_CHUNK_VALUES = 2**22  # in each of a chunk's three arrays of powers, which is 16 MB
 _LONGEST_DRAW = 0.1  # seconds for a chunk's signals, so that Ctrl-C is felt
@@ -72,10 +73,10 @@ class Plan:
     """The number of strata of the Latin hypercube sampling, which is a power of two."""
 
     @classmethod
-    def of(cls, channel: TiltedChannel, samples: int | None) -> "Plan":
+    def of(cls, channel: TiltedChannel, samples: int) -> "Plan":
         seconds = _draw_seconds(channel, channel.desired)
         largest = min(_LARGEST_CHUNK, _MOST_CHUNK_VALUES / channel.row_length, _LONGEST_DRAW / seconds)
-        units = math.ceil((samples or default_samples(channel)) / (GROUPS * _CHUNK_UNIT))
+        units = math.ceil(samples / FEWEST_SAMPLES)
         chunks = math.ceil(units / max(largest // _CHUNK_UNIT, 1))
         size = math.ceil(units / chunks) * _CHUNK_UNIT
         strata = min(2 ** (max(size // (WIDTH * _FEWEST_RUNS), 1).bit_length() - 1), _MOST_STRATA)

@@ -126,7 +126,8 @@ def harq_curves(
     mixture: Mixture, scheme: Scheme, thresholds: Any, rounds: list[int], method: Any, scales: Sequence[float] = (1.0,)
 ) -> dict[str, Any]:
     """The notes, and ``QUANTITIES`` as (scales, rounds, thresholds), for this mixture's SINR times each scale."""
-    found = accumulate(mixture, (thresholds / np.array(scales)[:, None]).ravel(), max(rounds), method, scheme)
+    scaled = (thresholds / np.array(scales)[:, None]).ravel()
+    found = accumulate(mixture, scaled, max(rounds), method, scheme, limits=rounds)
     transmissions, throughput = metrics(np.concatenate([thresholds] * len(scales)), found.outage)
     by_round = {
         "outage": found.outage,
@@ -139,8 +140,5 @@ def harq_curves(
     }
     rows, shape = np.array(rounds) - 1, (len(rounds), len(scales), -1)
     curves = {name: values.take(rows, axis=0).reshape(shape).swapaxes(0, 1) for name, values in by_round.items()}
-    doubt = found.accuracy_warning  # which is about the last round only
-    if not (doubt or (curves["resolved"].all() and curves["throughput_resolved"].all())):
-        doubt = f"the sample is too small for fewer than {max(rounds)} rounds; raise samples"
     validity = joined(mixture.validity_warning(), found.validity_warning)
-    return curves | {"validity_warning": validity, "accuracy_warning": doubt}
+    return curves | {"validity_warning": validity, "accuracy_warning": found.accuracy_warning}

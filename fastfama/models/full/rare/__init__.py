@@ -21,10 +21,13 @@ from ....antenna import Blocks, Source, modes_of
 from ....antenna.modes import Modes
 from ....distribution.family import Family
 from ....distribution.packets import RAREST_PACKETS, PacketOutage, PacketSampler
+from ....distribution.sample import Sample
 from ....distribution.sampled import GROUPS, SHIFTED, WHOLE
 from ....link import Link
 from ....link.channel import channel_of, weak_modes_warning
+from ....link.receivers import takes_one_port
 from ..family import family_of_samples, shifted_sinr
+from ..options import SampleOptions
 from .activity import strata_of
 from .curve import OutageCurve
 from .particles import Particles
@@ -46,11 +49,12 @@ _MOST_CURVES = 512
 
 
 @dataclass(frozen=True, eq=False)
-class RareEvents(PacketSampler):
+class RareEvents:
     """The sampler of one antenna and seed. ``samples`` is the number of packets in a stage, over all runs."""
 
     source: Source
-    samples: int | None = None
+    options: SampleOptions
+    samples: int = 0
     seed: int = 0
     _curves: dict[object, OutageCurve] = field(default_factory=dict)
 
@@ -72,7 +76,28 @@ class RareEvents(PacketSampler):
                 "a smaller aperture, or simulate"
             )
 
+    def is_needed(self, link: Link) -> bool:
+        self.require(link, 1)
+        return not (takes_one_port(link) and (link.csi_correlation == 1 or self.source.ports == 1))
+
+    def _default(self, link: Link, default: tuple[float, int, int]) -> int:
+        channel = channel_of(self._ports, link)
+        cost = channel.links * channel.factor.modes * (channel.factor.ports + _NORMAL_COST) + _ROUND_COST
+        return int(np.clip(default[0] / cost, *default[1:]))
+
+    def packets(self, link: Link) -> PacketSampler:
+        def make(sample: Sample, seed: int) -> PacketSampler:
+            return _Packets(replace(self, samples=sample.size, seed=seed, _curves={}), link, sample)
+
+        return self.options.draw(make, self._default(link, _PACKET_DEFAULT), 4096)
+
     def family(self, counts: range, link: Link) -> Family:
+        def make(sample: Sample, seed: int) -> Family:
+            return replace(self, samples=sample.size, seed=seed)._family(counts, link, sample)
+
+        return self.options.draw(make, self._default(replace(link, users=8), _ROUND_DEFAULT), 4096)
+
+    def _family(self, counts: range, link: Link, sample: Sample) -> Family:
         """One round, given each count of interferers."""
 
         def draw(m: int) -> Iterator[tuple[int, Floats, Floats]]:
@@ -87,7 +112,7 @@ class RareEvents(PacketSampler):
                         yield group, np.exp(scores[own]), weights[own]
 
         self.require(replace(link, users=counts.stop), 1)
-        return family_of_samples(counts, draw, self._modes, link, 0, weak_modes_warning(self.source, link))
+        return family_of_samples(counts, draw, self._modes, link, sample, weak_modes_warning(self.source, link))
 
     def outage(
         self, link: Link, decoder: Decoder, rounds: int, lowest: float, rarest: float = RAREST_PACKETS
@@ -143,7 +168,7 @@ class RareEvents(PacketSampler):
         """Each independent run's group and stages. ``shares`` scales the number of particles in each stage."""
         channel = particles.packet.channel
         cost = channel.links * channel.factor.modes * (channel.factor.ports + _NORMAL_COST) + _ROUND_COST
-        in_a_group = (self.samples or np.clip(default[0] / cost, *default[1:])) / (GROUPS * MOVES)
+        in_a_group = self.samples / (GROUPS * MOVES)
         repeats = math.ceil(in_a_group / max(_NUMBERS_IN_A_RUN / particles.size, 256))
         sizes = [padded(max(math.ceil(share * in_a_group / repeats), _FEWEST_PARTICLES)) for share in shares]
 
@@ -156,3 +181,17 @@ class RareEvents(PacketSampler):
             for result in in_order(run, range(GROUPS * repeats), core_count() if is_long else 1):
                 advance(1)
                 yield result
+
+
+@dataclass(frozen=True, eq=False)
+class _Packets(PacketSampler):
+    sampler: RareEvents
+    link: Link
+    sample: Sample
+
+    def outage(
+        self, decoder: Decoder, powers: Floats, lowest: float, rarest: float = RAREST_PACKETS
+    ) -> Callable[[Floats], PacketOutage]:
+        if (powers != 1).any():
+            raise ValueError("sampled packets do not take round_powers_db yet")
+        return self.sampler.outage(self.link, decoder, len(powers), lowest, rarest)

@@ -1,0 +1,77 @@
+"""The outage after each round at some thresholds, with its error and its doubts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .._support.warnings import AccuracyWarning, ValidityWarning, warn
+from ..distribution.sample import Sample
+from ..distribution.sampled import Doubts, explain
+from .sampling_error import SamplingErrors
+
+NEGLIGIBLE_ERROR = 1e-250
+"""So near float64's underflow, an error is absolute, and draws no warning."""
+_VISIBLE_ERROR = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Accumulation:
+    """Results for a limit of 1, 2, … rounds, a row for each, and a column for each threshold."""
+
+    outage: Floats
+    error: Floats
+    resolved: NDArray[np.bool_]
+    accuracy_warning: str
+    """Why the last row is not resolved everywhere; empty if it is."""
+    validity_warning: str = ""
+    """Why the normal approximation for a block length is not to be trusted; empty if it is."""
+    success_resolved: NDArray[np.bool_] | bool = True
+    """Whether 1 − outage, to which the throughput is proportional, can be trusted."""
+    doubts: Doubts | None = None
+    """Why each outage from a sample is not resolved. It is None for results that are not sampled."""
+
+    def with_sampling(self, found: SamplingErrors, sample: Sample, rows: list[int]) -> "Accumulation":
+        """Add the errors and doubts of a sample. The warning is about the ``rows`` that the caller reports."""
+        of_outage, of_success = (explain(each[rows], sample) for each in (found.outage_doubts, found.success_doubts))
+        causes = self.accuracy_warning, of_outage, of_success and f"in the throughput, {of_success}"
+        return replace(
+            self,
+            error=np.hypot(self.error, found.error),
+            resolved=self.resolved & (found.outage_doubts == 0),
+            accuracy_warning="; and ".join(filter(None, causes)),
+            success_resolved=found.success_doubts == 0,
+            doubts=found.outage_doubts,
+        )
+
+    @cached_property
+    def _transmissions_error(self) -> Floats:
+        """The relative error of the transmissions, which sums the errors of the earlier rounds."""
+        earlier = np.cumsum([self.error, self.outage], axis=1) - [self.error, self.outage]
+        return earlier[0] / (1 + earlier[1])
+
+    @property
+    def transmissions_resolved(self) -> NDArray[np.bool_]:
+        """A round that is not resolved may be too rare to move the transmissions."""
+        return self.resolved if self.resolved.all() else self.resolved | (self._transmissions_error <= _VISIBLE_ERROR)
+
+    @property
+    def throughput_resolved(self) -> NDArray[np.bool_]:
+        if self.resolved.all():
+            return self.resolved & self.success_resolved
+        is_precise = self.error <= (_VISIBLE_ERROR - self._transmissions_error) * (1 - self.outage)
+        return (self.resolved | is_precise) & self.success_resolved
+
+
+def give_warnings(result: Accumulation) -> None:
+    if result.validity_warning:
+        warn(result.validity_warning, ValidityWarning)
+    if result.accuracy_warning:
+        count = np.count_nonzero(~(result.resolved & result.throughput_resolved)[-1])
+        warn(
+            f"{count} of {result.resolved.shape[1]} results are not resolved: {result.accuracy_warning}",
+            AccuracyWarning,
+        )

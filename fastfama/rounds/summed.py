@@ -1,0 +1,58 @@
+"""Rounds that are independent, or linked only by their numbers of interferers. A method adds up their distributions."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastfama_kernels.compiler.jit import Floats
+
+from .._support import checks
+from ..distribution.family import Mixture
+from .base import Curves, Request, Rounds
+from .methods.combining import outage_curve, run_scheme
+from .methods.distribution import RoundDistribution, round_distribution
+from .outages import NEGLIGIBLE_ERROR, Accumulation
+from .sampling_error import sampling_errors
+
+_SEARCH_TOPS_DB = (17.0, 43.0, 104.0, math.inf)  # each just below one of the tables' breakpoints, but for the last
+
+
+class SummedRounds(Rounds):
+    @cached_property
+    def _unscaled(self) -> tuple[Any, RoundDistribution, float]:
+        """What to add up, its distribution, and what to divide the thresholds by.
+
+        Links whose SINRs differ by a constant factor then share their tables, and have exactly the same values.
+        """
+        sir, scale = self.sir, 1.0
+        if isinstance(sir, Mixture) and self.scheme.is_scale_free and (scale := sir.link.scale) != 1:
+            sir = Mixture(sir.family, sir.link.unscaled())
+        return sir, round_distribution(sir), scale
+
+    def accumulate(self, request: Request) -> Accumulation:
+        (sir, distribution, scale), (_, rounds, method, rows) = self._unscaled, request
+        thresholds = request.thresholds / scale
+        raw, error = run_scheme(method, distribution, thresholds, rounds, self.scheme)
+        distribution.require_sound(math.expm1(math.log1p(thresholds.min()) / rounds), thresholds.max())
+        outage, error = np.minimum(np.maximum(raw, 0.0), 1.0), np.minimum(error, 1.0)
+        is_visible = error > NEGLIGIBLE_ERROR
+        relative = np.divide(error, np.maximum(outage, error), out=np.zeros(error.shape), where=is_visible)
+        resolved = np.logical_and.accumulate(relative <= method._tolerance)
+        cause = "" if resolved.all() else method._accuracy_warning(float(relative.max()))
+        result = Accumulation(outage, error, resolved, cause)
+        if isinstance(sir, Mixture) and sir.sample:
+            return result.with_sampling(sampling_errors(sir, thresholds, outage + error, self.scheme), sir.sample, rows)
+        return result
+
+    def outages(self, request: Request) -> Floats:
+        (_, distribution, scale), (thresholds, rounds, method, _) = self._unscaled, request
+        return run_scheme(method, distribution, thresholds / scale, rounds, self.scheme)[0]
+
+    def curves(self, rounds: int, rtol: float, target: float) -> Curves:
+        _, distribution, scale = self._unscaled
+        for unscaled_top in _SEARCH_TOPS_DB:
+            top = min(unscaled_top + 10 * math.log10(scale), checks.MAX_DB)
+            curve = outage_curve(distribution, 10 ** (top / 10) / scale, rounds, rtol, self.scheme)
+            yield top, lambda thresholds, curve=curve: curve(thresholds / scale)  # type: ignore[misc]
