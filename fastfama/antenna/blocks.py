@@ -78,7 +78,7 @@ class Blocks:
 
 
 def chi_squared(blocks: Blocks) -> float:
-    """χ² = μ²/(1 − μ²). The floor changes no digit of a result, and keeps the kernels in range."""
+    """Return χ² = μ²/(1 − μ²). Its lower bound changes no digit of a result, and keeps the kernels in range."""
     return max(blocks.mu**2 / ((1 - blocks.mu) * (1 + blocks.mu)), 1e-20)
 
 

@@ -1,4 +1,4 @@
-"""The questions that a designer asks: the best threshold, the users' queues, the users served."""
+"""Design questions: the threshold with the best throughput, the users' queues, and the number of users served."""
 
 from .multiplexing import multiplexing_gain
 from .queue_simulation import MAX_SLOTS, QueueSimulation, simulate_queues

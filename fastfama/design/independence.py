@@ -1,4 +1,4 @@
-"""How far the outage can be from that of independent queues.
+"""A check of ``steady_state``'s outage, which rests on taking the users' queues as independent.
 
 ``steady_state`` draws a round's interferers afresh, each with the same activity. In a real network a packet meets much
 the same interferers in all its rounds, and users who are busy together keep each other busy. Both make a run of bad
@@ -30,7 +30,7 @@ _MOST_ITERATIONS = 50
 
 
 def _persistent_outage(network: Network, arrivals: Floats, thresholds: Floats) -> Floats:
-    """At each point, if the number of interferers stays the same throughout a packet."""
+    """Return the outage at each point if a packet meets the same number of interferers in all its rounds."""
     from scipy.interpolate import pchip_interpolate
     from scipy.special import gammaln, softmax
 
@@ -47,7 +47,10 @@ def _persistent_outage(network: Network, arrivals: Floats, thresholds: Floats) -
 
 
 def _loses_at_least(network: Network, arrival: float, threshold: float, outage: float) -> bool:
-    """Whether independent queues lose this share of their packets. p ← λ·E[N](p) rises to their activity from below."""
+    """Return whether independent queues have an outage of at least ``outage``.
+
+    The iteration p ← λ·E[N](p) rises to their activity from below, so it can stop as soon as the outage is that high.
+    """
     activity = arrival
     for _ in range(_MOST_ITERATIONS):
         by_round = network.outages(network.at_activity(min(activity, 1.0)), np.array([threshold]))[:, 0]
@@ -60,7 +63,10 @@ def _loses_at_least(network: Network, arrival: float, threshold: float, outage: 
 def check_independence(
     network: Network, arrivals: Floats, thresholds: Floats, outage: Floats
 ) -> tuple[NDArray[np.bool_], Floats]:
-    """Where ``outage``, of independent queues, is within a factor of 2. And the outage at the other extreme."""
+    """Return where the ``outage`` of independent queues is within a factor of 2 of the true one.
+
+    The second result is the outage at the other extreme, where the interferers stay for a whole packet.
+    """
     persistent = _persistent_outage(network, arrivals, thresholds)
     is_close = (persistent <= _CLOSE * np.maximum(outage, _SMALLEST_OUTAGE)) & (outage <= _CLOSE * persistent)
     if network.link.snr_db is None:  # the outage leaves out rounds with no interferer, and the lower extreme must not

@@ -27,19 +27,24 @@ _SMALLEST_BRACKET = 1e-13
 
 
 def _activities(t: Floats, users: int) -> Floats:
-    """The series' variable t, in [−1, 1], is linear in log(1 + users·p), as the first interferers matter most."""
+    """Return the activities p at which the surrogate's variable is t.
+
+    That variable runs from −1 to 1, and is linear in log(1 + users·p), since the first few interferers matter most.
+    """
     return np.where(t < 1, np.expm1((t + 1) / 2 * math.log1p(users)) / users, 1.0)
 
 
 def _dt_dp(activities: Any, users: int) -> Any:
+    """Return the derivative of the surrogate's variable t with respect to the activity p."""
     return 2 * users / (math.log1p(users) * (1 + users * activities))
 
 
 def _chebyshev_surrogate(network: Network, thresholds: Floats) -> Floats:
-    """Chebyshev coefficients of the outages against the activity, by degree, round and threshold.
+    """Return Chebyshev coefficients of the outages against the activity, indexed by degree, round and threshold.
 
-    E[N] is as accurate as the outages, and so then is a turn's place. Its height, from the true curve, is far better.
-    A looser fit will do where λ(p) plainly has no turn: where E[N] − p·dE[N]/dp is well above 0.
+    The surrogate only locates the turning points of λ(p). Their heights then come from the true curve, and are far more
+    accurate. A looser fit is accepted where λ(p) plainly rises throughout, that is, where E[N] − p·dE[N]/dp is well
+    above 0.
     """
     outages = cache(lambda activity: network.outages(network.at_activity(activity), thresholds))
     scan = _activities(_COARSE_SCAN, users := network.link.users)
@@ -60,9 +65,10 @@ def _chebyshev_surrogate(network: Network, thresholds: Floats) -> Floats:
 
 
 class LoadCurve:
-    """λ(p) at one threshold, from its surrogate's coefficients by degree and round, and from the true outages.
+    """The arrival rate λ(p) that sustains each activity p, at one threshold.
 
-    Below ``max_rate`` there is a solution with an activity under 1, and below ``safe_rate`` there is only one solution.
+    ``coefficients`` are the surrogate's, by degree and round. An arrival rate below ``max_rate`` has a solution with an
+    activity under 1, and one below ``safe_rate`` has only one solution.
     """
 
     def __init__(self, coefficients: Floats, network: Network, threshold: Floats, method: Method) -> None:
@@ -81,24 +87,29 @@ class LoadCurve:
         self.max_rate, self.safe_rate = float(self._knot_rates.max()), float(self._knot_rates[1:].min())
 
     def slopes(self, activity: float) -> Floats:
-        """How fast each round's outage rises with the activity."""
+        """Return the derivative of each round's outage with respect to the activity."""
         t = 2 * math.log1p(self._users * activity) / math.log1p(self._users) - 1
         return chebyshev.chebval(t, self._derivative) * _dt_dp(activity, self._users)
 
     def activity(self, rate: float) -> float:
-        """The smallest solution, or 1 if there is none."""
+        """Return the smallest activity p with λ(p) = ``rate``, or 1 if there is none."""
         higher = np.flatnonzero(self._knot_rates > rate)
         return self._root(rate, int(higher[0]) - 1) if higher.size else 1.0
 
     def congested_activity(self, rate: float) -> float:
-        """Where the users settle after all their queues were full, or NaN if that is at ``activity`` too."""
+        """Return the activity at which the users settle after all queues were full, or NaN if it is the
+        smallest one.
+        """
         if not self.safe_rate <= rate < self.max_rate:
             return math.nan
         last = int(np.flatnonzero(self._knot_rates <= rate)[-1])
         return 1.0 if last == self._knots.size - 1 else self._root(rate, last)
 
     def _root(self, rate: float, knot: int) -> float:
-        """Newton's method with the surrogate's slope, on the rise after a knot. It bisects where that is slow."""
+        """Solve λ(p) = ``rate`` on the rising stretch that starts at a knot, which is 0 or a turning point.
+
+        This is Newton's method with the surrogate's slope. It bisects wherever that converges slowly.
+        """
         low, high = self._knots[knot : knot + 2].tolist()
         inside = (low <= self._scan) & (self._scan <= high)
         guess = rate * np.interp(rate, self._scan_rates[inside], self._scan_rounds[inside]) if inside.any() else low
@@ -114,7 +125,7 @@ class LoadCurve:
 
 
 def load_curves(network: Network, thresholds: Floats, method: Method) -> list[LoadCurve]:
-    """One for each threshold. Equal thresholds share theirs."""
+    """Return a load curve for each threshold. Equal thresholds share one."""
     levels, columns = np.unique(thresholds, return_inverse=True)
     surrogate = _chebyshev_surrogate(network, levels)
     curves = [LoadCurve(surrogate[..., at], network, levels[[at]], method) for at in range(levels.size)]

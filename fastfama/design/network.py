@@ -22,7 +22,7 @@ from ..rounds.methods import Auto, Method
 from ..rounds.scheme import Scheme, checked_thresholds
 
 MAX_POINTS = 10_000
-"""Pairs of a threshold and an arrival rate in one call. Each has its own activity, and so its own distribution."""
+"""The most pairs of a threshold and an arrival rate in one call. Each has its own activity and distribution."""
 ROUGH = Auto(rtol=1e-6)
 """The method for outages that only guide a search or a check."""
 _NOT_FOR_QUEUES = (
@@ -32,7 +32,7 @@ _NOT_FOR_QUEUES = (
 
 @dataclass(frozen=True)
 class Network:
-    """Everything but the traffic and the threshold. One family serves every activity."""
+    """A system of users with queues, but for its traffic and its threshold. One family serves every activity."""
 
     family: Family
     link: Link
@@ -43,7 +43,7 @@ class Network:
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Network":
-        """From a public function's arguments, which are checked here."""
+        """Check the arguments of ``steady_state`` or ``simulate_queues``, and return their network."""
         link, scheme, rounds = Link.of(given), Scheme.of(given), check("rounds", given["rounds"])
         source, model = checked_source(given["antenna"]), as_model(given["model"])
         if refused := [name for name in link.changes() | scheme.changes() if name in _NOT_FOR_QUEUES]:
@@ -60,31 +60,36 @@ class Network:
         return cls(family, link, rounds, scheme, scenario | ({} if given["rate"] is None else {"rate_given": True}))
 
     def at_activity(self, activity: float) -> Mixture:
+        """Return one round's distribution when each other user sends with this probability."""
         return Mixture(self.family, replace(self.link, activity=activity))
 
     def with_lone_senders(self) -> "Network":
-        """The same network, in which rounds with no interferer count even if there is no SNR."""
+        """Return the same network, but counting the rounds with no interferer even if it has no ``snr_db``."""
         return replace(self, link=replace(self.link, snr_db=math.inf)) if self.link.snr_db is None else self
 
     def with_interferers(self, count: int) -> Mixture:
-        """One round in which exactly ``count`` others send."""
+        """Return one round's distribution when exactly ``count`` other users send."""
         link = self.with_lone_senders().link
         return Mixture(self.family, replace(link, users=count + 1) if count else replace(link, activity=0.0))
 
     def outages(self, sir: Mixture, thresholds: Floats, method: Method = ROUGH) -> Floats:
-        """After each round, in a row for each."""
+        """Return the outage after each round, with a row for each round and a column for each threshold."""
         return bare_outages(sir, thresholds, self.rounds, method, self.scheme)
 
 
 def mean_rounds(by_round: Floats) -> Floats:
-    """From the outage after each round, on the leading axis."""
+    """Return a packet's mean number of rounds, E[N], from the outages after each round on the leading axis."""
     return 1 + by_round[:-1].sum(axis=0)
 
 
 def checked_points(
     arrival_rate: Any, threshold_db: Any, rate: Any, rounds: int
 ) -> tuple[tuple[int, ...], list[Floats]]:
-    """The points' shape, and flat arrays of their arrival rates, and thresholds in decibels and on a linear scale."""
+    """Check the arrival rates and thresholds, and broadcast them against each other.
+
+    Return their common shape, and three flat arrays: the arrival rates, the thresholds in decibels, and the thresholds
+    on a linear scale.
+    """
     decibels, thresholds = checked_thresholds(threshold_db, rate, rounds)
     arrivals = checks.numbers_in("arrival_rate", arrival_rate, 0, math.inf, ends="()")
     try:

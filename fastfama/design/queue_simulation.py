@@ -32,7 +32,7 @@ from .queues import QueuePerformance, warn_at
 
 MAX_SLOTS = 10**15
 MAX_SIZE = 50_000
-"""Points times the sum of users and rounds. The queues and counters then take under 200 MB."""
+"""The limit on points × (users + rounds), which keeps the queues and counters under 200 MB."""
 _WARM_UP_PACKETS, _LEAST_WARM_UP = 256, 1024  # a network first runs for this many of the longest packets, or slots
 _DOUBLINGS_COUNTED = 4  # so a long run's warm-up grows to between 1/16 and 1/8 of it
 _BACKLOG = 8  # packets at each user, in the networks that start with some
@@ -117,13 +117,18 @@ class _Replications:
         self.counters = np.zeros((*shape[:2], ENDED + network.rounds + 1), np.int64)
 
     def _advance(self, start: int, stop: int, part: slice) -> None:
+        """Run the slots from ``start`` up to ``stop`` in a part of the networks, which are numbered point by point."""
         for point, number in (divmod(at, NETWORKS) for at in range(part.start, part.stop)):
             model = self.tables[TABLE[number] % len(self.tables)], self.decoder, self.levels[point]
             state = (each[point, number] for each in (self.queued, self.turns, self.received, self.counters))
             run_slots(self.seed, number, start, stop, self.arrival_cdfs[point], *model, *state)
 
     def chunks(self, slots: int) -> Generator[tuple[Ints, int], None, None]:
-        """Each chunk's change in the counters since the warm-up, and its slots in all of a point's networks."""
+        """Run the simulation, and yield for each chunk of slots the change in the counters, and the slots run at a
+        point.
+
+        The warm-up is not counted. It doubles as the run grows, so a change may also take earlier slots out again.
+        """
         count, now, end = self.stable.size * NETWORKS, 0, self.warm_up + slots // NETWORKS
         longest = math.ceil(_CHUNK_SECONDS / (self.seconds_per_slot * count))
         marks: deque[Ints] = deque(maxlen=_DOUBLINGS_COUNTED)
@@ -139,7 +144,7 @@ class _Replications:
                 next_mark *= 2
 
     def results(self, counters: Ints, slots: int) -> tuple[dict[str, Any], NDArray[np.bool_]]:
-        """The result's fields, and where they no longer depend on the length of the run."""
+        """Return the result's fields by name, and whether each point has stopped depending on the length of the run."""
         found = means_and_errors(counters, self.users, self.rates, is_sampled=len(self.tables) > 1)
         settled = has_settled(counters, self.users, self.warm_up + slots // NETWORKS - counters[:, 0, SLOTS])
         growing = ~self.stable & ~settled
@@ -150,6 +155,7 @@ class _Replications:
         return found | {"stable": self.stable, "settled": settled}, is_steady
 
     def is_precise(self, rtol: Any, counters: Ints, slots: int) -> bool:
+        """Return whether the run may stop: every point is steady, and has all its standard errors within ``rtol``."""
         found, is_steady = self.results(counters, slots)
         return bool(is_steady.all()) and all(
             (found[f"{name}_error"] <= rtol * found[name]).all() for name in QUANTITIES

@@ -1,6 +1,6 @@
-"""What follows from the counters of independent networks of queues: means, standard errors, and whether they settled.
+"""The results of a queue simulation, from its counters: means, standard errors, and whether the queues settled.
 
-Slots are correlated, and networks are not, so every error comes from the spread among the networks. They differ in two
+Several independent networks are run. Slots are correlated, so errors come from the networks' spread. They differ in two
 ways, by their number's last two bits:
 
 - Half start with empty queues, and half with a backlog. The halves agree once both have forgotten their start.
@@ -17,7 +17,7 @@ from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.sampling.queues import ENDED, SENDING, SLOTS, WAITING
 
 NETWORKS = 32
-"""Two standard errors from this many cover 94.6%."""
+"""The number of independent networks for each point. With so many, two standard errors cover 94.6%."""
 STARTS_BACKLOGGED, TABLE = np.arange(NETWORKS) & 1, np.arange(NETWORKS) >> 1 & 1
 QUANTITIES = ("activity", "waiting", "outage", "transmissions", "throughput")
 _RELAXATION_TIMES = 2  # the warm-up must last this many of the slowest network's
@@ -26,14 +26,14 @@ _MOST_STANDARD_ERRORS = 5.0  # between the two starts' queue lengths. Chance giv
 
 
 def _total(counts: Ints) -> Floats:
-    """Over each point's networks, and NaN in place of 0."""
+    """Return each point's sum over its networks, with NaN in place of 0 so that it can be divided by."""
     return np.where(counts.any(axis=1), counts.sum(axis=1), math.nan)
 
 
 def means_and_errors(counters: Ints, users: int, rates: Floats, is_sampled: bool) -> dict[str, Any]:
-    """From counters by point, network and kind. ``rates`` are the points', in bit/s/Hz.
+    """Return each result and its standard error by name, from counters indexed by point, network and kind.
 
-    A mean over no packets is NaN.
+    ``rates`` has each point's rate in bit/s/Hz. A mean over no packets is NaN.
     """
     ended = counters[..., ENDED:]
     failed = ended[..., :0:-1].cumsum(axis=2)[..., ::-1]  # the packets that were undecoded after each round
@@ -60,7 +60,7 @@ def means_and_errors(counters: Ints, users: int, rates: Floats, is_sampled: bool
 
 
 def has_settled(counters: Ints, users: int, warm_up: Ints) -> Any:
-    """Whether each point's warm-up, in slots, was long enough.
+    """Return whether each point's warm-up, of ``warm_up`` slots, was long enough for the queues to forget their start.
 
     One queue forgets its start in about D/(1 − p) slots, where a packet stays for D slots and the activity is p. That
     overlooks how the users slow each other down, which shows as a gap between the two starts, or as networks whose

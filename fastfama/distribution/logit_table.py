@@ -1,7 +1,7 @@
 """The logit of a CDF, z = log(F/(1 − F)), as piecewise Chebyshev series in u = log x.
 
 A model gives only its tails, and densities, draws and means all come from this one smooth copy of them. z keeps the
-relative accuracy of both tails, and is nearly straight wherever a tail is a power of x. Pieces are halves of halves of
+relative accuracy of both tails, and is nearly straight wherever a tail is a power of x. Pieces come from halving
 fixed panels, so none depends on what was asked before.
 """
 
@@ -20,16 +20,16 @@ from fastfama_kernels.numerics.panel import chebyshev_rule
 from .family import Mixture
 
 Span = tuple[float, float]
-"""A range of u."""
+"""A range of u = log x."""
 
 _OUTWARDS = [2.0, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128]
 BREAKPOINTS = np.array([-512, -256, *(-u for u in reversed(_OUTWARDS)), 0, *_OUTWARDS, 288])
-"""Of the panels. They end inside the kernels' range, whatever factor a link puts on the SIR."""
+"""The ends of the panels in u. They lie within the kernels' range, whatever factor a link puts on the SIR."""
 PANELS: list[Span] = list(pairwise(BREAKPOINTS.tolist()))
 DEEPEST_LOGIT = 600.0
-"""Beyond this |z|, a tail is too near float64's underflow to follow."""
+"""Beyond this |z|, a tail probability is too near float64's underflow to be tabulated."""
 BULK_LOGIT = 37.0
-"""Beyond this |z|, a tail is under half a rounding of 1."""
+"""Beyond this |z|, a tail probability is lost when it is subtracted from 1. The range within is called the bulk."""
 _DEGREE = 15
 _NODES, _TO_SERIES = chebyshev_rule(_DEGREE)  # with both ends, so that the pieces join
 _ORDERS = np.arange(_DEGREE + 1)
@@ -44,9 +44,11 @@ _NARROWEST = 1e-10  # in log x: a point so near a corner takes the slope of neit
 
 @dataclass(frozen=True, eq=False)
 class Piece:
+    """One Chebyshev series for z, on a span of u."""
+
     span: Span
     values: Floats
-    """z at the nodes."""
+    """The logit z at the Chebyshev points of the span."""
 
     @property
     def width(self) -> float:
@@ -63,12 +65,12 @@ class Piece:
 
     @cached_property
     def error(self) -> float:
-        """Of z, from the last two coefficients."""
+        """The estimated error of z, from the size of the last two coefficients."""
         return float(abs(_TO_SERIES[-2:] @ (self.values - self.values[0])).sum())
 
     @cached_property
     def _series(self) -> Floats:
-        """Columns for z and for dz/du."""
+        """The Chebyshev coefficients of z and of dz/du, in two columns."""
         rise = self.values - self.values[0]
         coefficients = _TO_SERIES @ (rise if self.error < _JUMP else rise[-1] * _NODES)
         slopes = _TO_SLOPES @ coefficients * (2 / self.width)
@@ -80,12 +82,12 @@ class Piece:
         return np.array([self.span[0] + self.width * _STEPS, _AT_STEPS @ self._series[:, 0]])
 
     def densities(self, u: Floats) -> Floats:
-        """Of u, which is F·(1 − F)·dz/du."""
+        """Return the density of u, which is F·(1 − F)·dz/du, at an array of points."""
         logits, slopes = chebyshev.chebval(2 * (u - self.span[0]) / self.width - 1, self._series)
         return np.maximum(slopes, 0) / (2 + 2 * np.cosh(logits))
 
     def density(self, u: float) -> float:
-        """The same at one point, several times as fast."""
+        """Return the density of u at one point, several times as fast as ``densities``."""
         angle = math.acos(min(max(2 * (u - self.span[0]) / self.width - 1, -1), 1))
         logit, slope = (np.cos(angle * _ORDERS) @ self._series).tolist()
         return max(slope, 0) / (2 + 2 * math.cosh(logit))
@@ -106,7 +108,7 @@ class LogitTable:
         self._tolerance = tolerance
 
     def logits(self, u: Floats) -> Floats:
-        """From the model itself."""
+        """Return z at some values of u, from the model itself and not from the table."""
         x = np.exp(u)
         below = self.mixture.tail(x)
         above = 1 - below
@@ -116,10 +118,11 @@ class LogitTable:
 
     @cached_property
     def breakpoint_logits(self) -> Floats:
-        """Infinite beyond the breakpoints that enclose the bulk."""
+        """The logit z at each of the ``BREAKPOINTS``. It is taken as ∓inf beyond the two that enclose the bulk."""
         return values_outwards(self.logits, BREAKPOINTS, -BULK_LOGIT, BULK_LOGIT)
 
     def pieces(self, spans: Sequence[Span]) -> list[Piece]:
+        """Return the piece for each span, whatever its error. The model is called once, for all the new ones."""
         if missing := [span for span in spans if span not in self._known]:
             starts, ends = np.array(missing).T[..., None]
             u = starts * (1 - _NODES) + ends * _NODES
@@ -128,11 +131,11 @@ class LogitTable:
         return [self._known[span] for span in spans]
 
     def rounding_error(self, piece: Piece) -> float:
-        """The error of z that no halving takes out."""
+        """Return the error of z on a piece that comes from the model's own accuracy, and that halving cannot reduce."""
         return self.mixture.family.relative_error + 2.0**-50 * (1 + float(abs(piece.values).max()))
 
     def converged(self, spans: list[Span]) -> list[Piece]:
-        """Pieces that cover some panels and are good enough to integrate over, in rising order."""
+        """Return pieces that cover the spans and meet the tolerance, in rising order."""
         done = []
         while spans:
             pieces, spans = self.pieces(spans), []
@@ -153,10 +156,11 @@ class LogitTable:
         return np.array([u, np.maximum.accumulate(z)])
 
     def density(self, u: Floats) -> Floats:
-        """The density of u, which is 0 outside the table.
+        """Return the density of u, which is 0 outside the table.
 
-        Each point follows the halves that hold it, and keeps the best slope that it meets. Halving takes out the error
-        of a bend or of a corner nearby, but magnifies that of rounding: a slope's error is that of z over the width.
+        The panel that holds a point is halved again and again, and the point keeps the slope with the least estimated
+        error. That is the error of z over the piece's width. So halving reduces the error from a nearby bend or corner,
+        but magnifies the rounding error.
         """
         out, errors = np.zeros(u.size), np.full(u.size, np.inf)
         panels = np.searchsorted(BREAKPOINTS, u, side="right") - 1
@@ -179,9 +183,12 @@ class LogitTable:
 
 
 def values_outwards(rising: Callable[[Floats], Floats], u: Floats, lowest: float, highest: float) -> Floats:
-    """A rising function at some places, from 0 outwards until it has passed two levels, and ∓inf from there on.
+    """Evaluate a rising function at sorted points u, from 0 outwards, until it is below ``lowest`` and above
+    ``highest``.
 
-    A model is slowest, and least sure, at SIRs far from any that occur.
+    The points further out get ∓inf.
+
+    A model is slowest, and least accurate, at SIRs far from any that occur.
     """
     values = np.where(u < 0, -math.inf, math.inf)
     first = last = int(np.searchsorted(u, 0))

@@ -17,23 +17,27 @@ from .quantiles import quantiles
 
 SMALLEST_CDF = 1e-250
 SMALLEST_X = 1e-200
-"""Below either of these, the fit takes over from the model."""
+"""Below this SIR, or below a CDF of ``SMALLEST_CDF``, the fit is used in place of the model."""
 _RATIOS = 1 + 3 * chebyshev_rule(31)[0]  # the fit's SIRs over its anchor, from 1 to 4
 _DEGREES = (0, 2, 4, 6, 8)
 _LINEAR = 1e-7  # a power this close to 1 is 1
 
 
 class LowerTailFit(NamedTuple):
+    """A fit of log F near an SIR of 0, by which ``logcdf`` and ``pdf`` go on below the model's range."""
+
     anchor: float
-    """The SIR from which the model itself serves."""
+    """The lowest SIR at which the model is used. The fit is made just above it."""
     best: Floats
-    """d, a₀, a₁, …, for x in units of the anchor."""
+    """The coefficients d, a₀, a₁, …, for x in units of the anchor."""
     other: Floats
-    """The fit of the next degree, whose distance is the error."""
+    """The coefficients of the next higher degree. The gap between the two fits estimates the error."""
 
     @classmethod
     def of(cls, mixture: Mixture) -> "LowerTailFit | None":
-        """None if F is truly 0 up to some SIR, as that of the paper's clipped models is."""
+        """Fit a mixture's lower tail. Return None if F is exactly 0 up to some SIR, as in the paper's clipped
+        models.
+        """
         anchor = max(float(quantiles(mixture, np.array([SMALLEST_CDF]), upper=False)[0]), SMALLEST_X)
         if anchor == math.inf or not mixture.tail(np.array([anchor * (1 - 1e-9)]))[0]:
             return None
@@ -46,13 +50,13 @@ class LowerTailFit(NamedTuple):
         return cls(anchor, fits[best], fits[best + 1])
 
     def log_cdf(self, x: Floats) -> tuple[Floats, Floats]:
-        """At x > 0, with its estimated error."""
+        """Return log F at some x > 0, and its estimated error."""
         u = np.log(x) - math.log(self.anchor)
         best, other = (_terms(u, fit.size - 2) @ fit for fit in (self.best, self.other))
         return best, abs(best - other)
 
     def density(self, x: Floats) -> Floats:
-        """At x ≥ 0."""
+        """Return the density of the SIR at some x ≥ 0."""
         power, series = self.best[0], self.best[1:]
         at_zero = math.exp(series[0]) / self.anchor if abs(power - 1) < _LINEAR else 0.0 if power > 1 else math.inf
         out, positive = np.full(x.size, at_zero), x[x > 0]
@@ -63,4 +67,5 @@ class LowerTailFit(NamedTuple):
 
 
 def _terms(u: Floats, degree: int) -> Floats:
+    """Return the fit's design matrix at some u = log x. Its columns are u, and the powers of x up to ``degree``."""
     return np.column_stack([u, np.exp(np.multiply.outer(u, np.arange(degree + 1)))])

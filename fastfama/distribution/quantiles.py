@@ -14,7 +14,10 @@ _TOLERANCES = {"xatol": 1e-15}
 
 
 def quantiles(mixture: Mixture, levels: Floats, upper: bool) -> Floats:
-    """Where F, or 1 − F if ``upper``, has each of a flat array of levels. The smaller tail is the one solved for."""
+    """Return the SIRs at which F, or 1 − F if ``upper``, equals each of a flat array of levels.
+
+    Each root is found on the smaller of the two tails, which has the more digits.
+    """
     below, above = (1 - levels, levels) if upper else (levels, 1 - levels)
     out = np.where(below == 0, 0.0, math.inf)
     finite = (below > 0) & (above > mixture.infinite_mass)
@@ -25,7 +28,9 @@ def quantiles(mixture: Mixture, levels: Floats, upper: bool) -> Floats:
 
 
 def _solve(mixture: Mixture, tails: Floats, upper: bool) -> Floats:
-    """A root beyond the kernels' range is 0 or infinite."""
+    """Return the SIRs at which one tail has the given probabilities. A root beyond the kernels' range is 0 or
+    infinite.
+    """
     from scipy.optimize.elementwise import find_root
 
     sign = -1 if upper else 1

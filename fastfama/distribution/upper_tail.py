@@ -1,4 +1,4 @@
-"""Which means do not exist, from the power by which the link's upper tail falls.
+"""The power law by which the SIR's upper tail falls, which decides whether a mean is finite.
 
 With no noise the SIR is huge when all the interferers fade at once. For m interferers of Nakagami shape s, a port's
 1 − F falls as x^(−m·s), and so does that of the best of any number of ports. No computed tail can be relied on to
@@ -19,7 +19,7 @@ _FURTHEST = 400.0  # in the log of the tail, which must not underflow
 
 
 def tail_power(mixture: Mixture) -> float:
-    """α, where 1 − F falls as x^(−α). It is infinite with noise, and for a family that declares no such tail."""
+    """Return the α with which 1 − F falls as x^(−α). It is infinite with noise, or if the family has no power tail."""
     link = mixture.link
     if link.noise or not mixture.family.has_power_tail:
         return math.inf
@@ -28,7 +28,9 @@ def tail_power(mixture: Mixture) -> float:
 
 
 def divergence(mixture: Mixture, function: Callable[[float], float]) -> float:
-    """±inf if the function grows as fast as the tail falls, and otherwise 0."""
+    """Return ±inf if the function grows at least as fast as the tail falls, so that its mean diverges. Else
+    return 0.
+    """
     if (power := tail_power(mixture)) > _STEEPEST:
         return 0.0
     far = 10 ** min(100, 250 / power)
@@ -38,7 +40,7 @@ def divergence(mixture: Mixture, function: Callable[[float], float]) -> float:
 
 
 def size_beyond(mixture: Mixture, function: Callable[[float], float], start: float, end: float) -> float:
-    """Roughly E[|function(SIR)|; start < SIR < end], if the tail falls by its power from ``start`` on."""
+    """Return roughly E[|function(SIR)|; start < SIR < end], taking the tail as its power law from ``start`` on."""
     if (power := tail_power(mixture)) > _STEEPEST or start >= end:
         return 0.0
     steps = np.arange(_STEP / 2, min(math.log(end / start), _FURTHEST / max(power, 2)), _STEP)

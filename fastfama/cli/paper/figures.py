@@ -126,10 +126,10 @@ def _last_crossing(row: np.ndarray, height: float) -> float:
 def _draw_surface(data: Any, boundary: list[float]) -> Figure:
     figure = new_figure((5.4, 4.4))
     ax: Any = figure.add_subplot(projection="3d", computed_zorder=False)
-    floor, level = np.log10([_LOWEST_OUTAGE, TARGET_OUTAGE])
+    bottom, level = np.log10([_LOWEST_OUTAGE, TARGET_OUTAGE])
     heights = np.log10(np.maximum(data["outage"].values, np.finfo(float).tiny))
-    feet = [_last_crossing(row, floor) for row in heights]  # the surface stops at the axis's end
-    shading = {"cmap": "viridis", "vmin": floor - 2, "vmax": 0, "edgecolor": "0.3", "linewidth": 0.15}
+    feet = [_last_crossing(row, bottom) for row in heights]  # the surface stops at the axis's end
+    shading = {"cmap": "viridis", "vmin": bottom - 2, "vmax": 0, "edgecolor": "0.3", "linewidth": 0.15}
     plane: dict[str, Any] = {"color": "0.6", "alpha": 0.4}
     # Matplotlib cannot intersect surfaces, so the parts below and above the plane are drawn around it.
     ax.plot_surface(*_mesh(heights, feet, boundary, lines=10), **shading)
@@ -139,13 +139,13 @@ def _draw_surface(data: Any, boundary: list[float]) -> Figure:
     line = {"color": "magenta", "markeredgecolor": "black", "markersize": 4.5, "zorder": 10}
     [limit] = ax.plot(boundary, list(_USERS), level, "o-", **line)
     decibels, users = np.meshgrid(_THRESHOLDS, _USERS)
-    doubtful = ~data["resolved"].values & (heights > floor)
+    doubtful = ~data["resolved"].values & (heights > bottom)
     [crosses] = ax.plot(
         decibels[doubtful], users[doubtful], heights[doubtful], "x", color=ax.zaxis.label.get_color(), zorder=10
     )
-    powers = range(round(floor), 1, 2)
+    powers = range(round(bottom), 1, 2)
     ax.set_zticks(powers, [f"$10^{{{power}}}$" for power in powers])
-    ax.set(xlim=_THRESHOLDS[[0, -1]], ylim=(_USERS[0], _USERS[-1]), zlim=(floor, 0), yticks=_USERS[::2])
+    ax.set(xlim=_THRESHOLDS[[0, -1]], ylim=(_USERS[0], _USERS[-1]), zlim=(bottom, 0), yticks=_USERS[::2])
     ax.set(xlabel=axis_label("threshold_db"), ylabel=axis_label("users"), zlabel=axis_label("outage"))
     ax.view_init(elev=24, azim=-128)
     ax.set_box_aspect(None, zoom=0.92)

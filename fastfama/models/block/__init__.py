@@ -1,4 +1,7 @@
-"""The block model with no term dropped, and its integrals converged."""
+"""The exact block model: no term of a port's outage is dropped, and the integrals are converged.
+
+``integral`` computes log F with the kernels, and ``table`` interpolates it, so that a curve needs few integrals.
+"""
 
 import math
 from dataclasses import dataclass
@@ -63,7 +66,10 @@ class ExactBlock(Model):
 
 
 class BlockFamily(Family):
-    """The CDFs come from a table where there is one. The integral spreads its own work over the cores."""
+    """The exact block model's distributions, for each count of interferers.
+
+    F is read from a table wherever one can be made. 1 − F, and an F very near 1, come straight from the integrals.
+    """
 
     has_power_tail = True
 
@@ -78,6 +84,7 @@ class BlockFamily(Family):
         self._tables = {part: self._table(blocks, part, powers, rtol) for part in parts if part and is_costly}
 
     def _table(self, blocks: Blocks, counts: range, powers: LinkPowers, rtol: float) -> LogTable:
+        """Return an empty table for some counts of interferers, with its pieces placed where this link's CDFs bend."""
         each = powers.each_shape + powers.each_los
         # In the lower tail, every port's outage favours a strong interference, so r̃ is about shape·L above its mean.
         interference = counts[-1] * each + powers.shape * max(blocks.sizes) if counts.start else 0.0
@@ -98,6 +105,9 @@ class BlockFamily(Family):
         return np.concatenate([self._cdf(x, part, asked) for part, asked in parts if asked])
 
     def _cdf(self, x: Floats, part: range, counts: range) -> Floats:
+        """Return F for some ``counts`` from the table of ``part``, and from the integrals where the table has
+        no value.
+        """
         values = self._tables[part].cdf(x, slice(counts.start - part.start, counts.stop - part.start))
         if (is_missing := ~(values[0] < _NEARLY_ONE)).any():
             values[:, is_missing] = np.exp(self._integral.logs(x[is_missing], counts, upper=False))

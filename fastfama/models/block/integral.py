@@ -1,4 +1,4 @@
-"""The block model's log F straight from its kernels, at any x."""
+"""The exact block model's log F at any SIR, computed by the kernels with no interpolation."""
 
 import itertools
 import math
@@ -23,7 +23,7 @@ _workspace = threading.local()
 
 
 def _caches_for(block: BlockLink) -> BlockCaches:
-    """Each thread has one set, whose contents are kept for as long as the same family asks for it."""
+    """Return this thread's hash tables. They are emptied whenever the thread turns to another family's integrals."""
     if not hasattr(_workspace, "caches"):
         _workspace.caches, _workspace.block = (
             BlockCaches(*(empty_record(HASH_TABLE) for _ in BlockCaches._fields)),
@@ -37,7 +37,10 @@ def _caches_for(block: BlockLink) -> BlockCaches:
 
 
 class BlockIntegral:
-    """``tolerance`` is for one panel of one block."""
+    """The integrals of some blocks on one link. F is the product of the blocks' outage probabilities.
+
+    ``tolerance`` is the relative error that is allowed on one quadrature panel of one block.
+    """
 
     def __init__(self, blocks: Blocks, powers: LinkPowers, tolerance: float) -> None:
         chi2, (sizes, repeats) = chi_squared(blocks), size_counts(blocks).T
@@ -49,10 +52,12 @@ class BlockIntegral:
         )
         self._block = BlockLink(shared, math.sqrt(chi2), tolerance, is_rayleigh(powers) and not powers.noise)
         self.deepest = _DEEPEST_BLOCK * repeats[-1]
-        """log F is accurate down to minus this, since the largest blocks have the smallest integral."""
+        """log F is accurate down to minus this. The largest blocks set the limit, as their integrals are the
+        smallest.
+        """
 
     def logs(self, x: Floats, counts: range, upper: bool) -> Floats:
-        """log F, with a row for each count. If ``upper``, 1 − F is accurate too."""
+        """Return log F, with a row for each count. If ``upper``, 1 − F keeps its relative accuracy too."""
         each = (
             _NO_INTERFERER_SECONDS
             if counts.stop == 1
@@ -64,6 +69,7 @@ class BlockIntegral:
         return np.concatenate(parts).T
 
     def _logs(self, x: Floats, counts: range, upper: bool) -> Floats:
+        """Return log F on the calling thread, with a row for each x and a column for each count."""
         below, above = (port_tail(x, counts, self._powers, side).T for side in (False, True))
         ports, logs = np.stack([below, above], axis=2), np.zeros(below.shape)
         if self._single_ports:
@@ -79,7 +85,7 @@ class BlockIntegral:
         return logs
 
     def _batches(self, counts: range) -> list[CountBatch]:
-        """The runs of counts that share their nodes."""
+        """Split the counts into runs whose interference is so alike that their integrals can share quadrature nodes."""
         starts, each = [counts.start], self._block.powers.each_shape + self._block.powers.each_los
         for m in counts[1:]:
             first = starts[-1]

@@ -1,4 +1,4 @@
-"""A table of a family's CDFs, made piece by piece as they are asked for.
+"""A table of the block model's log F as piecewise Chebyshev series. A piece is fitted when a value in it is asked for.
 
 log F is analytic in log x, so about ten integrals for each unit of log x serve any number of thresholds, and every
 mixture of the family. The pieces depend only on the family, so a value does not depend on what else was asked.
@@ -21,9 +21,10 @@ from fastfama_kernels.models.block.table import read_series
 from fastfama_kernels.numerics.panel import chebyshev_rule
 
 _BREAKPOINTS = np.array([-159.0, -31, -15, -8, -4, 0, 4, 9, 17, 33, 97]) * (1 + 1e-9)
-"""In log x, about a centre where the CDFs bend. Few values are ever asked for beyond them.
+"""The ends of the pieces in log x, relative to a centre where the CDFs bend. Few values are asked for beyond them.
 
-The methods ask at whole numbers. The stretch puts each in the piece nearer the centre, which is made anyway.
+The sums over rounds ask for values at whole numbers of log x. The factor just above 1 puts each of those into the piece
+nearer the centre, which is needed anyway.
 """
 _FIRST_DEGREE, _HIGHEST_DEGREE = 20, 100  # the Chebyshev–Lobatto points for a degree are among those for its multiples
 _CLEAR_OF_SHIFT = 5.0  # times s: the piece of the lower tail ends at the first breakpoint above this
@@ -35,7 +36,7 @@ _ROUNDING = 2.0**-52
 
 
 class _Draft(NamedTuple):
-    """A piece, low < x ≤ high, that is to be sampled for a series of this degree."""
+    """A piece that is yet to be fitted: its range, low < x ≤ high, its shift s, and the degree of the series to try."""
 
     low: float
     high: float
@@ -43,6 +44,7 @@ class _Draft(NamedTuple):
     degree: int = 1
 
     def points(self) -> list[float]:
+        """Return the SIRs at which the piece is sampled: the Chebyshev–Lobatto points in log(x + s)."""
         shares = chebyshev_rule(self.degree)[0][:-1] * math.log((self.high + self.shift) / (self.low + self.shift))
         return [*(self.low + (self.low + self.shift) * np.expm1(shares)).tolist(), self.high]
 
@@ -56,7 +58,9 @@ class _PackedPieces(NamedTuple):
 
 
 class _TableState(NamedTuple):
-    """It is replaced whole, so that threads and interruptions can only lose work."""
+    """All that a table holds. It is replaced as a whole, so that another thread or Ctrl-C cannot leave it
+    inconsistent.
+    """
 
     unmade: list[_Draft]
     made: dict[_Draft, Floats]
@@ -64,9 +68,11 @@ class _TableState(NamedTuple):
 
 
 class LogTable:
-    """``logs`` gives log F by count and x, accurately down to −``deepest``. ``tolerance`` is for log F.
+    """A table of log F for several counts of interferers at once.
 
-    ``centre`` is in log x. ``order`` and ``shift`` are d and s.
+    ``logs`` computes log F, with a row for each count and a column for each x, and is accurate down to −``deepest``.
+    ``tolerance`` is the absolute error allowed in log F. ``centre`` is the log x about which the pieces are laid out.
+    ``order`` is the diversity order d, and ``shift`` is s.
     """
 
     def __init__(
@@ -89,7 +95,7 @@ class LogTable:
         return _Draft(low, high, self._shift if low < self._shift else 0.0)
 
     def cdf(self, x: Floats, rows: slice) -> Floats:
-        """F by count and x, or NaN where the table has given up."""
+        """Return F for some rows of counts, with a column for each x. It is NaN where no series met the tolerance."""
         values = self._read((state := self._state).packed, x, rows)
         if not (is_missing := np.isnan(values[0])).any():
             return values
@@ -105,7 +111,11 @@ class LogTable:
         )
 
     def _extended(self, state: _TableState, x: Floats) -> _TableState:
-        """Make every piece that holds one of some rising x. All of them advance together, a stage at a time."""
+        """Return a state that also has every piece in which one of the rising x lies.
+
+        A piece whose fit fails is tried at a higher degree, and then in halves. The pieces take these steps together,
+        so that each step computes its integrals in one call.
+        """
 
         def is_needed(draft: _Draft) -> bool:
             return bool(x.searchsorted(draft.low, "right") < x.searchsorted(draft.high, "right"))
@@ -132,7 +142,11 @@ class LogTable:
                     drafts += [self._draft(draft.low, middle), self._draft(middle, draft.high)]
 
     def _next_degree(self, degree: int, miss: float) -> float:
-        """The multiple of a degree that should do, since errors fall geometrically with it."""
+        """Return the degree to try after a fit with the error ``miss``, taking errors to fall geometrically with it.
+
+        It is a multiple of the last degree, so that the samples are used again. It is infinite if the piece must be
+        halved.
+        """
         if degree == 1 and not math.isnan(miss):
             return _FIRST_DEGREE
         if not miss < 0.5:
@@ -140,9 +154,9 @@ class LogTable:
         return degree * max(math.ceil(math.log(self._tolerance) / math.log(miss) - _OPTIMISM), 2)
 
     def _fit(self, logs: Floats, ratios: Floats) -> tuple[Floats | None, float]:
-        """A piece's coefficients if they are good enough, and their error. That is NaN if no degree would do.
+        """Fit a series to a piece's samples of log F. Return its coefficients, or None if it fails, and its error.
 
-        ``ratios`` has s/x at each point.
+        The error is NaN if no degree would meet the tolerance. ``ratios`` has s/x at each sample.
         """
         degree, bottom, top = len(logs) - 1, logs[0], logs[-1]
         is_zero, is_one = top < _UNDERFLOW, (bottom > -_LOST_BESIDE_ONE) & (ratios[0] == 0)
