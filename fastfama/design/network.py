@@ -10,6 +10,7 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
+from .._support.warnings import ValidityWarning, warn
 from ..antenna import checked_source
 from ..distribution import scenario_of
 from ..distribution.family import Family, Mixture, counts_of
@@ -17,8 +18,11 @@ from ..link import Link
 from ..models import RoundSIR, as_model
 from ..models.base import family_of, require_link
 from ..parameters import check
-from ..rounds.accumulation import bare_outages
+from ..rounds.accumulation import bare_outages, rounds_of
+from ..rounds.base import Request
 from ..rounds.methods import Auto, Method
+from ..rounds.methods.short_packets import validity_warning
+from ..rounds.outages import Accumulation
 from ..rounds.scheme import Scheme, checked_thresholds
 
 MAX_POINTS = 10_000
@@ -75,6 +79,18 @@ class Network:
     def outages(self, sir: Mixture, thresholds: Floats, method: Method = ROUGH) -> Floats:
         """Return the outage after each round, with a row for each round and a column for each threshold."""
         return bare_outages(sir, thresholds, self.rounds, method, self.scheme)
+
+    def accumulate(self, sir: Mixture, thresholds: Floats, method: Method) -> Accumulation:
+        """Return those outages with their errors and doubts, from the sample as it is."""
+        return rounds_of(sir, self.scheme, method).accumulate(
+            Request(thresholds, self.rounds, method, [self.rounds - 1])
+        )
+
+    def warn_if_invalid(self, activities: Floats, thresholds: Floats) -> None:
+        """Warn if the normal approximation does not hold at a threshold, or the model at one of these activities."""
+        of_model = next(filter(None, (self.at_activity(each).validity_warning() for each in activities.tolist())), "")
+        for reason in filter(None, [validity_warning(self.scheme.blocklength, thresholds), of_model]):
+            warn(reason, ValidityWarning)
 
 
 def mean_rounds(by_round: Floats) -> Floats:

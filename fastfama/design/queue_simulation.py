@@ -17,11 +17,11 @@ from fastfama_kernels.sampling.queues import ENDED, SLOTS, run_slots
 from .._help import public
 from .._support import checks
 from .._support.threads import spread
-from .._support.warnings import AccuracyWarning, ValidityWarning, warn
+from .._support.warnings import AccuracyWarning
 from ..antenna import Antenna, Blocks
 from ..distribution.sampled import LARGEST_STANDARD_ERROR
 from ..models import Model
-from ..rounds.methods.short_packets import validity_warning
+from ..rounds.accumulation import error_target
 from ..rounds.results import shaped
 from ..rounds.scheme import rate_of
 from ..simulation.chunks import sum_chunks
@@ -253,6 +253,11 @@ def simulate_queues(
     slots = math.ceil(checks.whole("slots", slots, 1, MAX_SLOTS) / NETWORKS) * NETWORKS
     rtol, seed = None if rtol is None else checks.positive("rtol", rtol), checks.seed(rng)
     network = Network.of(locals())
+    if error_target(network.at_activity(1.0)):
+        raise ValueError(
+            "simulate_queues does not take Full(rtol=...), since its errors come from the slots as well as from the "
+            "model: give rtol to simulate_queues itself, and Full(samples=...) for a larger sample"
+        )
     shape, (arrivals, decibels, thresholds) = checked_points(arrival_rate, threshold_db, rate, network.rounds)
     if (size := arrivals.size * (network.link.users + network.rounds)) > MAX_SIZE:
         raise ValueError(f"points × (users + rounds) is {size:,}, and the limit is {MAX_SIZE:,}: give fewer at a time")
@@ -260,11 +265,7 @@ def simulate_queues(
     counters, done, interrupted = sum_chunks(run.chunks(slots), slots, "slots", rtol, partial(run.is_precise, rtol))
     found, _ = run.results(counters, done)
 
-    of_model = (network.with_lone_senders().at_activity(each).validity_warning() for each in found["activity"].tolist())
-    for reason in filter(
-        None, [validity_warning(network.scheme.blocklength, thresholds), next(filter(None, of_model), "")]
-    ):
-        warn(reason, ValidityWarning)
+    network.with_lone_senders().warn_if_invalid(found["activity"], thresholds)
     warn_at(~run.stable, arrivals, _UNSTABLE, run.max_rate)
     warn_at(run.stable & ~found["settled"], arrivals, _UNSETTLED, category=AccuracyWarning)
     warn_at(np.isnan(found["outage"]), arrivals, _NO_PACKETS, category=AccuracyWarning)

@@ -39,23 +39,23 @@ def means_and_errors(counters: Ints, users: int, rates: Floats, is_sampled: bool
     failed = ended[..., :0:-1].cumsum(axis=2)[..., ::-1]  # the packets that were undecoded after each round
     packets, lost = ended.sum(axis=2), ended[..., -1]
     transmissions = packets + failed[..., :-1].sum(axis=2)
-    ratios = [
-        (counters[..., SENDING], users * counters[..., SLOTS]),
-        (counters[..., WAITING], packets),  # by Little's law
-        (lost, packets),
-        (transmissions, packets),
-        (rates[:, None] * (packets - lost), transmissions),
-    ]
-    found = {"by_round": failed.sum(axis=1).T / _total(packets)}
-    for name, (above, below) in zip(QUANTITIES, ratios, strict=True):
+    ratios = {
+        "activity": (counters[..., SENDING], users * counters[..., SLOTS]),
+        "waiting": (counters[..., WAITING], packets),  # by Little's law
+        "outage": (lost, packets),
+        "transmissions": (transmissions, packets),
+        "throughput": (rates[:, None] * (packets - lost), transmissions),
+        "by_round": (np.moveaxis(failed, -1, 0), packets),
+    }
+    found = {}
+    for name, (above, below) in ratios.items():
         total = _total(below)
-        found[name] = above.sum(axis=1) / total
-        residuals = (above - found[name][:, None] * below) / total[:, None]
+        found[name] = above.sum(axis=-1) / total
+        residuals = (above - found[name][..., None] * below) / total[:, None]
         of_model = abs(residuals @ (2 * TABLE - 1)) * is_sampled
         one_event = (rates if name == "throughput" else 1) / total  # so that the error of an unseen event is not 0
-        found[f"{name}_error"] = np.max(
-            [residuals.std(axis=1, ddof=1) * math.sqrt(NETWORKS), of_model, one_event], axis=0
-        )
+        spread = residuals.std(axis=-1, ddof=1) * math.sqrt(NETWORKS)
+        found[f"{name}_error"] = np.maximum(np.maximum(spread, of_model), one_event)
     return found
 
 

@@ -14,8 +14,9 @@ from .._support.progress import with_progress
 from .._support.warnings import ValidityWarning, warn
 from ..antenna import Antenna, Blocks
 from ..distribution.cache import shared
+from ..distribution.family import Mixture
 from ..models import Model
-from ..rounds.accumulation import accumulate, rounds_of
+from ..rounds.accumulation import rounds_of, sized
 from ..rounds.methods import Method, as_method
 from ..rounds.outages import Accumulation, give_warnings
 from ..rounds.performance import performance_fields
@@ -173,49 +174,57 @@ def steady_state(
     0.85 11.4 0.251
     """
     network = Network.of(locals())
-    network = replace(network, family=shared(network.family))
-    rounds_of(network.at_activity(1.0), network.scheme, method := as_method(method))
+    rounds_of(saturated := network.at_activity(1.0), network.scheme, chosen := as_method(method))
     shape, (arrivals, decibels, thresholds) = checked_points(arrival_rate, threshold_db, rate, network.rounds)
-    curves = load_curves(network, thresholds, method)
-    activity, congested = np.array(
-        [
-            (curve.activity(each), curve.congested_activity(each))
-            for curve, each in zip(with_progress("points", curves), arrivals.tolist(), strict=True)
-        ]
-    ).T
-    max_rate, safe_rate = np.array([(curve.max_rate, curve.safe_rate) for curve in curves]).T
-    stable, mixtures = arrivals < max_rate, [network.at_activity(each) for each in activity.tolist()]
-    result = _side_by_side(
-        [accumulate(sir, thresholds[[at]], network.rounds, method, network.scheme) for at, sir in enumerate(mixtures)]
-    )
-    slopes = np.column_stack([curve.slopes(each) for curve, each in zip(curves, activity.tolist(), strict=True)])
-    queues, result = _queues(np.where(stable, arrivals, 0), activity, result, slopes)
+    state: dict[str, Any] = {}
+
+    def solved(sir: Mixture) -> Accumulation:
+        """Solve from one sample. The activity depends on it, so a sample of another size must start again."""
+        nonlocal network, state
+        network = replace(network, family=shared(sir.family))
+        state, result = _fixed_points(network, arrivals, thresholds, chosen)
+        return result
+
+    _, result = sized(saturated, solved, [network.rounds - 1])
     is_close, persistent = check_independence(network, arrivals, thresholds, result.outage[-1])
-    trusted = is_close | ~stable  # saturated queues are independent
+    trusted = is_close | ~state["stable"]  # saturated queues are independent
 
     give_warnings(result)
-    if reason := next(filter(None, (sir.validity_warning() for sir in mixtures)), ""):
-        warn(reason, ValidityWarning)
+    network.warn_if_invalid(state["activity"], thresholds)
+    activity, congested = state["activity"], state["congested_activity"]
     warn_at(~trusted, arrivals, _DEPENDENT, result.outage[-1], persistent)
-    warn_at(~stable, arrivals, _UNSTABLE, max_rate)
-    warn_at(~np.isnan(congested), arrivals, _CONGESTED, activity, congested, safe_rate)
-    fields = performance_fields(decibels, thresholds, result) | queues | {"resolved": result.resolved[-1] & trusted}
-    fields |= {"max_arrival_rate": max_rate, "safe_arrival_rate": safe_rate, "congested_activity": congested}
+    warn_at(~state["stable"], arrivals, _UNSTABLE, state["max_arrival_rate"])
+    warn_at(~np.isnan(congested), arrivals, _CONGESTED, activity, congested, state["safe_arrival_rate"])
+    fields = performance_fields(decibels, thresholds, result) | state | {"resolved": result.resolved[-1] & trusted}
     return SteadyState(
-        **shaped(shape, **fields, arrival_rate=arrivals, activity=activity, stable=stable),
-        _scenario=tuple((network.scenario | {"method": method.name}).items()),
+        **shaped(shape, **fields, arrival_rate=arrivals),
+        _scenario=tuple((network.scenario | {"method": chosen.name}).items()),
     )
 
 
-def _side_by_side(results: list[Accumulation]) -> Accumulation:
-    """One column for each point, and the first warning of each kind."""
-    return Accumulation(
-        outage=np.hstack([result.outage for result in results]),
-        error=np.hstack([result.error for result in results]),
-        resolved=np.hstack([result.resolved for result in results]),
-        success_resolved=np.hstack([result.success_resolved for result in results]),
-        accuracy_warning=next(filter(None, (result.accuracy_warning for result in results)), ""),
-        validity_warning=next(filter(None, (result.validity_warning for result in results)), ""),
+def _fixed_points(
+    network: Network, arrivals: Floats, thresholds: Floats, method: Method
+) -> tuple[dict[str, Any], Accumulation]:
+    """Solve for the activity at each point. Return the queues' fields of a ``SteadyState``, and the outages there."""
+    rows, slopes, results = [], [], []
+    for at, curve in enumerate(with_progress("points", load_curves(network, thresholds, method))):
+        activity = curve.activity(arrivals[at])
+        rows.append((activity, curve.congested_activity(arrivals[at]), curve.max_rate, curve.safe_rate))
+        slopes.append(curve.slopes(activity))
+        results.append(network.accumulate(network.at_activity(activity), thresholds[[at]], method))
+    names = ("activity", "congested_activity", "max_arrival_rate", "safe_arrival_rate")
+    state = dict(zip(names, np.array(rows).T, strict=True))
+    stable = arrivals < state["max_arrival_rate"]
+    queues, result = _queues(np.where(stable, arrivals, 0), state["activity"], _joined(results), np.transpose(slopes))
+    return state | queues | {"stable": stable}, result
+
+
+def _joined(results: list[Accumulation]) -> Accumulation:
+    """Join the results of single points into one, with a column for each point and the first warning."""
+    arrays = [name for name, value in vars(results[0]).items() if isinstance(value, np.ndarray)]
+    return replace(
+        next((result for result in results if result.accuracy_warning), results[0]),
+        **{name: np.hstack([getattr(result, name) for result in results]) for name in arrays},  # type: ignore[arg-type]
     )
 
 

@@ -4,7 +4,7 @@ Input is already checked. ``sir`` is a ``Mixture`` or a user's own distribution,
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -48,24 +48,31 @@ def pilot_of(sir: Any) -> Any:
     return sir.resized(target.smallest) if (target := error_target(sir)) else sir
 
 
-def sized(sir: Any, request: Request, scheme: Scheme, negligible: float = 0.0) -> tuple[Any, Accumulation]:
-    """Return the distribution from a sample that meets its error target, and its results.
+def sized(
+    sir: Any, evaluate: Callable[[Any], Accumulation], rows: list[int], negligible: float = 0.0
+) -> tuple[Any, Accumulation]:
+    """Return the distribution from a sample that meets its error target, and what ``evaluate`` gives for it.
+
+    The target is for the outages in ``rows``, and any that miss it are marked as not resolved.
 
     Each sample only sizes the next, which is drawn afresh. To stop as soon as an error looks small would favour the
     samples that have missed the heavy weights, so the pilot's result is never the answer. An outage below
     ``negligible`` needs only the absolute accuracy of that.
     """
-    result = rounds_of(sir := pilot_of(sir), scheme, request.method).accumulate(request)
+    result = evaluate(sir := pilot_of(sir))
     while target := error_target(sir):
-        size, shortfalls = sir.sample.size, _shortfalls(result, request.rows, target.rtol, negligible)
+        size, shortfalls = sir.sample.size, _shortfalls(result, rows, target.rtol, negligible)
         is_met = size > target.smallest and (shortfalls <= 1).all()
         needed = size * shortfalls[size * shortfalls < _OUT_OF_REACH * target.largest].max(initial=0) / _AIM**2
         if is_met or size >= target.largest or (size > target.smallest and needed <= size / _AIM**2):
-            break
+            doubts = np.zeros(result.outage.shape, np.int64)
+            doubts[rows] = np.where((shortfalls > 1) & result.resolved[rows], too_few_samples(shortfalls), 0)
+            missed = result.with_sampling(SamplingErrors(0.0 * doubts, doubts, 0 * doubts), sir.sample, rows)
+            return sir, replace(missed, success_resolved=result.success_resolved)
         # Sizes are rounded up to a power of √2, so that the steps of a search share their samples.
         steps = math.ceil(2 * math.log2(min(max(needed / size, 1.1), _MOST_GROWTH) * size / target.smallest))
         sir = sir.resized(min(round(target.smallest * 2 ** (steps / 2)), target.largest))
-        result = rounds_of(sir, scheme, request.method).accumulate(request)
+        result = evaluate(sir)
     return sir, result
 
 
@@ -96,13 +103,8 @@ def accumulate(
     if not thresholds.size:
         rounds_of(sir, scheme, method)
         return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
-    rows = [limit - 1 for limit in limits or [rounds]]
-    sir, result = sized(sir, Request(thresholds, rounds, method, rows), scheme, negligible)
-    if target := error_target(sir):
-        shortfalls, doubts = _shortfalls(result, rows, target.rtol, negligible), np.zeros(result.outage.shape, np.int64)
-        doubts[rows] = np.where((shortfalls > 1) & result.resolved[rows], too_few_samples(shortfalls), 0)
-        missed = result.with_sampling(SamplingErrors(0.0 * doubts, doubts, 0 * doubts), sir.sample, rows)
-        result = replace(missed, success_resolved=result.success_resolved)
+    request = Request(thresholds, rounds, method, [limit - 1 for limit in limits or [rounds]])
+    _, result = sized(sir, lambda each: rounds_of(each, scheme, method).accumulate(request), request.rows, negligible)
     validity = validity_warning(scheme.blocklength, thresholds)
     return replace(result, validity_warning=validity) if validity else result
 

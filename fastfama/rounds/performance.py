@@ -145,7 +145,8 @@ def find_thresholds(sir: Any, targets: Floats, rounds: int, method: Method, sche
         return targets
     if error_target(sir):  # the pilot says where the sample must be good enough
         request = Request(from_db(_bisected(packet, targets, rounds, _ROUGH)), rounds, Auto(), [rounds - 1])
-        packet = rounds_of(sized(sir, request, scheme)[0], scheme, method)
+        sir, _ = sized(sir, lambda each: rounds_of(each, scheme, method).accumulate(request), request.rows)
+        packet = rounds_of(sir, scheme, method)
     if isinstance(method, Auto):
         return _bisected(packet, targets, rounds, method.rtol)
     starts = _bisected(packet, targets, rounds, _ROUGH)

@@ -193,6 +193,7 @@ def test_queues_that_have_not_settled_say_so(changes):
         ({"rtol": 0}, "rtol must be"),
         ({"fading_correlation": 0.5}, "fades independently"),
         ({"arrival_rate": np.full(5000, 0.1)}, "50,000"),
+        ({"model": ff.Full(rtol=0.1)}, "give rtol to simulate_queues"),
         ({"model": "step", "csi_correlation": 0.9}, "'full'"),
     ],
 )

@@ -7,6 +7,7 @@ import fastfama as ff
 from tests.design.reference import reference_rows
 from tests.helpers import assert_relative, quietly
 from tests.oracles import DATA, read_rows
+from tests.seeds import assert_unbiased
 
 pytestmark = pytest.mark.filterwarnings("ignore:the outage may be off")
 
@@ -153,3 +154,17 @@ def test_the_errors_of_a_sampled_model_cover_the_exact_block_model():
 def test_bad_input_is_named(antenna, change, message):
     with pytest.raises(ValueError, match=message):
         ff.steady_state(antenna, **MANY_USERS | {"arrival_rate": 0.01} | change)
+
+
+@pytest.mark.sampled
+def test_rtol_bounds_the_outages_error_with_the_activitys_error_in_it():
+    blocks, setup = ff.Blocks([4, 4], 0.9), {"users": 4, "arrival_rate": [0.25, 0.3], "threshold_db": 4, "rounds": 3}
+    with quietly():
+        exact = ff.steady_state(blocks, model="block", **setup)
+        found = ff.steady_state(blocks, model=ff.Full(rtol=0.004), **setup)
+    assert (found.outage_error <= 0.004 * found.outage).all()
+    for name in ("activity", "outage"):
+        assert_unbiased(getattr(found, name), getattr(exact, name), getattr(found, f"{name}_error"), 0.03)
+    with pytest.warns(ff.AccuracyWarning, match="for rtol=0.004"):
+        short = ff.steady_state(blocks, model=ff.Full(rtol=0.004, samples=4096), **setup | {"arrival_rate": 0.25})
+    assert not short.resolved
