@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..modes import MAX_MATRIX_PORTS
+from .units import require_wavelengths
 
 _MOST_LISTED = 12
 _LONGEST_NAME = 80
@@ -112,6 +113,13 @@ class _Entry(NamedTuple):
         lengths = self.lengths
         return len(lengths) > 2 and min(lengths) > 0 and (lengths[0] == lengths[1] or lengths[-1] == lengths[-2])
 
+    @property
+    def may_be_misshapen_positions(self) -> bool:
+        """Whether it has a row for each coordinate, or a fourth column."""
+        return len(self.lengths) == 2 and (
+            self.lengths[0] <= 3 < self.lengths[1] or self.lengths[0] > self.lengths[1] == 4
+        )
+
     def may_hold_correlations(self) -> bool:
         if not isinstance(self.value, Array) or not (self.is_square or self.is_stack):
             return False
@@ -192,12 +200,15 @@ def chosen_matrix(variables: dict[str, Node], variable: str | None) -> NDArray:
 
 
 def chosen_positions(variables: dict[str, Node], variable: str | None) -> NDArray:
-    """Likewise, the vector or the array of up to three columns."""
+    """The vector, or the array of up to three columns, that ``variable`` names or that is the only one."""
     entries = _named(variables, variable)
     fitting = [entry for entry in entries if len(entry.lengths) == 1 or entry.lengths[1:] in ([2], [3])]
-    if len(fitting) != 1 or not isinstance(array := fitting[0].value, Array):
+    if all(len(entry.lengths) == 1 for entry in fitting):  # a vector beside a misshapen table may be its weights
+        fitting += [entry for entry in entries if entry.may_be_misshapen_positions]
+    if len(fitting) != 1 or fitting[0].may_be_misshapen_positions or not isinstance(array := fitting[0].value, Array):
         raise Unreadable(
             f"it must hold one array with a row for each port and up to three columns ({_listing(entries)}): "
-            "if there are several, name one with variable= (--variable)"
+            "transpose one whose columns are ports, and if there are several, name one with variable= (--variable)"
         )
+    require_wavelengths(fitting[0].name if len(fitting[0].name) > 1 else "")  # m alone is no unit
     return array.read().squeeze()

@@ -29,6 +29,8 @@ class Row:
     labelled: bool = False
     refusal: str = ""
     """Why its numbers may not be used, though they are shaped like a row of the matrix."""
+    comments: tuple[str, ...] = ()
+    """The comments in a text file since the row before."""
 
     @property
     def form(self) -> tuple[int, bool] | None:

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ..._support.files import UNREADABLE
 from .contents import Array, Node, Unreadable, by_name
 from .rows import Row, joined_imaginary_parts, parse_number, row_of, signed_brackets
 from .table import TableReader
 
-Lines = list[tuple[int, str]]
+Lines = list[tuple[int, str, tuple[str, ...]]]
+"""For each row of text: its line's number, its text, and the comments since the row before."""
 
 _SEPARATORS = (";", "\t", "|", ",", None)  # None is any run of spaces; a tie goes to the earlier
 _DECORATION = str.maketrans(dict.fromkeys("[](){}\"'" + UNREADABLE, " ") | {"\u2013": "-"})
@@ -34,27 +36,30 @@ def _bodies(line: str, *, is_assigned: bool) -> Iterator[str]:
 
 def _sections(text: str) -> Iterator[tuple[str, Lines]]:
     """The lines that hold something, less comments. Each ``R =`` starts a section of that name."""
-    name, lines = _UNNAMED, Lines()
+    name, lines, comments = _UNNAMED, Lines(), list[str]()
     for at, raw in enumerate(text.split("\n"), 1):
         line = _COMMENT.sub("", raw) if "#" in raw or "%" in raw else raw
+        comments += [raw[len(line) :]] if line != raw else []
         if assignment := _ASSIGNMENT.match(line):
             yield name, lines
             name, lines, line = assignment[1], [], line[assignment.end() :]
-        lines += [(at, body) for body in _bodies(line, is_assigned=bool(assignment))]
+        for body in _bodies(line, is_assigned=bool(assignment)):
+            lines.append((at, body, tuple(comments)))
+            comments.clear()
     yield name, lines
 
 
 def _rows(lines: Lines) -> list[Row]:
     """Cut by the separator that finds the most numbers in the middle of the lines."""
     start = max((len(lines) - _SAMPLE_LINES) // 2, 0)
-    sample = [text for _, text in lines[start : start + _SAMPLE_LINES]]
+    sample = [text for _, text, _ in lines[start : start + _SAMPLE_LINES]]
 
     def found(separator: str | None) -> int:
         cells = (cell for text in sample for cell in text.split(separator)[:_SAMPLE_CELLS])
         return sum(parse_number(cell.strip(";, \t")) is not None for cell in cells)
 
     separator = max(_SEPARATORS, key=found)
-    return [row_of(at, text.rstrip(";,\t| ").split(separator)) for at, text in lines]
+    return [replace(row_of(at, text.rstrip(";,\t| ").split(separator)), comments=above) for at, text, above in lines]
 
 
 def text_contents(text: str, read_tables: TableReader) -> Array | dict[str, Node]:
