@@ -10,7 +10,7 @@ from itertools import pairwise
 from operator import sub
 from typing import Any
 
-from mpmath.libmp import dps_to_prec, from_man_exp, fzero, mpf_add, mpf_rdiv_int, mpf_sub, to_fixed
+from mpmath.libmp import dps_to_prec, from_int, from_man_exp, fzero, mpf_add, mpf_div, mpf_sub
 
 Raw = tuple[int, Any, int, int]
 """An mpmath number's ``_mpf_``: its sign, mantissa, exponent and count of bits."""
@@ -19,6 +19,12 @@ _GUARD_DIGITS = 5
 
 def bits_for(digits: int) -> int:
     return int(dps_to_prec(digits + _GUARD_DIGITS))
+
+
+def to_fixed(number: Raw, scale: int) -> int:
+    """Return ``number``·2^``scale``, rounded down to a whole number."""
+    sign, mantissa, exponent, _ = number
+    return int((-mantissa if sign else mantissa) << max(exponent + scale, 0) >> max(-exponent - scale, 0))
 
 
 def gaver_functionals(samples: Sequence[Raw], bits: int) -> list[Raw]:
@@ -45,8 +51,8 @@ def wynn_rho(sequence: Sequence[Raw], bits: int) -> tuple[Raw, Raw]:
             if level % 2 and steps[0] == fzero:
                 return column[0], column[-1]
             break
-        pairs = zip(previous[1:], steps, strict=False)
-        previous, column = column, [mpf_add(old, mpf_rdiv_int(level, step, bits), bits) for old, step in pairs]
+        pairs, numerator = zip(previous[1:], steps, strict=False), from_int(level)
+        previous, column = column, [mpf_add(old, mpf_div(numerator, step, bits), bits) for old, step in pairs]
         if level % 2 == 0:
             estimates.append(column)
     return estimates[-1][-1], estimates[-2:][0][0]

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from mpmath.libmp import from_man_exp, mpf_rdiv_int, to_fixed, to_float
+from mpmath.libmp import fone, from_man_exp, mpf_div, to_float
 from numpy.typing import NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 
-from .._support.gaver_wynn import Raw, bits_for
+from .._support.gaver_wynn import Raw, bits_for, to_fixed
 
 _MOST_SAMPLES, _MOST_DIGITS = 256, 1000  # the fit's cost goes as the square of each
 _NOISY_DIGITS = 6  # of a sample: the fit ends before it would follow them
@@ -90,7 +90,7 @@ def _thiele(nodes: list[int], values: list[Raw], digits: int) -> Floats:
     """
     bits, spare_digits, coefficients = bits_for(digits), float(digits - _NOISY_DIGITS), []
     scale = bits + max((exponent + size for _, _, exponent, size in values), default=0)
-    column = [int(to_fixed(mpf_rdiv_int(1, value, bits), scale)) for value in values]
+    column = [to_fixed(mpf_div(fone, value, bits), scale) for value in values]
     for level, node in enumerate(nodes):
         coefficients.append(to_float(from_man_exp(column[0], -scale)))
         gaps = [value - column[0] or 1 for value in column[1:]]

@@ -122,7 +122,7 @@ def test_mpmath_makes_every_division_of_the_rho_table_unless_it_is_compiled(call
     """A table of order 13 has 78 entries."""
 
     def count(frame, event, _):
-        if event == "call" and frame.f_code is mpmath.libmp.mpf_rdiv_int.__code__:
+        if event == "call" and frame.f_code is mpmath.libmp.mpf_div.__code__:
             callers.append(frame.f_back.f_globals["__name__"])
 
     callers, before = [], sys.getprofile()
