@@ -374,7 +374,7 @@ ARGUMENTS = {
     ),
     "sir": (
         "RoundSIR or distribution",
-        "One round's SIR, on a linear scale: from round_sir, or any object with a cdf method, such as SciPy's.",
+        "One round's SIR, on a linear scale: from round_sir, a vectorised CDF, or an object with a cdf method.",
     ),
     "method": (
         "str or method object",

@@ -23,6 +23,10 @@ _CONVERGED = 1e-4  # of the allowed error: a gap to order M − 2 that is so sma
 # In radians up to t, for each order. The inversion follows a pole that is slower than the first of these, and a pole
 # that is slower than the second keeps it from converging.
 _FOLLOWED, _DISTURBING = 0.7, 1.5
+_USE_HARQ = (
+    "write it with mpmath's functions, such as mpmath.exp, not NumPy's or math's. To add up HARQ rounds from a CDF in "
+    'float64, use fastfama.harq(cdf, method="gwr")'
+)
 _precision_lock = threading.RLock()  # the transform reads mpmath's global precision
 
 
@@ -106,6 +110,8 @@ def gwr(
         for at in [at for at, each in enumerate(found) if abs(each.value) < low]:
             found[at] = _invert(function, points[at], 2 * order, digits)
     if warning := _warning([float(point) for point in points], found):
+        if _has_float_digits(function, points[0]):
+            warning = f"the inversion has not settled, since the transform has only float64's digits: {_USE_HARQ}"
         warn(warning, AccuracyWarning)
     return np.array([each.value for each in found], float if as_float else object).reshape(times.shape)[()]
 
@@ -147,10 +153,7 @@ def _sample(mp: Any, transform: Callable[[Any, int], Any], s: Any, digits: int) 
     if type(value) is mp.mpf and value._mpf_[1]:  # only a finite number has a mantissa
         return value
     if isinstance(value, float | complex | np.inexact | np.ndarray):
-        raise ValueError(
-            f"transform returned {type(value).__name__}, and float64 has too few digits to invert: "
-            "write it with mpmath's functions, such as mpmath.exp, not NumPy's or math's"
-        )
+        raise ValueError(f"transform returned {type(value).__name__}, and float64 has too few digits: {_USE_HARQ}")
     try:
         number = mp.convert(value)
     except (TypeError, ValueError):
@@ -168,6 +171,15 @@ def _invert(transform: Callable[[Any, int], Any], t: Any, order: int, digits: in
         samples = [(step * _sample(mp, transform, k * step, digits))._mpf_ for k in range(1, 2 * order + 1)]
         with np.errstate(all="ignore"):
             return _checked_inverse(mp, samples, digits)
+
+
+def _has_float_digits(transform: Callable[[Any, int], Any], t: Any) -> bool:
+    """Return True if the transform's slope changes when it is taken over a step that float64 cannot resolve."""
+    from mpmath import mp
+
+    with _precision_lock, mp.workdps(60):
+        at, wide, narrow = (_sample(mp, transform, mp.ln2 / t * (1 + mp.mpf(h)), mp.dps) for h in (0, 1e-10, 1e-25))
+        return bool(abs((wide - at) * 1e10 - (narrow - at) * 1e25) > 1e-4 * abs(wide - at) * 1e10 + 1e-8 * abs(at))
 
 
 def _checked_inverse(mp: Any, samples: list[Any], digits: int) -> _Inverse:

@@ -154,3 +154,29 @@ def test_a_histogram_is_resolved_and_its_error_is_honest(edges):
     with quietly():
         rough = ff.harq(sir, threshold_db=decibels, rounds=2, method=ff.Auto(rtol=1e-3))
     assert (abs(rough.outage - truth) <= rough.outage_error + 1e-13 * truth).all()
+
+
+NOISY_NEAR_ZERO = {  # each is the gamma distribution of shape 3
+    "by subtraction": lambda x: 1 - np.exp(-x) * (1 + x + x * x / 2),
+    "less a residual": lambda x: (0.3 + 0.7 * special.gammainc(3, x) - 0.3) / 0.7,
+    "less a tiny residual": lambda x: special.gammainc(3, x) + 3e-42 - 3e-42,
+    "with a ripple": lambda x: special.gammainc(3, x) + 1e-60 * np.cos(1e12 * np.log(x + 1e-99)),
+    "by a rounded x": lambda x: special.gammainc(3, (1 + x) - 1),
+}
+
+
+@pytest.mark.parametrize("name", NOISY_NEAR_ZERO)
+def test_rounding_errors_near_zero_cost_few_values_and_are_carried_into_the_result(name):
+    asked = []
+
+    def cdf(x):
+        asked.append(x.size)
+        return NOISY_NEAR_ZERO[name](x)
+
+    assert_relative(ff.harq(cdf, threshold_db=5, rounds=4).outage, special.gammainc(12, 10**0.5), 1e-9)
+    assert sum(asked) < 3000
+    assert ff.max_threshold_db(cdf, outage=special.gammainc(12, 10), rounds=4) == pytest.approx(10, abs=1e-8)
+    decibels = np.arange(-220, 0, 10)
+    with pytest.warns(ff.AccuracyWarning):
+        deep = ff.harq(cdf, threshold_db=decibels, rounds=2)
+    assert (abs(deep.outage - special.gammainc(6, 10 ** (decibels / 10))) <= deep.outage_error).all()

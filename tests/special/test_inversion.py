@@ -40,7 +40,7 @@ def test_a_scalar_gives_a_float_and_the_precision_is_put_back():
     ("transform", "t", "message"),
     [
         (lambda s: 1 / s, [1, 0], "t must be"),
-        (lambda s: 1 / (float(s) + 1), 1, "float64"),
+        (lambda s: 1 / (float(s) + 1), 1, "float64.*harq"),
         (lambda s: np.exp(-float(s)), 1, "float64"),
         (lambda s: mpmath.sqrt(-s), 1, "real"),
         (lambda s: None, 1, "real"),
@@ -52,11 +52,17 @@ def test_bad_input_is_named(transform, t, message):
 
 
 @pytest.mark.parametrize(
-    ("transform", "t"), [(lambda s: math.exp(-math.sqrt(s)) / s, 1), (lambda s: 1 / (s * s + 1), 60)]
+    ("transform", "t", "advice"),
+    [
+        (lambda s: math.exp(-math.sqrt(s)) / s, 1, "harq"),
+        (lambda s: mpmath.mpf(1 / (1 + float(s))), 1, "harq"),
+        (lambda s: 1 / (s * s + 1), 60, "raise M"),
+    ],
 )
-def test_an_inversion_that_has_not_settled_warns(transform, t):
-    with pytest.warns(ff.AccuracyWarning, match="not settled"):
+def test_an_inversion_that_has_not_settled_warns_with_the_advice_that_helps(transform, t, advice):
+    with pytest.warns(ff.AccuracyWarning, match=f"not settled.*{advice}") as caught:
         gwr(transform, t)
+    assert ("raise M" in str(caught[0].message)) == (advice == "raise M")
 
 
 def square_wave(s):

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from fastfama_kernels.compiler.jit import Floats
 
 from ..._support import checks
+from .rounding_errors import RoundingErrors
 
 _CHECK_POINTS = np.logspace(-6, 6, 97)  # where any SIR distribution is checked, whatever the thresholds are
 _ROUNDING = 1e-12  # a CDF may fall, or leave [0, 1], by this much with no remark
@@ -61,13 +62,15 @@ class _SciPyOnThisThread:
 class UserDistribution:
     def __init__(self, sir: Any) -> None:
         _require_continuous(sir)
-        self._cdf, self._precision = sir.cdf, 2.0**-50
+        self._cdf, self._precision = getattr(sir, "cdf", sir), 2.0**-50
         self._start, self._end = _support(sir)
         self._error_bands: set[tuple[float, float, float]] = set()
         """For each: the CDF's values from the first number to the second may be off by the third."""
         self._lower_fault: _Fault | None = None
         self._upper_fault: _Fault | None = None
-        if self._start < 0 and (at_zero := self._called(np.zeros(2))[0]) > 0:  # two, as one passes for a scalar
+        self._rounding = RoundingErrors.of(self._called, self._start, self._end)
+        self._least = self._rounding.absolute if self._rounding else 0.0
+        if self._start < 0 and (at_zero := self._called(np.zeros(2))[0]) > self._least:  # one would pass for a scalar
             raise ValueError(
                 f"sir has mass at or below zero: its cdf is {at_zero:.3g} at 0. It must be a continuous distribution "
                 "of the linear SIR, not of decibels"
@@ -89,11 +92,12 @@ class UserDistribution:
 
     def cdf(self, x: Floats) -> Floats:
         order = np.argsort(x)
-        return self._in_order(x[order])[np.argsort(order)]
+        return np.maximum(self._in_order(x[order])[np.argsort(order)], self._least * (x > self._start))
 
     def relative_error(self, values: Floats) -> Floats:
         """A small value that is a multiple of 2⁻⁵³ came from 1 − (something), and has lost its digits."""
         absolute = np.where(values * 2.0**53 % 1 == 0, 2.0**-52, 0.0)
+        absolute = np.maximum(absolute, self._rounding.at(values)) if self._rounding else absolute
         for low, high, size in self._error_bands:
             absolute = np.where((low <= values) & (values <= high), np.maximum(absolute, size), absolute)
         return self._precision + absolute / np.maximum(values, np.maximum(absolute, math.ulp(0.0)))
@@ -187,9 +191,9 @@ def _described(x: float, value: float, peak: float) -> str:
 
 
 def _require_continuous(sir: Any) -> None:
-    if not callable(getattr(sir, "cdf", None)):
+    if not callable(getattr(sir, "cdf", sir)):
         raise ValueError(
-            "sir must come from round_sir, or have a vectorised cdf method as SciPy's frozen "
+            "sir must come from round_sir, or be a vectorised CDF, or have a cdf method as SciPy's frozen "
             f"distributions do; {checks.shown(sir)} has none"
         )
     # SciPy's newer objects have both a pmf and a pdf, whichever kind they are.
