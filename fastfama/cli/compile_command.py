@@ -24,7 +24,7 @@ from ..design import simulate_queues
 from ..models import Full, round_sir
 from ..rounds.methods import GWR
 from ..rounds.performance import harq
-from ..simulation import simulate
+from ..simulation import draw_sinr, simulate
 from ..special import marcumq
 from .printing import say
 
@@ -57,6 +57,7 @@ _PARTS: dict[str, Callable[[], Any]] = {
     "auto": lambda: _harq(_sir()),
     "methods": lambda: [_harq(_sir(), method=method) for method in (GWR(rho="compiled"), "gwr", "convolution")],
     "schemes": lambda: _harq(_sir(activity_correlation=0.5), combining="incremental", blocklength=100),
+    "draws": lambda: [draw_sinr(_BLOCKS, users=3, packets=16, **link) for link in _RECEIVERS[:2]],
     "special": lambda: [marcumq(a, 1) for a in (1, [1, -1])],
     "queues": lambda: simulate_queues(
         _BLOCKS, users=2, arrival_rate=0.1, rate=1, rounds=1, model="fpa", slots=100_000, rng=0, progress=False

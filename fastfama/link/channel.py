@@ -107,7 +107,7 @@ def amplitudes_held(channel: Channel, link: Link) -> int:
     return (copies * channel.links_at_once + channel.chains) * channel.factor.modes
 
 
-def channel_of(ports: Modes | Blocks, link: Link) -> Channel:
+def channel_of(ports: Modes | Blocks, link: Link, holds_all_links: bool = False) -> Channel:
     """Raises ValueError for a link that cannot be sampled.
 
     A user's power is the sum over s links of |√k + h|²/(s·(1 + k)), for the Nakagami shape s and the Rice factor k.
@@ -128,7 +128,9 @@ def channel_of(ports: Modes | Blocks, link: Link) -> Channel:
     scale = 1 / link.interferer_gain
     noise = link.noise * scale * shape * (1 + link.rice_k)
     needs_only_powers = takes_one_port(link) and link.csi_correlation == 1
-    at_once = min(links, _LINKS_AT_ONCE) if needs_only_powers and not link.has_fading_memory else links
+    at_once = (
+        min(links, _LINKS_AT_ONCE) if needs_only_powers and not (link.has_fading_memory or holds_all_links) else links
+    )
     gains = np.append(np.ones(desired), np.sqrt(link.interferer_gains / link.interferer_gain).repeat(shape))[:links]
     channel = Channel(
         factor, links, desired, shape, link.rice_k**0.5, noise, scale, link.rf_chains, needs_mmse(link), at_once, gains

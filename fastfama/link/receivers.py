@@ -27,6 +27,12 @@ def interference_to_noise(link: "Link") -> float:
     return math.fsum(link.interferer_gains) / link.noise if link.noise else math.inf
 
 
+def keywords_without_one_field(link: "Link") -> list[str]:
+    """Return the link's keywords, with their values, under which a user has no single complex field in a round."""
+    names = ("nakagami_m", "transmit_antennas", "switching")
+    return [f"{name}={value!r}" for name, value in link.changes().items() if name in names]
+
+
 def check_receiver(link: "Link") -> None:
     """Raise ValueError if the receiver's keywords do not go with each other, or with the rest of the link."""
     selection, named = SELECTIONS[link.port_selection], f"port_selection={link.port_selection!r}"
@@ -40,11 +46,7 @@ def check_receiver(link: "Link") -> None:
             f"{named} does not go with port_combining={link.port_combining!r}: "
             f"use port_combining={selection.combiners[0]!r}, or port_selection='best'"
         )
-    changes = link.changes()
-    others = [
-        f"{name}={changes[name]!r}" for name in ("nakagami_m", "transmit_antennas", "switching") if name in changes
-    ]
-    if others and not takes_one_port(link):
+    if (others := keywords_without_one_field(link)) and not takes_one_port(link):
         raise ValueError(
             f"{named} with rf_chains={link.rf_chains} needs one complex field for each user, so it does not take "
             f"{' or '.join(others)}: leave that out (rice_k works), or use port_selection='best' with rf_chains=1"

@@ -1,9 +1,9 @@
 """Sending packets in chunks, over the cores, until enough have been counted."""
 
 import threading
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,8 @@ _LARGEST_CHUNK = 2**15  # packets; the stopping rule looks at the counts after e
 # Jakes' correlation matrix in time is singular to float64. This share of a link's power fades anew in every round,
 # which keeps its Cholesky factor well defined. Only outages below about that share could show it.
 _WHITE_SHARE = 1e-10
+
+T = TypeVar("T")
 
 
 def _count_cdf(interferers: Interferers, users: int) -> Floats:
@@ -78,6 +80,35 @@ def most_threads(channel: Channel, link: Link, experiment: Experiment) -> int:
     return min(core_count(), MAX_AMPLITUDES // held)
 
 
+def in_chunks(
+    play: Callable[[int, int, tuple[Batch, Draws, Workspace]], T],
+    channel: Channel,
+    link: Link,
+    experiment: Experiment,
+    packets: int,
+    names_interferers: bool = False,
+) -> Generator[T, None, None]:
+    """Yield ``play(start, count, scratch)`` for one chunk of the packets after another, computed on all cores.
+
+    With ``names_interferers``, the batches record which interferers are on, even if that changes no SINR.
+    """
+    links = channel.desired_links + link.activity * (channel.links - channel.desired_links) + channel.chains**2
+    per_link = channel.factor.weights.size + _PRODUCTS_PER_NORMAL * channel.factor.modes
+    size = min(
+        max(int(_CHUNK_PRODUCTS / (experiment.by_lag.size * links * per_link) / WIDTH), 1) * WIDTH, _LARGEST_CHUNK
+    )
+    local = threading.local()
+
+    def play_chunk(start: int) -> T:
+        if not hasattr(local, "scratch"):  # new memory for each chunk would slow a large antenna by half
+            batch = Batch.of(channel, experiment, names_interferers)
+            local.scratch = batch, Draws.of(channel, experiment), Workspace.of(channel)
+        return play(start, min(size, packets - start), local.scratch)
+
+    threads = min(most_threads(channel, link, experiment), -(-packets // size))
+    return in_order(play_chunk, range(0, packets, size), threads)
+
+
 def _chunks(
     source: Source, link: Link, scheme: Scheme, receiver: str, thresholds: Floats, rounds: int, packets: int, seed: int
 ) -> Generator[tuple[Ints, int], None, None]:
@@ -85,20 +116,13 @@ def _chunks(
     distinct, places = np.unique(thresholds if thresholds.size else [1.0], return_inverse=True)
     channel = channel_of(usable_ports(source, receiver), link)
     experiment = experiment_of(link, scheme, distinct, rounds)
-    links = channel.desired_links + link.activity * (channel.links - channel.desired_links) + channel.chains**2
-    products = rounds * links * (channel.factor.weights.size + _PRODUCTS_PER_NORMAL * channel.factor.modes)
-    size = min(max(int(_CHUNK_PRODUCTS / products / WIDTH), 1) * WIDTH, _LARGEST_CHUNK)
-    local = threading.local()
 
-    def send(start: int) -> tuple[Ints, int]:
-        if not hasattr(local, "scratch"):  # new memory for each chunk would slow a large antenna by half
-            local.scratch = Batch.of(channel, experiment), Draws.of(channel, experiment), Workspace.of(channel)
-        count, first_failed = min(size, packets - start), np.zeros((rounds, distinct.size + 1), np.int64)
-        send_packets(np.uint64(seed), start, count, channel, experiment, local.scratch, first_failed)
+    def send(start: int, count: int, scratch: tuple[Batch, Draws, Workspace]) -> tuple[Ints, int]:
+        first_failed = np.zeros((rounds, distinct.size + 1), np.int64)
+        send_packets(np.uint64(seed), start, count, channel, experiment, scratch, first_failed)
         return first_failed.cumsum(axis=1)[:, places[: thresholds.size]], count
 
-    threads = min(most_threads(channel, link, experiment), -(-packets // size))
-    return in_order(send, range(0, packets, size), threads)
+    return in_chunks(send, channel, link, experiment, packets)
 
 
 def count_failures(

@@ -43,7 +43,7 @@ class Experiment(NamedTuple):
     """That CDF in a round that follows one in which none was on."""
     activity: ActivityChain
     follows_interferers: bool
-    """Whether it matters which interferers are on. If not, only their number is drawn, and the first ones are on."""
+    """Whether it matters which interferers are on. If not, their number is drawn afresh in each round."""
     by_lag: Floats
     """The fading's correlation between rounds that are 0, 1, … apart."""
     depth: int
@@ -70,7 +70,7 @@ class Batch(NamedTuple):
     is_on: NDArray[np.bool_]
     sinr: Floats
     """These four are for the round at hand: each packet's key, how many interferers it meets and which, and its SINR.
-    ``is_on`` has no columns unless the experiment follows the interferers."""
+    ``is_on`` has no columns unless the experiment follows the interferers, or the batch is to name them."""
     received: Floats
     """Each packet's decoder state, a ``Received``."""
     waiting: Ints
@@ -82,10 +82,10 @@ class Batch(NamedTuple):
     history: History
 
     @classmethod
-    def of(cls, channel: Channel, experiment: Experiment) -> "Batch":
+    def of(cls, channel: Channel, experiment: Experiment, names_interferers: bool = False) -> "Batch":
         depth, users = experiment.depth, experiment.first_cdf.size
         size = min(max(_BATCH_HISTORY // max(experiment.history_words(channel) * WIDTH, 1), 1) * WIDTH, BATCH)
-        is_on = np.zeros((size, users - 1 if experiment.follows_interferers else 0), np.bool_)
+        is_on = np.zeros((size, users - 1 if experiment.follows_interferers or names_interferers else 0), np.bool_)
         history = History.of(size, channel.links if depth else 0, channel.factor.modes, depth)
         key, (interferers, waiting, by_count) = np.zeros(size, np.uint64), np.zeros((3, size), np.int64)
         places = np.zeros(users + 1, np.int64)
@@ -125,11 +125,11 @@ def _draw_interferers(experiment: Experiment, key: np.uint64, turn: int, is_on: 
 
     If rounds with no interferer are left out, a step to one goes on to the next round that has some, by ``later_cdf``.
     """
-    if turn and is_on.size:
+    if is_step := turn > 0 and experiment.follows_interferers:
         count = step_interferers(experiment.activity, word(key, _STEP), is_on)
         if count or not experiment.activity.skips_silent_rounds:
             return count
-    count = _count_up_to(experiment.later_cdf if turn and is_on.size else experiment.first_cdf, uniform(key, _COUNT))
+    count = _count_up_to(experiment.later_cdf if is_step else experiment.first_cdf, uniform(key, _COUNT))
     choose_interferers(count, word(key, _CHOICE), is_on)
     return count
 
