@@ -26,7 +26,7 @@ RECEIVERS: dict[str, dict[str, Any]] = {
 }
 
 
-def _paper_factor() -> NDArray:
+def paper_factor() -> NDArray:
     """Aᵀ for draws of unit variance in each of their real and imaginary parts."""
     values, vectors = linalg.eigh(naive.jakes_matrix(128, w.APERTURE))
     strong = values > 1e-9 * len(values)
@@ -42,7 +42,7 @@ def numpy_memory(
     users: int, activity: float, snr_db: float, activity_correlation: float, fading_correlation: float, rounds: int = 4
 ) -> NDArray:
     """The outage of chase combining at each threshold of the curve."""
-    factor, rng, rho, sums = _paper_factor(), np.random.default_rng(0), fading_correlation, []
+    factor, rng, rho, sums = paper_factor(), np.random.default_rng(0), fading_correlation, []
     for _ in range(PACKETS // BATCH):
         shape, total = (users, 2, BATCH, len(factor)), np.zeros(BATCH)
         z, on = rng.standard_normal(shape), rng.random((users - 1, BATCH)) < activity
@@ -97,7 +97,7 @@ def _receiver_sinr(parts: NDArray, noise: float, rf_chains: int, port_selection:
 
 def numpy_receiver(**receiver: Any) -> float:
     """One round's outage at 0 dB, with 8 users at 20 dB SNR."""
-    factor, rng = _paper_factor(), np.random.default_rng(0)
+    factor, rng = paper_factor(), np.random.default_rng(0)
     draws = (rng.standard_normal((2, BATCH, 8, len(factor))) for _ in range(PACKETS // BATCH))
     return float(np.mean([_receiver_sinr(_fields(z, factor), 0.01, **receiver) < 1 for z in draws]))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import fastfama as ff
 
-from . import workloads
+from . import samples, workloads
 from .rows import gather, prepared
 from .timing import keep_to_cores
 
@@ -90,3 +90,17 @@ class Accuracy:
 
     def track_error(self, name: str) -> float:
         return float(workloads.relative_errors()[name]())
+
+
+class Samples:
+    """The error, the coverage and the memory of ``empirical_sir``."""
+
+    params: ClassVar = list(samples.FIGURES)
+    param_names, timeout = ("figure",), 600
+
+    def setup(self, name: str) -> None:
+        if _OLD_RELEASE and not hasattr(ff, "empirical_sir"):
+            raise NotImplementedError
+
+    def track_figure(self, name: str) -> float:
+        return float(samples.FIGURES[name][0]())

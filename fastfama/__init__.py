@@ -27,10 +27,11 @@ from .antenna import Antenna, Blocks, wavelengths
 from .design import QueueSimulation, SteadyState, best_throughput, multiplexing_gain, simulate_queues, steady_state
 from .link.doppler import doppler_correlation
 from .models import ExactBlock, Full, Marcum, RoundSIR, Step, round_sir
+from .models.empirical import EmpiricalSIR, empirical_sir
 from .rounds.methods import GWR, Auto, Convolution
 from .rounds.performance import harq, max_threshold_db
 from .rounds.results import Performance
-from .simulation import Simulation, simulate
+from .simulation import Channels, Simulation, draw_channels, draw_sinr, simulate
 from .sweeps import solve, sweep
 
 __all__ = [
@@ -39,7 +40,9 @@ __all__ = [
     "Antenna",
     "Auto",
     "Blocks",
+    "Channels",
     "Convolution",
+    "EmpiricalSIR",
     "ExactBlock",
     "Full",
     "Marcum",
@@ -53,6 +56,9 @@ __all__ = [
     "__version__",
     "best_throughput",
     "doppler_correlation",
+    "draw_channels",
+    "draw_sinr",
+    "empirical_sir",
     "harq",
     "max_threshold_db",
     "multiplexing_gain",

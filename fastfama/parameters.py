@@ -374,7 +374,8 @@ ARGUMENTS = {
     ),
     "sir": (
         "RoundSIR or distribution",
-        "One round's SIR, on a linear scale: from round_sir, a vectorised CDF, or an object with a cdf method.",
+        "One round's SIR, on a linear scale: from round_sir or empirical_sir, a vectorised CDF, or an object with a "
+        "cdf method.",
     ),
     "method": (
         "str or method object",

@@ -88,7 +88,7 @@ def signature(function):
 
 
 def public_names():
-    made_for_users = (ff.Antenna, ff.RoundSIR, ff.Performance, ff.AccuracyWarning, ff.ValidityWarning)
+    made_for_users = (ff.Antenna, ff.RoundSIR, ff.EmpiricalSIR, ff.Channels, ff.Performance, Warning)
     for module in (ff, ff.special, ff.plot, ff.sweeps):
         for name in module.__all__:
             thing, title = getattr(module, name), f"{module.__name__}.{name}"

@@ -12,7 +12,7 @@ from fastfama.models import MODELS
 from tests.helpers import ROOT
 
 PORT = ff.Antenna.linear(1, 0)
-MADE_BY_OTHERS = (ff.Antenna, ff.RoundSIR, ff.Performance, Warning)
+MADE_BY_OTHERS = (ff.Antenna, ff.RoundSIR, ff.EmpiricalSIR, ff.Channels, ff.Performance, Warning)
 
 
 def public_callables():

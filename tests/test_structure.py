@@ -84,6 +84,8 @@ def test_the_promised_names_and_signatures():
     ("function", "steps"),
     [
         (ff.round_sir, [LinkKeywords]),
+        (ff.draw_channels, [LinkKeywords]),
+        (ff.draw_sinr, [LinkKeywords]),
         (ff.harq, [SchemeKeywords]),
         (ff.max_threshold_db, [SchemeKeywords]),
         (ff.best_throughput, [SchemeKeywords]),

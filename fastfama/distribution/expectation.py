@@ -77,7 +77,9 @@ def expectation(
         "points", () if options.get("points") is None else options["points"], -math.inf, math.inf
     )
     with np.errstate(all="ignore"):
-        total = mixture.infinite_mass * _limit(function) if mixture.infinite_mass and high == math.inf else 0.0
+        at_zero, at_infinity = mixture.family.zero_mass, mixture.infinite_mass + mixture.family.infinite_mass
+        total = at_infinity * _limit(function) if at_infinity and high == math.inf else 0.0
+        total += at_zero * function(0.0) if at_zero and low <= 0 <= high else 0.0
         if not table.finite_mass or not math.isfinite(total) or high <= max(low, 0):
             return Expectation(total)
         if high == math.inf and (infinity := divergence(mixture, function)):

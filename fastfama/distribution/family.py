@@ -34,8 +34,12 @@ class Family(ABC):
     """Roughly what one value costs."""
     has_power_tail = False
     """Whether, with no noise, the true 1 − F falls as x^(−m·s), for m interferers of the Nakagami shape s."""
+    sampled_tail_power = math.inf
+    """The power of x by which 1 − F falls among the highest of a user's samples, whose true tail is not known."""
     sample: Sample | None = None
     """The random sample that the distributions are estimated from, or None if they are computed."""
+    zero_mass = infinite_mass = 0.0
+    """The probabilities of an SIR of 0 and of an infinite one that ``tails`` includes, as a user's samples may."""
 
     @abstractmethod
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:

@@ -1,6 +1,6 @@
 """The size of the random sample behind a result, and the means to draw one of another size."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 
@@ -23,3 +23,5 @@ class Sample(NamedTuple):
     target: ErrorTarget | None = None
     missed: float = 0.0
     """The probability of the likeliest cause of outage that the sampler could have missed."""
+    causes: Mapping[int, str] | None = None
+    """The words for some doubts of ``sampled``, where those about the package's own samplers would not fit."""

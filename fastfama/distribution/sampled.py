@@ -35,7 +35,9 @@ LARGEST_MISSED_SHARE = 0.1
 """Of a resolved result: the most that a missed cause of outage may add. It is part of the error."""
 _LARGEST_BIAS = 0.03  # for each round. If censoring changes more, two standard errors cover 3 runs of 4 or fewer
 _ADVISED_ERROR = 0.1  # the standard error that the sample which a warning advises would have
+_LARGEST_EXCESS = 4  # censoring can take a result to 0, which says little about the sample that would do
 _MOST_DOUBLINGS = 30
+_MOST_KNOWN_DOUBLINGS = 10  # a result that asks for more rests on one sample or on none, and cannot tell how many
 _SMALLEST = 1e-250
 
 Doubts: TypeAlias = NDArray[np.int64]
@@ -43,14 +45,14 @@ Doubts: TypeAlias = NDArray[np.int64]
 
 ``FEW_SAMPLES + k`` says that the sample is too small, and that one 2ᵏ times as large would do.
 """
-_WEAK_MODES, _SMOOTHING, TOO_RARE, _MISSED_CAUSE, FEW_SAMPLES = range(1, 6)
+_WEAK_MODES, SMOOTHING, TOO_RARE, MISSED_CAUSE, FEW_SAMPLES = range(1, 6)
 _CAUSES = {
     _WEAK_MODES: "the antenna's weakest eigenmodes matter here, and they are left out or spoilt by the rounding of its "
     "matrix; a larger sample does not help, but more digits in a rounded matrix do",
-    _SMOOTHING: "the tail is too steep for the smoothing of the sample; check it with the model 'block' or simulate",
+    SMOOTHING: "the tail is too steep for the smoothing of the sample; check it with the model 'block' or simulate",
     TOO_RARE: "the threshold lies below the rarest packets that could be sampled, so the outage is known only to be "
     "less than about outage_error",
-    _MISSED_CAUSE: "the sampler may have missed a rare cause of outage on this kind of link, so the probabilities that "
+    MISSED_CAUSE: "the sampler may have missed a rare cause of outage on this kind of link, so the probabilities that "
     "it samples are trusted only down to about {trusted:.0e}",
 }
 
@@ -109,11 +111,10 @@ def relative_error_and_doubts(logs: Floats, rounds: int) -> tuple[Floats, Doubts
     most, underflows = _LARGEST_BIAS * rounds, logs[WHOLE] <= np.log(_SMALLEST)
     is_sparse = (jackknife > LARGEST_STANDARD_ERROR) | (logs[WHOLE] - logs[CENSORED] > most)
     needs_samples = underflows | is_sparse & (shifting <= np.maximum(jackknife + censoring, most))
-    sparse = too_few_samples(
-        np.where(underflows, np.inf, np.maximum(jackknife / _ADVISED_ERROR, censoring / most) ** 2)
-    )
+    excess = np.maximum(jackknife / _ADVISED_ERROR, np.minimum(censoring / most, _LARGEST_EXCESS))
+    sparse = too_few_samples(np.where(underflows, np.inf, excess**2))
     causes = [missing > LARGEST_MISSED_SHARE, needs_samples, shifting > most, blurring > LARGEST_STANDARD_ERROR]
-    doubts = np.select(causes, [_MISSED_CAUSE, sparse, _WEAK_MODES, _SMOOTHING])
+    doubts = np.select(causes, [MISSED_CAUSE, sparse, _WEAK_MODES, SMOOTHING])
     sampling = np.expm1(2 * np.minimum(jackknife, 1)) / 2
     return np.hypot(np.sqrt(sampling**2 + blurring**2 + shifting**2), np.expm1(np.minimum(missing, 300))), doubts
 
@@ -123,10 +124,13 @@ def explain(doubts: Doubts, sample: Sample | None) -> str:
     if sample is None or not doubts.any():
         return ""
     trusted = sample.missed / LARGEST_MISSED_SHARE
-    causes = [cause.format(trusted=trusted) for number, cause in _CAUSES.items() if (doubts == number).any()]
+    words = {**_CAUSES, **(sample.causes or {})}
+    causes = [cause.format(trusted=trusted) for number, cause in words.items() if (doubts == number).any()]
     if (doublings := int(doubts.max()) - FEW_SAMPLES) > 0:
         aim = f"for rtol={sample.target.rtol:g}" if sample.target else "so far into the tail"
-        needed = f"{float(f'{sample.size * 2**doublings:.2g}'):,.0f}" + " or more" * (doublings == _MOST_DOUBLINGS)
+        is_unknown = doublings > (_MOST_DOUBLINGS - 1 if sample.target else _MOST_KNOWN_DOUBLINGS)
+        size = sample.size * (100 if is_unknown and not sample.target else 2**doublings)
+        needed = f"{float(f'{size:.2g}'):,.0f}" + " or more" * is_unknown
         used = f" ({sample.size:,})" if sample.size else ""
         causes.append(f"too few samples{used} {aim}; {sample.remedy.format(needed=needed)}")
     return "; and ".join(causes)

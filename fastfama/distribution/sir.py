@@ -389,15 +389,16 @@ class SIRDistribution:
 
     def _inverse_cdf(self, levels: Floats) -> Floats:
         """A quick and rough ``ppf``, by interpolation."""
-        mass = self._table.finite_mass
-        out, finite = np.full(levels.shape, np.inf), levels < mass
-        if finite.any():
+        mass, family = self._table.finite_mass, self._mixture.family
+        out = np.where(levels < family.zero_mass, 0.0, np.inf)
+        if (finite := (levels >= family.zero_mass) & (levels < mass - family.infinite_mass)).any():
             below = np.maximum(levels[finite], 2.0**-54 * mass)
             out[finite] = np.exp(np.interp(np.log(below / (mass - below)), *self._inverse_cdf_grid))
         return out
 
     def _tail(self, points: Floats, upper: bool) -> Floats:
         out = np.where((points > 0) != upper, 1.0, 0.0)
+        out[points == 0] = abs(upper - self._mixture.family.zero_mass)
         inside = (points > 0) & (points < math.inf)
         if inside.any():
             out[inside] = self._mixture.tail(points[inside], upper)

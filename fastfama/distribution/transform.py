@@ -53,6 +53,6 @@ def falling_mean(mixture: Mixture, weight: Callable[[Floats], Floats], s: float)
 def laplace_transform(mixture: Mixture, s: float) -> tuple[float, int]:
     """E[exp(−s·SIR)], and its doubt."""
     if s in (0, math.inf):
-        return float(s == 0), 0
+        return mixture.family.zero_mass if s else 1.0, 0
     value, doubt = falling_mean(mixture, lambda t: t * np.exp(-t), s)
     return min(value, 1.0), doubt

@@ -41,7 +41,7 @@ def divergence(mixture: Mixture, function: Callable[[float], float]) -> float:
 
 def size_beyond(mixture: Mixture, function: Callable[[float], float], start: float, end: float) -> float:
     """Return roughly E[|function(SIR)|; start < SIR < end], taking the tail as its power law from ``start`` on."""
-    if (power := tail_power(mixture)) > _STEEPEST or start >= end:
+    if (power := min(tail_power(mixture), mixture.family.sampled_tail_power)) > _STEEPEST or start >= end:
         return 0.0
     steps = np.arange(_STEP / 2, min(math.log(end / start), _FURTHEST / max(power, 2)), _STEP)
     sizes = np.array([abs(function(x)) for x in start * np.exp(steps)])

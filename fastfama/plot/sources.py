@@ -74,10 +74,13 @@ def sources_of(argument: str, given: Any) -> dict[Any, list[Dataset]]:
 def tabulated(sir: Any, kind: str, decibels: Any) -> Dataset:
     """One round's CDF or density, against the SIR in decibels."""
     if not all(hasattr(sir, method) for method in (kind, "cdf", "ppf")):
-        raise ValueError(f"sir must be what round_sir returns, or a list or dict of those, not {checks.shown(sir)}")
+        raise ValueError(
+            f"sir must be what round_sir or empirical_sir returns, or a list or dict of those, not {checks.shown(sir)}"
+        )
     if decibels is None:
         with collected():  # these only choose the range, and need not be resolved
-            ends = np.clip(sir.ppf(sir.cdf(_HUGE_SIR) * np.array(_PROBABILITIES[kind])), 1 / _HUGE_SIR, _HUGE_SIR)
+            levels = np.interp(_PROBABILITIES[kind], [0, 1], [sir.cdf(0), sir.cdf(_HUGE_SIR)])
+            ends = np.clip(sir.ppf(levels), 1 / _HUGE_SIR, _HUGE_SIR)
         decibels = 10 * np.log10(np.geomspace(ends[0], ends[1], 161))
     linear = from_db(decibels := checks.numbers_in("sir_db", decibels, -checks.MAX_DB, checks.MAX_DB).ravel())
     values = sir.cdf(linear) if kind == "cdf" else sir.pdf(linear) * linear * math.log(10) / 10
