@@ -136,19 +136,20 @@ def _search_bounds(distribution: RoundDistribution, rounds: int, scheme: Scheme)
     def probe(decibels: Floats) -> tuple[Floats, Floats]:
         return decibels, 1 - distribution.cdf(from_db(decibels))
 
-    decibels, above = probe(_PROBES_DB)
+    (decibels, above), powers = probe(_PROBES_DB), scheme.round_powers(rounds)
     while above[0] < 0.5 and decibels[0] > -checks.MAX_DB:
         decibels, above = np.hstack([probe(decibels[: _PROBES_DB.size] - _PROBE_STRIDE_DB), (decibels, above)])
     while True:
         # A first round above the threshold is decoded, and half of the time at least if the packet is short.
-        attained = rate_of(from_db(decibels)) * above / (2 * rounds)
+        attained = rate_of(powers[0] * from_db(decibels)) * above / (2 * rounds)
         if checks.MAX_RATE * above[-1] <= attained.max() or decibels[-1] >= checks.MAX_DB:
             break
         decibels, above = np.hstack([(decibels, above), probe(decibels[-_PROBES_DB.size :] + _PROBE_STRIDE_DB)])
     # A rate past highest[i] needs a round above probe i, so under above[i] packets are decoded in a round.
-    highest = np.append(_highest_rate(from_db(decibels), rounds, scheme), math.inf)
+    highest = np.append(_highest_rate(powers.max() * from_db(decibels), rounds, scheme), math.inf)
     promising = np.flatnonzero(np.minimum(highest[1:], checks.MAX_RATE) * above > attained.max())
-    return float(decibels[attained.argmax()]), float(highest[promising[-1] + 1 if promising.size else 0])
+    start = decibels[attained.argmax()] + 10 * math.log10(powers[0])
+    return float(start), float(highest[promising[-1] + 1 if promising.size else 0])
 
 
 def _highest_rate(sir: Floats, rounds: int, scheme: Scheme) -> Floats:

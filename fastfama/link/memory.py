@@ -24,9 +24,8 @@ def time_correlation(link: Link, rounds: int) -> Floats:
     Rounds k apart have ρᵏ with ``fading_correlation``, and J₀(2π·f_D·T·k) with ``normalized_doppler``. The matrix
     may be singular: Jakes' nearly is, and a fading that stands still has the rank 1.
     """
-    lags, doppler = np.arange(rounds), link.normalized_doppler
-    by_lag = float(link.fading_correlation) ** lags if doppler is None else CORRELATIONS["jakes"](doppler * lags)
-    return by_lag[abs(np.subtract.outer(lags, lags))]
+    lags, doppler = abs(np.subtract.outer(np.arange(rounds), np.arange(rounds))), link.normalized_doppler
+    return float(link.fading_correlation) ** lags if doppler is None else CORRELATIONS["jakes"](doppler * lags)
 
 
 def activity_chain(link: Link) -> ActivityChain:

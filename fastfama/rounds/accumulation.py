@@ -100,13 +100,14 @@ def accumulate(
     ``limits`` are the numbers of rounds whose outages the caller reports, if that is more than the last. A search
     gives ``negligible``, the outage below which it needs no relative accuracy.
     """
+    powers = scheme.round_powers(rounds)
     if not thresholds.size:
         rounds_of(sir, scheme, method)
         return Accumulation(np.empty((rounds, 0)), np.empty((rounds, 0)), np.empty((rounds, 0), bool), "")
     request = Request(thresholds, rounds, method, [limit - 1 for limit in limits or [rounds]])
     _, result = sized(sir, lambda each: rounds_of(each, scheme, method).accumulate(request), request.rows, negligible)
     validity = validity_warning(scheme.blocklength, thresholds)
-    return replace(result, validity_warning=validity) if validity else result
+    return replace(result, validity_warning=validity, powers=powers)
 
 
 def bare_outages(sir: Any, thresholds: Floats, rounds: int, method: Method, scheme: Scheme) -> Floats:

@@ -11,6 +11,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..distribution.sample import Sample
 from ..distribution.sampled import Doubts, explain
+from .results import energies
 from .sampling_error import SamplingErrors
 
 NEGLIGIBLE_ERROR = 1e-250
@@ -33,6 +34,8 @@ class Accumulation:
     """Whether 1 − outage, to which the throughput is proportional, can be trusted."""
     doubts: Doubts | None = None
     """Why each outage from a sample is not resolved. It is None for results that are not sampled."""
+    powers: Floats | None = None
+    """The rounds' linear powers, which weigh them in the energy."""
 
     def with_sampling(self, found: SamplingErrors, sample: Sample, rows: list[int]) -> "Accumulation":
         """Add the errors and doubts of a sample. The warning is about the ``rows`` that the caller reports."""
@@ -49,9 +52,10 @@ class Accumulation:
 
     @cached_property
     def _transmissions_error(self) -> Floats:
-        """The relative error of the transmissions, which sums the errors of the earlier rounds."""
-        earlier = np.cumsum([self.error, self.outage], axis=1) - [self.error, self.outage]
-        return earlier[0] / (1 + earlier[1])
+        """The relative error of the transmissions, or of the energy if that is larger. Both sum the earlier rounds."""
+        ones = np.ones(len(self.outage))
+        weights = [ones] if self.powers is None else [ones, self.powers]
+        return np.max([energies(w, self.error, first=0) / energies(w, self.outage) for w in weights], axis=0)
 
     @property
     def transmissions_resolved(self) -> NDArray[np.bool_]:

@@ -15,7 +15,7 @@ from .._support.arrays import from_db, frozen
 from .._support.table import Table
 from .._version import __version__
 from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, check, list_text, names_of
-from .scheme import rate_of
+from .scheme import Scheme, rate_of
 
 if TYPE_CHECKING:
     import pandas
@@ -25,6 +25,7 @@ _UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items() if para
     "outage": "1",
     "by_round": "1",
     "transmissions": "rounds",
+    "energy": "rounds at 0 dB",
     "throughput": "bit/s/Hz",
     "waiting": "rounds",
     "ergodic_rate": "bit/s/Hz",
@@ -34,7 +35,7 @@ _UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items() if para
 _NUMPY = (np.ndarray, np.generic)
 _RATE_DIGITS = 13  # a rate comes back from its threshold in decibels with at least this many
 _NOT_COORDINATES = ("rate_given", "input_files")  # of a scenario
-_NOT_PRINTED = ("transmissions_", "throughput_", "activity_", "waiting_")
+_NOT_PRINTED = ("transmissions_", "energy_", "throughput_", "activity_", "waiting_")
 """These quantities' errors, intervals and flags would double a table's width."""
 
 
@@ -55,6 +56,9 @@ class Performance:
         The estimated absolute error of ``outage``. For sampled results it is one standard error.
     transmissions : float or ndarray
         The mean number of rounds that a packet takes.
+    energy : float or ndarray
+        A packet's mean transmit energy, in rounds at 0 dB. Without ``round_powers_db`` it equals ``transmissions``,
+        and tables leave it out.
     throughput : float or ndarray
         log₂(1 + threshold)·(1 − outage)/transmissions, in bit/s/Hz.
     by_round : ndarray
@@ -66,8 +70,8 @@ class Performance:
         False where the outage's error is larger than the method promises.
     transmissions_resolved, throughput_resolved : bool or ndarray
         The same for those results. They stay true where the outage is not resolved, as long as they are good to 1%.
-        Beyond a sample's upper tail, the outage is resolved and the throughput is not. Both are None in a result that
-        version 0.1.0 pickled.
+        Beyond a sample's upper tail, the outage is resolved and the throughput is not. The first also stands for
+        ``energy``. Both are None in a result that version 0.1.0 pickled.
 
     Examples
     --------
@@ -108,8 +112,22 @@ class Performance:
     def _repr_html_(self) -> str:
         return self._table().html()
 
+    @property
+    def energy(self) -> Any:
+        """A packet's mean transmit energy, in rounds at 0 dB: each round's power, times the chance that it is sent."""
+        return self.transmissions if self._powers is None else frozen(energies(self._powers, self.by_round)[-1])
+
+    @property
+    def _powers(self) -> Floats | None:
+        """The rounds' linear powers, if ``round_powers_db`` was given."""
+        powers_db = dict(self._scenario).get("round_powers_db")
+        return powers_db and Scheme(round_powers_db=powers_db).round_powers(len(self.by_round))
+
     def energy_efficiency(self, *, transmit_watts: float, circuit_watts: float = 0, bandwidth_hz: float = 1) -> Any:
         """The bits delivered for each joule: bandwidth × throughput / (transmit power + circuit power).
+
+        With ``round_powers_db``, ``transmit_watts`` is the power of a round at 0 dB. It is charged by ``energy``, and
+        ``circuit_watts`` by ``transmissions``.
 
         Parameters
         ----------
@@ -128,7 +146,9 @@ class Performance:
         2000000
         """
         given = {"transmit_watts": transmit_watts, "circuit_watts": circuit_watts, "bandwidth_hz": bandwidth_hz}
-        return bits_per_joule(self.throughput, **{name: check(name, value) for name, value in given.items()})
+        mean_power = 1.0 if self._powers is None else self.energy / self.transmissions
+        checked = {name: check(name, value) for name, value in given.items()}
+        return bits_per_joule(self.throughput, **checked, mean_power=mean_power)
 
     def to_xarray(self) -> "xarray.Dataset":
         """The results as a sweep gives them, with every keyword of the link and the scheme as a coordinate.
@@ -207,6 +227,8 @@ class Performance:
 
     def _fields(self) -> dict[str, Any]:
         found = {each.name: getattr(self, each.name, None) for each in fields(self) if not each.name.startswith("_")}
+        if self._powers is not None:
+            found |= {name: getattr(self, name, None) for name in ("energy", "energy_interval")}
         return {name: value for name, value in found.items() if value is not None}
 
     def _results(self) -> dict[str, Any]:
@@ -262,13 +284,23 @@ def unit_of(name: str) -> str:
 
 def metrics(thresholds: Floats, by_round: Floats) -> tuple[Floats, Floats]:
     """Transmissions and throughput for a limit of 1, 2, … rounds, a row for each."""
-    transmissions = np.concatenate([np.ones((1, thresholds.size)), by_round[:-1]]).cumsum(axis=0)
+    transmissions = energies(np.ones(len(by_round)), by_round)
     return transmissions, np.log1p(thresholds) / math.log(2) * (1 - by_round) / transmissions
 
 
-def bits_per_joule(throughput: Any, transmit_watts: Any, circuit_watts: Any, bandwidth_hz: Any) -> Any:
-    """The energy efficiency, from numbers or arrays that are already checked."""
-    return bandwidth_hz * throughput / (transmit_watts + circuit_watts)
+def energies(powers: Floats, by_round: Floats, first: float = 1.0) -> Floats:
+    """Return a packet's mean energy for a limit of 1, 2, … rounds, a row for each, from the rounds' linear powers.
+
+    ``first`` is the chance that the first round is sent. With 0, the outages' errors give the energy's.
+    """
+    return (powers * np.concatenate([np.full_like(by_round[:1], first), by_round[:-1]]).T).T.cumsum(axis=0)
+
+
+def bits_per_joule(
+    throughput: Any, transmit_watts: Any, circuit_watts: Any, bandwidth_hz: Any, mean_power: Any = 1.0
+) -> Any:
+    """Return the energy efficiency, from checked numbers or arrays. ``mean_power`` is energy over transmissions."""
+    return bandwidth_hz * throughput / (transmit_watts * mean_power + circuit_watts)
 
 
 def shaped(shape: tuple[int, ...], **arrays: NDArray) -> dict[str, Any]:

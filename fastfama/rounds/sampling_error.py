@@ -1,13 +1,17 @@
 """The error that a sampled distribution of one round brings to the probability of failure after each round.
 
 Each variant of the distribution gives another result. With G(x) the probability that j − 1 rounds fail to make up
-what a round of the SINR x lacks, j rounds fail with the probability ∫ G dF. Independent rounds are alike, so to first
-order, a variant F′ multiplies that by (∫ G dF′ / ∫ G dF)^j. One accumulation, for G, thus serves every variant.
+what a round of the SINR x lacks, j rounds fail with the probability ∫ G dF. If the rounds are independent, then to
+first order a variant F′ multiplies that by ∫ G dF′ / ∫ G dF for each round. Rounds of one power share their G, so one
+accumulation for each power serves every variant.
 """
 
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Iterator
+from functools import cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +31,7 @@ _TABLE_STEPS = 4  # in one cell of F, since a sum of many rounds is narrower tha
 _FINEST_TABLE = 1e-3  # in log x, which bounds the size of the table of G
 # In log x. The dropped modes' share grows as x falls, so cells go below the sample, as far as a threshold needs them.
 _BELOW_THRESHOLD, _BELOW_SAMPLE = 5.0, 40.0
+_MOST_POWERS = 12  # with more different powers among the rounds, it is quicker to accumulate every variant
 _MOST_VALUES = 2**18  # at a time, in the arrays that have a value for each threshold and cell
 
 
@@ -46,7 +51,8 @@ def sampling_errors(mixture: Mixture, thresholds: Floats, outage: Floats, scheme
     if not mixture.terms:  # the SINR is infinite, and nothing was estimated
         return found
     top_mass = sum(term.weight * _sampled(mixture).extent(term.interferers).top_mass for term in mixture.terms)
-    is_linear = scheme.blocklength is None and not mixture.link.activity_correlation
+    has_few_powers = len(set(scheme.round_powers(len(outage)))) <= _MOST_POWERS
+    is_linear = has_few_powers and scheme.blocklength is None and not mixture.link.activity_correlation
     for row, logs in enumerate((_linearised if is_linear else _one_by_one)(mixture, thresholds, len(outage), scheme)):
         successes = 1 - _ROUNDING - outage[row] - np.exp(logs[WHOLE]) * np.expm1(logs - logs[WHOLE])
         (relative, _), doubts = relative_error_and_doubts(np.stack([logs, bounded_log(successes)], axis=1), row + 1)
@@ -74,22 +80,35 @@ def _variant_cdfs(mixture: Mixture, x: Floats) -> Floats:
 
 
 def _linearised(mixture: Mixture, thresholds: Floats, rounds: int, scheme: Scheme) -> Iterator[Floats]:
-    """For each round in turn, the log of the probability of failure, with a row for each variant."""
-    one_round = _variant_cdfs(mixture, thresholds)
+    """Yield the log of the probability of failure after each round in turn, with a row for each variant."""
+    powers, powers_db = scheme.round_powers(rounds).tolist(), list(scheme.round_powers_db or ())
+    one_round = cache(lambda power: _variant_cdfs(mixture, thresholds / power))
     if scheme.combining == "none" or rounds == 1:
-        yield from (bounded_log(one_round**j) for j in range(1, rounds + 1))
+        yield from map(bounded_log, accumulate(map(one_round, powers), np.multiply))
         return
-    yield bounded_log(one_round)
+    yield bounded_log(one_round(powers[0]))
     extents = [(_sampled(mixture).extent(term.interferers), term.stretch) for term in mixture.terms]
     lowest, width = min(extent.lowest - math.log(stretch) for extent, stretch in extents), extents[0][0].resolution
-    cells = _Cells.of(mixture, _log_grid(lowest, width, thresholds))
-    nodes = _log_grid(lowest, max(width / _TABLE_STEPS, _FINEST_TABLE), thresholds)
-    outages = run_scheme(_METHOD, round_distribution(mixture), np.append(thresholds, np.exp(nodes)), rounds, scheme)[0]
-    whole, tables = np.split(bounded_log(outages), [thresholds.size], axis=1)
+    cells = _Cells.of(mixture, _log_grid(lowest, width, np.divide.outer(thresholds, [min(powers), max(powers)])))
+    nodes = _log_grid(lowest + math.log(min(powers)), max(width / _TABLE_STEPS, _FINEST_TABLE), thresholds)
+    distribution = round_distribution(mixture)
+    outages = run_scheme(_METHOD, distribution, np.append(thresholds, np.exp(nodes)), rounds, scheme)[0]
+    whole, earlier = np.split(bounded_log(outages), [thresholds.size], axis=1)
+
+    @cache
+    def without(at: int) -> Floats:
+        """Return log G at the nodes, with a row for each number of the other rounds, when one round is left out."""
+        others = dataclasses.replace(scheme, round_powers_db=(*powers_db[:at], *powers_db[at + 1 :]))
+        return bounded_log(run_scheme(_METHOD, distribution, np.exp(nodes), rounds - 1, others)[0])
+
     pieces = np.array_split(thresholds, math.ceil(thresholds.size * cells.middles.size / _MOST_VALUES))
     for j in range(2, rounds + 1):
-        ratios = np.hstack([cells.ratios(piece, nodes, tables[j - 2], scheme) for piece in pieces])
-        yield np.minimum(whole[j - 1] + j * bounded_log(ratios), 1.0)  # far from first order, the power may overflow
+        logs = whole[j - 1]
+        for power, count in Counter(powers[:j]).items():
+            table = (earlier if power == powers[j - 1] else without(powers.index(power)))[j - 2]
+            ratios = np.hstack([cells.ratios(power, piece, nodes, table, scheme) for piece in pieces])
+            logs = logs + count * bounded_log(ratios)
+        yield np.minimum(logs, 1.0)  # far from first order, the product may overflow
 
 
 def _log_grid(lowest: float, step: float, thresholds: Floats) -> Floats:
@@ -112,11 +131,14 @@ class _Cells(NamedTuple):
         kept = (masses[WHOLE] > 0) | (middles == 0)
         return cls(middles[kept], np.ascontiguousarray(masses[:, kept]))
 
-    def ratios(self, thresholds: Floats, nodes: Floats, log_outages: Floats, scheme: Scheme) -> Floats:
-        """∫ G dF′ / ∫ G dF for each variant and threshold, from the other rounds' outages at some log thresholds."""
-        lacking = thresholds[:, None] - self.middles
+    def ratios(self, power: float, thresholds: Floats, nodes: Floats, log_outages: Floats, scheme: Scheme) -> Floats:
+        """Return ∫ G dF′ / ∫ G dF for each variant and threshold, for a round of this power.
+
+        ``log_outages`` is log G, the outage of the other rounds, at the log thresholds ``nodes``.
+        """
+        lacking = thresholds[:, None] - power * self.middles
         if scheme.combining == "incremental":
-            lacking /= 1 + self.middles
+            lacking /= 1 + power * self.middles
         logs = np.interp(bounded_log(lacking), nodes, log_outages)
         outages = np.where(lacking > 0, np.exp(logs - logs[:, :1]), 0.0)  # against the largest, so as not to underflow
         integrals = np.einsum("vc,tc->vt", self.masses, outages)

@@ -1,7 +1,6 @@
 """Rounds that are independent, or linked only by their numbers of interferers. A method adds up their distributions."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,8 @@ _SEARCH_TOPS_DB = (17.0, 43.0, 104.0, math.inf)  # each just below one of the ta
 
 
 class SummedRounds(Rounds):
-    @cached_property
     def _unscaled(self) -> tuple[Any, RoundDistribution, float]:
-        """What to add up, its distribution, and what to divide the thresholds by.
+        """Return what to add up, its distribution, and what to divide the thresholds by.
 
         Links whose SINRs differ by a constant factor then share their tables, and have exactly the same values.
         """
@@ -32,10 +30,11 @@ class SummedRounds(Rounds):
         return sir, round_distribution(sir), scale
 
     def accumulate(self, request: Request) -> Accumulation:
-        (sir, distribution, scale), (_, rounds, method, rows) = self._unscaled, request
+        (sir, distribution, scale), (_, rounds, method, rows) = self._unscaled(), request
         thresholds = request.thresholds / scale
         raw, error = run_scheme(method, distribution, thresholds, rounds, self.scheme)
-        distribution.require_sound(math.expm1(math.log1p(thresholds.min()) / rounds), thresholds.max())
+        powers, each_round = self.scheme.round_powers(rounds), math.expm1(math.log1p(thresholds.min()) / rounds)
+        distribution.require_sound(each_round / powers.max(), thresholds.max() / powers.min())
         outage, error = np.minimum(np.maximum(raw, 0.0), 1.0), np.minimum(error, 1.0)
         is_visible = error > NEGLIGIBLE_ERROR
         relative = np.divide(error, np.maximum(outage, error), out=np.zeros(error.shape), where=is_visible)
@@ -47,11 +46,11 @@ class SummedRounds(Rounds):
         return result
 
     def outages(self, request: Request) -> Floats:
-        (_, distribution, scale), (thresholds, rounds, method, _) = self._unscaled, request
+        (_, distribution, scale), (thresholds, rounds, method, _) = self._unscaled(), request
         return run_scheme(method, distribution, thresholds / scale, rounds, self.scheme)[0]
 
     def curves(self, rounds: int, rtol: float, target: float) -> Curves:
-        _, distribution, scale = self._unscaled
+        _, distribution, scale = self._unscaled()
         for unscaled_top in _SEARCH_TOPS_DB:
             top = min(unscaled_top + 10 * math.log10(scale), checks.MAX_DB)
             curve = outage_curve(distribution, 10 ** (top / 10) / scale, rounds, rtol, self.scheme)

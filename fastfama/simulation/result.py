@@ -9,13 +9,13 @@ import numpy as np
 from fastfama_kernels.compiler.jit import Floats, Ints
 
 from .._help import public
-from .._support.arrays import from_db
+from .._support.arrays import from_db, frozen
 from ..antenna import Antenna, Blocks
 from ..distribution.sampled import LARGEST_STANDARD_ERROR
 from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
 from ..rounds.outages import Accumulation
 from ..rounds.performance import performance_fields
-from ..rounds.results import Performance
+from ..rounds.results import Performance, energies
 from ..rounds.scheme import rate_of
 
 
@@ -28,7 +28,7 @@ class Simulation(Performance):
 
     Attributes
     ----------
-    outage_interval, transmissions_interval, throughput_interval : array
+    outage_interval, transmissions_interval, energy_interval, throughput_interval : array
         The low and the high end of each confidence interval, on a leading axis.
     confidence : float
         The level of the intervals.
@@ -66,6 +66,15 @@ class Simulation(Performance):
         thresholds = self._thresholds()
         return thresholds["rate"][()] if "rate" in thresholds else rate_of(from_db(thresholds["threshold_db"]))
 
+    @property
+    def energy_interval(self) -> Any:
+        """The low and the high end of the confidence interval of ``energy``."""
+        if self._powers is None:
+            return self.transmissions_interval
+        by_round = np.reshape(self.by_round, (self.rounds, -1))
+        ends = energy_interval(self._powers, by_round, self.packets, (1 - self.confidence) / 2)
+        return frozen(ends.reshape(2, *np.shape(self.outage)))
+
     if TYPE_CHECKING:
 
         def __getattr__(self, keyword: str) -> Any: ...
@@ -96,41 +105,56 @@ def _clopper_pearson(lost: Ints, sent: int, tail: float) -> Floats:
     return np.array([low, high])
 
 
-def _variances(by_round: Floats, mean: Floats) -> tuple[Floats, Floats]:
-    """Of one packet's transmissions T, and of (decoded − T·E[decoded]/E[T]), which is the throughput's.
+def _normal_interval(centre: Floats, variance: Floats, largest_step: Any, sent: int, tail: float) -> Floats:
+    """Return a normal interval that is widened for events not seen, of which each moves the sum by ``largest_step``."""
+    from scipy.special import ndtri
+
+    half = -ndtri(tail) * np.sqrt(np.maximum(variance, 0) / sent) - largest_step * math.log(tail) / sent
+    return np.array([centre - half, centre + half])
+
+
+def _mean_square(powers: Floats, by_round: Floats) -> Floats:
+    """Return the mean square of one packet's energy. With powers of 1, that is its number of transmissions.
 
     Two rounds both fail at most as often as the rarer of them, and exactly so if decoding is final. Taking them to
-    do so gives upper bounds, which hold for incremental redundancy with a short block too.
+    do so gives an upper bound, which holds for incremental redundancy with a short block too.
     """
-    earlier, outage = np.sort(by_round[:-1], axis=0)[::-1], by_round[-1]
-    mean_square = 1 + (np.arange(3, 2 * len(by_round), 2)[:, None] * earlier).sum(axis=0)
-    spent_on_lost = outage + np.minimum(earlier, outage).sum(axis=0)
+    chances = np.concatenate([np.ones_like(by_round[:1]), by_round[:-1]])  # that each round is sent
+    order = np.argsort(-chances, axis=0, kind="stable")
+    return (np.diff(powers[order].cumsum(axis=0) ** 2, axis=0, prepend=0) * np.sort(chances, axis=0)[::-1]).sum(axis=0)
+
+
+def energy_interval(powers: Floats, by_round: Floats, sent: int, tail: float) -> Floats:
+    """Return the ends of the interval of a packet's mean energy. Each misses it with the probability ``tail``."""
+    mean = energies(powers, by_round)[-1]
+    ends = _normal_interval(mean, _mean_square(powers, by_round) - mean**2, powers[1:].sum(), sent, tail)
+    return ends.clip(powers[0], powers.sum())
+
+
+def _throughput_variance(by_round: Floats, mean: Floats) -> Floats:
+    """Return the variance of decoded − T·E[decoded]/E[T], for a packet's transmissions T with the given ``mean``."""
+    outage, mean_square = by_round[-1], _mean_square(np.ones(len(by_round)), by_round)
+    spent_on_lost = outage + np.minimum(by_round[:-1], outage).sum(axis=0)
     ratio = (1 - outage) / mean
-    return mean_square - mean**2, (1 - outage) - 2 * ratio * (mean - spent_on_lost) + ratio**2 * mean_square
+    return (1 - outage) - 2 * ratio * (mean - spent_on_lost) + ratio**2 * mean_square
 
 
-def results_from_counts(failed: Ints, sent: int, thresholds: Floats, confidence: float) -> dict[str, Any]:
+def results_from_counts(
+    failed: Ints, sent: int, thresholds: Floats, confidence: float, powers: Floats | None = None
+) -> dict[str, Any]:
     """A ``Simulation``'s results, from the failures after each round at each flat linear threshold.
 
     The outage has Clopper and Pearson's interval. The others are normal ones, widened for events not seen.
     """
-    from scipy.special import ndtri
-
     by_round, errors, rounds, tail = failed / sent, standard_error(failed, sent), len(failed), (1 - confidence) / 2
-    accumulation = Accumulation(by_round, errors, errors <= LARGEST_STANDARD_ERROR * by_round, "")
+    accumulation = Accumulation(by_round, errors, errors <= LARGEST_STANDARD_ERROR * by_round, "", powers=powers)
     fields = performance_fields(10 * np.log10(thresholds), thresholds, accumulation)
     mean, throughput = fields["transmissions"], fields["throughput"]
-    rate, (transmissions_variance, residual) = rate_of(thresholds), _variances(by_round, mean)
-
-    def interval(centre: Floats, variance: Floats, largest_step: Any, least: Any, most: Any) -> Floats:
-        """``largest_step`` is how far one packet can move the sum."""
-        half = -ndtri(tail) * np.sqrt(np.maximum(variance, 0) / sent) - largest_step * math.log(tail) / sent
-        return np.clip([centre - half, centre + half], least, most)
-
+    rate = rate_of(thresholds)
+    variance = _throughput_variance(by_round, mean) * (rate / mean) ** 2
+    largest_step = np.maximum(rate / mean, rounds * throughput / mean)
     return fields | {
         "outage_interval": _clopper_pearson(failed[-1], sent, tail),
-        "transmissions_interval": interval(mean, transmissions_variance, rounds - 1, 1, rounds),
-        "throughput_interval": interval(
-            throughput, residual * (rate / mean) ** 2, np.maximum(rate / mean, rounds * throughput / mean), 0, rate
-        ),
+        "transmissions_interval": energy_interval(np.ones(rounds), by_round, sent, tail),
+        "throughput_interval": _normal_interval(throughput, variance, largest_step, sent, tail).clip(0, rate),
     }

@@ -228,7 +228,7 @@ def simulate(
         return bool((standard_error(failed[-1], sent) * sent <= rtol * failed[-1]).all())
 
     failed, sent, interrupted = sum_chunks(chunks, packets, "packets", rtol, is_precise)
-    results = results_from_counts(failed, sent, thresholds, confidence)
+    results = results_from_counts(failed, sent, thresholds, confidence, scheme.round_powers(rounds))
     who: dict[str, Any] = {"users": link.users, "activity": link.activity}
     how: dict[str, Any] = {"rounds": rounds, "receiver": receiver, "packets": sent}
     scenario = ports_scenario(source) | who | link.changes() | scheme.changes() | how

@@ -38,6 +38,7 @@ class Auto(Method):
 
     name: ClassVar[str] = "auto"
     _takes_chains: ClassVar[bool] = True
+    _takes_unequal_rounds: ClassVar[bool] = True
     rtol: float = 1e-9
 
     def __post_init__(self) -> None:
@@ -45,7 +46,7 @@ class Auto(Method):
 
     def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         later = sum_curve(distribution, thresholds.max(), rounds, self.rtol)(thresholds, range(2, rounds + 1))
-        once = distribution.cdf(thresholds)
+        once = distribution.each[0].cdf(thresholds)
         values, errors = np.concatenate([[[once], [once * distribution.relative_error(once)]], later], axis=1)
         return np.minimum.accumulate(values), errors
 
@@ -62,5 +63,6 @@ class Auto(Method):
 
 def sum_curve(distribution: RoundDistribution, largest: float, rounds: int, rtol: float) -> Curve:
     """The CDFs of the sums of 2 to ``rounds`` rounds, at any thresholds up to ``largest``."""
-    sums = Sums.of(distribution, math.log(largest), table_tolerance(rtol, rounds)) if rounds > 1 else None
-    return never_fails if sums is None else sums.cdfs
+    if rounds == 1:
+        return never_fails
+    return Sums.of(distribution, math.log(largest), rounds, table_tolerance(rtol, rounds)).cdfs

@@ -16,6 +16,8 @@ class Method(ABC):
     name: ClassVar[str]
     _takes_chains: ClassVar[bool] = False
     """Whether ``_accumulate`` follows the distribution's ``chain``. If not, it is given independent rounds only."""
+    _takes_unequal_rounds: ClassVar[bool] = False
+    """Whether ``_accumulate`` reads the distribution's ``each``. If not, it is given only rounds that are alike."""
 
     @abstractmethod
     def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
@@ -38,4 +40,6 @@ def run_method(
     """The CDF of the sum of 1 to ``rounds`` rounds, a row for each, and its estimated absolute error."""
     if distribution.chain.states > 1 and not method._takes_chains:
         raise ValueError(f"method {method.name!r} does not take activity_correlation: use method='auto' or 'gwr'")
+    if distribution.by_round and not method._takes_unequal_rounds:
+        raise ValueError(f"method {method.name!r} does not take round_powers_db: use method='auto'")
     return method._accumulate(distribution, thresholds, rounds)

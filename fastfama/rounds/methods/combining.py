@@ -7,6 +7,7 @@ combining, every round must fail by itself, and nothing is left for a method to 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -28,14 +29,14 @@ def run_scheme(
     method: Method, distribution: RoundDistribution, thresholds: Floats, rounds: int, scheme: Scheme
 ) -> tuple[Floats, Floats]:
     """The chance of failure after 1 to ``rounds`` rounds, a row for each, and its estimated absolute error."""
-    if scheme.round_powers_db is not None:
-        raise ValueError("the exact methods do not take round_powers_db yet")
+    distribution = distribution.with_powers(scheme.round_powers(rounds))
     if scheme.blocklength is not None:
         curve = short_packet_curve(distribution, thresholds.max(), rounds, require_auto(method).rtol, scheme)
         values, errors = curve(thresholds, range(1, rounds + 1))
     elif scheme.combining == "none":
-        size = _BATCH_VALUES // distribution.chain.states
-        batches = (distribution.cdfs(thresholds[at : at + size]) for at in range(0, thresholds.size, size))
+        size = _BATCH_VALUES // (distribution.chain.states * len(distribution.each))
+        parts = (thresholds[at : at + size] for at in range(0, thresholds.size, size))
+        batches = (np.array([each.cdfs(part) for each in distribution.each]) for part in parts)
         counts, error = range(1, rounds + 1), distribution.relative_error
         values, errors = np.dstack([distribution.chain.all_fail(once, once * error(once), counts) for once in batches])
     elif scheme.combining == "incremental":
@@ -49,18 +50,16 @@ def outage_curve(
     distribution: RoundDistribution, largest: float, rounds: int, rtol: float, scheme: Scheme
 ) -> Callable[[Floats], Floats]:
     """``auto``'s outage after the last round, as a quick function of any thresholds up to ``largest``."""
-    if scheme.round_powers_db is not None:
-        raise ValueError("the exact methods do not take round_powers_db yet")
-    last = range(rounds, rounds + 1)
+    last, powered = range(rounds, rounds + 1), distribution.with_powers(scheme.round_powers(rounds))
     if scheme.blocklength is not None:
-        curve = short_packet_curve(distribution, largest, rounds, rtol, scheme)
+        curve = short_packet_curve(powered, largest, rounds, rtol, scheme)
     elif scheme.combining == "none" or rounds == 1:
         return lambda thresholds: run_scheme(Auto(), distribution, thresholds, rounds, scheme)[0][-1]
     elif scheme.combining == "incremental":
-        in_nats = sum_curve(_information(distribution), math.log1p(largest), rounds, rtol)
+        in_nats = sum_curve(_information(powered), math.log1p(largest), rounds, rtol)
         return lambda thresholds: in_nats(np.log1p(thresholds), last)[0, 0]
     else:
-        curve = sum_curve(distribution, largest, rounds, rtol)
+        curve = sum_curve(powered, largest, rounds, rtol)
     return lambda thresholds: curve(thresholds, last)[0, 0]
 
 
@@ -83,4 +82,6 @@ def _information(sir: RoundDistribution) -> RoundDistribution:
         cdfs=lambda nats: sir.cdfs(from_nats(nats)),
         breakpoints=INFORMATION_BREAKPOINTS,
         kinks=lambda: [math.log1p(kink) for kink in sir.kinks()],
+        by_round=tuple(map(cache(_information), sir.by_round)),
+        powers=(),
     )

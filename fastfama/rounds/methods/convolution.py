@@ -39,6 +39,7 @@ class Convolution(Method):
     """
 
     name: ClassVar[str] = "convolution"
+    _takes_unequal_rounds: ClassVar[bool] = True
     bins: int = 6000
 
     def __post_init__(self) -> None:
@@ -46,11 +47,12 @@ class Convolution(Method):
 
     def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         def sampled(threshold: float, bins: int) -> Floats:
-            return np.concatenate([[0.0], distribution.cdf(threshold * (np.arange(1, bins + 1) / bins))])
+            x = threshold * (np.arange(1, bins + 1) / bins)
+            return np.array([np.append(0.0, each.cdf(x)) for each in distribution.each])
 
         def grids(threshold: float) -> tuple[Floats, Floats]:
             fine = sampled(threshold, self.bins)
-            return fine, sampled(threshold, self.bins // 2) if self.bins % 2 else fine[::2].copy()
+            return fine, sampled(threshold, self.bins // 2) if self.bins % 2 else fine[:, ::2].copy()
 
         def both(pair: tuple[Floats, Floats]) -> list[list[float]]:
             return [_by_round(grid, rounds, advance) for grid in pair]
@@ -60,15 +62,17 @@ class Convolution(Method):
             # A user's cdf is called from this thread alone.
             results = in_order(both, map(grids, thresholds), min(core_count(), thresholds.size))
             fine, coarse = np.array(list(results)).transpose(1, 2, 0)
-        inherited = distribution.relative_error(fine[0]) * np.arange(1, rounds + 1)[:, None]
+        once = np.array([each.cdf(thresholds) for each in distribution.each])
+        inherited = np.broadcast_to(distribution.relative_error(once), fine.shape).cumsum(axis=0)
         return fine, abs(fine - coarse) + fine * inherited
 
 
-def _by_round(first: Floats, rounds: int, advance: Advance) -> list[float]:
-    current, ends = first, [first[-1]]
+def _by_round(cdfs: Floats, rounds: int, advance: Advance) -> list[float]:
+    """Return each sum's CDF at the end of the grid, from a row of CDF values for each round, or one for all."""
+    current, ends = cdfs[0], [cdfs[0, -1]]
     for done in range(2, rounds + 1):
         check_stop()
-        current = stieltjes(first, current, first.size - 1 if done == rounds else 0)
+        current = stieltjes(cdfs[min(done, len(cdfs)) - 1], current, current.size - 1 if done == rounds else 0)
         ends.append(current[-1])
-        advance((first.size - 1) ** 2)
+        advance((current.size - 1) ** 2)
     return ends

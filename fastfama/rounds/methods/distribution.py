@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .chain import INDEPENDENT, MarkovChain
 from .user_distribution import UserDistribution
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RoundDistribution:
     cdf: Callable[[Floats], Floats]
     """At a flat array of x > 0."""
@@ -30,6 +31,31 @@ class RoundDistribution:
     require_sound: Callable[[float, float], None] = lambda lowest, highest: None
     """Raises ValueError if a fault that the CDF has shown so far can touch a result that rests on this range of x."""
     chain: MarkovChain = INDEPENDENT
+    by_round: tuple["RoundDistribution", ...] = ()
+    """Each round's own distribution, if the rounds differ. Rounds that have one power share one object."""
+    powers: tuple[float, ...] = ()
+    """If the rounds differ only by a factor in x from this distribution, then that factor for each."""
+
+    @property
+    def each(self) -> tuple["RoundDistribution", ...]:
+        """The distribution of each round, or one for all rounds if they are alike."""
+        return self.by_round or (self,)
+
+    def with_powers(self, powers: Floats) -> "RoundDistribution":
+        """Return the distribution of rounds whose SIRs are multiplied by these powers."""
+        if powers.min() == powers.max():
+            return self._times(powers[0])
+        return replace(self, by_round=tuple(map(cache(self._times), powers)), powers=tuple(powers))
+
+    def _times(self, power: float) -> "RoundDistribution":
+        if power == 1:
+            return self
+        return replace(
+            self,
+            cdf=lambda x: self.cdf(x / power),
+            cdfs=lambda x: self.cdfs(x / power),
+            kinks=lambda: [power * kink for kink in self.kinks()],
+        )
 
 
 def round_distribution(sir: Any) -> RoundDistribution:

@@ -1,7 +1,8 @@
 """The paper's Gaver–Wynn–rho inversion of the LST (its section IV-B).
 
 The LST of the sum of j rounds is π·L·(P·L)ʲ⁻¹·1, where L is the diagonal matrix of the LSTs given each state of the
-chain. For independent rounds, that is the j-th power of one round's.
+chain. For independent rounds, that is the j-th power of one round's. Rounds that differ each bring their own L, from
+their own CDF at the same abscissae.
 """
 
 import math
@@ -67,6 +68,7 @@ class GWR(Method):
 
     name: ClassVar[str] = "gwr"
     _takes_chains: ClassVar[bool] = True
+    _takes_unequal_rounds: ClassVar[bool] = True
     order: int = 13
     nodes: int = 256
     digits: int = 50
@@ -88,7 +90,7 @@ class GWR(Method):
 
     def _accumulate(self, distribution: RoundDistribution, thresholds: Floats, rounds: int) -> tuple[Floats, Floats]:
         per_threshold = self.nodes * (1 if self.sampling == "common" else 2 * self.order) + rounds * self.order
-        size = max(_BATCH_VALUES // (per_threshold * distribution.chain.states), WIDTH)
+        size = max(_BATCH_VALUES // (per_threshold * distribution.chain.states * len(distribution.each)), WIDTH)
         parts = [
             self._batch(distribution, thresholds[at : at + size], rounds) for at in range(0, thresholds.size, size)
         ]
@@ -122,20 +124,20 @@ class GWR(Method):
         """From the CDFs at ``_abscissae``, the results of order M and M − 2, as (2, rounds, thresholds)."""
         from .inversion_mpmath import accelerate, invert
 
-        cdfs = cdfs[-chain.states :].transpose(1, 2, 0, 3)
-        weights, decays, count = rule[WEIGHTS], np.exp(-rule[NODES]), cdfs.shape[3]
+        cdfs = cdfs[:, -chain.states :].transpose(0, 2, 3, 1, 4)
+        weights, decays, count = rule[WEIGHTS], np.exp(-rule[NODES]), cdfs.shape[4]
         if self.order > MAX_COMPILED_ORDER:
             options = weights, decays, chain.weights, rounds, self.order, self.digits
             return np.stack([invert(cdfs[..., i], *options) for i in with_progress("thresholds", range(count))], axis=2)
 
         def compiled(at: slice) -> Floats:
-            by_state = whole_vectors(cdfs[..., at]).reshape(*cdfs.shape[:2], -1)
-            samples = gaver.lst_samples(by_state, weights, decays, 2 * self.order)
-            width, later = samples.shape[2] // chain.states, np.zeros_like(samples)
+            by_state = whole_vectors(cdfs[..., at]).reshape(*cdfs.shape[:3], -1)
+            samples = [gaver.lst_samples(each, weights, decays, 2 * self.order) for each in by_state]
+            width, later = by_state.shape[3] // chain.states, np.zeros_like(samples[0])
             later[:, 0], transforms = 1.0, np.empty((rounds, 2 * self.order, 2, width))
             for j in range(rounds):
                 check_stop()
-                later = gaver.add_round(samples, later, chain.weights)
+                later = gaver.add_round(samples[min(j, len(samples) - 1)], later, chain.weights)
                 transforms[j] = later[..., :width]
             functionals = gaver.gaver_functionals(transforms)
             return (gaver.wynn_rho(functionals) if self.rho == "compiled" else functionals)[..., : at.stop - at.start]
@@ -152,6 +154,7 @@ def _rule(count: int, lightest: float) -> Floats:
 
 
 def _cdf_at(distribution: RoundDistribution, *arrays: Floats) -> list[Floats]:
-    """The CDFs at several arrays of x, in one call, with the chain's rows on a first axis."""
-    values, ends = distribution.cdfs(np.concatenate(arrays, axis=None)), accumulate(x.size for x in arrays)
-    return [values[:, end - x.size : end].reshape(-1, *x.shape) for x, end in zip(arrays, ends, strict=True)]
+    """The CDFs at several arrays of x, with axes in front for ``distribution.each`` and the chain's rows."""
+    values = np.array([each.cdfs(np.concatenate(arrays, axis=None)) for each in distribution.each])
+    parts = np.split(values, list(accumulate(x.size for x in arrays[:-1])), axis=2)
+    return [part.reshape(*values.shape[:2], *x.shape) for x, part in zip(arrays, parts, strict=True)]

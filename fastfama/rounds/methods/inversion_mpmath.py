@@ -31,16 +31,22 @@ def invert(
     """One threshold's results (2, rounds), with the sums of ``fastfama_kernels.rounds.gaver`` at these digits too."""
     mp = MPContext()  # apart from the user's, and from other threads'
     mp.prec = bits_for(digits)
-    terms, values, factors, mixing = map(np.frompyfunc(mp.mpf, 1, 1), (weights, cdfs, decays, transitions))
-    lsts, later, results = [], 1, []
-    for k in range(1, 2 * order + 1):
-        if len(cdfs) > 1:
-            lsts.append([mp.fdot(terms, state) for state in values[k - 1].T])
-        else:
-            lsts.append([k * mp.fdot(terms, state) for state in values[0].T])
-            terms = terms * factors
-    for _ in range(rounds):
-        mixed = (np.array(lsts) * later) @ mixing.T
-        samples, later = [(lst / k)._mpf_ for k, lst in enumerate(mixed[:, 0], 1)], mixed[:, -cdfs.shape[2] :]
+    first_terms, by_round, factors, mixing = map(np.frompyfunc(mp.mpf, 1, 1), (weights, cdfs, decays, transitions))
+    later, results = 1, []
+
+    def lst_samples(values: Floats) -> Floats:
+        lsts, terms = [], first_terms
+        for k in range(1, 2 * order + 1):
+            if len(values) > 1:
+                lsts.append([mp.fdot(terms, state) for state in values[k - 1].T])
+            else:
+                lsts.append([k * mp.fdot(terms, state) for state in values[0].T])
+                terms = terms * factors
+        return np.array(lsts)
+
+    lsts = [lst_samples(values) for values in by_round]
+    for j in range(rounds):
+        mixed = (lsts[min(j, len(lsts) - 1)] * later) @ mixing.T
+        samples, later = [(lst / k)._mpf_ for k, lst in enumerate(mixed[:, 0], 1)], mixed[:, -cdfs.shape[3] :]
         results.append(_limits(gaver_functionals(samples, mp.prec), mp.prec))
     return np.array(results).T

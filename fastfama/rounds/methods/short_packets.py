@@ -6,7 +6,8 @@ Incremental redundancy adds up the rounds' own Z, which is a sum of variables th
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..scheme import Scheme, rate_of
 from .breakpoints import INFORMATION_BREAKPOINTS, Start, between, find_start
 from .chain import MarkovChain
 from .distribution import RoundDistribution
-from .sums import FEWEST_ROUNDS, Curve, Sums, from_logs, never_fails, table_tolerance
+from .sums import FEWEST_ROUNDS, Curve, OneRound, Sampler, Sums, from_logs, never_fails, table_tolerance
 
 SHORTEST_TRUSTED = 20
 """Channel uses. Below this, a block's information is too far from normal."""
@@ -60,78 +61,83 @@ def short_packet_curve(
     blocklength, tolerance = scheme.blocklength, table_tolerance(rtol, rounds)
     deviation = LARGEST_MARGIN / math.sqrt(blocklength)  # |Z − y| is never larger
     highest_rate = largest_rate = math.log1p(largest)
+    top = math.log(largest_rate + rounds * (1 + _SHIFT_SHARE) * deviation)
     if is_incremental := scheme.combining == "incremental" and rounds > 1:  # Z's table ends here, wherever it starts
-        top = math.log(largest_rate + rounds * (1 + _SHIFT_SHARE) * deviation)
-        highest_rate += math.exp(between(INFORMATION_BREAKPOINTS, INFORMATION_BREAKPOINTS[0], top)[-1])
-    sirs = Sums.of(distribution, math.log(math.expm1(min(highest_rate, _LARGEST_RATE) + deviation)), tolerance)
-    if sirs is None:
+        highest_rate = math.exp(top) + math.exp(between(INFORMATION_BREAKPOINTS, INFORMATION_BREAKPOINTS[0], top)[-1])
+    sirs = Sums.of(distribution, math.log(math.expm1(min(highest_rate, _LARGEST_RATE) + deviation)), rounds, tolerance)
+    if not sirs.rounds:
         return never_fails
 
-    def log_errors(tables: Floats, j: int, rates: Floats) -> Floats:
-        """Samples of log E[Q], for the tables of a sum of j rounds' SIRs and some rates in nats."""
-        shift, seconds = j * sirs.shift, _SECONDS_PER_RATE * len(tables)
+    def log_errors(tables: Floats, shift: float, rates: Floats) -> Floats:
+        """Return samples of log E[Q], for the tables of an SIR and some rates in nats. They are those of Z's CDF."""
+        rates, seconds = np.minimum(rates, _LARGEST_RATE), _SECONDS_PER_RATE * len(tables)
         parts = spread(lambda at: block_errors(tables, shift, rates[at], blocklength, tolerance), rates.size, seconds)
         return np.concatenate(parts, axis=2)
 
-    def one_round(rates: Floats) -> Floats:
-        """Also the samples of Z's own CDF."""
-        return log_errors(sirs.one_round, 1, np.minimum(rates, _LARGEST_RATE))
-
     def chase(thresholds: Floats, counts: range) -> Floats:
-        return from_logs(np.hstack([log_errors(sirs.tables(j)[:1], j, np.log1p(thresholds)) for j in counts]))
+        rates = np.log1p(thresholds)
+        return from_logs(np.hstack([log_errors(sirs.tables(j)[:1], sirs.shift(j), rates) for j in counts]))
 
     def type_one(thresholds: Floats, counts: range) -> Floats:
-        chances, errors = from_logs(one_round(np.log1p(thresholds)))
+        each = [sample(np.log1p(thresholds)) for sample in by_round[: len(distribution.each)]]
+        chances, errors = from_logs(np.stack(each, axis=1))
         return distribution.chain.all_fail(chances, errors, counts)
 
+    by_round = list(map(cache(lambda one: partial(log_errors, one.tables, one.shift)), sirs.rounds))
     if is_incremental:
-        return _incremental_curve(one_round, distribution.chain, largest_rate, deviation, rounds, tolerance)
+        return _incremental_curve(by_round, distribution.chain, largest_rate, deviation, tolerance)
     return chase if scheme.combining == "chase" else type_one
 
 
 def _incremental_curve(
-    sample: Callable[[Floats], Floats],
-    chain: MarkovChain,
-    largest_rate: float,
-    deviation: float,
-    rounds: int,
-    tolerance: float,
+    by_round: Sequence[Sampler], chain: MarkovChain, largest_rate: float, deviation: float, tolerance: float
 ) -> Curve:
-    """From a function that samples one round's Z, which is never below −``deviation``.
+    """Return the curve from a function for each round that samples its Z, which is never below −``deviation``.
 
     Z's table starts where its lower tail stops mattering beside the chance that every round is below 0, which
     always fails.
     """
 
-    def cdf(rates: Floats) -> Floats:
+    def cdf(sample: Sampler, rates: Floats) -> Floats:
         return np.exp(sample(rates)[LOG_CDF, 0])
 
-    below_zero, left_out = float(cdf(np.zeros(1))[0]), 0.0
-    if below_zero <= _SMALLEST_TAIL:
-        start = find_start(cdf, INFORMATION_BREAKPOINTS, math.log(largest_rate))
-    else:
-        negligible = max(_NEGLIGIBLE_TAIL * tolerance * below_zero ** max(rounds, FEWEST_ROUNDS), _SMALLEST_TAIL)
-        end, left_out = _end_of_lower_tail(sample, -deviation, negligible)
-        start = Start((1 + _SHIFT_SHARE) * end, math.log(-_SHIFT_SHARE * end))
-    sums: Curve = never_fails
-    if start is not None and start.shift < largest_rate:
-        top = math.log(largest_rate - rounds * min(start.shift, 0.0))
+    below_zero = {sample: float(cdf(sample, np.zeros(1))[0]) for sample in set(by_round)}
+    least = min(below_zero.values()) ** max(len(by_round), FEWEST_ROUNDS)
+    negligible = max(_NEGLIGIBLE_TAIL * tolerance * least, _SMALLEST_TAIL)
+    ends = {
+        sample: _end_of_lower_tail(sample, -deviation, negligible) if chance > _SMALLEST_TAIL else (0.0, 0.0)
+        for sample, chance in below_zero.items()
+    }
+    top = math.log(largest_rate - math.fsum((1 + _SHIFT_SHARE) * ends[sample][0] for sample in by_round))
+
+    @cache
+    def tabulated(sample: Sampler) -> OneRound | None:
+        if end := ends[sample][0]:
+            start: Start | None = Start((1 + _SHIFT_SHARE) * end, math.log(-_SHIFT_SHARE * end))
+        else:
+            start = find_start(partial(cdf, sample), INFORMATION_BREAKPOINTS, top)
+        if start is None or start.shift >= math.exp(top):
+            return None
         # The SIRs near 0 gather at Z = 0, and make a corner there.
-        sums = Sums(sample, chain, [0.0], start, INFORMATION_BREAKPOINTS, top, tolerance).cdfs
+        return OneRound.of(sample, chain, [0.0], start, INFORMATION_BREAKPOINTS, top, tolerance)
+
+    sums = Sums([tabulated(sample) for sample in by_round], chain, INFORMATION_BREAKPOINTS, top, tolerance)
+    # A tail that is left out counts relative to its round's mass below 0, and never for more than itself.
+    tails = np.array([(ends[sample][1], max(below_zero[sample], _SMALLEST_TAIL)) for sample in by_round])
+    left_out, left_shares = np.cumsum([tails[:, :1], tails[:, :1] / tails[:, 1:]], axis=1)
 
     def incremental(thresholds: Floats, counts: range) -> Floats:
-        rates = np.log1p(thresholds)
-        values, errors = out = sums(rates, counts)
-        # The tail that is left out counts relative to the mass below 0, and never for more than itself.
-        errors += np.array(counts)[:, None] * left_out * (values / np.maximum(values, max(below_zero, _SMALLEST_TAIL)))
+        rates, rows = np.log1p(thresholds), np.array(counts) - 1
+        values, errors = out = sums.cdfs(rates, counts)
+        errors += np.minimum(left_out[rows], left_shares[rows] * values)
         if counts.start == 1:
-            out[:, 0] = from_logs(sample(rates))[:, 0]
+            out[:, 0] = from_logs(by_round[0](rates))[:, 0]
         return out
 
     return incremental
 
 
-def _end_of_lower_tail(sample: Callable[[Floats], Floats], end: float, negligible: float) -> tuple[float, float]:
+def _end_of_lower_tail(sample: Sampler, end: float, negligible: float) -> tuple[float, float]:
     """The highest z, from ``end`` up to 0, where Z's CDF is still negligible or unresolved; and the CDF there."""
     for ratio in _SEARCH_RATIOS:
         rates = end / ratio ** np.arange(16)

@@ -1,4 +1,4 @@
-"""The tables of log F for the sums of 1, 2, … rounds. That of j rounds is in u = log(x − j·x₀).
+"""The tables of log F for the sums of 1, 2, … rounds. That of j rounds is in u = log(x − the sum of their x₀).
 
 Tables start from fixed panels, and a piece depends only on what lies below it. So a value is the same to the bit,
 whatever other thresholds are asked for.
@@ -6,7 +6,9 @@ whatever other thresholds are asked for.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import combinations, takewhile
 
 import numpy as np
 
@@ -34,12 +36,14 @@ from .distribution import RoundDistribution
 
 Curve = Callable[[Floats, range], Floats]
 """From thresholds and numbers of rounds to chances of failure and their absolute errors: (2, rounds, thresholds)."""
+Sampler = Callable[[Floats], Floats]
+"""From some points to log F and its error there, in the shape (2, the chain's rows, points)."""
 
 FEWEST_ROUNDS = 6
 """The tolerance is shared out as if there were at least so many."""
-# A floor is added to each CDF, and counted as its error, so that it has a logarithm. The CDF given one state of a chain
-# can be 0 where that of the mixture is not, and a floor that follows the mixture keeps its logarithm from plunging.
-_FLOOR, _FLOOR_SHARE = 1e-307, 1e-20
+# A tiny constant is added to each CDF, and counted as its error, so that it has a logarithm. The CDF given one state of
+# a chain can be 0 where the mixture's is not, and adding a share of the mixture's keeps its logarithm from plunging.
+_ADDED, _ADDED_SHARE = 1e-307, 1e-20
 _NEAREST_CORNER = 1e-6  # above x₀, as a share of it: a corner that is nearer is the start itself
 _MOST_FIRST_PIECES = 20_000  # in one panel: room for hundreds of corners, at about 30 pieces to locate each
 _MOST_PIECES = 512  # in one panel of a sum, where each costs integrals over all the parts' pieces
@@ -64,80 +68,132 @@ def never_fails(thresholds: Floats, rounds: range) -> Floats:
     return np.zeros((2, len(rounds), thresholds.size))
 
 
-class Sums:
-    """The sums of some rounds, up to u = ``top``.
+@dataclass(frozen=True, eq=False)
+class OneRound:
+    """The distribution of one round, tabulated in u = log(x − ``shift``)."""
 
-    ``sample`` takes some x to one round's log F and its error, in the shape (2, the chain's rows, points). That CDF is
-    known to have corners at the ``kinks``.
-    """
+    tables: Floats
+    """The stack of tables, with the chain's rows: the round's own CDF, and its CDF given each state."""
+    sample: Sampler
+    """The function of u that the tables were made from."""
+    shift: float
+    bottom: float
+    """The lowest u that was sampled."""
+    corners: list[float]
+    """The u of each known kink, or −∞ for one at the start of the support."""
 
-    def __init__(
-        self,
-        sample: Callable[[Floats], Floats],
+    @classmethod
+    def of(
+        cls,
+        sample: Sampler,
         chain: MarkovChain,
         kinks: Sequence[float],
         start: Start,
         breakpoints: Sequence[float],
         top: float,
         tolerance: float,
+    ) -> "OneRound":
+        """Tabulate up to u = ``top``. ``sample`` and the ``kinks`` are in x."""
+        shift, nearest = start.shift, start.shift * (1 + _NEAREST_CORNER)
+        corners = [math.log(x - shift) if x > nearest else -math.inf for x in kinks]
+
+        def sample_at(u: Floats) -> Floats:
+            return sample(shift + np.exp(u))
+
+        refined = partial(_refined, sample_at, tolerance, 1.0, shift, _MOST_FIRST_PIECES)
+        tables = refined(initial_tables(len(chain.weights), between(breakpoints, start.bottom, top), corners))
+        tables = refined(_merged_beside_corners(tables)) if CORNER in tables[0, :, STATE] else tables
+        return cls(tables, sample_at, shift, start.bottom, corners)
+
+    def times(self, power: float) -> "OneRound":
+        """Return the distribution of ``power``·x, whose tables are the same ones moved along u."""
+        step, tables = math.log(power), self.tables.copy()
+        tables[..., [LOW, HIGH]] += step
+        corners = [u + step for u in self.corners]
+        return OneRound(tables, lambda u: self.sample(u - step), power * self.shift, self.bottom + step, corners)
+
+
+class Sums:
+    """The sums of the first 1, 2, … of some rounds, up to u = ``top``. Rounds that are alike are one object.
+
+    A round that is None has the CDF 0 up to there, and so has every sum that holds it.
+    """
+
+    def __init__(
+        self,
+        rounds: Sequence[OneRound | None],
+        chain: MarkovChain,
+        breakpoints: Sequence[float],
+        top: float,
+        tolerance: float,
     ) -> None:
-        self.shift, self.tolerance, self._chain = start.shift, tolerance, chain
-        self._sample_round = lambda u: sample(start.shift + np.exp(u))
-        self._breakpoints = between(breakpoints, start.bottom, top)
-        self._corners = [math.log(x - start.shift) for x in kinks if x > start.shift * (1 + _NEAREST_CORNER)]
-        self.one_round = self._tabulate(1, self._sample_round)
-        """The stack of tables for one round, given its own state."""
-        self._tables = {1: self.one_round} if chain.states == 1 else {}
+        self.rounds = [each for each in takewhile(bool, rounds) if each]
+        self.tolerance, self._chain = tolerance, chain
+        self._panels, self._bottoms = partial(between, breakpoints, top=top), [each.bottom for each in self.rounds]
+        self._is_in_order = chain.states > 1 or any(each is not rounds[0] for each in self.rounds)
+        self._tables = {1: self.rounds[0].tables} if chain.states == 1 and self.rounds else {}
 
     @classmethod
-    def of(cls, distribution: RoundDistribution, top: float, tolerance: float) -> "Sums | None":
-        """None if the CDF is 0 up to the first breakpoint above u = ``top``."""
+    def of(cls, distribution: RoundDistribution, top: float, rounds: int, tolerance: float) -> "Sums":
+        """Tabulate each round that differs. Rounds that differ only by their powers need one table for all."""
+        breakpoints, chain = distribution.breakpoints, distribution.chain
 
-        def sample(x: Floats) -> Floats:
-            values = np.maximum(distribution.cdfs(x), 0.0)
-            floor = _FLOOR + _FLOOR_SHARE * values[0]
-            return np.array([np.log(values + floor), distribution.relative_error(values) + floor / (values + floor)])
+        @cache
+        def tabulated(one: RoundDistribution, top: float) -> OneRound | None:
+            if (start := find_start(one.cdf, breakpoints, top)) is None:
+                return None
+            return OneRound.of(partial(_log_cdfs, one), chain, one.kinks(), start, breakpoints, top, tolerance)
 
-        if (start := find_start(distribution.cdf, distribution.breakpoints, top)) is None:
-            return None
-        return cls(sample, distribution.chain, distribution.kinks(), start, distribution.breakpoints, top, tolerance)
+        if not (powers := distribution.powers):
+            each = [tabulated(one, top) for one in distribution.by_round or [distribution] * rounds]
+            return cls(each, chain, breakpoints, top, tolerance)
+        # The sums' tables end at a breakpoint, and the weakest round's must reach that far.
+        unit = tabulated(distribution, between(breakpoints, breakpoints[0], top)[-1] - math.log(min(powers)))
+        return cls(list(map(cache(unit.times), powers)) if unit else [], chain, breakpoints, top, tolerance)
+
+    def shift(self, j: int) -> float:
+        """Return the x₀ of the sum of j rounds."""
+        return math.fsum(each.shift for each in self.rounds[:j])
 
     def cdfs(self, x: Floats, rounds: range) -> Floats:
         """A ``Curve``. A sum that is no part of a later one needs no table, and is computed at each x alone."""
         samples = np.zeros((2, len(rounds), x.size))
         samples[LOG_CDF], tabulated = -math.inf, {part for j in range(2, rounds.stop) for part in self._parts(j)}
-        for row, j in enumerate(with_progress("rounds", rounds)):
-            above = x - j * self.shift
-            if (is_inside := above > math.exp(self._breakpoints[0])).any():
+        for row, j in enumerate(with_progress("rounds", range(rounds.start, min(rounds.stop, len(self.rounds) + 1)))):
+            above = x - self.shift(j)
+            if (is_inside := above > math.exp(max(self._bottoms[:j]))).any():
                 u = np.log(above[is_inside])
                 found = look_up(self.tables(j)[0], u) if j in tabulated else self._sample_sum(j, u, rows=1)[:, 0]
                 samples[:, row, is_inside] = found
         return from_logs(samples)
 
     def tables(self, j: int) -> Floats:
-        """The stack of tables for the sum of j rounds, with the chain's rows. A chain must be asked in rising order."""
-        if self._chain.states > 1:  # each sum is made from the one before, and only the last is kept, to bound memory
+        """Return the stack of tables for the sum of j rounds, with the chain's rows.
+
+        Rounds that are linked or that differ must be asked for in rising order.
+        """
+        if self._is_in_order:  # each sum is made from the one before, and only the last is kept, to bound memory
             for k in range(max(self._tables, default=0) + 1, j + 1):
-                self._tables = {k: self._tabulate(k, partial(self._sample_sum, k))}
+                self._tables = {k: self._tabulate(k)}
         elif j not in self._tables:
-            self._tables[j] = self._tabulate(j, partial(self._sample_sum, j))
+            self._tables[j] = self._tabulate(j)
         return self._tables[j]
 
     def _parts(self, j: int) -> tuple[int, int]:
-        """The rounds of the two sums that give j rounds. A chain adds one round at a time.
+        """Return the rounds of the two sums that give j rounds. Rounds that are linked or differ are added one by one.
 
-        For independent rounds the larger part is a power of two. Its own parts are then equal, and equal parts need one
+        For other rounds the larger part is a power of two. Its own parts are then equal, and equal parts need one
         integral where others need two.
         """
-        more = j - 1 if self._chain.states > 1 else 1 << ((j - 1).bit_length() - 1)
+        more = j - 1 if self._is_in_order else 1 << ((j - 1).bit_length() - 1)
         return j - more, more
 
     def _sample_sum(self, j: int, u: Floats, rows: int | None = None) -> Floats:
-        """Samples (2, rows, points) of the sum of j rounds, for all the chain's rows or the first few."""
+        """Return samples (2, rows, points) of the sum of j rounds, for all the chain's rows or the first few."""
         if j == 1:
-            return self._chain.step(self._sample_round(u))
+            return self._chain.step(self.rounds[0].sample(u))
         (fewer, more), states = self._parts(j), self._chain.states
-        first, second = self.one_round if fewer == 1 else self.tables(fewer), self.tables(more)
+        first, second = self.rounds[j - 1].tables if fewer == 1 else self.tables(fewer), self.tables(more)
 
         def sample(at: slice) -> Floats:
             sums = sample_sum(first[-states:], second[-states:], fewer / j, first is second, u[at], self.tolerance)
@@ -146,22 +202,31 @@ class Sums:
         seconds = _SECONDS_PER_PIECE * states * (first.shape[1] + second.shape[1])
         return np.concatenate(spread(sample, u.size, seconds), axis=2)
 
-    def _tabulate(self, j: int, sample: Callable[[Floats], Floats]) -> Floats:
-        """The stack for j rounds, from a function that samples it at some u."""
+    def _tabulate(self, j: int) -> Floats:
+        # The CDF of a sum has a corner where some of its rounds lie at their own, and the others at their start.
+        kinks = zip(*(each.corners for each in self.rounds[: j if j < _SMOOTH_FROM else 0]), strict=True)
+        groups = [some for kink in kinks for count in range(1, j + 1) for some in combinations(kink, count)]
+        cuts = [max(some) + math.log(sum(math.exp(u - max(some)) for u in some)) for some in groups]
+        tables = initial_tables(len(self._chain.weights), self._panels(max(self._bottoms[:j])), cuts)
         # A sum's samples carry the errors of all its rounds, which vary smoothly, and so explain less of a residual.
-        options = (1.0, self.shift, _MOST_FIRST_PIECES) if j == 1 else (0.5 / j, 0.0, _MOST_PIECES)
+        options = (1.0, self.shift(1), _MOST_FIRST_PIECES) if j == 1 else (0.5 / j, 0.0, _MOST_PIECES)
+        return _refined(partial(self._sample_sum, j), self.tolerance, *options, tables)
 
-        def refined(tables: Floats) -> Floats:
-            tables, u = refine(tables, np.empty((2, 0, 0)), self.tolerance, *options)
-            while u.size:
-                check_stop()
-                tables, u = refine(tables, sample(u), self.tolerance, *options)
-            return tables
 
-        # The CDF of a sum has a corner where up to j rounds lie at one corner.
-        cuts = [u + math.log(n) for u in self._corners for n in range(1, j + 1) if j < _SMOOTH_FROM]
-        tables = refined(initial_tables(len(self._chain.weights), self._breakpoints, cuts))
-        return refined(_merged_beside_corners(tables)) if j == 1 and CORNER in tables[0, :, STATE] else tables
+def _log_cdfs(distribution: RoundDistribution, x: Floats) -> Floats:
+    """Return samples of log F and its error, with the chain's rows."""
+    values = np.maximum(distribution.cdfs(x), 0.0)
+    added = _ADDED + _ADDED_SHARE * values[0]
+    return np.array([np.log(values + added), distribution.relative_error(values) + added / (values + added)])
+
+
+def _refined(sample: Sampler, tolerance: float, error_share: float, shift: float, most: int, tables: Floats) -> Floats:
+    """Sample and split the open pieces of a stack until they all fit. The options are those of ``refine``."""
+    tables, u = refine(tables, np.empty((2, 0, 0)), tolerance, error_share, shift, most)
+    while u.size:
+        check_stop()
+        tables, u = refine(tables, sample(u), tolerance, error_share, shift, most)
+    return tables
 
 
 def _merged_beside_corners(tables: Floats) -> Floats:
