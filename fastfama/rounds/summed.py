@@ -33,8 +33,11 @@ class SummedRounds(Rounds):
         (sir, distribution, scale), (_, rounds, method, rows) = self._unscaled(), request
         thresholds = request.thresholds / scale
         raw, error = run_scheme(method, distribution, thresholds, rounds, self.scheme)
-        powers, each_round = self.scheme.round_powers(rounds), math.expm1(math.log1p(thresholds.min()) / rounds)
-        distribution.require_sound(each_round / powers.max(), thresholds.max() / powers.min())
+        powers, each_round = (
+            self.scheme.round_powers(rounds).tolist(),
+            math.expm1(math.log1p(thresholds.min()) / rounds),
+        )
+        distribution.require_sound(each_round / max(powers), thresholds.max() / min(powers))
         outage, error = np.minimum(np.maximum(raw, 0.0), 1.0), np.minimum(error, 1.0)
         is_visible = error > NEGLIGIBLE_ERROR
         relative = np.divide(error, np.maximum(outage, error), out=np.zeros(error.shape), where=is_visible)

@@ -43,9 +43,9 @@ class RoundDistribution:
 
     def with_powers(self, powers: Floats) -> "RoundDistribution":
         """Return the distribution of rounds whose SIRs are multiplied by these powers."""
-        if powers.min() == powers.max():
-            return self._times(powers[0])
-        return replace(self, by_round=tuple(map(cache(self._times), powers)), powers=tuple(powers))
+        if len(set(each := tuple(powers.tolist()))) == 1:
+            return self._times(each[0])
+        return replace(self, by_round=tuple(map(cache(self._times), each)), powers=each)
 
     def _times(self, power: float) -> "RoundDistribution":
         if power == 1:

@@ -126,18 +126,19 @@ def carry_fading(by_lag: Floats, turn: int, history: History, packet: int, activ
     for place, link in enumerate(active):
         last, row = history.remembered[packet, link], _extend_factor(by_lag, turn, history, packet, link)
         start = (packet * links + link) * depth * parts
-        for at in range(0, parts, WIDTH):
+        for at in range(0, parts if last > 1 else 0, WIDTH):
             total = pair(0.0, 0.0, history.prediction)[0]
             for i in range(last):
                 total = _plus_multiple(total, row[i], value_at(history.innovations, start + i * parts + at))
             store_vector(value_at(history.prediction, at), total)
+        mean, weight = (prediction, 1.0) if last > 1 else (value_at(history.innovations, start), row[0] * last)
 
         # A Markov fading keeps the amplitudes themselves, as the innovation of the one round that it remembers.
         kept, spread, fresh = min(last, depth - 1), np.float32(row[last]), vector_at(z, place * parts)
         innovation = value_at(history.innovations, start + kept * parts)
         for i in range(parts):
             draw = fresh[i * WIDTH + lane]
-            fresh[i * WIDTH + lane] = amplitude = prediction[i] + spread * draw
+            fresh[i * WIDTH + lane] = amplitude = np.float32(weight) * mean[i] + spread * draw
             innovation[i] = draw if depth > 1 else amplitude
         history.turns[packet, link, kept], history.remembered[packet, link] = turn, kept + 1
 

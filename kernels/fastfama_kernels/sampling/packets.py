@@ -28,7 +28,8 @@ from .memory import (
 
 BATCH = 2048
 """Packets that are sorted together by their number of interferers, so that few lanes idle."""
-_BATCH_HISTORY = 2**18  # in words of 8 bytes: a batch remembers no more of its fading, so that it stays in the cache
+# Words of 8 bytes that a batch reads of its fading's history for each remembered round, so that they stay in the cache.
+_BATCH_HISTORY, _CACHED_ROUNDS = 2**16, 4
 # A round's key gives a numbered sequence of random words. The first ones seed the amplitudes, and these number the
 # words for the other uses. A normal number takes two.
 _COUNT, _ESTIMATES, _STEP, _CHOICE, _NORMAL = range(STATE_ROWS, STATE_ROWS + 5)
@@ -84,7 +85,8 @@ class Batch(NamedTuple):
     @classmethod
     def of(cls, channel: Channel, experiment: Experiment, names_interferers: bool = False) -> "Batch":
         depth, users = experiment.depth, experiment.first_cdf.size
-        size = min(max(_BATCH_HISTORY // max(experiment.history_words(channel) * WIDTH, 1), 1) * WIDTH, BATCH)
+        words = _BATCH_HISTORY * min(depth, _CACHED_ROUNDS) or BATCH
+        size = min(max(words // max(experiment.history_words(channel), 1) // WIDTH, 1) * WIDTH, BATCH)
         is_on = np.zeros((size, users - 1 if experiment.follows_interferers or names_interferers else 0), np.bool_)
         history = History.of(size, channel.links if depth else 0, channel.factor.modes, depth)
         key, (interferers, waiting, by_count) = np.zeros(size, np.uint64), np.zeros((3, size), np.int64)
