@@ -10,11 +10,13 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from ..distribution.family import Mixture
 from .base import Curves, Request, Rounds
+from .methods import Auto
 from .methods.combining import outage_curve, run_scheme
 from .methods.distribution import RoundDistribution, round_distribution
 from .outages import NEGLIGIBLE_ERROR, Accumulation
 from .sampling_error import sampling_errors
 
+_VISIBLE_SHARE = 0.1  # of a sampling error: a smaller error of the method adds under 1% to it
 _SEARCH_TOPS_DB = (17.0, 43.0, 104.0, math.inf)  # each just below one of the tables' breakpoints, but for the last
 
 
@@ -39,14 +41,15 @@ class SummedRounds(Rounds):
         )
         distribution.require_sound(each_round / max(powers), thresholds.max() / min(powers))
         outage, error = np.minimum(np.maximum(raw, 0.0), 1.0), np.minimum(error, 1.0)
-        is_visible = error > NEGLIGIBLE_ERROR
+        is_visible, sample = error > NEGLIGIBLE_ERROR, sir.sample if isinstance(sir, Mixture) else None
+        sampling = sampling_errors(sir, thresholds, outage + error, self.scheme) if sample else None
+        if sampling and isinstance(method, Auto):  # the other methods' own errors are too unsure for this
+            is_visible &= error > _VISIBLE_SHARE * sampling.error
         relative = np.divide(error, np.maximum(outage, error), out=np.zeros(error.shape), where=is_visible)
         resolved = np.logical_and.accumulate(relative <= method._tolerance)
         cause = "" if resolved.all() else method._accuracy_warning(float(relative.max()))
         result = Accumulation(outage, error, resolved, cause)
-        if isinstance(sir, Mixture) and sir.sample:
-            return result.with_sampling(sampling_errors(sir, thresholds, outage + error, self.scheme), sir.sample, rows)
-        return result
+        return result.with_sampling(sampling, sample, rows) if sampling and sample else result
 
     def outages(self, request: Request) -> Floats:
         (_, distribution, scale), (thresholds, rounds, method, _) = self._unscaled(), request

@@ -41,7 +41,8 @@ class EmpiricalFamily(SampledFamily):
         groups = np.diff([histogram.cumulative(edges, row) for row in counts], prepend=0, append=counts.sum(1)[:, None])
         top_mass = max(groups[:, well_sampled(groups)[1] + 1 :].sum(), _EXTREME_SAMPLES) / counts.sum()
         self._extent = Extent(self._origin, min(step / COARSE_STEP, _WIDEST_CELL), top_mass)
-        masses = self._smoother.variants(groups.clip(0))[:, 1:-1]
+        groups += (histogram.widening - 1) * (groups - groups.mean(axis=0))
+        masses = self._smoother.variants(groups)[:, 1:-1]
         masses = np.vstack([masses, masses[WHOLE], masses[WHOLE] * histogram.trust])  # ``SHIFTED`` and ``MISSED``
         self._tables = masses.cumsum(axis=1)[:, :-1].copy(), masses[:, ::-1].cumsum(axis=1)[:, -2::-1].copy()
         below, above, bias = *self._tables, self._bias(histogram, edges)

@@ -22,7 +22,7 @@ ROUNDING_SHARE = 1 / 3
 which two such errors cover with room for the sampling error."""
 _FINE_BINS = 8  # in one bin of the smoothing
 _SMALLEST, _LARGEST = 1e-37, 1e37  # 70 dB beyond any threshold: an SIR outside them counts as 0 or as infinite
-_STEP = 0.15  # of the spread of log SIR, times N^(−1/5). ``python -m bench.samples`` checks it
+_STEP = 0.22  # of the spread of log SIR, times N^(−1/5). ``python -m bench.samples`` checks it
 _FINEST_STEP, _MOST_STEPS = 1e-3, 2**14  # these bound the time that the sum over rounds takes
 _PILOT = 2**14  # samples, from which the spread is estimated
 _WIDEST_GAP = math.log(5)  # 7 dB. No rounding is so coarse, so a wider gap is a true one
@@ -46,9 +46,8 @@ class SampleHistogram(NamedTuple):
     """A row for each of those bins, with the two ends of its cell."""
     counts: Ints
     """A row for each group. The first column counts the zeros, the last the infinite SIRs, and the others the cells."""
-    trust: float
-    """The factor on a probability in the variant ``MISSED``. It is 1, or ½ if the samples drift, which leaves no result
-    resolved and gives each an error as large as itself."""
+    drift: float
+    """The correlation between neighbouring half groups, in the mean rank of their samples, or 0 if it is negative."""
 
     @classmethod
     def of(cls, sirs: Floats) -> "SampleHistogram":
@@ -72,7 +71,20 @@ class SampleHistogram(NamedTuple):
         gaps = np.diff(centres) if centres.size > 1 else np.array([width])
         gaps = np.pad(np.where(gaps < _WIDEST_GAP, gaps, width), 1, mode="edge")
         cells = np.column_stack([centres - gaps[: centres.size] / 2, centres + gaps[-centres.size :] / 2])
-        return cls(step, centres, cells, halves[::2] + halves[1::2], 0.5 if _drifts(halves) else 1.0)
+        return cls(step, centres, cells, halves[::2] + halves[1::2], _drift(halves))
+
+    @property
+    def widening(self) -> float:
+        """The factor on the jackknife's error, which takes the groups as independent.
+
+        It makes up for a correlation that decays exponentially over about a hundredth of the samples.
+        """
+        return 1 + 3 * min(self.drift, _LARGEST_DRIFT) ** 2
+
+    @property
+    def trust(self) -> float:
+        """The factor on a probability in the variant ``MISSED``. At ½, every error is as large as its result."""
+        return 0.5 if self.drift > _LARGEST_DRIFT else 1.0
 
     def sample(self, size: int, remedy: str) -> Sample:
         """Return the words for warnings about these samples. ``remedy`` follows the size that would do."""
@@ -114,8 +126,8 @@ def _best_step(sirs: Floats) -> float:
     return _STEP * min(low - lowest, high - low) / 1.36 * sirs.size**-0.2  # a normal has 1.36σ for both
 
 
-def _drifts(stretches: Ints) -> bool:
-    """Return whether the mean rank of the samples in one stretch is correlated with that in the next."""
+def _drift(stretches: Ints) -> float:
+    """Return the correlation of the mean rank of the samples in one stretch with that in the next, from 0 up."""
     totals = stretches.sum(axis=0)
     ranks = stretches @ (totals.cumsum() - totals / 2 - totals.sum() / 2) / stretches.sum(axis=1)
-    return bool(ranks[1:] @ ranks[:-1] > _LARGEST_DRIFT * (ranks @ ranks))
+    return max(ranks[1:] @ ranks[:-1], 0) / (ranks @ ranks or 1)

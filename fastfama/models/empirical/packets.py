@@ -15,7 +15,7 @@ from .histogram import SampleHistogram
 class EmpiricalPackets(PacketSampler):
     def __init__(self, sirs: Floats, histogram: SampleHistogram) -> None:
         """``sirs`` has a row for each packet and a column for each round, and ``histogram`` is of all of them."""
-        self._sirs, self._bounds, self._trust = sirs, histogram.unrounded_bounds(sirs), histogram.trust
+        self._sirs, self._bounds, self._histogram = sirs, histogram.unrounded_bounds(sirs), histogram
         self.sample = histogram.sample(
             len(sirs), "packets would do. If the rounds are independent, samples of one round reach much further"
         )
@@ -37,9 +37,10 @@ class EmpiricalPackets(PacketSampler):
             # Each group's two extreme packets are moved inwards, to where half of the groups reach.
             variants[CENSORED] -= (worst - np.median(worst, axis=0)).clip(0).sum(axis=0)
             variants[CENSORED] += (np.median(best, axis=0) - best).clip(0).sum(axis=0)
-            variants[LEAVE_ONE_OUT] = (total - failed) * [[packets / (packets - len(group))] for group in groups]
+            others = (total - failed) * [[packets / (packets - len(group))] for group in groups]
+            variants[LEAVE_ONE_OUT] += self._histogram.widening * (others - total)
             variants[BLURRED] += (bounds[0](levels)[0] - bounds[1](levels)[0]) / 2 if bounds else 0
-            variants[MISSED] *= self._trust
+            variants[MISSED] *= self._histogram.trust
             return PacketOutage(variants / packets, np.full(levels.size, 1 / packets), np.zeros(levels.size))
 
         return outage

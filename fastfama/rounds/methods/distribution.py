@@ -15,6 +15,8 @@ from .breakpoints import SIR_BREAKPOINTS
 from .chain import INDEPENDENT, MarkovChain
 from .user_distribution import UserDistribution
 
+_ZERO_SIR = 1e-45  # the methods' tables need a CDF that starts from 0, so an SIR of 0 is given this mean
+
 
 @dataclass(frozen=True, eq=False)
 class RoundDistribution:
@@ -65,9 +67,8 @@ def round_distribution(sir: Any) -> RoundDistribution:
         return RoundDistribution(
             own.cdf, lambda x: own.cdf(x)[None], own.relative_error, own.kinks, require_sound=own.require_sound
         )
-    independent = RoundDistribution(
-        sir.tail, lambda x: sir.tail(x)[None], lambda values: sir.family.relative_error, sir.kinks
-    )
+    cdf = (lambda x: sir.tail(x) * -np.expm1(-x / _ZERO_SIR)) if sir.family.zero_mass else sir.tail
+    independent = RoundDistribution(cdf, lambda x: cdf(x)[None], lambda values: sir.family.relative_error, sir.kinks)
     if not sir.link.activity_correlation or len((interferers := sir.link.interferers()).counts) == 1:
         return independent
 

@@ -128,6 +128,21 @@ def test_zeros_and_infinities_in_the_sum(with_ends):
         ff.best_throughput(sir, rounds=2)
 
 
+def test_blocked_rounds_of_short_packets_with_incremental_redundancy():
+    sir = ff.empirical_sir(np.random.default_rng(5).choice([0, 10], 5000, p=[0.3, 0.7]))
+    result = ff.harq(sir, threshold_db=[0, 15], rounds=2, combining="incremental", blocklength=200)
+    assert_covered(result, np.array([0.09, 0.51]))
+
+
+def test_a_small_error_of_the_method_beside_that_of_the_sample_draws_no_warning():
+    """The zeros make a jump in a round's information, which ``auto`` follows only to about 1e-3."""
+    options = {"threshold_db": 0, "rounds": 4, "combining": "incremental", "blocklength": 200}
+    rows = ff.harq(stats.expon(), **options).by_round
+    truth = stats.binom(4, 0.9).pmf(range(5)) @ [1, *rows]
+    samples = exponentials(5000) * (np.random.default_rng(6).random(5000) < 0.9)
+    assert_covered(ff.harq(ff.empirical_sir(samples), **options), truth)
+
+
 def test_zeros_and_infinities_in_the_methods(with_ends):
     sir, zeros = ff.empirical_sir(with_ends), (with_ends == 0).mean()
     assert_relative([sir.cdf(0), 1 - sir.sf(0), sir.lst(np.inf), np.exp(sir.logcdf(0))], zeros, 1e-12)
