@@ -105,14 +105,11 @@ class Link(LinkKeywords):
 
     def unscaled(self) -> "Link":
         """The same link but for a constant factor in its SINR: the strongest interferer, or a lone user, is at 0 dB."""
-        if self.interferer_powers_db is not None:
-            highest = max(self.interferer_powers_db, default=0.0)
-            powers_db = tuple(each - highest for each in self.interferer_powers_db) if self.has_unequal_powers else None
-            plain = replace(self, interferer_db=self._strongest_db, interferer_powers_db=None)
-            return replace(plain.unscaled(), interferer_powers_db=powers_db)
-        if self.snr_db is None or not self.noise:
-            return replace(self, interferer_db=0) if self.interferer_db else self
-        return replace(self, interferer_db=0, snr_db=0.0 if self.users == 1 else self.snr_db + self.interferer_db)
+        powers_db, snr_db = np.array(self.interferer_powers_db or [0]), self.snr_db
+        relative_db = tuple((powers_db - powers_db.max()).tolist()) if self.has_unequal_powers else None
+        if snr_db is not None and self.noise:
+            snr_db = 0.0 if self.users == 1 else snr_db + self._strongest_db
+        return replace(self, snr_db=snr_db, interferer_db=0, interferer_powers_db=relative_db)
 
     def simplified(self) -> "Link":
         """The same link in its plainest keywords.

@@ -15,6 +15,8 @@ from ..antenna import CORRELATIONS, wavelengths
 def doppler_correlation(*, speed_m_s: ArrayLike, hertz: ArrayLike, seconds: ArrayLike) -> Any:
     """The size of a channel's correlation with itself after a delay, by Jakes's model: |J₀(2π·v·f·t/c)|.
 
+    To give all the rounds of a packet Jakes' correlation, use the keyword ``normalized_doppler``, which is v·f·t/c.
+
     Parameters
     ----------
     speed_m_s : float or array

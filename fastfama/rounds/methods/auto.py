@@ -63,6 +63,5 @@ class Auto(Method):
 
 def sum_curve(distribution: RoundDistribution, largest: float, rounds: int, rtol: float) -> Curve:
     """The CDFs of the sums of 2 to ``rounds`` rounds, at any thresholds up to ``largest``."""
-    if rounds == 1:
-        return never_fails
-    return Sums.of(distribution, math.log(largest), rounds, table_tolerance(rtol, rounds)).cdfs
+    top, tolerance = math.log(largest), table_tolerance(rtol, rounds)
+    return Sums.of(distribution, top, rounds, tolerance).cdfs if rounds > 1 else never_fails

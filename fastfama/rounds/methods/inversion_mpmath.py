@@ -32,21 +32,16 @@ def invert(
     mp = MPContext()  # apart from the user's, and from other threads'
     mp.prec = bits_for(digits)
     first_terms, by_round, factors, mixing = map(np.frompyfunc(mp.mpf, 1, 1), (weights, cdfs, decays, transitions))
-    later, results = 1, []
-
-    def lst_samples(values: Floats) -> Floats:
-        lsts, terms = [], first_terms
-        for k in range(1, 2 * order + 1):
-            if len(values) > 1:
-                lsts.append([mp.fdot(terms, state) for state in values[k - 1].T])
-            else:
-                lsts.append([k * mp.fdot(terms, state) for state in values[0].T])
-                terms = terms * factors
-        return np.array(lsts)
-
-    lsts = [lst_samples(values) for values in by_round]
+    later, lsts, results = 1, np.empty((2 * order, cdfs.shape[3]), object), []
     for j in range(rounds):
-        mixed = (lsts[min(j, len(lsts) - 1)] * later) @ mixing.T
+        terms = first_terms
+        for k in range(1, 2 * order + 1 if j < len(by_round) else 0):  # rounds that are alike share their samples
+            if cdfs.shape[1] > 1:
+                lsts[k - 1] = [mp.fdot(terms, state) for state in by_round[j, k - 1].T]
+            else:
+                lsts[k - 1] = [k * mp.fdot(terms, state) for state in by_round[j, 0].T]
+                terms = terms * factors
+        mixed = (lsts * later) @ mixing.T
         samples, later = [(lst / k)._mpf_ for k, lst in enumerate(mixed[:, 0], 1)], mixed[:, -cdfs.shape[3] :]
         results.append(_limits(gaver_functionals(samples, mp.prec), mp.prec))
     return np.array(results).T

@@ -100,10 +100,8 @@ class OneRound:
         def sample_at(u: Floats) -> Floats:
             return sample(shift + np.exp(u))
 
-        refined = partial(_refined, sample_at, tolerance, 1.0, shift, _MOST_FIRST_PIECES)
-        tables = refined(initial_tables(len(chain.weights), between(breakpoints, start.bottom, top), corners))
-        tables = refined(_merged_beside_corners(tables)) if CORNER in tables[0, :, STATE] else tables
-        return cls(tables, sample_at, shift, start.bottom, corners)
+        tables = initial_tables(len(chain.weights), between(breakpoints, start.bottom, top), corners)
+        return cls(_fitted(tables, sample_at, 1, shift, tolerance), sample_at, shift, start.bottom, corners)
 
     def times(self, power: float) -> "OneRound":
         """Return the distribution of ``power``·x, whose tables are the same ones moved along u."""
@@ -208,9 +206,7 @@ class Sums:
         groups = [some for kink in kinks for count in range(1, j + 1) for some in combinations(kink, count)]
         cuts = [max(some) + math.log(sum(math.exp(u - max(some)) for u in some)) for some in groups]
         tables = initial_tables(len(self._chain.weights), self._panels(max(self._bottoms[:j])), cuts)
-        # A sum's samples carry the errors of all its rounds, which vary smoothly, and so explain less of a residual.
-        options = (1.0, self.shift(1), _MOST_FIRST_PIECES) if j == 1 else (0.5 / j, 0.0, _MOST_PIECES)
-        return _refined(partial(self._sample_sum, j), self.tolerance, *options, tables)
+        return _fitted(tables, partial(self._sample_sum, j), j, self.shift(j), self.tolerance)
 
 
 def _log_cdfs(distribution: RoundDistribution, x: Floats) -> Floats:
@@ -220,13 +216,20 @@ def _log_cdfs(distribution: RoundDistribution, x: Floats) -> Floats:
     return np.array([np.log(values + added), distribution.relative_error(values) + added / (values + added)])
 
 
-def _refined(sample: Sampler, tolerance: float, error_share: float, shift: float, most: int, tables: Floats) -> Floats:
-    """Sample and split the open pieces of a stack until they all fit. The options are those of ``refine``."""
-    tables, u = refine(tables, np.empty((2, 0, 0)), tolerance, error_share, shift, most)
-    while u.size:
-        check_stop()
-        tables, u = refine(tables, sample(u), tolerance, error_share, shift, most)
-    return tables
+def _fitted(tables: Floats, sample: Sampler, j: int, shift: float, tolerance: float) -> Floats:
+    """Return the stack for a sum of j rounds, by sampling and splitting its open pieces until they all fit."""
+    # A sum's samples carry the errors of all its rounds, which vary smoothly, and so explain less of a residual.
+    options = (1.0, shift, _MOST_FIRST_PIECES) if j == 1 else (0.5 / j, 0.0, _MOST_PIECES)
+
+    def refined(tables: Floats) -> Floats:
+        tables, u = refine(tables, np.empty((2, 0, 0)), tolerance, *options)
+        while u.size:
+            check_stop()
+            tables, u = refine(tables, sample(u), tolerance, *options)
+        return tables
+
+    tables = refined(tables)
+    return refined(_merged_beside_corners(tables)) if j == 1 and CORNER in tables[0, :, STATE] else tables
 
 
 def _merged_beside_corners(tables: Floats) -> Floats:
