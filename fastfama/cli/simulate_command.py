@@ -27,7 +27,7 @@ def _send(grid: ParameterGrid, question: Packets, results: Results) -> bool:
     """Simulate case after case, and return whether Ctrl-C ended that."""
     group = None
     for case in with_progress("cases", range(grid.layout.cases)):
-        group = grid.group_of(case, group)
+        group = grid.group_of(case).after(group)
         try:
             found = question.answer(group, group.case(case))
         except ValueError as error:

@@ -62,7 +62,7 @@ def batch(
     job_file: JobPath = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help=".nc, .csv or .mat.", metavar="FILE")] = None,
     store: Annotated[
-        Path | None, typer.Option(help="Keeps finished chunks.", metavar="DIR", show_default="OUTPUT.store")
+        Path | None, typer.Option(help="Keeps finished work.", metavar="DIR", show_default="OUTPUT.store")
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check the job and its store, and print its size and what is done.")
@@ -103,7 +103,7 @@ def batch(
                 data = run_batch(job.grid, store=root, follow=not store, workers=workers, executor=client, shard=part)
         except (KeyboardInterrupt, OSError, CancelledError):
             if folder.is_dir():
-                say(f"stopped. The finished chunks are in {root}, and the same command goes on from there")
+                say(f"stopped. The finished work is in {root}, and the same command goes on from there")
             raise
     if part:
         say(f"shard {shard} is in {root}. When all are done, run the command with --merge in place of --shard")

@@ -1,16 +1,68 @@
-"""A cache of a family's CDF values, for the mixtures that share them: those of other users, activities and schemes."""
+"""The caches of a sweep or a search: its families, and the CDF values that several mixtures of one family share."""
 
 import copy
+import gc
+import sys
+import time
+from collections.abc import Callable, Hashable
+from types import FunctionType, ModuleType
+from typing import Any
 
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.compiler.simd import WIDTH
 
 from .family import Family
 
-_MOST_CACHED = 2**24  # values, which is 128 MB
+BUDGET = 128e6
+"""Bytes, for all the families that one process keeps for later cases, with all that they have cached."""
+_MEASURING_SHARE = 0.02  # of the time, at most, goes into measuring their size
 _LARGEST_SPLIT = 4096  # a longer request is cached whole: it is a fixed grid, not an adaptive one
+
+
+def _bytes_held(root: Any, seen: set[int]) -> int:
+    """Measure the memory that an object keeps alive, apart from code and from the objects whose ids are ``seen``."""
+    total, unseen = 0, [root]
+    while unseen:
+        if id(thing := unseen.pop()) in seen or isinstance(thing, type | ModuleType | Dispatcher):
+            continue
+        seen.add(id(thing))
+        if isinstance(thing, np.ndarray):
+            total += sys.getsizeof(thing) + thing.nbytes * (
+                not thing.flags.owndata and type(thing.base) is not np.ndarray
+            )
+            unseen.append(thing.base)
+        else:
+            total += sys.getsizeof(thing)
+            unseen += (thing.__closure__ or ()) if isinstance(thing, FunctionType) else gc.get_referents(thing)
+    return total
+
+
+class BoundedCache:
+    """Objects that go on growing after they are made, such as families, kept within ``BUDGET`` bytes in all.
+
+    Their size is measured, so the bound holds for any model. A sweep goes round its families again and again. So the
+    newest are dropped, since dropping the oldest would lose each family just before it is needed.
+    """
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, Any] = {}
+        self._next_measuring = 0.0
+
+    def get(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """Return the object of this key, which is made if it is not there. It stays at least until the next call."""
+        if (start := time.perf_counter()) >= self._next_measuring:
+            total, seen = 0, set[int]()
+            sizes = [(other, _bytes_held(self._known[other], seen)) for other in self._known if other != key]
+            for other, size in sizes:
+                if (total := total + size) > BUDGET:
+                    del self._known[other]
+            self._next_measuring = start + (time.perf_counter() - start) / _MEASURING_SHARE
+        if key not in self._known:
+            self._known[key] = make()
+        return self._known[key]
 
 
 class _CachedTails:
@@ -41,8 +93,8 @@ class _CachedTails:
         return np.concatenate([part for part in parts if part is not None], axis=1)
 
     def _keep(self, key: bytes, values: Floats) -> Floats:
-        self._size += values.size
-        if self._size <= _MOST_CACHED:
+        self._size += values.nbytes + len(key)
+        if self._size <= BUDGET:
             self._known[key] = values
         return values
 

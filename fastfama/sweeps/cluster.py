@@ -6,11 +6,12 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from functools import lru_cache, partial
 from typing import Any
 
 from .._support.warnings import warn
 from .._version import __version__
-from ..antenna import Source
+from ..antenna import Antenna
 
 _PATIENCE = 3.0  # seconds with no worker, before that is said
 _ITS_VERSION = pkgutil.resolve_name, "fastfama:__version__"  # a call that needs no fastfama to arrive
@@ -32,11 +33,13 @@ class Cluster:
         self._client, self._address = client, getattr(client.scheduler, "address", "")
         self._checked: set[str] = set()
         self._idle_since: float | None = time.monotonic()
-        self.submit = client.get_executor(pure=False).submit
+        self._executor = client.get_executor(pure=False)
+        self._share = lru_cache(maxsize=1)(partial(client.submit, copy.copy, pure=False))
 
-    def share(self, source: Source) -> Any:
-        """Send an antenna once. Unlike scattered data, a task's result is made again if its worker dies."""
-        return self._client.submit(copy.copy, source, pure=False)
+    def submit(self, *call: Any) -> Any:
+        """Send a matrix only once, as the result of a task: unlike scattered data, that survives a worker's death."""
+        sent = (self._share(each) if isinstance(each, Antenna) and each.aperture is None else each for each in call)
+        return self._executor.submit(*sent)
 
     def check(self) -> None:
         """Check the scheduler and any new workers. Having none is worth a word, and no error: they may be queued."""

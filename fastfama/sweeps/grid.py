@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import uuid
 from collections import Counter
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass
@@ -124,7 +125,7 @@ class ParameterGrid:
             if value is not None and not (name in OPTIONS and value is False)
         }
         kind = question_asked(given)
-        self.question, self.finds = kind(given), kind.finds(given)
+        self.question, self.finds, self._run = kind(given), kind.finds(given), uuid.uuid4().hex
         entries = {name: _entries(name, value) for name, value in _axis_arguments(self.question, given).items()}
         self._settings = {
             name: check(name, given.get(name, _DEFAULTS[name])) for name in _ANTENNA_SETTINGS if name not in entries
@@ -180,23 +181,18 @@ class ParameterGrid:
             job["question"] = {"name": question.name, "quantities": question.quantities, "curve": question.curve}
         return job
 
-    def group_of(self, case: int, last: Group | None) -> Group:
-        """``last`` is the group of the case before. It passes on its antenna's factorisation and its simulations."""
-        layout, number = self.layout, case // self.layout.group_cases
-        if last and last.number == number:
-            return last
+    def group_of(self, case: int) -> Group:
+        layout, number = self.layout, int(case) // self.layout.group_cases
         place = np.unravel_index(number, tuple(layout.group_sizes.values()))
         own = self._settings | {name: self.values[name][at] for name, at in zip(layout.group_sizes, place, strict=True)}
         # A search over ports or aperture makes its own antennas, and leaves this one alone.
         source: Source = own.pop("antenna", None) or Antenna.linear(
             own.get("ports", 1), own.get("aperture", 1), correlation=own["correlation"]
         )
-        if last and (last.source is source or last.source == source):
-            return dataclasses.replace(last, number=number, keywords=own, shared_counts={})
         case_axes, curve_axes = (
             {name: self.values[name] for name in sizes} for sizes in (layout.case_sizes, layout.curve_sizes)
         )
-        return Group(number, source, own, case_axes, curve_axes, self.thresholds)
+        return Group(self._run, number, source, own, case_axes, curve_axes, self.thresholds)
 
 
 def _options(chosen: Any) -> dict[str, Any]:

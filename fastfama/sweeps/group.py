@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
@@ -10,7 +10,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support.warnings import collected, warn
 from ..antenna import Antenna, Source
-from ..distribution.cache import shared
+from ..distribution.cache import BoundedCache, shared
 from ..distribution.family import Family, Mixture, counts_of
 from ..distribution.packets import PacketSampler
 from ..link import Link
@@ -18,8 +18,6 @@ from ..models.base import family_of, packets_of, require_link, uses_blocks
 from ..parameters import FitKeywords, names_of
 
 T = TypeVar("T")
-
-_MOST_FAMILIES = 600  # enough for a scan over ports, and for the SNRs of any figure
 
 
 def counts_for(links: Iterable[Link]) -> range:
@@ -43,8 +41,10 @@ def _kept(make: Callable[[], T]) -> Callable[[], T]:
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """A new one is picklable, and with its question it is all that a worker on another machine needs."""
+    """A group that has computed nothing yet is picklable, and is all that a question needs on another machine."""
 
+    run: str
+    """Tells this call of ``sweep`` from others that the same worker serves."""
     number: int
     source: Source
     keywords: dict[str, Any]
@@ -57,6 +57,15 @@ class Group:
     """Counted packets. Groups on one antenna share them, since they don't depend on the model or the method."""
     shared_counts: dict[Link, range | None] = field(default_factory=dict)
     """The counts of interferers of the family that links share if they differ only in their users and activity."""
+    families: BoundedCache = field(default_factory=BoundedCache)
+
+    def after(self, last: "Group | None") -> "Group":
+        """Return this group, with whatever it can reuse of the one that was computed ``last``."""
+        if not last or last.source != self.source:
+            return self
+        if last.run != self.run:
+            return replace(self, source=last.source)  # which has kept its factorisation
+        return last if last.number == self.number else replace(self, source=last.source, simulations=last.simulations)
 
     def case(self, number: int) -> dict[str, Any]:
         """A case's value on each case axis. Its number may count the cases of earlier groups too."""
@@ -85,17 +94,16 @@ class Group:
         needed, packets = counts_of(link), self._packets(source, link)
         if counts and counts.start <= needed.start and needed.stop <= counts.stop:
             with suppress(ValueError):
-                return Mixture(self._shared_family(source, counts, link.conditional())(), link, packets)
+                key = source, counts, link.conditional()
+                family = self.families.get(key, lambda: _kept(lambda: shared(self._family(*key))))
+                return Mixture(family(), link, packets)
         return Mixture(self._family(source, needed, link.conditional()), link, packets)
 
     def _family(self, source: Source, counts: range, conditional: Link) -> Family:
         return family_of(self.keywords["model"], self.seen_by_model(source), counts, conditional)
 
     @cached_property
-    def _shared_family(self) -> Callable[[Source, range, Link], Callable[[], Family]]:
-        return lru_cache(_MOST_FAMILIES)(lambda *key: _kept(lambda: shared(self._family(*key))))
-
-    @cached_property
     def _packets(self) -> Callable[[Source, Link], PacketSampler | None]:
         """The last link's sampler is kept, since a search for a threshold asks for it at every step."""
-        return lru_cache(1)(lambda source, link: packets_of(self.keywords["model"], self.seen_by_model(source), link))
+        seen = lru_cache(1)(self.seen_by_model)
+        return lru_cache(1)(lambda source, link: packets_of(self.keywords["model"], seen(source), link))

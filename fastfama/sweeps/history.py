@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._support.files import refuse_to_replace, whole_file
 from ..parameters import PARAMETERS, REQUIRED
-from .layout import NOT_COMPUTED, Cases, Layout, Results, digest_of
+from .layout import NOT_COMPUTED, Cases, Layout, Results, digest_of, split_by
 from .store import MANIFEST, OtherJob, Store
 
 LATEST = "fastfama-latest.txt"
@@ -97,6 +97,8 @@ def stored_results(layout: Layout, store: Store | None, earlier: Iterable[Store]
     unsaved = np.flatnonzero(results.reason == NOT_COMPUTED)
     for other in earlier:
         _take_over(other, layout, results)
+        if store:
+            store.taken_over |= other.versions
     return results, unsaved
 
 
@@ -113,9 +115,8 @@ def _take_over(store: Store, layout: Layout, results: Results) -> None:
     shared = np.flatnonzero((results.reason == NOT_COMPUTED) & (numbers >= 0))
     chunks = theirs.chunks_of(numbers[shared])
     order = np.argsort(chunks, kind="stable")
-    distinct, starts = np.unique(chunks[order], return_index=True)
-    for chunk, cases in zip(distinct.tolist(), np.split(shared[order], starts[1:]), strict=False):
-        if (found := store.load(chunk)) is not None:
+    for cases in split_by(shared[order], chunks[order]):
+        if (found := store.load(chunk := int(theirs.chunks_of(numbers[cases[0]])))) is not None:
             part = found.take(numbers[cases] - theirs.chunk_cases(chunk).start)
             points = np.ix_(np.arange(cases.size), *curve)
             results.put(cases, Results({name: array[points] for name, array in part.values.items()}, *part.notes))

@@ -7,7 +7,7 @@ a group. A case's *curve* has all its rounds and thresholds, since one accumulat
 import hashlib
 import json
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -87,8 +87,9 @@ class Results:
         return Results({name: array[at] for name, array in self.values.items()}, *(notes[at] for notes in self.notes))
 
 
-Record = Callable[[Cases, Results, Collection[int]], None]
-"""Takes some sorted cases, their results, and those of their chunks that are saved already. Any thread may call it."""
+def split_by(cases: Cases, numbers: NDArray[np.intp]) -> list[Cases]:
+    """Cut an array of cases wherever their ``numbers``, such as those of their chunks, change."""
+    return np.split(cases, np.flatnonzero(np.diff(numbers)) + 1) if cases.size else []
 
 
 def digest_of(description: Any) -> str:
@@ -165,17 +166,6 @@ class Layout:
         """The chunk that holds each case."""
         group, place = np.divmod(cases, self.group_cases)
         return group * self._group_chunks + place // self.cases_per_chunk
-
-    def by_chunk(self, cases: Cases) -> list[Cases]:
-        """Sorted cases, cut wherever a new chunk begins."""
-        return np.split(cases, np.flatnonzero(np.diff(self.chunks_of(cases))) + 1) if cases.size else []
-
-    def whole_chunks(self, cases: Cases) -> dict[int, range]:
-        """The chunks that some sorted cases hold entirely, each with its places among them."""
-        found = zip(*np.unique(self.chunks_of(cases), return_index=True, return_counts=True), strict=True)
-        return {
-            int(chunk): range(at, at + count) for chunk, at, count in found if count == len(self.chunk_cases(chunk))
-        }
 
     def blank(self) -> Results:
         return Results.blank(self.quantities, (self.cases, *self.curve_sizes.values()), NOT_COMPUTED)

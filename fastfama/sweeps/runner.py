@@ -1,11 +1,9 @@
 """From a grid to its Dataset, by computing what a store lacks of it."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from .._support import checks
 from .._support.files import user_path
@@ -18,10 +16,11 @@ from . import history
 from .dataset import as_dataset
 from .executors import on_executor
 from .grid import ParameterGrid
-from .layout import NOT_COMPUTED, Cases, Layout, Results
+from .layout import NOT_COMPUTED, Layout, Results
 from .processes import on_cores
 from .store import Store
 from .summary import warn_of_corrections, warn_of_faults
+from .work import Work
 
 if TYPE_CHECKING:
     import xarray
@@ -72,33 +71,24 @@ def run(
     executor: Any = None,
     shard: tuple[int, int] | None = None,
 ) -> Results:
-    """Compute what neither the store nor those of ``earlier`` jobs have, saving each chunk as it ends."""
+    """Compute what neither the store nor those of ``earlier`` jobs have, and save the results as they come."""
     _warn_if_none_meets_noise(grid.values)
     layout = grid.layout = store.layout if store else grid.layout  # an older release may have cut other chunks
     results, unsaved = history.stored_results(layout, store, earlier)
-    is_lacking, versions = results.reason == NOT_COMPUTED, {version for other in earlier for version in other.versions}
     own, count = shard or (1, 1)
-    is_ours = shard_of(layout.chunks_of(np.arange(layout.cases)), count) == (own or count)
-
-    def save_whole_chunks(cases: Cases, saved: Collection[int]) -> None:
-        for chunk in sorted({*layout.chunks_of(cases).tolist()} - {*saved}) if store else ():
-            if store and not is_lacking[(whole := layout.chunk_cases(chunk)).start : whole.stop].any():
-                store.save(chunk, results.take(whole), versions)
-
-    def record(cases: Cases, part: Results, saved: Collection[int]) -> None:
-        results.put(cases, part)
-        advance(int(is_lacking[cases].sum()))
-        is_lacking[cases] = False
-        save_whole_chunks(cases, saved)
-
-    save_whole_chunks(unsaved[is_ours[unsaved]], ())
-    cases, total = np.flatnonzero(is_lacking & is_ours), int(is_ours.sum())
-    label = f"cases left of {total:,}:" if cases.size < total else "cases"
-    with at_most(workers or core_count()), progress_stage(label, cases.size) as advance:
-        if executor is None or not cases.size:
-            on_cores(grid, cases, record, store)
-        else:
-            on_executor(grid, cases, record, executor, workers or 1)
+    unsaved = unsaved[shard_of(layout.chunks_of(unsaved), count) == (own or count)]
+    is_lacking = results.reason[unsaved] == NOT_COMPUTED
+    with at_most(workers or core_count()), progress_stage("cases", is_lacking.sum()) as advance:
+        work = Work(grid, unsaved[is_lacking], results, store, advance)
+        work.unsaved.update(layout.chunks_of(unsaved[~is_lacking]).tolist())
+        try:
+            if executor is None or not work.left:
+                on_cores(work)
+            else:
+                work.threads = workers or 1
+                on_executor(work, executor)
+        finally:
+            work.save(at_end=True)
     if store and shard is None:
         store.remove_partial_files()
     return results
@@ -140,7 +130,7 @@ def run_batch(
         if shard:
             opened.note_shards(shard[1])
     results = run(grid, opened, earlier=earlier, workers=workers, executor=executor, shard=shard)
-    dataset = _finished(grid.layout, results, {__version__, *(opened.versions if opened else ())})
+    dataset = _finished(grid.layout, results, {__version__, *(opened.versions | opened.taken_over if opened else ())})
     if inputs:
         dataset.encoding["inputs"] = inputs  # which ``save`` will not replace
     return dataset

@@ -12,10 +12,11 @@ import numpy as np
 
 from .._support.files import PARTIAL_SUFFIX, whole_file
 from .._version import __version__
-from .layout import Layout, Results, digest_of, is_flag
+from .layout import NOT_COMPUTED, Layout, Results, digest_of, is_flag
 
 FORMAT_VERSION = 2
 MANIFEST = "fastfama-store.json"
+_UNFINISHED = ".unfinished"
 _DIGEST_BYTES = 32
 
 
@@ -61,7 +62,9 @@ class Store:
         self._numbers = [name for name in layout.quantities if not is_flag(name)]
         self._flags = [name for name in layout.quantities if is_flag(name)]
         self.versions: set[str] = set()
-        """Of fastfama, in the results that were loaded or taken over."""
+        """The versions of fastfama that computed the chunks that were loaded."""
+        self.taken_over: set[str] = set()
+        """The versions that computed the results which come from other stores, and go into this one's chunks."""
 
     @classmethod
     def found_in(cls, folder: Path) -> "Store | None":
@@ -114,11 +117,12 @@ class Store:
                 partial.write_text(json.dumps(manifest), encoding="utf-8")
         return cls.check(folder, layout) or cls.existing(folder)  # another process may have been first
 
-    def _path(self, chunk: int) -> Path:
-        return self.folder / f"{chunk:08d}.chunk"
+    def _path(self, chunk: int, *, whole: bool) -> Path:
+        return self.folder / f"{chunk:08d}{'.chunk' if whole else _UNFINISHED}"
 
     def load(self, chunk: int) -> Results | None:
-        found = _read_chunk(self._path(chunk))
+        """Read a chunk, or else the part of it that was saved before a stop. None if there is neither."""
+        found = _read_chunk(self._path(chunk, whole=True)) or _read_chunk(self._path(chunk, whole=False))
         if found is None or (found[0]["job"], found[0]["chunk"]) != (self._job, chunk):
             return None
         (header, arrays), numbers, flags = found, self._numbers, self._flags
@@ -130,17 +134,15 @@ class Store:
         values = dict(zip(numbers, floats.swapaxes(0, 1), strict=True)) | dict(zip(flags, bools, strict=True))
         return Results(values, *np.array(header["notes"], object).T)
 
-    def save(self, chunk: int, results: Results, versions: set[str]) -> None:
-        """``versions`` are those that computed any results taken over from another store."""
+    def save(self, chunk: int, results: Results) -> None:
         notes, numbers, flags = list(zip(*results.notes, strict=True)), self._numbers, self._flags
-        stamp = ", ".join(sorted({__version__, *versions}))
-        self.versions |= versions
+        stamp = ", ".join(sorted({__version__, *self.taken_over}))
         header = {"job": self._job, "chunk": chunk, "fastfama_version": stamp, "notes": notes}
         floats = np.stack([results.values[name] for name in numbers], axis=1).astype("<f8")
         bools = np.array([results.values[name] for name in (["resolved"] if self.format_version == 1 else flags)])
         body = json.dumps(header).encode() + b"\n" + floats.tobytes() + bools.tobytes()
         try:
-            with whole_file(self._path(chunk)) as partial:
+            with whole_file(self._path(chunk, whole=NOT_COMPUTED not in results.reason)) as partial:
                 partial.write_bytes(body + hashlib.sha256(body).digest())
         except FileNotFoundError:  # another run finished the same job, and removed the partial files
             if self.load(chunk) is None:
@@ -155,7 +157,7 @@ class Store:
         return int(max(marks, key=lambda path: path.stat().st_mtime_ns).stem) if marks else None
 
     def remove_partial_files(self) -> None:
-        """Remove what killed runs left half written. Only for a store that is complete."""
-        for path in self.folder.glob(f".*{PARTIAL_SUFFIX}"):
+        """Remove unfinished chunks, and files that killed runs left half written. The store must be complete."""
+        for path in (*self.folder.glob(f".*{PARTIAL_SUFFIX}"), *self.folder.glob(f"*{_UNFINISHED}")):
             with suppress(OSError):
                 path.unlink()

@@ -1,4 +1,4 @@
-"""A user's model that makes a sweep long at no cost, until a worker process has computed with it."""
+"""A user's model that makes a sweep look long, and then holds the calling process until a worker has computed."""
 
 import os
 import time
@@ -10,7 +10,7 @@ import numpy as np
 from fastfama.distribution import Family
 from fastfama.models.base import Model
 
-JOB = {"ports": range(2, 202), "aperture": 0.1, "users": [2, 3], "rounds": 2, "threshold_db": [0, 3]}
+JOB = {"ports": range(2, 102), "aperture": 0.1, "users": [2, 3], "rounds": 2, "threshold_db": [0, 3]}
 BRANCHES = 2
 
 
@@ -30,13 +30,20 @@ class Slow(Model):
     """Has a file for each process, which grows by a byte with each family that it makes."""
     caller: int = os.getpid()
     enough: int = 6
-    """The families of a worker after which nobody sleeps any more."""
+    """The families of the workers after which nobody sleeps or waits any more."""
+    dies: bool = False
+    """Whether a worker ends abruptly at its fourth family."""
 
     def _family(self, source, counts):
-        with Path(self.folder, str(os.getpid())).open("a") as file:
+        with (own := Path(self.folder, str(os.getpid()))).open("a") as file:
             file.write(".")
-        if self.made_by_workers() < self.enough:
+        is_caller, made = os.getpid() == self.caller, own.stat().st_size
+        if self.dies and not is_caller and made == 4:
+            os._exit(1)
+        while self.made_by_workers() < self.enough:
             time.sleep(0.05)
+            if not is_caller or made < 12:  # by then the caller has started its workers
+                break
         return Selection(counts)
 
     def made_by_workers(self):

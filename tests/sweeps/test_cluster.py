@@ -1,5 +1,6 @@
 """Executors, and a Dask cluster on this machine whose parts are wrong or missing."""
 
+import copy
 import pickle
 import sys
 import threading
@@ -43,7 +44,7 @@ def test_a_block_model_is_sent_as_its_blocks_and_a_matrix_is_factorised_once(mon
 
 def test_a_task_refuses_to_run_under_another_version():
     with pytest.raises(ValueError, match=f"worker has fastfama {ff.__version__}, and this machine has 9.9"):
-        executors.compute_chunk("9.9", None, None, None, None, 1)
+        executors.run_task(executors.Task(None, [], [], {}, "9.9"), 1, 1.0)
 
 
 def test_an_executor_that_cancels_its_tasks_ends_the_sweep():
@@ -88,13 +89,14 @@ def test_a_worker_with_another_version_or_with_none_is_named(dask):
 
 def test_having_no_worker_is_said_and_one_that_comes_later_gets_the_matrix_once(dask, monkeypatch):
     cluster, client = dask(0, processes=False)
-    job, shared, real = {"antenna": ff.Antenna.from_correlation(MATRIX), **MANY_CHUNKS}, [], watching.Cluster.share
+    job, shared = {"antenna": ff.Antenna.from_correlation(MATRIX), **MANY_CHUNKS, "cutoff": [1, 2]}, []
     monkeypatch.setattr(watching, "_PATIENCE", 0)
-    monkeypatch.setattr(watching.Cluster, "share", lambda self, source: shared.append(1) or real(self, source))
+    submit = client.submit
+    monkeypatch.setattr(client, "submit", lambda task, *rest, **how: shared.append(task) or submit(task, *rest, **how))
     threading.Timer(0.5, cluster.scale, [1]).start()
     with pytest.warns(UserWarning, match="has no worker"):
         data = ff.sweep(**job, model="fpa", executor=client)
-    assert data.identical(ff.sweep(**job, model="fpa")) and len(shared) == 1
+    assert data.identical(ff.sweep(**job, model="fpa")) and shared.count(copy.copy) == 1
 
 
 def test_a_restart_is_not_blamed_on_the_connection(dask):

@@ -12,6 +12,8 @@ import pytest
 
 import fastfama as ff
 from fastfama.cli import main
+from fastfama.sweeps import executors, processes, store, work
+from fastfama.sweeps.questions import curves
 from tests.helpers import ROOT, finish, start_python, wait_for
 from tests.oracles import DATA
 from tests.sweeps.jobs import LONG, MIXED, SMALL, assert_same_bits, stamps
@@ -142,3 +144,30 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, long):
         output = ["--scheduler", cluster.scheduler_address, "-o", str(tmp_path / "a.csv")]
         assert main(["sweep", "--model", "step", "--users", "2:4", *output]) == 0
         assert len((tmp_path / "a.csv").read_text().splitlines()) == 13
+
+
+@pytest.mark.parametrize("executor", [None, ThreadPoolExecutor(1)], ids=["here", "executor"])
+@pytest.mark.parametrize("axes", [{}, {"interferer_db": [-3, 0]}], ids=["single cases", "joint cases"])
+def test_a_chunk_of_slow_cases_is_saved_as_it_goes(tmp_path, monkeypatch, executor, axes):
+    job = SMALL | {"ports": 48, "users": 3, "snr_db": [0, 3, 6, 9, 12], "model": "br-as", "workers": 1} | axes
+    truth, real, links, on_disk = ff.sweep(**job), curves.accumulate, [], []
+
+    def accumulate(sir, *arguments, **options):
+        if len(links) == 3 and not on_disk:
+            wait_for(lambda: sum(store.Store.existing(tmp_path).load(0).reason == "") >= 3)  # as kill -9 would find it
+            on_disk.append(True)
+            raise KeyboardInterrupt
+        links.append(sir.link)
+        return real(sir, *arguments, **options)
+
+    monkeypatch.setattr(curves, "accumulate", accumulate)
+    monkeypatch.setattr(work, "_SAVE_SECONDS", 0)
+    monkeypatch.setattr(processes, "_TASK_SECONDS", 0)
+    monkeypatch.setattr(executors.submit, "__defaults__", (0,))
+    monkeypatch.setattr(executors.on_executor, "__defaults__", (1, None))
+    with pytest.raises(KeyboardInterrupt):
+        ff.sweep(**job, store=tmp_path, executor=executor)
+    with pytest.raises(ValueError, match="lacks 1 of its 1 chunks"):
+        ff.sweeps.merge(tmp_path)
+    assert_same_bits(ff.sweep(**job, store=tmp_path), truth)
+    assert len(links) == len(set(links)) and sorted(path.suffix for path in tmp_path.iterdir()) == [".chunk", ".json"]

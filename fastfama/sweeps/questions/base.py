@@ -1,6 +1,7 @@
 """What every question is."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,7 +12,7 @@ from ..._support.warnings import AccuracyWarning, collected
 from ...parameters import SchemeKeywords, names_of
 from ...simulation import MAX_PACKETS
 from ..group import Group
-from ..layout import Results
+from ..layout import NOT_COMPUTED, Results
 
 THRESHOLD = ("threshold_db", "rate")
 """A question that takes these needs exactly one of them."""
@@ -81,6 +82,15 @@ def faults_as_notes(results: Results, places: list[int]) -> Iterator[None]:
             results.fill(places, {note: text})
 
 
+def in_time(batches: Iterable[list[int]], deadline: float, results: Results) -> Iterator[list[int]]:
+    """Yield the places of each batch of cases until the deadline, and mark the later batches as not computed."""
+    for number, places in enumerate(batches):
+        if number and time.monotonic() > deadline:
+            results.reason[places] = NOT_COMPUTED
+        else:
+            yield places
+
+
 class Question:
     """A subclass writes ``answer``, or else ``compute`` if its cases gain from being computed together."""
 
@@ -121,12 +131,16 @@ class Question:
         """Whether a case's last digits depend on the cases beside it, so that a chunk must not be divided."""
         return False
 
-    def compute(self, group: Group, cases: Sequence[int]) -> Results:
-        """Some cases of one chunk."""
+    def compute(self, group: Group, cases: Sequence[int], deadline: float) -> Results:
+        """Compute some cases of one chunk, and at least the first of them.
+
+        No case is begun once ``time.monotonic`` is past the ``deadline``. Those that are left have the reason
+        ``NOT_COMPUTED``.
+        """
         results = self.blank(group, len(cases))
-        for place, number in enumerate(cases):
+        for [place] in in_time([[place] for place in range(len(cases))], deadline, results):
             with faults_as_notes(results, [place]):
-                found = self.answer(group, group.case(number))
+                found = self.answer(group, group.case(cases[place]))
                 if found.get("interrupted"):
                     raise KeyboardInterrupt  # a store keeps only whole simulations
                 results.fill([place], {"resolved": True} | found)

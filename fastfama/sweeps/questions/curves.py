@@ -21,7 +21,7 @@ from ...rounds.results import bits_per_joule, metrics
 from ...rounds.scheme import Scheme
 from ..group import Group, counts_for
 from ..layout import CURVE_AXES, QUANTITIES, Results, joined
-from .base import ANALYSIS, HARQ, SIMULATION_FLAGS, Flag, Question, faults_as_notes, simulation_settings
+from .base import ANALYSIS, HARQ, SIMULATION_FLAGS, Flag, Question, faults_as_notes, in_time, simulation_settings
 from .packets import ESTIMATES, simulated_beside_model
 
 _LONE_USER_CHUNK = 1024  # cases: a lone user's SNRs are one curve, so many of them cost no more than one
@@ -61,26 +61,39 @@ class Curves(Question):
         in_one_accumulation = ["interferer_db", *self.optional, *["snr_db"] * (1 in axes["users"])]
         return any(len(axes.get(name, ())) > 1 for name in in_one_accumulation)
 
-    def compute(self, group: Group, cases: Sequence[int]) -> Results:
+    def compute(self, group: Group, cases: Sequence[int], deadline: float) -> Results:
         """Cases that differ only by a factor in the SINR are one accumulation, at thresholds divided by that factor."""
         results, values = self.blank(group, len(cases)), list(map(group.case, cases))
-        batches: dict[tuple[Link, Scheme], dict[int, float]] = defaultdict(dict)
+        batches: dict[tuple[Link, Scheme], list[int]] = defaultdict(list)
+        links: dict[int, tuple[Link, Link, Scheme]] = {}
         for place, case in enumerate(values):
             with faults_as_notes(results, [place]):
                 link, scheme = Link.of(case), Scheme.of(case)
+                links[place] = link, link.unscaled() if scheme.is_scale_free else link, scheme
+                batches[links[place][1:]].append(place)
+        for places in in_time(batches.values(), deadline, results):
+            scales = {}
+            for place in places:
+                own, link, scheme = links[place]
                 if "packets" in self.settings:
-                    self._simulate(group, link, scheme, results, place)
-                require_link(group.keywords["model"], link)
-                link, scale = (link.unscaled(), link.scale) if scheme.is_scale_free else (link, 1.0)
-                batches[link, scheme][place] = scale
-        for (link, scheme), scales in batches.items():
-            with faults_as_notes(results, list(scales)):
-                mixture = group.mixture(group.source, link, _shared_counts(group, link))
-                curve = group.thresholds, group.curve_axes["rounds"], group.keywords["method"]
-                results.fill(list(scales), harq_curves(mixture, scheme, *curve, list(scales.values())))
-            for place in scales if self.quantities != QUANTITIES and not results.reason[min(scales)] else ():
-                results.fill([place], self._columns(values[place], mixture, results.take([place]).values))
+                    self._simulate(group, own, scheme, results, place)
+                with faults_as_notes(results, [place]):
+                    require_link(group.keywords["model"], own)
+                    scales[place] = own.scale if scheme.is_scale_free else 1.0
+            if scales:
+                self._accumulate(group, link, scheme, scales, values, results)
         return results
+
+    def _accumulate(
+        self, group: Group, link: Link, scheme: Scheme, scales: dict[int, float], cases: list[Any], into: Results
+    ) -> None:
+        """Compute the cases whose SINR is that of ``link`` times their scale. ``scales`` is keyed by their places."""
+        with faults_as_notes(into, list(scales)):
+            mixture = group.mixture(group.source, link, _shared_counts(group, link))
+            curve = group.thresholds, group.curve_axes["rounds"], group.keywords["method"]
+            into.fill(list(scales), harq_curves(mixture, scheme, *curve, list(scales.values())))
+            for place in scales if self.quantities != QUANTITIES else ():
+                into.fill([place], self._columns(cases[place], mixture, into.take([place]).values))
 
     def _simulate(self, group: Group, link: Link, scheme: Scheme, into: Results, place: int) -> None:
         """A case keeps its simulation if the model refuses it, and the model's numbers if the simulator does."""
