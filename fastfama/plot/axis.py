@@ -9,7 +9,7 @@ from ..parameters import PARAMETERS
 LOGARITHMIC = ("outage", "bit_error_rate", "cdf", "waiting")  # a wait grows without bound near the queues' limit
 THRESHOLDS = ("threshold_db", "rate")
 """Two measures of the same thing."""
-WORDS = ("antenna", "model", "method", *(name for name, each in PARAMETERS.items() if each.kind == "word"))
+WORDS = ("antenna", "model", "method", *(name for name, each in PARAMETERS.items() if each.kind in ("word", "list")))
 WHOLE = tuple(name for name, each in PARAMETERS.items() if each.kind == "whole")
 _FEW_THRESHOLDS = 7
 _MOST_CURVES = 56  # so many differ in their dashes or their markers

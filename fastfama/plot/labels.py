@@ -3,11 +3,11 @@
 import math
 import re
 import textwrap
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..parameters import PARAMETERS
-from .text import Verbatim
+from ..parameters import PARAMETERS, list_text
+from .text import Verbatim, users_label
 
 _OTHER_RECEIVERS = {"br-as": "BR-AS", "fpa": "FPA"}
 _MODELS = _OTHER_RECEIVERS | {
@@ -22,6 +22,7 @@ _AXES = {
     "transmissions": "Average transmissions",
     "throughput": "Throughput (bit/s/Hz)",
     "ergodic_rate": "Ergodic rate (bit/s/Hz)",
+    "energy": "Mean energy (rounds at 0 dB)",
     "energy_efficiency": "Energy efficiency (bit/J)",
     "waiting": "Mean wait (rounds)",
     "max_arrival_rate": "Stability limit (packets/round)",
@@ -43,9 +44,11 @@ def receiver_of(model: str) -> str:
     return model if model in _OTHER_RECEIVERS else "fas"
 
 
-def axis_label(name: str, ratio: str = "SIR") -> str:
+def axis_label(name: str, ratio: str, units: Mapping[str, str]) -> str:
+    """``units`` are those that the data record, which serve for a user's own variables."""
     declared = PARAMETERS[name].label if name in PARAMETERS else _AXES.get(name)
-    return (declared or name.replace("_", " ").capitalize()).replace("SIR", ratio)
+    own = name.replace("_", " ").capitalize() + (f" ({units[name]})" if name in units else "")
+    return declared.replace("SIR", ratio) if declared else users_label(own)
 
 
 def _number(value: float, form: str = "g") -> str:
@@ -60,15 +63,15 @@ def _antenna_part(name: str, text: str) -> str:
     if name in ("grid", "sides"):
         sides = [_number(float(side), ".4g") + r"\lambda" * (name == "sides") for side in text.split(",")]
         return "$" + r" \times ".join(sides) + "$"
-    if name == "sizes":
-        return f"blocks {text.replace(', ', '+')}"
+    if name in ("sizes", "place"):
+        return f"{'blocks' if name == 'sizes' else 'no.'} {text.replace(', ', '+')}"
     return legend_word(name, text if name in ("kind", "correlation") else float(text))
 
 
 def _antenna_words(name: str) -> list[str]:
     for pattern, parts in _ANTENNAS:
-        if found := re.fullmatch(pattern, name):
-            return list(map(_antenna_part, parts.split(), found.groups()))
+        if found := re.fullmatch(pattern + r"(?: #(\d+))?", name):
+            return list(map(_antenna_part, [*parts.split(), "place"], filter(None, found.groups())))
     return []
 
 
@@ -80,7 +83,7 @@ def _antenna_word(name: str, among: Collection[Any]) -> str:
     return ", ".join(words[:count]) or Verbatim(textwrap.fill(name, _LONGEST_LINE))
 
 
-def legend_word(name: str, value: Any, among: Collection[Any] = ()) -> str:
+def legend_word(name: str, value: Any, among: Collection[Any] = (), unit: str = "") -> str:
     """One value of a parameter, in as few words as tell it from the other values, ``among``."""
     if name in ("model", "receiver"):
         is_only_fas = all(other in (value, *_OTHER_RECEIVERS) for other in among)
@@ -91,9 +94,12 @@ def legend_word(name: str, value: Any, among: Collection[Any] = ()) -> str:
         return _antenna_word(str(value), among)
     if not (declared := PARAMETERS.get(name)):
         shown = f"{value:g}" if isinstance(value, float) else value
-        return Verbatim(value if isinstance(value, str) else f"{name.replace('_', ' ')} {shown}")
+        return Verbatim(value if isinstance(value, str) else f"{name.replace('_', ' ')} {shown} {unit}".strip())
     if value is None:
         return declared.absent
+    if declared.kind == "list":  # the list itself, or the name that the user gave it
+        text = list_text(value) if isinstance(value, tuple) else value
+        return declared.symbol.format(text) if re.fullmatch(r"\[[-+\de., ]*\]", text) else Verbatim(text)
     if isinstance(value, str):
         return declared.words.get(value) or Verbatim(declared.symbol.format(value))
     # An aperture that came from a length and a carrier has more digits than anyone wants to read.

@@ -15,7 +15,7 @@ from matplotlib.transforms import BboxTransformTo, blended_transform_factory, of
 
 from .axis import WORDS
 from .files import savefig
-from .panel import NO_LOSS, Panel
+from .panel import COLUMN_INCHES, NO_LOSS, Panel
 from .series import series_of
 from .text import keep_unicode_from_tex
 
@@ -38,6 +38,7 @@ _SIZES = {1: (4.6, 3.6), 2: (9.2, 3.6), 3: (9.6, 3.2)}
 _PLACES = ("best", "lower right", "upper left", "lower left", "upper right", "center right", "center left")
 _MARGINS = ("left", "bottom", "wspace", "hspace")  # those in which labels stand
 _CLEARANCE = 3 / 72  # inches around a legend: half of a marker
+_COLUMN_POINTS = 7  # the size of a legend's text in one column of a journal
 _SHORT_LEGEND = 6  # entries; a longer one leaves the arrow, the usual sign of an upper bound, unexplained
 _GROWN = "_fastfama_grown"  # the inches by which a figure has grown for its legend, or None if it must not
 
@@ -47,9 +48,11 @@ def is_unset(setting: Any) -> bool:
     return bool(rcParams.get(setting) == rcParamsDefault.get(setting))
 
 
-def style() -> Any:
-    """A context with our choice for each setting that the user has left alone."""
+def style(figure: Any = None) -> Any:
+    """Return a context with our choice for each setting that the user has left alone."""
     ours: Any = _STYLE | ({"legend.fontsize": "small"} if is_unset("font.size") else {})
+    if figure and figure.get_figwidth() < COLUMN_INCHES:
+        ours |= {"legend.fontsize": min(_COLUMN_POINTS, rcParams["font.size"]), "legend.borderpad": 0.3}
     return rc_context({setting: value for setting, value in ours.items() if is_unset(setting)})
 
 
@@ -193,7 +196,7 @@ def draw(
     if ylim:
         axes[0].set_ylim(ylim)
     panels, figure = [Panel.of(ax) for ax in axes], axes[0].figure.canvas.figure
-    with style():
+    with style(figure):
         curves = panels[0].styled_curves(curves, spare_markers=(bool(runs) and x not in WORDS) or x == "sir_db")
         runs = list(panels[0].styled_runs(runs, curves))
         for at, (panel, quantity) in enumerate(zip(panels, quantities, strict=True)):

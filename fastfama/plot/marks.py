@@ -1,4 +1,4 @@
-"""One series as Matplotlib's lines and markers. Each colour has its own dashes, to survive a greyscale printer."""
+"""One series as Matplotlib's lines and markers. Each colour has its own dashes or marker, for greyscale print."""
 
 from typing import Any, NamedTuple
 
@@ -24,6 +24,14 @@ class Look(NamedTuple):
     linestyle: Any
     marker: str
     """Empty for none."""
+    is_bare: bool = False
+    """Whether the marker is that of the curve's simulation, so that only the legend shows it on the line."""
+
+
+def legend_sample(ax: Axes, look: Look) -> Any:
+    """Add a line with no points, which shows a look in the legend."""
+    fill = look.color if look.is_bare else "none"
+    return ax.plot([], [], color=look.color, linestyle=look.linestyle, marker=look.marker, markerfacecolor=fill)[0]
 
 
 def curve(ax: Axes, points: Points, look: Look, stagger: int) -> Any:
@@ -33,7 +41,7 @@ def curve(ax: Axes, points: Points, look: Look, stagger: int) -> Any:
     """
     shown = np.isfinite(points.y)
     marked = shown & ~np.r_[False, shown[:-1]] & ~np.r_[shown[1:], False] if is_numeric(points) else shown
-    if look.marker:
+    if look.marker and not look.is_bare:
         every = 1 if shown.size <= _FEW_POINTS else max(shown.size // _MARKERS_ON_A_CURVE, 2)
         marked[stagger % every :: every] = True
     return ax.plot(
@@ -41,9 +49,9 @@ def curve(ax: Axes, points: Points, look: Look, stagger: int) -> Any:
         points.y,
         color=look.color,
         linestyle=look.linestyle if is_numeric(points) else "none",
-        marker=(look.marker or "o") if marked.any() else "",
+        marker=(look.marker or "o") if marked.any() else look.marker,
         markevery=np.flatnonzero(marked).tolist(),
-        markerfacecolor=ax.get_facecolor(),
+        markerfacecolor=look.color if look.is_bare and not marked.any() else ax.get_facecolor(),
     )[0]
 
 

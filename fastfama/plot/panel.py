@@ -18,7 +18,10 @@ from .series import Points, Series, as_points, is_numeric
 from .text import keep_unicode_from_tex, markup
 
 NO_LOSS = "no packet lost"
-_NAMED_CURVES_AN_INCH = 1.8  # of a figure's width: six in a journal's column, and eight at the usual size
+COLUMN_INCHES = 4.0
+"""A figure narrower than this is one column of a journal."""
+_NAMED_IN_A_COLUMN, _NAMED_AN_INCH = 4, 1.8  # curves over two parameters that each get an entry in the legend
+Words = tuple[str, ...]
 
 
 class Panel:
@@ -53,30 +56,45 @@ class Panel:
             self._fresh_look()
 
     def styled_curves(self, curves: Sequence[Series], *, spare_markers: bool) -> list[Series]:
-        """If two parameters vary, the last word of a curve's name picks the marker, and the other words the line.
-
-        With many such curves, the legend explains each line and each marker, and not each curve.
-        """
-        if spare_markers and self._colours_used + len(curves) <= len(DASHES):
-            return [replace(curve, look=self._fresh_look()._replace(marker="")) for curve in curves]
+        """Give each curve a look. With ``spare_markers``, the markers are left to the simulations where that works."""
         pairs = [(curve.words[:-1] or curve.words, curve.words[1:][-1:]) for curve in curves]
-        heads, markers = (
-            Counter(head for head, _ in pairs),
-            dict(zip({tail: 0 for _, tail in pairs}, MARKERS, strict=False)),
-        )
+        heads, tails = Counter(head for head, _ in pairs), Counter(tail for _, tail in pairs)
         is_grid = sum(count > 1 for count in heads.values()) > 1 and len(set(pairs)) == len(pairs)
-        if not is_grid or len(heads) > len(DASHES) or any(tail not in markers for _, tail in pairs):
-            return [replace(curve, look=self._fresh_look()) for curve in curves]
-        lines = {head: self._fresh_look() for head in heads}
-        looks = [lines[head]._replace(marker=markers[tail] if tail else "") for head, tail in pairs]
-        are_many = len(curves) > _NAMED_CURVES_AN_INCH * self.ax.figure.bbox.width / self.ax.figure.dpi
-        if are_many and not self._curves:  # earlier curves give the markers other meanings
-            for head, look in lines.items():
-                self._name(self.ax.plot([], [], color=look.color, linestyle=look.linestyle, marker="")[0], head)
-            for tail in filter(None, markers):
-                self._share(self.ax.plot([], [], f"k{markers[tail]}", mfc="none")[0], markup(tail))
-            curves = [curve if np.isnan(curve.heights).all() else replace(curve, words=()) for curve in curves]
-        return [replace(curve, look=look) for curve, look in zip(curves, looks, strict=True)]
+        if is_grid and max(len(heads), len(tails)) <= len(MARKERS) and min(len(heads), len(tails)) <= len(DASHES):
+            keys = pairs if len(heads) > len(tails) else [pair[::-1] for pair in pairs]
+            return self._styled_grid(curves, keys, is_bare=spare_markers)
+        is_bare = spare_markers and self._colours_used + len(curves) <= len(DASHES)
+        return [
+            replace(curve, look=self._fresh_look()._replace(**{"marker": ""} if is_bare else {})) for curve in curves
+        ]
+
+    def _styled_grid(self, curves: Sequence[Series], keys: list[tuple[Words, Words]], *, is_bare: bool) -> list[Series]:
+        """Style curves over two parameters: the first of a curve's ``keys`` picks its colour, the second its dashes.
+
+        Each colour has its own marker, for greyscale. Points with no line take the marker from the second key instead.
+        With many curves, the legend explains each colour and each kind of dashes, and not each curve.
+        """
+        has_lines = all(curve.xs.dtype.kind in "iuf" and curve.xs.size > 1 for curve in curves)
+        colours = {key: self._fresh_look()._replace(linestyle="-", is_bare=is_bare) for key in dict(keys)}
+        styles = [{"linestyle": dashes} for dashes in DASHES] if has_lines else [{"marker": mark} for mark in MARKERS]
+        seconds: dict[Words, Any] = dict(zip(dict.fromkeys(key for _, key in keys), styles, strict=False))
+        styled = [
+            replace(curve, look=colours[a]._replace(**seconds[b])) for curve, (a, b) in zip(curves, keys, strict=True)
+        ]
+        width = self.ax.figure.bbox.width / self.ax.figure.dpi
+        if self._curves or len(curves) <= (_NAMED_IN_A_COLUMN if width < COLUMN_INCHES else _NAMED_AN_INCH * width):
+            return styled  # on axes with earlier curves, the dashes have other meanings too
+        explained = dict.fromkeys(word for pair in keys if all(pair) for word in pair)
+        for key in filter(explained.__contains__, colours):
+            self._name(
+                marks.legend_sample(self.ax, colours[key] if has_lines else colours[key]._replace(marker="")), key
+            )
+        for key in filter(explained.__contains__, seconds):
+            self._share(marks.legend_sample(self.ax, Look("k", "none", "")._replace(**seconds[key])), markup(key))
+        is_explained = [
+            all(pair) and not np.isnan(curve.heights).all() for curve, pair in zip(curves, keys, strict=True)
+        ]
+        return [replace(curve, words=()) if drop else curve for curve, drop in zip(styled, is_explained, strict=True)]
 
     def styled_runs(self, runs: Sequence[Series], curves: Sequence[Series]) -> Iterator[Series]:
         """A simulation takes the look of the curve that it checks, and then needs no words of its own.
@@ -151,7 +169,7 @@ class Panel:
 
     def _draw_run(self, run: Series, points: Points, *, is_outage: bool) -> None:
         """With no curve on the axes, a thin line joins the markers, and takes the run's entry in the legend."""
-        ax, (color, dashes, marker) = self.ax, run.look
+        ax, (color, dashes, marker, _) = self.ax, run.look
         is_joined = not self._curves and is_numeric(points)
         for part, placing in self._placed(points):
             markers = marks.bars(ax, marks.thinned(ax, part), color, "o" if is_joined else marker or "o", **placing)
@@ -174,11 +192,12 @@ class Panel:
             self._seen.update(itertools.product(*(series.values_along(name, x) for name in names)))
         ratios = {Link(users=users, snr_db=snr_db).ratio_name for users, snr_db, _, _ in self._seen}
         ratio = ratios.pop() if len(ratios) == 1 else "SINR"
+        units = {name: unit for series in every for name, unit in series.units.items()}
         is_block_error = quantity == "outage" and any(blocklength for _, _, blocklength, _ in self._seen)
-        vertical = "Outage (block error rate)" if is_block_error else labels.axis_label(quantity, ratio)
+        vertical = "Outage (block error rate)" if is_block_error else labels.axis_label(quantity, ratio, units)
         if len(targets := {seen[-1] for seen in self._seen}) == 1 and None not in targets:
             vertical += f" for {labels.legend_word('target_outage', targets.pop())}"
-        self.ax.set(xlabel=markup([labels.axis_label(x, ratio)]), ylabel=markup([vertical]))
+        self.ax.set(xlabel=markup([labels.axis_label(x, ratio, units)]), ylabel=markup([vertical]))
         keep_unicode_from_tex([self.ax.xaxis.label, self.ax.yaxis.label])
         if self.ax.xaxis.label.get_fontname() == "cmr10":  # which has no minus sign
             for each in (self.ax.xaxis, self.ax.yaxis):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -42,6 +42,8 @@ class Series:
     words: tuple[str, ...] = ()
     """Its name, and its values of those parameters, as a legend has them."""
     look: Any = None
+    units: dict[str, str] = field(default_factory=dict)
+    """The attribute ``units`` of each variable of its data that has one."""
 
     @property
     def heights(self) -> np.ndarray:
@@ -87,8 +89,16 @@ class Series:
 
 
 def _resolved(data: Dataset, quantity: str) -> DataArray | bool:
-    """Where this quantity is not in doubt."""
-    quantity = "throughput" if quantity == "energy_efficiency" else quantity
+    """Return where this quantity is not in doubt, or where it and its error are both too near 0 to be seen."""
+    if quantity in ("throughput", "energy_efficiency") and {"outage", "outage_error"} <= {*data}:
+        seldom_succeeds = 1 - data["outage"] + 2 * data["outage_error"] <= _VISIBLE_ERROR
+        return _flagged(data, quantity) | (seldom_succeeds & (data[quantity] <= _VISIBLE_ERROR * data[quantity].max()))
+    return _flagged(data, quantity)
+
+
+def _flagged(data: Dataset, quantity: str) -> DataArray | bool:
+    """Return where the data's own flags call this quantity resolved."""
+    quantity = {"energy_efficiency": "throughput", "energy": "transmissions"}.get(quantity, quantity)
     if f"{quantity}_resolved" in data:
         return data[f"{quantity}_resolved"].astype(bool)
     resolved = data["resolved"].astype(bool) if "resolved" in data else True
@@ -116,11 +126,16 @@ def _lines(data: Dataset, quantities: Sequence[str], x: str, prefix: str = "") -
         return as_points(*(DataArray(each).variable.set_dims(sizes).values for each in fields))
 
     points = {name: records(name) for name in quantities}
+    units = {
+        str(name): str(each.attrs["units"])
+        for name, each in data.variables.items()
+        if each.attrs.get("units", "1") not in ("", "1")
+    }
     for place in np.ndindex(*list(sizes.values())[:-1]):
         at = dict(zip(sizes, place, strict=False))
         scenario = {name: values[at.get(name, 0)] for name, values in labels.items()}
         scenario = {name: None if value != value else value for name, value in scenario.items()}
-        yield Series({name: each[place] for name, each in points.items()}, scenario)
+        yield Series({name: each[place] for name, each in points.items()}, scenario, units=units)
 
 
 def _simulated(data: Dataset, quantities: Sequence[str], x: str) -> list[Series]:
@@ -129,7 +144,7 @@ def _simulated(data: Dataset, quantities: Sequence[str], x: str) -> list[Series]
     for run in _lines(data, quantities, x, "simulated_"):
         shared = {name: value for name, value in run.scenario.items() if name not in _ANALYSIS}
         if np.isfinite(run.heights).any():
-            runs.setdefault((run.receiver, *shared.items()), Series(run.points, shared | {"receiver": run.receiver}))
+            runs.setdefault((run.receiver, *shared.items()), replace(run, scenario=shared | {"receiver": run.receiver}))
     return list(runs.values())
 
 
@@ -182,7 +197,8 @@ def _named(parts: list[Series], given: list[str]) -> list[Series]:
         # A series with no other words is named by its model or its receiver.
         lone = [each for each in ("model", "receiver") if series.scenario.get(each, "fas") != "fas" and not given]
         for each in [each for each in varied if series.value(each) is not REQUIRED] or lone[:1]:
-            yield legend_word(each, series.value(each), [value for value in values[each] if value is not REQUIRED])
+            among = [value for value in values[each] if value is not REQUIRED]
+            yield legend_word(each, series.value(each), among, series.units.get(each, ""))
 
     return [
         replace(series, name=", ".join(given), varied=tuple(varied), words=tuple(words(series))) for series in every

@@ -301,15 +301,42 @@ def test_a_run_has_one_arrow_next_to_its_first_loss():
     assert [arrow.get_xdata().tolist() for arrow in arrows] == [[x] for x in lossless.values.ravel()]
 
 
-def test_many_curves_of_two_parameters_have_an_entry_for_each_line_and_each_marker():
-    data = made_up(users=[2, 3, 4], rounds=[2, 3, 4], threshold_db=range(9))
-    ax = ff.plot.outage(data)
-    assert entries(ax) == [f"${symbol} = {value}$" for symbol in "UC" for value in (2, 3, 4)]
-    [curve] = [each for each in ax.lines if np.array_equal(each.get_ydata(), data.outage.sel(users=3, rounds=4))]
-    assert (curve.get_color(), curve.get_marker()) == (
-        line(ax, "$U = 3$").get_color(),
-        line(ax, "$C = 4$").get_marker(),
+@pytest.mark.parametrize("simulated", [False, True])
+def test_colour_follows_one_parameter_and_dashes_the_other_with_an_entry_for_each(simulated):
+    data = made_up(users=[2, 3], rounds=[2, 3, 4], threshold_db=range(9))
+    ax = ff.plot.outage(data.assign(with_intervals(data, "simulated_") if simulated else {}), ax=column())
+    assert entries(ax) == ["$C = 2$", "$C = 3$", "$C = 4$", "$U = 2$", "$U = 3$", *["Simulation"] * simulated]
+    curves = [each for each in ax.lines if len(each.get_ydata()) == 9 and each.get_linestyle() != "None"]
+    for curve, (users, rounds) in zip(curves, np.ndindex(2, 3), strict=True):
+        np.testing.assert_array_equal(curve.get_ydata(), data.outage[users, rounds])
+        assert curve.get_color() == line(ax, f"$C = {rounds + 2}$").get_color()
+        assert curve.get_linestyle() == line(ax, f"$U = {users + 2}$").get_linestyle()
+    assert len({(curve.get_color(), curve.get_linestyle()) for curve in curves}) == 6
+    box, page = ax.get_legend().get_window_extent(), ax.figure.bbox
+    assert box.width * box.height < 0.125 * page.width * page.height
+
+
+def test_points_with_no_lines_differ_in_their_markers():
+    ax = ff.plot.outage(made_up(users=[2, 3], rounds=[2, 3], combining=["none", "chase"]), x="combining")
+    assert len({(each.get_color(), each.get_marker()) for each in ax.lines}) == 4
+
+
+def test_a_throughput_that_is_visibly_zero_has_no_cross():
+    outage, error = np.array([0.1, 0.5, 1 - 1e-5, 1]), np.array([0, 0.2, 1e-5, 0.3])
+    values = {"outage": outage, "outage_error": error, "throughput": 1 - outage, "throughput_resolved": error == 0}
+    data = xarray.Dataset({name: ("rate", each) for name, each in values.items()}, {"rate": [1, 2, 3, 4]})
+    assert crossed(ff.plot.throughput(data)) == [2, 4] and crossed(ff.plot.throughput(data.sel(rate=[3]))) == [3]
+
+
+def test_a_users_own_axis_keeps_its_units():
+    data = (
+        made_up(distance=[10, 20, 40], speed=[1.5, 3])
+        .assign(rate=lambda data: data.outage)
+        .assign_attrs(unknown="rate")
     )
+    data.distance.attrs["units"], data.speed.attrs["units"] = "m", "m/s"
+    ax = ff.plot.boundary(data)
+    assert ax.get_xlabel() == "Distance (m)" and entries(ax) == ["speed 1.5 m/s", "speed 3 m/s"]
 
 
 def test_curves_are_one_only_if_every_panel_agrees():
