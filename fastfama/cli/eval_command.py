@@ -47,7 +47,7 @@ def _columns(job: Job, results: Results, form: str) -> dict[str, Any]:
 
 
 def _say_what_is_out_of_reach(job: Job, results: Results) -> None:
-    cases = np.flatnonzero((results.reason != "") & ~refused(results)).tolist()
+    cases = np.flatnonzero((results.reason != "") & ~refused(results).any(axis=1)).tolist()
     for case in cases[:_REASONS_SAID]:
         say(job.grid.layout.place_of(case) + results.reason[case])
     if len(cases) > _REASONS_SAID:

@@ -16,8 +16,9 @@ from .paper import PAPER
 Command = Callable[..., None]
 
 LISTS = (
-    "A flag marked LIST takes one value, a list such as 2,4,8, or a range start:step:stop. Whatever is not given is "
-    "as in the paper, so the activity is 0.5 here, although it is 1 in Python and in a job file."
+    "A flag marked LIST takes one value, a list such as 2,4,8, or a range start:step:stop. One marked ONE-LIST takes a "
+    "single value that is a list. Whatever is not given is as in the paper, so "
+    "the activity is 0.5 here, although it is 1 in Python and in a job file."
 )
 
 
@@ -31,7 +32,7 @@ def _declared(parameter: Parameter) -> Flag:
     default = _shown(PAPER.get(parameter.name, parameter.default))
     if parameter.name in PAPER and parameter.default not in (REQUIRED, PAPER[parameter.name]):
         default += f" with flags, but {parameter.default:g} in Python and in a job file"
-    return Flag(parameter.help, default, "LIST")
+    return Flag(parameter.help, default, "ONE-LIST" if parameter.kind == "list" else "LIST")
 
 
 def _of_step(step: str) -> dict[str, Flag]:
@@ -42,6 +43,7 @@ ANALYSIS_OPTIONS: dict[str, tuple[str, tuple[str, ...], str]] = {
     "model_nodes": ("nodes", ("marcum", "step"), "Laguerre nodes."),
     "block_rtol": ("rtol", ("block",), "relative error of the CDF."),
     "samples": ("samples", ("full",), "draws of the desired link; with none, as suits the antenna."),
+    "full_rtol": ("rtol", ("full",), "relative standard error of each outage. --samples is then the most to take."),
     "rng": ("rng", ("full",), ""),
     "rtol": ("rtol", ("auto",), "relative error."),
     "order": ("order", ("gwr",), "the odd order M."),

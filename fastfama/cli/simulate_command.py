@@ -12,7 +12,7 @@ from ..sweeps.grid import ParameterGrid
 from ..sweeps.layout import NOT_COMPUTED, Results
 from ..sweeps.output import tidy_rows
 from ..sweeps.questions import Packets
-from ..sweeps.questions.packets import ESTIMATES
+from ..sweeps.questions.packets import estimates
 from ..sweeps.summary import refused
 from .drawing import drawing_of
 from .flags import SCENARIO_PANELS, PrintJob, given, takes
@@ -52,7 +52,7 @@ def _columns(grid: ParameterGrid, results: Results, form: str) -> dict[str, Any]
         dims, labels = variables["antenna"]
         variables["ports"] = dims, np.reshape([source.ports for source in grid.values["antenna"]], labels.shape)
     others = [name for name in grid.axes if name not in ("antenna", "aperture") or grid.axes[name].swept]
-    shown = [name for name in ESTIMATES if form != "table" or name.startswith("outage") or "_" not in name]
+    shown = [name for name in estimates(grid.axes) if form != "table" or name.startswith("outage") or "_" not in name]
     return {name: variables[name] for name in (*_FIRST_INPUTS, *others, *shown, "resolved", "reason")}
 
 
@@ -76,7 +76,7 @@ def send(
     assert isinstance(grid.question, Packets)
     job.mention_activity()
     results = grid.layout.blank()
-    interrupted, failed = _send(grid, grid.question, results), refused(results)
+    interrupted, failed = _send(grid, grid.question, results), refused(results).all(axis=1)
     if failed.all():
         raise ValueError(results.reason[0])
     columns = _columns(grid, results, form)

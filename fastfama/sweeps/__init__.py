@@ -88,6 +88,9 @@ def sweep(
     dimension of the result. A plain sweep needs an antenna, ``users``, ``rounds``, ``threshold_db`` or ``rate``, and
     ``model``. A point that its model cannot compute is NaN, with the cause in the variable ``reason``.
 
+    One value of ``interferer_powers_db`` or ``round_powers_db`` is itself a list. For these two, a dict of named lists
+    becomes a dimension. With ``round_powers_db``, the results include ``energy``.
+
     Parameters
     ----------
     ports : int, optional

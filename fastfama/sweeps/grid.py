@@ -14,7 +14,7 @@ from .._support import checks
 from ..antenna import Antenna, Blocks, Source, checked_source, description_of
 from ..link import Link
 from ..models import MODELS, as_model
-from ..parameters import PARAMETERS, REQUIRED, FitKeywords, LinkKeywords, check, names_of
+from ..parameters import PARAMETERS, REQUIRED, FitKeywords, LinkKeywords, check, list_text, names_of
 from ..rounds.methods import as_method
 from ..rounds.scheme import checked_thresholds, require_one_of
 from .group import Group
@@ -26,6 +26,9 @@ AXES = ("antenna", *PARAMETERS, "model", "method")
 """Every axis there can be, in the order of a result's dimensions."""
 _OBJECT_CHECKS: dict[str, Any] = {"antenna": checked_source, "model": as_model, "method": as_method}
 _DEFAULTS = {name: parameter.default for name, parameter in PARAMETERS.items()} | {"model": REQUIRED, "method": "auto"}
+LISTS = tuple(name for name, parameter in PARAMETERS.items() if parameter.kind == "list")
+"""The keywords whose one value is a list. Only a dict of named lists makes an axis of them."""
+_NAMED_LISTS = '{"equal": [0, 0], "unequal": [0, -6]} in Python, or { equal = [0, 0], unequal = [0, -6] } in a job file'
 _ALWAYS_LISTED = ("activity", "method", "receiver")
 """Any other keyword is left out of a job while it has its default, so a new keyword changes no older job's store."""
 _ANTENNA_SETTINGS = ("correlation", *names_of(FitKeywords))
@@ -49,6 +52,10 @@ class Axis:
 def _entries(name: str, given: Any) -> tuple[Any, bool]:
     """Something with a length, and whether the argument was a sequence."""
     checks.require_plain(name, given)
+    if name in LISTS and not isinstance(given, Mapping):
+        if checks.is_sequence(given) and any(checks.is_sequence(entry) or entry is None for entry in given):
+            raise ValueError(f"{name} takes one flat list. To sweep several, name them: {_NAMED_LISTS}")
+        return [given], False
     if not checks.is_sequence(given):
         return [given], False
     if getattr(given, "ndim", 1) != 1:
@@ -67,16 +74,24 @@ def _checked(name: str, value: Any) -> Any:
     return float(value) if PARAMETERS[name].describes_no_link(value) else PARAMETERS[name].check(value)
 
 
+def antenna_names(sources: list[Source]) -> list[str]:
+    """Name each antenna by its repr. Different antennas that share a repr get their place in the list too."""
+    kinds = Counter(map(repr, set(sources)))
+    return [repr(source) + f" #{place}" * (kinds[repr(source)] > 1) for place, source in enumerate(sources, 1)]
+
+
 def _axis(name: str, entries: Any, swept: bool, *, repeatable: bool) -> Axis:
     listed = entries.values() if isinstance(entries, Mapping) else entries
     values = [_checked(name, entry) for entry in (listed.tolist() if type(listed) is np.ndarray else listed)]
     labels, details = values, None
     if name == "antenna":
-        labels = [str(key) for key in entries] if isinstance(entries, Mapping) else [repr(value) for value in values]
+        labels = [str(key) for key in entries] if isinstance(entries, Mapping) else antenna_names(values)
         details = [description_of(value) for value in values]
+    elif name in LISTS:
+        labels, details = list(map(str, entries)) if swept else [list_text(values[0] or ())], values
     elif name in ("model", "method"):
         uses = Counter(value.name for value in values)
-        labels = [value.name if uses[value.name] == 1 or value == type(value)() else repr(value) for value in values]
+        labels = [value.name if uses[value.name] == 1 or value == type(value)() else _label(value) for value in values]
         details = [{"name": value.name, **_options(value)} for value in values]
     if len(set(labels)) < len(labels) and not repeatable:
         repeated = checks.shown(Counter(labels).most_common(1)[0][0])
@@ -193,6 +208,10 @@ class ParameterGrid:
             {name: self.values[name] for name in sizes} for sizes in (layout.case_sizes, layout.curve_sizes)
         )
         return Group(self._run, number, source, own, case_axes, curve_axes, self.thresholds)
+
+
+def _label(chosen: Any) -> str:
+    return repr(chosen).replace(", rtol=None", "")  # as in stores from before ``Full`` had that option
 
 
 def _options(chosen: Any) -> dict[str, Any]:

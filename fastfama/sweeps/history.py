@@ -60,12 +60,10 @@ def other_stores(root: Path, own: Path) -> Iterator[Store]:
 def _keys(layout: Layout, name: str) -> list[Any]:
     """What tells an axis's values apart. A keyword that a job leaves out has its default."""
     for axis in layout.job["axes"]:
+        if axis["name"] == name and "details" in axis:
+            return [entry if entry is None else json.dumps(entry, sort_keys=True) for entry in axis["details"]]
         if axis["name"] == name:
-            return (
-                [json.dumps(entry, sort_keys=True) for entry in axis["details"]]
-                if "details" in axis
-                else axis["labels"]
-            )
+            return axis["labels"]
     return [PARAMETERS[name].default] if name in PARAMETERS and PARAMETERS[name].default is not REQUIRED else []
 
 

@@ -147,7 +147,7 @@ def save(dataset: "xarray.Dataset | Performance", path: str | os.PathLike[str]) 
     target.parent.mkdir(parents=True, exist_ok=True)
     with whole_file(target) as partial:
         if target.suffix.lower() == ".nc":
-            _write_netcdf(partial, data)
+            _write_netcdf(partial, data.drop_encoding())  # a loaded file's types may be too narrow for joined values
         elif target.suffix.lower() == ".mat":
             write_matlab(partial, data)
         else:

@@ -16,11 +16,12 @@ class SweepWarning(AccuracyWarning, ValidityWarning):
 
 
 def refused(results: Results) -> NDArray[np.bool_]:
-    """The cases that have no numbers. A target out of reach has a reason too, but still has its best outage."""
-    found = (results.reason != "") & (results.reason != NOT_COMPUTED)
-    if found.any() and "outage" in results.values:
-        found &= np.isnan(results.values["outage"].reshape(found.size, -1)[:, 0])
-    return found
+    """Return which points have no numbers, with a row for each case.
+
+    A target out of reach has a reason too, but still has its best outage. A case may be refused for some rounds only.
+    """
+    found = ((results.reason != "") & (results.reason != NOT_COMPUTED))[:, None]
+    return found & np.isnan(results.values["outage"].reshape(found.size, -1)) if "outage" in results.values else found
 
 
 def _causes(layout: Layout, texts: NDArray, chosen: NDArray[np.bool_], most: int) -> str:
@@ -37,15 +38,17 @@ def warn_of_faults(layout: Layout, results: Results) -> None:
     failed, doubtful = refused(results), results.validity_warning != ""
     is_explained = (results.accuracy_warning == "") & (doubtful | (results.reason != ""))
     is_doubted_whole = (results.accuracy_warning != "") & resolved.all(axis=1)  # as a simulation short of its rtol is
-    unresolved = ~resolved & ~is_explained[:, None] | is_doubted_whole[:, None]
-    each, lines = resolved.shape[1], []
-    for count, state, texts, chosen, most in (
-        (each * failed.sum(), "are outside their model's range, and are NaN", results.reason, failed, _CAUSES_SHOWN),
-        (each * doubtful.sum(), "may be invalid", results.validity_warning, doubtful, _CAUSES_SHOWN),
-        (unresolved.sum(), "are not resolved", results.accuracy_warning, unresolved.any(axis=1), 1),
+    is_past_rounds = failed & ~failed.all(axis=1, keepdims=True)
+    unresolved = ~resolved & ~is_past_rounds & ~is_explained[:, None] | is_doubted_whole[:, None]
+    lines = []
+    for points, state, texts, most in (
+        (failed, "are outside their model's range, and are NaN", results.reason, _CAUSES_SHOWN),
+        (np.broadcast_to(doubtful[:, None], resolved.shape), "may be invalid", results.validity_warning, _CAUSES_SHOWN),
+        (unresolved, "are not resolved", results.accuracy_warning, 1),
     ):
-        if count:
-            lines.append(f"{count:,} of {resolved.size:,} points {state}: {_causes(layout, texts, chosen, most)}")
+        if points.any():
+            causes = _causes(layout, texts, points.any(axis=1), most)
+            lines.append(f"{points.sum():,} of {resolved.size:,} points {state}: {causes}")
     if lines:
         kind = ValidityWarning if not unresolved.any() else AccuracyWarning if len(lines) == 1 else SweepWarning
         warn(". ".join(lines), kind)

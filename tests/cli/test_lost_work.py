@@ -20,8 +20,10 @@ def contents(folder):
 @pytest.fixture
 def computed(monkeypatch):
     """The users of each link that has been accumulated."""
-    users, real = [], curves.accumulate
-    monkeypatch.setattr(curves, "accumulate", lambda sir, *rest: users.append(sir.link.users) or real(sir, *rest))
+    users, real = [], curves.harq_curves
+    monkeypatch.setattr(
+        curves, "harq_curves", lambda sir, *rest, **more: users.append(sir.link.users) or real(sir, *rest, **more)
+    )
     return users
 
 

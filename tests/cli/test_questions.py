@@ -187,3 +187,13 @@ def test_simulated_queues_are_a_question(rows, command):
 )
 def test_the_default_models_are_those_that_take_the_link(command, flags, models):
     assert tomllib.loads(command(f"eval {flags} --print-job")[0])["model"] == models
+
+
+@pytest.mark.sampled
+def test_full_rtol_is_a_flag_and_a_key_and_holds_for_each_number_of_rounds(command):
+    line = "eval --ports 8 --aperture 1 --users 3 --rounds 1,3 --threshold-db 0 --model full --format json"
+    assert "rtol" not in tomllib.loads(command(f"{line} --print-job")[0])["full"]
+    Path("job.toml").write_text(command(f"{line} --full-rtol 0.01 --print-job")[0], encoding="utf-8")
+    rows = json.loads(command("eval job.toml --format json")[0])
+    assert [row["resolved"] and row["outage_error"] <= 0.01 * row["outage"] for row in rows] == [True, True]
+    assert "option of full" in command("eval --model fpa --full-rtol 0.1", status=2)[1]

@@ -12,6 +12,7 @@ import pytest
 import fastfama as ff
 from fastfama.sweeps import cluster as watching
 from fastfama.sweeps import executors
+from fastfama_kernels.sampling.receivers import SELECTIONS
 from tests.helpers import finish, quietly, start_python, wait_for
 from tests.sweeps.jobs import SMALL
 
@@ -131,3 +132,14 @@ def test_a_fits_warning_is_noted_at_every_point_wherever_it_is_computed():
     with pytest.warns(ff.ValidityWarning, match="4 of 4 points may be invalid"):
         here, there = (ff.sweep(**job, model="br-as", executor=executor) for executor in (None, Copying()))
     assert here.identical(there) and len(set(here.warning.values.flat)) == 1
+
+
+def test_a_receiver_that_the_user_added_travels_with_the_task(monkeypatch):
+    class Forgetful(Copying):
+        def submit(self, function, *arguments):
+            del SELECTIONS["mine"]  # as in a new process
+            return super().submit(function, *arguments)
+
+    monkeypatch.setitem(SELECTIONS, "mine", SELECTIONS["best"]._replace(most_chains=1))
+    job = {"ports": 1, "aperture": 0, "users": 2, "rounds": 1, "threshold_db": 0, "model": "fpa"}
+    assert ff.sweep(**job, port_selection="mine", executor=Forgetful()).outage == 0.5

@@ -129,3 +129,15 @@ def test_numbers_ignore_the_users_decimal_context(traps):
 def test_bad_lists_and_ranges(text, message):
     with pytest.raises(ValueError, match=message):
         numbers("x", text)
+
+
+def test_unnamed_antennas_that_print_alike_are_numbered(tmp_path):
+    for name, step in (("a", 0.25), ("b", 0.5)):
+        (tmp_path / f"{name}.csv").write_text("x,y\n" + "".join(f"{step * k},{step}\n" for k in range(4)))
+    job = {"users": 2, "rounds": 1, "threshold_db": 0, "model": "fpa"}
+    tables = [{"positions": f"{name}.csv", "correlation": "jakes"} for name in "ab"] + [{"ports": 4, "aperture": 1}]
+    named = sweep_arguments(job | {"antenna": tables}, tmp_path)["antenna"]
+    assert [name.partition(")")[2] for name in named] == [" #1", " #2", ""] and len(set(named.values())) == 3
+    assert ff.sweep(antenna=list(named.values()), **job).antenna.values.tolist() == list(named)
+    with pytest.raises(ValueError, match="two antennas are called"):
+        sweep_arguments(job | {"antenna": tables[:1] * 2}, tmp_path)

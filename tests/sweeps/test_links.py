@@ -41,7 +41,7 @@ def test_values_equal_single_calls(model, link, scheme):
 
 def test_a_lone_users_snrs_are_one_accumulation(monkeypatch):
     calls, real = [], curves.accumulate
-    monkeypatch.setattr(curves, "accumulate", lambda *arguments: calls.append(1) or real(*arguments))
+    monkeypatch.setattr(curves, "accumulate", lambda *given, **more: calls.append(1) or real(*given, **more))
     snr_db = np.linspace(-100, 100, 41)
     data = ff.sweep(antenna=BLOCKS, users=1, snr_db=snr_db, rounds=3, rate=1, model="fpa")
     assert_relative(data.outage, special.gammainc(3, 10 ** (-snr_db / 10)), 1e-9)

@@ -190,3 +190,20 @@ def test_csv_is_what_the_standard_library_writes():
     write_csv(ours, "abcde", iter(rows))
     csv.writer(standard, lineterminator="\n").writerows(["abcde", *rows])
     assert ours.getvalue() == standard.getvalue()
+
+
+def test_a_loaded_sweep_that_is_joined_to_another_keeps_all_its_labels(tmp_path):
+    job = {"users": 2, "rounds": 1, "threshold_db": 0, "model": "fpa"}
+    first = ff.sweep(antenna={"K16": ff.Antenna.linear(16, 1)}, blocklength=1000, **job)
+    second = ff.sweep(antenna={"K160": ff.Antenna.linear(160, 1)}, combining="incremental", **job)
+    ff.sweeps.save(first, tmp_path / "a.nc")
+    options = {"coords": "different", "compat": "equals"}
+    ff.sweeps.save(
+        xarray.concat([xarray.load_dataset(tmp_path / "a.nc"), second], "antenna", **options), tmp_path / "b.nc"
+    )
+    joined = xarray.load_dataset(tmp_path / "b.nc")
+    assert [joined[name].values.tolist() for name in ("antenna", "combining")] == [
+        ["K16", "K160"],
+        ["chase", "incremental"],
+    ]
+    np.testing.assert_array_equal(joined.blocklength, [1000, np.nan])

@@ -118,10 +118,11 @@ def test_the_caller_does_the_work_of_a_worker_that_dies(held_until_the_pool_ends
 @two_cores
 def test_a_worker_that_dies_as_it_starts_does_not_hang_a_large_job(monkeypatch, held_until_the_pool_ends):
     monkeypatch.setitem(processes._ENVIRONMENT, "PYTHONHASHSEED", "no number")  # which Python refuses at once
+    monkeypatch.setattr(Slow, "_uses_blocks", False)  # so that a task holds the whole matrix
     matrix = ff.Antenna.from_correlation(ff.Antenna.linear(128, 3.5).correlation_matrix())
     job = {"antenna": matrix, "cutoff": np.linspace(1, 2, 100), "users": 2, "rounds": 2, "threshold_db": 0}
     with pytest.warns(UserWarning, match="fewer cores"):
-        data = ff.sweep(**job, model=Slow(**held_until_the_pool_ends), packets=1)
+        data = ff.sweep(**job, model=Slow(**held_until_the_pool_ends))
     assert_relative(data.transmissions, np.full(100, 1.25), 1e-9)
 
 

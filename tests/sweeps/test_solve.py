@@ -5,6 +5,7 @@ import pytest
 from scipy import special
 
 import fastfama as ff
+from fastfama.sweeps.questions.search import Trials, default_range, search
 from tests.helpers import assert_relative, quietly
 from tests.oracles import APERTURE, DATA, read_rows
 
@@ -168,3 +169,32 @@ def test_an_answer_that_ends_at_the_models_range_says_so():
     given = {"antenna": ff.Blocks([2], 0.3), "rounds": 1, "threshold_db": -100, "model": "marcum"}
     with pytest.warns(ff.ValidityWarning, match="the answer may be larger, but users=.* is refused"):
         assert ff.solve("users", outage=0.999, **given).users < 900
+
+
+@pytest.mark.parametrize(
+    ("unknown", "allowed", "answer"),
+    [
+        ("snr_db", (-100, 77), 70),
+        ("snr_db", (-100, -5), -7),
+        ("rounds", (1, 47), 41),
+        ("rounds", (1, 3), 3),
+        ("ports", (1, 101), 100),
+    ],
+)
+def test_an_answer_between_the_last_step_and_a_refused_one_is_found(unknown, allowed, answer):
+    def evaluate(value):
+        if not allowed[0] <= value <= allowed[1]:
+            raise ValueError("refused")
+        return {"outage": 1e-3 * 10 ** ((answer - value) / 50), "outage_error": 0}
+
+    given = {"aperture": 1}
+    found = search(unknown, Trials(evaluate), 1e-3, default_range(unknown, given), given, sampled=True)
+    assert found == pytest.approx(answer, abs=0.02)
+
+
+@pytest.mark.sampled
+def test_an_snr_just_below_the_limit_of_mmse_is_found():
+    """MMSE is refused from 76.99 dB here. With the interferers cancelled, 2 of the 4 branches are left."""
+    link = {"users": 3, "interferer_db": 40, "rf_chains": 4, "rounds": 1, "threshold_db": 60}
+    found = ff.solve("snr_db", outage=special.gammainc(2, 0.1), antenna=ff.Blocks([1] * 4, 0.5), **link, model="full")
+    assert abs(found.snr_db - 70) < 4 * found.snr_db_error < 1

@@ -11,6 +11,7 @@ from scipy import special
 import fastfama as ff
 from fastfama.models.paper.step import StepFamily
 from fastfama.parameters import LinkKeywords, SchemeKeywords, names_of
+from fastfama.sweeps.grid import ParameterGrid
 from fastfama.sweeps.questions import OPTIONS, QUESTIONS
 from tests.helpers import assert_relative, quietly
 from tests.sweeps.jobs import MIXED, SMALL, assert_same_bits
@@ -174,3 +175,18 @@ def test_every_question_can_be_asked_from_python():
     assert_relative([queue.activity[0], queue.waiting[0]], [0.2, 0.2 / (2 * 0.8)], 1e-9)
     run = ff.sweep(**one_port | {"model": None}, rounds=1, threshold_db=0, packets=20_000, confidence=0.9999)
     assert run.outage_low[0] < 1 - np.exp(-1) < run.outage_high[0]
+
+
+@pytest.mark.sampled
+def test_rounds_past_the_samplers_limit_cost_only_their_own_points():
+    job = {"ports": 128, "aperture": 3.5, "users": 16, "fading_correlation": 0.9, "threshold_db": -3, "model": "full"}
+    with pytest.warns(ff.ValidityWarning, match="1 of 2 points are outside.*at rounds=256: "):
+        data = ff.sweep(**job, rounds=[1, 256])
+    assert data.resolved.values.tolist() == [True, False] and data.outage.isnull().values.tolist() == [False, True]
+
+
+def test_an_unset_rtol_of_full_is_in_no_label_and_no_job():
+    job = {"ports": 8, "aperture": 1, "users": 2, "rounds": 1, "threshold_db": 0}
+    [*_, models, _] = ParameterGrid(**job, model=[ff.Full(samples=64), ff.Full(rtol=0.1)]).layout.job["axes"]
+    assert models["labels"] == ["Full(samples=64, rng=0)", "Full(samples=None, rng=0, rtol=0.1)"]
+    assert ["rtol" in options for options in models["details"]] == [False, True]

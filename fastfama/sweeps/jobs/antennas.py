@@ -11,10 +11,11 @@ from ..._support import checks
 from ..._support.files import user_path
 from ...antenna import CORRELATIONS, Antenna, Blocks, Source, wavelengths
 from ...parameters import MAX_APERTURE
+from ..grid import antenna_names
 from .keys import ANTENNA_KEYS, FIT_KEYS, KeyFault, known_keys
 from .values import as_list, numbers, truth, values_of, words
 
-_FILE_KEYS = ("variable", "normalize")
+_FILE_KEYS, _SIDE_KEYS = ("variable", "normalize"), ("ports", "aperture", "length_cm")
 
 
 def _sides(name: str, given: Any) -> Any:
@@ -116,16 +117,16 @@ def _one_antenna(settings: dict[str, Any], folder: Path) -> Source:
 
 
 def _named_antennas(settings: dict[str, Any], folder: Path) -> Any:
-    named: dict[str, Source] = {}
-    for table in antenna_tables(settings):
-        for key in ("ports", "aperture", "length_cm"):  # one antenna has no list to sweep, so this is a grid
-            if isinstance(table.get(key), list):
-                table[key] = tuple(table[key])
-        source = _one_antenna(table, folder)
-        if (name := str(table.get("name", source))) in named:
-            raise KeyFault("name", f"two antennas are called {name!r}: give each its own name")
-        named[name] = source
-    return named if isinstance(settings["antenna"], list) or "name" in table else source
+    tables = antenna_tables(settings)
+    # One antenna has no list to sweep, so a list of two sides is a grid.
+    sides = [{key: tuple(table[key]) for key in _SIDE_KEYS if isinstance(table.get(key), list)} for table in tables]
+    sources = [_one_antenna(table | grid, folder) for table, grid in zip(tables, sides, strict=True)]
+    unnamed = iter(antenna_names([each for each, table in zip(sources, tables, strict=True) if "name" not in table]))
+    names = [str(table["name"]) if "name" in table else next(unnamed) for table in tables]
+    for name in [name for at, name in enumerate(names) if name in names[:at]]:
+        raise KeyFault("name", f"two antennas are called {name!r}: give each its own name")
+    is_axis = isinstance(settings["antenna"], list) or "name" in tables[0]
+    return dict(zip(names, sources, strict=True)) if is_axis else sources[0]
 
 
 def antenna_arguments(settings: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from ..._support.files import UNREADABLE, decode, read_bytes
 from .keys import JOB_KEYS, KeyFault, known_keys
 
 _LARGEST_FILE = 2**26
+_SUBJECT = re.compile("^(unknown|each entry of) ")  # what may stand before the key in an error
 _COMMENT = re.compile(r"""^((?:[^#"'\n]|"(?:\\.|[^"\\\n])*"|'[^'\n]*')*)#.*""", re.MULTILINE)
 
 
@@ -47,7 +48,7 @@ class JobFile:
         try:
             yield
         except ValueError as error:
-            key = error.key if isinstance(error, KeyFault) else str(error).removeprefix("unknown ").split(" ")[0]
+            key = error.key if isinstance(error, KeyFault) else _SUBJECT.sub("", str(error)).split(" ")[0]
             if key in overridden:
                 raise
             if not self.settings:

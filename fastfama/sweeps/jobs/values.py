@@ -93,8 +93,21 @@ def numbers(name: str, given: Any, special: Mapping[str, Any] = {}) -> Any:
     return _read(given, read_item)
 
 
+def _one_list(name: str, given: Any) -> Any:
+    """Read one value of a keyword such as ``round_powers_db``. Several lists are never joined into one."""
+    if isinstance(given, list):
+        return [numbers(name, entry) for entry in given]
+    if isinstance(given, str) and re.search(r"\][,;\s]*\[|;.*\d[, ]+[-−+.\d]|\d[, ]+[-−+.\d].*;", given):
+        raise ValueError(f"{name} takes one list here, not {given!r}. To sweep several, name them in a job file")
+    found = numbers(name, given, {"none": None})
+    return None if found is None else as_list(found)
+
+
 def values_of(name: str, given: Any) -> Any:
-    """For a keyword, which may take words, or "none" and "inf" beside numbers."""
+    """Read a keyword's values, which may be words, or "none" and "inf" beside numbers."""
+    if PARAMETERS[name].kind == "list":
+        is_axis = isinstance(given, dict)
+        return {key: _one_list(name, each) for key, each in given.items()} if is_axis else _one_list(name, given)
     special = {"none": None, "inf": math.inf, "+inf": math.inf} if PARAMETERS[name].absent else {}
     return names(given) if PARAMETERS[name].kind == "word" else numbers(name, given, special)
 

@@ -1,7 +1,7 @@
 """What every question is."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, NamedTuple
 
@@ -12,7 +12,7 @@ from ..._support.warnings import AccuracyWarning, collected
 from ...parameters import SchemeKeywords, names_of
 from ...simulation import MAX_PACKETS
 from ..group import Group
-from ..layout import NOT_COMPUTED, Results
+from ..layout import NOT_COMPUTED, Results, is_flag
 
 THRESHOLD = ("threshold_db", "rate")
 """A question that takes these needs exactly one of them."""
@@ -80,6 +80,26 @@ def faults_as_notes(results: Results, places: list[int]) -> Iterator[None]:
         for text, warning in {str(each): each for each in caught}.items():
             note = "accuracy_warning" if isinstance(warning, AccuracyWarning) else "validity_warning"
             results.fill(places, {note: text})
+
+
+def where_rounds_allow(rounds: list[int], compute: Callable[[list[int]], dict[str, Any]]) -> tuple[dict[str, Any], str]:
+    """Call ``compute`` for these numbers of rounds, so that a refusal of the larger ones costs only their own points.
+
+    It gives texts, and arrays whose last two axes are the rounds and the thresholds. They are returned with NaN for the
+    refused rounds, and with the cause. If even the fewest rounds are refused, that error is raised.
+    """
+    cause = ""
+    for most in sorted(rounds, reverse=True):
+        try:
+            found = compute([min(each, most) for each in rounds])
+            break
+        except ValueError as error:
+            if most == min(rounds):
+                raise
+            cause = f"at rounds={most}: {error}"
+    for name in [name for name, value in found.items() if cause and not isinstance(value, str)]:
+        found[name] = np.where(np.c_[rounds] > most, False if is_flag(name) else np.nan, found[name])
+    return found, cause
 
 
 def in_time(batches: Iterable[list[int]], deadline: float, results: Results) -> Iterator[list[int]]:

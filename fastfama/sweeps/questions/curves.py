@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,12 +18,22 @@ from ...link import Link
 from ...models.base import is_sampled, require_link
 from ...parameters import PARAMETERS, SchemeKeywords, names_of
 from ...rounds.accumulation import accumulate
-from ...rounds.results import bits_per_joule, metrics
+from ...rounds.results import bits_per_joule, energies, metrics
 from ...rounds.scheme import Scheme
 from ..group import Group, counts_for
 from ..layout import CURVE_AXES, QUANTITIES, Results, joined
-from .base import ANALYSIS, HARQ, SIMULATION_FLAGS, Flag, Question, faults_as_notes, in_time, simulation_settings
-from .packets import ESTIMATES, simulated_beside_model
+from .base import (
+    ANALYSIS,
+    HARQ,
+    SIMULATION_FLAGS,
+    Flag,
+    Question,
+    faults_as_notes,
+    in_time,
+    simulation_settings,
+    where_rounds_allow,
+)
+from .packets import estimates, simulated_beside_model
 
 _LONE_USER_CHUNK = 1024  # cases: a lone user's SNRs are one curve, so many of them cost no more than one
 _POWERS = ("transmit_watts", "circuit_watts", "bandwidth_hz")
@@ -43,13 +54,14 @@ class Curves(Question):
         for name in [name for name in _POWERS if name in given and "transmit_watts" not in given]:
             raise ValueError(f"{name} is for the energy efficiency, which also needs transmit_watts")
         asked = {
+            "energy": "round_powers_db" in given,
             "multiplexing_gain": "multiplexing_gain" in given or "pool" in given,
             "bit_error_rate": "modulation" in given,
             "bit_error_rate_resolved": "modulation" in given,
             "energy_efficiency": "transmit_watts" in given,
         }
         simulation = simulation_settings(given)
-        asked |= {f"simulated_{name}": bool(simulation) for name in ESTIMATES}
+        asked |= {f"simulated_{name}": bool(simulation) for name in estimates(given)}
         self.quantities = (*QUANTITIES, *filter(asked.get, asked))
         self.settings = ({"pool": pool} if asked["multiplexing_gain"] else {}) | simulation
 
@@ -88,33 +100,41 @@ class Curves(Question):
         self, group: Group, link: Link, scheme: Scheme, scales: dict[int, float], cases: list[Any], into: Results
     ) -> None:
         """Compute the cases whose SINR is that of ``link`` times their scale. ``scales`` is keyed by their places."""
-        with faults_as_notes(into, list(scales)):
+        places, method = list(scales), group.keywords["method"]
+        with faults_as_notes(into, places):
             mixture = group.mixture(group.source, link, _shared_counts(group, link))
-            curve = group.thresholds, group.curve_axes["rounds"], group.keywords["method"]
-            into.fill(list(scales), harq_curves(mixture, scheme, *curve, list(scales.values())))
-            for place in scales if self.quantities != QUANTITIES else ():
-                into.fill([place], self._columns(cases[place], mixture, into.take([place]).values))
+            compute = partial(harq_curves, mixture, scheme, group.thresholds, method, scales=list(scales.values()))
+            curves, reason = where_rounds_allow(group.curve_axes["rounds"], compute)
+            into.fill(places, curves | {"reason": reason})
+        for place in places if self.quantities != QUANTITIES else ():
+            if not np.isnan((own := into.take([place]).values)["outage"]).all():
+                into.fill([place], self._columns(cases[place], mixture, own))
 
     def _simulate(self, group: Group, link: Link, scheme: Scheme, into: Results, place: int) -> None:
         """A case keeps its simulation if the model refuses it, and the model's numbers if the simulator does."""
         with faults_as_notes(into, [place]):
             try:
-                into.fill([place], simulated_beside_model(self.settings, group, link, scheme))
+                compute = partial(simulated_beside_model, self.settings, group, link, scheme)
+                found, cause = where_rounds_allow(group.curve_axes["rounds"], compute)
+                into.fill([place], found)
             except ValueError as error:
-                warn(f"not simulated: {error}", ValidityWarning)
+                cause = str(error)
+            if cause:
+                warn(f"not simulated: {cause}", ValidityWarning)
 
     def _columns(self, case: dict[str, Any], unscaled: Mixture, curves: Mapping[str, Any]) -> dict[str, Any]:
         """Those that the job adds to a case's ``curves``."""
         found: dict[str, Any] = {}
         if "pool" in self.settings:
-            pool = self.settings["pool"]
-            found["multiplexing_gain"] = multiplexing_gain(curves["outage"], users=case["users"], pool=pool)
+            gain = multiplexing_gain(np.nan_to_num(curves["outage"]), users=case["users"], pool=self.settings["pool"])
+            found["multiplexing_gain"] = np.where(np.isnan(curves["outage"]), np.nan, gain)
         if "modulation" in case:
             rate, doubt = mean_bit_error_rate(dataclasses.replace(unscaled, link=Link.of(case)), case["modulation"])
             found |= {"bit_error_rate": rate, "bit_error_rate_resolved": not doubt, "accuracy_warning": doubt}
         if "transmit_watts" in case:
-            powers = (case.get(name, PARAMETERS[name].default) for name in _POWERS)
-            found["energy_efficiency"] = bits_per_joule(curves["throughput"], *powers)
+            transmit, circuit, hertz = (case.get(name, PARAMETERS[name].default) for name in _POWERS)
+            mean_power = curves["energy"] / curves["transmissions"] if "energy" in curves else 1.0
+            found["energy_efficiency"] = bits_per_joule(curves["throughput"], transmit, circuit, hertz, mean_power)
         return found
 
 
@@ -123,7 +143,8 @@ def _shared_counts(group: Group, link: Link) -> range | None:
     if link.users == 1:
         return counts_for([link])
     if (key := dataclasses.replace(link, users=2, activity=1.0)) not in group.shared_counts:
-        users, activities = [count for count in group.case_axes["users"] if count > 1], group.case_axes["activity"]
+        every = group.case_axes["users"] if link.interferer_powers_db is None else [link.users]  # a list fixes them
+        users, activities = [count for count in every if count > 1], group.case_axes["activity"]
         corners = {(n, chance) for n in (min(users), max(users)) for chance in (min(activities), max(activities))}
         counts = counts_for(dataclasses.replace(link, users=n, activity=chance) for n, chance in corners)
         apart = sum(sum(users) - len(users) if chance < 1 else len(users) for chance in activities)
@@ -136,11 +157,18 @@ def _shared_counts(group: Group, link: Link) -> range | None:
 
 
 def harq_curves(
-    mixture: Mixture, scheme: Scheme, thresholds: Any, rounds: list[int], method: Any, scales: Sequence[float] = (1.0,)
+    mixture: Mixture,
+    scheme: Scheme,
+    thresholds: Any,
+    method: Any,
+    rounds: list[int],
+    *,
+    scales: Sequence[float] = (1.0,),
+    negligible: float = 0.0,
 ) -> dict[str, Any]:
-    """The notes, and ``QUANTITIES`` as (scales, rounds, thresholds), for this mixture's SINR times each scale."""
+    """Return the notes and the results for this mixture's SINR times each scale, as (scales, rounds, thresholds)."""
     scaled = (thresholds / np.array(scales)[:, None]).ravel()
-    found = accumulate(mixture, scaled, max(rounds), method, scheme, limits=rounds)
+    found = accumulate(mixture, scaled, max(rounds), method, scheme, limits=sorted({*rounds}), negligible=negligible)
     transmissions, throughput = metrics(np.concatenate([thresholds] * len(scales)), found.outage)
     by_round = {
         "outage": found.outage,
@@ -151,6 +179,9 @@ def harq_curves(
         "transmissions_resolved": found.transmissions_resolved,
         "throughput_resolved": found.throughput_resolved,
     }
+    by_round["energy"] = (
+        transmissions if scheme.round_powers_db is None else energies(scheme.round_powers(max(rounds)), found.outage)
+    )
     rows, shape = np.array(rounds) - 1, (len(rounds), len(scales), -1)
     curves = {name: values.take(rows, axis=0).reshape(shape).swapaxes(0, 1) for name, values in by_round.items()}
     validity = joined(mixture.validity_warning(), found.validity_warning)

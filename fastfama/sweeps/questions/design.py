@@ -28,7 +28,16 @@ class BestThroughput(Question):
     }
     takes: ClassVar = (*names_of(SchemeKeywords), "rounds", "target_outage", *ANALYSIS)
     optional: ClassVar = ("target_outage",)
-    quantities = ("throughput", *THRESHOLD, *METRICS[:-1], "resolved")
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        super().__init__(given)
+        self.quantities = (
+            "throughput",
+            *THRESHOLD,
+            *METRICS[:-1],
+            *["energy"] * ("round_powers_db" in given),
+            "resolved",
+        )
 
     @classmethod
     def finds(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
@@ -37,7 +46,7 @@ class BestThroughput(Question):
     def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
         options = Scheme.of(case).keywords() | {"rounds": case["rounds"], "method": group.keywords["method"]}
         best = best_throughput(_sir(group, case), outage=case.get("target_outage"), **options)
-        return vars(best) | {"rate": rate_of(from_db(best.threshold_db))}
+        return vars(best) | {"rate": rate_of(from_db(best.threshold_db)), "energy": best.energy}
 
 
 class Queues(Question):

@@ -3,6 +3,7 @@
 Each search takes a ``Trials``, which remembers what has been tried, and returns a value that met the target.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -30,6 +31,7 @@ _STEPS: dict[str, list[float]] = {
 }
 """Values that bracket an answer, in the order in which the outage rises."""
 _FIRST_STEP = {"users": 16, "activity": 0.4, "snr_db": 10.0, "rounds": 4}
+_HALVINGS = 10  # of the gap to a refused value: 40 dB of SNR become 0.04 dB
 _MARGIN = 1e-9
 """A root aims this far below the target, so that it still meets it in ``harq``, whose last digits differ."""
 _SMALLEST_OUTAGE = 1e-320
@@ -89,22 +91,39 @@ Refine = Callable[[Trials, float, float, float], float]
 
 
 def walk(trials: Trials, target: float, steps: list[float], start: int, refine: Refine) -> float | None:
-    """For an outage that rises along ``steps``: go from ``start`` to where the target is lost, and refine."""
-    step = 1 if trials.outage(steps[start]) <= target else -1
-    for at in range(start + step, len(steps) if step > 0 else -1, step):
-        if (trials.outage(steps[at]) <= target) != (step > 0):
-            return refine(trials, target, steps[min(at, at - step)], steps[max(at, at - step)])
-    return steps[-1] if step > 0 else None
+    """Search an outage that rises along ``steps``: go from ``start`` to where the target is lost, and refine there."""
+    nearest_first = sorted(range(len(steps)), key=lambda at: abs(at - start))
+    start = next((at for at in nearest_first if trials.outage(steps[at]) < math.inf), start)  # which is not refused
+    if trials.outage(steps[start]) > target:
+        return scan(trials, target, steps[start::-1], refine)
+    for meeting, value in itertools.pairwise(steps[start:]):
+        if trials.outage(value) > target:
+            return refine(trials, target, meeting, value)
+    return steps[-1]
 
 
 def scan(trials: Trials, target: float, values: Iterable[float], refine: Refine) -> float | None:
-    """For an outage of any shape: try each value from the most demanding on, and refine the first that meets it."""
+    """Search an outage of any shape: try each value from the most demanding on, and refine the first that meets it."""
     failing = None
     for value in values:
+        if trials.outage(value) == math.inf and failing in trials.found:
+            failing, value = _short_of_refusal(trials, target, failing, value, is_whole=refine is bisect_whole)
         if trials.outage(value) <= target:
             return value if failing is None else refine(trials, target, value, failing)
         failing = value
     return None
+
+
+def _short_of_refusal(
+    trials: Trials, target: float, failing: Any, refused: float, *, is_whole: bool
+) -> tuple[float, float]:
+    """Narrow the gap from a value that misses the target to a refused one, until a value between them meets it."""
+    for _ in range(_HALVINGS):
+        middle = (failing + refused) // 2 if is_whole else (failing + refused) / 2
+        if trials.outage(middle) <= target:
+            return failing, middle
+        failing, refused = (failing, middle) if middle in trials.refusals else (middle, refused)
+    return failing, refused
 
 
 def default_range(unknown: str, given: dict[str, Any]) -> tuple[float, float]:

@@ -28,8 +28,10 @@ from .search import LARGEST, SCANNED, UNKNOWNS, Trials, default_range, search
 _STANDARD_ERRORS = 2.0  # on either side of a sampled answer
 _USUAL_TRIALS = 12  # in one search, as a guess for the progress bar
 _FEWEST_USERS_SHARED = 16
-_MEMORY = {name: PARAMETERS[name].default for name in ("fading_correlation", "csi_correlation")}
-"""With other values of these, any model that takes them is sampled."""
+_SAMPLED_WITH = ("fading_correlation", "csi_correlation", "normalized_doppler", "interferer_powers_db")
+"""With these away from their defaults, any model that takes them is sampled."""
+_FIXED_BY = {"users": "interferer_powers_db", "rounds": "round_powers_db"}
+_NEGLIGIBLE = 1 / 3  # of the target: a trial's outage below this meets it, whatever its relative error
 _HIGHEST_AIM = 1 - 1e-12  # every outage below 1 has a threshold
 
 
@@ -75,12 +77,24 @@ class Solution(Question):
             if len(ends) != 2 or not 0 < ends[0] <= ends[1]:
                 raise ValueError(f"within must be the least and the most {unknown} to try, not {checks.shown(within)}")
             within = ends[0], ends[1]
-        has_memory = any(
-            np.any(np.array(given.get(name, default), object) != default) for name, default in _MEMORY.items()
+        if (keyword := _FIXED_BY.get(unknown)) in given:
+            raise ValueError(
+                f"{unknown} cannot be searched for, since the length of {keyword} fixes it: leave that out"
+            )
+        may_sample = any(
+            value is not None and np.any(value != PARAMETERS[name].default)
+            for name in given.keys() & _SAMPLED_WITH
+            for value in checks.listed(given[name])
         )
-        interval = ("_error", "_low", "_high") * (has_memory or any(is_sampled(as_model(model)) for model in models))
+        interval = ("_error", "_low", "_high") * (may_sample or any(is_sampled(as_model(model)) for model in models))
         self.unknown, self.settings = unknown, {"unknown": unknown, "within": within}
-        self.quantities = (unknown, *(unknown + end for end in interval), *METRICS, "resolved")
+        self.quantities = (
+            unknown,
+            *(unknown + end for end in interval),
+            *METRICS,
+            *["energy"] * ("round_powers_db" in given),
+            "resolved",
+        )
 
     @classmethod
     def finds(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
@@ -92,11 +106,15 @@ class Solution(Question):
             source = Antenna.linear(given["ports"], given["aperture"], correlation=given["correlation"])
         return group.mixture(source, link, _shared_counts(self.unknown, link))
 
-    def _trial(self, group: Group, given: dict[str, Any], advance: Advance, value: float) -> dict[str, Any]:
+    def _trial(
+        self, group: Group, given: dict[str, Any], advance: Advance, value: float, share: float = _NEGLIGIBLE
+    ) -> dict[str, Any]:
         given = given | {self.unknown: value}
         mixture, rounds = self._mixture(group, given), given["rounds"]
         thresholds = checked_thresholds(given.get("threshold_db"), given.get("rate"), rounds)[1]
-        found = harq_curves(mixture, Scheme.of(given), thresholds, [rounds], given["method"])
+        found = harq_curves(
+            mixture, Scheme.of(given), thresholds, given["method"], [rounds], negligible=share * given["target_outage"]
+        )
         found["resolved"] = found["resolved"] & found["throughput_resolved"]
         advance(1)
         return {name: np.asarray(value).item() for name, value in found.items()}
@@ -144,7 +162,9 @@ class Solution(Question):
         elif trials.outage(shown := value) == math.inf:
             raise trials.refusals[value]
         else:
-            found = trials.found[value] | {self.unknown: value}
+            is_rough = trials.found[value]["outage"] < _NEGLIGIBLE * given["target_outage"] and _is_sampled(given)
+            found = self._trial(group, given, lambda _: None, value, 0.0) if is_rough else trials.found[value]
+            found = found | {self.unknown: value}
         beyond = min((each for each in (*trials.found, *trials.refusals) if each > shown), default=None)
         if value is not None and self.unknown in LARGEST and beyond in trials.refusals:
             limit = f"the answer may be larger, but {self.unknown}={beyond:g} is refused: {trials.refusals[beyond]}"
