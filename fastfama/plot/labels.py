@@ -44,7 +44,7 @@ def receiver_of(model: str) -> str:
     return model if model in _OTHER_RECEIVERS else "fas"
 
 
-def axis_label(name: str, ratio: str, units: Mapping[str, str]) -> str:
+def axis_label(name: str, ratio: str = "SIR", units: Mapping[str, str] = {}) -> str:
     """``units`` are those that the data record, which serve for a user's own variables."""
     declared = PARAMETERS[name].label if name in PARAMETERS else _AXES.get(name)
     own = name.replace("_", " ").capitalize() + (f" ({units[name]})" if name in units else "")
