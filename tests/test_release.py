@@ -14,6 +14,7 @@ import fastfama as ff
 from fastfama.cli import main
 from tests.helpers import assert_relative, public_names, quietly, run_python, three
 from tests.oracles import DATA, read_rows
+from tests.seeds import assert_unbiased
 from tests.sweeps.jobs import stamps
 
 RELEASE = DATA / "release_0_1_0"
@@ -159,15 +160,16 @@ def test_the_defaults_give_the_released_results(ports, users, model, method, row
 
 
 @each_release
+@pytest.mark.sampled
 def test_pickled_distributions_and_options_open(release):
     stored = pickle.loads((release / "round_sirs.pickle").read_bytes())
     for name, sir in stored["sir"].items():
         with quietly():
             found = ff.harq(pickle.loads(pickle.dumps(sir)), threshold_db=10 * np.log10(stored["x"]), rounds=1)
         if release != RELEASE and name.startswith("full"):  # it is sampled anew
-            assert (
-                sir.model.samples == 8192 and (abs(found.outage - stored["cdf"][name]) < 6 * found.outage_error).all()
-            )
+            assert sir.model.samples == 8192
+            error = np.sqrt(2) * found.outage_error.max()  # of both samples
+            assert_unbiased(found.outage, stored["cdf"][name], error, 0.5, calls=2)
         else:
             assert_relative(found.outage, stored["cdf"][name], 1e-9)
         assert (found.outage_error[0] > 1e-4 * found.outage[0]) == name.startswith("full")

@@ -44,6 +44,7 @@ def test_rows_that_are_not_resolved_are_marked(command):
     assert err.count("\n") == 1 and "auto" in err
 
 
+@pytest.mark.sampled
 def test_target_outage(command, paper_sir):
     rows = json.loads(command("eval --target-outage 1e-5,0.01 --model step,full --samples 8192 --format json")[0])
     assert [(row["target_outage"], row["model"]) for row in rows] == [

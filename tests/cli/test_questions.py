@@ -13,6 +13,7 @@ from fastfama.parameters import PARAMETERS
 from fastfama.plot import files as figure_files
 from tests.helpers import ROOT, assert_relative
 from tests.oracles import DATA, read_rows
+from tests.seeds import assert_unbiased
 
 pytestmark = pytest.mark.filterwarnings("default::fastfama.AccuracyWarning", "default::fastfama.ValidityWarning")
 TRUTH = [(row["quantity"], float(row["value"])) for row in read_rows(DATA / "design.csv")]
@@ -164,12 +165,13 @@ def test_none_among_snrs_is_explained_once(command):
     assert command(line)[1].count("snr_db=inf") == 1 and command(f"{line} --activity 1")[1] == ""
 
 
+@pytest.mark.sampled
 def test_simulated_queues_are_a_question(rows, command):
     """With one round, a user sends in half the slots, and loses half of the packets that meet the other's."""
     line = "eval --model fpa --users 2 --rounds 1 --rate 1 --arrival-rate 0.5,2 --slots 2e5 --rng 5"
     stable, unstable = rows(line)
     for name, truth in (("activity", 0.5), ("outage", 0.25), ("waiting", 0.5)):
-        assert abs(stable[name] - truth) < 4 * stable[f"{name}_error"] < 0.1 * truth
+        assert_unbiased(stable[name], truth, stable[f"{name}_error"], 0.1, calls=3)
     assert (stable["stable"], unstable["stable"]) == (True, False) and "unstable" in command(f"{line} --plot a.png")[1]
     job = {"users": 2, "rounds": 1, "rate": 1, "arrival_rate": 0.5, "model": "fpa", "slots": 200_000, "rng": 5}
     single = ff.simulate_queues(antenna := ff.Antenna.linear(1, 0), **job)

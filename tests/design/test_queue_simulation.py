@@ -14,6 +14,7 @@ from fastfama.design.quantile_table import quantile_tables
 from fastfama_kernels.sampling.queues import TAIL_PROBABILITIES
 from tests.helpers import assert_relative, quietly
 from tests.oracles import DATA, read_rows
+from tests.seeds import assert_share, assert_unbiased
 
 BEST_OF_NINE = ff.Blocks([1] * BRANCHES, 0.5)
 MEASURED = ("activity", "waiting", "outage", "transmissions")
@@ -23,17 +24,18 @@ def simulate(antenna=BEST_OF_NINE, **changes):
     return ff.simulate_queues(antenna, **CASE | {"model": "br-as", "slots": 500_000, "rng": 0} | changes)
 
 
-def assert_covered(run, name, truth, error=0.0, most=0.05):
-    """The errors must also be small enough for the check to mean something."""
-    assert abs(getattr(run, name) - truth) < 4 * np.hypot(getattr(run, f"{name}_error"), error) < 4 * most * truth, name
+def assert_covered(run, name, truth, error=0.0, within=0.2, calls=4):
+    error = np.hypot(getattr(run, f"{name}_error"), error)
+    assert_unbiased(getattr(run, name), truth, error, within, calls=calls)
 
 
+@pytest.mark.sampled
 def test_the_reference_values():
     for row in read_rows(DATA / "queues.csv"):
         run = simulate(**{name: float(row[name]) for name in CASE}, slots=3_000_000)
         assert run.stable and run.settled and run.resolved
         for name in MEASURED:
-            assert_covered(run, name, float(row[name]), float(row[f"{name}_error"]))
+            assert_covered(run, name, float(row[name]), float(row[f"{name}_error"]), calls=16)
 
 
 @pytest.mark.parametrize(
@@ -43,25 +45,32 @@ def test_the_reference_values():
         {"switching": "fast", "combining": "incremental", "threshold_db": 16, "rounds": 2, "arrival_rate": 0.25},
     ],
 )
+@pytest.mark.sampled
 def test_the_numpy_twin(changes):
     run = simulate(**changes)
     for name, values in numpy_queues(**CASE | changes, networks=60, slots=1200).items():
-        assert_covered(run, name, values.mean(), stats.sem(values), most=0.1)
+        assert_covered(run, name, values.mean(), stats.sem(values), within=0.4)
 
 
 @pytest.mark.parametrize("combining", ["chase", "incremental", "none"])
 @pytest.mark.parametrize("blocklength", [None, 60])
+@pytest.mark.sampled
 def test_a_lone_user_has_the_rounds_of_harq_and_the_wait_of_pollaczek_and_khinchine(combining, blocklength):
-    link = {"users": 1, "snr_db": -5, "nakagami_m": 2.5, "model": "br-as"}
+    link = {
+        "users": 1,
+        "snr_db": {"chase": -3, "incremental": -5, "none": 1}[combining],
+        "nakagami_m": 2.5,
+        "model": "br-as",
+    }
     scheme = {"threshold_db": 5, "rounds": 3, "combining": combining, "blocklength": blocklength}
     with quietly():
         exact = ff.harq(ff.round_sir(BEST_OF_NINE, **link), **scheme)
         run = simulate(**link, **scheme, slots=1_000_000)
     load, mean_square = 0.15 * exact.transmissions, 1 + [3, 5] @ exact.by_round[:2]
-    assert_covered(run, "waiting", 0.15 * mean_square / (2 * (1 - load)))
-    for name in ("outage", "transmissions"):
-        assert_covered(run, name, getattr(exact, name), most=0.2)
-    np.testing.assert_allclose([*run.by_round, run.throughput], [*exact.by_round, exact.throughput], atol=0.005)
+    assert_covered(run, "waiting", 0.15 * mean_square / (2 * (1 - load)), calls=6)
+    for name in ("by_round", "transmissions", "throughput"):
+        assert_covered(run, name, getattr(exact, name), within=0.05, calls=6)
+    assert (run.outage, run.outage_error) == (run.by_round[-1], run.by_round_error[-1])
 
 
 @pytest.mark.parametrize("shape", [0.5, 100])
@@ -77,23 +86,27 @@ def test_the_table_has_the_models_quantiles_in_both_tails(shape):
     assert (table[0] > 1e12).all()  # a lone sender always gets through
 
 
+@pytest.mark.sampled
 def test_two_standard_errors_cover_correlated_slots():
     """With one round, each user is an M/D/1 queue, and is busy independently of the others."""
-    runs = [simulate(users=2, model="fpa", rounds=1, arrival_rate=0.8, slots=60_000, rng=seed) for seed in range(100)]
+    runs = [simulate(users=2, model="fpa", rounds=1, arrival_rate=0.8, slots=60_000, rng=seed) for seed in range(300)]
     for name, truth in {"activity": 0.8, "waiting": 2.0, "outage": 0.8 / (1 + 10**-0.5)}.items():
         misses = np.array([(getattr(run, name) - truth) / getattr(run, f"{name}_error") for run in runs])
-        assert (abs(misses) < 2).sum() >= 88 and 0.8 < misses.std() < 1.3, name
+        assert_share(abs(misses) < 2, 0.94, 0.95, calls=3)
+        assert 0.8 < misses.std() < 1.3, name
 
 
+@pytest.mark.sampled
 def test_the_error_of_a_sampled_model_is_counted():
     blocks, setup = ff.Blocks([4, 4], 0.9), {"users": 4, "arrival_rate": 0.25, "rounds": 3, "slots": 4_000_000}
     exact, sampled = (simulate(blocks, **setup, model=model) for model in ("block", ff.Full(samples=1024)))
     assert sampled.outage_error > 3 * exact.outage_error
     for name in MEASURED:
-        assert_covered(sampled, name, getattr(exact, name), getattr(exact, f"{name}_error"), most=0.2)
+        assert_covered(sampled, name, getattr(exact, name), getattr(exact, f"{name}_error"), within=0.8)
 
 
 @pytest.mark.parametrize("link", [{"csi_correlation": 0.8}, {"rf_chains": 2, "port_selection": "greedy"}])
+@pytest.mark.sampled
 def test_outdated_choices_and_several_chains_match_counted_packets(link):
     """With one round, the activity is the arrival rate, and the users are independent."""
     antenna, link = ff.Antenna.linear(6, 1), link | {"users": 2, "snr_db": 6, "threshold_db": 7, "rounds": 1}
@@ -122,6 +135,7 @@ def test_memory_does_not_grow_with_the_slots():
     assert peaks[2] < 1.2 * peaks[1]
 
 
+@pytest.mark.sampled
 def test_rtol_stops_the_run_or_says_that_it_could_not():
     run = simulate(slots=10**15, rtol=0.02)
     assert run.slots < 10**7 and 0.01 * run.outage < run.outage_error <= 0.02 * run.outage
@@ -129,6 +143,7 @@ def test_rtol_stops_the_run_or_says_that_it_could_not():
         simulate(slots=32_000, rtol=1e-3)
 
 
+@pytest.mark.sampled
 def test_no_loss_seen_is_not_resolved():
     run = simulate(arrival_rate=0.01, threshold_db=-10)
     assert run.outage == 0 < run.outage_error and not run.resolved and run.transmissions_resolved
@@ -157,6 +172,7 @@ def test_ctrl_c_keeps_what_was_counted(monkeypatch):
 
 
 @pytest.mark.parametrize("arrival_rate", [0.26, 1e300])
+@pytest.mark.sampled
 def test_unstable_queues_say_so(arrival_rate):
     with pytest.warns(ff.ValidityWarning, match=r"unstable.*0\.25"):
         run = simulate(arrival_rate=arrival_rate, slots=10**15, rtol=0.01)
@@ -166,6 +182,7 @@ def test_unstable_queues_say_so(arrival_rate):
     )
 
 
+@pytest.mark.sampled
 def test_queues_that_only_a_burst_would_tip_over_are_unstable_too():
     with pytest.warns(ff.ValidityWarning, match="unstable"):
         run = simulate(users=60, threshold_db=-8, rounds=64, combining="none", arrival_rate=0.03, slots=50_000)
@@ -180,6 +197,7 @@ def test_queues_that_only_a_burst_would_tip_over_are_unstable_too():
     ],
     ids=["near the limit", "two states"],
 )
+@pytest.mark.sampled
 def test_queues_that_have_not_settled_say_so(changes):
     with pytest.warns(ff.AccuracyWarning, match="not settled"):
         run = simulate(**changes, slots=32_000)

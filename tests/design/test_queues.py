@@ -126,13 +126,13 @@ def test_the_largest_arrival_rate_is_the_limit_of_stability(antenna):
     assert state.stable.tolist() == [True, False] and np.isfinite(state.waiting).tolist() == [True, False]
 
 
+@pytest.mark.sampled
 def test_the_errors_of_a_sampled_model_cover_the_exact_block_model():
     blocks, setup = ff.Blocks([4, 4], 0.9), {"users": 4, "arrival_rate": 0.25, "threshold_db": 4, "rounds": 3}
     exact = ff.steady_state(blocks, model="block", **setup)
-    sampled = ff.steady_state(blocks, model=ff.Full(samples=4096), **setup)
+    sampled = ff.steady_state(blocks, model=ff.Full(samples=2**15), **setup)
     for name in ("activity", "waiting", "outage"):
-        error = getattr(sampled, f"{name}_error")
-        assert abs(getattr(sampled, name) - getattr(exact, name)) < 4 * error < 0.5 * getattr(exact, name)
+        assert_unbiased(getattr(sampled, name), getattr(exact, name), getattr(sampled, f"{name}_error"), 0.2, calls=3)
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,7 @@ def test_a_round_with_no_noise_and_no_interferer_has_no_errors():
     assert ff.round_sir(PORT, users=1, snr_db=math.inf, model="fpa").bit_error_rate("qpsk") == 0
 
 
+@pytest.mark.sampled
 def test_a_sampled_rate_is_right_or_warns():
     def rate(model, snr_db):
         return ff.round_sir(ff.Blocks([1] * 48, 0.5), users=1, snr_db=snr_db, model=model).bit_error_rate("qpsk")

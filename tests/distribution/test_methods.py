@@ -251,8 +251,9 @@ def test_a_lone_user_with_no_noise_always_has_an_infinite_snr():
         ("expect", np.sqrt, lambda x: min(x, 1e30) ** 2),
     ],
 )
+@pytest.mark.sampled
 def test_a_sampled_distribution_warns_where_its_sample_does_not_reach(method, reached, unreached):
-    ask = getattr(on_blocks(ff.Full(samples=4096), users=3), method)
+    ask = getattr(on_blocks(ff.Full(samples=2**15), users=3), method)
     with quietly():
         exact = getattr(on_blocks("block", users=3), method)(reached)
     assert_relative(ask(reached), exact, 0.25)

@@ -6,7 +6,7 @@ from numpy.polynomial import polynomial
 from scipy import special, stats
 
 import fastfama as ff
-from tests.simulation.test_links import assert_counts_fit
+from tests.seeds import assert_counts_fit
 
 ANTENNA = ff.Antenna.linear(6, 1)
 CALL = {"users": 3, "snr_db": 10, "threshold_db": 0, "rounds": 1, "packets": 100}
@@ -24,6 +24,7 @@ def fixed_array_cdf(x, ports, interferers, noise):
     ("ports", "users", "snr_db", "decibels"),
     [(5, 8, 20, [-2, 2, 6]), (5, 3, 10, [9, 14, 18]), (4, 4, 100, [85, 95, 103]), (64, 3, 0, [17, 18, 19])],
 )
+@pytest.mark.sampled
 def test_a_fixed_array_has_the_exact_mmse_distribution(selection, ports, users, snr_db, decibels):
     link = {"users": users, "snr_db": snr_db, "rf_chains": ports, "port_selection": selection}
     antenna, packets = ff.Antenna.from_correlation(np.eye(ports)), 2_000_000 // ports**2
@@ -31,12 +32,14 @@ def test_a_fixed_array_has_the_exact_mmse_distribution(selection, ports, users, 
     assert_counts_fit(run, fixed_array_cdf(10 ** (np.array(decibels) / 10), ports, users - 1, 10 ** (-snr_db / 10)))
 
 
+@pytest.mark.sampled
 def test_mrc_with_no_noise_has_its_closed_form_and_a_silent_round_decodes():
     link = {"users": 2, "activity": 0.6, "snr_db": np.inf, "rf_chains": 3, "port_combining": "mrc"}
     run = ff.simulate(ff.Blocks([1] * 3, 0.5), **link, threshold_db=[0, 10, 300], rounds=1, packets=50_000, rng=2)
     assert_counts_fit(run, 0.6 * stats.betaprime(3, 1).cdf([1, 10, 1e30]))
 
 
+@pytest.mark.sampled
 def test_cuma_gains_on_noise_with_every_port_of_a_very_dense_antenna():
     """Ports in one place have one field, so both chains take them all, and count as one."""
     link = {"users": 1, "snr_db": -50, "rf_chains": 2, "port_selection": "cuma"}
@@ -84,8 +87,9 @@ def test_a_channel_too_large_to_hold_is_refused(change):
         ff.simulate(ff.Blocks([100_000], 0.9), **CALL | {"users": 1024} | change)
 
 
+@pytest.mark.sampled
 def test_the_best_port_takes_any_number_of_links_and_modes():
-    """The best of K independent ports with m interferers has the CDF (1 − (1 + x)⁻ᵐ)ᴷ, here 3e-7 and 0.9993."""
+    """The best of K independent ports with m interferers has the CDF (1 − (1 + x)⁻ᵐ)ᴷ, here 3e-7 and 1 − 9e-7."""
     blocks = ff.Blocks([1] * 20_000, 0.5)
-    run = ff.simulate(blocks, users=900, threshold_db=[-20.95, -17.15], rounds=1, packets=16, rng=0)
+    run = ff.simulate(blocks, users=900, threshold_db=[-20.95, -15.7], rounds=1, packets=16, rng=0)
     assert run.outage.tolist() == [0, 1]

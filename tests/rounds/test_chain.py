@@ -15,6 +15,7 @@ from fastfama.models.base import Model
 from fastfama_kernels.rounds.log_mixture import mix
 from tests.helpers import assert_relative, quietly
 from tests.oracles import DATA, read_rows
+from tests.seeds import assert_unbiased
 
 SCHEMES = [{"combining": kind, "blocklength": n} for kind in ("chase", "incremental", "none") for n in (None, 100)]
 every_scheme = pytest.mark.parametrize("scheme", SCHEMES, ids=lambda scheme: "-".join(map(str, scheme.values())))
@@ -169,6 +170,7 @@ def test_a_count_that_is_certain_has_no_memory(antenna, link):
     assert first == second
 
 
+@pytest.mark.sampled
 def test_a_sampled_model_is_within_its_error_of_independent_ports():
     link, call = (
         {"users": 3, "activity": 0.3, "snr_db": 10, "activity_correlation": 0.9},
@@ -176,8 +178,7 @@ def test_a_sampled_model_is_within_its_error_of_independent_ports():
     )
     exact = ff.harq(ff.round_sir(ff.Blocks([1] * 4, 0.5), **link, model="br-as"), **call)
     found = ff.harq(ff.round_sir(ff.Antenna.from_correlation(np.eye(4)), **link, model="full"), **call)
-    assert (abs(found.outage - exact.outage) < 4 * found.outage_error).all()
-    assert (found.outage_error < 0.05 * exact.outage).all()
+    assert_unbiased(found.outage, exact.outage, found.outage_error, 0.05)
 
 
 def test_the_most_users():

@@ -7,25 +7,22 @@ from scipy import stats
 import fastfama as ff
 from tests.helpers import quietly
 from tests.oracles import DATA, read_rows
+from tests.seeds import RISK, assert_counts_fit, assert_share, assert_unbiased
 
 ONE_PORT = ff.Antenna.linear(1, 0)
 BLOCKS = ff.Blocks((6, 6, 4), 0.7**0.5)
 COMBININGS = ("none", "chase", "incremental")
 
 
-def assert_counts_fit(run, by_round):
-    """No count lies further out in its binomial distribution than four standard errors of a normal one."""
-    counts, distribution = np.rint(run.by_round * run.packets), stats.binom(run.packets, np.clip(by_round, 0, 1))
-    assert np.minimum(distribution.cdf(counts), distribution.sf(counts - 1)).min() > stats.norm.sf(4)
-
-
 @pytest.mark.parametrize("row", [row for row in read_rows(DATA / "real_links.csv") if float(row["outage"]) > 1e-4])
+@pytest.mark.sampled
 def test_the_reference_links(row):
     numbers = {name: float(value) for name, value in row.items()}
     antenna = ff.Antenna.linear(numbers.pop("ports"), numbers.pop("aperture"))
     truth, relative_error = numbers.pop("outage"), numbers.pop("relative_error")
     run = ff.simulate(antenna, **numbers, packets=300_000, rng=1)
-    assert abs(run.outage - truth) < 4 * np.hypot(np.sqrt(truth * (1 - truth) / run.packets), relative_error * truth)
+    error = np.hypot(np.sqrt(truth * (1 - truth) / run.packets), relative_error * truth)
+    assert_unbiased(run.outage, truth, error, 0.7, degrees=np.inf)
 
 
 LINKS = [
@@ -40,6 +37,7 @@ LINKS = [
 
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize(("receiver", "model"), [("fas", "block"), ("br-as", "br-as"), ("fpa", "fpa")])
+@pytest.mark.sampled
 def test_every_link_agrees_with_the_analysis(link, receiver, model):
     call = {"threshold_db": [0, 4, 8], "rounds": 2}
     exact = ff.harq(ff.round_sir(BLOCKS, **link, model=model), **call, method=ff.Auto(rtol=1e-5))
@@ -48,11 +46,12 @@ def test_every_link_agrees_with_the_analysis(link, receiver, model):
 
 @pytest.mark.parametrize("blocklength", [None, 100])
 @pytest.mark.parametrize("combining", COMBININGS)
+@pytest.mark.sampled
 def test_every_scheme_agrees_with_the_analysis(combining, blocklength):
     link = {"users": 8, "activity": 0.5}
     scheme = {"rate": [1, 2, 3], "rounds": 4, "combining": combining, "blocklength": blocklength}
     exact = ff.harq(ff.round_sir(BLOCKS, **link, model="br-as"), **scheme)
-    run = ff.simulate(BLOCKS, **link, **scheme, packets=100_000, receiver="br-as", rng=1, confidence=0.9999)
+    run = ff.simulate(BLOCKS, **link, **scheme, packets=100_000, receiver="br-as", rng=1, confidence=1 - RISK / 6)
     assert_counts_fit(run, exact.by_round)
     for name in ("transmissions", "throughput"):
         low, high = getattr(run, f"{name}_interval")
@@ -79,6 +78,7 @@ ONE_PORT_DISTRIBUTIONS = [
 
 @pytest.mark.parametrize(("link", "distribution"), ONE_PORT_DISTRIBUTIONS)
 @pytest.mark.parametrize(("source", "receiver"), [(ONE_PORT, "fas"), (BLOCKS, "fpa")])
+@pytest.mark.sampled
 def test_one_port_has_its_closed_form(link, distribution, source, receiver):
     chances = np.array([0.002, 0.1, 0.5, 0.9, 0.998])
     decibels = 10 * np.log10(distribution.ppf(chances))
@@ -88,6 +88,7 @@ def test_one_port_has_its_closed_form(link, distribution, source, receiver):
 
 @pytest.mark.parametrize("switching", ["slow", "fast"])
 @pytest.mark.parametrize("scheme", [{}, {"combining": "incremental", "blocklength": 100}, {"combining": "none"}])
+@pytest.mark.sampled
 def test_with_an_infinite_snr_a_round_with_no_interferer_always_decodes(switching, scheme):
     call = {"snr_db": np.inf, "switching": switching, "rounds": 2, "packets": 20_000, "rng": 3} | scheme
     run = ff.simulate(ff.Antenna.linear(128, 1), users=3, activity=0.4, threshold_db=300, **call)
@@ -108,6 +109,7 @@ def failures_by_definition(sinr, thresholds, combining, n):
 
 @pytest.mark.parametrize("blocklength", [None, 1, 30])
 @pytest.mark.parametrize("combining", COMBININGS)
+@pytest.mark.sampled
 def test_every_round_fails_as_its_definition_says(combining, blocklength):
     rates = np.array([0.2, 0.5, 1.5])
     sinr = stats.expon(scale=0.5).ppf(stats.qmc.Sobol(3, rng=0).random(2**15).T)
@@ -117,7 +119,8 @@ def test_every_round_fails_as_its_definition_says(combining, blocklength):
         run = ff.simulate(ONE_PORT, users=1, snr_db=10 * np.log10(0.5), **scheme, packets=200_000, rng=4)
     assert_counts_fit(run, truth)
     low, high = run.transmissions_interval
-    assert (abs(run.transmissions - 1 - truth[:-1].sum(axis=0)) < high - low).all()
+    error = (high - low) / (2 * stats.norm.isf(0.025))
+    assert_unbiased(run.transmissions, 1 + truth[:-1].sum(axis=0), error, 0.01, degrees=np.inf)
 
 
 def test_a_packet_whose_level_may_fall_is_followed_past_the_highest_threshold():
@@ -134,14 +137,15 @@ def test_with_one_seed_better_combining_never_loses_more():
 
 
 @pytest.mark.parametrize("combining", COMBININGS)
+@pytest.mark.sampled
 def test_the_intervals_cover_with_short_blocks(combining):
     sinr = stats.expon().ppf(stats.qmc.Sobol(3, rng=0).random(2**15).T)
     by_round = failures_by_definition(sinr, np.ones(1), combining, 4)[:, 0]
     transmissions = 1 + by_round[:-1].sum()
     truths = {"outage": by_round[-1], "transmissions": transmissions, "throughput": (1 - by_round[-1]) / transmissions}
-    call = {"users": 1, "snr_db": 0, "rate": 1, "rounds": 3, "combining": combining, "blocklength": 4, "packets": 4000}
+    call = {"users": 1, "snr_db": 0, "rate": 1, "rounds": 3, "combining": combining, "blocklength": 4, "packets": 2000}
     with quietly():
-        runs = [ff.simulate(BLOCKS, **call, receiver="fpa", rng=seed) for seed in range(300)]
+        runs = [ff.simulate(BLOCKS, **call, receiver="fpa", rng=seed) for seed in range(600)]
     for name, truth in truths.items():
         low, high = np.transpose([getattr(run, f"{name}_interval") for run in runs])
-        assert 0.92 <= np.mean((low <= truth) & (truth <= high)) <= 0.99
+        assert_share((low <= truth) & (truth <= high), 0.95, 0.96, calls=3)

@@ -11,7 +11,7 @@ from fastfama.rounds.scheme import Scheme
 from fastfama.simulation.run import experiment_of
 from fastfama_kernels.compiler.single import vectors
 from fastfama_kernels.sampling.memory import History, carry_fading
-from tests.simulation.test_links import assert_counts_fit
+from tests.seeds import assert_counts_fit, assert_unbiased
 
 ONE_PORT = ff.Antenna.linear(1, 0)
 
@@ -32,6 +32,7 @@ def in_time(link, rounds):
         ({"normalized_doppler": 0.6}, [-4, 3, 0, 1]),
     ],
 )
+@pytest.mark.sampled
 def test_one_port_sums_exponentials_whose_means_are_the_eigenvalues(memory, powers_db):
     x, roots = np.array([0.3, 1, 4]), 10 ** (np.array(powers_db or [0] * 4) / 20)
 
@@ -45,6 +46,7 @@ def test_one_port_sums_exponentials_whose_means_are_the_eigenvalues(memory, powe
 
 
 @pytest.mark.parametrize("c", [0, 0.7, 0.99])
+@pytest.mark.sampled
 def test_the_outdated_best_of_independent_ports(c):
     x, k = np.array([0.1, 1, 4]), np.arange(1, 6)[:, None]
     truth = ((-1) ** (k + 1) * special.comb(5, k) * -np.expm1(-k * x / (1 + (k - 1) * (1 - c**2)))).sum(axis=0)
@@ -65,6 +67,7 @@ def test_a_channel_that_stands_still_repeats_its_first_round(still, more):
     ("activity", "rho", "snr_db"),
     [(0.3, 0.8, None), (0.3, 0.8, 10), (0.3, 1, None), (1e-9, 1 - 1e-9, None), (1, 0.5, 3)],
 )
+@pytest.mark.sampled
 def test_interferers_that_persist_agree_with_the_analysis(activity, rho, snr_db):
     link = {"users": 6, "activity": activity, "activity_correlation": rho, "snr_db": snr_db}
     call, blocks = {"threshold_db": [-2, 3, 8], "rounds": 3}, ff.Blocks([1, 1], 0.5)
@@ -111,12 +114,13 @@ def numpy_sums(matrix, link, rounds, packets):
         {"users": 3, "activity": 0.5, "normalized_doppler": 0.55, "snr_db": 20, "nakagami_m": 2},
     ],
 )
+@pytest.mark.sampled
 def test_it_matters_which_interferers_are_on(link):
     blocks, decibels, packets = ff.Blocks([2], 0.8), np.array([2, 6, 10, 14]), 30_000
     sums = np.array(list(numpy_sums(blocks.correlation_matrix(), link, 4, packets)))
     truth = (sums[..., None] < 10 ** (decibels / 10)).mean(axis=1)
     run = ff.simulate(blocks, **link, threshold_db=decibels, rounds=4, packets=4 * packets, rng=5)
-    assert (abs(run.by_round - truth) < 4 * np.sqrt(1.25 * truth * (1 - truth) / packets)).all()
+    assert_unbiased(run.by_round, truth, np.sqrt(1.25 * truth * (1 - truth) / packets), 0.8, degrees=np.inf)
 
 
 def test_a_packet_with_memory_does_not_depend_on_the_others():

@@ -7,6 +7,7 @@ import pytest
 
 import fastfama as ff
 from tests.oracles import DATA, read_rows
+from tests.seeds import assert_unbiased
 
 ROWS = [row for name in ("memory.csv", "receivers.csv") for row in read_rows(DATA / name)]
 UNEQUAL = [json.loads(line) for line in (DATA / "unequal.jsonl").read_text("utf-8").splitlines()]
@@ -14,19 +15,21 @@ WORDS = ("combining", "port_selection", "port_combining")
 
 
 @pytest.mark.parametrize("row", [row for row in ROWS if float(row["outage"]) > 1e-4])
+@pytest.mark.sampled
 def test_the_reference_outages(row):
     given = {name: value if name in WORDS else float(value) for name, value in row.items() if value}
     antenna = ff.Antenna.linear(given.pop("ports"), given.pop("aperture"))
     truth, relative_error = given.pop("outage"), given.pop("relative_error")
     run = ff.simulate(antenna, **given, packets=200_000, rng=1)
-    assert abs(run.outage - truth) < 3.5 * np.hypot(np.sqrt(truth * (1 - truth) / run.packets), relative_error * truth)
+    error = np.hypot(np.sqrt(truth * (1 - truth) / run.packets), relative_error * truth)
+    assert_unbiased(run.outage, truth, error, 0.7, degrees=np.inf)
 
 
 @pytest.mark.sampled
 @pytest.mark.parametrize("row", [row for row in UNEQUAL if row["error"]])
 def test_the_reference_outages_with_unequal_powers(row):
     run = ff.simulate(ff.Antenna.linear(*row["antenna"]), **row["link"], **row["scheme"], packets=200_000, rng=1)
-    assert abs(run.outage - row["outage"]) < 4 * np.hypot(run.outage_error, row["error"])
+    assert_unbiased(run.outage, row["outage"], np.hypot(run.outage_error, row["error"]), 0.7, degrees=np.inf)
 
 
 def test_equal_entries_give_what_interferer_db_gives():

@@ -15,6 +15,7 @@ from fastfama.link import Link
 from fastfama.parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
 from fastfama.rounds.scheme import Scheme
 from tests.helpers import assert_relative
+from tests.seeds import RISK, assert_counts_fit, assert_share, assert_unbiased
 
 SCENARIO = {"users": 5, "activity": 0.4}
 CALL = {"threshold_db": [9, 3, 12, 6, 3], "rounds": 3}
@@ -28,36 +29,40 @@ def inside(run, exact, name):
 
 
 @pytest.mark.parametrize(("receiver", "model"), [("fas", "block"), ("br-as", "br-as"), ("fpa", "fpa")])
+@pytest.mark.sampled
 def test_blocks_agree_with_their_exact_distributions(receiver, model):
     exact = ff.harq(ff.round_sir(BLOCKS, **SCENARIO, model=model), **CALL)
-    run = ff.simulate(BLOCKS, **SCENARIO, **CALL, packets=400_000, receiver=receiver, rng=1, confidence=0.999)
+    run = ff.simulate(BLOCKS, **SCENARIO, **CALL, packets=400_000, receiver=receiver, rng=1, confidence=1 - RISK / 12)
     assert all(inside(run, exact, name).all() for name in METRICS)
-    np.testing.assert_allclose(run.by_round, exact.by_round, atol=4 * 0.5 / 400_000**0.5)
+    assert_counts_fit(run, exact.by_round)
 
 
 @pytest.mark.parametrize("antenna", [ff.Antenna.linear(33, 2), ff.Antenna.planar((4, 3), (1, 0.4))])
+@pytest.mark.sampled
 def test_an_antenna_agrees_with_the_full_model(antenna):
     model = ff.harq(ff.round_sir(antenna, **SCENARIO, model="full"), **CALL)
     run = ff.simulate(antenna, **SCENARIO, **CALL, packets=400_000, rng=2)
-    assert (abs(run.outage - model.outage) < 3.5 * np.hypot(run.outage_error, model.outage_error)).all()
+    assert_unbiased(run.outage, model.outage, np.hypot(run.outage_error, model.outage_error), 0.6)
 
 
+@pytest.mark.sampled
 def test_br_as_takes_the_middle_port_of_each_block():
     antenna = ff.Antenna.linear(15, 0.8)
     assert antenna.blocks().sizes == (5, 5, 5)
     sample = naive.sample_sir(naive.jakes_matrix(15, 0.8)[2::5, 2::5], 2, 400_000, 0)
     run = ff.simulate(antenna, users=2, threshold_db=0, rounds=1, packets=400_000, receiver="br-as", rng=0)
-    assert abs(run.outage - np.mean(sample < 1)) < 5 * run.outage_error
+    assert_unbiased(run.outage, np.mean(sample < 1), 2**0.5 * run.outage_error, 0.03, degrees=np.inf)
 
 
+@pytest.mark.sampled
 def test_the_intervals_cover_as_often_as_they_say():
     exact = ff.harq(ff.round_sir(BLOCKS, **SCENARIO, model="fpa"), threshold_db=2, rounds=3)
     runs = [
-        ff.simulate(BLOCKS, **SCENARIO, threshold_db=2, rounds=3, packets=10_000, receiver="fpa", rng=seed)
-        for seed in range(400)
+        ff.simulate(BLOCKS, **SCENARIO, threshold_db=2, rounds=3, packets=3000, receiver="fpa", rng=seed)
+        for seed in range(1000)
     ]
     for name in METRICS:
-        assert 0.92 <= np.mean([inside(run, exact, name) for run in runs]) <= 0.985
+        assert_share([inside(run, exact, name) for run in runs], 0.95, 0.96, calls=3)
 
 
 def test_the_intervals_hold_at_zero_events():
@@ -86,6 +91,7 @@ def test_the_counts_for_a_sweep_are_those_of_single_runs():
     np.testing.assert_array_equal(failed[:3] / 5000, run.by_round)
 
 
+@pytest.mark.sampled
 def test_it_stops_at_a_relative_error_or_says_that_it_could_not():
     call = {"users": 2, "threshold_db": 5, "rounds": 2, "rng": 0}
     run = ff.simulate(BLOCKS, **call, packets=10**12, rtol=0.1)

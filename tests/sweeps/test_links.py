@@ -12,6 +12,7 @@ import fastfama as ff
 from fastfama.models import as_model
 from fastfama.sweeps.questions import curves
 from tests.helpers import assert_relative, quietly, three
+from tests.seeds import RISK, assert_unbiased
 from tests.sweeps.jobs import stamps
 
 BLOCKS = ff.Blocks([3, 2], 0.9)
@@ -93,9 +94,10 @@ def test_a_list_for_one_value_points_to_sweep():
             ff.round_sir(BLOCKS, **{"users": 2, "model": "fpa"} | change)
 
 
+@pytest.mark.sampled
 def test_simulation_on_top_is_simulate_on_the_same_grid_and_resumes(tmp_path):
     job = {"antenna": BLOCKS, "users": [2, 4], "snr_db": 12, "rounds": [2, 1], "threshold_db": [6, 2]}
-    job |= {"model": ["block", "fpa"], "packets": 20_000, "rng": 5, "confidence": 0.9999}
+    job |= {"model": ["block", "fpa"], "packets": 20_000, "rng": 5, "confidence": 1 - RISK / 48}
     ff.sweep(**job, store=tmp_path, shard=(1, 2))
     before, data = stamps(tmp_path), ff.sweep(**job, store=tmp_path)
     assert before.items() < stamps(tmp_path).items() and data.identical(ff.sweep(**job))
@@ -134,13 +136,14 @@ def test_the_keywords_of_memory_and_receivers_change_no_store_at_their_defaults(
     assert stamps(tmp_path) == before
 
 
+@pytest.mark.sampled
 def test_memory_is_an_axis_of_theory_and_of_simulation():
     """With both correlations at 1, two rounds of one port are one round at half the threshold."""
     job = {"antenna": BLOCKS, "users": 3, "activity": 0.5, "activity_correlation": 1, "rounds": 2, "threshold_db": 0}
     with pytest.warns(ff.ValidityWarning, match="1 of 4 points.*'block' does not take fading_correlation.*'full'"):
         data = ff.sweep(**job, fading_correlation=[0, 1], model=["fpa", "block"], packets=20_000, confidence=0.9999)
     truth, still = 2 / 3 * (1 - 1.5**-1) + 1 / 3 * (1 - 1.5**-2), data.sel(fading_correlation=1, model="fpa")
-    assert abs(still.outage - truth) < 4 * still.outage_error < 0.1 * truth
+    assert_unbiased(still.outage, truth, still.outage_error, 0.1)
     assert still.simulated_outage_low < truth < still.simulated_outage_high
     assert data.outage.isnull().values.tolist() == [[False, False], [False, True]]
     assert data.simulated_outage.notnull().all()
@@ -149,13 +152,14 @@ def test_memory_is_an_axis_of_theory_and_of_simulation():
 TWO_PORTS = {"antenna": ff.Antenna.from_correlation(np.eye(2)), "users": 1, "snr_db": 10, "rounds": 1}
 
 
+@pytest.mark.sampled
 def test_a_receiver_that_cannot_be_costs_only_its_own_points():
     """Two independent ports together give a gamma SNR, and the better of them the square of an exponential's CDF."""
     axes = {"rf_chains": [1, 2, 3], "port_selection": ["best", "greedy"], "port_combining": "mrc"}
     with pytest.warns(ff.ValidityWarning, match="4 of 6 points"):
-        data = ff.sweep(**TWO_PORTS, **axes, threshold_db=0, model=ff.Full(samples=2048), modulation="bpsk")
+        data = ff.sweep(**TWO_PORTS, **axes, threshold_db=0, model=ff.Full(samples=8192), modulation="bpsk")
     best, truth = data.sel(port_selection="best"), np.array([np.expm1(-0.1) ** 2, special.gammainc(2, 0.1)])
-    assert (abs(best.outage[:2] - truth) < 4 * best.outage_error[:2]).all()
+    assert_unbiased(best.outage[:2].values, truth, best.outage_error[:2].values, 0.3)
     chance = (1 - math.sqrt(10 / 11)) / 2
     assert_relative(best.bit_error_rate[1], chance**2 * (3 - 2 * chance), 0.1)
     assert "more than the receiver's 2 ports" in best.reason[2].item() and "'mmse'" in data.reason[0, 1].item()

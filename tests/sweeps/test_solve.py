@@ -8,6 +8,7 @@ import fastfama as ff
 from fastfama.sweeps.questions.search import Trials, default_range, search
 from tests.helpers import assert_relative, quietly
 from tests.oracles import APERTURE, DATA, read_rows
+from tests.seeds import assert_share
 
 SCENARIO = {"ports": 40, "aperture": 1.5, "users": 5, "activity": 0.5, "snr_db": 10, "rounds": 3, "threshold_db": 2}
 NEXT = {
@@ -95,16 +96,17 @@ def test_an_easy_target_gives_the_end_of_the_range_and_a_model_out_of_range_give
 
 
 @pytest.mark.parametrize("unknown", ["threshold_db", "activity", "users"])
+@pytest.mark.sampled
 def test_a_sampled_answer_carries_its_uncertainty(unknown):
     given = {"antenna": ff.Blocks([4, 3], 0.8), "outage": 1e-3, "users": 4, "activity": 0.3, "rounds": 2}
-    given, covered = without(unknown, given | {"threshold_db": 0}), 0
+    given, covered = without(unknown, given | {"threshold_db": 0}), []
     exact = ff.solve(unknown, **given, model="block")[unknown]
     for seed in range(20):
         data = ff.solve(unknown, **given, model=ff.Full(samples=8192, rng=seed))
         low, high = data[f"{unknown}_low"], data[f"{unknown}_high"]
         assert low <= data[unknown] <= high <= low + (1 if unknown == "users" else 0.3)
-        covered += bool(low <= exact <= high)
-    assert covered >= 16
+        covered.append(low <= exact <= high)
+    assert_share(covered, 0.94, 1)
 
 
 NEAR_THE_FLOOR = {"users": 3, "threshold_db": -3, "rounds": 1, "model": ff.Full(samples=8192, rng=12)}

@@ -163,6 +163,7 @@ def test_the_correlation_and_the_fit_are_axes(tmp_path):
             ff.sweep(antenna=antenna, **{axis: axes[axis]}, users=3, rounds=1, threshold_db=5, model="block")
 
 
+@pytest.mark.sampled
 def test_every_question_can_be_asked_from_python():
     keys = {*OPTIONS, *(name for kind in QUESTIONS for name in kind.takes)}
     assert keys - {*inspect.signature(ff.sweep).parameters} == {"simulate", "solve", "within"}

@@ -2,11 +2,13 @@
 
 import numba
 import numpy as np
+import pytest
 from scipy import stats
 
 from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.compiler.single import vectors
 from fastfama_kernels.numerics import random
+from tests.seeds import RISK, largest_miss
 
 
 @numba.njit
@@ -49,10 +51,11 @@ def test_a_stream_is_splitmix_then_xoshiro_then_box_muller():
     np.testing.assert_allclose(real + 1j * imaginary, truth, rtol=4e-7)  # a few roundings of a float32
 
 
+@pytest.mark.sampled
 def test_lanes_are_independent_normals():
-    sample = draws(np.uint64(1), 20_000).reshape(20_000, -1)
-    assert stats.kstest(sample.ravel(), stats.norm(scale=0.5**0.5).cdf).pvalue > 1e-3
-    assert abs(np.corrcoef(sample.T) - np.eye(2 * WIDTH)).max() < 4.5 / 20_000**0.5
+    sample = draws(np.random.default_rng(0).integers(2**63, dtype=np.uint64), 20_000).reshape(20_000, -1)
+    assert stats.kstest(sample.ravel(), stats.norm(scale=0.5**0.5).cdf).pvalue > RISK
+    assert abs(np.corrcoef(sample.T) - np.eye(2 * WIDTH)).max() < largest_miss(32 * 31 // 2, np.inf) / 20_000**0.5
 
 
 def test_normals_keep_their_relative_accuracy_in_both_tails():

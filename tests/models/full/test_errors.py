@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fastfama as ff
 from fastfama.distribution import mixture_of
@@ -14,50 +15,66 @@ from fastfama.rounds.methods.distribution import round_distribution
 from fastfama.rounds.sampling_error import sampling_errors
 from fastfama.rounds.scheme import Scheme
 from tests.helpers import assert_relative, quietly
+from tests.seeds import assert_share, assert_unbiased
 
 BLOCKS = ff.Blocks((6, 6, 4), 0.7**0.5)
 ROUGH = ff.Auto(rtol=1e-5)
 
 
-def errors_in_standard_errors(link, seeds, **call):
-    """Where the exact block model has an outage of 1e-9."""
+LINKS = [
+    ({"users": 1, "snr_db": 0}, 1, 1e-9),
+    ({"users": 4, "activity": 0.5, "snr_db": 10}, 1, 1e-9),
+    ({"users": 3, "nakagami_m": 2}, 2, 1e-9),
+    ({"users": 3, "rice_k": 3, "snr_db": 15}, 2, 1e-9),
+    ({"users": 3, "transmit_antennas": 4, "snr_db": 10, "interferer_db": -3}, 2, 1e-9),
+    ({"users": 5, "activity": 0.5, "switching": "fast", "snr_db": math.inf}, 2, 1e-9),
+    ({"users": 2}, 3, 1e-6),
+    ({"users": 4, "activity": 0.5}, 3, 1e-10),
+    ({"users": 12, "activity": 0.8}, 3, 1e-12),
+]
+SEEDS = 50
+
+
+def shares_of_the_truth(link, outage, seeds, samples, **call):
+    """For each seed, the outage and its error over the exact block model's, at the threshold where that is given."""
     exact = ff.round_sir(BLOCKS, model=ff.ExactBlock(rtol=1e-7), **link)
-    decibels = ff.max_threshold_db(exact, outage=1e-9, method=ROUGH, **call)
-    for seed in seeds:
-        sir = ff.round_sir(BLOCKS, model=ff.Full(samples=8192, rng=seed), **link)
-        with quietly():
-            result = ff.harq(sir, threshold_db=decibels, method=ROUGH, **call)
-        yield (result.outage - 1e-9) / result.outage_error
+    decibels = ff.max_threshold_db(exact, outage=outage, method=ROUGH, **call)
+    with quietly():
+        sirs = [ff.round_sir(BLOCKS, model=ff.Full(samples=samples, rng=seed), **link) for seed in seeds]
+        results = [ff.harq(sir, threshold_db=decibels, method=ROUGH, **call) for sir in sirs]
+    return np.array([(result.outage, result.outage_error) for result in results]).T / outage
 
 
+@pytest.mark.sampled
+def test_results_are_unbiased_and_their_errors_are_their_scatter_on_each_kind_of_link():
+    """One link has too few seeds to judge its error bars closely, so those of all the links are also pooled."""
+    misses = []
+    for number, (link, rounds, outage) in enumerate(LINKS):
+        found, errors = shares_of_the_truth(
+            link, outage, range(number * SEEDS, (number + 1) * SEEDS), 8192, rounds=rounds
+        )
+        assert_unbiased(found.mean(), 1, stats.sem(found), 0.2, degrees=SEEDS - 1, calls=len(LINKS))
+        assert 0.45 < found.std(ddof=1) / errors.mean() < 1.7, link
+        misses += list((found - 1) / errors)
+    assert_share(np.abs(misses) <= 2, 0.94, 0.975)
+    assert_share(np.abs(misses) <= 1, 0.66, 0.76)  # which error bars that are too wide fail
+
+
+@pytest.mark.sampled
 @pytest.mark.parametrize(
-    ("link", "rounds"),
+    ("link", "call"),
     [
-        ({"users": 1, "snr_db": 0}, 1),
-        ({"users": 4, "activity": 0.5, "snr_db": 10}, 1),
-        ({"users": 3, "nakagami_m": 2}, 2),
-        ({"users": 3, "rice_k": 3, "snr_db": 15}, 2),
-        ({"users": 3, "transmit_antennas": 4, "snr_db": 10, "interferer_db": -3}, 2),
-        ({"users": 5, "activity": 0.5, "switching": "fast", "snr_db": math.inf}, 2),
+        ({"users": 4, "activity": 0.3, "snr_db": 10, "activity_correlation": 0.9}, {"rounds": 3}),
+        ({"users": 3, "snr_db": 10}, {"rounds": 2, "combining": "incremental", "blocklength": 200}),
     ],
-    ids=str,
+    ids=["interferers that persist", "short packets"],
 )
-def test_two_standard_errors_cover_the_block_model_on_each_kind_of_link(link, rounds):
-    """So small a sample covers about 92%, and one user's is cheap to repeat. The scatter shows any bars too wide."""
-    errors = np.array(list(errors_in_standard_errors(link, range(150 if link["users"] == 1 else 50), rounds=rounds)))
-    assert np.mean(abs(errors) <= 2) >= 0.86 and errors.std() > 0.7
+def test_the_error_bars_hold_for(link, call):
+    found, errors = shares_of_the_truth(link, 1e-9, [0], 2**17, **call)
+    assert_unbiased(found, 1, errors, 0.2)
 
 
-def test_the_error_bars_hold_for_interferers_that_persist():
-    link = {"users": 4, "activity": 0.3, "snr_db": 10, "activity_correlation": 0.9}
-    assert max(map(abs, errors_in_standard_errors(link, range(3), rounds=3))) < 3.5
-
-
-def test_the_error_bars_hold_for_short_packets():
-    call = {"rounds": 2, "combining": "incremental", "blocklength": 200}
-    assert max(map(abs, errors_in_standard_errors({"users": 3, "snr_db": 10}, range(2), **call))) < 3.5
-
-
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("link", "combining", "rounds"),
     [
@@ -69,19 +86,19 @@ def test_the_error_bars_hold_for_short_packets():
     ],
     ids=str,
 )
-def test_the_linearised_error_is_that_of_accumulating_every_variant(link, combining, rounds):
-    mixture = mixture_of(ff.round_sir(BLOCKS, model=ff.Full(samples=8192), **link))
-    scheme, thresholds = Scheme(combining=combining), rounds * np.array([1.0, 3, 10, 20])
+def test_the_linearised_error_is_the_jackknife_of_the_outages(link, combining, rounds):
+    """The package adds up the rounds once. Tukey's jackknife adds them up again without each group of samples."""
+    mixture = mixture_of(ff.round_sir(BLOCKS, model=ff.Full(samples=2**16), **link))
+    scheme, thresholds = Scheme(combining=combining), rounds * np.array([1.0, 3, 10, 20, 40])
     variants = [dataclasses.replace(mixture, family=mixture.family.variant(k)) for k in VARIANTS[LEAVE_ONE_OUT]]
     method = ff.Auto(rtol=1e-7)
     outages = np.array(
         [run_scheme(method, round_distribution(each), thresholds, rounds, scheme)[0] for each in variants]
     )
-    relative = np.log(outages).std(axis=0) * math.sqrt(GROUPS - 1)
-    jackknife = outages.mean(axis=0) * relative * (1 + (relative / 0.2) ** 2 / 2)
+    jackknife = stats.sem(GROUPS * outages.mean(axis=0) - (GROUPS - 1) * outages)  # of the pseudovalues
     found, doubts, _ = sampling_errors(mixture, thresholds, outages.mean(axis=0), scheme)
-    compared = (doubts == 0) & (outages.mean(axis=0) < 0.99)
-    assert compared[-1].any()
+    compared = (doubts == 0) & (outages.mean(axis=0) < 0.99) & (jackknife < 0.03 * outages.mean(axis=0))
+    assert compared[-1].any()  # a larger error is widened for its skew, which the test of the coverage judges
     assert_relative(found[compared], jackknife[compared], 0.05)
 
 

@@ -11,6 +11,7 @@ from fastfama.models.full.channel import TiltedChannel
 from fastfama_kernels.models.full import draws, pairs, powers, smoothing
 from fastfama_kernels.models.full.resampling import Allocation, Subsets, resample
 from tests.helpers import assert_relative
+from tests.seeds import assert_unbiased
 
 
 def test_pairs_fall_in_the_bin_of_their_best_port():
@@ -38,28 +39,34 @@ def test_resampling_keeps_each_draws_weight_on_average_and_favours_low_scores():
 def desired_powers(antenna, count, strata, **fading):
     channel = TiltedChannel.of(modes_of(antenna), Link.of({"users": 2} | fading))
     rows, desired = np.empty((count, channel.row_length), np.float32), channel.desired
-    statistics = draws.draw_transmitter(np.uint64(1), channel.factor, desired, strata, rows)[0]
+    key = np.random.default_rng(0).integers(2**64, dtype=np.uint64)
+    statistics = draws.draw_transmitter(key, channel.factor, desired, strata, rows)[0]
     return rows, draws.balance_weights(statistics, desired.rates, desired.log_norms, 0)
 
 
 @pytest.mark.parametrize("fading", [{}, {"nakagami_m": 9}, {"rice_k": 3}, {"rice_k": 2, "transmit_antennas": 7}])
+@pytest.mark.sampled
 def test_weighted_draws_have_the_true_distribution_at_every_port(fading):
     rows, weights = desired_powers(ff.Antenna.linear(5, 0.7), 2**18, 16, **fading)
     link = Link.of({"users": 2} | fading)
     links, scale = link.nakagami_m * link.transmit_antennas, 1 / (2 * link.nakagami_m * (1 + link.rice_k))
     truth = stats.ncx2(2 * links, 2 * link.transmit_antennas * link.rice_k, scale=scale)
     for level in (0.05, 0.5, 1):
-        assert_relative(weights @ (rows <= truth.ppf(level)) / len(rows), level, 0.015 / level**0.5)
+        means = (weights[:, None] * (rows[:, :5] <= truth.ppf(level))).reshape(256, -1, 5).mean(axis=1)  # whole runs
+        assert_unbiased(means.mean(axis=0), level, stats.sem(means), 0.015 / level**0.5, degrees=255, calls=3)
 
 
+@pytest.mark.sampled
 def test_each_row_is_one_draw_with_its_ports_in_order():
     """The covariance of two Rayleigh powers is |R|². The first lane has no tilt."""
     antenna = ff.Antenna.linear(21, 2)
-    rows = desired_powers(antenna, 2**18, 1)[0][::16]
-    np.testing.assert_allclose(np.cov(rows[:, :21].T), antenna.correlation_matrix() ** 2, atol=0.08)
+    rows = desired_powers(antenna, 2**20, 1)[0][::16]
+    error = (8 / len(rows)) ** 0.5  # of an exponential's variance, which is the largest
+    np.testing.assert_allclose(np.cov(rows[:, :21].T), antenna.correlation_matrix() ** 2, atol=5 * error)
     np.testing.assert_array_equal(rows[:, 21:], rows[:, :11])
 
 
+@pytest.mark.sampled
 def test_a_run_has_one_draw_in_each_stratum():
     power = desired_powers(ff.Blocks([1], 0.5), 16 * 8 * 50, 8)[0][::16, 0]
     strata = np.floor(8 * np.exp(-power.astype(float))).reshape(50, 8)

@@ -10,6 +10,7 @@ import fastfama as ff
 from fastfama.distribution import mixture_of
 from tests.helpers import assert_relative, quietly
 from tests.oracles import DATA, read_rows
+from tests.seeds import assert_unbiased
 
 LINK_KEYS = ("users", "activity", "snr_db", "nakagami_m", "rice_k", "transmit_antennas", "interferer_db")
 LAGS = np.subtract.outer(range(9), range(9))
@@ -26,13 +27,15 @@ def reference_links():
 
 
 @pytest.mark.parametrize(("antenna", "link", "rounds", "reference"), list(reference_links()))
+@pytest.mark.sampled
 def test_the_reference_links(antenna, link, rounds, reference):
     decibels, truth, relative = reference
     link = link | {key: int(link[key]) for key in ("users", "transmit_antennas")}
     result = ff.harq(ff.round_sir(antenna, model="full", **link), threshold_db=decibels, rounds=rounds)
-    assert (abs(result.outage - truth) < 4 * np.hypot(result.outage_error, relative * truth)).all()
+    assert_unbiased(result.outage, truth, np.hypot(result.outage_error, relative * truth), 0.25)
 
 
+@pytest.mark.sampled
 def test_one_user_as_simulated_by_fluidra():
     """MatheusFS-dev/FluiDRA at b5f07d5, src/plots/data/ideal.csv, which has two digits."""
     sir = ff.round_sir(ff.Antenna.linear(100, 1), users=1, snr_db=7, model="full")
@@ -40,11 +43,12 @@ def test_one_user_as_simulated_by_fluidra():
 
 
 @pytest.mark.parametrize("ports", [1, 2, 4])
+@pytest.mark.sampled
 def test_one_users_tail_on_a_few_ports(ports):
     antenna = ff.Antenna.linear(ports, 0.6) if ports > 1 else ff.Blocks([1], 0.5)
     result = ff.harq(ff.round_sir(antenna, users=1, snr_db=60, model="full"), threshold_db=5, rounds=1)
     truth = 10 ** (-5.5 * ports) / np.linalg.det(antenna.correlation_matrix())
-    assert abs(result.outage - truth) < 3.5 * result.outage_error < 0.03 * truth
+    assert_unbiased(result.outage, truth, result.outage_error, 0.03)
 
 
 def plain_sinrs(antenna, count, users, snr_db=None, nakagami_m=1, rice_k=0, transmit_antennas=1):
@@ -69,12 +73,13 @@ def plain_sinrs(antenna, count, users, snr_db=None, nakagami_m=1, rice_k=0, tran
         (ff.Antenna.linear(5, 0.5), {"users": 40, "rice_k": 0.5, "snr_db": -10}),
     ],
 )
+@pytest.mark.sampled
 def test_mixed_links_agree_with_plain_numpy(antenna, link):
-    levels, count = np.array([0.01, 0.2, 0.9]), 20_000
+    levels, count = np.array([0.03, 0.2, 0.9]), 20_000
     decibels = 10 * np.log10(np.quantile(plain_sinrs(antenna, count, **link), levels))
     result = ff.harq(ff.round_sir(antenna, model=ff.Full(samples=2**15), **link), threshold_db=decibels, rounds=1)
     spread = np.hypot(result.outage_error, np.sqrt(levels * (1 - levels) / count))
-    assert (abs(result.outage - levels) < 3.5 * spread).all()
+    assert_unbiased(result.outage, levels, spread, 0.2, degrees=np.inf)
 
 
 def one_port_distribution(users, snr_db=None, nakagami_m=1, rice_k=0, transmit_antennas=1):
@@ -99,6 +104,7 @@ def one_port_distribution(users, snr_db=None, nakagami_m=1, rice_k=0, transmit_a
     ],
     ids=str,
 )
+@pytest.mark.sampled
 def test_the_ends_of_the_ranges_on_independent_ports(ports, link):
     truth = np.array([1e-9, 1e-4, 0.5, 0.99])
     decibels = 10 * np.log10(one_port_distribution(**link).ppf(truth ** (1 / ports)))
@@ -106,19 +112,22 @@ def test_the_ends_of_the_ranges_on_independent_ports(ports, link):
     with quietly():
         result = ff.harq(sir, threshold_db=decibels, rounds=1)
     assert result.resolved[1:].all()
-    assert (abs(result.outage - truth) < 4 * result.outage_error)[result.resolved].all()
+    within = np.array([1, 0.6, 0.1, 0.02])
+    assert_unbiased(*(each[result.resolved] for each in (result.outage, truth, result.outage_error, within)))
 
 
 @pytest.mark.parametrize("gain", [-100, 100])
+@pytest.mark.sampled
 def test_the_most_and_the_least_noise(gain):
     """One of the two is then all that counts."""
     link = {"users": 2, "snr_db": gain, "interferer_db": gain}
     sir = ff.round_sir(ff.Blocks([1, 1], 0.5), model=ff.Full(samples=8192), **link)
     result = ff.harq(sir, threshold_db=-110, rounds=1)
     truth = (1 - np.exp(-0.1) if gain < 0 else 1 - 1 / 1.1) ** 2
-    assert abs(result.outage - truth) < 4 * result.outage_error
+    assert_unbiased(result.outage, truth, result.outage_error, 0.1)
 
 
+@pytest.mark.sampled
 def test_a_rising_snr_ends_at_the_distribution_with_no_noise(antenna):
     def cdf(snr_db):
         return ff.round_sir(antenna, users=3, snr_db=snr_db, model=ff.Full(samples=4096)).cdf([1.0, 4.0])
@@ -145,6 +154,7 @@ def test_a_shape_that_is_not_whole_names_the_model_that_takes_it(antenna):
 
 @pytest.mark.parametrize("upper", [False, True])
 @pytest.mark.parametrize("link", [{"users": 3}, {"users": 1, "snr_db": 0}, {"users": 1, "snr_db": 0, "rice_k": 5}])
+@pytest.mark.sampled
 def test_a_tail_is_right_or_said_to_be_out_of_reach(link, upper):
     ports, x, port = 12, np.logspace(-4, 8, 300), one_port_distribution(**link)
     with np.errstate(divide="ignore"):
