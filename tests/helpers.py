@@ -1,6 +1,7 @@
 import inspect
 import itertools
 import os
+import pkgutil
 import re
 import subprocess
 import sys
@@ -17,6 +18,19 @@ import fastfama as ff
 from tests.oracles import DATA, read_rows
 
 ROOT = Path(__file__).parents[1]
+EXTENSION_NAMES = [
+    *(f"fastfama.distribution.Family{member}" for member in ("", ".tails")),
+    *(
+        f"fastfama.models.base.Model{member}"
+        for member in ("", "._family", "._link_family", "._simulated_as", "._takes")
+    ),
+    "fastfama_kernels.compiler.jit.kernel",
+    *(f"fastfama_kernels.sampling.chains.{name}" for name in ("combine", "connect", "connect_best_port")),
+    *(f"fastfama_kernels.sampling.channel.{name}" for name in ("Channel.chains", "INTERFERING", "port_powers")),
+    *(f"fastfama_kernels.sampling.channel.Workspace.{name}" for name in ("members", "powers")),
+    *(f"fastfama_kernels.sampling.receivers.{name}" for name in ("SELECTIONS", "Selection")),
+]
+"""What the manual's examples of a new model and a new receiver use. They are promised, though nothing exports them."""
 
 
 def assert_relative(found, truth, rtol):
@@ -101,3 +115,7 @@ def public_names():
                         yield f"{title}.{member}" + (
                             re.sub(r"self,? ?", "", signature(value)) if callable(value) else ""
                         )
+    for title in EXTENSION_NAMES:
+        thing = pkgutil.resolve_name(title)
+        is_called = callable(thing) and not title.endswith(("Family", "Model"))  # those two are subclassed
+        yield title + (re.sub(r"self,? ?", "", signature(thing)).replace("=inf", "=1e999") if is_called else "")

@@ -8,7 +8,7 @@ import matplotlib
 import pytest
 
 from fastfama.cli import main
-from tests.helpers import ROOT
+from tests.helpers import ROOT, public_names
 
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 COMMANDS = [line for text in PAGES.values() for line in re.findall(r"^\$ fastfama (.*)", text, re.MULTILINE)]
@@ -31,6 +31,12 @@ def test_python_examples(page):
 @pytest.mark.parametrize("line", COMMANDS)
 def test_commands(line):
     assert main(line.split()) == 0
+
+
+def test_what_the_examples_import_is_promised():
+    lines = re.findall(r"^>>> from (fastfama\S*) import (.*)", "\n".join(PAGES.values()), re.MULTILINE)
+    imported = {f"{module}.{name}" for module, names in lines for name in names.split(", ")}
+    assert len(imported) > 8 and imported - {line.partition("(")[0] for line in public_names()} == set()
 
 
 def anchors(page):

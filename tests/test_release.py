@@ -12,7 +12,7 @@ import pytest
 
 import fastfama as ff
 from fastfama.cli import main
-from tests.helpers import assert_relative, public_names, quietly, run_python, three
+from tests.helpers import ROOT, assert_relative, public_names, quietly, run_python, three
 from tests.oracles import DATA, read_rows
 from tests.seeds import assert_unbiased
 from tests.sweeps.jobs import stamps
@@ -49,6 +49,12 @@ def test_the_manuals_model_still_works_and_takes_what_only_rescales():
     assert_relative(data.outage, [0.25, 0.75**2], 1e-14)
     with pytest.raises(ValueError, match="'pair' does not take snr_db"):
         ff.round_sir(antenna, users=2, snr_db=10, model=model)
+
+
+def test_the_manual_still_has_the_released_receiver():
+    """The test of the manual runs it, so it must keep working as it stands."""
+    example = (DATA / "release_0_3_0" / "adding_a_receiver.txt").read_text(encoding="utf-8")
+    assert "SELECTIONS" in example and example in (ROOT / "docs" / "code.md").read_text(encoding="utf-8")
 
 
 @each_release
@@ -168,7 +174,8 @@ def test_pickled_distributions_and_options_open(release):
             found = ff.harq(pickle.loads(pickle.dumps(sir)), threshold_db=10 * np.log10(stored["x"]), rounds=1)
         if release != RELEASE and name.startswith("full"):  # it is sampled anew
             assert sir.model.samples == 8192
-            error = np.sqrt(2) * found.outage_error.max()  # of both samples
+            # The jackknife is rough this far into the upper tail, so the binomial error of both samples is the measure.
+            error = np.sqrt(2 * found.outage * (1 - found.outage) / 8192)
             assert_unbiased(found.outage, stored["cdf"][name], error, 0.5, calls=2)
         else:
             assert_relative(found.outage, stored["cdf"][name], 1e-9)

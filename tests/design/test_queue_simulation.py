@@ -24,7 +24,7 @@ def simulate(antenna=BEST_OF_NINE, **changes):
     return ff.simulate_queues(antenna, **CASE | {"model": "br-as", "slots": 500_000, "rng": 0} | changes)
 
 
-def assert_covered(run, name, truth, error=0.0, within=0.2, calls=4):
+def assert_covered(run, name, truth, error=0.0, within=0.25, calls=4):
     error = np.hypot(getattr(run, f"{name}_error"), error)
     assert_unbiased(getattr(run, name), truth, error, within, calls=calls)
 

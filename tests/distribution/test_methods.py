@@ -253,10 +253,10 @@ def test_a_lone_user_with_no_noise_always_has_an_infinite_snr():
 )
 @pytest.mark.sampled
 def test_a_sampled_distribution_warns_where_its_sample_does_not_reach(method, reached, unreached):
-    ask = getattr(on_blocks(ff.Full(samples=2**15), users=3), method)
+    small, large = (getattr(on_blocks(ff.Full(samples=size), users=3), method) for size in (2048, 2**15))
     with quietly():
         exact = getattr(on_blocks("block", users=3), method)(reached)
-    assert_relative(ask(reached), exact, 0.25)
+    assert_relative(large(reached), exact, 0.25)
     with pytest.warns(ff.AccuracyWarning, match=f"of {method} are not resolved") as caught:
-        ask(unreached)
+        small(unreached)
     assert [warning.filename for warning in caught] == [__file__]

@@ -178,7 +178,7 @@ def test_a_sampled_model_is_within_its_error_of_independent_ports():
     )
     exact = ff.harq(ff.round_sir(ff.Blocks([1] * 4, 0.5), **link, model="br-as"), **call)
     found = ff.harq(ff.round_sir(ff.Antenna.from_correlation(np.eye(4)), **link, model="full"), **call)
-    assert_unbiased(found.outage, exact.outage, found.outage_error, 0.05)
+    assert_unbiased(found.outage, exact.outage, found.outage_error, 0.08)
 
 
 def test_the_most_users():

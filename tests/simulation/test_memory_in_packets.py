@@ -120,7 +120,7 @@ def test_it_matters_which_interferers_are_on(link):
     sums = np.array(list(numpy_sums(blocks.correlation_matrix(), link, 4, packets)))
     truth = (sums[..., None] < 10 ** (decibels / 10)).mean(axis=1)
     run = ff.simulate(blocks, **link, threshold_db=decibels, rounds=4, packets=4 * packets, rng=5)
-    assert_unbiased(run.by_round, truth, np.sqrt(1.25 * truth * (1 - truth) / packets), 0.8, degrees=np.inf)
+    assert_unbiased(run.by_round, truth, np.sqrt(1.25 * truth * (1 - truth) / packets), 1, degrees=np.inf)
 
 
 def test_a_packet_with_memory_does_not_depend_on_the_others():

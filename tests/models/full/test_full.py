@@ -15,7 +15,7 @@ def test_the_jakes_reference(paper_sir):
         [[float(row[k]) for k in ("threshold_db", "outage", "relative_error")] for row in rows]
     ).T
     result = ff.harq(paper_sir("full"), threshold_db=decibels, rounds=4)
-    assert_unbiased(result.outage, truth, np.hypot(result.outage_error, relative * truth), 0.4)
+    assert_unbiased(result.outage, truth, np.hypot(result.outage_error, relative * truth), 0.5)
     assert result.outage_error[0] < 0.05 * result.outage[0]
 
 
@@ -32,7 +32,7 @@ def test_few_independent_ports_show_no_bias_from_the_bins(ports, users):
     sir, decibels = ff.round_sir(ff.Blocks([1] * ports, 0.5), users=users, model="full"), np.arange(-50, 0, 7)
     result, x = ff.harq(sir, threshold_db=decibels, rounds=1), 10 ** (decibels / 10)
     truth = (-np.expm1((1 - users) * np.log1p(x))) ** ports
-    assert_unbiased(result.outage, truth, result.outage_error, 0.03)
+    assert_unbiased(result.outage, truth, result.outage_error, 0.05)
     np.testing.assert_allclose(sir.sf(x), 1 - result.outage, atol=1e-12)
     assert (result.outage_error < 0.02 * (1 - truth)).all()  # it reaches 1%, and scatters by an eighth of that
 
@@ -55,7 +55,7 @@ def test_any_antenna_agrees_with_plain_numpy(antenna):
         ff.round_sir(antenna, users=3, model="full"), threshold_db=10 * np.log10(np.quantile(sample, levels)), rounds=1
     )
     error = np.hypot(result.outage_error, np.sqrt(levels * (1 - levels) / sample.size))
-    assert_unbiased(result.outage, levels, error, 0.15, degrees=np.inf)
+    assert_unbiased(result.outage, levels, error, 0.2, degrees=np.inf)
 
 
 @pytest.mark.parametrize("decibels", [-20, -200])

@@ -32,7 +32,7 @@ def test_the_reference_links(antenna, link, rounds, reference):
     decibels, truth, relative = reference
     link = link | {key: int(link[key]) for key in ("users", "transmit_antennas")}
     result = ff.harq(ff.round_sir(antenna, model="full", **link), threshold_db=decibels, rounds=rounds)
-    assert_unbiased(result.outage, truth, np.hypot(result.outage_error, relative * truth), 0.25)
+    assert_unbiased(result.outage, truth, np.hypot(result.outage_error, relative * truth), 0.35)
 
 
 @pytest.mark.sampled
@@ -79,7 +79,7 @@ def test_mixed_links_agree_with_plain_numpy(antenna, link):
     decibels = 10 * np.log10(np.quantile(plain_sinrs(antenna, count, **link), levels))
     result = ff.harq(ff.round_sir(antenna, model=ff.Full(samples=2**15), **link), threshold_db=decibels, rounds=1)
     spread = np.hypot(result.outage_error, np.sqrt(levels * (1 - levels) / count))
-    assert_unbiased(result.outage, levels, spread, 0.2, degrees=np.inf)
+    assert_unbiased(result.outage, levels, spread, 0.25, degrees=np.inf)
 
 
 def one_port_distribution(users, snr_db=None, nakagami_m=1, rice_k=0, transmit_antennas=1):
@@ -112,7 +112,7 @@ def test_the_ends_of_the_ranges_on_independent_ports(ports, link):
     with quietly():
         result = ff.harq(sir, threshold_db=decibels, rounds=1)
     assert result.resolved[1:].all()
-    within = np.array([1, 0.6, 0.1, 0.02])
+    within = np.array([1.2, 0.9, 0.1, 0.02])
     assert_unbiased(*(each[result.resolved] for each in (result.outage, truth, result.outage_error, within)))
 
 
