@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import timedelta
 from typing import Any, TypeVar
 
@@ -27,14 +27,14 @@ class _OpenStages(threading.local):
 
 
 _local, _lock, _is_watched = _OpenStages(), threading.Lock(), threading.Lock()
-_undrawn: list["_Stage"] = []  # the main thread's outermost stage on a terminal, until it has a bar
 
 
 class _Stage:
-    def __init__(self, label: str, total: float, stages: list["_Stage"]) -> None:
+    def __init__(self, label: str, total: float, stages: list["_Stage"], may_draw: bool) -> None:
         """``stages`` is the list of this thread's open stages, from the outermost in."""
         self.label, self.total, self.done, self.stages, self.counted = label, total, 0.0, stages, self
         self.start = self.step_start = time.monotonic()
+        self.may_draw = may_draw
         self.display: Any = None
 
     def advance(self, steps: float) -> None:
@@ -72,15 +72,15 @@ def seconds_left(stages: list[_Stage]) -> float | None:
     return left if stages else 0.0
 
 
-def _watch() -> None:
+def _watch(stages: list[_Stage]) -> None:
     """Give a bar to a call that turns out to be long. One such thread serves many quick calls in a row."""
     while True:
         time.sleep(_POLL_SECONDS)
         with _lock:
-            if not _undrawn:
+            if not (call := next(iter(stages), None)) or not call.may_draw:
                 return _is_watched.release()
-            if time.monotonic() - _undrawn[0].start > _QUIET_SECONDS:
-                _undrawn.pop().draw(transient=True)
+            if not call.display and time.monotonic() - call.start > _QUIET_SECONDS:
+                call.draw(transient=True)
 
 
 def on_terminal() -> bool:
@@ -99,24 +99,23 @@ def progress_stage(label: str, total: float = 0, *, show: bool | None = None) ->
     terminal, once the call has turned out to be long.
     """
     stages = _local.stages
-    stages.append(stage := _Stage(label, total, stages))
+    # The bars of several threads or processes would overwrite each other.
+    is_main = threading.current_thread() is threading.main_thread() and not multiprocessing.parent_process()
+    stages.append(stage := _Stage(label, total, stages, not stages and show is None and is_main and on_terminal()))
     if total > 1 and sum(each.total > 1 for each in stages) == 1:
         stages[0].counted = stage
     try:
-        if len(stages) == 1 and show:
+        if show and stage is stages[0]:
             stage.draw(transient=False)
-        elif len(stages) == 1 and show is None and on_terminal() and _owns_terminal():
+        elif stage.may_draw:
             with _lock, suppress(RuntimeError):  # no thread can start while Python shuts down
-                _undrawn[:] = [stage]
                 if _is_watched.acquire(blocking=False):
-                    threading.Thread(target=_watch, name="fastfama-progress", daemon=True).start()
+                    threading.Thread(target=_watch, args=(stages,), name="fastfama-progress", daemon=True).start()
         yield stage.advance
     finally:
-        if stage in stages:  # an inner stage may still be open, in a generator that an error has left unfinished
-            del stages[stages.index(stage) :]
-        with _lock:
-            if stage in _undrawn:
-                _undrawn.clear()
+        # An inner stage may still be open, in a generator that an error has left unfinished.
+        with _lock if stage.may_draw else nullcontext():
+            del stages[stages.index(stage) if stage in stages else len(stages) :]
         if stage.display:
             stage.display.stop()
 
@@ -127,8 +126,3 @@ def with_progress(label: str, items: Collection[T]) -> Iterator[T]:
         for item in items:
             yield item
             advance(1)
-
-
-def _owns_terminal() -> bool:
-    """The bars of several threads or processes would overwrite each other."""
-    return threading.current_thread() is threading.main_thread() and not multiprocessing.parent_process()

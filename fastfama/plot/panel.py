@@ -64,9 +64,8 @@ class Panel:
             keys = pairs if len(heads) > len(tails) else [pair[::-1] for pair in pairs]
             return self._styled_grid(curves, keys, is_bare=spare_markers)
         is_bare = spare_markers and self._colours_used + len(curves) <= len(DASHES)
-        return [
-            replace(curve, look=self._fresh_look()._replace(**{"marker": ""} if is_bare else {})) for curve in curves
-        ]
+        looks = (self._fresh_look()._replace(marker="") if is_bare else self._fresh_look() for _ in curves)
+        return [replace(curve, look=look) for curve, look in zip(curves, looks, strict=True)]
 
     def _styled_grid(self, curves: Sequence[Series], keys: list[tuple[Words, Words]], *, is_bare: bool) -> list[Series]:
         """Style curves over two parameters: the first of a curve's ``keys`` picks its colour, the second its dashes.

@@ -1,4 +1,4 @@
-"""A Dask cluster, checked and watched, so that it neither hangs in silence nor computes with another version."""
+"""Checks on a Dask cluster, so that a sweep neither hangs there in silence nor computes with another version."""
 
 import copy
 import pkgutil
@@ -29,6 +29,8 @@ def _require_our_version(who: str, answer: Any) -> None:
 
 
 class Cluster:
+    """A Dask client that takes tasks as an executor does, and whose parts can be checked."""
+
     def __init__(self, client: Any) -> None:
         self._client, self._address = client, getattr(client.scheduler, "address", "")
         self._checked: set[str] = set()
@@ -42,7 +44,7 @@ class Cluster:
         return self._executor.submit(*sent)
 
     def check(self) -> None:
-        """Check the scheduler and any new workers. Having none is worth a word, and no error: they may be queued."""
+        """Check the version on the scheduler and on any new workers. Having none only warns: one may be queued."""
         if self._client.status != "running":
             raise ConnectionError
         if not self._checked:
@@ -66,7 +68,7 @@ class Cluster:
 
     @contextmanager
     def watched(self) -> Iterator[None]:
-        """Check the cluster, and then turn Dask's ways to fail into one line that names the cause."""
+        """Check the cluster, and turn Dask's failures within this context into errors that name their cause."""
         from distributed import KilledWorker
         from distributed.comm import CommClosedError
 

@@ -1,4 +1,4 @@
-"""Results as an xarray Dataset, with their units and origin."""
+"""The conversion of a sweep's results to an xarray Dataset, with their units, settings and version."""
 
 import json
 import math
@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 
 _RESULT_FORMAT = 1
 AT_DEFAULT = {"comment": "default"}
-"""Marks a keyword that has a coordinate only so that ``xarray.concat`` labels its parts rightly. It has no column."""
+"""The attribute of a keyword that was not given. Its coordinate serves ``xarray.concat``, and a table leaves it out."""
 
 
 def as_dataset(layout: Layout, results: Results, versions: Iterable[str] = (__version__,)) -> "xarray.Dataset":
+    """Build the Dataset of some results. ``versions`` are the releases of fastfama that computed them."""
     import xarray
 
     details = {axis["name"]: axis["details"] for axis in layout.job["axes"] if "details" in axis}

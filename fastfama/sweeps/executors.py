@@ -83,6 +83,7 @@ def _least_to_send(grid: ParameterGrid, group: Group) -> Source:
 
 
 def submit(work: Work, pieces: list[Cases], executor: Any, seconds: float = _TASK_SECONDS) -> Future[Results]:
+    """Send some pieces to an executor as one task. The antennas are separate arguments, which Dask can share."""
     task = Task.of(work.grid, pieces)
     sources = [_least_to_send(work.grid, group) for group in task.groups]
     bare = dataclasses.replace(task, groups=[dataclasses.replace(group, source=_SENT_APART) for group in task.groups])
@@ -90,7 +91,7 @@ def submit(work: Work, pieces: list[Cases], executor: Any, seconds: float = _TAS
 
 
 def on_executor(work: Work, executor: Any, most: int = _MOST_SUBMITTED, stop: Future[Any] | None = None) -> None:
-    """Keep up to ``most`` tasks at the executor, until the work is done or ``stop`` is."""
+    """Keep up to ``most`` tasks at the executor, until no case is left or the future ``stop`` is done."""
     cluster = Cluster(executor) if hasattr(executor, "get_executor") else None
     # Unlike ``concurrent.futures.wait``, a callback also hears of a task that the executor cancels.
     ended: queue.SimpleQueue[Future[Results]] = queue.SimpleQueue()

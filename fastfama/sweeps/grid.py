@@ -1,4 +1,4 @@
-"""A sweep's arguments, checked and laid out as axes."""
+"""The checking of a sweep's arguments, and their arrangement as the axes of a grid."""
 
 import dataclasses
 import math
@@ -23,16 +23,16 @@ from .questions import OPTIONS, Question, question_asked
 from .questions.base import THRESHOLD
 
 AXES = ("antenna", *PARAMETERS, "model", "method")
-"""Every axis there can be, in the order of a result's dimensions."""
+"""The names of all possible axes, in the order of a result's dimensions."""
 _OBJECT_CHECKS: dict[str, Any] = {"antenna": checked_source, "model": as_model, "method": as_method}
 _DEFAULTS = {name: parameter.default for name, parameter in PARAMETERS.items()} | {"model": REQUIRED, "method": "auto"}
 LISTS = tuple(name for name, parameter in PARAMETERS.items() if parameter.kind == "list")
 """The keywords whose one value is a list. Only a dict of named lists makes an axis of them."""
 _NAMED_LISTS = '{"equal": [0, 0], "unequal": [0, -6]} in Python, or { equal = [0, 0], unequal = [0, -6] } in a job file'
 _ALWAYS_LISTED = ("activity", "method", "receiver")
-"""Any other keyword is left out of a job while it has its default, so a new keyword changes no older job's store."""
+"""The keywords that a job always records. Others are left out at their defaults, so new ones change no old store."""
 _ANTENNA_SETTINGS = ("correlation", *names_of(FitKeywords))
-"""One value of these is among a job's settings, and only a sequence is an axis."""
+"""The keywords that are axes only when given as sequences. One value is recorded among a job's settings."""
 _GRID_HINT = "; for a grid of ports, give antenna=Antenna.planar(ports=(8, 8), aperture=(2, 2))"
 _REPEAT_HINTS = {"antenna": "; give the antennas names, in a dict", "ports": _GRID_HINT, "aperture": _GRID_HINT}
 
@@ -43,6 +43,11 @@ class KeywordError(TypeError, ValueError):
 
 @dataclass(frozen=True)
 class Axis:
+    """One keyword's checked values, and their labels in the result.
+
+    ``swept`` says whether the axis is a dimension. ``details`` identify the values in a store, where labels do not.
+    """
+
     values: list[Any]
     labels: list[Any]
     swept: bool
@@ -50,7 +55,7 @@ class Axis:
 
 
 def _entries(name: str, given: Any) -> tuple[Any, bool]:
-    """Something with a length, and whether the argument was a sequence."""
+    """Return the values that were given for a keyword, and whether they make a dimension of the result."""
     checks.require_plain(name, given)
     if name in LISTS and not isinstance(given, Mapping):
         if checks.is_sequence(given) and any(checks.is_sequence(entry) or entry is None for entry in given):
@@ -66,6 +71,7 @@ def _entries(name: str, given: Any) -> tuple[Any, bool]:
 
 
 def _checked(name: str, value: Any) -> Any:
+    """Return one value of an axis in its standard form, or raise ValueError."""
     if name in ("ports", "aperture") and checks.is_sequence(value):
         raise ValueError(f"{name} has {checks.shown(value)} in place of one number{_GRID_HINT}")
     if name in _OBJECT_CHECKS:
@@ -81,6 +87,7 @@ def antenna_names(sources: list[Source]) -> list[str]:
 
 
 def _axis(name: str, entries: Any, swept: bool, *, repeatable: bool) -> Axis:
+    """Check and label a keyword's values. Unless the axis is ``repeatable``, no label may occur twice."""
     listed = entries.values() if isinstance(entries, Mapping) else entries
     values = [_checked(name, entry) for entry in (listed.tolist() if type(listed) is np.ndarray else listed)]
     labels, details = values, None
@@ -100,7 +107,7 @@ def _axis(name: str, entries: Any, swept: bool, *, repeatable: bool) -> Axis:
 
 
 def _axis_arguments(question: Question, given: dict[str, Any]) -> dict[str, Any]:
-    """The argument for each axis that the question has, in order, with its default if it is not given."""
+    """Return the argument or the default of each axis that the question has. Refuse missing and useless keywords."""
     finds = question.finds(given)
     for name in [name for name in finds if name in given]:
         raise ValueError(f"{name} is given, but it is what this question finds: leave it out")
@@ -131,7 +138,7 @@ def _axis_arguments(question: Question, given: dict[str, Any]) -> dict[str, Any]
 
 
 class ParameterGrid:
-    """Everything that a sweep computes, with nothing computed yet. An argument that is None is not given."""
+    """The checked description of all that a sweep computes. An argument that is None counts as not given."""
 
     def __init__(self, **arguments: Any) -> None:
         given = {
@@ -175,7 +182,7 @@ class ParameterGrid:
             raise ValueError(f"{name} is for the block fit of an Antenna, and Blocks need none: list several Blocks")
 
     def _require_a_link(self) -> None:
-        """A link that can't be costs only its own points. But if a job has just one link, that is bad input."""
+        """Raise ValueError if the job has only one link, and that is impossible. Among several, it would be NaN."""
         axes = {name: self.axes[name] for name in names_of(LinkKeywords) if name in self.axes}
         if not any(axis.swept for axis in axes.values()):
             stand_ins = {"users": 2, "snr_db": 0.0}  # for a keyword that the question finds
@@ -183,6 +190,7 @@ class ParameterGrid:
             Link.of(found | {name: axis.values[0] for name, axis in axes.items()})
 
     def _job(self) -> dict[str, Any]:
+        """Describe the job as JSON data, by which a store recognises it."""
         axes = [
             {"name": name, "swept": axis.swept, "labels": axis.labels}
             | ({"details": axis.details} if axis.details else {})
@@ -197,6 +205,7 @@ class ParameterGrid:
         return job
 
     def group_of(self, case: int) -> Group:
+        """Return a new ``Group`` for the antenna, the model and the method of a case."""
         layout, number = self.layout, int(case) // self.layout.group_cases
         place = np.unravel_index(number, tuple(layout.group_sizes.values()))
         own = self._settings | {name: self.values[name][at] for name, at in zip(layout.group_sizes, place, strict=True)}

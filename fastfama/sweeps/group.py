@@ -1,4 +1,4 @@
-"""One antenna, model and method of a sweep, with all the cases that are asked of them."""
+"""A group of a sweep: one antenna, model and method, and the distributions that its cases share."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -21,13 +21,16 @@ T = TypeVar("T")
 
 
 def counts_for(links: Iterable[Link]) -> range:
-    """The counts of interferers that one family needs to serve all these links."""
+    """Return the counts of interferers that one family needs to serve all these links."""
     counts = [counts_of(link) for link in links]
     return range(min(part.start for part in counts), max(part.stop for part in counts))
 
 
 def _kept(make: Callable[[], T]) -> Callable[[], T]:
-    """Make something now, for a cache. Each use repeats its warnings, so that they don't depend on who was first."""
+    """Call ``make`` now, and return a function that gives its value and repeats its warnings.
+
+    Every case that uses a cached family then has the same warnings, whichever was computed first.
+    """
     with collected() as caught:
         value = make()
 
@@ -44,19 +47,19 @@ class Group:
     """A group that has computed nothing yet is picklable, and is all that a question needs on another machine."""
 
     run: str
-    """Tells this call of ``sweep`` from others that the same worker serves."""
+    """An identifier of this call of ``sweep``, since a worker may serve several calls."""
     number: int
     source: Source
     keywords: dict[str, Any]
-    """Its model and method, and the keywords of its antenna and of that antenna's block fit."""
+    """The group's model and method, and the keywords of its antenna and of that antenna's block fit."""
     case_axes: dict[str, list[Any]]
     curve_axes: dict[str, list[Any]]
     thresholds: Floats
-    """Linear, from the axis ``threshold_db`` or ``rate``."""
+    """The linear thresholds, from the axis ``threshold_db`` or ``rate``."""
     simulations: dict[Any, Any] = field(default_factory=dict)
-    """Counted packets. Groups on one antenna share them, since they don't depend on the model or the method."""
+    """The counts of failed packets. Groups on one antenna share them, since they depend on no model or method."""
     shared_counts: dict[Link, range | None] = field(default_factory=dict)
-    """The counts of interferers of the family that links share if they differ only in their users and activity."""
+    """For each link apart from its users and activity, the counts of interferers of the family that serves it."""
     families: BoundedCache = field(default_factory=BoundedCache)
 
     def after(self, last: "Group | None") -> "Group":
@@ -68,7 +71,7 @@ class Group:
         return last if last.number == self.number else replace(self, source=last.source, simulations=last.simulations)
 
     def case(self, number: int) -> dict[str, Any]:
-        """A case's value on each case axis. Its number may count the cases of earlier groups too."""
+        """Return a case's value on each case axis. Its number may count the cases of earlier groups too."""
         values = {}
         for name, axis in reversed(self.case_axes.items()):
             number, at = divmod(number, len(axis))
@@ -76,16 +79,16 @@ class Group:
         return values
 
     def fitted(self, source: Source) -> Source:
-        """An antenna's block fit."""
+        """Return an antenna's block fit, with this group's options. Blocks are returned as they are."""
         options = {name: self.keywords[name] for name in names_of(FitKeywords)}
         return source.blocks(**options) if isinstance(source, Antenna) else source
 
     def seen_by_model(self, source: Source) -> Source:
-        """An antenna's block fit, if that is all that the model uses."""
+        """Return an antenna's block fit if the group's model uses only that, and otherwise the antenna."""
         return self.fitted(source) if uses_blocks(self.keywords["model"]) else source
 
     def mixture(self, source: Source, link: Link, counts: range | None) -> Mixture:
-        """One round's distribution. Raises ValueError outside the model's range.
+        """Return one round's distribution on a link. Raise ValueError if that is outside the model's range.
 
         Links that give the same ``counts`` of interferers share one family, and so its tables or its sample. A link
         gets a family of its own if it needs other counts, or if some of these are outside the model's range.

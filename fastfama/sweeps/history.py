@@ -1,4 +1,8 @@
-"""A store that follows a changing job. Each later job gets a sub-folder, and reuses the earlier jobs' cases."""
+"""The reuse of stored results when a job changes.
+
+The first job's store is the root folder. Each later job gets a sub-folder, and copies the cases that it has in common
+with the earlier jobs.
+"""
 
 import json
 import re
@@ -16,12 +20,12 @@ from .layout import NOT_COMPUTED, Cases, Layout, Results, digest_of, split_by
 from .store import MANIFEST, OtherJob, Store
 
 LATEST = "fastfama-latest.txt"
-"""Names the sub-folder of the job that ran last. It is empty if that is the first job."""
+"""The file that names the sub-folder of the job that ran last. It is empty if that is the first job."""
 _SUB_FOLDER = re.compile(r"job-[0-9a-f]{16}")
 
 
 def folder_for(root: Path, layout: Layout, inputs: list[Path], *, follow: bool) -> Path:
-    """Where a job's store is, or will be. Unless ``follow``, a job that is new to an occupied root is refused."""
+    """Return the folder of a job's store. Unless ``follow`` is set, refuse a new job in a root that holds another."""
     for name in (MANIFEST, LATEST):
         refuse_to_replace("the store's file", root / name, inputs)
     own = root / f"job-{layout.job_digest[:16]}"
@@ -44,6 +48,7 @@ def note_latest(root: Path, folder: Path) -> None:
 
 
 def latest(root: Path) -> Path:
+    """Return the store's folder of the job that ran last."""
     with suppress(OSError, ValueError):
         if _SUB_FOLDER.fullmatch(name := (root / LATEST).read_text(encoding="utf-8").strip()):
             return root / name
@@ -51,6 +56,7 @@ def latest(root: Path) -> Path:
 
 
 def other_stores(root: Path, own: Path) -> Iterator[Store]:
+    """Yield the readable stores of the other jobs under the same root."""
     for folder in (root, *sorted(root.glob("job-*"))):
         with suppress(OtherJob, OSError):
             if folder != own and (store := Store.found_in(folder)):
@@ -58,7 +64,7 @@ def other_stores(root: Path, own: Path) -> Iterator[Store]:
 
 
 def _keys(layout: Layout, name: str) -> list[Any]:
-    """What tells an axis's values apart. A keyword that a job leaves out has its default."""
+    """Return what identifies each value of an axis across jobs. A keyword that a job leaves out has its default."""
     for axis in layout.job["axes"]:
         if axis["name"] == name and "details" in axis:
             return [entry if entry is None else json.dumps(entry, sort_keys=True) for entry in axis["details"]]
@@ -68,13 +74,13 @@ def _keys(layout: Layout, name: str) -> list[Any]:
 
 
 def _places(ours: Layout, theirs: Layout, name: str) -> NDArray[np.intp]:
-    """Where each of our values on an axis lies on theirs; −1 where it doesn't."""
+    """Return the index of each of our values on the other job's axis of that name, or −1 if it is not there."""
     known = {key: at for at, key in enumerate(_keys(theirs, name))}
     return np.array([known.get(key, -1) for key in _keys(ours, name)] or [-1], np.intp)
 
 
 def _same_cases(ours: Layout, theirs: Layout) -> NDArray[np.intp]:
-    """For each of our cases, the number of the same case among theirs, or a negative number."""
+    """Return, for each of our cases, the number of the same case in the other job, or a negative number if none."""
     our_sizes, their_sizes = (layout.group_sizes | layout.case_sizes for layout in (ours, theirs))
     strides, stride = {}, 1
     for name, size in reversed(their_sizes.items()):
@@ -87,7 +93,7 @@ def _same_cases(ours: Layout, theirs: Layout) -> NDArray[np.intp]:
 
 
 def stored_results(layout: Layout, store: Store | None, earlier: Iterable[Store] = ()) -> tuple[Results, Cases]:
-    """What a job's store and those of ``earlier`` jobs have of it, and the cases that its own store lacks."""
+    """Return a job's results from its store and from those of ``earlier`` jobs, and the cases that its own lacks."""
     results = layout.blank()
     for chunk in range(layout.chunks if store else 0):
         if store and (part := store.load(chunk)):

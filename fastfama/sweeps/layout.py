@@ -1,7 +1,8 @@
-"""A sweep's shape, and its results, from its description alone: what a store needs to be read back.
+"""The numbering of a sweep's cases, and the arrays of its results. A store needs no more to be read back.
 
-Axes are of three kinds. A *group* is one antenna, block fit, model and method. A *case* is one link and scheme within
-a group. A case's *curve* has all its rounds and thresholds, since one accumulation gives them all.
+Axes are of three kinds. A *group* is one antenna, block fit, model and method. A *case* is one link and scheme within a
+group. A case's *curve* has all its rounds and thresholds, since one accumulation gives them all. A *chunk* is a run of
+consecutive cases of one group, which a store keeps in one file.
 """
 
 import hashlib
@@ -21,7 +22,7 @@ GROUP_AXES = ("antenna", *names_of(AntennaKeywords), *names_of(FitKeywords), "mo
 CURVE_AXES = ("rounds", "threshold_db", "rate")
 METRICS = ("outage", "outage_error", "transmissions", "throughput")
 QUANTITIES = (*METRICS, "resolved", "transmissions_resolved", "throughput_resolved")
-"""What a plain sweep gives. A job with other results, or another curve, lists its own."""
+"""The results of a plain sweep. A job with other results, or with other axes in its curve, lists its own."""
 NOT_COMPUTED = "left to another shard"
 _MOST_POINTS = 2**18  # in a chunk
 
@@ -32,7 +33,7 @@ Cases = NDArray[np.intp]
 
 
 def is_flag(quantity: str) -> bool:
-    """Whether a quantity is true or false, and not a number."""
+    """Return whether a quantity is true or false, and not a number."""
     return quantity.endswith(("resolved", "stable", "settled"))
 
 
@@ -45,13 +46,13 @@ class Results:
     """The results of some cases, which lie along the first axis of every array."""
 
     values: dict[str, NDArray]
-    """Each quantity, as (cases, *curve)."""
+    """An array for each quantity, of the shape (cases, *curve)."""
     reason: NDArray
-    """Why a case has no answer; empty if it has one."""
+    """For each case, why some or all of its points have no answer. It is empty if all have one."""
     validity_warning: NDArray
-    """Why its model may not hold."""
+    """For each case, why its model may not hold."""
     accuracy_warning: NDArray
-    """Why it is not all resolved."""
+    """For each case, why some of its points are not resolved."""
 
     @classmethod
     def blank(cls, quantities: Sequence[str], shape: tuple[int, ...], reason: str = "") -> "Results":
@@ -68,6 +69,7 @@ class Results:
         return self.reason, self.validity_warning, self.accuracy_warning
 
     def put(self, cases: Cases | Sequence[int], part: "Results") -> None:
+        """Overwrite the results of some cases with those of ``part``."""
         at = np.asarray(cases, np.intp)
         for name, array in self.values.items():
             array[at] = part.values[name]
@@ -83,6 +85,7 @@ class Results:
             notes[places] = [joined(earlier, found[name]) for earlier in notes[places]]
 
     def take(self, cases: Cases | Sequence[int]) -> "Results":
+        """Return a copy of the results of some cases."""
         at = np.asarray(cases, np.intp)
         return Results({name: array[at] for name, array in self.values.items()}, *(notes[at] for notes in self.notes))
 
@@ -98,7 +101,7 @@ def digest_of(description: Any) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Cases are numbered group by group, and a chunk holds consecutive cases of one group."""
+    """The sizes of a job's axes, and the numbers of its cases and chunks. Cases are numbered group by group."""
 
     job: dict[str, Any]
     """JSON: ``axes``, each with ``name``, ``swept``, ``labels`` and perhaps ``details``; ``settings``; and perhaps
@@ -163,7 +166,7 @@ class Layout:
         return whole[part * self.cases_per_chunk : (part + 1) * self.cases_per_chunk]
 
     def chunks_of(self, cases: Cases) -> NDArray[np.intp]:
-        """The chunk that holds each case."""
+        """Return the number of the chunk that holds each case."""
         group, place = np.divmod(cases, self.group_cases)
         return group * self._group_chunks + place // self.cases_per_chunk
 
@@ -171,14 +174,14 @@ class Layout:
         return Results.blank(self.quantities, (self.cases, *self.curve_sizes.values()), NOT_COMPUTED)
 
     def place_of(self, case: int) -> str:
-        """A case's values on the swept axes, to go in front of something that is said of it."""
+        """Return a text such as "at users=4: ", with a case's values on the swept axes, to start a message."""
         sizes = self.group_sizes | self.case_sizes
         at = dict(zip(sizes, np.unravel_index(case, tuple(sizes.values())), strict=True))
         swept = [(axis["name"], axis["labels"]) for axis in self.job["axes"] if axis["swept"] and axis["name"] in at]
         return f"at {', '.join(f'{name}={labels[at[name]]}' for name, labels in swept)}: " if swept else ""
 
     def coordinates(self) -> Variables:
-        """None, as in ``snr_db=[None, 10]``, becomes NaN."""
+        """Return each axis's labels as a coordinate. None, as in ``snr_db=[None, 10]``, becomes NaN."""
         found: Variables = {}
         for axis in self.job["axes"]:
             labels = np.array([math.nan if label is None else label for label in axis["labels"]])
@@ -186,7 +189,7 @@ class Layout:
         return found
 
     def variables(self, results: Results) -> Variables:
-        """The results on the swept axes, in the order of the arguments."""
+        """Reshape the results to have a dimension for each swept axis, in the order of the job's axes."""
         swept = [axis["name"] for axis in self.job["axes"] if axis["swept"]]
         per_case = self.group_sizes | self.case_sizes
 

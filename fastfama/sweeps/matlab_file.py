@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import xarray
 
 _RENAMED = {"round": "round_number"}
-"""After a bare ``load``, a variable would hide MATLAB's function of its name."""
+"""The variables that get another name, since a bare ``load`` would let them hide a function of MATLAB."""
 _LARGEST_EXACT = 2**53  # a larger whole number, such as a seed, would change as a double
 
 # From MathWorks' "MAT-File Format": each element starts with its type and its size, and fills whole 8-byte words.
@@ -28,6 +28,7 @@ _TAG = struct.Struct("=II")
 
 
 def _text(text: str) -> Any:
+    """Return ASCII text as it is, and other text as a row of its code points."""
     if text.isascii():
         return text
     points = [ord(letter) for letter in text.encode(errors="replace").decode()]
@@ -35,7 +36,7 @@ def _text(text: str) -> Any:
 
 
 def _converted(value: Any) -> Any:
-    """For SciPy. An array of text becomes a cell array, and counts become doubles, which MATLAB can divide."""
+    """Prepare a value for ``savemat``. Text arrays become cell arrays, and counts doubles, for MATLAB to divide."""
     if isinstance(value, str):
         return _text(value)
     if isinstance(value, dict):
@@ -54,7 +55,7 @@ def _converted(value: Any) -> Any:
 
 
 def _elements(data: memoryview, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
-    """The type, start and end of each element between two places."""
+    """Yield the type, the start and the end of each of the file's elements between two offsets."""
     while start < stop:
         kind, size = _TAG.unpack_from(data, start)
         end = start + _WORD + (0 if kind >> 16 else -(-size // _WORD) * _WORD)  # a small element lies inside its tag
@@ -68,7 +69,7 @@ def _set_low_byte(data: memoryview, place: int, value: int) -> None:
 
 
 def _mark_as_text(data: memoryview, start: int, stop: int) -> None:
-    """Each array of code points among these elements. No other array has an unsigned class of 16 or 32 bits."""
+    """Relabel each array of code points between two offsets as text. No other array has the class uint16 or uint32."""
     for kind, begin, end in _elements(data, start, stop):
         if kind != _ARRAY:
             continue
@@ -83,7 +84,7 @@ def _mark_as_text(data: memoryview, start: int, stop: int) -> None:
 
 
 def write_matlab(path: Path, dataset: "xarray.Dataset") -> None:
-    """Each variable and attribute, with the outage's dimensions in ``dims`` and a struct of ``units``."""
+    """Write each variable and attribute, the outage's dimensions as ``dims``, and a struct of ``units``."""
     from scipy.io import savemat
 
     names = {name: _RENAMED.get(str(name), str(name)) for name in (*dataset.coords, *dataset.data_vars)}

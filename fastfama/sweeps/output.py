@@ -1,4 +1,4 @@
-"""Results as netCDF, MATLAB and tidy CSV files."""
+"""The writing of results as netCDF, MATLAB and CSV files."""
 
 import csv
 import math
@@ -36,7 +36,7 @@ def variables_of(dataset: "xarray.Dataset") -> Variables:
 
 
 def tidy_rows(variables: Variables) -> Iterator[tuple[Any, ...]]:
-    """A row for each point, with a cell for each variable. The widest variable orders the axes."""
+    """Yield a row for each point, with a cell for each variable. The variable with the most axes sets their order."""
     sizes: dict[str, int] = {}
     for own, array in sorted(variables.values(), key=lambda variable: -len(variable[0])):
         sizes |= zip(own, array.shape, strict=True)
@@ -49,7 +49,7 @@ def tidy_rows(variables: Variables) -> Iterator[tuple[Any, ...]]:
 
 
 def _guarded(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula, unless an apostrophe comes first."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula. None becomes an empty cell."""
     is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if is_formula else "" if cell is None else cell
 
@@ -72,10 +72,10 @@ def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Sequence[Any]])
 
 
 def _write_netcdf(path: Path, dataset: "xarray.Dataset") -> None:
-    """Python writes to the user's folder, since on Windows the netCDF library may fail on a path that is not ASCII.
+    """Write a netCDF file through Python, since on Windows the library may fail on a path that is not ASCII.
 
-    The library builds the file in a temporary folder, or failing that in memory. Memory comes second because
-    a file built there forgets the order of its variables, and the library refuses to add to it later.
+    The library builds the file in a temporary folder, or failing that in memory. Memory comes second because a file
+    built there forgets the order of its variables, and the library refuses to add to it later.
     """
     with suppress(OSError, RuntimeError), tempfile.TemporaryDirectory() as folder:  # RuntimeError: a full disk
         if folder.isascii():
@@ -98,6 +98,7 @@ def _dataset(result: Any) -> "xarray.Dataset":
 
 
 def _columns(result: "xarray.Dataset | Performance", data: "xarray.Dataset") -> Variables:
+    """Return the columns of a CSV file, without the keywords that were left at their defaults."""
     if isinstance(result, Performance):  # a row for each threshold, where its Dataset would give one for each round too
         columns: Variables = {str(name): (("row",), cells.to_numpy()) for name, cells in result.to_dataframe().items()}
     else:
@@ -109,7 +110,7 @@ def _columns(result: "xarray.Dataset | Performance", data: "xarray.Dataset") -> 
 
 
 def _is_at_default(coordinate: "xarray.DataArray") -> bool:
-    """The mark alone does not tell, since ``xarray.concat`` keeps that of its first part."""
+    """Return whether a coordinate is only a default. Its attribute may be stale after ``xarray.concat``."""
     if coordinate.ndim or coordinate.attrs.get("comment") != AT_DEFAULT["comment"]:
         return False
     default = getattr(PARAMETERS.get(str(coordinate.name)), "default", None)

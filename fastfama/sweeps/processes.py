@@ -71,9 +71,10 @@ def _import_folders() -> list[str]:
 
 
 def _new_pool(workers: int) -> Any:
-    """Unlike the standard library's pools, loky's does not run the user's script again, and takes its classes.
+    """Make a loky executor, whose workers take the classes of the user's script and do not run that script again.
 
-    Its arguments stay small: loky writes them to a pipe, and would wait for ever if a full pipe's worker had died.
+    Its arguments must stay small: loky writes them to a pipe, and would wait for ever if that filled up after its
+    worker had died. The calling thread is left with SIGINT blocked.
     """
     from loky import ProcessPoolExecutor
 
@@ -113,7 +114,7 @@ def _bits(results: Results) -> list[bytes]:
 
 
 def _serve(work: Work, workers: int, truth: Results | None, stop: Future[Any], failures: list[Exception]) -> None:
-    """Feed a pool of workers, once one of them has started and has given the caller's ``truth`` for the test cases."""
+    """Give tasks to a new pool, once one of its workers has matched the caller's ``truth`` for the test cases."""
     try:
         pool = _new_pool(workers)
         try:
@@ -140,6 +141,7 @@ def _most_workers(grid: ParameterGrid) -> int:
 
 
 def on_cores(work: Work) -> None:
+    """Compute all the work in this process, and start as many workers as the estimated time left pays for."""
     cores, memory, loading, workers, most = core_count(), SimpleNamespace(), _LOADING_SECONDS, 0, None
     stop, servers, failures = Future[Any](), list[threading.Thread](), list[Exception]()
     try:

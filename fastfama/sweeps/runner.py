@@ -1,4 +1,4 @@
-"""From a grid to its Dataset, by computing what a store lacks of it."""
+"""The run of a sweep: it opens the store, computes the cases that are not there, and returns the Dataset."""
 
 import math
 from collections.abc import Sequence
@@ -37,12 +37,12 @@ def checked_shard(shard: Any) -> tuple[int, int]:
 
 
 def shard_of(chunk: Any, count: int) -> Any:
-    """From 1 to ``count``."""
+    """Return the shard, from 1 to ``count``, that computes a chunk."""
     return chunk % count + 1
 
 
 def points_done(layout: Layout, root: Path, folder: Path) -> int:
-    """How many of a job's points its store in ``folder`` has, or an earlier job's under ``root``. It writes nothing."""
+    """Count the job's points that are in its store in ``folder``, or in an earlier job's under ``root``."""
     store = Store.check(folder, layout)
     results, _ = history.stored_results(store.layout if store else layout, store, history.other_stores(root, folder))
     return int((results.reason != NOT_COMPUTED).sum()) * layout.points // layout.cases
@@ -95,7 +95,7 @@ def run(
 
 
 def _finished(layout: Layout, results: Results, versions: set[str]) -> "xarray.Dataset":
-    """The Dataset, after any warnings about it."""
+    """Give the sweep's warnings, and return its Dataset."""
     warn_of_corrections(layout, versions)
     warn_of_faults(layout, results)
     return as_dataset(layout, results, versions)
@@ -110,7 +110,7 @@ def run_batch(
     executor: Any = None,
     shard: tuple[int, int] | None = None,
 ) -> "xarray.Dataset":
-    """The options are those of ``sweep``. With ``follow``, a store of another job is built on, and not refused."""
+    """Run a grid with the options of ``sweep``. With ``follow``, reuse another job's store, and do not refuse it."""
     workers = None if workers is None else checks.whole("workers", workers, 1, 10**6)
     if executor is not None and not hasattr(executor, "submit"):
         raise ValueError(
@@ -137,6 +137,7 @@ def run_batch(
 
 
 def merged(folder: Path) -> "xarray.Dataset":
+    """Return the Dataset of a complete store, or raise ValueError with what is missing."""
     opened = Store.existing(folder)
     results, lacking = history.stored_results(opened.layout, opened)
     if missing := set(opened.layout.chunks_of(lacking).tolist()):

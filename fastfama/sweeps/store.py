@@ -1,4 +1,4 @@
-"""A folder of finished chunks, which outlives any crash. docs/sweeps.md gives the format."""
+"""The store of a sweep: a folder with a file for each chunk of results. docs/sweeps.md gives the format."""
 
 import hashlib
 import json
@@ -29,7 +29,7 @@ def _digest(layout: Layout) -> str:
 
 
 def _read_chunk(path: Path) -> tuple[dict[str, Any], bytes] | None:
-    """A chunk's header and arrays, or None if it is missing or damaged."""
+    """Return a chunk file's header and the bytes of its arrays, or None if it is missing or damaged."""
     try:
         data = path.read_bytes()
     except OSError:
@@ -42,6 +42,7 @@ def _read_chunk(path: Path) -> tuple[dict[str, Any], bytes] | None:
 
 
 def _differences(ours: dict[str, Any], theirs: dict[str, Any]) -> str:
+    """Name the axes and settings in which two jobs differ."""
     first, second = (
         {axis["name"]: axis for axis in job["axes"]} | job["settings"] | {"the question": job.get("question")}
         for job in (ours, theirs)
@@ -57,6 +58,8 @@ def _refusal(folder: Path, detail: str) -> OtherJob:
 
 
 class Store:
+    """The folder of one job. Each file is written whole or not at all, so a crash cannot damage it."""
+
     def __init__(self, folder: Path, layout: Layout, format_version: int) -> None:
         self.folder, self.layout, self.format_version, self._job = folder, layout, format_version, _digest(layout)
         self._numbers = [name for name in layout.quantities if not is_flag(name)]
@@ -68,7 +71,7 @@ class Store:
 
     @classmethod
     def found_in(cls, folder: Path) -> "Store | None":
-        """None if the manifest is missing or damaged."""
+        """Open the store in a folder. Return None if its manifest is missing or damaged."""
         try:
             manifest = json.loads((folder / MANIFEST).read_bytes())
             if (version := manifest["format_version"]) in range(1, FORMAT_VERSION + 1):
@@ -89,7 +92,7 @@ class Store:
 
     @classmethod
     def check(cls, folder: Path, layout: Layout) -> "Store | None":
-        """The job's store, if it is there. This refuses what ``for_job`` would, and writes nothing."""
+        """Return the job's store if it exists. This refuses what ``for_job`` would refuse, and writes nothing."""
         nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise ValueError(f"store {folder} must be a folder, and {nearest} is a file")
@@ -135,6 +138,7 @@ class Store:
         return Results(values, *np.array(header["notes"], object).T)
 
     def save(self, chunk: int, results: Results) -> None:
+        """Write a chunk. If some of its cases are not computed yet, it gets the file name of an unfinished one."""
         notes, numbers, flags = list(zip(*results.notes, strict=True)), self._numbers, self._flags
         stamp = ", ".join(sorted({__version__, *self.taken_over}))
         header = {"job": self._job, "chunk": chunk, "fastfama_version": stamp, "notes": notes}
@@ -152,7 +156,7 @@ class Store:
         (self.folder / f"{count}.shards").touch()
 
     def shard_count(self) -> int | None:
-        """How many shards the job was last cut into."""
+        """Return into how many shards the job was last cut, or None if it never was."""
         marks = [path for path in self.folder.glob("*.shards") if re.fullmatch(r"[1-9]\d*", path.stem)]
         return int(max(marks, key=lambda path: path.stat().st_mtime_ns).stem) if marks else None
 

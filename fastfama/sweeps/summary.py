@@ -12,7 +12,7 @@ _CAUSES_SHOWN = 3
 
 
 class SweepWarning(AccuracyWarning, ValidityWarning):
-    """A summary that a filter on either class sees."""
+    """A warning of both kinds of fault, so that a filter on either class applies to it."""
 
 
 def refused(results: Results) -> NDArray[np.bool_]:
@@ -25,14 +25,14 @@ def refused(results: Results) -> NDArray[np.bool_]:
 
 
 def _causes(layout: Layout, texts: NDArray, chosen: NDArray[np.bool_], most: int) -> str:
-    """The commonest, each with the first case that has it."""
+    """Join the commonest texts of the chosen cases, each after the place of the first case that has it."""
     common = [cause for cause, _ in Counter(texts[chosen]).most_common()]
     shown = [layout.place_of(int((chosen & (texts == cause)).argmax())) + cause for cause in common[:most]]
     return " | ".join(shown) + (f" (and {len(common) - most} more like it)" if len(common) > most else "")
 
 
 def warn_of_faults(layout: Layout, results: Results) -> None:
-    """The one warning has the class of every kind of fault that it reports."""
+    """Give one warning for all points that are NaN, may be invalid or are not resolved, in a class that fits them."""
     flags = [values for name, values in results.values.items() if name.endswith("resolved")]
     resolved = np.logical_and.reduce(flags).reshape(layout.cases, -1)
     failed, doubtful = refused(results), results.validity_warning != ""
@@ -47,7 +47,7 @@ def warn_of_faults(layout: Layout, results: Results) -> None:
         (unresolved, "are not resolved", results.accuracy_warning, 1),
     ):
         if points.any():
-            causes = _causes(layout, texts, points.any(axis=1), most)
+            causes = _causes(layout, texts, points.sum(axis=1) > 0, most)
             lines.append(f"{points.sum():,} of {resolved.size:,} points {state}: {causes}")
     if lines:
         kind = ValidityWarning if not unresolved.any() else AccuracyWarning if len(lines) == 1 else SweepWarning

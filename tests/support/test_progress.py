@@ -77,17 +77,17 @@ def test_calls_inside_a_call_draw_no_bar_of_their_own(terminal, call, count):
 def test_quick_calls_hidden_bars_and_other_threads_print_nothing(terminal):
     screen = terminal(1e9)
     ff.harq(ff.round_sir(PAIR, users=2, model="fpa"), threshold_db=0, rounds=2)
-    assert not screen.getvalue() and not progress._undrawn
+    assert not screen.getvalue()
     waiting = []
 
     def call(show):
         with progress_stage("call", show=show):
-            waiting.append(len(progress._undrawn))
+            waiting.append(progress._local.stages[0].may_draw)
 
     call(None), call(False)
     (other := threading.Thread(target=call, args=(None,))).start()
     other.join()
-    assert waiting == [1, 0, 0]
+    assert waiting == [True, False, False]
     wait_for(lambda: "fastfama-progress" not in [thread.name for thread in threading.enumerate()])
 
 

@@ -1,1 +1,1 @@
-"""A job as people write it, in a TOML file or as flags, and the grid that it means."""
+"""The reading and writing of jobs, which users give as a TOML file or as flags."""

@@ -1,4 +1,4 @@
-"""From a job's keys to its antennas."""
+"""The building of a job's antennas from its keys."""
 
 import itertools
 import re
@@ -19,7 +19,7 @@ _FILE_KEYS, _SIDE_KEYS = ("variable", "normalize"), ("ports", "aperture", "lengt
 
 
 def _sides(name: str, given: Any) -> Any:
-    """Numbers, where a grid's pair is "8x8", or a list inside the list."""
+    """Read ports or lengths. A grid's two sides, written as "8x8" or as a list inside the list, become a tuple."""
     if isinstance(given, str) and re.search("[x×]", given.lower()):
         given = words(re.sub(r"\s*[x×]\s*", "x", given.lower()))
         pairs = [tuple(numbers(name, side) for side in pair.split("x")) for pair in given]
@@ -34,6 +34,7 @@ def _sides(name: str, given: Any) -> Any:
 
 
 def _aperture(settings: dict[str, Any]) -> Any:
+    """Return the apertures in wavelengths, from the key ``aperture`` or from lengths and carriers."""
     if "length_cm" not in settings and "carrier_ghz" not in settings:
         return _sides("aperture", settings.get("aperture"))
     if "aperture" in settings or "length_cm" not in settings or "carrier_ghz" not in settings:
@@ -56,7 +57,7 @@ def _aperture(settings: dict[str, Any]) -> Any:
 
 
 def file_keys(table: dict[str, Any]) -> list[str]:
-    """The keys that name a file: of the ports' positions, or of their correlation matrix."""
+    """Return the keys of a table that name a file, of the ports' positions or of their correlation matrix."""
     keys = [key for key in ("positions", "correlation") if isinstance(table.get(key), str)]
     return [key for key in keys if key == "positions" or not {*words(table[key].lower())} <= {*CORRELATIONS}]
 
@@ -67,13 +68,13 @@ def _refuse(keys: Iterable[str], settings: dict[str, Any], why: str, but: tuple[
 
 
 def _one_or_list(make: Callable[..., Source], *values: Any) -> dict[str, Any]:
-    """An antenna for each combination of the values."""
+    """Return the argument ``antenna``: one antenna, or a list with one for each combination of the values."""
     made = [make(*each) for each in itertools.product(*map(as_list, values))]
     return {"antenna": made if any(isinstance(value, list) for value in values) else made[0]}
 
 
 def _geometry(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """``ports``, ``aperture`` and ``correlation`` for linear antennas; ``antenna`` for any other kind."""
+    """Return the arguments ``ports``, ``aperture`` and ``correlation`` for linear antennas, or else ``antenna``."""
     paths, variable = {key: folder / user_path(settings[key]) for key in file_keys(settings)}, settings.get("variable")
     correlation = values_of("correlation", settings.get("correlation"))
     if "sizes" in settings:
@@ -108,7 +109,7 @@ def fit_options(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _one_antenna(settings: dict[str, Any], folder: Path) -> Source:
-    """A single antenna, or its blocks if any option of the fit is given."""
+    """Return the antenna of one table, or its blocks if the table has any option of the fit."""
     found = _geometry(settings, folder)
     for key in [key for key, value in found.items() if isinstance(value, list)]:
         raise KeyFault(key, f"{key} must be one value here, not a list")
@@ -117,6 +118,7 @@ def _one_antenna(settings: dict[str, Any], folder: Path) -> Source:
 
 
 def _named_antennas(settings: dict[str, Any], folder: Path) -> Any:
+    """Return the antennas of the ``[[antenna]]`` tables by name, or the antenna of a single unnamed table."""
     tables = antenna_tables(settings)
     # One antenna has no list to sweep, so a list of two sides is a grid.
     sides = [{key: tuple(table[key]) for key in _SIDE_KEYS if isinstance(table.get(key), list)} for table in tables]
@@ -130,7 +132,7 @@ def _named_antennas(settings: dict[str, Any], folder: Path) -> Any:
 
 
 def antenna_arguments(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The arguments of ``sweep`` that say where the ports are. A file's path starts at ``folder``."""
+    """Return the arguments of ``sweep`` that say where the ports are. A file's path starts at ``folder``."""
     if "antenna" not in settings:
         return _geometry(settings, folder)
     _refuse(ANTENNA_KEYS, settings, "belongs inside the antenna table, since there is one")
@@ -138,7 +140,7 @@ def antenna_arguments(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def antenna_tables(settings: dict[str, Any]) -> list[dict[str, Any]]:
-    """The keys of each ``[[antenna]]`` table."""
+    """Return each ``[[antenna]]`` table, with its keys in their standard spelling."""
     tables = as_list(settings.get("antenna", []))
     return [known_keys(table, ("name", *ANTENNA_KEYS, *FIT_KEYS), "antenna") for table in tables]
 

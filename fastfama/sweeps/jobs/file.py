@@ -1,4 +1,4 @@
-"""A job file: TOML, as people save it."""
+"""The reading of a TOML job file, with errors that name the line at fault."""
 
 import re
 import tomllib
@@ -33,7 +33,7 @@ class JobFile:
             self.settings = known_keys(table, JOB_KEYS, "the job")
 
     def _line_of(self, key: str) -> int | None:
-        """The first line that sets a key: as it was typed if there is one, or else in any spelling."""
+        """Return the number of the first line that sets a key, as it was typed or else in any spelling."""
         loose = re.escape(key).replace("\\-", "_").replace("_", "[-_ ]")
         for name, flags in ((re.escape(key), re.NOFLAG), (loose, re.IGNORECASE)):
             pattern = re.compile(rf"""(?:^|[{{,.\[])\s*["']?{name}["']?\s*[=.\]]""", flags)
@@ -44,7 +44,10 @@ class JobFile:
 
     @contextmanager
     def blame(self, overridden: Any = ()) -> Iterator[None]:
-        """Put this file and the line in front of an error about one of its keys."""
+        """Put this file's name and the line's number in front of an error about one of its keys.
+
+        An error about a key that a flag has ``overridden`` is left as it is.
+        """
         try:
             yield
         except ValueError as error:

@@ -14,7 +14,7 @@ FIT_KEYS = names_of(FitKeywords)
 ANTENNA_KEYS = (*names_of(AntennaKeywords), "length_cm", "carrier_ghz", "positions", "variable", "normalize", "sizes")
 AXIS_KEYS = tuple(name for name, parameter in PARAMETERS.items() if parameter.step != "antenna")
 KINDS: dict[str, Any] = {**MODELS, **METHODS}
-"""A table of one of these names holds the options of that model or method."""
+"""The models and methods by name. A job's table of such a name holds that one's options."""
 JOB_KEYS = (*ANTENNA_KEYS, *FIT_KEYS, "antenna", *AXIS_KEYS, "model", "method", *OPTIONS, *KINDS)
 
 
@@ -27,7 +27,7 @@ class KeyFault(ValueError):
 
 
 def known_keys(table: Any, names: Iterable[str], where: str) -> dict[str, Any]:
-    """A table with its keys in their right spelling, whatever their case, and with - or _."""
+    """Return a table with its keys in their standard spelling, from any case and with - or _. Refuse unknown keys."""
     if not isinstance(table, Mapping):
         raise KeyFault(where, f"{where} must be a table of options, not {checks.shown(table)}")
     spellings, out = {name.replace("-", "_"): name for name in names}, {}

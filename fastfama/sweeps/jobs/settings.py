@@ -1,4 +1,4 @@
-"""From the keys of a job file, or from flags, to the keywords of a sweep."""
+"""The conversion of a job file's keys, or of flags, to the keywords of ``sweep``."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ def _options(name: str, table: Any) -> dict[str, Any]:
 
 
 def _chosen(role: str, settings: dict[str, Any], table: Mapping[str, Any]) -> Any:
-    """The models or the methods, with their options."""
+    """Build the job's models or methods, as ``role`` says, each with its options."""
     given, objects = names(settings.get(role, "auto")), []
     for entry in as_list(given):
         own = dict(entry) if isinstance(entry, dict) else {"name": entry}
@@ -42,7 +42,7 @@ def _question_option(key: str, value: Any) -> Any:
 
 
 def sweep_arguments(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The keywords of ``sweep``. ``folder`` is where the path of an antenna's file starts."""
+    """Return the keywords of ``sweep``. ``folder`` is where the path of an antenna's file starts."""
     arguments = antenna_arguments(settings, folder) | fit_options(settings)
     arguments |= {key: values_of(key, settings[key]) for key in AXIS_KEYS if key in settings}
     arguments |= {key: _question_option(key, settings[key]) for key in OPTIONS if key in settings}

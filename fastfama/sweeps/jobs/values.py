@@ -1,4 +1,4 @@
-"""Numbers, lists and MATLAB's inclusive ranges, from text."""
+"""The reading of numbers, lists and MATLAB's inclusive ranges from text."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from ...parameters import PARAMETERS
 
 
 def _exact(name: str, word: str, text: str) -> Fraction:
-    """Decimal only reads the text, since its arithmetic would obey whatever precision the user has set."""
+    """Read a number as an exact fraction. Decimal only parses it, since its arithmetic obeys the user's precision."""
     with suppress(InvalidOperation):
         if (value := Decimal(word)).is_finite() and abs(value.adjusted()) < 300:
             return Fraction(value)
@@ -25,11 +25,12 @@ def _plain(value: Fraction) -> int | float:
 
 
 def _steps(start: Fraction, step: Fraction, stop: Fraction) -> Fraction | int:
-    """How many steps lead to the stop, or −1 if they never do."""
+    """Return how many steps lead from the start to the stop, or −1 if they lead away from it."""
     return (stop - start) / step if step and (stop - start) / step >= 0 else -1
 
 
 def _range(name: str, text: str) -> list[int | float]:
+    """Expand start:stop or start:step:stop. Refuse a range that seems to be in Python's order."""
     words = text.split(":")
     if len(words) > 3:
         raise ValueError(f"{name} has the range {text!r}, which must be start:stop or start:step:stop")
@@ -62,12 +63,12 @@ def _range(name: str, text: str) -> list[int | float]:
 
 
 def words(text: str) -> list[str]:
-    """The items of a list, with commas, semicolons or spaces between them, and perhaps brackets around."""
+    """Split a list's text at commas, semicolons or spaces, and drop any brackets around it."""
     return re.split(r"\s*[,;]\s*|\s+", re.sub(r"\s*:\s*", ":", text.replace("\u2212", "-").strip("[] \t")))
 
 
 def _read(given: Any, read_item: Callable[[str, str], Any]) -> Any:
-    """One value for one item, and a flat list for several. ``read_item`` takes an item and the text that holds it."""
+    """Read a text of one item as one value, and several as a flat list. ``read_item`` takes an item and its text."""
     if isinstance(given, list):
         parts = [as_list(_read(part, read_item)) if isinstance(part, str) else [part] for part in given]
         return [value for part in parts for value in part]
@@ -78,12 +79,12 @@ def _read(given: Any, read_item: Callable[[str, str], Any]) -> Any:
 
 
 def names(given: Any) -> Any:
-    """One word for "step", and a list for "step,fpa". What is not text passes through."""
+    """Read "step" as one word, and "step,fpa" as a list. A value that is not text is returned as it is."""
     return _read(given, lambda item, _: item)
 
 
 def numbers(name: str, given: Any, special: Mapping[str, Any] = {}) -> Any:
-    """One number for "3", and a list for "3,5" or "0:2:6". The words in ``special`` stand for their values there."""
+    """Read "3" as one number, and "3,5" or "0:2:6" as a list. The words in ``special`` stand for their values there."""
 
     def read_item(item: str, text: str) -> Any:
         if item.lower() in special:
@@ -113,7 +114,7 @@ def values_of(name: str, given: Any) -> Any:
 
 
 def as_list(value: Any) -> list[Any]:
-    """A tuple is one value here: the pair of a grid."""
+    """Wrap a single value in a list. A tuple counts as one value, since it holds the two sides of a grid."""
     return value if isinstance(value, list) else [value]
 
 

@@ -1,4 +1,4 @@
-"""A job as the text of a job file, with every default written out."""
+"""The writing of a job as the text of a job file, with every default filled in."""
 
 import dataclasses
 from pathlib import Path
@@ -16,7 +16,7 @@ _TEXT_KEYS = ("variable", "correlation", "positions", "name")
 
 
 def _as_toml(key: str, value: Any) -> Any:
-    """A flag's text as TOML's own numbers and lists. A range, or a grid's pair, stays as it was typed."""
+    """Convert a flag's text to TOML's own numbers and lists. A range, or a grid's pair, stays as it was typed."""
     if not isinstance(value, str) or key in _TEXT_KEYS or ":" in value:
         return value
     try:
@@ -27,11 +27,12 @@ def _as_toml(key: str, value: Any) -> Any:
 
 
 def _with_whole_path(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The job file may be saved anywhere."""
+    """Make the paths in a table absolute, since the job file may be saved anywhere."""
     return table | {key: str((folder / user_path(table[key])).absolute()) for key in file_keys(table)}
 
 
 def _defaults(settings: dict[str, Any], grid: ParameterGrid) -> dict[str, Any]:
+    """Return the default of each key that the job could have set."""
     question = grid.question
     keys = [*names_of(LinkKeywords), *question.takes]
     if "antenna" not in grid.axes:
@@ -46,7 +47,7 @@ def _defaults(settings: dict[str, Any], grid: ParameterGrid) -> dict[str, Any]:
 
 
 def _choices(role: str, grid: ParameterGrid) -> dict[str, Any]:
-    """The models or the methods, with all their options."""
+    """Return the keys that describe the job's models or methods, as ``role`` says, with all their options."""
 
     def options(chosen: Any) -> dict[str, Any]:
         given = {name: value for name, value in dataclasses.asdict(chosen).items() if value is not None}
@@ -60,7 +61,7 @@ def _choices(role: str, grid: ParameterGrid) -> dict[str, Any]:
 
 
 def job_text(settings: dict[str, Any], grid: ParameterGrid, folder: Path) -> str:
-    """``grid`` is what the settings mean, and the text means the same."""
+    """Return the text of a job file that means the same as these settings. ``grid`` is the grid that they give."""
     import tomli_w
 
     given = {key: value for key, value in _with_whole_path(settings, folder).items() if key not in KINDS}

@@ -1,7 +1,7 @@
-"""What every question is."""
+"""The base class of a sweep's questions, and the parts that several questions share."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, NamedTuple
 
@@ -15,7 +15,7 @@ from ..group import Group
 from ..layout import NOT_COMPUTED, Results, is_flag
 
 THRESHOLD = ("threshold_db", "rate")
-"""A question that takes these needs exactly one of them."""
+"""The two ways to give a threshold. A question that takes them needs exactly one."""
 HARQ = (*names_of(SchemeKeywords), "rounds", *THRESHOLD)
 ANALYSIS = ("model", "method")
 _CASES_PER_CHUNK = 32
@@ -28,7 +28,7 @@ class Flag(NamedTuple):
     help: str
     default: str = ""
     takes: str = "VALUE"
-    """LIST, VALUE, NAME for a word, or nothing for a switch."""
+    """What the flag takes: LIST, ONE-LIST, VALUE, NAME for a word, or nothing for a switch."""
 
 
 SIMULATION_FLAGS = {
@@ -45,13 +45,16 @@ def rtol_of(given: Mapping[str, Any]) -> float | None:
 
 
 def seed_of(given: Mapping[str, Any]) -> int:
-    """A whole number that a store can record, and that gives the same draws in a single call."""
+    """Return the job's seed as a whole number, which a store can record and which gives the draws of a single call."""
     seed = checks.seed(rng := given.get("rng", 0))
     return int(rng) if isinstance(rng, int | np.integer) else seed
 
 
 def simulation_settings(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Empty if the job sends no packets. Every case takes the same seed, so it equals a call of ``simulate``."""
+    """Return the packets, seed and confidence of a job's simulation, or nothing if it sends no packets.
+
+    Every case takes the same seed, so its result equals that of a call of ``simulate``.
+    """
     keys = [key for key in SIMULATION_FLAGS if key in given]
     if "packets" in given and "simulate" in given:
         raise ValueError("packets and simulate are two names for one key: give one of them")
@@ -70,7 +73,7 @@ def simulation_settings(given: Mapping[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def faults_as_notes(results: Results, places: list[int]) -> Iterator[None]:
-    """Keep a refusal, or else any warnings, with their cases, so that they reach the user from any process."""
+    """Record a ValueError, or else any warnings, as notes of some cases, which reach the user from any process."""
     try:
         with collected() as caught:
             yield
@@ -102,36 +105,36 @@ def where_rounds_allow(rounds: list[int], compute: Callable[[list[int]], dict[st
     return found, cause
 
 
-def in_time(batches: Iterable[list[int]], deadline: float, results: Results) -> Iterator[list[int]]:
-    """Yield the places of each batch of cases until the deadline, and mark the later batches as not computed."""
-    for number, places in enumerate(batches):
+def in_time(batches: Mapping[Any, list[int]], deadline: float, results: Results) -> Iterator[tuple[Any, list[int]]]:
+    """Yield each key with the places of its cases until the deadline, and mark the later cases as not computed."""
+    for number, (key, places) in enumerate(batches.items()):
         if number and time.monotonic() > deadline:
             results.reason[places] = NOT_COMPUTED
         else:
-            yield places
+            yield key, places
 
 
 class Question:
-    """A subclass writes ``answer``, or else ``compute`` if its cases gain from being computed together."""
+    """What a sweep computes for each case. A subclass writes ``answer``, or ``compute`` if its cases share work."""
 
     name: ClassVar[str]
     asked_by: ClassVar[tuple[str, ...]] = ()
-    """The keywords that ask it."""
+    """The keywords of which any one selects this question."""
     options: ClassVar[dict[str, Flag]] = {}
-    """Its keywords that are not axes, which ``__init__`` reads."""
+    """The question's keywords that are not axes. ``__init__`` reads them."""
     takes: ClassVar[tuple[str, ...]]
-    """Its axes, beside those of the antenna and the link."""
+    """The question's axes, beside those of the antenna and the link."""
     optional: ClassVar[tuple[str, ...]] = ()
-    """Those of them that can be left out altogether."""
+    """The axes that a job may leave out."""
     curve: ClassVar[tuple[str, ...]] = ()
-    """Those of them that one case covers at once."""
+    """The axes whose values are all computed at once, within one case."""
     repeatable: ClassVar[tuple[str, ...]] = ()
-    """Those that may hold a value twice, as a command's overlapping ranges do."""
+    """The axes that may hold a value twice, as a command's overlapping ranges do."""
     quantities: tuple[str, ...]
-    """Its results, among which is ``resolved``."""
+    """The names of the question's results. ``resolved`` is always among them."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        """Check its options among all of a job's keywords, and keep them as JSON."""
+        """Check the question's options among a job's keywords, and keep them in ``settings`` as JSON data."""
         self.settings: dict[str, Any] = {}
 
     @classmethod
@@ -140,7 +143,7 @@ class Question:
 
     @classmethod
     def finds(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
-        """The keywords that it answers, and that therefore cannot be given."""
+        """Return the keywords that the question solves for, and that a job therefore cannot give."""
         return ()
 
     def cases_per_chunk(self, axes: Mapping[str, list[Any]]) -> int:
@@ -148,7 +151,7 @@ class Question:
         return max(min([_CASES_PER_CHUNK, *limits]), 1)
 
     def needs_whole_chunks(self, axes: Mapping[str, list[Any]]) -> bool:
-        """Whether a case's last digits depend on the cases beside it, so that a chunk must not be divided."""
+        """Return whether a case's last digits depend on the others in its chunk, which one task must then compute."""
         return False
 
     def compute(self, group: Group, cases: Sequence[int], deadline: float) -> Results:
@@ -158,9 +161,9 @@ class Question:
         ``NOT_COMPUTED``.
         """
         results = self.blank(group, len(cases))
-        for [place] in in_time([[place] for place in range(len(cases))], deadline, results):
+        for case, [place] in in_time({case: [place] for place, case in enumerate(cases)}, deadline, results):
             with faults_as_notes(results, [place]):
-                found = self.answer(group, group.case(cases[place]))
+                found = self.answer(group, group.case(case))
                 if found.get("interrupted"):
                     raise KeyboardInterrupt  # a store keeps only whole simulations
                 results.fill([place], {"resolved": True} | found)
@@ -169,7 +172,7 @@ class Question:
         return results
 
     def answer(self, group: Group, case: dict[str, Any]) -> dict[str, Any]:
-        """One case's quantities, and any of its notes. Raises ValueError if it is outside the model's range.
+        """Return one case's quantities and notes, by name. Raise ValueError if it is outside the model's range.
 
         Without ``resolved``, a case is resolved if it draws no AccuracyWarning.
         """

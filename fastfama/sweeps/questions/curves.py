@@ -1,4 +1,4 @@
-"""``harq`` for each case: the question of a plain sweep."""
+"""The question of a plain sweep, which gives the results of ``harq`` for each case."""
 
 import dataclasses
 import math
@@ -77,21 +77,19 @@ class Curves(Question):
         """Cases that differ only by a factor in the SINR are one accumulation, at thresholds divided by that factor."""
         results, values = self.blank(group, len(cases)), list(map(group.case, cases))
         batches: dict[tuple[Link, Scheme], list[int]] = defaultdict(list)
-        links: dict[int, tuple[Link, Link, Scheme]] = {}
+        links: dict[int, Link] = {}
         for place, case in enumerate(values):
             with faults_as_notes(results, [place]):
-                link, scheme = Link.of(case), Scheme.of(case)
-                links[place] = link, link.unscaled() if scheme.is_scale_free else link, scheme
-                batches[links[place][1:]].append(place)
-        for places in in_time(batches.values(), deadline, results):
+                links[place], scheme = Link.of(case), Scheme.of(case)
+                batches[links[place].unscaled() if scheme.is_scale_free else links[place], scheme].append(place)
+        for (link, scheme), places in in_time(batches, deadline, results):
             scales = {}
             for place in places:
-                own, link, scheme = links[place]
                 if "packets" in self.settings:
-                    self._simulate(group, own, scheme, results, place)
+                    self._simulate(group, links[place], scheme, results, place)
                 with faults_as_notes(results, [place]):
-                    require_link(group.keywords["model"], own)
-                    scales[place] = own.scale if scheme.is_scale_free else 1.0
+                    require_link(group.keywords["model"], links[place])
+                    scales[place] = links[place].scale if scheme.is_scale_free else 1.0
             if scales:
                 self._accumulate(group, link, scheme, scales, values, results)
         return results
@@ -111,7 +109,7 @@ class Curves(Question):
                 into.fill([place], self._columns(cases[place], mixture, own))
 
     def _simulate(self, group: Group, link: Link, scheme: Scheme, into: Results, place: int) -> None:
-        """A case keeps its simulation if the model refuses it, and the model's numbers if the simulator does."""
+        """Add a case's simulated columns. If the simulator refuses the case, that is only a warning."""
         with faults_as_notes(into, [place]):
             try:
                 compute = partial(simulated_beside_model, self.settings, group, link, scheme)
@@ -123,7 +121,7 @@ class Curves(Question):
                 warn(f"not simulated: {cause}", ValidityWarning)
 
     def _columns(self, case: dict[str, Any], unscaled: Mixture, curves: Mapping[str, Any]) -> dict[str, Any]:
-        """Those that the job adds to a case's ``curves``."""
+        """Return the further columns that the job asks for, from one case's ``curves`` and its distribution."""
         found: dict[str, Any] = {}
         if "pool" in self.settings:
             gain = multiplexing_gain(np.nan_to_num(curves["outage"]), users=case["users"], pool=self.settings["pool"])
@@ -139,7 +137,10 @@ class Curves(Question):
 
 
 def _shared_counts(group: Group, link: Link) -> range | None:
-    """The counts of interferers of a family for all the group's users and activities, if one family pays."""
+    """Return the counts of interferers of one family for all the group's users and activities.
+
+    Return None if a family for each link costs less.
+    """
     if link.users == 1:
         return counts_for([link])
     if (key := dataclasses.replace(link, users=2, activity=1.0)) not in group.shared_counts:

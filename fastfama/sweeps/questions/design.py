@@ -1,4 +1,4 @@
-"""The design questions that have a public function of their own, asked of each case."""
+"""The questions that call a public function for each case: the best throughput, queues, and two means of one round."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar

@@ -1,4 +1,4 @@
-"""Simulation over a grid: on its own, or beside a model's curves."""
+"""The simulation of each case of a sweep, on its own or beside a model's curves."""
 
 from collections.abc import Container, Mapping
 from typing import Any, ClassVar
@@ -41,7 +41,7 @@ def _with_ends(found: Mapping[str, Any]) -> dict[str, Any]:
 def simulated_beside_model(
     settings: dict[str, Any], group: Group, link: Link, scheme: Scheme, rounds: list[int]
 ) -> dict[str, Any]:
-    """The ``simulated_`` columns by rounds and thresholds, for the receiver that the group's model describes."""
+    """Return the ``simulated_`` columns by rounds and thresholds, for the receiver that the group's model describes."""
     model, packets, confidence = group.keywords["model"], settings["packets"], settings["confidence"]
     if (receiver := simulated_as(model)) is None:
         raise ValueError(
@@ -65,7 +65,7 @@ def simulated_beside_model(
 
 
 class Packets(Question):
-    """``simulate`` for each case."""
+    """The question that calls ``simulate`` for each case."""
 
     name: ClassVar = "simulation"
     options: ClassVar = SIMULATION_FLAGS | RTOL_FLAG
@@ -74,7 +74,7 @@ class Packets(Question):
     repeatable: ClassVar = THRESHOLD
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        """With any option of the fit, an antenna's blocks are simulated in its place."""
+        """Read the simulation's options. With any option of the fit, an antenna's blocks are simulated in its place."""
         on_blocks = any(name in given for name in names_of(FitKeywords))
         self.settings = simulation_settings(given) | {"rtol": rtol_of(given), "on_blocks": on_blocks}
         self.quantities = (*estimates(given), "resolved", "packets")

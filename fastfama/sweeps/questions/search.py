@@ -1,4 +1,4 @@
-"""What ``solve`` can find, and the search for the most demanding value of each that meets a target outage.
+"""The searches of ``solve``, for the most demanding value of one keyword that meets a target outage.
 
 Each search takes a ``Trials``, which remembers what has been tried, and returns a value that met the target.
 """
@@ -29,7 +29,7 @@ _STEPS: dict[str, list[float]] = {
     "snr_db": [MAX_LINK_DB, 60.0, 40.0, 25.0, 10.0, 0.0, -10.0, -30.0, -60.0, -MAX_LINK_DB],
     "rounds": [2**k for k in reversed(range(checks.MAX_ROUNDS.bit_length()))],
 }
-"""Values that bracket an answer, in the order in which the outage rises."""
+"""For each unknown, the values that are tried to bracket the answer, in the order in which the outage rises."""
 _FIRST_STEP = {"users": 16, "activity": 0.4, "snr_db": 10.0, "rounds": 4}
 _HALVINGS = 10  # of the gap to a refused value: 40 dB of SNR become 0.04 dB
 _MARGIN = 1e-9
@@ -39,15 +39,19 @@ _SMALLEST_OUTAGE = 1e-320
 
 @dataclass(frozen=True)
 class Trials:
-    """``evaluate`` gives the results at one value of the unknown. Where it raises ValueError, no target is met."""
+    """The results at the values of the unknown that have been tried.
+
+    ``evaluate`` computes them for one value. A value for which it raises ValueError is refused, and meets no target.
+    """
 
     evaluate: Callable[[float], dict[str, Any]]
     shift: float = 0.0
-    """How many of its standard errors are added to each outage."""
+    """How many of its standard errors are added to each outage, to find the ends of an answer's interval."""
     found: dict[float, dict[str, Any]] = field(default_factory=dict)
     refusals: dict[float, ValueError] = field(default_factory=dict)
 
     def outage(self, value: float) -> float:
+        """Return the shifted outage at a value, or infinity if the value is refused."""
         if value not in self.found and value not in self.refusals:
             try:
                 self.found[value] = self.evaluate(value)
@@ -58,7 +62,7 @@ class Trials:
 
 
 def bisect_whole(trials: Trials, target: float, meeting: float, failing: float) -> float:
-    """Between a whole number that meets the target and one that doesn't, the last that does."""
+    """Bisect between a whole number that meets the target and one that fails it, and return the last that meets it."""
     while abs(failing - meeting) > 1:
         middle = (meeting + failing) // 2
         meeting, failing = (middle, failing) if trials.outage(middle) <= target else (meeting, middle)
@@ -66,7 +70,10 @@ def bisect_whole(trials: Trials, target: float, meeting: float, failing: float) 
 
 
 def find_root(trials: Trials, target: float, meeting: float, failing: float, rtol: float, atol: float) -> float:
-    """The same for a real number. The outage may jump on the way, as it does where a block fit gains a block."""
+    """Return the real value nearest to ``failing`` that meets the target, by Brent's method on the log of the outage.
+
+    The outage may jump on the way, as it does where a block fit gains a block.
+    """
     from scipy.optimize import brentq
 
     aim, best = math.log(target) * (1 + _MARGIN / max(-math.log(target), 1)), meeting
@@ -87,7 +94,7 @@ def find_root(trials: Trials, target: float, meeting: float, failing: float, rto
 
 
 Refine = Callable[[Trials, float, float, float], float]
-"""Takes the trials, the target, a value that meets it and one that doesn't."""
+"""A function that finds the answer from the trials, the target, a value that meets it and one that fails it."""
 
 
 def walk(trials: Trials, target: float, steps: list[float], start: int, refine: Refine) -> float | None:
@@ -127,7 +134,7 @@ def _short_of_refusal(
 
 
 def default_range(unknown: str, given: dict[str, Any]) -> tuple[float, float]:
-    """The least and the most that is tried."""
+    """Return the least and the most value of the unknown that a search tries."""
     if unknown == "ports":
         return 1, min(max(_PORTS_SEARCHED, math.ceil(_PORTS_PER_WAVELENGTH * given["aperture"])), checks.MAX_PORTS)
     if unknown == "aperture":  # a wavelength apart, ports are as good as independent
@@ -140,6 +147,7 @@ def default_range(unknown: str, given: dict[str, Any]) -> tuple[float, float]:
 
 
 def _counts(low: int, high: int, every_up_to: float) -> Iterator[float]:
+    """Yield every whole number from ``low`` to ``every_up_to``, and then a quarter more each time, up to ``high``."""
     count = low
     while count < high:
         yield count
@@ -148,7 +156,10 @@ def _counts(low: int, high: int, every_up_to: float) -> Iterator[float]:
 
 
 def _apertures(low: float, high: float, coarseness: float) -> Iterator[float]:
-    """A twentieth of a wavelength apart, which is a tenth of the step from one block to the next; then 1% apart."""
+    """Yield the apertures to try, in steps of 0.05 wavelengths or of 1%, whichever is more, times ``coarseness``.
+
+    A block fit gains a block about every half wavelength, so ten steps lie between two such changes.
+    """
     aperture = low
     while aperture < high:
         yield aperture
@@ -159,7 +170,7 @@ def _apertures(low: float, high: float, coarseness: float) -> Iterator[float]:
 def search(
     unknown: str, trials: Trials, target: float, ends: tuple[float, float], given: dict[str, Any], *, sampled: bool
 ) -> float | None:
-    """The answer within ``ends``, or None. A sampled outage costs more, and needs fewer digits."""
+    """Return the answer within ``ends``, or None. A sampled outage costs more, so its answer gets fewer digits."""
     low, high = ends
     rtol = 1e-4 if sampled else 1e-10
     refine: Refine = partial(find_root, rtol=rtol, atol=10 * rtol if unknown == "snr_db" else 1e-300)

@@ -1,4 +1,4 @@
-"""``solve`` for each case: the most demanding value of one keyword that meets a target outage."""
+"""The question of ``solve``, which finds the most demanding value of one keyword that meets a target outage."""
 
 import dataclasses
 import math
@@ -29,14 +29,14 @@ _STANDARD_ERRORS = 2.0  # on either side of a sampled answer
 _USUAL_TRIALS = 12  # in one search, as a guess for the progress bar
 _FEWEST_USERS_SHARED = 16
 _SAMPLED_WITH = ("fading_correlation", "csi_correlation", "normalized_doppler", "interferer_powers_db")
-"""With these away from their defaults, any model that takes them is sampled."""
+"""The keywords that make any model that takes them a sampled one, once they are not at their defaults."""
 _FIXED_BY = {"users": "interferer_powers_db", "rounds": "round_powers_db"}
 _NEGLIGIBLE = 1 / 3  # of the target: a trial's outage below this meets it, whatever its relative error
 _HIGHEST_AIM = 1 - 1e-12  # every outage below 1 has a threshold
 
 
 def _shared_counts(unknown: str, link: Link) -> range:
-    """The counts of interferers of a family that also serves the values that the search will try next."""
+    """Return the counts of interferers of a family that also serves the values that the search will try next."""
     if unknown == "activity" and link.users > 1:
         return counts_for(dataclasses.replace(link, activity=activity) for activity in (1e-300, 1.0))
     if unknown == "users" and link.users > 1 and link.activity < 1:
@@ -46,7 +46,7 @@ def _shared_counts(unknown: str, link: Link) -> range:
 
 
 def _is_sampled(given: dict[str, Any]) -> bool:
-    """Whatever the value of the unknown."""
+    """Return whether the case's outage is sampled, whatever value the unknown takes."""
     link: dict[str, Any] = {"users": 2} | {name: given[name] for name in names_of(LinkKeywords) if name in given}
     return is_sampled(given["model"], Link(**link))
 
@@ -109,6 +109,7 @@ class Solution(Question):
     def _trial(
         self, group: Group, given: dict[str, Any], advance: Advance, value: float, share: float = _NEGLIGIBLE
     ) -> dict[str, Any]:
+        """Return the results at one value of the unknown. An outage below ``share`` of the target may be rough."""
         given = given | {self.unknown: value}
         mixture, rounds = self._mixture(group, given), given["rounds"]
         thresholds = checked_thresholds(given.get("threshold_db"), given.get("rate"), rounds)[1]
@@ -125,6 +126,7 @@ class Solution(Question):
         return self.settings["within"] or default_range(self.unknown, given)
 
     def _search(self, group: Group, given: dict[str, Any], trials: Trials) -> float | None:
+        """Return the most demanding value whose shifted outage meets the target, or None if there is none."""
         target = given["target_outage"]
         low, high = ends = self._ends(given)
         if self.unknown not in THRESHOLD:
@@ -151,6 +153,7 @@ class Solution(Question):
             return self._answer(group, given, Trials(partial(self._trial, group, given, advance)))
 
     def _answer(self, group: Group, given: dict[str, Any], trials: Trials) -> dict[str, Any]:
+        """Return the answer with its results and interval, or else the best outage that was found and the reason."""
         if (value := self._search(group, given, trials)) is None:
             if not trials.found:
                 raise next(reversed(trials.refusals.values()))
@@ -190,7 +193,10 @@ class Solution(Question):
         return f"{reason}; within=(least, most) sets the range" if self.unknown in SCANNED else reason
 
     def _interval(self, value: float | None, ends: list[float | None]) -> dict[str, float]:
-        """From the answers for an outage two standard errors lower, and higher. An end out of reach is infinite."""
+        """Return an answer's interval and error, from the answers for an outage two standard errors lower and higher.
+
+        An end that is out of reach is infinite.
+        """
         beyond = -math.inf if self.unknown in LARGEST else math.inf
         answers = [beyond if each is None else each for each in (value, *ends)]
         low, high = (math.nan, math.nan) if set(answers) == {beyond} else (min(answers), max(answers))
