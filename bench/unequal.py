@@ -20,9 +20,9 @@ def _curve(**scheme: Any) -> Callable[[], Call]:
     return fixed(w.analyse, "block", "auto", w.CURVE_DB, **scheme)
 
 
-def _one_more_call(model: str, **scheme: Any) -> Callable[[], Call]:
+def _one_more_call(model: str, rounds: int = 4, **scheme: Any) -> Callable[[], Call]:
     """The distribution is made before the timing, and each call adds up the rounds anew."""
-    return lambda: partial(ff.harq, w.paper_sir(model, snr_db=10), threshold_db=2, rounds=4, **scheme)
+    return lambda: partial(ff.harq, w.paper_sir(model, snr_db=10), threshold_db=2, rounds=rounds, **scheme)
 
 
 def _simulate(activity: float = 0.5, rounds: int = 4, **keywords: Any) -> ff.Simulation:
@@ -43,6 +43,10 @@ LONG: Workloads = {
     "block with equal rounds, incremental": _curve(combining="incremental"),
     "one more set of powers, block": _one_more_call("block", **_ROUND_POWERS),
     **{f"one more call, {model}": _one_more_call(model) for model in ("full", "block")},
+    "one more set of powers, full, incremental": _one_more_call("full", combining="incremental", **_ROUND_POWERS),
+    "one more call, full, incremental": _one_more_call("full", combining="incremental"),
+    "one more set of powers, full, C=8": _one_more_call("full", 8, round_powers_db=np.linspace(-2, 4, 8)),
+    "one more call, full, C=8": _one_more_call("full", 8),
     "simulate with equal powers": fixed(_simulate),
     "simulate with fading_correlation": fixed(_simulate, **_MARKOV),
     "simulate with normalized_doppler, all active": fixed(_simulate, 1, **_JAKES),
@@ -53,7 +57,10 @@ LONG: Workloads = {
 ROWS = [
     slower("block with round_powers_db", "block auto", most=2),
     slower("block with round_powers_db, incremental", "block with equal rounds, incremental", most=2),
-    *(slower(f"one more set of powers, {model}", f"one more call, {model}", most=3) for model in ("full", "block")),
+    *(
+        slower(f"one more set of powers, {case}", f"one more call, {case}", most)
+        for case, most in {"full": 3, "block": 3, "full, incremental": None, "full, C=8": None}.items()
+    ),
     *(
         slower(f"simulate with {name}", "simulate with equal powers", 1.2)
         for name in _ROUND_POWERS | _INTERFERER_POWERS

@@ -26,12 +26,13 @@ from .methods.distribution import round_distribution
 from .scheme import Scheme
 
 _METHOD = Auto(rtol=1e-5)  # the sampling error is the same whichever method accumulates
+_ROUGH_METHOD = Auto(rtol=1e-2)  # for a G that only weighs the variants against each other
 _ROUNDING = 1e-13  # of an outage near 1: less success than this is not seen
 _TABLE_STEPS = 4  # in one cell of F, since a sum of many rounds is narrower than one round
 _FINEST_TABLE = 1e-3  # in log x, which bounds the size of the table of G
 # In log x. The dropped modes' share grows as x falls, so cells go below the sample, as far as a threshold needs them.
 _BELOW_THRESHOLD, _BELOW_SAMPLE = 5.0, 40.0
-_MOST_POWERS = 12  # with more different powers among the rounds, it is quicker to accumulate every variant
+_MOST_POWERS = 32  # with more different powers among the rounds, it is quicker to accumulate every variant
 _MOST_VALUES = 2**18  # at a time, in the arrays that have a value for each threshold and cell
 
 
@@ -99,7 +100,7 @@ def _linearised(mixture: Mixture, thresholds: Floats, rounds: int, scheme: Schem
     def without(at: int) -> Floats:
         """Return log G at the nodes, with a row for each number of the other rounds, when one round is left out."""
         others = dataclasses.replace(scheme, round_powers_db=(*powers_db[:at], *powers_db[at + 1 :]))
-        return bounded_log(run_scheme(_METHOD, distribution, np.exp(nodes), rounds - 1, others)[0])
+        return bounded_log(run_scheme(_ROUGH_METHOD, distribution, np.exp(nodes), rounds - 1, others)[0])
 
     pieces = np.array_split(thresholds, math.ceil(thresholds.size * cells.middles.size / _MOST_VALUES))
     for j in range(2, rounds + 1):
