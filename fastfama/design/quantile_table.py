@@ -23,10 +23,11 @@ _ERROR_STRIDE = 48  # a standard error varies slowly, and is computed at one poi
 
 
 def quantile_tables(network: Network, thresholds: Floats) -> Floats:
-    """The kernel's ``quantiles``, on a leading axis: one table, or two if the model is sampled.
+    """Return the ``quantiles`` that the queues' kernel takes. The leading axis has one table, or two for a sampled
+    model.
 
-    Those two move every CDF up and down by its standard error. SINRs too low to matter at any of the thresholds are
-    raised, and those that always decode are lowered, so that the model is asked only where it matters.
+    Those two have every CDF moved up and down by its standard error. The tables cover only the SINRs that matter: any
+    that are negligible at every threshold are raised to a common value, and any that always decode are lowered to one.
     """
     rounds, blocklength = network.rounds, network.scheme.blocklength or math.inf
     lowest = math.log(_NEGLIGIBLE_SINR * math.log1p(thresholds.min()) / rounds)
@@ -42,7 +43,7 @@ def quantile_tables(network: Network, thresholds: Floats) -> Floats:
 
 
 def _logit_errors(sir: Mixture, logs: Floats) -> Floats:
-    """The standard error of logit F at some values of log x. It is at most 1, and 0 where F is 0 or 1."""
+    """Return the standard error of logit F at some values of log x. It is at most 1, and 0 where F is 0 or 1."""
     found = accumulate(sir, np.exp(logs[::_ERROR_STRIDE]), 1, ROUGH, Scheme(combining="none"))
     variance = found.outage[0] * (1 - found.outage[0])
     errors = np.where(variance > _SMALLEST_TAIL, found.error[0] / np.maximum(variance, _SMALLEST_TAIL), 0.0)

@@ -51,7 +51,7 @@ class QueuePerformance(Performance):
     stable: Any
 
     def _thresholds(self) -> dict[str, Any]:
-        """At one threshold, the arrival rates are the axis of a table."""
+        """Return the axes of the result's table. At a single threshold, the arrival rates are the axis."""
         is_axis = np.ptp(self.arrival_rate) > 0 and np.ptp(self.threshold_db) == 0
         return ({"arrival_rate": self.arrival_rate} if is_axis else {}) | super()._thresholds()
 
@@ -231,7 +231,10 @@ def _joined(results: list[Accumulation]) -> Accumulation:
 def _queues(
     arrivals: Floats, activity: Floats, result: Accumulation, slopes: Floats
 ) -> tuple[dict[str, Floats], Accumulation]:
-    """The M/G/1 queues, and the result with the activity's error fed back. Unstable points have no arrivals."""
+    """Return the waiting times of M/G/1 queues and the activity's error, and the result with that error added in.
+
+    ``slopes`` are the derivatives of the outages with respect to the activity. ``arrivals`` is 0 at an unstable point.
+    """
     # Too high an E[N] raises the activity, and that raises E[N] again.
     damping = np.maximum(1 - arrivals * slopes[:-1].sum(axis=0), ROUGH.rtol)
     activity_error = np.minimum(arrivals * result.error[:-1].sum(axis=0) / damping, 1.0)
@@ -249,7 +252,10 @@ def _queues(
 def warn_at(
     points: NDArray[np.bool_], arrivals: Floats, text: str, *values: Floats, category: type[Warning] = ValidityWarning
 ) -> None:
-    """Warn once of some points. ``text`` is formatted with where the first of them is, and with its ``values``."""
+    """Give one warning for all the points that are flagged, if there are any.
+
+    ``text`` is formatted with the arrival rate of the first of them, and then with its entry in each of ``values``.
+    """
     if points.any():
         first, among = points.argmax(), f" ({points.sum()} of {points.size} points are so)" if points.size > 1 else ""
         warn(text.format(f"at arrival_rate={arrivals[first]:g}{among}", *(each[first] for each in values)), category)

@@ -91,7 +91,11 @@ def best_throughput(
 
 
 def _require_bounded(sir: Mixture, limit: float, rounds: int) -> None:
-    """An infinite SIR gets a packet through at any rate, so the outage never passes that of having no such round."""
+    """Raise ValueError if the throughput has no maximum within the outage limit, because the SIR can be infinite.
+
+    A round with an infinite SIR carries any rate. So the outage never exceeds the probability that a packet has no such
+    round, and a higher limit does not bound the rate.
+    """
     endless, type_1 = np.array([_ENDLESS_THRESHOLD]), Scheme(combining="none")
     if sir.infinite_mass and limit >= (worst := bare_outages(sir, endless, rounds, Auto(), type_1)[-1, 0]):
         way_out = f", or an outage limit below {worst:.6g}" if worst else ""
@@ -102,6 +106,7 @@ def _require_bounded(sir: Mixture, limit: float, rounds: int) -> None:
 
 
 def _best_threshold(sir: Any, limit: float, rounds: int, method: Method, scheme: Scheme) -> float:
+    """Return the threshold in decibels with the highest throughput, among those whose outage is at most ``limit``."""
     accurate = method if isinstance(method, Auto) else Auto()
 
     def outages(decibels: Floats) -> Floats:
@@ -127,7 +132,7 @@ def _best_threshold(sir: Any, limit: float, rounds: int, method: Method, scheme:
 
 
 def _search_bounds(distribution: RoundDistribution, rounds: int, scheme: Scheme) -> tuple[float, float]:
-    """A threshold in decibels that has a good throughput, and the rate above which none does as well.
+    """Return a threshold in decibels that has a good throughput, and the rate above which no threshold does as well.
 
     One round's distribution is enough for both. It is probed outwards from 0 dB, and no further than it matters,
     since a user's own CDF may be slow or wrong far out.
@@ -153,7 +158,7 @@ def _search_bounds(distribution: RoundDistribution, rounds: int, scheme: Scheme)
 
 
 def _highest_rate(sir: Floats, rounds: int, scheme: Scheme) -> Floats:
-    """What gets through if every round has this SIR."""
+    """Return an upper bound on the rate that a packet can be decoded at, if every round has this SIR."""
     if scheme.combining == "incremental":
         rate = rounds * rate_of(sir)
     else:
@@ -165,7 +170,10 @@ def _highest_rate(sir: Floats, rounds: int, scheme: Scheme) -> Floats:
 
 
 def _require_peak_in_range(heights: Floats, last_outage: float, useful_rate: float) -> None:
-    """The curve ends at the highest threshold that there is. It must be on its way down, or too low to catch up."""
+    """Raise ValueError if the throughput may peak beyond the highest threshold that is allowed.
+
+    ``heights`` are throughputs up to that threshold. They must be falling at the end, or be too low to catch up.
+    """
     has_not_fallen = last_outage < 0.5 or heights[-1] > heights[-2] + _FLAT * heights.max()
     if has_not_fallen and heights[-1] * useful_rate / checks.MAX_RATE > heights.max():
         raise ValueError(
@@ -175,7 +183,7 @@ def _require_peak_in_range(heights: Floats, last_outage: float, useful_rate: flo
 
 
 def _refine(decibels: Floats, heights: Floats, throughput: Callable[[Floats], Floats]) -> float:
-    """Subdivide every step that may hold the maximum, all in one batch, until none is left."""
+    """Return the threshold with the highest throughput, by subdividing every step of the grid that may hold it."""
     while (parts := _subdivisions(decibels, heights)).max() > 1:
         cuts = np.concatenate(
             [np.linspace(decibels[i], decibels[i + 1], parts[i] + 1)[1:-1] for i in np.flatnonzero(parts > 1)]
@@ -185,7 +193,7 @@ def _refine(decibels: Floats, heights: Floats, throughput: Callable[[Floats], Fl
 
 
 def _subdivisions(decibels: Floats, heights: Floats) -> NDArray[np.int64]:
-    """Into how many parts each step between two samples of the throughput is to be cut."""
+    """Return into how many parts each step between two samples of the throughput is to be cut."""
     rates = rate_of(from_db(decibels))
     growth, best = rates[1:] / rates[:-1], heights.max()
     is_open = (heights[:-1] * growth > best * (1 + _FLAT)) & (np.diff(decibels) > _FINEST_STEP_DB)

@@ -16,7 +16,7 @@ from .transform import falling_mean
 
 
 def mean_bit_error_rate(mixture: Mixture, modulation: str) -> tuple[float, str]:
-    """For a checked modulation. Also the accuracy warning, which is empty if the rate is resolved."""
+    """Return the bit error rate of a checked modulation, and the accuracy warning, which is empty if it is resolved."""
     axes, levels = {"bpsk": (1, 2), "qpsk": (2, 2)}.get(modulation) or (2, math.isqrt(int(modulation[:-3])))
     labels = [level ^ (level >> 1) for level in range(levels)]
     # Row k: how many bits are wrong if the decision is k levels above the one sent, or is the top level.

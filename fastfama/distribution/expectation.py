@@ -20,7 +20,7 @@ Function = Callable[[float], float]
 _QUAD_OPTIONS = ("epsabs", "epsrel", "limit", "points")
 _RTOL = 1e-11  # the density is no better than this, so a smaller ``epsrel`` gains nothing
 VISIBLE_ERROR = 1e-6
-"""Relative. Unless the user gives a tolerance, an estimated error above this draws a warning."""
+"""A relative error above this draws a warning, unless the user gave a tolerance."""
 _NEGLIGIBLE = 1e-13  # of the integral so far
 _NEGLIGIBLE_DEPTH = 35.0  # a tail that is e³⁵ times as rare as the bulk is left out, once it also adds nothing
 _INSET = 1e-3  # in log x: so far inside the end of the table, a value is clear of whatever ended it
@@ -29,24 +29,28 @@ _SLOWEST_DECAY = 1e-6  # for each unit of log x: an integrand that falls more sl
 
 
 class Part(NamedTuple):
+    """The integral over one range of log x."""
+
     value: float
     error: float
-    """It is 0 where ``quad`` met its tolerance."""
+    """The absolute error, or 0 where ``quad`` met its tolerance."""
     low: float
     high: float
-    """Its range of log x. That of the remainder is empty."""
+    """The range runs from ``low`` to this. It is empty for the part that is extrapolated beyond the table."""
 
 
 class Expectation(NamedTuple):
+    """A mean, and what is known of its accuracy."""
+
     value: float
     error: float = 0.0
-    """Of the quadrature, where it is larger than the tolerance."""
+    """The absolute error of the quadrature, or 0 if that met the tolerance."""
     doubt: int = 0
     """Why a sample does not resolve it, or 0."""
 
 
 def checked_function(func: Any) -> Function:
-    """A function of one float that gives a float, and overflows to infinity without complaint."""
+    """Wrap a user's function so that it returns one float, and returns infinity where it would overflow."""
     if not callable(func):
         raise ValueError(f"func must be None or a function of the SIR, not {checks.shown(func)}")
 
@@ -65,7 +69,7 @@ def checked_function(func: Any) -> Function:
 def expectation(
     mixture: Mixture, table: LogitTable, function: Function, low: float, high: float, /, **options: Any
 ) -> Expectation:
-    """E[function(SIR); low ≤ SIR ≤ high]. ``options`` are for SciPy's ``quad``."""
+    """Return E[function(SIR); low ≤ SIR ≤ high]. ``options`` are for SciPy's ``quad``."""
     if unknown := [name for name in options if name not in _QUAD_OPTIONS]:
         raise ValueError(f"expect takes quad's {', '.join(_QUAD_OPTIONS)}, and not {unknown[0]}")
     epsabs, epsrel = (checks.number(name, options.get(name, 0), 0, math.inf) for name in _QUAD_OPTIONS[:2])
@@ -95,7 +99,11 @@ def expectation(
 
 
 def _doubt(table: LogitTable, function: Function, lows: Floats, highs: Floats, end: float) -> int:
-    """By a rough rule over the parts' ranges. It adds what the sample leaves out, where the true tail goes on."""
+    """Return why a sample does not resolve an integral, or 0 if it does.
+
+    A midpoint rule over the parts' ranges finds how much of the integral rests on unresolved values. That includes the
+    true upper tail beyond the sample's end.
+    """
     steps = (highs - lows)[:, None] / _ROUGH_STEPS
     u = lows[:, None] + steps * (np.arange(_ROUGH_STEPS) + 0.5)
     sirs, chances = np.exp(u).ravel(), (steps * table.density(u.ravel()).reshape(u.shape)).ravel()
@@ -107,7 +115,7 @@ def _doubt(table: LogitTable, function: Function, lows: Floats, highs: Floats, e
 
 
 def _limit(function: Function) -> float:
-    """At an infinite SIR, where a formula such as x/(1 + x) has a limit but no value."""
+    """Return a function's value at an infinite SIR, or its limit there if it has no value, as for x/(1 + x)."""
     try:
         value = function(math.inf)
     except (ValueError, ArithmeticError):
@@ -116,7 +124,10 @@ def _limit(function: Function) -> float:
 
 
 class _Integral:
-    """Of function(x) times the density, over u = log x. ``breaks`` are the rising u where the function has corners."""
+    """The integral of function(x) times the density, over u = log x.
+
+    ``breaks`` are the values of u, in rising order, at which the function has corners.
+    """
 
     def __init__(
         self, table: LogitTable, function: Function, breaks: Floats, epsabs: float, options: dict[str, Any]
@@ -126,14 +137,14 @@ class _Integral:
         self._size = 0.0  # of the parts so far, whatever their signs
 
     def parts(self, low: float, high: float) -> list[Part]:
-        """Over the SIRs from ``low`` to ``high``."""
+        """Return the parts of the integral over the SIRs from ``low`` to ``high``, from near the median outwards."""
         first, last = np.log([max(low, 0), high]).tolist()
         near_median = BREAKPOINTS[np.count_nonzero(self._table.breakpoint_logits[:-1] < 0)]
         start = float(np.clip(np.clip(near_median, first, last), BREAKPOINTS[0], BREAKPOINTS[-1]))
         return [*self._outwards(start, first, -1), *self._outwards(start, last, 1)]
 
     def _outwards(self, start: float, end: float, direction: int) -> Iterator[Part]:
-        """From ``start`` to ``end``, or until nothing more is to come. Depth is the logit times the direction."""
+        """Yield the parts from u = ``start`` towards ``end``, and stop early once the rest is negligible."""
         if direction * (end - start) <= 0:
             return
         low, high = sorted((start, end))
@@ -156,15 +167,18 @@ class _Integral:
             yield self._remainder(start, reached)
 
     def _depth(self, u: float, direction: int) -> float:
+        """Return how far u lies into the tail in this direction: the logit of F, times the direction."""
         return direction * float(self._table.logits(np.array([u]))[0])
 
     def _pieces(self, low: float, high: float, direction: int) -> Iterator[Piece]:
+        """Yield the table's pieces that overlap a range of u, in the order of the direction."""
         for panel in np.flatnonzero((BREAKPOINTS[1:] > low) & (BREAKPOINTS[:-1] < high)).tolist()[::direction]:
             yield from (
                 p for p in self._table.converged([PANELS[panel]])[::direction] if p.span[1] > low and p.span[0] < high
             )
 
     def _over(self, piece: Piece, low: float, high: float) -> Part:
+        """Integrate over a range of u within one piece."""
         from scipy.integrate import quad
 
         def integrand(u: float) -> float:
@@ -179,7 +193,9 @@ class _Integral:
         return Part(value, error, low, high)
 
     def _remainder(self, start: float, end: float) -> Part:
-        """What lies beyond the table, if the integrand goes on as a power of x: infinity, unless that falls."""
+        """Extrapolate the integral beyond ``end``, taking the integrand as a power of x. It is infinite unless that
+        falls.
+        """
         stride = (end - start) / 8
         u = end - math.copysign(_INSET, stride) - stride * np.arange(3)
         values = np.array([self._function(math.exp(each)) for each in u]) * self._table.density(u)

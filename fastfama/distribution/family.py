@@ -1,4 +1,4 @@
-"""What a model gives: a distribution for each number of interferers. And their mixture on one link."""
+"""A ``Family`` is what a model gives: a distribution for each number of interferers. A ``Mixture`` weights them."""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ from .packets import PacketSampler
 from .sample import Sample
 
 LARGEST_SIR = 1e150
-"""The kernels' range; 1 − F is below 1e-70 there."""
+"""The largest SIR that the kernels take. 1 − F is below 1e-70 there."""
 SMALLEST_SIR = 1e-250
 _SLOW_VALUE = 1e-5  # seconds: a family this slow computes one x at a time, and not a vector of them
 
@@ -29,9 +29,9 @@ class Family(ABC):
 
     counts: range
     relative_error = 1e-14
-    """Of a CDF value, from rounding and quadrature."""
+    """The relative error of a CDF value, from rounding and quadrature."""
     seconds = 3e-8
-    """Roughly what one value costs."""
+    """Roughly the time that one CDF value takes, which decides whether work is spread over the cores."""
     has_power_tail = False
     """Whether, with no noise, the true 1 − F falls as x^(−m·s), for m interferers of the Nakagami shape s."""
     sampled_tail_power = math.inf
@@ -43,25 +43,26 @@ class Family(ABC):
 
     @abstractmethod
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
-        """F, or 1 − F if ``upper``, with a row for each count and a column for each finite x > 0."""
+        """Return F, or 1 − F if ``upper``, with a row for each count and a column for each finite x > 0."""
 
     def mixed(self, x: Floats, interferers: Interferers, upper: bool) -> Floats:
+        """Return the mean of ``tails`` over a distribution of the number of interferers."""
         return interferers.average(self.tails(x, interferers.counts, upper))
 
     def rows(self, counts: range) -> slice:
-        """Where some counts lie among the family's."""
+        """Return the slice of the family's rows that holds some counts."""
         return slice(counts.start - self.counts.start, counts.stop - self.counts.start)
 
     def validity_warning(self, interferers: Interferers) -> str:
-        """Why the model may not hold; empty if it does."""
+        """Return why the model may not hold for these interferers, or an empty string if it does."""
         return ""
 
     def kinks(self) -> list[float]:
-        """The SIRs where some distribution has a corner, which saves a method the search."""
+        """Return the SIRs at which some CDF has a corner. They save a method from searching for them."""
         return []
 
     def doubts(self, x: Floats, interferers: Interferers, upper: bool) -> Ints:
-        """0 where ``mixed`` can be trusted, and elsewhere the number of the cause, from ``sampled``."""
+        """Return 0 where ``mixed`` is resolved, and elsewhere the number of the cause, as ``sampled`` lists them."""
         return np.zeros(x.size, np.int64)
 
 
@@ -74,7 +75,11 @@ class Term(NamedTuple):
 
 
 def terms_of(link: Link) -> list[Term]:
-    """Their weights add up to 1, less the chance of an infinite SIR: a round with no noise and no interferer."""
+    """Return the terms of a link's mixture.
+
+    Their weights add up to 1, less the probability of an infinite SIR, which is a round with no noise and no
+    interferer.
+    """
     interferers, weight, stretch = link.interferers(), 1.0, 1 / link.scale
     if not link.noise and interferers.counts.start == 0:
         if not (weight := math.fsum(interferers.weights[1:])):
@@ -87,7 +92,7 @@ def terms_of(link: Link) -> list[Term]:
 
 
 def counts_of(link: Link) -> range:
-    """The counts of interferers that a family needs for this link."""
+    """Return the counts of interferers that a family needs for this link."""
     terms = terms_of(link)
     return terms[0].interferers.counts if terms else range(1, 2)
 
@@ -121,7 +126,7 @@ class Mixture:
         return replace(self, **{"packets" if self.packets else "family": self.sample.target.redrawn(size)})
 
     def tail(self, x: Floats, upper: bool = False) -> Floats:
-        """F, or 1 − F if ``upper``, at a flat array of x > 0."""
+        """Return F, or 1 − F if ``upper``, at a flat array of x > 0."""
         if len(self.terms) == 1 and not self.infinite_mass:
             return self._term_tail(self.terms[0], x, upper)
         rows = [self._term_tail(term, x, upper) for term in self.terms] + [np.full(x.size, float(upper))]
@@ -129,7 +134,9 @@ class Mixture:
         return weighted_mean(np.array(rows), weights)
 
     def cdf_by_count(self, x: Floats) -> Floats:
-        """F given each count of interferers that leaves the SIR finite, in a row for each. The switching is slow."""
+        """Return F given each count of interferers that leaves the SIR finite, in a row for each. Switching must be
+        slow.
+        """
         (term,) = self.terms
         return self._on_all_cores(lambda part: self.family.tails(part, term.interferers.counts, False), term, x)
 
@@ -150,7 +157,7 @@ class Mixture:
         return self.family.validity_warning(self.terms[0].interferers) if self.terms else ""
 
     def doubts(self, x: Floats, upper: bool) -> Ints:
-        """The family's ``doubts`` about the largest of the terms."""
+        """Return the family's ``doubts`` at each x, for whichever term of the mixture is the largest there."""
         if not self.terms:
             return np.zeros(x.size, np.int64)
         leading = np.argmax([term.weight * self._term_tail(term, x, upper) for term in self.terms], axis=0)

@@ -155,6 +155,24 @@ class LogitTable:
         u, z = np.hstack([piece.polyline() for piece in self.converged(spans)])
         return np.array([u, np.maximum.accumulate(z)])
 
+    @cached_property
+    def _bulk(self) -> Floats:
+        """The polyline over the panels that reach into the bulk."""
+        ends = self.breakpoint_logits
+        return self.polyline([PANELS[at] for at in np.flatnonzero((ends[1:] > -BULK_LOGIT) & (ends[:-1] < BULK_LOGIT))])
+
+    def inverse_cdf(self, levels: Floats) -> Floats:
+        """Return the SIR's quantiles by interpolation, which is quicker and less accurate than finding roots.
+
+        The levels count an infinite SIR too, so those from ``finite_mass`` up give infinity.
+        """
+        mass, family = self.finite_mass, self.mixture.family
+        out = np.where(levels < family.zero_mass, 0.0, np.inf)
+        if (finite := (levels >= family.zero_mass) & (levels < mass - family.infinite_mass)).any():
+            below = np.maximum(levels[finite], 2.0**-54 * mass)
+            out[finite] = np.exp(np.interp(np.log(below / (mass - below)), *self._bulk[::-1]))
+        return out
+
     def density(self, u: Floats) -> Floats:
         """Return the density of u, which is 0 outside the table.
 

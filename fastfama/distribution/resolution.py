@@ -12,7 +12,10 @@ _LARGEST_SHARE = 1 / 3  # of an integral: past this, it is nearly as doubtful as
 
 
 def tail_doubts(mixture: Mixture, x: Floats, upper: ArrayLike | None = None) -> Doubts:
-    """Of F, or of 1 − F if ``upper``. That is one flag, one for each x, or None for the smaller of the two."""
+    """Return the doubt about F at each x, or about 1 − F where ``upper``.
+
+    ``upper`` is one flag, or a flag for each x, or None to take whichever tail is the smaller.
+    """
     out = np.zeros(x.size, np.int64)
     if mixture.family.sample:
         is_upper = mixture.tail(np.maximum(x, 0)) > 0.5 if upper is None else upper
@@ -23,12 +26,12 @@ def tail_doubts(mixture: Mixture, x: Floats, upper: ArrayLike | None = None) -> 
 
 
 def sum_doubt(terms: Floats, doubts: Doubts) -> int:
-    """If a sum owes too much to its unresolved terms, the doubt of the largest of them."""
+    """Return 0, unless a sum owes too much to its unresolved terms. Then return the doubt of the largest of those."""
     sizes = np.where(doubts, abs(terms), -1.0)
     return int(doubts[sizes.argmax()]) if sizes[doubts > 0].sum() >= _LARGEST_SHARE * abs(terms).sum() else 0
 
 
 def unresolved_warning(mixture: Mixture, name: str, doubts: ArrayLike) -> str:
-    """The accuracy warning for some results of a method. It is empty if they are all resolved."""
+    """Return the accuracy warning for some results of the method ``name``. It is empty if they are all resolved."""
     causes = explain(np.asarray(doubts), mixture.family.sample)
     return causes and f"{np.count_nonzero(doubts)} of {np.size(doubts)} results of {name} are not resolved: {causes}"

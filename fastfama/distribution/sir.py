@@ -14,7 +14,6 @@ from .._support import checks
 from .._support.warnings import AccuracyWarning, warn
 from ..parameters import check
 from .bit_errors import mean_bit_error_rate
-from .draws import inverse_cdf_grid, uniforms
 from .expectation import VISIBLE_ERROR, checked_function, expectation
 from .family import Mixture
 from .logit_table import LogitTable
@@ -23,6 +22,7 @@ from .quantiles import quantiles
 from .resolution import tail_doubts, unresolved_warning
 from .transform import laplace_transform
 
+MAX_DRAWS = 10**9
 _RARE_DRAWS = 0.01  # a smaller share of the draws in either tail may be unresolved with no warning
 
 
@@ -238,11 +238,11 @@ class SIRDistribution:
         >>> sir.rvs(3, random_state=1).round(2)
         array([0.72, 2.58, 0.  ])
         """
-        levels = uniforms(size, random_state)
+        levels = _uniforms(size, random_state)
         if self._mixture.family.sample and self._table.finite_mass:
-            ends = self._inverse_cdf(self._table.finite_mass * np.array([_RARE_DRAWS, 1 - _RARE_DRAWS]))
+            ends = self._table.inverse_cdf(self._table.finite_mass * np.array([_RARE_DRAWS, 1 - _RARE_DRAWS]))
             _warn_if_unresolved(self._mixture, "rvs", tail_doubts(self._table.mixture, ends, [False, True]).max())
-        return self._inverse_cdf(levels)[()]
+        return self._table.inverse_cdf(levels)[()]
 
     def mean(self) -> Any:
         """E[SIR]. With no noise it is often infinite, as it is whenever one Rayleigh interferer can be alone.
@@ -383,20 +383,8 @@ class SIRDistribution:
     def _lower_tail(self) -> LowerTailFit | None:
         return LowerTailFit.of(self._table.mixture)
 
-    @cached_property
-    def _inverse_cdf_grid(self) -> tuple[Floats, Floats]:
-        return inverse_cdf_grid(self._table)
-
-    def _inverse_cdf(self, levels: Floats) -> Floats:
-        """A quick and rough ``ppf``, by interpolation."""
-        mass, family = self._table.finite_mass, self._mixture.family
-        out = np.where(levels < family.zero_mass, 0.0, np.inf)
-        if (finite := (levels >= family.zero_mass) & (levels < mass - family.infinite_mass)).any():
-            below = np.maximum(levels[finite], 2.0**-54 * mass)
-            out[finite] = np.exp(np.interp(np.log(below / (mass - below)), *self._inverse_cdf_grid))
-        return out
-
     def _tail(self, points: Floats, upper: bool) -> Floats:
+        """Return F, or 1 − F if ``upper``, at checked points of any shape, which may be negative, 0 or infinite."""
         out = np.where((points > 0) != upper, 1.0, 0.0)
         out[points == 0] = abs(upper - self._mixture.family.zero_mass)
         inside = (points > 0) & (points < math.inf)
@@ -405,6 +393,7 @@ class SIRDistribution:
         return out
 
     def _quantiles(self, name: str, q: ArrayLike, upper: bool) -> Any:
+        """Check the levels, and return their quantiles. ``name`` is the public method that a warning names."""
         levels = checks.numbers_in("q", q, 0, 1)
         flat = levels.ravel()
         found = quantiles(self._mixture, flat, upper)
@@ -415,6 +404,9 @@ class SIRDistribution:
     def _expect(
         self, name: str, function: Callable[[float], float], low: float = 0.0, high: float = math.inf, /, **options: Any
     ) -> Any:
+        """Return a function's mean, and warn if it is not accurate. ``name`` is the public method that a
+        warning names.
+        """
         found = expectation(self._mixture, self._table, function, low, high, **options)
         _warn_if_unresolved(self._mixture, name, found.doubt)
         if found.error:
@@ -427,6 +419,21 @@ class SIRDistribution:
 
 def _checked_points(x: ArrayLike) -> Floats:
     return checks.numbers_in("x", x, -math.inf, math.inf)
+
+
+def _uniforms(size: Any, random_state: Any) -> Floats:
+    """Return uniform numbers in the shape ``size``. SciPy draws them, so that a seed means what it does there."""
+    from scipy.stats import uniform
+
+    shape = () if size is None else tuple(checks.whole("size", n, 0, MAX_DRAWS) for n in checks.listed(size))
+    checks.number("the product of size", np.prod(shape, dtype=float), 0, MAX_DRAWS)
+    try:
+        return np.asarray(uniform.rvs(size=shape, random_state=random_state))
+    except ValueError:
+        raise ValueError(
+            "random_state must be None, a whole number from 0 to 2³² − 1, a Generator or a RandomState, "
+            f"not {checks.shown(random_state)}"
+        ) from None
 
 
 def _is_extrapolated(points: Floats, probabilities: Floats) -> Any:

@@ -21,7 +21,9 @@ _ROUGH_NODES = np.exp(np.arange(-12, _LOG_T_RANGE[1], 0.2))  # a trapezoid rule 
 
 
 def falling_mean(mixture: Mixture, weight: Callable[[Floats], Floats], s: float) -> tuple[float, int]:
-    """The mean for a finite s > 0, and its doubt. ``weight`` is −t·g′(t), and falls about as exp(−t).
+    """Return E[g(s·SIR)] for a finite s > 0, and the reason why a sample does not resolve it, if there is one.
+
+    ``weight`` is the function −t·g′(t), which must fall about as fast as exp(−t).
 
     The integral is over log t, and each panel is halved until its halves agree with it. SciPy's ``cubature`` stalls
     on the Marcum route's ripples, and ``quad`` asks for one point at a time.
@@ -51,7 +53,7 @@ def falling_mean(mixture: Mixture, weight: Callable[[Floats], Floats], s: float)
 
 
 def laplace_transform(mixture: Mixture, s: float) -> tuple[float, int]:
-    """E[exp(−s·SIR)], and its doubt."""
+    """Return E[exp(−s·SIR)], and the reason why a sample does not resolve it, if there is one."""
     if s in (0, math.inf):
         return mixture.family.zero_mass if s else 1.0, 0
     value, doubt = falling_mean(mixture, lambda t: t * np.exp(-t), s)
