@@ -13,7 +13,7 @@ from fastfama_kernels.models.full.smoothing import smooth_tails
 
 from ...distribution.sampled import BLURRED, WHOLE, Extent, SampledFamily
 from ...link import Interferers
-from ..full.smoothing import COARSE_STEP, Smoother, well_sampled
+from ..full.smoothing import COARSE_STEP, SMOOTH_FROM, Smoother, well_sampled
 from .histogram import ROUNDING_SHARE, SampleHistogram
 
 _REACH = 8  # bins, or 2.4 standard deviations of the smoothing: so far does it spread a jump
@@ -29,21 +29,23 @@ class EmpiricalFamily(SampledFamily):
 
     def __init__(self, histogram: SampleHistogram) -> None:
         step, counts = histogram.step, histogram.counts
-        self._smoother, self._origin = (
-            Smoother((COARSE_STEP / step) ** 2, False, 6),
-            histogram.cells[0, 0] - _MARGIN * step,
-        )
+        self._smoother = Smoother((COARSE_STEP / step) ** 2, is_exact=False, modes=SMOOTH_FROM)
+        self._origin = histogram.cells[0, 0] - _MARGIN * step
         self.sample = histogram.sample(int(counts.sum()), "would do")
         self.sampled_tail_power = histogram.tail_power()
         self.relative_error = 1e-13 / step  # a steeper CDF feels the rounding of x
         self.zero_mass, self.infinite_mass = counts[:, [0, -1]].sum(axis=0) / counts.sum()
+
+        # The first and the last of these bins hold the zeros and the infinite SIRs.
         edges = self._origin + step * np.arange(padded(int(np.ptp(histogram.cells) / step) + 2 * _MARGIN))
         groups = np.diff([histogram.cumulative(edges, row) for row in counts], prepend=0, append=counts.sum(1)[:, None])
         top_mass = max(groups[:, well_sampled(groups)[1] + 1 :].sum(), _EXTREME_SAMPLES) / counts.sum()
         self._extent = Extent(self._origin, min(step / COARSE_STEP, _WIDEST_CELL), top_mass)
+
         groups += (histogram.widening - 1) * (groups - groups.mean(axis=0))
         masses = self._smoother.variants(groups)[:, 1:-1]
         masses = np.vstack([masses, masses[WHOLE], masses[WHOLE] * histogram.trust])  # ``SHIFTED`` and ``MISSED``
+        # F and 1 − F at the edges, before the smoothing, with a row for each variant.
         self._tables = masses.cumsum(axis=1)[:, :-1].copy(), masses[:, ::-1].cumsum(axis=1)[:, -2::-1].copy()
         below, above, bias = *self._tables, self._bias(histogram, edges)
         below[BLURRED] = np.maximum.accumulate(below[WHOLE] + bias).clip(0, 1)

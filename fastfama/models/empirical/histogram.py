@@ -27,7 +27,7 @@ _FINEST_STEP, _MOST_STEPS = 1e-3, 2**14  # these bound the time that the sum ove
 _PILOT = 2**14  # samples, from which the spread is estimated
 _WIDEST_GAP = math.log(5)  # 7 dB. No rounding is so coarse, so a wider gap is a true one
 _TIED = 10  # so many samples in a bin whose neighbours are empty are a sign of rounding
-_LARGEST_DRIFT = 0.4  # independent samples give a correlation this high for one seed in 4,000
+_LARGEST_DRIFT = 0.4  # independent samples give a correlation this high for one seed in 5,000
 _CAUSES = {
     SMOOTHING: "the samples are rounded or tied here, or their distribution has an edge, and more of them would not "
     "help; give them with more digits if you have those",
@@ -41,7 +41,7 @@ class SampleHistogram(NamedTuple):
     step: float
     """The width of a bin of the smoothing, in log SIR."""
     centres: Floats
-    """Of the bins that hold finite, positive samples, in log SIR."""
+    """The log SIR at the middle of each narrow bin that holds finite, positive samples."""
     cells: Floats
     """A row for each of those bins, with the two ends of its cell."""
     counts: Ints
@@ -59,7 +59,7 @@ class SampleHistogram(NamedTuple):
         width = step / _FINE_BINS
         top = round((high - low) / width) + 2
 
-        def count(stretch: Floats) -> Ints:
+        def count(stretch: Floats) -> Ints:  # bin 1 is centred on the lowest positive sample
             with np.errstate(divide="ignore"):
                 bins = ((np.log(stretch, dtype=float) - low) / width + 1.5).clip(0, top).astype(np.intp)
             return np.bincount(bins, minlength=top + 1)
@@ -102,6 +102,7 @@ class SampleHistogram(NamedTuple):
         return counts.sum() / excess if (excess := counts @ heights) > 0 else math.inf
 
     def cell_widths(self, log_sirs: Floats) -> Floats:
+        """Return the width of the cells around some values of log SIR, which is the step of any rounding there."""
         return np.interp(log_sirs, self.centres, self.cells[:, 1] - self.cells[:, 0])
 
     @property

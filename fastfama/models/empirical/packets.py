@@ -13,6 +13,8 @@ from .histogram import SampleHistogram
 
 
 class EmpiricalPackets(PacketSampler):
+    """Packets of equal weight. The jackknife's groups are consecutive rows."""
+
     def __init__(self, sirs: Floats, histogram: SampleHistogram) -> None:
         """``sirs`` has a row for each packet and a column for each round, and ``histogram`` is of all of them."""
         self._sirs, self._bounds, self._histogram = sirs, histogram.unrounded_bounds(sirs), histogram

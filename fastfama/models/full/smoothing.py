@@ -21,7 +21,7 @@ from ...link import Link
 # The widths of bins, in standard deviations of the Gamma variable's logarithm.
 COARSE_STEP = 0.3  # the trapezoid rule's ripple is below 1e-16, if the histogram's own density is smooth
 _FINE_STEP = 0.02
-_CONTINUOUS_FROM, _SMOOTH_FROM = (
+_CONTINUOUS_FROM, SMOOTH_FROM = (
     3,
     6,
 )  # modes. With one, the density may be a spike; with two it jumps; then it has corners
@@ -48,12 +48,12 @@ class Smoother:
             return cls(float(dimensions), True, modes)
         port_shape = link.transmit_antennas * link.rf_chains * (1 + link.rice_k) ** 2 / (1 + 2 * link.rice_k)
         ports = min(mode_powers.sum() ** 2 / (mode_powers**2).sum(), _MOST_PORTS)  # as good as so many independent ones
-        return cls(float(port_shape * (_NARROWER + _NARROWER_PER_PORT * ports)), False, _SMOOTH_FROM)
+        return cls(float(port_shape * (_NARROWER + _NARROWER_PER_PORT * ports)), False, SMOOTH_FROM)
 
     @property
     def step(self) -> float:
         """The width of a bin, in log SINR."""
-        step = _FINE_STEP if self.modes < _CONTINUOUS_FROM else COARSE_STEP * min(self.modes / _SMOOTH_FROM, 1) ** 2
+        step = _FINE_STEP if self.modes < _CONTINUOUS_FROM else COARSE_STEP * min(self.modes / SMOOTH_FROM, 1) ** 2
         return step / math.sqrt(self.shape)
 
     def dither(self, rng: np.random.Generator, count: int) -> Floats | float:
