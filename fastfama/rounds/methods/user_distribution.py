@@ -194,7 +194,7 @@ def _require_continuous(sir: Any) -> None:
     if not callable(getattr(sir, "cdf", sir)):
         raise ValueError(
             "sir must come from round_sir, or be a vectorised CDF, or have a cdf method as SciPy's frozen "
-            f"distributions do; {checks.shown(sir)} has none"
+            f"distributions do; {checks.shown(sir)} has none. If it holds samples, give empirical_sir(samples)"
         )
     # SciPy's newer objects have both a pmf and a pdf, whichever kind they are.
     is_new_and_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(sir).__mro__)

@@ -234,6 +234,11 @@ def test_the_plots_span_the_finite_samples(with_ends):
 ONES = np.ones(200)
 
 
+def test_harq_sends_bare_samples_here():
+    with pytest.raises(ValueError, match=r"empirical_sir\(samples\)"):
+        ff.harq(ONES, threshold_db=0, rounds=2)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
