@@ -1,4 +1,4 @@
-"""Each recipe of docs/recipes.md is run as it is printed, and what it leaves is checked against an independent truth."""
+"""Each recipe of docs/recipes.md is run as it is printed, and its results are checked against an independent truth."""
 
 import contextlib
 import doctest

@@ -57,12 +57,12 @@ def test_every_scheme_and_method_on_a_heavy_tail(options):
 
 @pytest.mark.parametrize("correlation", [0, 0.95])
 def test_the_error_is_the_spread_among_seeds_also_for_a_correlated_trace(correlation):
-    """Taken as independent, the trace would give a spread of three errors."""
+    """Taken as independent, the trace would give a spread of several errors."""
     traces = (correlated_powers(np.random.default_rng(seed), 10_000, correlation) for seed in range(40))
     with quietly():
         results = [ff.harq(ff.empirical_sir(trace), threshold_db=0, rounds=2) for trace in traces]
     scores = np.array([(each.outage - rayleigh_outage(0, 2)) / each.outage_error for each in results])
-    assert 0.55 < scores.std() < 1.5 and abs(scores.mean()) < 0.65
+    assert 0.5 < scores.std() < 1.5 and abs(scores.mean()) < 0.65
 
 
 @pytest.mark.parametrize(

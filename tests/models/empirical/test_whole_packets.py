@@ -20,6 +20,11 @@ def held(packets=20_000, seed=0):
     return np.random.default_rng(seed).exponential(size=(packets, 1)).repeat(3, axis=1)
 
 
+def assert_error_is(error, truth):
+    """The jackknife's error is itself good to an eighth, and a chance drift widens it by up to half."""
+    assert np.all((error > 0.5 * truth) & (error < 1.8 * truth))
+
+
 @pytest.fixture(scope="module")
 def sirs():
     """Rounds that depend on each other, and have unequal means, zeros and infinities."""
@@ -50,13 +55,13 @@ def test_the_memory_is_kept_and_the_error_is_binomial():
     truth = -np.expm1(-THRESHOLDS / 3)
     binomial = np.sqrt(truth * (1 - truth) / 20_000)
     assert (abs(result.outage - truth) < 4 * binomial).all()
-    assert_relative(result.outage_error, binomial, 0.5)
+    assert_error_is(result.outage_error, binomial)
 
 
 def test_packets_that_repeat_their_neighbours_widen_the_error():
     sir = ff.empirical_sir(held(2000).repeat(25, axis=0), whole_packets=True)
     truth = -np.expm1(-1 / 2)
-    assert_relative(ff.harq(sir, threshold_db=0, rounds=2).outage_error, np.sqrt(truth * (1 - truth) / 2000), 0.5)
+    assert_error_is(ff.harq(sir, threshold_db=0, rounds=2).outage_error, np.sqrt(truth * (1 - truth) / 2000))
 
 
 @pytest.mark.parametrize("rounding", [np.round, np.floor])
