@@ -36,7 +36,7 @@ def against_halves(model, most_ports):
 def serial_share():
     """In per cent: the work that stays with the calling process, however many workers there are.
 
-    That is what its other threads spend on a worker's messages and results, over that worker's time without its start;
+    That is what its other threads spend on a worker's tasks and results, over that worker's time without its start;
     and the writing of the netCDF file, over the whole sweep. The import takes a fixed time, and is left out.
     """
     keep_to_cores(2)

@@ -18,7 +18,7 @@ from .family import Family
 
 BUDGET = 128e6
 """Bytes, for all the families that one process keeps for later cases, with all that they have cached."""
-_MEASURING_SHARE = 0.02  # of the time, at most, goes into measuring their size
+_PAUSE_PER_OBJECT = 5e-5  # seconds between two measurements of their size, which then take about 2% of the time
 _LARGEST_SPLIT = 4096  # a longer request is cached whole: it is a fixed grid, not an adaptive one
 
 
@@ -53,13 +53,13 @@ class BoundedCache:
 
     def get(self, key: Hashable, make: Callable[[], Any]) -> Any:
         """Return the object of this key, which is made if it is not there. It stays at least until the next call."""
-        if (start := time.perf_counter()) >= self._next_measuring:
+        if time.monotonic() >= self._next_measuring:
             total, seen = 0, set[int]()
             sizes = [(other, _bytes_held(self._known[other], seen)) for other in self._known if other != key]
             for other, size in sizes:
                 if (total := total + size) > BUDGET:
                     del self._known[other]
-            self._next_measuring = start + (time.perf_counter() - start) / _MEASURING_SHARE
+            self._next_measuring = time.monotonic() + _PAUSE_PER_OBJECT * len(seen)
         if key not in self._known:
             self._known[key] = make()
         return self._known[key]

@@ -17,8 +17,9 @@ from ..antenna import Blocks, Source
 from .cluster import Cluster, other_version
 from .grid import ParameterGrid
 from .group import Group
-from .layout import Cases, Results, split_by
+from .layout import NOT_COMPUTED, Cases, Results, split_by
 from .questions import Question
+from .store import Store
 from .work import Work
 
 _TASK_SECONDS = 2.0  # after which a worker starts no further case, and reports those that it has
@@ -39,14 +40,16 @@ class Task:
     """For each group, its cases, cut wherever a new chunk begins."""
     selections: dict[str, Selection]
     """The receivers of this sweep that the user has added to ``SELECTIONS``, which a new process would lack."""
+    store: Store | None = None
+    """Where the task saves each chunk that it computes whole, if its worker can reach the store."""
     version: str = __version__
 
     @classmethod
-    def of(cls, grid: ParameterGrid, pieces: list[Cases]) -> "Task":
+    def of(cls, grid: ParameterGrid, pieces: list[Cases], store: Store | None = None) -> "Task":
         names = grid.values.get("port_selection", ())
         own = {name: SELECTIONS[name] for name in names if SELECTIONS[name] != _BUILT_IN.get(name)}
         chunks = [split_by(piece, grid.layout.chunks_of(piece)) for piece in pieces]
-        return cls(grid.question, [grid.group_of(piece[0]) for piece in pieces], chunks, own)
+        return cls(grid.question, [grid.group_of(piece[0]) for piece in pieces], chunks, own, store)
 
     def compute(self, seconds: float, memory: Any) -> Results:
         """Return the results of the first chunks, until the time is up. The last of them may be unfinished.
@@ -58,6 +61,8 @@ class Task:
             memory.group = group.after(getattr(memory, "group", None))
             for cases in chunks:
                 found.append(self.question.compute(memory.group, cases.tolist(), deadline))
+                if self.store and (whole := self.store.layout.whole_chunks(cases[found[-1].reason != NOT_COMPUTED])):
+                    self.store.save(whole.pop(), found[-1])
                 if time.monotonic() > deadline:
                     return Results.concatenated(found)
         return Results.concatenated(found)
@@ -82,9 +87,8 @@ def _least_to_send(grid: ParameterGrid, group: Group) -> Source:
     return group.source
 
 
-def submit(work: Work, pieces: list[Cases], executor: Any, seconds: float = _TASK_SECONDS) -> Future[Results]:
-    """Send some pieces to an executor as one task. The antennas are separate arguments, which Dask can share."""
-    task = Task.of(work.grid, pieces)
+def submit(work: Work, task: Task, executor: Any, seconds: float = _TASK_SECONDS) -> Future[Results]:
+    """Send a task to an executor. Its antennas are separate arguments, which Dask can share."""
     sources = [_least_to_send(work.grid, group) for group in task.groups]
     bare = dataclasses.replace(task, groups=[dataclasses.replace(group, source=_SENT_APART) for group in task.groups])
     return executor.submit(run_task, bare, work.threads, seconds, *sources)
@@ -103,7 +107,7 @@ def on_executor(work: Work, executor: Any, most: int = _MOST_SUBMITTED, stop: Fu
                 size = min(batch, len(work.pieces) // (2 * most + 2) + 1)
                 while len(running) < most and (pieces := work.take(size, front=False)):
                     running[None] = pieces  # so that they go back to the queue if they cannot be sent
-                    future = submit(work, pieces, cluster or executor)
+                    future = submit(work, Task.of(work.grid, pieces, work.tasks_store), cluster or executor)
                     running[future] = running.pop(None)
                     future.add_done_callback(ended.put)
                 work.save()

@@ -14,7 +14,7 @@ from ..distribution.cache import BoundedCache, shared
 from ..distribution.family import Family, Mixture, counts_of
 from ..distribution.packets import PacketSampler
 from ..link import Link
-from ..models.base import family_of, packets_of, require_link, uses_blocks
+from ..models.base import family_of, packets_of, uses_blocks
 from ..parameters import FitKeywords, names_of
 
 T = TypeVar("T")
@@ -88,12 +88,11 @@ class Group:
         return self.fitted(source) if uses_blocks(self.keywords["model"]) else source
 
     def mixture(self, source: Source, link: Link, counts: range | None) -> Mixture:
-        """Return one round's distribution on a link. Raise ValueError if that is outside the model's range.
+        """Return one round's distribution on a link. The model must take the link, but may still refuse it.
 
         Links that give the same ``counts`` of interferers share one family, and so its tables or its sample. A link
         gets a family of its own if it needs other counts, or if some of these are outside the model's range.
         """
-        require_link(self.keywords["model"], link)
         needed, packets = counts_of(link), self._packets(source, link)
         if counts and counts.start <= needed.start and needed.stop <= counts.stop:
             with suppress(ValueError):

@@ -6,8 +6,10 @@ consecutive cases of one group, which a store keeps in one file.
 """
 
 import hashlib
+import itertools
 import json
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -92,7 +94,8 @@ class Results:
 
 def split_by(cases: Cases, numbers: NDArray[np.intp]) -> list[Cases]:
     """Cut an array of cases wherever their ``numbers``, such as those of their chunks, change."""
-    return np.split(cases, np.flatnonzero(np.diff(numbers)) + 1) if cases.size else []
+    ends = [0, *(np.flatnonzero(numbers[1:] != numbers[:-1]) + 1).tolist(), cases.size]
+    return [cases[start:stop] for start, stop in itertools.pairwise(ends) if stop]
 
 
 def digest_of(description: Any) -> str:
@@ -169,6 +172,11 @@ class Layout:
         """Return the number of the chunk that holds each case."""
         group, place = np.divmod(cases, self.group_cases)
         return group * self._group_chunks + place // self.cases_per_chunk
+
+    def whole_chunks(self, cases: Cases) -> set[int]:
+        """Return the numbers of the chunks that have all their cases among these."""
+        counts = Counter(self.chunks_of(cases).tolist())
+        return {chunk for chunk, count in counts.items() if count == len(self.chunk_cases(chunk))}
 
     def blank(self) -> Results:
         return Results.blank(self.quantities, (self.cases, *self.curve_sizes.values()), NOT_COMPUTED)

@@ -118,7 +118,9 @@ def _serve(work: Work, workers: int, truth: Results | None, stop: Future[Any], f
     try:
         pool = _new_pool(workers)
         try:
-            ready = submit(work, _test_cases(work.grid), pool, math.inf) if truth else pool.submit(int)
+            ready = (
+                submit(work, Task.of(work.grid, _test_cases(work.grid)), pool, math.inf) if truth else pool.submit(int)
+            )
             wait([ready, stop], return_when=FIRST_COMPLETED)
             if (found := ready.result(timeout=0)) and truth and _bits(found) != _bits(truth):
                 raise ValueError("a model or method of your own gives other numbers in a new process")
@@ -151,7 +153,9 @@ def on_cores(work: Work) -> None:
                 continue
             start, processor_start = time.monotonic(), time.process_time()
             with at_most(cores if failures else cores // (workers + 1)):
-                work.finish(pieces, Task.of(work.grid, pieces).compute(_TASK_SECONDS, memory), front=True)
+                work.finish(
+                    pieces, Task.of(work.grid, pieces, work.tasks_store).compute(_TASK_SECONDS, memory), front=True
+                )
             work.save()
             seconds, loading = time.monotonic() - start - loading, 0.0
             is_busy = time.process_time() - processor_start > _BUSY * cores * (time.monotonic() - start)

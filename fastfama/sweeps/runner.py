@@ -83,6 +83,7 @@ def run(
         work.unsaved.update(layout.chunks_of(unsaved[~is_lacking]).tolist())
         try:
             if executor is None or not work.left:
+                work.tasks_store = store
                 on_cores(work)
             else:
                 work.threads = workers or 1

@@ -29,6 +29,8 @@ class Work:
         self.pieces = deque(split_by(cases, cases // grid.layout.group_cases))
         self.unsaved: set[int] = set()
         """The chunks that have results which the store lacks."""
+        self.tasks_store: Store | None = None
+        """The store, if the tasks can reach it, and therefore save the chunks that they compute whole."""
         self._results, self._store, self._advance = results, store, advance
         self._lock, self._saving, self._saved_at = threading.Lock(), threading.Lock(), time.monotonic()
 
@@ -41,13 +43,14 @@ class Work:
         layout, rest = self.grid.layout, list[Cases]()
         with self._lock:
             if found:
-                self._results.put(cases := np.concatenate(pieces)[: found.reason.size], found)
-                done = cases[found.reason != NOT_COMPUTED]
-                self.unsaved.update(layout.chunks_of(done).tolist())
+                self._results.put(np.concatenate(pieces)[: found.reason.size], found)
+            for piece in pieces:
+                is_done = self._results.reason[piece] != NOT_COMPUTED
+                done, lacking = piece[is_done], piece[~is_done]
+                saved = layout.whole_chunks(done) if self.tasks_store else set()
+                self.unsaved |= {*layout.chunks_of(done).tolist()} - saved
                 self.left -= done.size
                 self._advance(done.size)
-            for piece in pieces:
-                lacking = piece[self._results.reason[piece] == NOT_COMPUTED]
                 rest += self._cut(lacking) if 0 < lacking.size < piece.size else [lacking] * bool(lacking.size)
             (self.pieces.extendleft if front else self.pieces.extend)(reversed(rest))
 

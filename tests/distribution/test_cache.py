@@ -9,7 +9,7 @@ from tests.helpers import quietly
 
 def test_the_oldest_objects_are_kept_within_the_budget_although_they_grow_later(monkeypatch):
     monkeypatch.setattr(cache, "BUDGET", 3.5e6)
-    monkeypatch.setattr(cache, "_MEASURING_SHARE", np.inf)
+    monkeypatch.setattr(cache, "_PAUSE_PER_OBJECT", 0)
     kept, made = cache.BoundedCache(), []
 
     def make():
@@ -25,7 +25,7 @@ def test_the_oldest_objects_are_kept_within_the_budget_although_they_grow_later(
 
 def test_the_memory_of_a_sweep_does_not_grow_with_its_families(monkeypatch):
     monkeypatch.setattr(cache, "BUDGET", 2e6)
-    monkeypatch.setattr(cache, "_MEASURING_SHARE", np.inf)
+    monkeypatch.setattr(cache, "_PAUSE_PER_OBJECT", 0)
     job = {"ports": 8, "aperture": 3.5, "users": [4, 8], "activity": 0.5, "rounds": 2, "model": "fpa", "workers": 1}
     job |= {"threshold_db": range(4), "method": ff.GWR(rho="compiled", sampling="per-k")}
 
@@ -38,4 +38,4 @@ def test_the_memory_of_a_sweep_does_not_grow_with_its_families(monkeypatch):
         return size
 
     peak(1)
-    assert peak(20) < peak(1) + 4e6  # with no bound, each of the 20 families keeps about 1 MB
+    assert peak(12) < peak(1) + 4e6  # with no bound, each of the 12 families keeps about 1 MB

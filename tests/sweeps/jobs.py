@@ -14,8 +14,6 @@ SMALL = {
     "threshold_db": [-2, 4.5],
 }
 MIXED = SMALL | {"model": ["step", ff.Full(samples=2048)]}
-LONG = SMALL | {"ports": list(range(60, 100, 2)), "users": [2, 3, 4], "model": "block"}
-"""Some seconds of work in 20 chunks, so that there is time to interfere."""
 
 
 def assert_same_bits(found, truth):

@@ -1,7 +1,8 @@
-"""A user's model that makes a sweep look long, and then holds the calling process until a worker has computed."""
+"""Users' models that hold a sweep at a known point, so that no test depends on which process is quicker."""
 
 import os
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,3 +49,21 @@ class Slow(Model):
 
     def made_by_workers(self):
         return sum(path.stat().st_size for path in Path(self.folder).iterdir() if path.name != str(self.caller))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Interrupted(Model):
+    """At 8 ports, the first process to find the file that INTERRUPT_FILE names takes it away, and dies or waits."""
+
+    name = "interrupted"
+    _uses_blocks = False
+
+    def _family(self, source, counts):
+        with suppress(KeyError, FileNotFoundError):
+            if source.ports == 8:
+                (file := Path(os.environ["INTERRUPT_FILE"])).unlink()
+                os._exit(1) if file.name == "die" else time.sleep(200)
+        return Selection(counts)
+
+
+LONG = JOB | {"ports": range(5, 15), "model": Interrupted()}

@@ -45,7 +45,7 @@ def test_a_block_model_is_sent_as_its_blocks_and_a_matrix_is_factorised_once(mon
 
 def test_a_task_refuses_to_run_under_another_version():
     with pytest.raises(ValueError, match=f"worker has fastfama {ff.__version__}, and this machine has 9.9"):
-        executors.run_task(executors.Task(None, [], [], {}, "9.9"), 1, 1.0)
+        executors.run_task(executors.Task(None, [], [], {}, version="9.9"), 1, 1.0)
 
 
 def test_an_executor_that_cancels_its_tasks_ends_the_sweep():

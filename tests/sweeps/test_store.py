@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import shutil
 import signal
-import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -16,7 +15,8 @@ from fastfama.sweeps import executors, processes, store, work
 from fastfama.sweeps.questions import curves
 from tests.helpers import ROOT, finish, start_python, wait_for
 from tests.oracles import DATA
-from tests.sweeps.jobs import LONG, MIXED, SMALL, assert_same_bits, stamps
+from tests.sweeps.jobs import MIXED, SMALL, assert_same_bits, stamps
+from tests.sweeps.slow_model import LONG
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfama.AccuracyWarning")  # the full model has few samples here
 
@@ -33,19 +33,22 @@ def long():
 
 def start_sweep(job, folder, **options):
     code = (
-        f"import fastfama as ff; from tests.sweeps.jobs import *; ff.sweep(**{job}, store={str(folder)!r}, **{options})"
+        "import fastfama as ff; from tests.sweeps.jobs import MIXED; from tests.sweeps.slow_model import LONG; "
+        f"ff.sweep(**{job}, store={str(folder)!r}, **{options})"
     )
     return start_python("-c", code, cwd=ROOT)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_killed_process_resumes_without_redoing_its_chunks(tmp_path, long, stop):
-    process = start_sweep("LONG", tmp_path)
-    wait_for(lambda: len(stamps(tmp_path)) >= 3)
+def test_a_killed_process_resumes_without_redoing_its_chunks(tmp_path, monkeypatch, long, stop):
+    (gate := tmp_path / "wait").touch()
+    monkeypatch.setenv("INTERRUPT_FILE", str(gate))
+    process = start_sweep("LONG", tmp_path, workers=1)
+    wait_for(lambda: not gate.exists())
     process.send_signal(stop)
     finish(process, -stop)
     before = stamps(tmp_path)
-    assert len(before) < 20
+    assert len(before) == 3
     assert_same_bits(ff.sweep(**LONG, store=tmp_path), long)
     assert before.items() < stamps(tmp_path).items() and not list(tmp_path.glob(".*"))
 
@@ -121,28 +124,21 @@ def test_executors_give_the_same_bits(mixed):
             assert_same_bits(ff.sweep(**MIXED, executor=pool), mixed)
 
 
-def test_a_dask_cluster_survives_a_killed_worker(tmp_path, long):
+def test_a_dask_cluster_survives_a_killed_worker(tmp_path, monkeypatch, long):
     from distributed import Client, LocalCluster
 
+    (gate := tmp_path / "die").touch()
+    monkeypatch.setenv("INTERRUPT_FILE", str(gate))
+    monkeypatch.syspath_prepend(ROOT)
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", local_directory=tmp_path
     )
     with cluster, Client(cluster) as client:
-        victim, done_at_the_kill = next(iter(client.run(os.getpid).values())), []
-
-        def kill():
-            wait_for(lambda: len(stamps(tmp_path / "store")) >= 2)
-            os.kill(victim, signal.SIGKILL)
-            done_at_the_kill.append(len(stamps(tmp_path / "store")))
-
-        killer = threading.Thread(target=kill)
-        killer.start()
         assert_same_bits(ff.sweep(**LONG, store=tmp_path / "store", executor=client), long)
-        killer.join()
-        assert done_at_the_kill[0] < 20
+        assert not gate.exists()
 
         output = ["--scheduler", cluster.scheduler_address, "-o", str(tmp_path / "a.csv")]
-        assert main(["sweep", "--model", "step", "--users", "2:4", *output]) == 0
+        assert main(["sweep", "--model", "fpa", "--users", "2:4", *output]) == 0
         assert len((tmp_path / "a.csv").read_text().splitlines()) == 13
 
 

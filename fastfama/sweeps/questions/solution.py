@@ -15,7 +15,7 @@ from ...antenna import Antenna
 from ...distribution.family import Mixture
 from ...link import Link
 from ...models import as_model
-from ...models.base import is_sampled
+from ...models.base import is_sampled, require_link
 from ...parameters import PARAMETERS, AntennaKeywords, LinkKeywords, check, names_of
 from ...rounds.performance import find_thresholds
 from ...rounds.scheme import Scheme, checked_thresholds, rate_of
@@ -104,6 +104,7 @@ class Solution(Question):
         source, link = group.source, Link.of(given)
         if self.unknown in names_of(AntennaKeywords):
             source = Antenna.linear(given["ports"], given["aperture"], correlation=given["correlation"])
+        require_link(given["model"], link)
         return group.mixture(source, link, _shared_counts(self.unknown, link))
 
     def _trial(
