@@ -95,7 +95,7 @@ def legend_word(name: str, value: Any, among: Collection[Any] = (), unit: str = 
     if not (declared := PARAMETERS.get(name)):
         shown = f"{value:g}" if isinstance(value, float) else value
         return Verbatim(value if isinstance(value, str) else f"{name.replace('_', ' ')} {shown} {unit}".strip())
-    if value is None:
+    if value is None or value == "nan":  # ``xarray.concat`` makes that of a default beside a list
         return declared.absent
     if declared.kind == "list":  # the list itself, or the name that the user gave it
         text = list_text(value) if isinstance(value, tuple) else value
