@@ -54,9 +54,9 @@ class _Stage:
         from rich.table import Table
 
         left, elapsed, counted = seconds_left(self.stages[:]), time.monotonic() - self.start, self.counted
-        count = f"{counted.label} {counted.done:,.0f}/{counted.total:,.0f}" if counted.total else ""
+        count = f"{counted.label} {counted.done:.6g}/{counted.total:.6g}" if counted.total else ""
         clock = f"{timedelta(seconds=round(left))} left" if left else f"{timedelta(seconds=int(elapsed))} elapsed"
-        bar = ProgressBar(None if left is None else elapsed + left, elapsed, width=24)  # with no total, it pulses
+        bar = ProgressBar(None if left is None else elapsed + left, elapsed, width=20)  # with no total, it pulses
         (row := Table.grid(padding=(0, 1))).add_row("" if self.total else self.label, bar, count, clock)
         return row
 

@@ -168,4 +168,7 @@ def test_joined_sweeps_keep_their_lists_in_a_file_and_in_a_legend(tmp_path):
     ax = ff.plot.quantity(xarray.load_dataset(tmp_path / "a.nc"), "energy")
     ff.plot.quantity(ff.sweep(**TYPE_ONE, rounds=2, round_powers_db={"$1": [0, 0], "b": [1, 0]}), "energy", ax=ax)
     names = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert names == ["rounds at $[0, 3]$ dB", "rounds at $[-1.5, 10]$ dB", "equal rounds, no values", r"\$1", "b"] and "energy" in ax.get_ylabel()
+    assert (
+        names == ["rounds at $[0, 3]$ dB", "rounds at $[-1.5, 10]$ dB", "equal rounds, no values", r"\$1", "b"]
+        and "energy" in ax.get_ylabel()
+    )
