@@ -67,7 +67,7 @@ def sized(
         if is_met or size >= target.largest or (size > target.smallest and needed <= size / _AIM**2):
             doubts = np.zeros(result.outage.shape, np.int64)
             doubts[rows] = np.where((shortfalls > 1) & result.resolved[rows], too_few_samples(shortfalls), 0)
-            missed = result.with_sampling(SamplingErrors(0.0 * doubts, doubts, 0 * doubts), sir.sample, rows)
+            missed = result.with_sampling(SamplingErrors(np.zeros(doubts.shape), doubts, 0 * doubts), sir.sample, rows)
             return sir, replace(missed, success_resolved=result.success_resolved)
         # Sizes are rounded up to a power of √2, so that the steps of a search share their samples.
         steps = math.ceil(2 * math.log2(min(max(needed / size, 1.1), _MOST_GROWTH) * size / target.smallest))

@@ -130,7 +130,7 @@ class UserDistribution:
         """The repaired CDF at some x that never fall."""
         below = np.maximum(np.searchsorted(self._known_x, x, "right") - 1, 0)
         values = np.where(x >= self._end, 1.0, self._known[below])
-        floors, asked = values.copy(), (x > self._start) & (x < self._last_asked)
+        lower_bounds, asked = values.copy(), (x > self._start) & (x < self._last_asked)
         if asked.any():
             values[asked] = self._called(x[asked])
         if (is_nan := np.isnan(values)).any():
@@ -139,7 +139,9 @@ class UserDistribution:
 
         # Each value should lie between the highest sound one before it and 1.
         is_probability = (values >= -_QUADRATURE_ERROR) & (values <= 1 + _QUADRATURE_ERROR)
-        peaks = np.minimum(np.maximum.accumulate(np.where(is_probability, np.maximum(values, floors), floors)), 1.0)
+        peaks = np.minimum(
+            np.maximum.accumulate(np.where(is_probability, np.maximum(values, lower_bounds), lower_bounds)), 1.0
+        )
         violations = np.maximum(peaks - values, values - 1)
         has_total_one = max(np.count_nonzero(abs(some - 1) <= _QUADRATURE_ERROR) for some in (values, self._known)) > 2
         is_at_end = has_total_one & (np.maximum(peaks, values) >= 1 - _END_ERROR)
