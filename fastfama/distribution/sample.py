@@ -16,8 +16,10 @@ class ErrorTarget(NamedTuple):
 
 
 class Sample(NamedTuple):
+    """What a result's warnings and its error target need to know of the sample behind it."""
+
     size: int
-    """As the user counts it."""
+    """The number of samples, in the unit of the user's own argument, such as ``Full(samples=...)``."""
     remedy: str
     """What a warning advises if the sample is too small, with ``{needed}`` for the size that would do."""
     target: ErrorTarget | None = None

@@ -30,9 +30,9 @@ VARIANTS = range(GROUPS + 5)
 WHOLE, CENSORED, LEAVE_ONE_OUT = 0, 1, slice(2, GROUPS + 2)
 BLURRED, SHIFTED, MISSED = VARIANTS[-3:]
 LARGEST_STANDARD_ERROR = 0.2
-"""Relative. Beyond it, the estimate of the error is itself unreliable."""
+"""The largest relative standard error of a resolved result. Beyond it, the estimate of the error is unreliable."""
 LARGEST_MISSED_SHARE = 0.1
-"""Of a resolved result: the most that a missed cause of outage may add. It is part of the error."""
+"""The largest share of a resolved result that a missed cause of outage may add. That share is part of its error."""
 _LARGEST_BIAS = 0.03  # for each round. If censoring changes more, two standard errors cover 3 runs of 4 or fewer
 _ADVISED_ERROR = 0.1  # the standard error that the sample which a warning advises would have
 _LARGEST_EXCESS = 4  # censoring can take a result to 0, which says little about the sample that would do
@@ -61,9 +61,9 @@ class Extent(NamedTuple):
     """Where a sampled distribution lies."""
 
     lowest: float
-    """In log SINR. Below this, the variants keep their ratios, but for ``SHIFTED`` and ``MISSED``."""
+    """The log SINR below which the variants keep their ratios to each other, but for ``SHIFTED`` and ``MISSED``."""
     resolution: float
-    """In log SINR. No variant has a feature as narrow as this."""
+    """A width in log SINR that is less than that of any feature of any variant."""
     top_mass: float
     """The probability of the highest samples, which ``CENSORED`` moves. What was never drawn above them has less."""
 

@@ -15,12 +15,12 @@ if TYPE_CHECKING:
     from .full.rare import RareEvents
 
 _EVERY_MODEL_TAKES = ("users", "activity", "activity_correlation", "interferer_db", "switching")
-"""These only weight or rescale a family."""
+"""The link keywords that every model takes, since they only weight or rescale a family's distributions."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """A per-round distribution's options. A subclass writes ``_family``, or else ``_link_family`` and ``_takes``."""
+    """The options of a model of one round. A subclass writes ``_family``, or else ``_link_family`` and ``_takes``."""
 
     name: ClassVar[str]
     _takes: ClassVar[tuple[str, ...]] = ()
@@ -33,11 +33,16 @@ class Model:
     """The ``receiver`` of ``simulate`` that it describes, if there is one."""
 
     def _family(self, source: Source, counts: range) -> Family:
-        """The family on one antenna, for noiseless Rayleigh links. Raises ValueError where the model cannot apply."""
+        """Return the family on one antenna, for noiseless Rayleigh links. Raise ValueError if the model
+        cannot apply.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define _family or _link_family")
 
     def _link_family(self, source: Source, counts: range, link: Link) -> Family:
-        """The same for any link. Its interferers are at 0 dB, and ``counts`` starts from 0 only if it has noise."""
+        """Return the family on one antenna, for any link that the model takes.
+
+        The link's interferers are at 0 dB, and ``counts`` starts from 0 only if it has noise.
+        """
         return self._family(source, counts)
 
     def _rare_events(self, source: Source) -> "RareEvents":
@@ -46,12 +51,12 @@ class Model:
 
 
 def lacking_keywords(model: Model, names: Iterable[str]) -> list[str]:
-    """Those of some link keywords that the model cannot compute with."""
+    """Return those of some link keywords that the model cannot compute with."""
     return [name for name in names if name not in (*_EVERY_MODEL_TAKES, *model._takes)]
 
 
 def require_link(model: Model, link: Link) -> None:
-    """Refuse a link that the model lacks."""
+    """Raise ValueError if the link sets a keyword that the model does not take."""
     given = replace(link.simplified(), interferer_powers_db=link.interferer_powers_db)  # also if its entries are equal
     if lacking := lacking_keywords(model, given.changes()):
         exact = "'block', or " if set(lacking) <= set(LINK_KEYWORDS) else ""

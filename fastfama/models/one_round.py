@@ -138,7 +138,7 @@ def round_sir(
 
 
 def distribution_of(source: Source, link: Link, model: Model) -> RoundSIR:
-    """``round_sir`` of checked arguments, with no warning."""
+    """Return what ``round_sir`` does, from arguments that are already checked, and with no warning."""
     require_link(model, link)
     family = family_of(model, source, counts_of(link), link.conditional())
     return RoundSIR(model, source, Mixture(family, link, packets_of(model, source, link)))

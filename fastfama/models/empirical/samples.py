@@ -9,7 +9,7 @@ from fastfama_kernels.compiler.jit import Floats
 from ..._support import checks
 
 FEWEST_SAMPLES = 100
-"""With fewer, the lowest and the highest twenty, on which no resolved result may rest, are most of the sample."""
+"""The fewest samples that are taken. No resolved result may rest on the lowest or the highest twenty of them."""
 
 
 def checked_samples(sir: Any, sir_db: Any, whole_packets: bool) -> Floats:

@@ -11,6 +11,8 @@ from ...distribution.sampled import GROUPS
 
 
 class Histogram(NamedTuple):
+    """The weights in a run of neighbouring bins."""
+
     first: int
     """The number of its first bin."""
     weights: Floats
@@ -18,7 +20,7 @@ class Histogram(NamedTuple):
 
 
 def trimmed(first: int, weights: Floats) -> Histogram:
-    """Without the empty bins at either end."""
+    """Return the histogram of weights that start at the bin ``first``, less the empty bins at either end."""
     filled = weights > 0
     start, stop = int(filled.argmax()), weights.size - int(filled[::-1].argmax())
     return Histogram(first + start, weights[start:stop].copy())

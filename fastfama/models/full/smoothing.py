@@ -34,16 +34,22 @@ _GAMMA_WIDTHS = 9  # standard deviations on either side, beyond which the Gamma 
 
 @dataclass(frozen=True)
 class Smoother:
+    """The Gamma variable by which the histograms of one link are smoothed, and the width of their bins."""
+
     shape: float
-    """Of the Gamma variable, whose mean is 1."""
+    """The shape of the Gamma variable, whose mean is 1."""
     is_exact: bool
-    """Whether it is the factor that the histograms leave out."""
+    """Whether the Gamma variable is the very factor that the histograms leave out, so that smoothing has no bias."""
     modes: int
-    """With more, the histogram's density is smoother. 1 assumes nothing about it."""
+    """The number of the antenna's modes. More give a smoother density, and wider bins. 1 assumes no smoothness."""
 
     @classmethod
     def of(cls, link: Link, mode_powers: Floats, dimensions: int, modes: int) -> "Smoother":
-        """``dimensions`` counts the complex normals whose length the histograms leave out, and may be 0."""
+        """Return the smoother for a link.
+
+        ``dimensions`` counts the complex normals whose squared length the histograms leave out. It is 0 if they leave
+        out nothing.
+        """
         if dimensions:
             return cls(float(dimensions), True, modes)
         port_shape = link.transmit_antennas * link.rf_chains * (1 + link.rice_k) ** 2 / (1 + 2 * link.rice_k)
@@ -57,7 +63,7 @@ class Smoother:
         return step / math.sqrt(self.shape)
 
     def dither(self, rng: np.random.Generator, count: int) -> Floats | float:
-        """Random factors for samples of the SINR whose density may have a spike or a jump.
+        """Return random factors for samples of the SINR, if its density may have a spike or a jump, and else 1.
 
         Rounding those to the middle of their bin would bias their mean. Dithered by up to half a bin, they are
         rounded up or down at random, which leaves only a bias of the second order.
@@ -65,7 +71,7 @@ class Smoother:
         return np.exp(self.step * rng.uniform(-0.5, 0.5, count)) if self.modes < _CONTINUOUS_FROM else 1.0
 
     def variants(self, groups: Floats) -> Floats:
-        """From the groups' histograms, the probability of each bin under each variant up to ``BLURRED``."""
+        """Return the probability of each bin under each variant up to ``BLURRED``, from a histogram for each group."""
         out = np.tile(groups.sum(axis=0), (BLURRED + 1, 1))
         out[LEAVE_ONE_OUT] = np.maximum(out[WHOLE] - groups, 0.0)
         low, high = well_sampled(groups)
@@ -80,7 +86,7 @@ class Smoother:
         return out / out.sum(axis=1, keepdims=True)
 
     def _deconvolved(self, histogram: Floats, passes: int) -> Floats:
-        """The histogram that smoothing turns back into this one, by the method of Richardson and Lucy.
+        """Return the histogram that smoothing turns back into this one, by the method of Richardson and Lucy.
 
         It keeps the total weight, and leaves an isolated sample as it is.
         """
@@ -95,7 +101,7 @@ class Smoother:
 
 
 def well_sampled(groups: Floats) -> tuple[int, int]:
-    """The lowest and the highest bin that half of the groups reach. About twenty samples lie beyond either."""
+    """Return the lowest and the highest bin that half of the groups reach. About twenty samples lie beyond either."""
     filled = groups > 0
     low, from_top = (int(np.sort(side.argmax(axis=1))[GROUPS // 2]) for side in (filled, filled[:, ::-1]))
     return low, max(groups.shape[1] - 1 - from_top, low)

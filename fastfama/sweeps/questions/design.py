@@ -105,7 +105,9 @@ class ErgodicRate(Question):
 
 
 class BitErrorRate(Question):
-    """With rounds and thresholds, the bit error rate is a column of ``Curves`` instead."""
+    """The question of one round's bit error rate. With rounds and thresholds, that is a column of ``Curves``
+    instead.
+    """
 
     name: ClassVar = "bit error rate"
     takes: ClassVar = ("modulation", "model")

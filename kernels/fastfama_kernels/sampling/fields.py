@@ -28,7 +28,9 @@ class Factor(NamedTuple):
     """
 
     weights: NDArray[np.floating]
-    """Shaped (tiles, terms, ROWS), with zeros past the last row. Fields are computed in its precision."""
+    """The weights, shaped (tiles, terms, ROWS), with zeros past the last row. Fields are computed in their
+    precision.
+    """
     columns: NDArray[np.uint32]
     """The mode of each term, tile by tile."""
     split: int

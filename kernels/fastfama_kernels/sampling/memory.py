@@ -49,7 +49,7 @@ class History(NamedTuple):
 
     @classmethod
     def of(cls, packets: int, links: int, modes: int, depth: int) -> "History":
-        """For links that remember up to ``depth`` rounds."""
+        """Return the history for links that remember up to ``depth`` rounds."""
         remembered, turns = np.zeros((packets, links), np.int64), np.zeros((packets, links, depth + 1), np.int64)
         factors = np.zeros((packets, links, depth + 1, depth + 1))
         factors[..., 0, 0] = 1

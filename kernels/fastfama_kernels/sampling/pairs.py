@@ -32,13 +32,13 @@ def clear(pairs: NDArray, count: int) -> None:
 
 
 def plus_product(total: Pair, a: Pair | Memory, b: Pair | Memory) -> Pair:
-    """total + a·b, for use in traced functions."""
+    """Return total + a·b. Only traced functions can call this."""
     (p, q), (r, s) = (a[0], a[1]), (b[0], b[1])
     return fma(p, r, fma(-q, s, total[0])), fma(p, s, fma(q, r, total[1]))
 
 
 def conjugate(a: Pair | Memory) -> Pair:
-    """For use in traced functions."""
+    """Return the complex conjugate. Only traced functions can call this."""
     return a[0], -a[1]
 
 

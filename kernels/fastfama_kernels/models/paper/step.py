@@ -43,7 +43,7 @@ class StepCurves(NamedTuple):
 
     @classmethod
     def of(cls, first: int, rules: Floats, blocks: BlockFit) -> "StepCurves":
-        """``rules`` has one Laguerre rule for each m."""
+        """Return the curves for some blocks. ``rules`` has one Gauss–Laguerre rule for each m."""
         beta0, kappa = math.sqrt(0.5 / blocks.chi2), np.sqrt((blocks.sizes - 1) / (2 * math.pi))
         delta0 = (beta0 / kappa) ** 2
         below0, above0 = -np.expm1(-delta0), np.exp(-delta0)
@@ -64,7 +64,7 @@ class StepPeaks(NamedTuple):
 
 @traced
 def _excess(u: Lanes, beta: Lanes, lift: Lanes, root: Lanes, tilt: Lanes, bend: Lanes) -> Lanes:
-    """δ − δ₀."""
+    """Return δ − δ₀, the rise of the step's threshold from its value at γ = 0, by the formula above."""
     rise = fma(beta * u, (u + tilt) / (bend + u), lift)
     return rise * fma(root, 2.0, rise)
 
