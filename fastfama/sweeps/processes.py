@@ -163,7 +163,7 @@ def on_cores(work: Work) -> None:
             wanted = min(workers + len(work.pieces) - 1, int(seconds_left / _START_SECONDS), cores - 1)
             if wanted > workers and not is_busy and not failures:
                 most = _most_workers(work.grid) if most is None else most
-                if more := min(wanted, most) - workers:
+                if (more := min(wanted, most) - workers) > 0:
                     tests, workers = _test_cases(work.grid), workers + more
                     truth = Task.of(work.grid, tests).compute(math.inf, SimpleNamespace()) if tests else None
                     work.threads = cores // (workers + 1)

@@ -46,7 +46,7 @@ def test_workers_start_only_where_they_pay(monkeypatch, case):
     monkeypatch.setattr(processes, "_serve", lambda *arguments: started.append(arguments))
     monkeypatch.setattr(processes, "_START_SECONDS", 1e6 if case == "short" else 1e-6)
     monkeypatch.setattr(processes, "_BUSY", np.inf)
-    monkeypatch.setattr(processes, "cgroup_bytes", lambda: 3e8 if case == "little memory" else np.inf)
+    monkeypatch.setattr(processes, "cgroup_bytes", lambda: -1e9 if case == "little memory" else np.inf)
     monkeypatch.setattr(processes.multiprocessing, "parent_process", lambda: case == "in a pool")
     assert ff.sweep(**JOB | {"ports": range(2, 30)}, model="fpa").resolved.all()
     assert bool(started) == (case == "long")

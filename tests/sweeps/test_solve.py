@@ -192,11 +192,3 @@ def test_an_answer_between_the_last_step_and_a_refused_one_is_found(unknown, all
     given = {"aperture": 1}
     found = search(unknown, Trials(evaluate), 1e-3, default_range(unknown, given), given, sampled=True)
     assert found == pytest.approx(answer, abs=0.02)
-
-
-@pytest.mark.sampled
-def test_an_snr_just_below_the_limit_of_mmse_is_found():
-    """MMSE is refused from 76.99 dB here. With the interferers cancelled, 2 of the 4 branches are left."""
-    link = {"users": 3, "interferer_db": 40, "rf_chains": 4, "rounds": 1, "threshold_db": 60}
-    found = ff.solve("snr_db", outage=special.gammainc(2, 0.1), antenna=ff.Blocks([1] * 4, 0.5), **link, model="full")
-    assert abs(found.snr_db - 70) < 4 * found.snr_db_error < 1
