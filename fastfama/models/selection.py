@@ -24,7 +24,13 @@ _CLOSED_FORM_ERROR, _INTEGRAL_ERROR = 5e-16, 5e-14  # of one port's tails, apart
 class _Selection(Model):
     """The best of some independent antennas."""
 
-    _takes: ClassVar[tuple[str, ...]] = (*LINK_KEYWORDS, "fading_correlation", "csi_correlation")
+    _takes: ClassVar[tuple[str, ...]] = (
+        *LINK_KEYWORDS,
+        "fading_correlation",
+        "normalized_doppler",
+        "csi_correlation",
+        "interferer_powers_db",
+    )
 
     def _branches(self, source: Source) -> int:
         return 1

@@ -42,13 +42,14 @@ class CountedRounds(Rounds):
         Under an error target, a row that serves only the transmissions needs only an absolute accuracy. It gets a
         smaller sample, which ends where the outage is too small to move them.
         """
-        thresholds, rounds, _, rows = request
+        (thresholds, rounds, _, rows), powers = request, self.scheme.round_powers(request.rounds)
         with progress_stage("rounds sampled", rounds * (rounds + 1) / 2) as advance:
             for row in reversed(range(rounds)):  # the longest packets first, as they may be refused
                 packets, rarest = self.sir.packets, RAREST_PACKETS
                 if (target := packets.sample.target) and row not in rows:
-                    size = min(max(math.ceil(rounds / target.rtol**2), target.smallest), target.largest)
-                    packets, rarest = target.redrawn(size), target.rtol / (4 * rounds)
+                    tolerance = target.rtol * min(powers[0] / powers[row + 1], 1)  # a stronger round costs more energy
+                    size = min(max(math.ceil(rounds / tolerance**2), target.smallest), target.largest)
+                    packets, rarest = target.redrawn(size), tolerance / (4 * rounds)
                 outage = self._outage(packets, row + 1, thresholds.min(), rarest)
                 for start in range(0, thresholds.size, _THRESHOLDS_AT_ONCE):
                     yield row, (piece := slice(start, start + _THRESHOLDS_AT_ONCE)), outage(thresholds[piece])

@@ -62,7 +62,7 @@ class Full(Model):
     name: ClassVar[str] = "full"
     _takes: ClassVar[tuple[str, ...]] = (
         "snr_db", "nakagami_m", "rice_k", "transmit_antennas", "fading_correlation", "csi_correlation", "rf_chains",
-        "port_selection", "port_combining",
+        "port_selection", "port_combining", "interferer_powers_db", "normalized_doppler",
     )  # fmt: skip
     _uses_blocks: ClassVar[bool] = False
     _sampled: ClassVar[bool] = True

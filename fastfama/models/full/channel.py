@@ -18,6 +18,7 @@ from fastfama_kernels.sampling.fields import Factor
 from ...antenna.modes import Modes
 from ...link import Link
 from ...link.channel import factor_of
+from .tilt import log_normaliser
 
 # Depths of tilts that weaken a link are positive here, and those that strengthen it are negative.
 _DESIRED_DEPTHS = 0.7 * 1.5 ** np.arange(11)
@@ -93,7 +94,7 @@ def _transmitter(modes: Modes, link: Link, antennas: int, gains: Floats, depths:
         mode_gains=np.array(gains),
         mode_offsets=offsets,
         rates=rates,
-        log_norms=-(links * np.log1p(ratios) + abs(c) ** 2 * shrinkage).sum(axis=0),
+        log_norms=log_normaliser(ratios, c, links),
         spreads=((1 + ratios) ** -0.5).astype(np.float32),
         means=(-offsets[:, :, None] * shrinkage[:, None, :]).astype(np.float32),
     )

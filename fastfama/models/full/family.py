@@ -6,23 +6,24 @@ from functools import cache, partial
 
 import numpy as np
 
-from fastfama_kernels.compiler.jit import Floats
+from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import padded
 from fastfama_kernels.models.full.smoothing import smooth_tails
 
 from ...antenna.modes import Modes
 from ...distribution.sample import Sample
-from ...distribution.sampled import MISSED, SHIFTED, WHOLE, Extent, SampledFamily
+from ...distribution.sampled import GROUPS, MISSED, SHIFTED, WHOLE, Extent, SampledFamily
 from ...link import Interferers, Link
-from .histogram import Histogram, added, added_to_group
+from .histogram import Histogram, added
 from .smoothing import COARSE_STEP, Smoother, well_sampled
 
 SINR_RANGE = (1e-30, 1e30)
 """Samples beyond it are moved to its ends."""
 _WIDEST_CELL = 0.1  # in log SINR
+_MOST_PARTS = 64  # of a histogram, before they are added up
 _SPARE_TABLES = 8  # for mixtures, beside those of single counts
 _ROUNDING = 1e-6  # relative, of an SINR that is computed in float32
-_CANCELLATION = 1e-14  # the power that float32 leaves where a link's scattered part cancels its line of sight
+_CANCELLATION = 1e-14  # the power that float32 leaves where a link cancels its line of sight or its outdated estimate
 
 
 def shifted_sinr(x: Floats, m: int | Floats, modes: Modes, link: Link) -> Floats:
@@ -32,7 +33,8 @@ def shifted_sinr(x: Floats, m: int | Floats, modes: Modes, link: Link) -> Floats
     as each other, the best picks that up with one sign. At a port whose SINR is x, the interference is about
     I = m/(1 + x), and the desired power is x·(I + noise).
     """
-    error = modes.power_error / (link.nakagami_m * (1 + link.rice_k)) + (_CANCELLATION if link.rice_k else 0.0)
+    error = modes.power_error / (link.nakagami_m * (1 + link.rice_k))
+    error += _CANCELLATION if link.rice_k or link.csi_correlation < 1 else 0.0
     interference = m / (1 + x)
     denominator = interference + link.noise
     return x * (1 + _ROUNDING + np.sqrt(error / denominator) * np.sqrt(1 / x + interference / denominator))
@@ -122,7 +124,7 @@ class HistogramFamily(SampledFamily):
 
 def family_of_samples(
     counts: range,
-    draw: Callable[[int], Iterable[tuple[int, Floats, Floats]]],
+    draw: Callable[[int], Iterable[tuple[Ints, Floats, Floats]]],
     modes: Modes,
     link: Link,
     sample: Sample,
@@ -130,18 +132,20 @@ def family_of_samples(
 ) -> HistogramFamily:
     """The family of any sampler. ``draw(m)`` gives the sample for m interferers, when that is first needed.
 
-    It comes in chunks of a group's number, SINRs, and their likelihood ratios. The groups are independent and alike.
+    It comes in chunks of the jackknife's groups, log SINRs, and their weights. The groups are independent and alike.
     """
     smoother = Smoother.of(link, modes.powers, 0, modes=1)
 
     def histogram(m: int) -> Histogram:
-        groups, rng = None, np.random.default_rng(m)
-        for group, sinrs, weights in draw(m):
-            logs = np.log(np.clip(sinrs, *SINR_RANGE) * smoother.dither(rng, sinrs.size))
-            bins = np.ceil(logs / smoother.step).astype(np.int64)
-            masses = np.bincount(bins - bins.min(), weights).astype(float)
-            groups = added_to_group(groups, group, Histogram(int(bins.min()), masses))
-        assert groups is not None
-        return groups
+        parts: list[Histogram] = []
+        rng = np.random.default_rng(m)
+        for groups, logs, weights in draw(m):
+            dithered = np.clip(logs, *np.log(SINR_RANGE)) + np.log(smoother.dither(rng, logs.size))
+            if (bins := np.ceil(dithered / smoother.step).astype(np.int64)).size:
+                first, width = int(bins.min()), int(np.ptp(bins)) + 1
+                masses = np.bincount(groups * width + bins - first, weights, GROUPS * width).astype(float)
+                parts.append(Histogram(first, masses.reshape(GROUPS, width)))
+            parts = [added(parts)] if len(parts) > _MOST_PARTS else parts
+        return added(parts)
 
     return HistogramFamily(counts, histogram, smoother, modes, link, sample, warning)

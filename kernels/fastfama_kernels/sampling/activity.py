@@ -15,30 +15,28 @@ from ..compiler.simd import WIDTH, load, splat, store
 from ..compiler.single import Memory, Singles, pair_at, traced_single
 from ..compiler.trace import fma, select, traced
 from ..numerics.elementary import exp, log
+from .memory import ActivityChain
 from .pairs import Pair, store_pair
 
 IS_ON, CHANCE = range(2)
 """The two parts of a decision."""
-_LAST, _TO_COME, _SHORT = range(3)
+_LAST, _TO_COME, _LIGHT = range(3)
 
 
 class Activity(NamedTuple):
-    """Each interferer's two-state Markov chain, and which of its paths are sampled."""
+    """The interferers' Markov chain, and the stratum of its paths that is sampled.
+
+    Every round has at least ``least`` interferers on, but for ``light_rounds`` *light* rounds, which have exactly one
+    fewer. A path's weight is its true probability over the probability with which it is drawn.
+    """
 
     interferers: int
-    """0 if all are always on."""
-    first: float
-    stays_on: float
-    turns_on: float
+    """How many are decided. It is 0 if all are always on."""
+    chain: ActivityChain
     least: int
-    """Every round has this many or more, but for the ``short_rounds``. A path's weight is its true probability over
-    the probability with which it is drawn."""
-    skips_empty: bool
-    """Whether a round with none is left out instead, at no weight."""
-    short_rounds: int
-    """So many rounds have exactly one fewer."""
-    short_chances: Floats
-    """That a round is one of those: by round, the number of them still to come, and the last round's count."""
+    light_rounds: int
+    light_chances: Floats
+    """The chance that a round is light: by round, by the light rounds still to come, and by the last round's count."""
 
 
 class PathScratch(NamedTuple):
@@ -47,7 +45,7 @@ class PathScratch(NamedTuple):
     chances: Floats
     completions: Floats
     rounds: Floats
-    """The last round's count of interferers, the short rounds to come, and this round's chance of being one."""
+    """The last round's count of interferers, the light rounds to come, and this round's chance of being one."""
 
     @classmethod
     def of(cls, activity: Activity) -> "PathScratch":
@@ -62,8 +60,8 @@ def _widened(numbers: Memory, double: Memory) -> Pair:
 
 
 @inlined_helper
-def _uniform(z: Singles, at: int, scratch: PathScratch) -> Lanes:
-    """From a CN(0, 1) number."""
+def uniform_from(z: Singles, at: int, scratch: PathScratch) -> Lanes:
+    """Return a uniform number, made from the CN(0, 1) number at a place of a particle."""
     real, imaginary = _widened(pair_at(z, at), scratch.rounds)
     return exp(-fma(real, real, imaginary * imaginary))
 
@@ -82,16 +80,25 @@ def _fill_completions(scratch: PathScratch, is_exact: Lanes) -> None:
 
 @inlined_helper
 def _completion(scratch: PathScratch, i: int, needed: Lanes, is_exact: Lanes) -> Lanes:
-    """The entry for each lane's own n, which may be negative."""
+    """Return ``completions[i, n]`` for each lane's own n, which may be negative."""
     found = select(is_exact, 0.0, 1.0)
     for n in range(scratch.completions.shape[1]):
         found = select(needed >= float(n), load(scratch.completions, (i, n, 0)), found)
     return found
 
 
+@inlined_helper
+def _some_on(chances: Floats) -> Lanes:
+    """Return the chance that at least one interferer is on."""
+    total = splat(0.0)
+    for i in range(len(chances)):
+        total += (1.0 - total) * load(chances, (i, 0))
+    return total
+
+
 @traced
 def _tilted(chance: Lanes, odds: Lanes) -> tuple[Lanes, Lanes]:
-    """The tilted chance, and the untilted chance of being off over the tilted one."""
+    """Return the tilted chance, and the untilted chance of being off over the tilted one."""
     norm = fma(chance, odds, 1.0 - chance)
     return chance * odds / norm, norm
 
@@ -101,7 +108,7 @@ def move_round(
     activity: Activity,
     odds: float,
     renewed: float,
-    kind_at: int,
+    own: int,
     first: int,
     turn: int,
     old: Singles,
@@ -111,29 +118,32 @@ def move_round(
     """Decide who is on in one round, given how many must be.
 
     The round's decisions start at ``first`` in ``old`` and ``new``, where ``new`` holds fresh normal numbers on entry.
-    The number at ``kind_at`` says whether the round is short, or follows empty ones. Returns the logarithms of the
-    round's weight, and of the factor by which the move changes its untilted probability over its tilted one.
+    The two numbers from ``own`` on say whether the round is light, and whether it follows silent rounds that are left
+    out. Returns the logarithms of the round's weight, and of the factor by which the move changes its untilted
+    probability over its tilted one.
     """
-    chances, rounds, kind = scratch.chances, scratch.rounds, _uniform(new, kind_at, scratch)
+    chain, chances, rounds = activity.chain, scratch.chances, scratch.rounds
     for i in range(len(chances)):
         was_on = _widened(pair_at(new, first + i - len(chances) * min(turn, 1)), rounds)[IS_ON] > 0.0
-        store(chances, (i, 0), select(was_on, activity.stays_on, activity.turns_on) if turn else splat(activity.first))
-    for lane in range(WIDTH * (activity.short_rounds > 0)):
-        rounds[_TO_COME, lane] = to_come = int(rounds[_TO_COME, lane]) if turn else activity.short_rounds
-        rounds[_SHORT, lane] = activity.short_chances[turn, to_come, int(rounds[_LAST, lane])]
-    short_chance = load(rounds, (_SHORT, 0))
-    is_short = (short_chance > 0.0) & (kind <= short_chance)
-    needed, count, change = float(activity.least) - select(is_short, 1.0, 0.0), splat(0.0), splat(0.0)
-    _fill_completions(scratch, is_short)
-    weight = _completion(scratch, 0, needed, is_short) / select(is_short, short_chance, 1.0 - short_chance)
-    if activity.skips_empty and turn > 0:  # in some lanes, all were off for some rounds
+        store(chances, (i, 0), select(was_on, chain.stays_on, chain.turns_on) if turn else splat(chain.first))
+    some_on = _some_on(chances) if chain.skips_silent_rounds else splat(1.0)
+    if chain.skips_silent_rounds and turn > 0:
+        was_silent = uniform_from(new, own + 1, scratch) > some_on
         for i in range(len(chances)):
-            store(chances, (i, 0), select(kind > weight, activity.turns_on, load(chances, (i, 0))))
-        _fill_completions(scratch, is_short)
+            store(chances, (i, 0), select(was_silent, chain.turns_on, load(chances, (i, 0))))
+        some_on = _some_on(chances)
+    for lane in range(WIDTH * (activity.light_rounds > 0)):
+        rounds[_TO_COME, lane] = to_come = int(rounds[_TO_COME, lane]) if turn else activity.light_rounds
+        rounds[_LIGHT, lane] = activity.light_chances[turn, to_come, int(rounds[_LAST, lane])]
+    light_chance = load(rounds, (_LIGHT, 0))
+    is_light = (light_chance > 0.0) & (uniform_from(new, own, scratch) <= light_chance)
+    needed, count, change = float(activity.least) - select(is_light, 1.0, 0.0), splat(0.0), splat(0.0)
+    _fill_completions(scratch, is_light)
+    weight = _completion(scratch, 0, needed, is_light) / (some_on * select(is_light, light_chance, 1.0 - light_chance))
     for i in range(len(chances)):
-        chance = load(chances, (i, 0)) * _completion(scratch, i + 1, needed - count - 1.0, is_short)
-        chance = select(chance > 0.0, chance / _completion(scratch, i, needed - count, is_short), 0.0)
-        u, before = _uniform(new, first + i, scratch), _widened(pair_at(old, first + i), rounds)
+        chance = load(chances, (i, 0)) * _completion(scratch, i + 1, needed - count - 1.0, is_light)
+        chance = select(chance > 0.0, chance / _completion(scratch, i, needed - count, is_light), 0.0)
+        u, before = uniform_from(new, first + i, scratch), _widened(pair_at(old, first + i), rounds)
         old_chance, old_norm = _tilted(before[CHANCE], odds)
         new_chance, new_norm = _tilted(chance, odds)
         was_on, rest = before[IS_ON] > 0.0, (u - renewed) / (1.0 - renewed)
@@ -145,5 +155,5 @@ def move_round(
         count += select(is_on, 1.0, 0.0)
         store_pair(pair_at(new, first + i), (select(is_on, 1.0, 0.0), chance))
     store(rounds, (_LAST, 0), count)
-    store(rounds, (_TO_COME, 0), load(rounds, (_TO_COME, 0)) - select(is_short, 1.0, 0.0))
-    return splat(0.0) if activity.skips_empty else log(weight), change
+    store(rounds, (_TO_COME, 0), load(rounds, (_TO_COME, 0)) - select(is_light, 1.0, 0.0))
+    return log(weight), change

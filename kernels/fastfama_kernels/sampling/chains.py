@@ -11,6 +11,7 @@ ill-conditioned, and orthogonalising the rows of Y loses only half as many digit
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..compiler.jit import Lanes, helper, inlined_helper
 from ..compiler.simd import WIDTH, any_lane
@@ -130,13 +131,8 @@ def read_chain(channel: Channel, work: Workspace, chain: int, amplitudes: Single
 
 
 @traced_single
-def _inverse_length(square: Lanes, noise: Lanes) -> Lanes:
-    """Return 1/√square, with ``square`` held to at least a quarter of the noise power.
-
-    A chain that differs from the others has at least half a port's noise of its own, so the bound leaves it alone. A
-    chain that repeats another is left with nothing but rounding, which the bound keeps from being magnified.
-    """
-    return 1.0 / sqrt(maximum(square, square.like(noise) * 0.25))
+def _inverse_length(square: Lanes, least: Lanes) -> Lanes:
+    return 1.0 / sqrt(maximum(square, square.like(least)))
 
 
 @traced_single
@@ -145,18 +141,31 @@ def _scale(output: Memory, factor: Lanes) -> None:
 
 
 @helper
+def orthonormalise(rows: NDArray, first: int, row: int, start: int, stop: int, least: float) -> Lanes:
+    """Make a row orthogonal to those from ``first`` up to it, and of unit length, by modified Gram–Schmidt.
+
+    Only the columns from ``start`` to ``stop`` count, and those before them go along. Returns the squared length that
+    the row had left, which is held to at least ``least`` where the row is divided by its root.
+    """
+    own = rows[row]
+    for earlier in range(first, row):
+        subtract_multiple(own, inner_product(rows[earlier], own, start, stop), rows[earlier], stop)
+    square = inner_product(own, own, start, stop)[0]
+    factor = _inverse_length(square, least)
+    for column in range(stop):
+        _scale(pair_at(own, column), factor)
+    return square
+
+
+@helper
 def whiten_chain(channel: Channel, work: Workspace, chain: int, sources: int) -> None:
     """Give the chain's interference and noise unit power, and make them orthogonal to the earlier chains'.
 
-    This is a step of modified Gram–Schmidt on ``work.outputs``. It transforms the desired link's gain too, whose
-    power is then what this chain adds to the MMSE output.
+    The desired link's gain goes along, and its power is then what this chain adds to the MMSE output. A chain that
+    differs from the others has at least half a port's noise of its own. One that repeats another is left with nothing
+    but rounding, which a lower bound of a quarter keeps from being magnified.
     """
-    own = work.outputs[chain]
-    for earlier in range(chain):
-        subtract_multiple(own, inner_product(work.outputs[earlier], own, 1, sources), work.outputs[earlier], sources)
-    factor = _inverse_length(inner_product(own, own, 1, sources)[0], channel.noise)
-    for source in range(sources):
-        _scale(pair_at(own, source), factor)
+    orthonormalise(work.outputs, 0, chain, 1, sources, channel.noise / 4)
 
 
 @traced_single

@@ -1,181 +1,71 @@
 """Metropolis–Hastings moves on whole packets, for the sequential Monte Carlo method of ``fastfama.models.full.rare``.
 
-A *particle* is one packet, written as independent CN(0, 1) numbers z, with a particle in each lane. They are:
-
-- the modes of every link in space and time, shaped (modes in time, links, modes in space);
-- with outdated CSI, the errors of the estimates, shaped (rounds, links, modes in space);
-- for each round, one number for the decoder's noise, and one for its being short or left out.
-
-After those come the decisions of ``activity``, shaped (rounds, interferers).
-
-A *tilt* multiplies the density of z by exp(−Σ rate·T), where T = Σ gain·|z + centre|² is the power of a group of the
-numbers. A particle's *score* is the logarithm of the decoder's level after the last round: the lower, the worse.
+``particles`` says how a packet is written as CN(0, 1) numbers z. A *tilt* multiplies the density of z by
+exp(−Σ rate·T), with a term for each of the ``PARTS`` of the numbers, whose power is T = Σ gain·|z + centre|².
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..compiler.jit import Floats, Ints, Lanes, helper, kernel
-from ..compiler.simd import WIDTH, load, splat, store
+from ..compiler.simd import WIDTH, lane, load, splat, store
 from ..compiler.single import Memory, Singles, address_in_steps_of, pair_at, traced_single, value_at, vector_at, vectors
-from ..compiler.trace import fma, maximum, minimum, select
-from ..numerics.elementary import log
+from ..compiler.trace import fma, minimum, select
+from ..numerics.elementary import exp, log
 from ..numerics.random import STATE_ROWS, complex_normals, start_stream, uniform, word
-from .activity import IS_ON, Activity, PathScratch, move_round
-from .channel import Channel, Workspace, round_sinr
-from .decoder import Decoder, Received, receive
+from .particles import COORDINATES, LOG_CHANGE, LOG_WEIGHT, POWERS, Packet, PacketScratch, record_packet
 
-SCORE, LOG_WEIGHT, LOG_CHANGE, POWERS = range(4)
-"""The rows of a particle's record. The weight is that of its interferers' activity. The change is the factor by which
-its last move multiplied the true density over the tilted one. From ``POWERS`` on, there is T for each of the
-``GROUPS``."""
-GROUPS = 3
-RECORD_ROWS = POWERS + GROUPS
-LARGEST_SCORE = 100.0
-"""Scores are held within ± this, which is past every threshold."""
+PARTS = 4
+"""The desired link and the interferers as the receiver knows them, and what outdated CSI leaves unknown of either."""
+RECORD_ROWS = POWERS + PARTS
 KEEP, SPREAD, SHIFT, CENTRE, GAIN, COLUMNS = 0, 1, 2, 4, 6, 7
 """The columns of ``Move.table``. Complex values take two."""
+LARGEST_EXPONENT = 200.0
+"""In a penalty, which then rules a particle out and is still finite."""
 _row_at = address_in_steps_of(COLUMNS)
 _BEFORE, _AFTER = range(2)
-_DECODER, _KIND, OF_A_ROUND = range(3)
-"""A round's own numbers, and how many they are."""
-
-
-class Packet(NamedTuple):
-    """What turns a particle into a score."""
-
-    channel: Channel
-    time_modes: Singles
-    """A factor of the correlation between rounds, shaped (rounds, modes in time)."""
-    csi_correlation: float
-    activity: Activity
-    decoder: Decoder
 
 
 class Move(NamedTuple):
     """The proposal z′ = keep·z + shift + spread·CN(0, 1), and the distribution that it is accepted for.
 
-    That is the true distribution of packets, times exp(−½·(sharpness·max(score − threshold, 0))²). A proposal that may
-    be refused must be reversible for its tilt.
+    That is the true distribution of packets, times exp(−height·e^(sharpness·(x − peak))) for each coordinate x. A
+    proposal that may be refused must be reversible for its tilt.
     """
 
     table: Singles
-    group: Ints
-    """Of each number."""
+    part: Ints
+    """The part that each number belongs to."""
     rates: Floats
-    """With a row for the tilt before the move, and for the one after it."""
+    """The tilt before the move in one row, and the one after it in another."""
     log_norm_change: float
     odds: Floats
     """The activity's tilt, for each round."""
     renewed: float
     """The share of the activity's decisions that are drawn afresh."""
-    threshold: float
-    sharpness: float
+    theta: float
+    """The twist."""
+    penalties: Floats
+    """The height, the sharpness and the peak, in a row for each coordinate."""
     is_always_accepted: bool
 
 
 class Scratch(NamedTuple):
     """One thread's arrays."""
 
-    work: Workspace
+    packet: PacketScratch
     state: Floats
     proposal: Singles
     powers: Singles
     accepted: Singles
     record: Floats
-    amplitudes: Singles
-    estimates: Singles
-    on: Singles
-    paths: PathScratch
-    received: Floats
 
     @classmethod
     def of(cls, packet: Packet, size: int) -> "Scratch":
-        """For particles of ``size`` numbers and decisions."""
-        links, modes = packet.channel.links, packet.channel.factor.modes
-        on = vectors(links)
-        on[:] = 1
-        return cls(
-            work=Workspace.of(packet.channel),
-            state=np.empty((STATE_ROWS, WIDTH)),
-            proposal=vectors(size, 2),
-            powers=vectors(GROUPS),
-            accepted=vectors(),
-            record=np.empty((RECORD_ROWS, WIDTH)),
-            amplitudes=vectors(links, modes, 2),
-            estimates=vectors(links, modes, 2),
-            on=on,
-            paths=PathScratch.of(packet.activity),
-            received=np.empty((3, WIDTH)),
-        )
-
-
-# From a particle to its score.
-
-
-@traced_single
-def _add_multiple(out: Memory, first: Memory, first_weight: Lanes, second: Memory, second_weight: Lanes) -> None:
-    for part in range(2):
-        out[part] = fma(first[part], first_weight, second[part] * second_weight)
-
-
-@helper
-def _fill_links(packet: Packet, turn: int, scratch: Scratch) -> None:
-    """One round's amplitudes, and their outdated estimates if there are any."""
-    z, amplitudes, c = scratch.proposal, scratch.amplitudes, packet.csi_correlation
-    size, rank = amplitudes.shape[0] * amplitudes.shape[1], packet.time_modes.shape[1]
-    for mode in range(rank):
-        weight, kept = packet.time_modes[turn, mode], min(mode, 1)
-        for i in range(size):
-            _add_multiple(pair_at(amplitudes, i), pair_at(z, mode * size + i), weight, pair_at(amplitudes, i), kept)
-    if c < 1.0:
-        errors, spread = (rank + turn) * size, math.sqrt((1.0 - c) * (1.0 + c))
-        for i in range(size):
-            _add_multiple(pair_at(scratch.estimates, i), pair_at(amplitudes, i), c, pair_at(z, errors + i), spread)
-
-
-@helper
-def _record_activity(packet: Packet, move: Move, z: Singles, turn: int, at: int, scratch: Scratch) -> None:
-    """Propose who is on in the round whose own numbers start at ``at``."""
-    channel, record, new = packet.channel, scratch.record, scratch.proposal
-    first = len(move.table) + turn * packet.activity.interferers
-    odds, kind = move.odds[turn], at + _KIND
-    weight, change = move_round(packet.activity, odds, move.renewed, kind, first, turn, z, new, scratch.paths)
-    store(record, (LOG_WEIGHT, 0), load(record, (LOG_WEIGHT, 0)) + weight)
-    store(record, (LOG_CHANGE, 0), load(record, (LOG_CHANGE, 0)) + change)
-    for link in range(channel.desired_links, channel.links):
-        decision = first + (link - channel.desired_links) // channel.interferer_links
-        for lane in range(WIDTH):
-            scratch.on[link, lane] = new[decision, IS_ON, lane]
-
-
-@helper
-def _record_score(packet: Packet, move: Move, z: Singles, scratch: Scratch) -> None:
-    """Send the proposed packets through all their rounds."""
-    record, received, rounds = scratch.record, scratch.received, len(packet.time_modes)
-    estimates = scratch.estimates if packet.csi_correlation < 1.0 else scratch.amplitudes
-    store(record, (LOG_WEIGHT, 0), splat(0.0))
-    store(record, (LOG_CHANGE, 0), splat(move.log_norm_change))
-    for row in range(len(received)):
-        store(received, (row, 0), splat(0.0))
-    for turn in range(rounds):
-        at = len(move.table) - (rounds - turn) * OF_A_ROUND
-        if packet.activity.interferers:
-            _record_activity(packet, move, z, turn, at, scratch)
-        _fill_links(packet, turn, scratch)
-        round_sinr(packet.channel, scratch.work, scratch.amplitudes, estimates, scratch.on)
-        for lane in range(WIDTH):
-            before = Received(received[0, lane], received[1, lane], received[2, lane])
-            noise = math.sqrt(2.0) * scratch.proposal[at + _DECODER, 0, lane]
-            after, record[SCORE, lane] = receive(packet.decoder, before, scratch.work.sinr[lane], turn, noise)
-            received[0, lane], received[1, lane], received[2, lane] = after
-    scores = log(maximum(load(record, (SCORE, 0)), 0.0))
-    store(record, (SCORE, 0), minimum(maximum(scores, -LARGEST_SCORE), LARGEST_SCORE))
-
-
-# The moves.
+        """Make the arrays for particles of ``size`` numbers and decisions."""
+        state, record = np.empty((STATE_ROWS, WIDTH)), np.empty((RECORD_ROWS, WIDTH))
+        return cls(PacketScratch.of(packet), state, vectors(size, 2), vectors(PARTS), vectors(), record)
 
 
 @traced_single
@@ -195,11 +85,11 @@ def _propose(move: Move, z: Singles, scratch: Scratch) -> None:
     """Fill ``scratch.proposal``, and record its powers."""
     complex_normals(scratch.state, scratch.proposal)
     for i in range(len(move.table)):
-        power = vector_at(scratch.powers, move.group[i])
+        power = vector_at(scratch.powers, move.part[i])
         _propose_number(pair_at(scratch.proposal, i), pair_at(z, i), _row_at(move.table, i), power)
-    for group in range(GROUPS):
-        for lane in range(WIDTH):
-            scratch.record[POWERS + group, lane], scratch.powers[group, lane] = scratch.powers[group, lane], 0.0
+    for part in range(PARTS):
+        for i in range(WIDTH):
+            scratch.record[POWERS + part, i], scratch.powers[part, i] = scratch.powers[part, i], 0.0
 
 
 @traced_single
@@ -209,27 +99,32 @@ def _take(z: Memory, proposal: Memory, accepted: Memory) -> None:
 
 
 @helper
-def _log_likelihood(move: Move, score: float) -> float:
-    return -0.5 * (move.sharpness * max(score - move.threshold, 0.0)) ** 2
+def _log_density(move: Move, record: Floats) -> Lanes:
+    """Return the logarithm of the density that the move is accepted for, over the true density of z."""
+    total = load(record, (LOG_WEIGHT, 0))
+    for row in range(COORDINATES):
+        if move.penalties[row, 0]:
+            exponent = (load(record, (row, 0)) - move.penalties[row, 2]) * move.penalties[row, 1]
+            total -= move.penalties[row, 0] * exp(minimum(exponent, LARGEST_EXPONENT))
+    return total
 
 
 @helper
 def _move_once(key: np.uint64, packet: Packet, move: Move, z: Singles, record: Floats, scratch: Scratch) -> int:
-    """One move of a vector of particles. Returns how many proposals were accepted."""
+    """Move a vector of particles once. Returns how many proposals were accepted."""
+    accepted, new, change = 0, scratch.record, splat(move.log_norm_change)
     _propose(move, z, scratch)
-    _record_score(packet, move, z, scratch)
-    accepted, new = 0, scratch.record
-    for lane in range(WIDTH):
-        change = new[LOG_CHANGE, lane] + new[LOG_WEIGHT, lane] - record[LOG_WEIGHT, lane]
-        for group in range(GROUPS):
-            change += move.rates[_AFTER, group] * new[POWERS + group, lane]
-            change -= move.rates[_BEFORE, group] * record[POWERS + group, lane]
-        new[LOG_CHANGE, lane] = change
-        gain = change + _log_likelihood(move, new[SCORE, lane]) - _log_likelihood(move, record[SCORE, lane])
-        scratch.accepted[lane] = is_accepted = move.is_always_accepted or log(uniform(key, lane)) < gain
+    record_packet(packet, move.theta, move.odds, move.renewed, z, scratch.proposal, new, scratch.packet)
+    for part in range(PARTS):
+        change += move.rates[_AFTER, part] * load(new, (POWERS + part, 0))
+        change -= move.rates[_BEFORE, part] * load(record, (POWERS + part, 0))
+    store(new, (LOG_CHANGE, 0), change + load(new, (LOG_CHANGE, 0)))
+    gains = load(new, (LOG_CHANGE, 0)) + _log_density(move, new) - _log_density(move, record)
+    for i in range(WIDTH):
+        scratch.accepted[i] = is_accepted = move.is_always_accepted or log(uniform(key, i)) < lane(gains, i)
         accepted += is_accepted
         for row in range(RECORD_ROWS * is_accepted):
-            record[row, lane] = new[row, lane]
+            record[row, i] = new[row, i]
     for i in range(len(z)):
         _take(pair_at(z, i), pair_at(scratch.proposal, i), scratch.accepted)
     return accepted
@@ -255,19 +150,19 @@ def move_particles(
     accepted, starts = 0, np.empty(WIDTH, np.int64)
     for vector in range(len(z)):
         own_key, own_z, record = word(key, vector), z[vector], records[len(records) - 1, vector]
-        for lane in range(WIDTH):
-            start_stream(scratch.state, lane, word(own_key, lane))
-            parent_vector, parent_lane = divmod(parents[vector * WIDTH + lane], WIDTH)
+        for i in range(WIDTH):
+            start_stream(scratch.state, i, word(own_key, i))
+            parent_vector, parent_lane = divmod(parents[vector * WIDTH + i], WIDTH)
             for row in range(RECORD_ROWS):
-                record[row, lane] = old_record[parent_vector, row, parent_lane]
-            starts[lane] = parent_vector * own_z.size + parent_lane
+                record[row, i] = old_record[parent_vector, row, parent_lane]
+            starts[i] = parent_vector * own_z.size + parent_lane
         source, copy = value_at(old_z, 0), value_at(own_z, 0)
         for at in range(0, own_z.size, WIDTH):  # all lanes together, since their parents share cache lines
-            for lane in range(WIDTH):
-                copy[at + lane] = source[at + starts[lane]]
+            for i in range(WIDTH):
+                copy[at + i] = source[at + starts[i]]
         for number in range(len(records)):
             accepted += _move_once(word(own_key, WIDTH + number), packet, move, own_z, record, scratch)
             for row in range(RECORD_ROWS):
-                for lane in range(WIDTH):
-                    records[number, vector, row, lane] = record[row, lane]
+                for i in range(WIDTH):
+                    records[number, vector, row, i] = record[row, i]
     return accepted

@@ -7,71 +7,93 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.sampling.rare_events import LARGEST_SCORE
+from fastfama_kernels.sampling.particles import LARGEST_SCORE
 
 from ....distribution.packets import PacketOutage
-from ....distribution.sampled import GROUPS, LEAVE_ONE_OUT, VARIANTS
-from .stages import Stage
+from ....distribution.sampled import BLURRED, GROUPS, LEAVE_ONE_OUT, VARIANTS, WHOLE
+from .runs import Packets
+from .strata import Counted, Stratum
 
-_KNOTS = 48  # in a stage. Straight lines between them are good to about 1e-3
+_KNOTS = 48  # in a stage, with like steps in the outage
+_WIDEST_STEP = 1 / 16  # between knots, in the score, so that they also follow a curve that levels off
+_LARGEST_JOIN = 10.0  # the ratio of two stages where they meet, if one has counted next to nothing
 _TOP_KNOTS = 128
 _TOP_SHARE = 0.1  # of the plain packets: above the rest, the knots are evenly spaced, and go well past the pilot's
 
 
-class OutageCurve(NamedTuple):
+class StratumCurve(NamedTuple):
+    """One stratum's part of the outage."""
+
     knots: Floats
-    """Rising scores."""
+    """Rising scores. The first is that of a level of 0, which fails at every threshold."""
     variants: Floats
     """The outage at each knot, with a row for each of the ``VARIANTS``."""
     resolution: Floats
     """At each knot, the probability that one packet stands for."""
-    floor: Floats
-    """Each variant's probability of a level of 0, which fails at every threshold."""
-    last: Stage
-    is_whole: bool
-    """Whether no deeper stage can follow."""
 
     @classmethod
-    def of(
-        cls, stages: list[Stage], runs: Iterable[tuple[int, list[tuple[Floats, Floats]]]], mass: float, is_whole: bool
-    ) -> "OutageCurve":
-        """Each stage serves the thresholds between its own and the next one's. ``mass`` is that of all the packets.
+    def of(cls, stratum: Stratum, batches: Iterable[list[Packets]]) -> "StratumCurve":
+        """Each stage serves the thresholds between its own and the next one's.
 
-        Two stages give different estimates where they meet. The difference is spread over the upper one's range, so
+        Two stages give different estimates where they meet. The difference is spread over the lower one's range, so
         that the curve is continuous, and so that no value depends on a stage further down.
         """
-        knots = [_knots(stage) for stage in stages]
-        sums = [np.zeros((GROUPS, each.size)) for each in knots]
-        total, counted = np.zeros((2, len(stages)))
-        for group, run in runs:
-            for number, (scores, weights) in enumerate(run):
-                outages = np.append(0, weights.cumsum())
-                sums[number][group] += outages[np.searchsorted(scores, knots[number], side="right")]
-                total[number], counted[number] = total[number] + outages[-1], counted[number] + scores.size
-        for upper, lower in pairwise(sums):
-            upper[:, 1 : _KNOTS + 1] += np.outer(lower[:, -1] - upper[:, 1], np.linspace(1, 0, _KNOTS))
-        groups = np.hstack([sums[-1][:, :1], *(part[:, 1:] for part in reversed(sums))])
-        variants = np.tile(groups.sum(axis=0), (len(VARIANTS), 1))
-        variants[LEAVE_ONE_OUT] -= groups
-        scales = mass / variants[:, -1:]
-        variants = np.maximum.accumulate(variants * scales, axis=1)
-        resolution = np.repeat(scales[0] * total / np.maximum(counted, 1), [each.size - 1 for each in knots])[::-1]
-        places = np.concatenate([each[1:] for each in reversed(knots)])
-        return cls(places, variants[:, 1:], resolution, variants[:, 0], stages[-1], is_whole)
+        knots = [_knots(stage) for stage in stratum.counted]
+        sums, (total, counted) = [np.zeros((GROUPS, each.size)) for each in knots], np.zeros((2, len(knots)))
+        for batch in batches:
+            for number, (groups, scores, weights) in enumerate(batch):
+                cells = groups * knots[number].size + np.searchsorted(knots[number], scores)
+                sums[number] += np.bincount(cells, weights, sums[number].size).reshape(GROUPS, -1).cumsum(axis=1)
+                total[number], counted[number] = total[number] + weights.sum(), counted[number] + scores.size
+        parts = [np.tile(groups.sum(axis=0), (len(VARIANTS), 1)) for groups in sums]
+        for part, each in zip(parts, sums, strict=True):
+            part[LEAVE_ONE_OUT] = np.maximum(part[WHOLE] - each, 0) * (GROUPS / (GROUPS - 1))
+        for upper, lower in pairwise(parts):
+            ratios = np.clip(upper[:, 1:2] / np.maximum(lower[:, -1:], 1e-300), 1 / _LARGEST_JOIN, _LARGEST_JOIN)
+            lower[:, 1:] *= ratios ** (np.linspace(0, 1, lower.shape[1] - 1) ** 2)
+        variants = np.hstack([parts[-1][:, :1], *(part[:, 1:] for part in reversed(parts))])
+        variants = np.minimum.accumulate(variants[:, ::-1], axis=1)[:, ::-1]
+        places = np.concatenate([[-LARGEST_SCORE], *(each[1:] for each in reversed(knots))])
+        ends = np.cumsum([1] + [each.size - 1 for each in reversed(knots)])
+        coarse = np.concatenate([np.append(np.arange(start, stop, 2), stop - 1) for start, stop in pairwise(ends)])
+        variants[BLURRED, 1:] = np.interp(places[1:], places[coarse], variants[WHOLE, coarse])
+        return cls(places, variants, np.repeat((total / np.maximum(counted, 1))[::-1], np.diff(ends)))
 
     def at(self, scores: Floats) -> PacketOutage:
-        rows = zip(self.variants, self.floor, strict=True)
-        variants = np.array([np.interp(scores, self.knots, row, left=floor) for row, floor in rows])
-        unsampled = np.where(scores < self.knots[0], self.variants[0, 0] - self.floor[0], 0.0)
-        return PacketOutage(variants, np.interp(scores, self.knots, self.resolution), unsampled)
+        """Return the outage by straight lines between the knots. Below them, it is that of a level of 0."""
+        knots, is_below = self.knots, scores < self.knots[1]
+        right = np.searchsorted(knots, scores, "right").clip(2, knots.size - 1)
+        share = ((scores - knots[right - 1]) / np.maximum(knots[right] - knots[right - 1], 1e-300)).clip(0, 1)
+        left = self.variants[:, np.where(is_below, 0, right - 1)]
+        variants = left + share * (self.variants[:, right] - left)
+        unsampled = is_below * (self.variants[WHOLE, 1] - self.variants[WHOLE, 0])
+        return PacketOutage(variants, self.resolution[right - 2], unsampled)
 
 
-def _knots(stage: Stage) -> Floats:
-    """The lowest score there is, and then scores through the stage's range, with steps of like size in the outage."""
-    scores, outages = (each[stage.scores >= stage.lowest] for each in (stage.scores, stage.outages))
+def summed(curves: list[StratumCurve], scores: Floats, neglected: float) -> PacketOutage:
+    """Return the sum of the strata's outages, without those that are less than the share ``neglected`` of the largest.
+
+    Such a stratum may not have been sampled so far down, and a value must not depend on that. It fades out gradually,
+    so that the sum stays continuous and rising.
+    """
+    parts = [curve.at(scores) for curve in curves]
+    sizes = np.array([part.variants[WHOLE] + part.unsampled for part in parts])
+    factors = np.clip(sizes / np.maximum(neglected * sizes.max(axis=0), 1e-300) - 1, 0, 1)
+    return PacketOutage._make(sum(map(np.multiply, factors, each)) for each in zip(*parts, strict=True))
+
+
+def _knots(stage: Counted) -> Floats:
+    """Return the lowest score there is, and then rising scores through the stage's range."""
+    is_served = (stage.scores >= stage.lowest) & (stage.scores > -LARGEST_SCORE) & (stage.outages > 0)
+    scores, outages = stage.scores[is_served], stage.outages[is_served]
+    if not scores.size:
+        return np.array([-LARGEST_SCORE, top := min(stage.highest, LARGEST_SCORE), top])
     if stage.highest < np.inf:
-        even = np.interp(np.geomspace(outages[0], outages[-1], _KNOTS)[:-1], outages, scores)
-        return np.concatenate([[-LARGEST_SCORE], even, [stage.highest]])
-    even = np.quantile(scores, np.linspace(0, 1 - _TOP_SHARE, _KNOTS))
-    top = even[-1] + (scores[-1] - even[-1]) * np.linspace(0, 4, _TOP_KNOTS)[1:]
-    return np.concatenate([[-LARGEST_SCORE], even, np.minimum(top, LARGEST_SCORE), [LARGEST_SCORE]])
+        knots = np.append(np.interp(np.geomspace(outages[0], outages[-1], _KNOTS)[:-1], outages, scores), stage.highest)
+    else:
+        even = np.quantile(scores, np.linspace(0, 1 - _TOP_SHARE, _KNOTS))
+        knots = np.minimum(
+            np.append(even, even[-1] + (scores[-1] - even[-1]) * np.linspace(0, 4, _TOP_KNOTS)), LARGEST_SCORE
+        )
+    knots = np.union1d(knots, np.arange(knots[0], knots[-1], _WIDEST_STEP))
+    return np.concatenate([[-LARGEST_SCORE], knots, [min(stage.highest, LARGEST_SCORE)]])

@@ -46,7 +46,7 @@ def _march(offset: float, direction: int, tail: Floats, step: float, shape: floa
             after, values = after + density, splat(tail[tail.size - 1])
         found, outermost = fma(density, values, found), lane(density, outer_lane)
         largest_left = max(far_end, lane(values, outer_lane))
-        if outermost <= _NEGLIGIBLE and outermost * largest_left <= _NEGLIGIBLE * total(found):
+        if outermost <= _NEGLIGIBLE and not outermost * largest_left > _NEGLIGIBLE * total(found):
             return at, total(before), total(among), total(after)
         at += direction * WIDTH
 

@@ -22,12 +22,21 @@ class Selection(NamedTuple):
     """Whether one chain takes the port of the highest SINR, which is the receiver that every model describes."""
     most_single_inr_db: float = math.inf
     """One interferer's power over the noise, beyond which the rule needs float64 to tell neighbouring ports apart."""
+    known_causes: str = ""
+    """The kind of rule whose rare causes of outage are known, and sampled apart: "highest SINR" or "signs". For any
+    other rule, ``full`` trusts its results only as far as its plain packets reach."""
 
 
 SELECTIONS = {
-    "best": Selection(best_ports, starts_with_best_port=True),
-    "greedy": Selection(greedy_ports, combiners=("mmse",), starts_with_best_port=True, most_single_inr_db=22),
-    "cuma": Selection(cuma_ports, most_chains=2),
+    "best": Selection(best_ports, starts_with_best_port=True, known_causes="highest SINR"),
+    "greedy": Selection(
+        greedy_ports,
+        combiners=("mmse",),
+        starts_with_best_port=True,
+        most_single_inr_db=22,
+        known_causes="highest SINR",
+    ),
+    "cuma": Selection(cuma_ports, most_chains=2, known_causes="signs"),
 }
 """The values of the keyword ``port_selection``."""
 

@@ -86,7 +86,7 @@ def test_the_largest_threshold_meets_its_target():
 
 def test_beyond_either_end_of_the_sample_the_error_bar_covers_and_a_warning_says_why():
     sir = ff.round_sir(**ONE_PORT, model=SMALL)
-    with pytest.warns(ff.AccuracyWarning, match="only down to an outage of about 1e-30.*in the throughput"):
+    with pytest.warns(ff.AccuracyWarning, match="below the rarest packets.*in the throughput"):
         result = ff.harq(sir, threshold_db=[-200, 0, 20], rounds=2)
     assert result.resolved.tolist() == [False, True, True] and result.throughput_resolved.tolist() == [
         True,
