@@ -86,6 +86,12 @@ def analyse(
         return ff.harq(sir, threshold_db=threshold_db, rounds=rounds, method=method, **scheme)
 
 
+def sparse_marcum() -> ff.Performance:
+    forget_rules()
+    sir = ff.round_sir(paper_antenna(48), users=16, activity=0.5, model="marcum")
+    return ff.harq(sir, threshold_db=CURVE_DB, rounds=4)
+
+
 def _sweep(**arguments: Any) -> Any:
     forget_rules()
     with warnings.catch_warnings():
@@ -214,6 +220,8 @@ END_TO_END: Workloads = {
     "marcum gwr per-k": fixed(analyse, "marcum", ff.GWR(sampling="per-k"), 3),
     "marcum gwr compiled": fixed(analyse, "marcum", ff.GWR(rho="compiled"), 3),
     **{f"{model} auto": _curve(model) for model in ("step", "marcum", "block")},
+    "marcum K=48, U=16": fixed(sparse_marcum),
+    "marcum gwr curve": fixed(analyse, "marcum", ff.GWR(rho="compiled"), CURVE_DB),
     "block 10 dB": _curve("block", LINKS["10 dB"]),
     **{f"step {name}": _curve("step", **scheme) for name, scheme in SCHEMES.items()},
     "block one user, 41 SNRs": fixed(lone_user, "block", SNRS_DB),

@@ -32,6 +32,8 @@ class Family(ABC):
     """The relative error of a CDF value, from rounding and quadrature."""
     seconds = 3e-8
     """Roughly the time that one CDF value takes, which decides whether work is spread over the cores."""
+    ripple = 0.0
+    """If log F ripples, roughly how many polynomial pieces its table needs per unit of log x at x = 1. It is a hint."""
     has_power_tail = False
     """Whether, with no noise, the true 1 − F falls as x^(−m·s), for m interferers of the Nakagami shape s."""
     sampled_tail_power = math.inf

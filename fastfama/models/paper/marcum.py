@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.models.paper.marcum_grid import DesiredRule, InterferenceRules
+from fastfama_kernels.models.paper.marcum_grid import Grid, Rules
 from fastfama_kernels.models.paper.marcum_near_zero import RawAtZero
 from fastfama_kernels.models.paper.marcum_route import marcum_tail, raw_at_zero
 
@@ -16,6 +16,8 @@ from ..._support.arrays import cached_rule
 from ...antenna import Blocks, Source, blocks_of
 from ..base import Model
 from .route import MAX_NODES, Route
+
+_DENSEST = 1000.0  # beyond this χ² the steps stand apart, and splitting finds them sooner than even pieces do
 
 
 @public
@@ -54,18 +56,20 @@ class Marcum(Model):
 
 
 class MarcumFamily(Route):
+    """The Marcum route's CDF for each number of interferers, on that number's own Gauss–Laguerre grid."""
+
     relative_error = 1e-13
 
     def __init__(self, blocks: Blocks, counts: range, nodes: tuple[int, int]) -> None:
         super().__init__(Marcum.name, blocks, counts)
-        self.desired = DesiredRule.of(cached_rule(nodes[0], 0.0))
-        self.interference = InterferenceRules.of(
-            counts.start, np.array([cached_rule(nodes[1], m - 1.0) for m in counts])
-        )
-        self.at_zero = raw_at_zero(self.desired, self.interference, self.blocks)
+        interference = Rules.of(counts.start, np.array([cached_rule(nodes[1], m - 1.0) for m in counts]))
+        self.grid = Grid(Rules.of(1, cached_rule(nodes[0], 0.0)[None]), interference, self.blocks)
+        self.at_zero = raw_at_zero(self.grid)
+        if max(nodes) / 2 < self.blocks.chi2 < _DENSEST:  # each node then leaves a step in the CDF, about 1/χ wide
+            self.ripple = 0.9 * self.blocks.chi2**0.5
         self.seconds = 1e-9 * nodes[0] * nodes[1]
         self.set_residuals(self.at_zero.log_residual)
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:
         at_zero = RawAtZero(*(part[self.rows(counts)] for part in self.at_zero))
-        return marcum_tail(x, counts.start, self.desired, self.interference, self.blocks, at_zero, upper=upper)
+        return marcum_tail(x, counts.start, self.grid, at_zero, upper=upper)

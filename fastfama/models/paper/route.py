@@ -1,4 +1,4 @@
-"""What the paper's two routes share."""
+"""The base class of the paper's two approximations, Marcum Q and step, with their limits of validity."""
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Route(Family):
         self.blocks = BlockFit(chi_squared(blocks), *size_counts(blocks).T.copy())
 
     def set_residuals(self, logs: Floats) -> None:
+        """Keep each count's residual ρ, from its logarithm. Refuse a ρ of 1, which leaves nothing to normalise."""
         if logs.max() > -1e-150:
             raise ValueError(
                 f"model {self.name!r} has all its mass at an SIR of 0 for mu={self.mu:.6g} and up to "

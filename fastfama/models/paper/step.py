@@ -51,6 +51,8 @@ class Step(Model):
 
 
 class StepFamily(Route):
+    """The step route's CDF for each number of interferers, with the peaks that its running maximum holds."""
+
     def __init__(self, blocks: Blocks, counts: range, nodes: int) -> None:
         if min(blocks.sizes) == 1:
             raise ValueError(
@@ -72,7 +74,7 @@ class StepFamily(Route):
         self.peaks = StepPeaks(*np.reshape(peaks, (-1, 3)).T.copy())
 
     def kinks(self) -> list[float]:
-        """Where a curve that was held level starts to rise again."""
+        """Return the SIRs where a CDF that the running maximum held level starts to rise again."""
         return self._kinks
 
     def tails(self, x: Floats, counts: range, upper: bool) -> Floats:

@@ -30,6 +30,8 @@ class RoundDistribution:
     """Where the CDF is known to have corners. It is only a hint."""
     breakpoints: Sequence[float] = SIR_BREAKPOINTS
     """Of the panels that suit a table of it."""
+    ripple: float = 0.0
+    """As ``Family.ripple``."""
     require_sound: Callable[[float, float], None] = lambda lowest, highest: None
     """Raises ValueError if a fault that the CDF has shown so far can touch a result that rests on this range of x."""
     chain: MarkovChain = INDEPENDENT
@@ -68,7 +70,9 @@ def round_distribution(sir: Any) -> RoundDistribution:
             own.cdf, lambda x: own.cdf(x)[None], own.relative_error, own.kinks, require_sound=own.require_sound
         )
     cdf = (lambda x: sir.tail(x) * -np.expm1(-x / _ZERO_SIR)) if sir.family.zero_mass else sir.tail
-    independent = RoundDistribution(cdf, lambda x: cdf(x)[None], lambda values: sir.family.relative_error, sir.kinks)
+    independent = RoundDistribution(
+        cdf, lambda x: cdf(x)[None], lambda values: sir.family.relative_error, sir.kinks, ripple=sir.family.ripple
+    )
     if not sir.link.activity_correlation or len((interferers := sir.link.interferers()).counts) == 1:
         return independent
 

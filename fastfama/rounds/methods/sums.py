@@ -30,7 +30,7 @@ from fastfama_kernels.rounds.log_table import (
 
 from ..._support.progress import with_progress
 from ..._support.threads import check_stop, spread
-from .breakpoints import Start, between, find_start
+from .breakpoints import Start, between, find_start, ripple_cuts
 from .chain import MarkovChain
 from .distribution import RoundDistribution
 
@@ -92,15 +92,16 @@ class OneRound:
         breakpoints: Sequence[float],
         top: float,
         tolerance: float,
+        cuts: Sequence[float] = (),
     ) -> "OneRound":
-        """Tabulate up to u = ``top``. ``sample`` and the ``kinks`` are in x."""
+        """Tabulate up to u = ``top``. ``sample`` and the ``kinks`` are in x, and any further ``cuts`` in u."""
         shift, nearest = start.shift, start.shift * (1 + _NEAREST_CORNER)
         corners = [math.log(x - shift) if x > nearest else -math.inf for x in kinks]
 
         def sample_at(u: Floats) -> Floats:
             return sample(shift + np.exp(u))
 
-        tables = initial_tables(len(chain.weights), between(breakpoints, start.bottom, top), corners)
+        tables = initial_tables(len(chain.weights), between(breakpoints, start.bottom, top), [*corners, *cuts])
         return cls(_fitted(tables, sample_at, 1, shift, tolerance), sample_at, shift, start.bottom, corners)
 
     def times(self, power: float) -> "OneRound":
@@ -124,9 +125,10 @@ class Sums:
         breakpoints: Sequence[float],
         top: float,
         tolerance: float,
+        cuts: Sequence[float] = (),
     ) -> None:
         self.rounds = [each for each in takewhile(bool, rounds) if each]
-        self.tolerance, self._chain = tolerance, chain
+        self.tolerance, self._chain, self._cuts = tolerance, chain, cuts
         self._panels, self._bottoms = partial(between, breakpoints, top=top), [each.bottom for each in self.rounds]
         self._is_in_order = chain.states > 1 or any(each is not rounds[0] for each in self.rounds)
         self._tables = {1: self.rounds[0].tables} if chain.states == 1 and self.rounds else {}
@@ -135,16 +137,17 @@ class Sums:
     def of(cls, distribution: RoundDistribution, top: float, rounds: int, tolerance: float) -> "Sums":
         """Tabulate each round that differs. Rounds that differ only by their powers need one table for all."""
         breakpoints, chain = distribution.breakpoints, distribution.chain
+        cuts = ripple_cuts(distribution.ripple, tolerance)
 
         @cache
         def tabulated(one: RoundDistribution, top: float) -> OneRound | None:
             if (start := find_start(one.cdf, breakpoints, top)) is None:
                 return None
-            return OneRound.of(partial(_log_cdfs, one), chain, one.kinks(), start, breakpoints, top, tolerance)
+            return OneRound.of(partial(_log_cdfs, one), chain, one.kinks(), start, breakpoints, top, tolerance, cuts)
 
         if not (powers := distribution.powers):
             each = [tabulated(one, top) for one in distribution.by_round or [distribution] * rounds]
-            return cls(each, chain, breakpoints, top, tolerance)
+            return cls(each, chain, breakpoints, top, tolerance, cuts)
         # The sums' tables end at a breakpoint, and the weakest round's must reach that far.
         unit = tabulated(distribution, between(breakpoints, breakpoints[0], top)[-1] - math.log(min(powers)))
         return cls(list(map(cache(unit.times), powers)) if unit else [], chain, breakpoints, top, tolerance)
@@ -205,6 +208,7 @@ class Sums:
         kinks = zip(*(each.corners for each in self.rounds[: j if j < _SMOOTH_FROM else 0]), strict=True)
         groups = [some for kink in kinks for count in range(1, j + 1) for some in combinations(kink, count)]
         cuts = [max(some) + math.log(sum(math.exp(u - max(some)) for u in some)) for some in groups]
+        cuts += self._cuts if j == 2 else ()  # ripples fade in longer sums
         tables = initial_tables(len(self._chain.weights), self._panels(max(self._bottoms[:j])), cuts)
         return _fitted(tables, partial(self._sample_sum, j), j, self.shift(j), self.tolerance)
 

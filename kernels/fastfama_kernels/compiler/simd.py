@@ -136,6 +136,17 @@ def count_lanes(_: Any, mask: Any) -> Any:
     return types.intp(mask_type), emit
 
 
+@intrinsic
+def first_lane(_: Any, mask: Any) -> Any:
+    """The first lane in which a condition holds. There must be one."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        index = builder.cttz(builder.bitcast(args[0], ir.IntType(WIDTH)), cgutils.true_bit)
+        return builder.zext(index, context.get_value_type(types.intp))
+
+    return types.intp(mask_type), emit
+
+
 def padded(count: int) -> int:
     """The smallest whole number of vectors' worth that holds ``count`` values."""
     return -(-count // WIDTH) * WIDTH

@@ -15,14 +15,9 @@ from ..compiler.trace import select, traced
 from ..numerics import double_double as dd
 from .choice import HUGE, TINY, WORK_CLASSES, marcum, work_class
 
-LOWER, UPPER, LOGARITHM, CHI_SQUARED, BEYOND_MEAN = 0, 1, 2, 4, 8
-"""A ``form`` is a sum of these: the tail, whether its logarithm, and whether the arguments are the χ²'s.
-
-For arrays, ``BEYOND_MEAN`` can stand for the tail: it is Q where y > x + m, and 1 − Q elsewhere.
-"""
+LOWER, UPPER, LOGARITHM, CHI_SQUARED = 0, 1, 2, 4
+"""A ``form`` is a sum of these: the tail, whether its logarithm, and whether the arguments are the χ²'s."""
 _BATCH = 2048  # the work arrays stay in the CPU's cache
-WORK_SHAPE, PLACES_SIZE = (4, _BATCH), _BATCH + WORK_CLASSES + 1
-"""Of the scratch arrays that ``fill_tails`` takes."""
 _LEAST_FLOAT = 5e-324
 _SHRINK = 2.0**-32  # of x, y and m at each step down to HUGE; a power of 4 scales a and b exactly too
 
@@ -131,11 +126,10 @@ def _padded(is_used: Lanes, values: tuple[Lanes, ...], first: tuple[Lanes, ...])
     return tuple(select(is_used, *both) for both in zip(values, first, strict=True))
 
 
-@helper
-def fill_tails(
-    a: Floats, b: Floats, m: Floats, form: int, out: Floats, work: Floats, places: NDArray[np.uint64]
-) -> int:
+@kernel
+def marcum_array(a: Floats, b: Floats, m: Floats, form: int, out: Floats) -> int:
     """Fill ``out``, with NaN wherever ``marcum_scalar`` must be asked; return how many those are."""
+    work, places = np.empty((4, _BATCH)), np.empty(_BATCH + WORK_CLASSES + 1, np.uint64)
     squared, left, results = form & CHI_SQUARED != 0, 0, work[3]
     for start in range(0, out.size, _BATCH):
         part = out[start : start + _BATCH]
@@ -144,18 +138,12 @@ def fill_tails(
             values = load(work, (0, i)), load(work, (1, i)), load(work, (2, i))
             values = _padded(load(LANE_NUMBERS, 0) < count - i, values, (work[0, i], work[1, i], work[2, i]))
             x, y, order = _halved(values[0], values[1], values[2], squared)
-            upper = y[0] > (x[0] + order if form & BEYOND_MEAN else splat(0.0 if form & UPPER else math.inf))
+            upper = y[0] > splat(0.0 if form & UPPER else math.inf)
             store(results, i, marcum(x, y, order, upper, form & LOGARITHM != 0))
         for i in range(part.size):
             part[i] = results[places[i]] if np.int64(places[i]) < count else math.nan
         left += part.size - count
     return left
-
-
-@kernel
-def marcum_array(a: Floats, b: Floats, m: Floats, form: int, out: Floats) -> int:
-    """``fill_tails``, with scratch arrays of its own."""
-    return fill_tails(a, b, m, form, out, np.empty(WORK_SHAPE), np.empty(PLACES_SIZE, np.uint64))
 
 
 @kernel

@@ -7,7 +7,9 @@ import pytest
 import fastfama as ff
 from bench import naive
 from fastfama.distribution import mixture_of
-from fastfama_kernels.marcum.domain import BEYOND_MEAN, CHI_SQUARED, marcum_array
+from fastfama_kernels.compiler.jit import kernel
+from fastfama_kernels.compiler.simd import WIDTH, load, store
+from fastfama_kernels.models.paper.whole_order import WORK_SHAPE, fill_weights, tail_beyond_mean
 from tests import oracles
 from tests.helpers import assert_relative, quietly
 from tests.oracles import APERTURE
@@ -50,14 +52,21 @@ def test_the_marcum_cdf_keeps_its_digits_where_it_is_flat(x):
     )
 
 
-@pytest.mark.parametrize("m", [1, 2, 7, 44, 46, 400])
+@kernel
+def tails_beyond_mean(x, y, m, largest_xy, work, out):
+    fill_weights(m, largest_xy, work)
+    for i in range(0, x.size, WIDTH):
+        store(out, i, tail_beyond_mean(load(x, i), load(y, i), m, load(x, i) >= 0.0, work))
+
+
+@pytest.mark.parametrize("m", [1, 2, 7, 31, 33, 400])
 def test_the_marcum_tail_beyond_the_mean_against_mpmath(m):
     """On both sides of the border between the series and the contour, and from the mean far out into either tail."""
-    radii = [r for r in (m + 1e-9, m + 2, 44.9, 45.1, 2 * m + 90) if r > m]
-    radius, t = (part.ravel() for part in np.meshgrid(radii, [1e-4, 0.2, 0.9, 1, 1.001, 2, 5]))
+    radii = [r for r in (m + 1e-9, m + 2, 31.9, 32.1, 2 * m + 90) if r > m]
+    radius, t = (np.resize(part, 48) for part in np.meshgrid(radii, [1e-4, 0.2, 0.9, 1, 1.001, 2, 5]))
     x, y, found = (radius - m) / (2 * t), (radius + m) * t / 2, np.empty(t.size)
-    assert marcum_array(2 * x, 2 * y, np.full(t.size, 2.0 * m), CHI_SQUARED + BEYOND_MEAN, found) == 0
-    for i in np.flatnonzero(x < 300):
+    tails_beyond_mean(x, y, m, (x * y).max(), np.empty(WORK_SHAPE), found)
+    for i in np.flatnonzero(x[: 7 * len(radii)] < 300):
         with mpmath.workdps(40):
             truth = oracles.marcum_tails(mpmath.sqrt(2 * x[i]), mpmath.sqrt(2 * y[i]), m)[int(y[i] > x[i] + m)]
         assert abs(found[i] - truth) <= 1e-15 * (5 - mpmath.log(truth)) * truth + 1e-300, (x[i], y[i])

@@ -1,6 +1,7 @@
 """The paper's endpoint normalisation, F = (F̂ − ρ)/(1 − ρ), for a raw CDF F̂ = Π I over blocks.
 
-Near γ = 0, F̂ − ρ cancels. Both routes therefore supply log(F̂/ρ) itself, which the code calls the gain.
+I is one block's outage, and the residual ρ is F̂ at an SIR of γ = 0. Near there, F̂ − ρ cancels.
+Both routes therefore supply log(F̂/ρ) itself, which the code calls the gain.
 """
 
 from typing import NamedTuple
@@ -12,23 +13,23 @@ from ...numerics.elementary import exp, expm1, log, log1p
 LOG_UNDERFLOW = -745.0
 """Below this, exp is 0 in float64."""
 LOG_OF_ZERO = -1e4
-"""Stands for log 0, so that a difference of two such logarithms is not NaN."""
+"""This stands for log 0, so that a difference of two such logarithms is not NaN."""
 
 
 class BlockFit(NamedTuple):
-    """The blocks that the product runs over."""
+    """The antenna's blocks of ports, whose outages I are multiplied to give the raw CDF."""
 
     chi2: float
-    """χ² = μ²/(1 − μ²)."""
+    """χ² = μ²/(1 − μ²), where μ² is the correlation of two ports in a block."""
     sizes: Floats
-    """Each different size L, smallest first."""
+    """The different numbers of ports L that a block has, smallest first."""
     repeats: Floats
-    """How many blocks have that size."""
+    """The number of blocks of each size."""
 
 
 @helper
 def integer_power(q: Lanes, rest: Lanes, size: int) -> tuple[Lanes, Lanes]:
-    """qᴸ and 1 − qᴸ from q and 1 − q, by squaring. Neither loses its digits, however small it is."""
+    """Return qᴸ and 1 − qᴸ from q and 1 − q, by squaring. Neither result loses its digits, however small it is."""
     bit = 1
     while 2 * bit <= size:
         bit *= 2
@@ -44,13 +45,13 @@ def integer_power(q: Lanes, rest: Lanes, size: int) -> tuple[Lanes, Lanes]:
 
 @traced
 def log_block(below: Lanes, above: Lanes) -> Lanes:
-    """log I from one block's two tails, I and 1 − I."""
+    """Return the logarithm of a block's outage I, from whichever of I and 1 − I is the smaller."""
     return maximum(select(below < 0.5, log(below), log1p(-above)), LOG_OF_ZERO)
 
 
 @traced
 def normalised(log_raw: Lanes, gain: Lanes, log_residual: Lanes, upper: Lanes) -> Lanes:
-    """F, or 1 − F if ``upper``, clipped to [0, 1]. The smaller of the two is the one computed."""
+    """Return F, or 1 − F if ``upper``, in [0, 1], from log F̂, log(F̂/ρ) and log ρ. The smaller keeps its digits."""
     room = -expm1(log_residual)
     below = exp(log_raw) * (0.0 - expm1(-maximum(gain, 0.0))) / room
     above = minimum((0.0 - expm1(log_raw)) / room, 1.0)

@@ -25,11 +25,11 @@ from .endpoint import BlockFit, log_block, normalised
 
 
 class StepCurves(NamedTuple):
-    """All that the curves need, for each m from ``first`` on."""
+    """The constants of the step route's CDFs, for each number of interferers m from ``first`` on."""
 
     first: int
     root_r: Floats
-    """√r̃, with a row for each m."""
+    """The square roots of the Laguerre nodes r̃, with a row for each m."""
     weight: Floats
     beta0: float
     kappa: Floats
@@ -37,7 +37,7 @@ class StepCurves(NamedTuple):
     repeats: Floats
     below0: Floats
     above0: Floats
-    """I and 1 − I at γ = 0."""
+    """A block's outage I, and 1 − I, at γ = 0."""
     log_residual: float
     """log ρ, which is the same for every m."""
 
@@ -55,7 +55,7 @@ class StepCurves(NamedTuple):
 
 
 class StepPeaks(NamedTuple):
-    """Local maxima of the clipped curves, in any order."""
+    """The local maxima of the clipped CDFs, in any order: each one's m, its SIR γ, and the CDF there."""
 
     m: Floats
     gamma: Floats
@@ -71,7 +71,7 @@ def _excess(u: Lanes, beta: Lanes, lift: Lanes, root: Lanes, tilt: Lanes, bend: 
 
 @helper
 def clipped_cdf(gamma: Lanes, m: int, curves: StepCurves, upper: bool) -> Lanes:
-    """F̄, or 1 − F̄ if ``upper``: the curve before its running maximum."""
+    """Return the normalised and clipped CDF F̄, before its running maximum is taken, or 1 − F̄ if ``upper``."""
     row, h, stretch = m - curves.first, m - 0.5, sqrt(1.0 + gamma)
     beta, growth = curves.beta0 * stretch, curves.beta0 * gamma / (stretch + 1.0)  # β, and β − β₀
     scale, log_raw, gain = sqrt(gamma) / beta, splat(0.0), splat(0.0)
@@ -91,7 +91,7 @@ def clipped_cdf(gamma: Lanes, m: int, curves: StepCurves, upper: bool) -> Lanes:
 
 @kernel
 def step_tail(gamma: Floats, first: int, count: int, curves: StepCurves, peaks: StepPeaks, upper: bool) -> Floats:
-    """F, or 1 − F if ``upper``: a row for each of ``count`` m from ``first`` on, and a column for each γ.
+    """Return F, or 1 − F if ``upper``: a row for each of ``count`` m from ``first`` on, and a column for each γ.
 
     The length of ``gamma`` is a multiple of ``WIDTH``.
     """

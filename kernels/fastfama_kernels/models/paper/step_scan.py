@@ -1,4 +1,7 @@
-"""The step route's cumulative maximum: one scan for a curve's peaks, and for the kinks where it passes them again."""
+"""The step route's cumulative maximum.
+
+One scan finds the local maxima of a clipped CDF, and the kinks where the CDF rises past them again.
+"""
 
 import numpy as np
 
@@ -16,7 +19,7 @@ _HIGHEST_KINK = 0.5  # above this, a level stretch is only the curve rounding to
 
 @helper
 def _find_peak(low: float, high: float, m: int, curves: StepCurves) -> tuple[float, float]:
-    """The place and height of the highest point between two values of γ."""
+    """Return the γ and the height of the clipped CDF's highest point between γ = ``low`` and ``high``."""
     place, height = low, 0.0
     for _ in range(_PEAK_ZOOMS):
         step = (high - low) / (WIDTH - 1)
@@ -30,7 +33,7 @@ def _find_peak(low: float, high: float, m: int, curves: StepCurves) -> tuple[flo
 
 @helper
 def _find_kink(low: float, high: float, level: float, m: int, curves: StepCurves) -> float:
-    """Where the curve rises past ``level``, which it is not above at ``low``, and is above at ``high``."""
+    """Return the γ where the clipped CDF rises past ``level``. It is not above that at ``low``, and is at ``high``."""
     for _ in range(_KINK_ZOOMS):
         step = (high - low) / WIDTH
         heights = clipped_cdf(fma(load(LANE_NUMBERS, 0), step, low), m, curves, upper=False)
@@ -41,7 +44,7 @@ def _find_kink(low: float, high: float, level: float, m: int, curves: StepCurves
 
 @kernel
 def find_peaks_and_kinks(m: int, curves: StepCurves) -> tuple[Floats, Floats, Floats]:
-    """The peaks' places, their heights, and the kinks: where the running maximum rises after a level stretch."""
+    """Return the γ of one CDF's peaks, their heights, and the γ where its running maximum starts to rise again."""
     size = _GRID.size
     curve, places, heights, kinks = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for i in range(0, size, WIDTH):
