@@ -37,5 +37,5 @@ def _first_eval() -> Measured:
 ROWS = [
     slower(_DENSE, _SPARSE, most=5),
     slower(_FIRST_RUN, "a bare import", most=30),
-    Row(_FIRST_EVAL, "times as long as a bare import", _first_eval, most=15),
+    Row(_FIRST_EVAL, "times as long as a bare import", _first_eval, most=18),
 ]

@@ -1,4 +1,9 @@
-"""The rows for the workloads of ``workloads.py``: first the headline, and then the targets that guard it."""
+"""The rows for the workloads of ``workloads.py``: first the headline, and then the targets that guard it.
+
+A target is a ratio of two times from one run, so that it holds from one machine to the next. Where a workload has no
+plain twin, the plain Marcum inversion serves as the unit of time. A *bare import* is that of Numba, mpmath and two
+parts of SciPy. A target must hold with AVX2 (Zen 3) and with AVX-512 (Zen 5), with a margin for a noisy machine.
+"""
 
 from . import workloads as w
 from .rows import Measured, Row, faster, memory, returned, slower, timed
@@ -23,9 +28,9 @@ _NAMES = {
 }
 """What the manual calls a workload. asv knows it by its short name."""
 _CURVE_TARGETS = {
-    "marcum auto": 550,
+    "marcum auto": 1100,
     "step auto": 2000,
-    "block auto": 1500,
+    "block auto": 1150,
     "block 10 dB": 500,
     "block Nakagami 2": 100,
     "block Rice 3": 100,

@@ -21,10 +21,11 @@ def bits_for(digits: int) -> int:
     return int(dps_to_prec(digits + _GUARD_DIGITS))
 
 
-def to_fixed(number: Raw, scale: int) -> int:
+def to_fixed(number: Raw, scale: int) -> Any:
     """Return ``number``·2^``scale``, rounded down to a whole number."""
     sign, mantissa, exponent, _ = number
-    return int((-mantissa if sign else mantissa) << max(exponent + scale, 0) >> max(-exponent - scale, 0))
+    whole, shift = -mantissa if sign else mantissa, exponent + scale
+    return whole << shift if shift >= 0 else whole >> -shift
 
 
 def gaver_functionals(samples: Sequence[Raw], bits: int) -> list[Raw]:

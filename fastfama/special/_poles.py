@@ -90,7 +90,7 @@ def _thiele(nodes: list[int], values: list[Raw], digits: int) -> Floats:
     """
     bits, spare_digits, coefficients = bits_for(digits), float(digits - _NOISY_DIGITS), []
     scale = bits + max((exponent + size for _, _, exponent, size in values), default=0)
-    column = [to_fixed(mpf_div(fone, value, bits), scale) for value in values]
+    column = [int(to_fixed(mpf_div(fone, value, bits), scale)) for value in values]
     for level, node in enumerate(nodes):
         coefficients.append(to_float(from_man_exp(column[0], -scale)))
         gaps = [value - column[0] or 1 for value in column[1:]]
