@@ -22,7 +22,7 @@ RECORD_ROWS = POWERS + PARTS
 KEEP, SPREAD, SHIFT, CENTRE, GAIN, COLUMNS = 0, 1, 2, 4, 6, 7
 """The columns of ``Move.table``. Complex values take two."""
 LARGEST_EXPONENT = 200.0
-"""In a penalty, which then rules a particle out and is still finite."""
+"""The exponent of a penalty is held to this, which rules a particle out and is still finite."""
 _row_at = address_in_steps_of(COLUMNS)
 _BEFORE, _AFTER = range(2)
 
@@ -70,7 +70,7 @@ class Scratch(NamedTuple):
 
 @traced_single
 def _propose_number(proposal: Memory, z: Memory, row: Memory, power: Memory) -> None:
-    """``proposal`` holds the fresh normal number on entry."""
+    """Turn the fresh normal number in ``proposal`` into the proposal for z, and add its power to its part's."""
     square = 0.0
     for part in range(2):
         shifted = fma(z[part], row.number(KEEP), row.number(SHIFT + part))

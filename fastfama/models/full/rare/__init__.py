@@ -28,11 +28,11 @@ from ....distribution.sample import Sample
 from ....distribution.sampled import MISSED, SHIFTED, WHOLE
 from ....link import Link
 from ....link.channel import channel_of, weak_modes_warning
-from ....link.receivers import takes_one_port
+from ....link.receivers import needs_mmse, takes_one_port
 from ..family import family_of_samples, shifted_sinr
 from ..options import SampleOptions
 from .activity import activity_strata, given_count
-from .causes import missed_probability
+from .causes import missed_probability, nulls_interferers
 from .curve import StratumCurve, summed
 from .particles import Particles
 from .runs import FEWEST_SAMPLES, Packets, batches_of, round_cost
@@ -40,7 +40,7 @@ from .stages import MOVES
 from .strata import Stratum, piloted, shares_of
 
 MAX_NUMBERS = 50_000
-"""Of Rayleigh links times rounds times modes. A run of the fewest particles then takes seconds."""
+"""The limit on Rayleigh links times rounds times modes. A run of the fewest particles then takes seconds."""
 _RAREST_ROUND = 1e-13
 _FULL_SIZE_OUTAGE = 5e-4  # of one round. A sum of rounds seldom needs deeper stages, so those get fewer particles
 _SMALLEST_SHARE = 1 / 8
@@ -84,7 +84,7 @@ class RareEvents:
 
     def _default(self, link: Link, default: tuple[float, int, int]) -> int:
         cost = round_cost(self.channel(link, 1)) * (1 if link.csi_correlation == 1 else _OUTDATED_COST + link.rf_chains)
-        return int(np.clip(default[0] / cost, *default[1:]))
+        return int(np.clip(default[0] / cost, *default[1:]) / (2 if nulls_interferers(link) else 1))
 
     def packets(self, link: Link) -> PacketSampler:
         """Return the sampler of the link's whole packets."""
@@ -135,6 +135,8 @@ class RareEvents:
         size: int,
     ) -> tuple[list[Stratum], float]:
         """Return what ``strata.piloted`` does, for some strata of the activity and their probabilities."""
+        if link.rf_chains == self.source.ports and needs_mmse(link) and link.port_selection in ("best", "greedy"):
+            link = replace(link, csi_correlation=0.0)  # no port is left to choose, so the twist can draw the whole link
         channel = self.channel(link, powers.size)
         each = [(Particles(channel, link, decoder, powers, activity), mass) for activity, mass in activities]
         return piloted(each, stream, score, rarest, _NEGLECTED / math.sqrt(size))

@@ -2,8 +2,9 @@
 
 Sequential Monte Carlo follows the cause that is commonest at its first stages. A second cause that starts far rarer and
 falls more slowly takes over at depth, and no spread among the runs can show that it is missing. So each known cause
-gets strata of its own: those of ``activity``, and bands of one of the coordinates that
-``fastfama_kernels.sampling.particles`` defines. The table in ``docs/sampling.md`` gives the reasons.
+gets strata of its own. Those of ``activity`` go by the number of interferers. The others go by a *coordinate*: a number
+that is small for the packets that are near the cause, as ``fastfama_kernels.sampling.particles`` defines it. The table
+in ``docs/sampling.md`` gives the reasons.
 """
 
 from fastfama_kernels.sampling.decoder import INCREMENTAL, Decoder
@@ -23,6 +24,15 @@ _MANY_USERS, _LOW_ACTIVITY = 16, 0.1
 def is_known(link: Link) -> bool:
     """Return whether the rare causes of outage are known for the link's receiver."""
     return bool(SELECTIONS[link.port_selection].known_causes)
+
+
+def nulls_interferers(link: Link) -> bool:
+    """Return whether the receiver, with perfect CSI, mostly has the chains to null all of its interferers.
+
+    It then loses a packet when the desired field nearly lies in the span of theirs. The moves must take tiny steps to
+    stay there, so that they need to be many.
+    """
+    return needs_mmse(link) and link.csi_correlation == 1 and 0 < (link.users - 1) * link.activity < link.rf_chains
 
 
 def causes_of(link: Link, decoder: Decoder, rounds: int) -> list[int]:

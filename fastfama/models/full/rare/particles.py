@@ -26,7 +26,7 @@ from ....link.channel import mode_powers
 from ....link.memory import time_correlation
 from ..tilt import log_normaliser
 from .activity import odds_for
-from .causes import causes_of, is_known
+from .causes import causes_of, is_known, nulls_interferers
 
 _WEAKEST_IN_TIME = 1e-14  # of the strongest: such a mode in time is the rounding of the eigenvalues
 _LEAST_WEIGHT = 1e-3  # of a weak round or interferer in a tilt
@@ -88,7 +88,7 @@ class _InTime(NamedTuple):
     true: Singles
     estimates: Singles
     powers: Floats
-    """Of each column of ``true``: the weighted power that it gives the field that the receiver knows, or else adds."""
+    """For each column of ``true``, the weighted power that it gives the known field, or else what is unknown."""
     steady: Floats
     """The amplitude of each mode that stands for a line of sight of 1 in every round."""
 
@@ -148,6 +148,7 @@ class Particles:
         self._part, self._gains, self._centres = (np.pad(each.ravel(), others) for each in (part, gains, centres))
         self.size = self._part.size + powers.size * activity.interferers
         self.twists = link.csi_correlation < 1 and is_known(link)  # the twist reads the receiver's chains
+        self.nulls = nulls_interferers(link)
         self.plain = Target(np.zeros((COORDINATES, 3)), Tilt(np.zeros(PARTS), 0.0, np.ones(powers.size)))
 
     def _variances(self, rates: Floats) -> Floats:

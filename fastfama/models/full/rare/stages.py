@@ -24,9 +24,10 @@ from ...._support.threads import check_stop
 from .particles import Particles, Population, Target
 
 MOVES = 2
-"""The fewest of each particle in a stage. ``python -m bench.rare constants`` shows what these are worth."""
+"""The fewest moves of a particle in a stage. ``python -m bench.rare constants`` shows what these are worth."""
 _MOST_MOVES = 6
 _SLOW_STEP = 0.04  # a stage has as many moves as it takes for their steps to add up to this
+_NULLING_EFFORT = 4  # times those two, where the receiver nulls its interferers. With fewer, deep outages are too low
 _DEPTH = 1.5  # the fall in the log of the outage from one stage to the next
 _STIFF_STEP = (
     0.01  # with a smaller step the moves restore little, so the stages come closer until the weights vary less
@@ -52,10 +53,7 @@ class Stage(NamedTuple):
     step: float
     """The size of the random walk's step."""
     random_walk: Move | None = None
-
-    @property
-    def moves(self) -> int:
-        return min(max(math.ceil(_SLOW_STEP / self.step), MOVES), _MOST_MOVES)
+    moves: int = MOVES
 
 
 class Pilot(NamedTuple):
@@ -150,7 +148,9 @@ def _walked(particles: Particles, pilot: Pilot, parents: Ints, rng: np.random.Ge
         step = min(step * ((population.accepted + 0.1) / (_ACCEPTANCE + 0.1)) ** 1.5, 1)
         parents = np.arange(parents.size)
         records.append(population.records[0])
-    stage = stage._replace(step=step, random_walk=particles.random_walk(stage.target, step))
+    effort = _NULLING_EFFORT if particles.nulls else 1
+    moves = min(max(math.ceil(effort * _SLOW_STEP / step), MOVES), effort * _MOST_MOVES)
+    stage = stage._replace(step=step, random_walk=particles.random_walk(stage.target, step), moves=moves)
     return pilot._replace(stages=(*earlier, stage), population=population._replace(records=np.array(records)))
 
 
@@ -219,7 +219,7 @@ def descent(particles: Particles, pilot: Pilot, row: int, rng: np.random.Generat
         target = _next_target(particles, pilot, row, highest, 3 / 4 * pilot.depth / (middle - lowest))
         rescaling = particles.move(last, target), particles.move(target, last)
         retwisting = tuple(particles.move(each, each) for each in (target, last) if target.theta != last.theta)
-        pilot = _entered(particles, pilot, Stage(target, last, rescaling, retwisting, pilot.stages[-1].step), rng)
+        pilot = _entered(particles, pilot, pilot.stages[-1]._replace(target=target, last=last, rescaling=rescaling, retwisting=retwisting), rng)
 
 
 def run_stages(

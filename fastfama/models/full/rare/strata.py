@@ -1,9 +1,9 @@
 """The strata of packets that are sampled apart, and how deep the pilot takes each of them.
 
-A stratum is one of ``activity``'s, within one band of a cause's coordinate, or outside all bands. Its runs are first
-led down that coordinate to the band, and go on from there down the score. They count only the packets of their own
-band, so that no packet is counted twice. Each band is about 50 to 200 times rarer than the last, so a population meets
-all of its own.
+A *band* is a range of one of the coordinates in ``causes``, and each is about 50 to 200 times rarer than the last. A
+stratum is one of ``activity``'s, within one band or outside all of them. Its runs are first led down that coordinate to
+the band, and go on from there down the score. They count only the packets of their own band, so that no packet is
+counted twice, and none is much rarer in its own population than the others.
 """
 
 import math
@@ -34,7 +34,7 @@ class Counted(NamedTuple):
     highest: float
     lowest: float
     scores: Floats
-    """Those up to ``highest``, sorted."""
+    """The pilot's scores up to ``highest``, sorted."""
     outages: Floats
     """The probability up to each of them."""
     own_outages: Floats
@@ -54,7 +54,7 @@ class Stratum:
     """An estimate of the probability that lies below the stages so far. It is 0 if the pilot can go no deeper."""
     levels: Iterator[Level]
     stages: tuple[Stage, ...] = ()
-    """Those that lead to the band, and then one for each of ``counted``."""
+    """The stages that lead to the band, and then one for each of ``counted``."""
     counted: list[Counted] = field(default_factory=list)
 
     def owns(self, coordinates: Floats) -> NDArray[np.bool_]:
