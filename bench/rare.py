@@ -4,105 +4,44 @@ python -m bench.rare coverage [SEEDS] [WORD ...]    two standard errors against 
 python -m bench.rare constants                      the variance for a given work, with each constant changed
 """
 
+import json
 import math
 import sys
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 from unittest import mock
 
-import mpmath
 import numpy as np
-from scipy import linalg, optimize
 
 import fastfama as ff
 
 from . import workloads as w
+from .exact import FRESH, Case, alone, by_model, independent, one_port, outdated_best, standing_still, with_mmse
+from .hunt import sir_of
 from .rows import faster, fixed, returned, slower
 from .simulation import CURVE_DB, MEMORY, RECEIVERS
 
-Outage = Callable[[float], float]
-"""Of a linear threshold."""
-
-
-def independent(ports: int) -> ff.Antenna:
-    return ff.Antenna.from_correlation(np.eye(ports))
-
-
-def _to_many_digits(formula: Callable[..., Any]) -> Callable[..., float]:
-    return lambda *arguments: float(mpmath.workdps(80)(formula)(*map(mpmath.mpf, arguments)))
-
-
-@_to_many_digits
-def one_port(rho: Any, rounds: Any, x: Any) -> Any:
-    """The sum over the rounds is one of exponentials, whose means are the eigenvalues of their correlation."""
-    means = [mpmath.mpf(mean) for mean in linalg.eigvalsh(linalg.toeplitz(float(rho) ** np.arange(int(rounds))))]
-    return 1 - sum(mpmath.exp(-x / a) * mpmath.fprod(a / (a - b) for b in means if b != a) for a in means)
-
-
-@_to_many_digits
-def outdated_best(ports: Any, c: Any, x: Any) -> Any:
-    terms = range(1, int(ports) + 1)
-    return sum((-1) ** k * mpmath.binomial(ports, k) * mpmath.expm1(-k * x / (1 + (k - 1) * (1 - c**2))) for k in terms)
-
-
-@_to_many_digits
-def mmse_array(ports: Any, m: Any, noise: Any, x: Any) -> Any:
-    """Gao, Smith and Clark's formula for independent ports."""
-    pairs = [(j, k) for k in range(int(ports)) for j in range(k + 1)]
-    series = sum(mpmath.binomial(m, j) * noise ** (k - j) / math.factorial(k - j) * x**k for j, k in pairs)
-    return 1 - mpmath.exp(-noise * x) * (1 + x) ** -m * series
-
-
-class Case(NamedTuple):
-    source: Any
-    link: dict[str, Any]
-    scheme: dict[str, Any]
-    exact: Outage
-
-    def threshold_db(self, outage: float) -> float:
-        return optimize.brentq(lambda db: math.log(max(self.exact(10 ** (db / 10)), 1e-300) / outage), -120, 50)
-
-    def sampled(self, threshold_db: Any, **options: Any) -> ff.Performance:
-        sir = ff.round_sir(self.source, **self.link, model=ff.Full(**options))
-        return ff.harq(sir, threshold_db=threshold_db, **self.scheme)
-
-
-def _standing_still(blocks: ff.Blocks, rounds: int, **link: Any) -> Case:
-    """Chase combining is then one round at the threshold over the rounds, which the model `block` gives exactly."""
-    sir = ff.round_sir(blocks, **link, model="block")
-    still = link | {"fading_correlation": 1, "activity_correlation": 1}
-    return Case(blocks, still, {"rounds": rounds}, lambda x: float(sir.cdf(x / rounds)))
+CAUSES = Path(__file__).parents[1] / "tests" / "data" / "causes.jsonl"
 
 
 def _all_but_fresh(ports: int, scheme: dict[str, Any], **link: Any) -> Case:
-    """A fading correlation of 1e-9 takes the way of whole packets, and has the outage of independent fading."""
-    sir = ff.round_sir(ff.Blocks([1] * ports, 0.5), **link, model="br-as")
-
-    def exact(x: float) -> float:
-        return float(ff.harq(sir, threshold_db=10 * math.log10(x), **scheme, method=ff.Auto(rtol=1e-5)).outage)
-
-    return Case(independent(ports), link | {"fading_correlation": 1e-9}, scheme, exact)
-
-
-def _alone(ports: int, rounds: int, exact: Outage, **link: Any) -> Case:
-    return Case(independent(ports), {"users": 1, "snr_db": 0} | link, {"rounds": rounds}, exact)
+    return by_model(independent(ports), "br-as", link, scheme, **FRESH)
 
 
 CASES: dict[str, Callable[[], Case]] = {
-    "one port, fading correlation 0.9": lambda: _alone(1, 4, partial(one_port, 0.9, 4), fading_correlation=0.9),
-    "best of 8, CSI correlation 0.95": lambda: _alone(8, 1, partial(outdated_best, 8, 0.95), csi_correlation=0.95),
-    "best of 4, CSI correlation 0.9, whole packets": lambda: _alone(
+    "one port, fading correlation 0.9": lambda: alone(1, 4, partial(one_port, 0.9, 4), fading_correlation=0.9),
+    "best of 8, CSI correlation 0.95": lambda: alone(8, 1, partial(outdated_best, 8, 0.95), csi_correlation=0.95),
+    "best of 4, CSI correlation 0.9, whole packets": lambda: alone(
         4, 1, partial(outdated_best, 4, 0.9), csi_correlation=0.9, fading_correlation=0.5
     ),
-    "five ports with MMSE": lambda: Case(
-        independent(5), {"users": 8, "snr_db": 20, "rf_chains": 5}, {"rounds": 1}, partial(mmse_array, 5, 7, 0.01)
-    ),
-    "standing still, 4 users": lambda: _standing_still(ff.Blocks((3, 3, 2), 0.9), 2, users=4, activity=0.5, snr_db=10),
-    "standing still, one interferer at 60 dB": lambda: _standing_still(ff.Blocks((4, 4), 0.995), 2, users=2, snr_db=60),
-    "standing still, Rice 3": lambda: _standing_still(ff.Blocks((3, 3), 0.9), 2, users=3, snr_db=15, rice_k=3),
+    "five ports with MMSE": lambda: with_mmse(5, {"users": 8, "snr_db": 20}, {"rounds": 1}),
+    "standing still, 4 users": lambda: standing_still(ff.Blocks((3, 3, 2), 0.9), 2, users=4, activity=0.5, snr_db=10),
+    "standing still, one interferer at 60 dB": lambda: standing_still(ff.Blocks((4, 4), 0.995), 2, users=2, snr_db=60),
+    "standing still, Rice 3": lambda: standing_still(ff.Blocks((3, 3), 0.9), 2, users=3, snr_db=15, rice_k=3),
     "Nakagami 2, no SNR, activity correlation 0.6": lambda: _all_but_fresh(
         2, {"rounds": 3}, users=3, nakagami_m=2, transmit_antennas=2, activity=0.3, activity_correlation=0.6
     ),
@@ -129,15 +68,15 @@ def coverage(seeds: int, words: list[str]) -> None:
 
 def constants() -> None:
     """Seconds for a standard error of 5%, from 12 seeds. That figure is itself good to about 15%."""
-    from fastfama.models.full import rare
     from fastfama.models.full.rare import stages
 
-    case = _standing_still(ff.Blocks((3, 3, 2), 0.9), 2, users=4, activity=0.5, snr_db=10)
+    case = _all_but_fresh(12, {"rounds": 1}, users=2)  # the moves must take small steps here, so every constant matters
     threshold_db = case.threshold_db(1e-9)
     case.sampled(threshold_db, samples=1)
-    trials = {"MOVES": (1, 2, 4), "_DEPTH": (1, 2.5), "_DEPTH_IN_PLACE": (0.6, 1.6), "_ACCEPTANCE": (0.3, 0.7)}
+    trials = {"_MOST_MOVES": (2, 6, 12), "_SLOW_STEP": (0.01, 0.1), "_DEPTH": (1, 2.5), "_ACCEPTANCE": (0.15, 0.5)}
+    trials |= {"_WEIGHTS_VARIANCE": (0.2, 2), "_LEFT_IN_PLACE": (2, 8)}
     for name, value in ((name, value) for name, values in trials.items() for value in values):
-        with mock.patch.object(stages, name, value), mock.patch.object(rare, "MOVES", stages.MOVES):
+        with mock.patch.object(stages, name, value):
             start = time.process_time()
             results = [case.sampled(threshold_db, samples=16_384, rng=seed) for seed in range(12)]
             variance = np.mean([(each.outage_error / each.outage) ** 2 for each in results])
@@ -162,14 +101,37 @@ def _array_error() -> float:
     return float(100 * result.outage_error / result.outage)
 
 
-def _small_curve() -> ff.Performance:
-    sir = ff.round_sir(w.paper_antenna(16), **MEMORY, model=ff.Full(samples=4096))
+def _small_curve(options: dict[str, Any] | None = None, **link: Any) -> ff.Performance:
+    sir = ff.round_sir(w.paper_antenna(16), **MEMORY | link, model=ff.Full(**options or {"samples": 4096}))
     return ff.harq(sir, threshold_db=0, rounds=2)
 
 
+def _against_snr(**options: Any) -> float:
+    """The paper's set-up with both correlations, at eight SNRs. Returns the largest standard error, in per cent."""
+    link = {name: value for name, value in MEMORY.items() if name != "snr_db"}
+    grid = {"snr_db": np.arange(-6, 16, 3), "threshold_db": 0, "rounds": 4, "workers": 1}
+    data = ff.sweep(antenna=w.paper_antenna(), **link, **grid, model=ff.Full(**options))
+    return float(100 * (data.outage_error / data.outage).max())
+
+
+def _cause(number: int, **options: Any) -> float:
+    """A row of the table of second causes of outage. Returns its standard error, in per cent."""
+    row = json.loads(CAUSES.read_text().splitlines()[number])
+    result = ff.harq(sir_of(row, **options), **row["scheme"])
+    return float(100 * result.outage_error / result.outage)
+
+
+_ORDINARY = {f"full, second cause {number + 1}": fixed(_cause, number, rtol=0.1) for number in (0, 1, 3, 6, 7, 8)}
 _AT_1E_9_DB = {"best four, MMSE": -1.95, "greedy four": 4.93, "CUMA, one chain": -6.79, "CUMA, two chains": -1.14}
-END_TO_END = {"full with memory, a small sample": fixed(_small_curve)}
+END_TO_END = {
+    "full with memory, a small sample": fixed(_small_curve),
+    "full with outdated CSI, a small sample": fixed(_small_curve, csi_correlation=0.99),
+    "full with memory, to an rtol": fixed(_small_curve, {"rtol": 0.1}),
+}
 LONG = {
+    **_ORDINARY,
+    "full against the SNR": fixed(_against_snr),
+    "full against the SNR, rtol 0.05": fixed(_against_snr, rtol=0.05),
     "full with memory": fixed(_worst_error, CURVE_DB, **MEMORY),
     **{f"full, {name}": _receiver(lowest_db, name) for name, lowest_db in _AT_1E_9_DB.items()},
     "full, five ports with MMSE": fixed(_array_error),
@@ -178,6 +140,10 @@ LONG = {
 }
 _CURVES = ["full with memory", *(f"full, {name}" for name in _AT_1E_9_DB)]
 ROWS = [
+    *(slower(name, w.BASELINE, most=20) for name in _ORDINARY),
+    *(returned(name, "% of standard error", most=10) for name in _ORDINARY),
+    faster("full against the SNR, rtol 0.05", "full against the SNR", 3),
+    returned("full against the SNR, rtol 0.05", "% of standard error, at the worst SNR", most=5),
     *(faster(name, w.BASELINE, 15, times=41) for name in _CURVES),
     *(returned(name, "% of standard error, at the worst threshold", most=5) for name in _CURVES),
     returned("full, five ports with MMSE", "% of standard error at 1e-9", most=10),

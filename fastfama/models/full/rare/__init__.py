@@ -44,7 +44,7 @@ MAX_NUMBERS = 50_000
 _RAREST_ROUND = 1e-13
 _FULL_SIZE_OUTAGE = 5e-4  # of one round. A sum of rounds seldom needs deeper stages, so those get fewer particles
 _SMALLEST_SHARE = 1 / 8
-_NEGLECTED = 0.03  # over the root of the sample's size: a stratum that adds less is far within the standard error
+_NEGLECTED = 0.1  # over the root of the sample's size: a stratum that adds less is far within the standard error
 # The default sample: its size times the multiplications of one round, and its fewest and most packets.
 _ROUND_DEFAULT = 3.2e9, 32_768, 262_144  # the larger, as a sum of rounds multiplies the error of one
 _PACKET_DEFAULT = 6.5e8, 8_192, 65_536

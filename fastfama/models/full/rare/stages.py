@@ -219,7 +219,8 @@ def descent(particles: Particles, pilot: Pilot, row: int, rng: np.random.Generat
         target = _next_target(particles, pilot, row, highest, 3 / 4 * pilot.depth / (middle - lowest))
         rescaling = particles.move(last, target), particles.move(target, last)
         retwisting = tuple(particles.move(each, each) for each in (target, last) if target.theta != last.theta)
-        pilot = _entered(particles, pilot, pilot.stages[-1]._replace(target=target, last=last, rescaling=rescaling, retwisting=retwisting), rng)
+        stage = pilot.stages[-1]._replace(target=target, last=last, rescaling=rescaling, retwisting=retwisting)
+        pilot = _entered(particles, pilot, stage, rng)
 
 
 def run_stages(

@@ -23,7 +23,7 @@ from .stages import Level, Pilot, Stage, descent, plain_pilot
 
 _BAND = 50.0  # the least ratio of one band's probability to the next one's
 _AT_THE_CAUSE = 0.5  # below this, a cause's coordinate has nowhere further to go
-_PILOT_MARGIN = 8.0  # a pilot's estimate is trusted to within this factor
+_PILOT_MARGIN = 5.0  # a pilot's estimate is trusted to within this factor
 _SMALLEST_SHARE = 1 / 8  # of the sample, for a stratum that adds little to the outage
 _SHARE_POWER = 0.25  # a stratum gets more than its part of the outage, since that part may grow at later stages
 

@@ -17,6 +17,8 @@ from fastfama_kernels.sampling.decoder import Decoder
 from fastfama_kernels.sampling.particles import LOG_CHANGE, LOG_WEIGHT, POWERS, SCORE
 from tests.helpers import assert_relative
 
+pytestmark = pytest.mark.sampled
+
 ANTENNA = ff.Antenna.linear(5, 1)
 
 
