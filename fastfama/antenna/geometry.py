@@ -64,11 +64,10 @@ def wavelengths(metres: ArrayLike, hertz: ArrayLike) -> Any:
     return result if np.ndim(result) else float(result)
 
 
-def _pair(name: str, value: Any) -> tuple[Any, Any]:
-    sides = list(value) if np.iterable(value) and not isinstance(value, str) else []
-    if len(sides) != 2:
+def _pair(name: str, value: Any) -> list[Any]:
+    if len(sides := checks.listed(value)) != 2:
         raise ValueError(f"{name} must be a pair, one for each side of the grid, not {checks.shown(value)}")
-    return sides[0], sides[1]
+    return sides
 
 
 def _checked_switch(name: str, value: Any) -> bool:

@@ -90,13 +90,8 @@ def eigh(matrix: NDArray) -> tuple[Floats, NDArray]:
     return _strongest_first(*_interruptibly(len(matrix), lambda: np.linalg.eigh(matrix)))
 
 
-def _gram_eigh(rows: Floats) -> tuple[Floats, Floats]:
-    """The same of GGᵀ, which has the eigenvalues of GᵀG."""
-    return _strongest_first(*_interruptibly(len(rows), lambda: np.linalg.eigh(rows @ rows.T)))
-
-
 def gram_eigenvalues(rows: Floats) -> NDArray:
-    """Those eigenvalues alone."""
+    """The eigenvalues of GGᵀ, strongest first, which are those of GᵀG too."""
     return _interruptibly(len(rows), lambda: np.linalg.eigvalsh(rows @ rows.T))[::-1]
 
 
@@ -135,7 +130,7 @@ class Modes:
 def factor_modes(rows: Floats) -> Modes:
     """From any G with GᵀG = R."""
     ports = rows.shape[1]
-    values, vectors = _gram_eigh(rows)
+    values, vectors = _strongest_first(*_interruptibly(len(rows), lambda: np.linalg.eigh(rows @ rows.T)))
     kept = values > _WEAKEST * ports
     with one_blas_thread():
         matrix = rows.T @ np.ascontiguousarray(vectors[:, kept])

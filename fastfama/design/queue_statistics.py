@@ -25,11 +25,6 @@ _MOST_SPREAD = 0.25  # of the networks' activities, against their mean. More sho
 _MOST_STANDARD_ERRORS = 5.0  # between the two starts' queue lengths. Chance gives more in 1 run of 6,000
 
 
-def _total(counts: Ints) -> Floats:
-    """Return each point's sum over its networks, with NaN in place of 0 so that it can be divided by."""
-    return np.where(counts.any(axis=1), counts.sum(axis=1), math.nan)
-
-
 def means_and_errors(counters: Ints, users: int, rates: Floats, is_sampled: bool) -> dict[str, Any]:
     """Return each result and its standard error by name, from counters indexed by point, network and kind.
 
@@ -49,7 +44,7 @@ def means_and_errors(counters: Ints, users: int, rates: Floats, is_sampled: bool
     }
     found = {}
     for name, (above, below) in ratios.items():
-        total = _total(below)
+        total = np.where(below.any(axis=1), below.sum(axis=1), math.nan)  # NaN in place of 0, which it divides by
         found[name] = above.sum(axis=-1) / total
         residuals = (above - found[name][..., None] * below) / total[:, None]
         of_model = abs(residuals @ (2 * TABLE - 1)) * is_sampled

@@ -18,13 +18,14 @@ from fastfama_kernels.compiler.jit import Floats
 from .._help import public
 from .._support import checks
 from .._support.arrays import from_db
+from ..distribution import mixture_of
 from ..distribution.cache import shared
 from ..distribution.family import Mixture
 from ..parameters import check
 from ..rounds.accumulation import bare_outages, rounds_of
 from ..rounds.methods import Auto, Method, as_method
 from ..rounds.methods.distribution import RoundDistribution, round_distribution
-from ..rounds.performance import checked_targets, find_thresholds, harq, unwrapped
+from ..rounds.performance import checked_targets, find_thresholds, harq
 from ..rounds.results import Performance, metrics
 from ..rounds.scheme import Scheme, rate_of, threshold_of
 
@@ -79,7 +80,7 @@ def best_throughput(
     -1.17 dB, 0.381420 bit/s/Hz
     """
     scheme, rounds = Scheme.of(locals()), check("rounds", rounds)
-    rounds_of(distribution := unwrapped(sir), scheme, chosen := as_method(method))
+    rounds_of(distribution := mixture_of(sir), scheme, chosen := as_method(method))
     if np.ndim(limit := 1.0 if outage is None else checked_targets(outage)):
         raise ValueError(f"outage must be one limit, or None, not {checks.shown(outage)}")
     if isinstance(distribution, Mixture):

@@ -445,9 +445,9 @@ def _warn_if_unresolved(mixture: Mixture, name: str, doubts: ArrayLike) -> None:
         warn(message, AccuracyWarning)
 
 
-def mixture_of(sir: SIRDistribution) -> Mixture:
-    """Return the mixture behind a distribution, which is what the rest of the package computes with."""
-    return sir._mixture
+def mixture_of(sir: Any) -> Any:
+    """Return the mixture behind a distribution, which the package computes with. A user's own stays as it is."""
+    return sir._mixture if isinstance(sir, SIRDistribution) else sir
 
 
 def scenario_of(sir: Any) -> dict[str, Any]:

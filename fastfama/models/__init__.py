@@ -4,7 +4,7 @@ from .base import Model
 from .block import ExactBlock
 from .full import Full
 from .names import MODELS, as_model
-from .one_round import RoundSIR, distribution_of, round_sir
+from .one_round import RoundSIR, round_sir
 from .paper.marcum import Marcum
 from .paper.step import Step
 
@@ -17,6 +17,5 @@ __all__ = [
     "RoundSIR",
     "Step",
     "as_model",
-    "distribution_of",
     "round_sir",
 ]

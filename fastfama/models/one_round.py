@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._help import public
 from .._support.warnings import ValidityWarning, collected, warn
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
-from ..distribution import SIRDistribution, mixture_of
+from ..distribution import SIRDistribution
 from ..distribution.family import Mixture, counts_of
 from ..link import Link
 from .base import Model, family_of, packets_of, require_link
@@ -131,14 +131,9 @@ def round_sir(
     0.75
     """
     link, source, chosen = Link.of(locals()), checked_source(antenna_or_blocks), as_model(model)
-    sir = distribution_of(source, link, chosen)
-    if warning := mixture_of(sir).validity_warning():
+    require_link(chosen, link)
+    family = family_of(chosen, source, counts_of(link), link.conditional())
+    mixture = Mixture(family, link, packets_of(chosen, source, link))
+    if warning := mixture.validity_warning():
         warn(warning, ValidityWarning)
-    return sir
-
-
-def distribution_of(source: Source, link: Link, model: Model) -> RoundSIR:
-    """Return what ``round_sir`` does, from arguments that are already checked, and with no warning."""
-    require_link(model, link)
-    family = family_of(model, source, counts_of(link), link.conditional())
-    return RoundSIR(model, source, Mixture(family, link, packets_of(model, source, link)))
+    return RoundSIR(chosen, source, mixture)

@@ -10,7 +10,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._help import public
 from .._support import checks
 from .._support.arrays import from_db
-from ..distribution import SIRDistribution, mixture_of, scenario_of
+from ..distribution import mixture_of, scenario_of
 from ..parameters import MIN_TARGET, check
 from .accumulation import accumulate, error_target, pilot_of, rounds_of, sized
 from .base import Request, Rounds
@@ -21,10 +21,6 @@ from .scheme import Scheme, checked_thresholds
 
 _ROUGH = 1e-5  # rtol of the search that gives another method its start
 _DB_RESOLUTION = 1e-12
-
-
-def unwrapped(sir: Any) -> Any:
-    return mixture_of(sir) if isinstance(sir, SIRDistribution) else sir
 
 
 def performance_fields(decibels: Floats, thresholds: Floats, result: Accumulation) -> dict[str, Any]:
@@ -97,7 +93,7 @@ def harq(
     """
     scheme, rounds, chosen = Scheme.of(locals()), check("rounds", rounds), as_method(method)
     decibels, thresholds = checked_thresholds(threshold_db, rate, rounds)
-    result = accumulate(unwrapped(sir), thresholds, rounds, chosen, scheme)
+    result = accumulate(mixture_of(sir), thresholds, rounds, chosen, scheme)
     give_warnings(result)
     fields = shaped(decibels.shape, **performance_fields(decibels.ravel(), thresholds, result))
     scenario = scenario_of(sir) | scheme.changes() | {"rounds": rounds, "method": chosen.name}
@@ -155,8 +151,8 @@ def find_thresholds(sir: Any, targets: Floats, rounds: int, method: Method, sche
     return np.array([_refined(packet, *pair, rounds, method) for pair in zip(starts, targets, strict=True)])
 
 
-def checked_targets(outage: ArrayLike, name: str = "outage") -> Floats:
-    return checks.numbers_in(name, outage, MIN_TARGET, 1, ends="[)")
+def checked_targets(outage: ArrayLike) -> Floats:
+    return checks.numbers_in("outage", outage, MIN_TARGET, 1, ends="[)")
 
 
 @public
@@ -191,7 +187,7 @@ def max_threshold_db(
     """
     scheme, rounds, chosen = Scheme.of(locals()), check("rounds", rounds), as_method(method)
     targets = checked_targets(outage)
-    decibels = find_thresholds(unwrapped(sir), targets.ravel(), rounds, chosen, scheme)
-    result = accumulate(unwrapped(sir), from_db(decibels), rounds, chosen, scheme)
+    decibels = find_thresholds(mixture_of(sir), targets.ravel(), rounds, chosen, scheme)
+    result = accumulate(mixture_of(sir), from_db(decibels), rounds, chosen, scheme)
     give_warnings(result)
     return decibels.reshape(targets.shape)[()]

@@ -12,13 +12,13 @@ def sum_chunks(
     chunks: Generator[tuple[Any, int], None, None],
     most: int,
     unit: str,
-    rtol: float | None,
-    is_precise: Callable[[Any, int], bool],
+    rtol: float | None = None,
+    is_precise: Callable[[Any, int], bool] | None = None,
 ) -> tuple[Any, int, bool]:
     """The sum of the chunks' results, how many packets or slots it stands for, and whether Ctrl-C ended the run.
 
     Each chunk is a result and its share of the ``most`` units. With ``rtol``, ``is_precise`` is asked after each chunk,
-    with the sum and the units so far.
+    with the sum and the units so far. A caller with no ``is_precise`` has no use for a part, and gets the Ctrl-C.
     """
     total, done = 0, 0
     try:
@@ -26,10 +26,10 @@ def sum_chunks(
             for more, count in chunks:
                 total, done = total + more, done + count
                 advance(count)
-                if rtol is not None and is_precise(total, done):
+                if is_precise and rtol is not None and is_precise(total, done):
                     return total, done, False
     except KeyboardInterrupt:
-        if not done:
+        if not done or not is_precise:
             raise
         warn(f"interrupted after {done:,} of {most:,} {unit}", AccuracyWarning)
         return total, done, True

@@ -1,6 +1,5 @@
 """The packets that ``simulate`` sends, as arrays for a user's own code: their channels, or their SINRs."""
 
-from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +12,6 @@ from fastfama_kernels.sampling.records import record_packets
 
 from .._help import public
 from .._support import checks
-from .._support.progress import progress_stage
 from .._support.warnings import AccuracyWarning, warn
 from ..antenna import Antenna, Blocks, checked_source
 from ..link import Link
@@ -21,6 +19,7 @@ from ..link.channel import channel_of, usable_ports, weak_modes_warning
 from ..link.receivers import keywords_without_one_field
 from ..parameters import PORT_SETS, check
 from ..rounds.scheme import Scheme
+from .chunks import sum_chunks
 from .run import MAX_PACKETS, experiment_of, in_chunks
 
 MAX_BYTES = 4 * 10**9
@@ -219,12 +218,10 @@ def _record(channel: Channel, link: Link, shape: tuple[int, int], copies: int, s
     interfering = np.zeros((copies, *shape, link.users - 1, channel.factor.ports), np.complex64)
     fields = desired.view(np.float32), interfering.view(np.float32)
 
-    def record(start: int, count: int, scratch: Any) -> int:
+    def record(start: int, count: int, scratch: Any) -> tuple[int, int]:
         record_packets(np.uint64(seed), start, count, channel, experiment, scratch, sinrs, fields)
-        return count
+        return 0, count  # the results are in the arrays, so there is nothing to add up
 
     chunks = in_chunks(record, channel, link, experiment, shape[0], names_interferers=copies > 0)
-    with closing(chunks), progress_stage("packets", shape[0]) as advance:
-        for count in chunks:
-            advance(count)
+    sum_chunks(chunks, shape[0], "packets")
     return sinrs, desired, interfering

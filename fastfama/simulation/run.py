@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Generator
-from contextlib import closing
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +15,6 @@ from fastfama_kernels.sampling.packets import Batch, Draws, Experiment, send_pac
 
 from .._help import public
 from .._support import checks
-from .._support.progress import progress_stage
 from .._support.threads import core_count, in_order
 from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
@@ -68,18 +66,6 @@ def experiment_of(link: Link, scheme: Scheme, thresholds: Floats, rounds: int) -
     )
 
 
-def most_threads(channel: Channel, link: Link, experiment: Experiment) -> int:
-    """Return how many threads the memory allows to send packets. Raises ValueError if it allows none."""
-    held = max(amplitudes_held(channel, link), experiment.history_words(channel) if experiment.depth > 1 else 0)
-    if held > MAX_AMPLITUDES:
-        raise ValueError(
-            f"with normalized_doppler, {channel.links:,} Rayleigh links over {experiment.depth} rounds need {held:,} "
-            f"numbers for each packet, and the limit is {MAX_AMPLITUDES:,}: use fewer rounds, users or ports, or "
-            "fading_correlation"
-        )
-    return min(core_count(), MAX_AMPLITUDES // held)
-
-
 def in_chunks(
     play: Callable[[int, int, tuple[Batch, Draws, Workspace]], T],
     channel: Channel,
@@ -105,7 +91,14 @@ def in_chunks(
             local.scratch = batch, Draws.of(channel, experiment), Workspace.of(channel)
         return play(start, min(size, packets - start), local.scratch)
 
-    threads = min(most_threads(channel, link, experiment), -(-packets // size))
+    held = max(amplitudes_held(channel, link), experiment.history_words(channel) if experiment.depth > 1 else 0)
+    if held > MAX_AMPLITUDES:
+        raise ValueError(
+            f"with normalized_doppler, {channel.links:,} Rayleigh links over {experiment.depth} rounds need {held:,} "
+            f"numbers for each packet, and the limit is {MAX_AMPLITUDES:,}: use fewer rounds, users or ports, or "
+            "fading_correlation"
+        )
+    threads = min(core_count(), MAX_AMPLITUDES // held, -(-packets // size))  # each thread holds packets of its own
     return in_order(play_chunk, range(0, packets, size), threads)
 
 
@@ -133,12 +126,7 @@ def count_failures(
     The input is already checked. A round's row does not depend on how many rounds follow it.
     """
     chunks = _chunks(source, link, scheme, receiver, thresholds, rounds, packets, checks.seed(seed))
-    failed = np.zeros((rounds, thresholds.size), np.int64)
-    with closing(chunks), progress_stage("packets", packets) as advance:
-        for more, count in chunks:
-            failed += more
-            advance(count)
-    return failed
+    return sum_chunks(chunks, packets, "packets")[0]
 
 
 @public

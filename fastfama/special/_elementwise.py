@@ -37,10 +37,7 @@ class Elementwise:
     def _plain(self, arguments: Sequence[Any]) -> Any:
         result = self.loop(*map(_floats, arguments))
         if masks := [np.ma.getmaskarray(value) for value in arguments if _is_masked(value)]:
-            mask = np.zeros(result.shape, bool)
-            for part in masks:
-                mask |= part
-            result = np.ma.MaskedArray(result, mask)
+            result = np.ma.MaskedArray(result, np.any([np.broadcast_to(mask, result.shape) for mask in masks], axis=0))
         return result if result.ndim else result[()]
 
     def _labelled(self, arguments: Sequence[Any]) -> Any:

@@ -55,12 +55,13 @@ float or ndarray
     the labels of pandas and xarray are kept. The function also works inside ``numba.njit``."""
 
 
-def _documented(arguments: str) -> Callable[[F], F]:
-    """``public``, with the sections that these functions share put into the docstring."""
+def _drop_in(arguments: str, compile_for_njit: Callable[[Any, int], None], form: int) -> Callable[[F], F]:
+    """Make a function public, with the shared sections in its docstring, and let users' compiled code call it."""
 
     def decorate(function: F) -> F:
         function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{arguments}", _SECTIONS.format(arguments))
-        return public(function)
+        compile_for_njit(exported := public(function), form)
+        return exported
 
     return decorate
 
@@ -101,7 +102,7 @@ def _chi_squared(x: Any, df: Any, nc: Any, loc: Any, scale: Any, form: int, out:
     return Elementwise(partial(_chi_squared_loop, form), nin=5)(x, df, nc, loc, scale, out=out)
 
 
-@_documented(_MARCUM_ARGUMENTS)
+@_drop_in(_MARCUM_ARGUMENTS, compile_marcum, UPPER)
 def marcumq(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
     """The generalised Marcum Q function, Qₘ(a, b) = ∫ x·(x/a)ᵐ⁻¹·exp(−(x² + a²)/2)·Iₘ₋₁(ax) dx from b up.
 
@@ -116,7 +117,7 @@ def marcumq(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) ->
     return _marcum(a, b, m, UPPER, out)
 
 
-@_documented(_MARCUM_ARGUMENTS)
+@_drop_in(_MARCUM_ARGUMENTS, compile_marcum, LOWER)
 def marcump(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
     """1 − Qₘ(a, b), which keeps its digits where it is small.
 
@@ -131,7 +132,7 @@ def marcump(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) ->
     return _marcum(a, b, m, LOWER, out)
 
 
-@_documented(_MARCUM_ARGUMENTS)
+@_drop_in(_MARCUM_ARGUMENTS, compile_marcum, UPPER + LOGARITHM)
 def log_marcumq(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
     """The natural logarithm of Qₘ(a, b), which stays finite where Q underflows.
 
@@ -146,7 +147,7 @@ def log_marcumq(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None
     return _marcum(a, b, m, UPPER + LOGARITHM, out)
 
 
-@_documented(_MARCUM_ARGUMENTS)
+@_drop_in(_MARCUM_ARGUMENTS, compile_marcum, LOWER + LOGARITHM)
 def log_marcump(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None) -> Any:
     """The natural logarithm of 1 − Qₘ(a, b), which stays finite where that underflows.
 
@@ -161,7 +162,7 @@ def log_marcump(a: ArrayLike, b: ArrayLike, m: ArrayLike = 1, *, out: Any = None
     return _marcum(a, b, m, LOWER + LOGARITHM, out)
 
 
-@_documented(_CHI_SQUARED_ARGUMENTS)
+@_drop_in(_CHI_SQUARED_ARGUMENTS, compile_chi_squared, CHI_SQUARED + UPPER)
 def ncx2_sf(
     x: ArrayLike, df: ArrayLike, nc: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1, *, out: Any = None
 ) -> Any:
@@ -178,7 +179,7 @@ def ncx2_sf(
     return _chi_squared(x, df, nc, loc, scale, CHI_SQUARED + UPPER, out)
 
 
-@_documented(_CHI_SQUARED_ARGUMENTS)
+@_drop_in(_CHI_SQUARED_ARGUMENTS, compile_chi_squared, CHI_SQUARED + LOWER)
 def ncx2_cdf(
     x: ArrayLike, df: ArrayLike, nc: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1, *, out: Any = None
 ) -> Any:
@@ -193,11 +194,3 @@ def ncx2_cdf(
     0.7310
     """
     return _chi_squared(x, df, nc, loc, scale, CHI_SQUARED + LOWER, out)
-
-
-compile_marcum(marcumq, UPPER)
-compile_marcum(marcump, LOWER)
-compile_marcum(log_marcumq, UPPER + LOGARITHM)
-compile_marcum(log_marcump, LOWER + LOGARITHM)
-compile_chi_squared(ncx2_sf, CHI_SQUARED + UPPER)
-compile_chi_squared(ncx2_cdf, CHI_SQUARED + LOWER)

@@ -63,8 +63,10 @@ class Cluster:
             self._idle_since = time.monotonic()
         elif self._idle_since is not None and time.monotonic() - self._idle_since > _PATIENCE:
             self._idle_since = None
-            advice = f"waiting for one: dask worker {self._address}"
-            warn(f"the Dask scheduler at {self._address} has no worker; {advice}", UserWarning)
+            warn(
+                f"the Dask scheduler at {self._address} has no worker; waiting for one: dask worker {self._address}",
+                UserWarning,
+            )
 
     @contextmanager
     def watched(self) -> Iterator[None]:

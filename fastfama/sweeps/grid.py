@@ -98,8 +98,15 @@ def _axis(name: str, entries: Any, swept: bool, *, repeatable: bool) -> Axis:
         labels, details = list(map(str, entries)) if swept else [list_text(values[0] or ())], values
     elif name in ("model", "method"):
         uses = Counter(value.name for value in values)
-        labels = [value.name if uses[value.name] == 1 or value == type(value)() else _label(value) for value in values]
-        details = [{"name": value.name, **_options(value)} for value in values]
+        # An unset rtol is left out of both, as in stores from before ``Full`` had that option.
+        labels = [
+            value.name if uses[value.name] == 1 or value == type(value)() else repr(value).replace(", rtol=None", "")
+            for value in values
+        ]
+        details = [
+            {"name": value.name} | dict(item for item in dataclasses.asdict(value).items() if item != ("rtol", None))
+            for value in values
+        ]
     if len(set(labels)) < len(labels) and not repeatable:
         repeated = checks.shown(Counter(labels).most_common(1)[0][0])
         raise ValueError(f"{name} has {repeated} more than once{_REPEAT_HINTS.get(name, '')}")
@@ -137,6 +144,17 @@ def _axis_arguments(question: Question, given: dict[str, Any]) -> dict[str, Any]
     return {name: given.get(name, _DEFAULTS.get(name)) for name in AXES if name in names & {*given, *_ALWAYS_LISTED}}
 
 
+def _check_antennas(values: dict[str, list[Any]]) -> None:
+    """Raise ValueError if the keywords of the antennas and of their block fit do not go together."""
+    if "ports" in values and "aperture" in values:
+        Antenna.linear(max(values["ports"]), min(values["aperture"]))
+    if "antenna" in values and "correlation" in values:
+        raise ValueError("correlation is for ports and aperture, and an antenna has its own: list several")
+    are_blocks = all(isinstance(source, Blocks) for source in values.get("antenna", [None]))
+    for name in [name for name in names_of(FitKeywords) if name in values and are_blocks]:
+        raise ValueError(f"{name} is for the block fit of an Antenna, and Blocks need none: list several Blocks")
+
+
 class ParameterGrid:
     """The checked description of all that a sweep computes. An argument that is None counts as not given."""
 
@@ -167,19 +185,9 @@ class ParameterGrid:
             most_rounds = max(values.get("rounds", [1]))
             self.thresholds = checked_thresholds(values.get("threshold_db"), values.get("rate"), most_rounds)[1]
         self.needs_whole_chunks = self.question.needs_whole_chunks(values)
-        self._check_antennas()
+        _check_antennas(values)
         self._require_a_link()
         self.layout = Layout.of(self._job(), self.question.cases_per_chunk(values))
-
-    def _check_antennas(self) -> None:
-        values = self.values
-        if "ports" in values and "aperture" in values:
-            Antenna.linear(max(values["ports"]), min(values["aperture"]))
-        if "antenna" in values and "correlation" in values:
-            raise ValueError("correlation is for ports and aperture, and an antenna has its own: list several")
-        are_blocks = all(isinstance(source, Blocks) for source in values.get("antenna", [None]))
-        for name in [name for name in names_of(FitKeywords) if name in values and are_blocks]:
-            raise ValueError(f"{name} is for the block fit of an Antenna, and Blocks need none: list several Blocks")
 
     def _require_a_link(self) -> None:
         """Raise ValueError if the job has only one link, and that is impossible. Among several, it would be NaN."""
@@ -217,12 +225,3 @@ class ParameterGrid:
             {name: self.values[name] for name in sizes} for sizes in (layout.case_sizes, layout.curve_sizes)
         )
         return Group(self._run, number, source, own, case_axes, curve_axes, self.thresholds)
-
-
-def _label(chosen: Any) -> str:
-    return repr(chosen).replace(", rtol=None", "")  # as in stores from before ``Full`` had that option
-
-
-def _options(chosen: Any) -> dict[str, Any]:
-    """Return a model's or a method's options. An unset ``rtol`` is left out, as in stores from before it existed."""
-    return {name: value for name, value in dataclasses.asdict(chosen).items() if (name, value) != ("rtol", None)}

@@ -65,11 +65,9 @@ def other_stores(root: Path, own: Path) -> Iterator[Store]:
 
 def _keys(layout: Layout, name: str) -> list[Any]:
     """Return what identifies each value of an axis across jobs. A keyword that a job leaves out has its default."""
-    for axis in layout.job["axes"]:
-        if axis["name"] == name and "details" in axis:
-            return [entry if entry is None else json.dumps(entry, sort_keys=True) for entry in axis["details"]]
-        if axis["name"] == name:
-            return axis["labels"]
+    if axis := layout.axes.get(name):
+        details = axis.get("details", ())
+        return [entry if entry is None else json.dumps(entry, sort_keys=True) for entry in details] or axis["labels"]
     return [PARAMETERS[name].default] if name in PARAMETERS and PARAMETERS[name].default is not REQUIRED else []
 
 
@@ -82,9 +80,7 @@ def _places(ours: Layout, theirs: Layout, name: str) -> NDArray[np.intp]:
 def _same_cases(ours: Layout, theirs: Layout) -> NDArray[np.intp]:
     """Return, for each of our cases, the number of the same case in the other job, or a negative number if none."""
     our_sizes, their_sizes = (layout.group_sizes | layout.case_sizes for layout in (ours, theirs))
-    strides, stride = {}, 1
-    for name, size in reversed(their_sizes.items()):
-        strides[name], stride = stride, stride * size
+    strides = dict(zip(reversed(their_sizes), np.cumprod([1, *reversed(their_sizes.values())]), strict=False))
     numbers = np.zeros(1, np.intp)
     for name in our_sizes | their_sizes:  # an axis that only they have adds no dimension
         places = _places(ours, theirs, name)

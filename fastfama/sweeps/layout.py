@@ -10,7 +10,7 @@ import itertools
 import json
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -123,8 +123,13 @@ class Layout:
     def quantities(self) -> Sequence[str]:
         return self.job.get("question", {}).get("quantities", QUANTITIES)
 
-    def _sizes(self, names: Sequence[str]) -> dict[str, int]:
-        return {axis["name"]: len(axis["labels"]) for axis in self.job["axes"] if axis["name"] in names}
+    @cached_property
+    def axes(self) -> dict[str, dict[str, Any]]:
+        """The job's axes by name."""
+        return {axis["name"]: axis for axis in self.job["axes"]}
+
+    def _sizes(self, names: Container[str]) -> dict[str, int]:
+        return {name: len(axis["labels"]) for name, axis in self.axes.items() if name in names}
 
     @cached_property
     def group_sizes(self) -> dict[str, int]:
@@ -136,20 +141,15 @@ class Layout:
 
     @cached_property
     def case_sizes(self) -> dict[str, int]:
-        others = self.group_sizes | self.curve_sizes
-        return self._sizes([axis["name"] for axis in self.job["axes"] if axis["name"] not in others])
+        return self._sizes(self.axes.keys() - self.group_sizes - self.curve_sizes.keys())
 
     @cached_property
     def group_cases(self) -> int:
         return math.prod(self.case_sizes.values())
 
-    @cached_property
-    def groups(self) -> int:
-        return math.prod(self.group_sizes.values())
-
     @property
     def cases(self) -> int:
-        return self.groups * self.group_cases
+        return math.prod(self.group_sizes.values()) * self.group_cases
 
     @property
     def points(self) -> int:
@@ -161,7 +161,7 @@ class Layout:
 
     @property
     def chunks(self) -> int:
-        return self.groups * self._group_chunks
+        return math.prod(self.group_sizes.values()) * self._group_chunks
 
     def chunk_cases(self, chunk: int) -> range:
         group, part = divmod(chunk, self._group_chunks)
@@ -185,8 +185,12 @@ class Layout:
         """Return a text such as "at users=4: ", with a case's values on the swept axes, to start a message."""
         sizes = self.group_sizes | self.case_sizes
         at = dict(zip(sizes, np.unravel_index(case, tuple(sizes.values())), strict=True))
-        swept = [(axis["name"], axis["labels"]) for axis in self.job["axes"] if axis["swept"] and axis["name"] in at]
-        return f"at {', '.join(f'{name}={labels[at[name]]}' for name, labels in swept)}: " if swept else ""
+        swept = [f"{name}={self.axes[name]['labels'][at[name]]}" for name in self._swept if name in at]
+        return f"at {', '.join(swept)}: " if swept else ""
+
+    @property
+    def _swept(self) -> list[str]:
+        return [name for name, axis in self.axes.items() if axis["swept"]]
 
     def coordinates(self) -> Variables:
         """Return each axis's labels as a coordinate. None, as in ``snr_db=[None, 10]``, becomes NaN."""
@@ -198,12 +202,11 @@ class Layout:
 
     def variables(self, results: Results) -> Variables:
         """Reshape the results to have a dimension for each swept axis, in the order of the job's axes."""
-        swept = [axis["name"] for axis in self.job["axes"] if axis["swept"]]
         per_case = self.group_sizes | self.case_sizes
 
         def labelled(array: NDArray, sizes: dict[str, int]) -> tuple[tuple[str, ...], NDArray]:
-            stored = [name for name in sizes if name in swept]
-            dims = tuple(name for name in swept if name in stored)
+            stored = [name for name in sizes if name in self._swept]
+            dims = tuple(name for name in self._swept if name in stored)
             return dims, array.reshape([sizes[name] for name in stored]).transpose([stored.index(dim) for dim in dims])
 
         values = [(name, labelled(array, per_case | self.curve_sizes)) for name, array in results.values.items()]

@@ -91,9 +91,8 @@ def _dataset(result: Any) -> "xarray.Dataset":
     if isinstance(result, Performance):
         return result.to_xarray()
     if not isinstance(result, xarray.Dataset):
-        hint = ": use its to_dataset()" if isinstance(result, xarray.DataArray) else ""
-        given = f"a {type(result).__name__}" if hint else checks.shown(result)
-        raise ValueError(f"dataset must be an xarray Dataset, a Performance or a Simulation, not {given}{hint}")
+        given = "a DataArray: use its to_dataset()" if isinstance(result, xarray.DataArray) else checks.shown(result)
+        raise ValueError(f"dataset must be an xarray Dataset, a Performance or a Simulation, not {given}")
     return result
 
 

@@ -56,7 +56,7 @@ def warn_of_faults(layout: Layout, results: Results) -> None:
 
 def warn_of_corrections(layout: Layout, versions: set[str]) -> None:
     """Warn if one of the ``versions`` that computed a store's results could get this kind of result wrong."""
-    axes = {axis["name"]: axis.get("details", axis["labels"]) for axis in layout.job["axes"]}
+    axes = {name: axis.get("details", axis["labels"]) for name, axis in layout.axes.items()}
     models = {model["name"] for model in axes.get("model", [])}
     has_memory = any(axes.get("fading_correlation", [])) or any(rho != 1 for rho in axes.get("csi_correlation", []))
     has_chains = max(axes.get("rf_chains", [1])) > 1 or "rf_chains" in layout.quantities

@@ -23,14 +23,13 @@ class JobFile:
             if UNREADABLE in line:
                 raise ValueError(f"{path}, line {number}: the text is not UTF-8 or UTF-16; save the file as UTF-8")
         try:
-            table = tomllib.loads(text)
+            self.settings: dict[str, Any] = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise ValueError(
                 f'{path} is not valid TOML: {error}. Text and ranges need plain quotes, as in "0:5:20"'
             ) from None
-        self.settings: dict[str, Any] = table
         with self.blame():
-            self.settings = known_keys(table, JOB_KEYS, "the job")
+            self.settings = known_keys(self.settings, JOB_KEYS, "the job")
 
     def _line_of(self, key: str) -> int | None:
         """Return the number of the first line that sets a key, as it was typed or else in any spelling."""
@@ -55,7 +54,9 @@ class JobFile:
             if key in overridden:
                 raise
             if not self.settings:
-                advice = "'fastfama eval --print-job' prints one to start from"
-                raise ValueError(f"the job file {self.path} is empty, and {error}. {advice}") from None
+                raise ValueError(
+                    f"the job file {self.path} is empty, and {error}. "
+                    "'fastfama eval --print-job' prints one to start from"
+                ) from None
             line = self._line_of(key)
             raise ValueError(f"{self.path}{f', line {line}' if line else ''}: {error}") from None

@@ -179,10 +179,8 @@ def harq_curves(
         "resolved": found.resolved,
         "transmissions_resolved": found.transmissions_resolved,
         "throughput_resolved": found.throughput_resolved,
+        "energy": energies(scheme.round_powers(max(rounds)), found.outage) if scheme.round_powers_db else transmissions,
     }
-    by_round["energy"] = (
-        transmissions if scheme.round_powers_db is None else energies(scheme.round_powers(max(rounds)), found.outage)
-    )
     rows, shape = np.array(rounds) - 1, (len(rounds), len(scales), -1)
     curves = {name: values.take(rows, axis=0).reshape(shape).swapaxes(0, 1) for name, values in by_round.items()}
     validity = joined(mixture.validity_warning(), found.validity_warning)

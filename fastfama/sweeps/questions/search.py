@@ -146,24 +146,11 @@ def default_range(unknown: str, given: dict[str, Any]) -> tuple[float, float]:
     return min(_STEPS[unknown]), max(_STEPS[unknown])
 
 
-def _counts(low: int, high: int, every_up_to: float) -> Iterator[float]:
-    """Yield every whole number from ``low`` to ``every_up_to``, and then a quarter more each time, up to ``high``."""
-    count = low
-    while count < high:
-        yield count
-        count = count + 1 if count < every_up_to else math.ceil(1.25 * count)
-    yield high
-
-
-def _apertures(low: float, high: float, coarseness: float) -> Iterator[float]:
-    """Yield the apertures to try, in steps of 0.05 wavelengths or of 1%, whichever is more, times ``coarseness``.
-
-    A block fit gains a block about every half wavelength, so ten steps lie between two such changes.
-    """
-    aperture = low
-    while aperture < high:
-        yield aperture
-        aperture += min(aperture, coarseness * max(0.05, 0.01 * aperture))
+def _ladder(low: float, high: float, step: Callable[[float], float]) -> Iterator[float]:
+    """Yield the values to try from ``low`` to ``high``, each one ``step(value)`` above the one before."""
+    while low < high:
+        yield low
+        low += step(low)
     yield high
 
 
@@ -176,12 +163,15 @@ def search(
     refine: Refine = partial(find_root, rtol=rtol, atol=10 * rtol if unknown == "snr_db" else 1e-300)
     if PARAMETERS[unknown].kind == "whole":
         refine = bisect_whole
-    if unknown == "ports":  # on the real channel, only sparse ports can do worse for being more
-        every_up_to = _PORTS_PER_WAVELENGTH * (given["aperture"] + 1) if sampled else math.inf
-        return scan(trials, target, _counts(int(low), int(high), every_up_to), refine)
-    if unknown == "rf_chains":
-        return scan(trials, target, _counts(int(low), int(high), _CHAINS_ALL_TRIED), refine)
     if unknown == "aperture":
-        return scan(trials, target, _apertures(low, high, 4.0 if sampled else 1.0), refine)
+        # The steps double up to 0.05 wavelengths or 1%, whichever is more. A block fit gains a block about every half
+        # wavelength, so ten steps lie between two such changes.
+        coarseness = 4.0 if sampled else 1.0
+        return scan(trials, target, _ladder(low, high, lambda w: min(w, coarseness * max(0.05, 0.01 * w))), refine)
+    if unknown in SCANNED:  # every count up to some limit, and then a quarter more each time
+        every_up_to: float = _CHAINS_ALL_TRIED
+        if unknown == "ports":  # on the real channel, only sparse ports can do worse for being more
+            every_up_to = _PORTS_PER_WAVELENGTH * (given["aperture"] + 1) if sampled else math.inf
+        return scan(trials, target, _ladder(low, high, lambda n: 1 if n < every_up_to else math.ceil(n / 4)), refine)
     steps = [value for value in _STEPS[unknown] if low <= value <= high]
     return walk(trials, target, steps, steps.index(_FIRST_STEP[unknown]), refine)
