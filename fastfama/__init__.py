@@ -25,7 +25,7 @@ from ._support.warnings import AccuracyWarning, ValidityWarning
 from ._version import __version__
 from .antenna import Antenna, Blocks, wavelengths
 from .design import QueueSimulation, SteadyState, best_throughput, multiplexing_gain, simulate_queues, steady_state
-from .link.doppler import doppler_correlation
+from .link.memory import doppler_correlation
 from .models import ExactBlock, Full, Marcum, RoundSIR, Step, round_sir
 from .models.empirical import EmpiricalSIR, empirical_sir
 from .rounds.methods import GWR, Auto, Convolution

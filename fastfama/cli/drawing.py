@@ -8,7 +8,7 @@ import numpy as np
 from .._support import checks
 from .._support.files import checked_destination
 from .._support.warnings import collected
-from ..plot import axis, files
+from ..plot import axis
 from ..plot.curves import USUAL_PANELS
 from ..sweeps import sweep
 from ..sweeps.jobs.settings import sweep_arguments
@@ -18,6 +18,7 @@ from ..sweeps.questions.base import SIMULATION_FLAGS
 from .flags import PANELS
 from .job import Job
 
+_SUFFIXES = (".png", ".pdf", ".svg", ".eps")
 _SMOOTH_THRESHOLDS = "-5:0.5:20"
 _ASKED_FOR = ("multiplexing_gain", "bit_error_rate", "energy_efficiency")  # a job has these only on request
 _INCHES = (1, 40)  # the range of a figure's sides
@@ -71,7 +72,7 @@ def drawing_of(flags: dict[str, Any], job: Job | None) -> Callable[[Any], None] 
         raise ValueError("--plot-panel, --plot-size and --plot-ylim shape a figure: add --plot FILE")
     if path is None:
         return None
-    target = checked_destination("--plot", path, files.SUFFIXES, job.inputs if job else ())
+    target = checked_destination("--plot", path, _SUFFIXES, job.inputs if job else ())
     size, ylim = _pair("--plot-size", size, "3.5x2.6", *_INCHES), _pair("--plot-ylim", ylim, "0,2", -1e300, 1e300)
     if job:
         _panels(panel, list(job.grid.layout.quantities), ylim)
@@ -80,7 +81,7 @@ def drawing_of(flags: dict[str, Any], job: Job | None) -> Callable[[Any], None] 
     def drawing(data: Any) -> None:
         from matplotlib import rc_context
 
-        from ..plot.layout import draw, is_unset
+        from ..plot.layout import draw, is_unset, save_figure
 
         quantities = _panels(panel, list(data), ylim)
         if not panel and np.all(data.coords.get("rounds") == 1):  # every packet is then sent once
@@ -88,6 +89,6 @@ def drawing_of(flags: dict[str, Any], job: Job | None) -> Callable[[Any], None] 
         curves, simulation = _smoothed(job, x, data, quantities)
         against = x if data[quantities[0]].ndim or x in data.coords else None  # one answer may have no threshold
         with rc_context({"font.size": _JOURNAL_POINTS} if size and is_unset("font.size") else {}):
-            files.save_figure(draw(quantities, curves, against, simulation, size=size, ylim=ylim)[0].figure, target)
+            save_figure(draw(quantities, curves, against, simulation, size=size, ylim=ylim)[0].figure, target)
 
     return drawing

@@ -6,9 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from ..sweeps.dataset import as_dataset
 from ..sweeps.layout import Results
-from ..sweeps.output import tidy_rows
+from ..sweeps.output import as_dataset, tidy_rows
 from ..sweeps.questions import Solution
 from ..sweeps.runner import run
 from ..sweeps.summary import refused, warn_of_faults

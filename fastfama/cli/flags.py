@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ..parameters import PARAMETERS, REQUIRED, Parameter
-from ..sweeps.jobs.keys import KINDS
+from ..sweeps.jobs.values import KINDS
 from ..sweeps.questions import OPTIONS as QUESTION_OPTIONS
 from ..sweeps.questions.base import Flag
 from .paper import PAPER

@@ -16,11 +16,9 @@ from ..models.base import lacking_keywords
 from ..parameters import PARAMETERS, LinkKeywords, names_of
 from ..sweeps.grid import ParameterGrid
 from ..sweeps.jobs.antennas import antenna_files, file_keys
-from ..sweeps.jobs.file import JobFile
-from ..sweeps.jobs.keys import ANTENNA_KEYS
+from ..sweeps.jobs.file import JobFile, job_text
 from ..sweeps.jobs.settings import sweep_arguments
-from ..sweeps.jobs.values import as_list, values_of
-from ..sweeps.jobs.writing import job_text
+from ..sweeps.jobs.values import ANTENNA_KEYS, as_list, values_of
 from ..sweeps.layout import CURVE_AXES
 from ..sweeps.questions import question_asked
 from .flags import ANALYSIS_OPTIONS

@@ -7,10 +7,9 @@ import typer
 
 from .._support.progress import with_progress
 from .._support.warnings import ValidityWarning, warn
-from ..sweeps.dataset import as_dataset
 from ..sweeps.grid import ParameterGrid
 from ..sweeps.layout import NOT_COMPUTED, Results
-from ..sweeps.output import tidy_rows
+from ..sweeps.output import as_dataset, tidy_rows
 from ..sweeps.questions import Packets
 from ..sweeps.questions.packets import estimates
 from ..sweeps.summary import refused

@@ -19,10 +19,9 @@ from ..models import RoundSIR, as_model
 from ..models.base import family_of, require_link
 from ..parameters import check
 from ..rounds.accumulation import bare_outages, rounds_of
-from ..rounds.base import Request
+from ..rounds.base import Accumulation, Request
 from ..rounds.methods import Auto, Method
 from ..rounds.methods.short_packets import validity_warning
-from ..rounds.outages import Accumulation
 from ..rounds.scheme import Scheme, checked_thresholds
 
 MAX_POINTS = 10_000

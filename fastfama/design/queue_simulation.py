@@ -24,7 +24,7 @@ from ..models import Model
 from ..rounds.accumulation import error_target
 from ..rounds.results import shaped
 from ..rounds.scheme import rate_of
-from ..simulation.chunks import sum_chunks
+from ..simulation.run import sum_chunks
 from .network import Network, checked_points, mean_rounds
 from .quantile_table import quantile_tables
 from .queue_statistics import NETWORKS, QUANTITIES, STARTS_BACKLOGGED, TABLE, has_settled, means_and_errors

@@ -17,8 +17,8 @@ from ..distribution.cache import shared
 from ..distribution.family import Mixture
 from ..models import Model
 from ..rounds.accumulation import rounds_of, sized
+from ..rounds.base import Accumulation, give_warnings
 from ..rounds.methods import Method, as_method
-from ..rounds.outages import Accumulation, give_warnings
 from ..rounds.performance import performance_fields
 from ..rounds.results import Performance, shaped
 from .independence import check_independence

@@ -1,7 +1,7 @@
 """The distribution of one round's SIR, which the models give and the sums over rounds take.
 
 A model gives a ``Family``: one distribution for each number of interferers. A ``Mixture`` weights these for one link.
-``SIRDistribution`` puts SciPy's methods on a mixture, and most of the other modules here each compute one of those.
+``SIRDistribution`` puts SciPy's methods on a mixture, and most of the other modules here compute some of those.
 """
 
 from .family import Family

@@ -1,4 +1,10 @@
-"""The mean of a function of the SIR, by quadrature over the logit table, from the bulk outwards."""
+"""The mean of a function of the SIR, by quadrature over the logit table, from the bulk outwards.
+
+Whether a mean is finite is decided by the power law by which the SIR's upper tail falls.
+With no noise the SIR is huge when all the interferers fade at once. For m interferers of Nakagami shape s, a port's
+1 − F falls as x^(−m·s), and so does that of the best of any number of ports. No computed tail can be relied on to
+show this: the paper's two models cut it short, a sample ends, and a strong line of sight hides it beyond e^(−k).
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,8 +18,7 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from .family import Mixture
 from .logit_table import BREAKPOINTS, DEEPEST_LOGIT, PANELS, LogitTable, Piece
-from .resolution import sum_doubt, tail_doubts
-from .upper_tail import divergence, size_beyond
+from .sampled import sum_doubt, tail_doubts
 
 Function = Callable[[float], float]
 
@@ -26,6 +31,10 @@ _NEGLIGIBLE_DEPTH = 35.0  # a tail that is e³⁵ times as rare as the bulk is l
 _INSET = 1e-3  # in log x: so far inside the end of the table, a value is clear of whatever ended it
 _ROUGH_STEPS = 16  # in each part, of the midpoint rule that finds what a sample does not resolve
 _SLOWEST_DECAY = 1e-6  # for each unit of log x: an integrand that falls more slowly does not fall
+_STEEPEST = 30.0  # past this power, no two SIRs that are far apart keep x^power within float64
+_SAME_POWER = 1e-6
+_STEP = 0.5  # in log x, of a rough integral
+_FURTHEST = 400.0  # in the log of the tail, which must not underflow
 
 
 class Part(NamedTuple):
@@ -86,7 +95,7 @@ def expectation(
         total += at_zero * function(0.0) if at_zero and low <= 0 <= high else 0.0
         if not table.finite_mass or not math.isfinite(total) or high <= max(low, 0):
             return Expectation(total)
-        if high == math.inf and (infinity := divergence(mixture, function)):
+        if high == math.inf and (infinity := _divergence(mixture, function)):
             return Expectation(infinity)
         parts = _Integral(table, function, np.log(np.unique(points[points > 0])), epsabs, quad_options).parts(low, high)
         values, errors, lows, highs = np.array(parts).reshape(-1, len(Part._fields)).T
@@ -110,7 +119,7 @@ def _doubt(table: LogitTable, function: Function, lows: Floats, highs: Floats, e
     values = np.array([function(x) * chance if chance else 0.0 for x, chance in zip(sirs, chances, strict=True)])
     doubts = tail_doubts(table.mixture, sirs)
     is_far = (doubts > 0) & (table.mixture.tail(sirs) > 0.5)
-    left_out = size_beyond(table.mixture, function, sirs[is_far].min(), end) if is_far.any() else 0.0
+    left_out = _size_beyond(table.mixture, function, sirs[is_far].min(), end) if is_far.any() else 0.0
     return sum_doubt(np.append(values, left_out), np.append(doubts, doubts[is_far].max(initial=0)))
 
 
@@ -206,3 +215,35 @@ class _Integral:
             return Part(math.copysign(math.inf, values[0]), 0.0, end, end)
         rest, by_earlier_decay = values[0] * np.exp(-decays * _INSET) / decays
         return Part(rest, abs(rest - by_earlier_decay), end, end)
+
+
+def _tail_power(mixture: Mixture) -> float:
+    """Return the α with which 1 − F falls as x^(−α). It is infinite with noise, or if the family has no power tail."""
+    link = mixture.link
+    if link.noise or not mixture.family.has_power_tail:
+        return math.inf
+    fewest = 1 if link.activity < 1 or link.switching == "fast" else link.users - 1
+    return fewest * link.nakagami_m
+
+
+def _divergence(mixture: Mixture, function: Callable[[float], float]) -> float:
+    """Return ±inf if the function grows at least as fast as the tail falls, so that its mean diverges. Else
+    return 0.
+    """
+    if (power := _tail_power(mixture)) > _STEEPEST:
+        return 0.0
+    far = 10 ** min(100, 250 / power)
+    near_value, far_value = function(math.sqrt(far)), function(far)
+    diverges = near_value and abs(far_value) >= abs(near_value) * math.sqrt(far) ** (power - _SAME_POWER)
+    return math.copysign(math.inf, far_value) if diverges else 0.0
+
+
+def _size_beyond(mixture: Mixture, function: Callable[[float], float], start: float, end: float) -> float:
+    """Return roughly E[|function(SIR)|; start < SIR < end], taking the tail as its power law from ``start`` on."""
+    if (power := min(_tail_power(mixture), mixture.family.sampled_tail_power)) > _STEEPEST or start >= end:
+        return 0.0
+    steps = np.arange(_STEP / 2, min(math.log(end / start), _FURTHEST / max(power, 2)), _STEP)
+    sizes = np.array([abs(function(x)) for x in start * np.exp(steps)])
+    return float(
+        mixture.tail(np.array([start]), upper=True)[0] * power * _STEP * np.nansum(sizes * np.exp(-power * steps))
+    )

@@ -13,7 +13,7 @@ from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.numerics.panel import chebyshev_rule
 
 from .family import Mixture
-from .quantiles import quantiles
+from .logit_table import quantiles
 
 SMALLEST_CDF = 1e-250
 SMALLEST_X = 1e-200

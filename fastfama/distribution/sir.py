@@ -13,14 +13,12 @@ from fastfama_kernels.compiler.jit import Floats
 from .._support import checks
 from .._support.warnings import AccuracyWarning, warn
 from ..parameters import check
-from .bit_errors import mean_bit_error_rate
 from .expectation import VISIBLE_ERROR, checked_function, expectation
 from .family import Mixture
-from .logit_table import LogitTable
+from .logit_table import LogitTable, quantiles
 from .lower_tail import SMALLEST_CDF, SMALLEST_X, LowerTailFit
-from .quantiles import quantiles
-from .resolution import tail_doubts, unresolved_warning
-from .transform import laplace_transform
+from .sampled import tail_doubts, unresolved_warning
+from .transform import laplace_transform, mean_bit_error_rate
 
 MAX_DRAWS = 10**9
 _RARE_DRAWS = 0.01  # a smaller share of the draws in either tail may be unresolved with no warning

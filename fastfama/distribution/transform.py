@@ -2,6 +2,10 @@
 
 No term is negative, so a tiny mean keeps its relative accuracy. With g(t) = exp(−t) it is the Laplace–Stieltjes
 transform.
+
+Another is the bit error rate of uncoded, Gray-coded symbols. In Gaussian noise it is Σᵢ wᵢ·erfc((2i + 1)·√(c·SINR)).
+The terms are the decision boundaries along one axis of the constellation, which lie 1, 3, 5, … half spacings from the
+level that was sent. Interference is taken to be Gaussian.
 """
 
 import math
@@ -13,7 +17,7 @@ from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.numerics.panel import NODES, WEIGHTS
 
 from .family import LARGEST_SIR, Mixture
-from .resolution import sum_doubt, tail_doubts
+from .sampled import sum_doubt, tail_doubts, unresolved_warning
 
 _LOG_T_RANGE = (-61.0, 7.0)  # below lies 1e-13 of a weight that rises as √t, and above, exp(−t) underflows
 _RTOL = 1e-13  # for each panel
@@ -58,3 +62,22 @@ def laplace_transform(mixture: Mixture, s: float) -> tuple[float, int]:
         return mixture.family.zero_mass if s else 1.0, 0
     value, doubt = falling_mean(mixture, lambda t: t * np.exp(-t), s)
     return min(value, 1.0), doubt
+
+
+def mean_bit_error_rate(mixture: Mixture, modulation: str) -> tuple[float, str]:
+    """Return the bit error rate of a checked modulation, and the accuracy warning, which is empty if it is resolved."""
+    axes, levels = {"bpsk": (1, 2), "qpsk": (2, 2)}.get(modulation) or (2, math.isqrt(int(modulation[:-3])))
+    labels = [level ^ (level >> 1) for level in range(levels)]
+    # Row k: how many bits are wrong if the decision is k levels above the one sent, or is the top level.
+    wrong = [
+        [(label ^ labels[min(at + k, levels - 1)]).bit_count() for at, label in enumerate(labels)]
+        for k in range(levels)
+    ]
+    weights = np.diff(np.mean(wrong, axis=1)) / math.log2(levels)
+    distances = np.arange(1, 2 * levels - 2, 2)
+
+    def weight(t: Floats) -> Floats:
+        return np.sqrt(t / math.pi) * (np.exp(-np.multiply.outer(t, distances**2)) @ (weights * distances))
+
+    value, doubt = falling_mean(mixture, weight, 3 / (axes * (levels**2 - 1)))
+    return min(value, 0.5), unresolved_warning(mixture, "bit_error_rate", doubt)

@@ -5,15 +5,20 @@ and is on with the probability p = ``activity``. A packet starts from the statio
 ``link.interferers()``.
 """
 
+import math
 from dataclasses import replace
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.sampling.memory import ActivityChain
 
-from ..antenna import CORRELATIONS
+from .._help import public
+from .._support import checks
+from ..antenna import CORRELATIONS, wavelengths
 from . import Link
 from .interferers import Interferers
 
@@ -60,3 +65,35 @@ def count_transitions(link: Link) -> Floats:
 def _binomials(most: int, success: float, failure: float) -> list[Floats]:
     """The binomial distributions of 0 to ``most`` trials. Both chances are given, as either may be tiny."""
     return list(accumulate([np.array([failure, success])] * most, np.convolve, initial=np.ones(1)))
+
+
+@public
+def doppler_correlation(*, speed_m_s: ArrayLike, hertz: ArrayLike, seconds: ArrayLike) -> Any:
+    """The size of a channel's correlation with itself after a delay, by Jakes's model: |J₀(2π·v·f·t/c)|.
+
+    To give all the rounds of a packet Jakes' correlation, use the keyword ``normalized_doppler``, which is v·f·t/c.
+
+    Parameters
+    ----------
+    speed_m_s : float or array
+        The receiver's speed v, in metres a second.
+    hertz : float or array
+        The carrier frequency f, in Hz.
+    seconds : float or array
+        The delay t. For ``fading_correlation`` it is the time between two rounds, and for ``csi_correlation`` the time
+        from the choice of the ports to the round.
+
+    Returns
+    -------
+    float or array
+        From 0 to 1. The arguments broadcast against each other.
+
+    Examples
+    --------
+    >>> import fastfama as ff
+    >>> print(f"{ff.doppler_correlation(speed_m_s=1, hertz=7e9, seconds=0.004):.2f}")
+    0.92
+    """
+    given = {"speed_m_s": speed_m_s, "seconds": seconds}
+    speed, delay = (checks.numbers_in(name, value, 0, math.inf, ends="[)") for name, value in given.items())
+    return np.abs(CORRELATIONS["jakes"](np.asarray(wavelengths(speed * delay, hertz))))

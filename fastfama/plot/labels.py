@@ -1,13 +1,17 @@
-"""What axes and legends call things, in the field's words. Symbols are TeX, between dollar signs."""
+"""What axes and legends call things, in the field's words, and how Matplotlib or TeX must be given those words.
+
+Symbols are TeX, between dollar signs, and all else stays text.
+"""
 
 import math
 import re
 import textwrap
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+from matplotlib import mathtext, rcParams
+
 from ..parameters import PARAMETERS, list_text
-from .text import Verbatim, users_label
 
 _OTHER_RECEIVERS = {"br-as": "BR-AS", "fpa": "FPA"}
 _MODELS = _OTHER_RECEIVERS | {
@@ -37,6 +41,12 @@ _ANTENNAS = (  # an antenna's repr, and the words for its parts, the most tellin
     (r"Antenna\.from_positions\(<(\d+) (points)>, correlation='(\w+)'\)", "ports kind correlation"),
     (r"Antenna\.from_correlation\(<(\d+)×\d+ (matrix)>\)", "ports kind"),
     (r"Blocks\(sizes=\((.*?),?\), mu=(.*)\)", "sizes mu"),
+)
+_MARKUP = re.compile(r"(\\\$|\$.+?\$)")  # an escaped dollar sign, or mathematics
+_FOR_MATPLOTLIB = str.maketrans({"$": r"\$"})
+_TEX_NAMES = {"\\": "backslash", "^": "asciicircum", "~": "asciitilde", "<": "less", ">": "greater", "|": "bar"}
+_FOR_TEX = str.maketrans(
+    {sign: f"\\{sign}" for sign in "#$%&_{}"} | {sign: f"\\text{name}{{}}" for sign, name in _TEX_NAMES.items()}
 )
 
 
@@ -106,3 +116,31 @@ def legend_word(name: str, value: Any, among: Collection[Any] = (), unit: str = 
     is_rounded = name == "aperture" and not any(0 < abs(other - value) < 0.02 * value for other in among)
     form = ".3e" if name == "target_outage" and value < 0.01 else ".3g" if is_rounded else "g"
     return declared.symbol.format(_number(value, form)).removesuffix(" dB" if value == math.inf else "")
+
+
+class Verbatim(str):
+    """A name from the user's data. Not even its dollar signs are markup."""
+
+
+def markup(words: Sequence[str]) -> str:
+    """The words with commas between them, escaped for TeX if that is in use and can set them."""
+    escapes = _FOR_TEX if rcParams["text.usetex"] and "".join(words).isascii() else _FOR_MATPLOTLIB
+    split = ([word] if isinstance(word, Verbatim) else _MARKUP.split(word) for word in words)
+    return ", ".join("".join(s if at % 2 else s.translate(escapes) for at, s in enumerate(parts)) for parts in split)
+
+
+def keep_unicode_from_tex(texts: Iterable[Any]) -> None:
+    """LaTeX stops at most letters outside ASCII, so Matplotlib itself sets a text that has one."""
+    for text in texts:
+        text.set_usetex(text.get_usetex() and text.get_text().isascii())
+
+
+def users_label(label: object) -> str:
+    """It may hold mathematics. If Matplotlib cannot read that, it is shown as it was typed."""
+    text = "" if label is None else str(label)
+    try:
+        if "$" in text and not rcParams["text.usetex"]:
+            mathtext.MathTextParser("path").parse(markup([text]).replace("\n", " "))
+    except ValueError:
+        return Verbatim(text)
+    return text

@@ -1,4 +1,4 @@
-"""New figures, the style of what the user has not set, and legends that cover no data."""
+"""New figures, the style of what the user has not set, legends that cover no data, and the saving of figures."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,16 +8,17 @@ import numpy as np
 from matplotlib import rc_context, rcParams, rcParamsDefault
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.path import Path
 from matplotlib.transforms import BboxTransformTo, blended_transform_factory, offset_copy
 
+from .._support.files import user_path, whole_file
 from .axis import WORDS
-from .files import savefig
+from .labels import keep_unicode_from_tex
 from .panel import COLUMN_INCHES, NO_LOSS, Panel
 from .series import series_of
-from .text import keep_unicode_from_tex
 
 Entries = Sequence[tuple[Any, str]]
 """Those of a legend: each artist with its text."""
@@ -40,6 +41,7 @@ _MARGINS = ("left", "bottom", "wspace", "hspace")  # those in which labels stand
 _CLEARANCE = 3 / 72  # inches around a legend: half of a marker
 _COLUMN_POINTS = 7  # the size of a legend's text in one column of a journal
 _SHORT_LEGEND = 6  # entries; a longer one leaves the arrow, the usual sign of an upper bound, unexplained
+_TRUETYPE = {"pdf.fonttype": 42, "ps.fonttype": 42}  # Matplotlib's default is Type 3, which IEEE refuses
 _GROWN = "_fastfama_grown"  # the inches by which a figure has grown for its legend, or None if it must not
 
 
@@ -207,3 +209,18 @@ def draw(
         _add_legend(panels)
     vars(figure).setdefault("savefig", partial(savefig, figure))
     return list(axes)
+
+
+def savefig(figure: Any, fname: Any, **options: Any) -> None:
+    """It takes the place of a figure's own method, since Matplotlib has only a global setting for the type of font."""
+    # A file of many pages writes its fonts when it closes, and its text is garbled if the type has changed since.
+    with rc_context({} if isinstance(fname, PdfPages) else _TRUETYPE):  # type: ignore[arg-type]
+        type(figure).savefig(figure, fname, **options)
+
+
+def save_figure(figure: Any, path: Any, dpi: int = 300) -> None:
+    """Write a figure to a file, whole or not at all."""
+    path = user_path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with whole_file(path) as hidden, rc_context({"svg.fonttype": "none"}):  # text stays text
+        savefig(figure, hidden, format=path.suffix.lower()[1:], dpi=dpi)

@@ -1,4 +1,4 @@
-"""One pair of axes: what is drawn on it, in which looks, and under which names."""
+"""One pair of axes: its scales and limits, and what is drawn on it, in which looks and under which names."""
 
 import itertools
 from collections import Counter
@@ -12,15 +12,22 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import ScalarFormatter
 
 from ..link import Link
-from . import axis, labels, marks, scales
+from . import axis, marks
+from .labels import axis_label, keep_unicode_from_tex, legend_word, markup
 from .marks import DASHES, MARKERS, Look
 from .series import Points, Series, as_points, is_numeric
-from .text import keep_unicode_from_tex, markup
 
 NO_LOSS = "no packet lost"
 COLUMN_INCHES = 4.0
 """A figure narrower than this is one column of a journal."""
 _NAMED_IN_A_COLUMN, _NAMED_AN_INCH = 4, 1.8  # curves over two parameters that each get an entry in the legend
+_WHOLE_TICKS: dict[str, Any] = {"integer": True, "steps": [1, 2, 5, 10], "min_n_ticks": 1}
+_LOWEST = 1e-15  # a logarithmic axis ends here
+_LEAST_SPAN = 1e3  # unless the data rise less than this above it
+_MARGIN = 0.03  # of the decades on such an axis, above the data
+_CROWDED = 0.7  # names that fill more of a horizontal axis would collide, unless they slant
+_WIDE_RANGE = 100  # a horizontal axis may be logarithmic from this ratio of its ends
+_LOW_MEDIAN = 0.2  # of the largest value; evenly spaced ones have 0.5
 Words = tuple[str, ...]
 
 
@@ -115,12 +122,12 @@ class Panel:
         if quantity in axis.LOGARITHMIC and np.any((heights > 0) & (heights < np.inf)):
             ax.set_yscale("log")
         points = {series: self._drawable(series.points[quantity], x) for series in every}
-        scales.scale_horizontal(ax, x, np.concatenate([each.x for each in points.values()]))
+        _scale_horizontal(ax, x, np.concatenate([each.x for each in points.values()]))
         for curve in curves:
             self._draw_curve(curve, points[curve], x)
         for run in runs:
             self._draw_run(run, points[run], is_outage=quantity == "outage")
-        self._limits = scales.limit_vertical(ax) if has_free_limits else None
+        self._limits = _limit_vertical(ax) if has_free_limits else None
         for curve in curves:
             self._cross_out(points[curve])
         self._label(quantity, x, every)
@@ -140,7 +147,7 @@ class Panel:
     def _drawable(self, points: Points, x: str) -> Points:
         """With the names of a parameter that is no number, and NaN for what the axis has no place for."""
         given = points.x.tolist()
-        xs = points.x if is_numeric(points) else [markup([labels.legend_word(x, value, given)]) for value in given]
+        xs = points.x if is_numeric(points) else [markup([legend_word(x, value, given)]) for value in given]
         y = np.where(np.isfinite(points.y) & ((points.y > 0) | (self.ax.get_yscale() != "log")), points.y, np.nan)
         return as_points(xs, y, points.low, points.high, points.resolved)
 
@@ -160,7 +167,7 @@ class Panel:
         for point in points[~np.isfinite(points.x) & np.isfinite(points.y)] if is_numeric(points) else []:
             value, dashes = (None, ":") if np.isnan(point.x) else (point.x, "-")
             level = self.ax.axhline(point.y, color=curve.look.color, linestyle=dashes, linewidth=0.8, zorder=1.8)
-            self._share(level, markup([labels.legend_word(x, value)]))
+            self._share(level, markup([legend_word(x, value)]))
         for part, placing in self._placed(points[points.low < points.high]):
             self._share(
                 part.size and marks.bars(self.ax, part, curve.look.color, "|", **placing), "sampling uncertainty"
@@ -193,16 +200,44 @@ class Panel:
         ratio = ratios.pop() if len(ratios) == 1 else "SINR"
         units = {name: unit for series in every for name, unit in series.units.items()}
         is_block_error = quantity == "outage" and any(blocklength for _, _, blocklength, _ in self._seen)
-        vertical = "Outage (block error rate)" if is_block_error else labels.axis_label(quantity, ratio, units)
+        vertical = "Outage (block error rate)" if is_block_error else axis_label(quantity, ratio, units)
         if len(targets := {seen[-1] for seen in self._seen}) == 1 and None not in targets:
-            vertical += f" for {labels.legend_word('target_outage', targets.pop())}"
-        self.ax.set(xlabel=markup([labels.axis_label(x, ratio, units)]), ylabel=markup([vertical]))
+            vertical += f" for {legend_word('target_outage', targets.pop())}"
+        self.ax.set(xlabel=markup([axis_label(x, ratio, units)]), ylabel=markup([vertical]))
         keep_unicode_from_tex([self.ax.xaxis.label, self.ax.yaxis.label])
         if self.ax.xaxis.label.get_fontname() == "cmr10":  # which has no minus sign
             for each in (self.ax.xaxis, self.ax.yaxis):
                 if isinstance(formatter := each.get_major_formatter(), ScalarFormatter):
                     formatter.set_useMathText(True)
         if quantity in axis.WHOLE and self.ax.get_yscale() == "linear":
-            self.ax.locator_params("y", **scales.WHOLE_TICKS)
+            self.ax.locator_params("y", **_WHOLE_TICKS)
         if not np.isfinite(self.ax.dataLim.y1):
             self.ax.text(0.5, 0.5, "no point has a value", transform=self.ax.transAxes, ha="center")
+
+
+def _scale_horizontal(ax: Axes, x: str, xs: np.ndarray) -> None:
+    """For the values ``xs`` of the parameter ``x``. The axis covers them all, so that missing results show as a gap."""
+    if xs.dtype.kind == "U":
+        ax.xaxis.update_units(xs)
+        keep_unicode_from_tex(ticks := ax.get_xticklabels())
+        if sum(tick.get_window_extent().width for tick in ticks) > _CROWDED * ax.bbox.width:
+            for tick in ticks:
+                tick.set(rotation=30, horizontalalignment="right")
+        ax.margins(x=0.15)
+        return
+    xs = np.unique(xs[np.isfinite(xs)])
+    is_geometric = xs.size > 2 and 0 < _WIDE_RANGE * xs[0] <= xs[-1] and np.median(xs) < _LOW_MEDIAN * xs[-1]
+    if x == "target_outage" or (is_geometric and not x.endswith("_db")):
+        ax.set_xscale("log")
+    elif x in axis.WHOLE and ax.get_xscale() == "linear":
+        ax.locator_params("x", **_WHOLE_TICKS)
+    ax.update_datalim(np.column_stack([xs, np.ones(xs.size)]), updatey=False)
+    ax.autoscale_view(scaley=False)
+
+
+def _limit_vertical(ax: Axes) -> tuple[float, float]:
+    """Fit the axis to the data, but for probabilities too small to matter."""
+    ax.autoscale(axis="y")
+    if ax.get_yscale() == "log" and ax.get_ylim()[0] < _LOWEST < (highest := ax.dataLim.y1) / _LEAST_SPAN:
+        ax.set_ylim(_LOWEST, highest * (highest / _LOWEST) ** _MARGIN)
+    return ax.get_ylim()

@@ -9,9 +9,8 @@ import numpy as np
 from xarray import DataArray, Dataset
 
 from ..parameters import PARAMETERS, REQUIRED
-from .labels import legend_word, receiver_of
+from .labels import Verbatim, legend_word, receiver_of, users_label
 from .sources import along, horizontal, scenario_names, sources_of
-from .text import Verbatim, users_label
 
 Points: TypeAlias = Any
 """A record array with the fields x, y, low, high and resolved. The two ends of an interval may be NaN."""

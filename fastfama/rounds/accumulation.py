@@ -15,11 +15,10 @@ from fastfama_kernels.compiler.jit import Floats
 from ..distribution.family import Mixture
 from ..distribution.sample import ErrorTarget
 from ..distribution.sampled import FEW_SAMPLES, too_few_samples
-from .base import Request, Rounds
+from .base import Accumulation, Request, Rounds
 from .counted import CountedRounds
 from .methods import Method
 from .methods.short_packets import validity_warning
-from .outages import Accumulation
 from .sampling_error import SamplingErrors
 from .scheme import Scheme
 from .summed import SummedRounds

@@ -12,9 +12,8 @@ from .._support import checks
 from .._support.progress import progress_stage
 from ..distribution.packets import RAREST_PACKETS, PacketOutage, PacketSampler
 from ..distribution.sampled import MISSED, TOO_RARE, WHOLE, bounded_log, relative_error_and_doubts
-from .base import Curves, Request, Rounds
+from .base import Accumulation, Curves, Request, Rounds
 from .methods import Auto, Method
-from .outages import Accumulation
 from .sampling_error import SamplingErrors
 
 _VISIBLE_SHARE = 0.03

@@ -13,9 +13,8 @@ from .._support.arrays import from_db
 from ..distribution import mixture_of, scenario_of
 from ..parameters import MIN_TARGET, check
 from .accumulation import accumulate, error_target, pilot_of, rounds_of, sized
-from .base import Request, Rounds
+from .base import Accumulation, Request, Rounds, give_warnings
 from .methods import Auto, Method, as_method
-from .outages import Accumulation, give_warnings
 from .results import Performance, metrics, shaped
 from .scheme import Scheme, checked_thresholds
 

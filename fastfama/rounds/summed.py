@@ -9,11 +9,10 @@ from fastfama_kernels.compiler.jit import Floats
 
 from .._support import checks
 from ..distribution.family import Mixture
-from .base import Curves, Request, Rounds
+from .base import NEGLIGIBLE_ERROR, Accumulation, Curves, Request, Rounds
 from .methods import Auto
 from .methods.combining import outage_curve, run_scheme
 from .methods.distribution import RoundDistribution, round_distribution
-from .outages import NEGLIGIBLE_ERROR, Accumulation
 from .sampling_error import sampling_errors
 
 _VISIBLE_SHARE = 0.1  # of a sampling error: a smaller error of the method adds under 1% to it

@@ -19,8 +19,7 @@ from ..link.channel import channel_of, usable_ports, weak_modes_warning
 from ..link.receivers import keywords_without_one_field
 from ..parameters import PORT_SETS, check
 from ..rounds.scheme import Scheme
-from .chunks import sum_chunks
-from .run import MAX_PACKETS, experiment_of, in_chunks
+from .run import MAX_PACKETS, experiment_of, in_chunks, sum_chunks
 
 MAX_BYTES = 4 * 10**9
 """The most memory that the arrays of one call may take."""

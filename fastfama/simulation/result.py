@@ -13,7 +13,7 @@ from .._support.arrays import from_db, frozen
 from ..antenna import Antenna, Blocks
 from ..distribution.sampled import LARGEST_STANDARD_ERROR
 from ..parameters import PARAMETERS, LinkKeywords, SchemeKeywords, names_of
-from ..rounds.outages import Accumulation
+from ..rounds.base import Accumulation
 from ..rounds.performance import performance_fields
 from ..rounds.results import Performance, energies
 from ..rounds.scheme import rate_of

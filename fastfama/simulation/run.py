@@ -1,7 +1,8 @@
-"""Sending packets in chunks, over the cores, until enough have been counted."""
+"""Sending packets in chunks, over the cores, until enough have been counted or the user presses Ctrl-C."""
 
 import threading
 from collections.abc import Callable, Generator
+from contextlib import closing
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from fastfama_kernels.sampling.packets import Batch, Draws, Experiment, send_pac
 
 from .._help import public
 from .._support import checks
+from .._support.progress import progress_stage
 from .._support.threads import core_count, in_order
 from .._support.warnings import AccuracyWarning, ValidityWarning, warn
 from ..antenna import Antenna, Blocks, Source, checked_source, ports_scenario
@@ -25,7 +27,6 @@ from ..parameters import PORT_SETS, check
 from ..rounds.methods.short_packets import validity_warning
 from ..rounds.results import shaped
 from ..rounds.scheme import Scheme, checked_thresholds
-from .chunks import sum_chunks
 from .result import Simulation, results_from_counts, standard_error
 
 MAX_PACKETS = 10**15
@@ -37,6 +38,36 @@ _LARGEST_CHUNK = 2**15  # packets; the stopping rule looks at the counts after e
 _WHITE_SHARE = 1e-10
 
 T = TypeVar("T")
+
+
+def sum_chunks(
+    chunks: Generator[tuple[Any, int], None, None],
+    most: int,
+    unit: str,
+    rtol: float | None = None,
+    is_precise: Callable[[Any, int], bool] | None = None,
+) -> tuple[Any, int, bool]:
+    """The sum of the chunks' results, how many packets or slots it stands for, and whether Ctrl-C ended the run.
+
+    Each chunk is a result and its share of the ``most`` units. With ``rtol``, ``is_precise`` is asked after each chunk,
+    with the sum and the units so far. A caller with no ``is_precise`` has no use for a part, and gets the Ctrl-C.
+    """
+    total, done = 0, 0
+    try:
+        with closing(chunks), progress_stage(unit, most) as advance:
+            for more, count in chunks:
+                total, done = total + more, done + count
+                advance(count)
+                if is_precise and rtol is not None and is_precise(total, done):
+                    return total, done, False
+    except KeyboardInterrupt:
+        if not done or not is_precise:
+            raise
+        warn(f"interrupted after {done:,} of {most:,} {unit}", AccuracyWarning)
+        return total, done, True
+    if rtol is not None:
+        warn(f"{most:,} {unit} were too few for rtol={rtol:g}", AccuracyWarning)
+    return total, done, False
 
 
 def _count_cdf(interferers: Interferers, users: int) -> Floats:

@@ -1,8 +1,8 @@
 """Parameter sweeps: the results at every combination of some keywords' values.
 
-``grid`` checks the arguments, and ``layout`` numbers the cases. ``runner`` queues those that a ``store`` lacks as
-``work``, for ``processes`` on this machine or for ``executors``. A class in ``questions`` computes each case, and
-``dataset`` and ``output`` turn the results into a Dataset and into files.
+``grid`` checks the arguments, and ``layout`` numbers the cases. ``runner`` queues those that a ``store`` lacks,
+for ``processes`` on this machine or for ``executors``. A class in ``questions`` computes each case, and ``output``
+turns the results into a Dataset and into files.
 """
 
 import inspect

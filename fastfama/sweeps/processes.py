@@ -24,10 +24,9 @@ import numpy as np
 from .._support.quota import cgroup_bytes
 from .._support.threads import at_most, core_count
 from .._support.warnings import warn
-from .executors import Task, on_executor, submit
+from .executors import Task, Work, on_executor, submit
 from .grid import ParameterGrid
 from .layout import Cases, Results
-from .work import Work
 
 _TASK_SECONDS = 0.25  # of the calling process, after which it saves its results and may start workers
 _START_SECONDS = 2.0  # what a new process needs to import the package and load its kernels

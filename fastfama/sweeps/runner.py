@@ -13,14 +13,13 @@ from .._support.warnings import warn
 from .._version import __version__
 from ..antenna import input_files
 from . import history
-from .dataset import as_dataset
-from .executors import on_executor
+from .executors import Work, on_executor
 from .grid import ParameterGrid
 from .layout import NOT_COMPUTED, Layout, Results
+from .output import as_dataset
 from .processes import on_cores
 from .store import Store
 from .summary import warn_of_corrections, warn_of_faults
-from .work import Work
 
 if TYPE_CHECKING:
     import xarray

@@ -4,13 +4,15 @@ from pathlib import Path
 
 import pytest
 
-from fastfama.plot import files
+from fastfama.plot import layout as figure_layout
 
 
 @pytest.fixture
 def figure_of(command, monkeypatch):
-    drawn, save = [], files.save_figure
-    monkeypatch.setattr(files, "save_figure", lambda figure, path: drawn.append(figure) or save(figure, path, dpi=50))
+    drawn, save = [], figure_layout.save_figure
+    monkeypatch.setattr(
+        figure_layout, "save_figure", lambda figure, path: drawn.append(figure) or save(figure, path, dpi=50)
+    )
     return lambda line: command(line) and drawn[-1]
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import fastfama as ff
 from fastfama.parameters import PARAMETERS
-from fastfama.plot import files as figure_files
+from fastfama.plot import layout as figure_layout
 from tests.helpers import ROOT, assert_relative
 from tests.oracles import DATA, read_rows
 from tests.seeds import assert_unbiased
@@ -26,9 +26,9 @@ def rows(command):
 
 @pytest.fixture
 def figures(monkeypatch):
-    drawn, real = [], figure_files.save_figure
+    drawn, real = [], figure_layout.save_figure
     monkeypatch.setattr(
-        figure_files, "save_figure", lambda figure, path: drawn.append(figure) or real(figure, path, dpi=50)
+        figure_layout, "save_figure", lambda figure, path: drawn.append(figure) or real(figure, path, dpi=50)
     )
     return drawn
 

@@ -14,9 +14,9 @@ import xarray
 from matplotlib.backends.backend_pdf import PdfPages
 
 import fastfama as ff
-from fastfama.plot import files
+from fastfama.plot import layout as figure_layout
 from fastfama.plot.axis import pick_axis
-from fastfama.plot.text import Verbatim, markup
+from fastfama.plot.labels import Verbatim, markup
 from tests.helpers import quietly
 
 plt.switch_backend("agg")
@@ -509,7 +509,7 @@ def test_a_file_of_many_pages_is_written_as_matplotlib_would():
 def test_a_path_may_start_at_home(tmp_path, monkeypatch):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path))
-    files.save_figure(ff.plot.outage(made_up(threshold_db=0.0)).figure, "~/out/a.svg")
+    figure_layout.save_figure(ff.plot.outage(made_up(threshold_db=0.0)).figure, "~/out/a.svg")
     assert "Outage probability" in (tmp_path / "out" / "a.svg").read_text(encoding="utf-8")
 
 

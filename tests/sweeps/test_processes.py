@@ -11,8 +11,8 @@ import pytest
 import fastfama as ff
 from fastfama._support.threads import core_count
 from fastfama.sweeps import processes
+from fastfama.sweeps.executors import Work
 from fastfama.sweeps.grid import ParameterGrid
-from fastfama.sweeps.work import Work
 from tests.helpers import ROOT, assert_relative, finish, start_python, wait_for
 from tests.sweeps import slow_model
 from tests.sweeps.slow_model import JOB, Slow

@@ -11,7 +11,7 @@ import pytest
 
 import fastfama as ff
 from fastfama.cli import main
-from fastfama.sweeps import executors, processes, store, work
+from fastfama.sweeps import executors, processes, store
 from fastfama.sweeps.questions import curves
 from tests.helpers import ROOT, finish, start_python, wait_for
 from tests.oracles import DATA
@@ -157,7 +157,7 @@ def test_a_chunk_of_slow_cases_is_saved_as_it_goes(tmp_path, monkeypatch, execut
         return real(sir, *arguments, **options)
 
     monkeypatch.setattr(curves, "accumulate", accumulate)
-    monkeypatch.setattr(work, "_SAVE_SECONDS", 0)
+    monkeypatch.setattr(executors, "_SAVE_SECONDS", 0)
     monkeypatch.setattr(processes, "_TASK_SECONDS", 0)
     monkeypatch.setattr(executors.submit, "__defaults__", (0,))
     monkeypatch.setattr(executors.on_executor, "__defaults__", (1, None))

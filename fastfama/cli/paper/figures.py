@@ -13,10 +13,8 @@ from ..._support.warnings import collected
 from ...antenna import Antenna
 from ...parameters import PORT_SETS
 from ...plot.curves import USUAL_PANELS
-from ...plot.files import save_figure
-from ...plot.labels import axis_label
-from ...plot.layout import draw, legend_below, new_figure, style
-from ...plot.text import markup
+from ...plot.labels import axis_label, markup
+from ...plot.layout import draw, legend_below, new_figure, save_figure, style
 from ...simulation import simulate
 from ...sweeps import sweep
 from ...sweeps.layout import METRICS

@@ -3,11 +3,16 @@
 A CDF that is broken where the distribution has its mass is refused. But many sound ones have faults elsewhere: a
 formula overflows in a tail, or a quadrature loses the peak far beyond it. A CDF never falls, so the sound
 values on both sides bound it there. Such a fault is repaired, and refused only if it can touch a result.
+
+The CDF's rounding errors in its lower tail are measured as the scatter of log F around a cubic.
+A formula that subtracts, such as (F̂ − ρ)/(1 − ρ) or (1 − e⁻ˣ)ⁿ, loses its digits as x nears 0. Tables would be refined
+there without end, for no gain. With the errors known, they stop at once, and carry those errors into the result.
 """
 
 import math
 import threading
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, cast
 
@@ -17,8 +22,14 @@ from numpy.typing import NDArray
 from fastfama_kernels.compiler.jit import Floats
 
 from ..._support import checks
-from .rounding_errors import RoundingErrors
 
+_PLACES = np.exp(np.r_[-124:-40:6, -40:16:2] + 0.3)  # off the round numbers, where a CDF may have corners
+_OFFSETS = np.sin(np.arange(9.0))  # uneven, since rounding errors can repeat at even steps
+_STENCIL = np.exp((1 + _OFFSETS) * 2.0**-15)  # so narrow that a smooth log F is a cubic on it
+_SCATTER = 8 * (np.eye(9) - np.vander(_OFFSETS, 4) @ np.linalg.pinv(np.vander(_OFFSETS, 4)))
+"""Gives the residuals of a cubic fit, with a margin, since a few of them must stand for the largest error."""
+_ROUGH, _LOST = 1e-11, 1e-6  # relative errors: the least that is counted, and one from which F is of no more use
+_SMALLEST, _LARGEST = 1e-290, 1e-4  # the values of F that are looked at
 _CHECK_POINTS = np.logspace(-6, 6, 97)  # where any SIR distribution is checked, whatever the thresholds are
 _ROUNDING = 1e-12  # a CDF may fall, or leave [0, 1], by this much with no remark
 _QUADRATURE_ERROR = 1e-6  # and by this much if it is a numerical integral, which then counts as its error
@@ -28,6 +39,37 @@ _LOWER_TAIL = 1e-9
 _UPPER_TAIL, _TAIL_MARGIN = 0.9, 2.5  # the upper tail begins at this many times the x where F reaches that
 _SAFE_RATIO = 1e10  # a result is free of the lower tail's faults if F, where it is read, is this many times larger
 _UNDERFLOW = 1e-250
+
+
+class _RoundingErrors(NamedTuple):
+    """The logarithms of some rising values of a CDF, and of their relative errors."""
+
+    log_values: Floats
+    log_errors: Floats
+    absolute: float
+    """The error of all lower values, if the CDF loses its digits there, and else 0. Values below it mean nothing."""
+
+    @classmethod
+    def of(cls, cdf: Callable[[Floats], Floats], start: float, end: float) -> "_RoundingErrors | None":
+        """Measure the errors between two x. Return None if the CDF has all its digits there."""
+        if not (places := _PLACES[(start < _PLACES) & (end > _PLACES * _STENCIL.max())]).size:
+            return None
+        values = cdf(np.outer(places, _STENCIL).ravel()).reshape(places.size, -1)
+        with np.errstate(all="ignore"):
+            errors = abs(np.log(values / values[:, :1]) @ _SCATTER).max(axis=1)
+        is_measured = (values.min(axis=1) > _SMALLEST) & (np.ptp(values, axis=1) > 0) & (values[:, 0] < _LARGEST)
+        if not (is_rough := is_measured & (errors > _ROUGH)).any():
+            return None
+        lowest = np.flatnonzero(is_rough & ((errors > _LOST) | ~np.append(True, is_measured[:-1])))[-1:]
+        kept = is_measured & (np.arange(places.size) >= lowest.sum())
+        absolute = float((errors * values[:, 0])[lowest].sum())
+        return cls(np.log(values[kept, 0]), np.log(np.clip(errors[kept], 2.0**-52, 1.0)), absolute)
+
+    def at(self, values: Floats) -> Floats:
+        """Return the absolute errors of some values of the CDF."""
+        logs = np.log(np.maximum(values, _SMALLEST))
+        between = values * np.exp(np.interp(logs, self.log_values, self.log_errors, left=-np.inf, right=-np.inf))
+        return np.where(logs < self.log_values[0], self.absolute, between)
 
 
 class _Fault(NamedTuple):
@@ -68,7 +110,7 @@ class UserDistribution:
         """For each: the CDF's values from the first number to the second may be off by the third."""
         self._lower_fault: _Fault | None = None
         self._upper_fault: _Fault | None = None
-        self._rounding = RoundingErrors.of(self._called, self._start, self._end)
+        self._rounding = _RoundingErrors.of(self._called, self._start, self._end)
         self._least = self._rounding.absolute if self._rounding else 0.0
         if self._start < 0 and (at_zero := self._called(np.zeros(2))[0]) > self._least:  # one would pass for a scalar
             raise ValueError(

@@ -12,8 +12,7 @@ from ..._support.files import user_path
 from ...antenna import CORRELATIONS, Antenna, Blocks, Source, wavelengths
 from ...parameters import MAX_APERTURE
 from ..grid import antenna_names
-from .keys import ANTENNA_KEYS, FIT_KEYS, KeyFault, known_keys
-from .values import as_list, numbers, truth, values_of, words
+from .values import ANTENNA_KEYS, FIT_KEYS, KeyFault, as_list, known_keys, numbers, truth, values_of, words
 
 _FILE_KEYS, _SIDE_KEYS = ("variable", "normalize"), ("ports", "aperture", "length_cm")
 

@@ -10,8 +10,7 @@ from ...models import MODELS
 from ...rounds.methods import METHODS
 from ..questions import OPTIONS
 from .antennas import antenna_arguments, fit_options
-from .keys import AXIS_KEYS, KINDS, KeyFault, known_keys
-from .values import as_list, names, numbers, truth, values_of
+from .values import AXIS_KEYS, KINDS, KeyFault, as_list, known_keys, names, numbers, truth, values_of
 
 
 def _options(name: str, table: Any) -> dict[str, Any]:

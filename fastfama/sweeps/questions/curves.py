@@ -12,8 +12,8 @@ import numpy as np
 from ..._support import checks
 from ..._support.warnings import ValidityWarning, warn
 from ...design import multiplexing_gain
-from ...distribution.bit_errors import mean_bit_error_rate
 from ...distribution.family import Mixture
+from ...distribution.transform import mean_bit_error_rate
 from ...link import Link
 from ...models.base import is_sampled, require_link
 from ...parameters import PARAMETERS, SchemeKeywords, names_of
