@@ -13,7 +13,7 @@ import pytest
 
 import fastfama as ff
 import fastfama_kernels
-from fastfama._support import quota, threads
+from fastfama._support import threads
 from tests.helpers import assert_relative, finish, run_python, start_python
 
 STEP = "ff.round_sir(ff.Antenna.linear(128, 3.5024229995805967), users=8, activity=0.5, model='step')"
@@ -151,7 +151,7 @@ def test_a_control_groups_quota_is_read(tmp_path, membership, files, cores):
     for name, text in (contents | ({"proc/self/cgroup": membership} if membership else {})).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert quota.cgroup_cores(tmp_path) == cores
+    assert threads.cgroup_cores(tmp_path) == cores
 
 
 @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_a_control_groups_memory_is_read(tmp_path, membership, name, text, limit
     for path, content in ((tmp_path / "proc/self/cgroup", membership), (tmp_path / "sys/fs/cgroup" / name, text)):
         path.parent.mkdir(parents=True)
         path.write_text(content + "\n")
-    assert quota.cgroup_bytes(tmp_path) == limit
+    assert threads.cgroup_bytes(tmp_path) == limit
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import inspect
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -143,9 +143,8 @@ def suggestion(name: Any, names: Iterable[str]) -> str:
     return f"did you mean {close[0]!r}? " if close else ""
 
 
-def choice(name: str, value: Any, options: Iterable[str]) -> str:
+def choice(name: str, value: Any, options: Collection[str]) -> str:
     """One of the options, whatever its letter case."""
-    options = list(options)
     if isinstance(value, str) and value.strip().lower() in options:
         return value.strip().lower()
     raise ValueError(f"unknown {name} {shown(value)}: {suggestion(value, options)}The choices are {', '.join(options)}")

@@ -1,9 +1,11 @@
 """Spreading serial, GIL-free kernels over the cores that the process is given.
 
 Threads live for one call, so a forked child inherits none. Work is cut into pieces short enough
-for Ctrl-C to be felt between them.
+for Ctrl-C to be felt between them. Containers and batch systems give a process its share of a machine through a Linux
+control group, whose limits are read here too.
 """
 
+import math
 import os
 import sys
 import threading
@@ -11,7 +13,8 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
+from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
 import numba
@@ -19,7 +22,6 @@ import numba
 from fastfama_kernels.compiler.simd import WIDTH
 
 from .progress import with_progress
-from .quota import cgroup_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -29,6 +31,11 @@ _LONG_WORK = 0.5  # seconds: shorter work is mostly one of many steps, and tells
 SHORTEST_SHARED = 2e-3
 """Seconds: below this, starting threads costs more than it saves."""
 _CORE_SETTINGS = ("NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")
+_CGROUP_FILES = {
+    "cpu": (("cpu.cfs_quota_us", "cpu.cfs_period_us"), ("cpu.max",)),
+    "memory": (("memory.limit_in_bytes",), ("memory.max",)),
+}
+"""Of each controller, in version 1 of control groups and in version 2."""
 
 
 class _ThreadState(threading.local):
@@ -114,3 +121,38 @@ def spread(function: Callable[[slice], R], count: int, seconds_each: float, unit
     if seconds < _LONG_WORK:
         return list(parts)
     return [part for _, part in zip(with_progress("parts", slices), parts, strict=True)]
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8", errors="surrogateescape")
+    except OSError:
+        return ""
+
+
+def _cgroup_limits(root: Path, controller: str) -> Iterator[list[int]]:
+    """The numbers in the controller's files, for this process's group and each group above it that has a limit."""
+    top = root / "sys/fs/cgroup"
+    for line in _text(root / "proc/self/cgroup").splitlines():
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if controllers and controller not in controllers.split(","):
+            continue
+        mounts, group = [top / controller, top / controllers] if controllers else [top], PurePosixPath(path.lstrip("/"))
+        # In a container, only the last level may exist, and it is the container's.
+        for folder in (mount / level for level in (group, *group.parents) for mount in mounts):
+            words = " ".join(_text(folder / name) for name in _CGROUP_FILES[controller][not controllers]).split()
+            if words and all(word.isdecimal() and int(word) for word in words):  # "max" and -1 are no limit
+                yield list(map(int, words))
+
+
+@cache
+def cgroup_cores(root: Path = Path("/")) -> int | None:
+    """The tightest CPU quota, rounded up to whole cores, or None if there is none. It is read once."""
+    return min(
+        (math.ceil(limit[0] / limit[1]) for limit in _cgroup_limits(root, "cpu") if len(limit) == 2), default=None
+    )
+
+
+def cgroup_bytes(root: Path = Path("/")) -> float:
+    """The tightest limit on memory."""
+    return min((limit[0] for limit in _cgroup_limits(root, "memory")), default=math.inf)

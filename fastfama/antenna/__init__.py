@@ -2,8 +2,8 @@
 
 from .arrangement import CORRELATIONS
 from .blocks import Blocks, chi_squared, size_counts
-from .geometry import Antenna, wavelengths
-from .source import (
+from .geometry import (
+    Antenna,
     Source,
     blocks_of,
     checked_source,
@@ -12,6 +12,7 @@ from .source import (
     middle_port_modes,
     modes_of,
     ports_scenario,
+    wavelengths,
 )
 
 __all__ = [

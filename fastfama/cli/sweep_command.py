@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,9 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from .._support.files import checked_destination, user_path
-from ..sweeps import history
 from ..sweeps.output import SUFFIXES, save
 from ..sweeps.runner import checked_shard, merged, points_done, run_batch
+from ..sweeps.store import folder_for, latest
 from .drawing import drawing_of
 from .eval_command import JobPath, Workers
 from .flags import ANALYSIS_PANELS, PrintJob, given, takes
@@ -20,28 +19,21 @@ from .job import Job
 from .printing import say
 
 
-def _shard(text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
+def _shard(text: str) -> tuple[int, int]:
     index, _, count = text.partition("/")
     if not (index.strip().isdecimal() and count.strip().isdecimal()):
         raise ValueError(f"--shard must be I/N, such as 3/10, not {text!r}")
     return checked_shard((int(index), int(count)))
 
 
-@contextlib.contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
+def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise ValueError("--scheduler needs Dask: install fastfama with its extra 'dask'") from None
     for name in ("distributed", "distributed.client", "tornado", "asyncio"):  # their tracebacks would bury our line
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-    with Client(address, set_as_default=False) as client:
-        yield client
+    return Client(address, set_as_default=False)
 
 
 def _size(job: Job) -> str:
@@ -54,7 +46,7 @@ def _store_of(job: Job | None, root: Path, outputs: list[Path], *, follow: bool)
     """The folder of this job's store. Whatever would stop the run there is refused now."""
     for path in [path for path in outputs if root.resolve().is_relative_to(path.resolve())]:
         raise ValueError(f"--store {root} is in the way of the file {path}: choose another name")
-    return history.folder_for(root, job.grid.layout, job.inputs, follow=follow) if job else history.latest(root)
+    return folder_for(root, job.grid.layout, job.inputs, follow=follow) if job else latest(root)
 
 
 @takes(ANALYSIS_PANELS)
@@ -75,7 +67,7 @@ def batch(
     **flags: Any,
 ) -> None:
     """Compute a grid into a file. After any stop, the same command goes on from there."""
-    part, chosen = _shard(shard), given(flags)
+    part, chosen = None if shard is None else _shard(shard), given(flags)
     job = None if merge and not (job_file or chosen or print_job) else Job.of(job_file, chosen, print_job)
     if merge and (part or scheduler):
         raise ValueError("--merge computes nothing, so it goes with neither --shard nor --scheduler")
@@ -99,7 +91,7 @@ def batch(
         if done:
             say(f"{done:,} of {job.grid.layout.points:,} points are already done, in {root}")
         try:
-            with _cluster(scheduler) as client:
+            with contextlib.nullcontext() if scheduler is None else _dask_client(scheduler) as client:
                 data = run_batch(job.grid, store=root, follow=not store, workers=workers, executor=client, shard=part)
         except (KeyboardInterrupt, OSError, CancelledError):
             if folder.is_dir():

@@ -1,4 +1,4 @@
-"""The simulation of all the users' queues together."""
+"""The simulation of all the users' queues together, whose kernel draws each round's SINR from tables of quantiles."""
 
 import math
 from collections import deque
@@ -12,24 +12,32 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.sampling.decoder import Decoder
-from fastfama_kernels.sampling.queues import ENDED, SLOTS, run_slots
+from fastfama_kernels.sampling.queues import ENDED, SLOTS, TAIL_PROBABILITIES, run_slots
 
 from .._help import public
 from .._support import checks
+from .._support.progress import with_progress
 from .._support.threads import spread
 from .._support.warnings import AccuracyWarning
 from ..antenna import Antenna, Blocks
+from ..distribution.family import Mixture
+from ..distribution.logit_table import LogitTable
 from ..distribution.sampled import LARGEST_STANDARD_ERROR
 from ..models import Model
-from ..rounds.accumulation import error_target
+from ..rounds.accumulation import accumulate, error_target
 from ..rounds.results import shaped
-from ..rounds.scheme import rate_of
+from ..rounds.scheme import Scheme, rate_of
 from ..simulation.run import sum_chunks
-from .network import Network, checked_points, mean_rounds
-from .quantile_table import quantile_tables
+from .network import ROUGH, Network, checked_points, mean_rounds
 from .queue_statistics import NETWORKS, QUANTITIES, STARTS_BACKLOGGED, TABLE, has_settled, means_and_errors
 from .queues import QueuePerformance, warn_at
+from .throughput import MOST_DEVIATIONS
 
+_NEGLIGIBLE_SINR = 1e-6  # of what a round must add on average: no lower SINR is told from this one
+_TOLERANCE = 1e-5  # of the logit of F, and so the relative error of the smaller tail
+_TARGETS = np.outer([1, -1], np.log(TAIL_PROBABILITIES / (1 - TAIL_PROBABILITIES)))  # the logits, for both tails
+_SMALLEST_TAIL = TAIL_PROBABILITIES[0] / 2
+_ERROR_STRIDE = 48  # a standard error varies slowly, and is computed at one point in this many
 MAX_SLOTS = 10**15
 MAX_SIZE = 50_000
 """The limit on points × (users + rounds), which keeps the queues and counters under 200 MB."""
@@ -50,6 +58,34 @@ _UNSETTLED = (
     "the queues have not settled {}, so the results may be off by more than their errors: raise slots. If that does "
     "not help, the queues have a second, congested state"
 )
+
+
+def quantile_tables(network: Network, thresholds: Floats) -> Floats:
+    """Return the ``quantiles`` that the queues' kernel takes. The leading axis has one table, or two for a sampled
+    model.
+
+    Those two have every CDF moved up and down by its standard error. The tables cover only the SINRs that matter: any
+    that are negligible at every threshold are raised to a common value, and any that always decode are lowered to one.
+    """
+    rounds, blocklength = network.rounds, network.scheme.blocklength or math.inf
+    lowest = math.log(_NEGLIGIBLE_SINR * math.log1p(thresholds.min()) / rounds)
+    highest = math.log(2 * math.expm1(math.log1p(thresholds.max()) + MOST_DEVIATIONS * (rounds / blocklength) ** 0.5))
+    is_sampled = bool(network.family.sample)
+    tables = np.empty((1 + is_sampled, network.link.users, *_TARGETS.shape))
+    for count, sir in enumerate(map(network.with_interferers, with_progress("tables", range(network.link.users)))):
+        logs, logits = LogitTable(sir, _TOLERANCE).polyline([(lowest, highest)])
+        shift = _logit_errors(sir, logs) if is_sampled else 0.0
+        for table, sign in zip(tables, (1, -1), strict=False):
+            table[count] = np.exp(np.interp(_TARGETS, np.maximum.accumulate(logits + sign * shift), logs))
+    return tables
+
+
+def _logit_errors(sir: Mixture, logs: Floats) -> Floats:
+    """Return the standard error of logit F at some values of log x. It is at most 1, and 0 where F is 0 or 1."""
+    found = accumulate(sir, np.exp(logs[::_ERROR_STRIDE]), 1, ROUGH, Scheme(combining="none"))
+    variance = found.outage[0] * (1 - found.outage[0])
+    errors = np.where(variance > _SMALLEST_TAIL, found.error[0] / np.maximum(variance, _SMALLEST_TAIL), 0.0)
+    return np.interp(logs, logs[::_ERROR_STRIDE], np.minimum(errors, 1.0))
 
 
 @public

@@ -19,8 +19,7 @@ from fastfama_kernels.sampling.memory import ActivityChain
 from .._help import public
 from .._support import checks
 from ..antenna import CORRELATIONS, wavelengths
-from . import Link
-from .interferers import Interferers
+from . import Interferers, Link
 
 
 def time_correlation(link: Link, rounds: int) -> Floats:

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 from .._help import public
 from .._support import checks
 from .._support.files import user_path
-from . import history
 from .grid import KeywordError, ParameterGrid
 from .output import save
 from .runner import merged, run_batch
+from .store import latest
 
 if TYPE_CHECKING:
     import xarray
@@ -236,4 +236,4 @@ def merge(store: str | os.PathLike[str]) -> "xarray.Dataset":
     ...     ff.sweeps.merge(folder).identical(data)
     True
     """
-    return merged(history.latest(user_path(store)))
+    return merged(latest(user_path(store)))

@@ -21,8 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.quota import cgroup_bytes
-from .._support.threads import at_most, core_count
+from .._support.threads import at_most, cgroup_bytes, core_count
 from .._support.warnings import warn
 from .executors import Task, Work, on_executor, submit
 from .grid import ParameterGrid

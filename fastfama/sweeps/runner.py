@@ -12,13 +12,12 @@ from .._support.threads import at_most, core_count
 from .._support.warnings import warn
 from .._version import __version__
 from ..antenna import input_files
-from . import history
 from .executors import Work, on_executor
 from .grid import ParameterGrid
 from .layout import NOT_COMPUTED, Layout, Results
 from .output import as_dataset
 from .processes import on_cores
-from .store import Store
+from .store import Store, folder_for, note_latest, other_stores, stored_results
 from .summary import warn_of_corrections, warn_of_faults
 
 if TYPE_CHECKING:
@@ -43,7 +42,7 @@ def shard_of(chunk: Any, count: int) -> Any:
 def points_done(layout: Layout, root: Path, folder: Path) -> int:
     """Count the job's points that are in its store in ``folder``, or in an earlier job's under ``root``."""
     store = Store.check(folder, layout)
-    results, _ = history.stored_results(store.layout if store else layout, store, history.other_stores(root, folder))
+    results, _ = stored_results(store.layout if store else layout, store, other_stores(root, folder))
     return int((results.reason != NOT_COMPUTED).sum()) * layout.points // layout.cases
 
 
@@ -73,7 +72,7 @@ def run(
     """Compute what neither the store nor those of ``earlier`` jobs have, and save the results as they come."""
     _warn_if_none_meets_noise(grid.values)
     layout = grid.layout = store.layout if store else grid.layout  # an older release may have cut other chunks
-    results, unsaved = history.stored_results(layout, store, earlier)
+    results, unsaved = stored_results(layout, store, earlier)
     own, count = shard or (1, 1)
     unsaved = unsaved[shard_of(layout.chunks_of(unsaved), count) == (own or count)]
     is_lacking = results.reason[unsaved] == NOT_COMPUTED
@@ -124,9 +123,9 @@ def run_batch(
     opened, earlier = None, []
     if store is not None:
         root = user_path(store)
-        opened = Store.for_job(history.folder_for(root, grid.layout, inputs, follow=follow), grid.layout)
-        history.note_latest(root, opened.folder)
-        earlier = list(history.other_stores(root, opened.folder))
+        opened = Store.for_job(folder_for(root, grid.layout, inputs, follow=follow), grid.layout)
+        note_latest(root, opened.folder)
+        earlier = list(other_stores(root, opened.folder))
         if shard:
             opened.note_shards(shard[1])
     results = run(grid, opened, earlier=earlier, workers=workers, executor=executor, shard=shard)
@@ -139,7 +138,7 @@ def run_batch(
 def merged(folder: Path) -> "xarray.Dataset":
     """Return the Dataset of a complete store, or raise ValueError with what is missing."""
     opened = Store.existing(folder)
-    results, lacking = history.stored_results(opened.layout, opened)
+    results, lacking = stored_results(opened.layout, opened)
     if missing := set(opened.layout.chunks_of(lacking).tolist()):
         advice = "run the sweep again to finish it"
         if count := opened.shard_count():

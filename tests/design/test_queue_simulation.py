@@ -10,7 +10,7 @@ from bench.queue_simulation import BRANCHES, CASE, numpy_queues
 from fastfama._support.threads import at_most
 from fastfama.design import queue_simulation
 from fastfama.design.network import Network
-from fastfama.design.quantile_table import quantile_tables
+from fastfama.design.queue_simulation import quantile_tables
 from fastfama_kernels.sampling.queues import TAIL_PROBABILITIES
 from tests.helpers import assert_relative, quietly
 from tests.oracles import DATA, read_rows

@@ -12,10 +12,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from .contents import Array, Node, Unreadable
+from .contents import Array, Node, Unreadable, require_wavelengths, spaced
 from .rows import Row, numbers_of, parse_number, row_of
 from .table import body_of
-from .units import require_wavelengths, spaced
 
 _ADD_HEADER = "add a header with one heading for each column, and call the coordinates x, y and z"
 _FAULTY_NUMBER = re.compile(r"nan|[+-]?inf|n/?a|#.*|\W*\d\S*", re.IGNORECASE)  # which is no header or footer
