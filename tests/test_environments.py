@@ -34,7 +34,7 @@ def test_processes_that_share_an_empty_cache_compile_only_what_they_need(tmp_pat
     assert any("compiling" in err for _, err in outputs)
     assert finish(start_python(*arguments, env=env)) == (outputs[0][0], "")
     modules = {path.name.split(".")[0] for path in tmp_path.rglob("*.nbc")}
-    assert modules == {"laguerre", "mixture", "step", "step_scan"}
+    assert modules == {"laguerre", "mixture", "step"}
 
 
 def test_kernels_compile_with_no_writable_folder_and_with_the_jit_disabled(tmp_path, paper_sir):

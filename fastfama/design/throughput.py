@@ -24,7 +24,7 @@ from ..distribution.family import Mixture
 from ..parameters import check
 from ..rounds.accumulation import bare_outages, rounds_of
 from ..rounds.methods import Auto, Method, as_method
-from ..rounds.methods.distribution import RoundDistribution, round_distribution
+from ..rounds.methods.base import RoundDistribution, round_distribution
 from ..rounds.performance import checked_targets, find_thresholds, harq
 from ..rounds.results import Performance, metrics
 from ..rounds.scheme import Scheme, rate_of, threshold_of

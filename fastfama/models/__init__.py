@@ -5,8 +5,7 @@ from .block import ExactBlock
 from .full import Full
 from .names import MODELS, as_model
 from .one_round import RoundSIR, round_sir
-from .paper.marcum import Marcum
-from .paper.step import Step
+from .paper import Marcum, Step
 
 __all__ = [
     "MODELS",

@@ -4,8 +4,7 @@ from .._support import checks
 from .base import Model
 from .block import ExactBlock
 from .full import Full
-from .paper.marcum import Marcum
-from .paper.step import Step
+from .paper import Marcum, Step
 from .selection import BlockSelection, FixedPosition
 
 _KINDS: list[type[Model]] = [Marcum, Step, BlockSelection, FixedPosition, ExactBlock, Full]

@@ -21,8 +21,8 @@ from fastfama_kernels.compiler.jit import Floats
 from ..distribution.family import LARGEST_SIR, SMALLEST_SIR, Mixture
 from ..distribution.sampled import VARIANTS, WHOLE, Doubts, SampledFamily, bounded_log, relative_error_and_doubts
 from .methods import Auto
+from .methods.base import round_distribution
 from .methods.combining import run_scheme
-from .methods.distribution import round_distribution
 from .scheme import Scheme
 
 _METHOD = Auto(rtol=1e-5)  # the sampling error is the same whichever method accumulates

@@ -11,8 +11,8 @@ from .._support import checks
 from ..distribution.family import Mixture
 from .base import NEGLIGIBLE_ERROR, Accumulation, Curves, Request, Rounds
 from .methods import Auto
+from .methods.base import RoundDistribution, round_distribution
 from .methods.combining import outage_curve, run_scheme
-from .methods.distribution import RoundDistribution, round_distribution
 from .sampling_error import sampling_errors
 
 _VISIBLE_SHARE = 0.1  # of a sampling error: a smaller error of the method adds under 1% to it

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.sampling.channel import Channel
-from fastfama_kernels.sampling.records import record_packets
+from fastfama_kernels.sampling.packets import record_packets
 
 from .._help import public
 from .._support import checks

@@ -12,7 +12,7 @@ import fastfama as ff
 from fastfama._support.threads import at_most
 from fastfama.distribution import Family
 from fastfama.models.base import Model
-from fastfama_kernels.rounds.log_mixture import mix
+from fastfama_kernels.rounds.log_table import mix
 from tests.helpers import assert_relative, quietly
 from tests.oracles import DATA, read_rows
 from tests.seeds import assert_unbiased

@@ -9,7 +9,7 @@ import xarray
 from scipy import special
 
 import fastfama as ff
-from fastfama.models.paper.step import StepFamily
+from fastfama.models.paper import StepFamily
 from fastfama.parameters import LinkKeywords, SchemeKeywords, names_of
 from fastfama.sweeps.grid import ParameterGrid
 from fastfama.sweeps.questions import OPTIONS, QUESTIONS

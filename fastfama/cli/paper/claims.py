@@ -9,8 +9,7 @@ import numpy as np
 from ...antenna import Antenna
 from ...link import Interferers
 from ...models import Marcum, Step, round_sir
-from ...models.paper.marcum import MarcumFamily
-from ...models.paper.step import StepFamily
+from ...models.paper import MarcumFamily, StepFamily
 from ...rounds.performance import max_threshold_db
 from . import APERTURE, PAPER, TABLE_PORTS, TARGET_OUTAGE
 

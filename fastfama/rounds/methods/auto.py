@@ -10,8 +10,7 @@ from fastfama_kernels.compiler.jit import Floats
 
 from ..._help import public
 from ..._support import checks
-from .base import Method
-from .distribution import RoundDistribution
+from .base import Method, RoundDistribution
 from .sums import Curve, Sums, never_fails, table_tolerance
 
 

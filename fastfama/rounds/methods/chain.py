@@ -16,7 +16,7 @@ of one state, in which these two are the same row.
 import numpy as np
 
 from fastfama_kernels.compiler.jit import Floats
-from fastfama_kernels.rounds.log_mixture import mix
+from fastfama_kernels.rounds.log_table import mix
 
 from ..._support.arrays import whole_vectors
 from ..._support.threads import check_stop

@@ -16,9 +16,8 @@ from fastfama_kernels.compiler.jit import Floats
 from ...distribution.family import LARGEST_SIR
 from ..scheme import Scheme
 from .auto import Auto, sum_curve
-from .base import Method, run_method
+from .base import Method, RoundDistribution, run_method
 from .breakpoints import INFORMATION_BREAKPOINTS
-from .distribution import RoundDistribution
 from .short_packets import short_packet_curve
 
 _LARGEST_INFORMATION = math.log(LARGEST_SIR)

@@ -12,8 +12,7 @@ from ..._help import public
 from ..._support import checks
 from ..._support.progress import Advance, progress_stage
 from ..._support.threads import check_stop, core_count, in_order
-from .base import Method
-from .distribution import RoundDistribution
+from .base import Method, RoundDistribution
 
 MAX_BINS = 100_000
 

@@ -22,9 +22,8 @@ from ..._support import checks
 from ..._support.arrays import cached_rule, whole_vectors
 from ..._support.progress import with_progress
 from ..._support.threads import check_stop, spread
-from .base import Method
+from .base import Method, RoundDistribution
 from .chain import MarkovChain
-from .distribution import RoundDistribution
 
 MAX_ORDER = 63
 MAX_COMPILED_ORDER = 17

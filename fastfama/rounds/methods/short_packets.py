@@ -17,9 +17,9 @@ from fastfama_kernels.rounds.log_table import ERROR, LOG_CDF
 
 from ..._support.threads import spread
 from ..scheme import Scheme, rate_of
+from .base import RoundDistribution
 from .breakpoints import INFORMATION_BREAKPOINTS, Start, between, find_start
 from .chain import MarkovChain
-from .distribution import RoundDistribution
 from .sums import FEWEST_ROUNDS, Curve, OneRound, Sampler, Sums, from_logs, never_fails, table_tolerance
 
 SHORTEST_TRUSTED = 20

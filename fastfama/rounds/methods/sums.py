@@ -30,9 +30,9 @@ from fastfama_kernels.rounds.log_table import (
 
 from ..._support.progress import with_progress
 from ..._support.threads import check_stop, spread
+from .base import RoundDistribution
 from .breakpoints import Start, between, find_start, ripple_cuts
 from .chain import MarkovChain
-from .distribution import RoundDistribution
 
 Curve = Callable[[Floats, range], Floats]
 """From thresholds and numbers of rounds to chances of failure and their absolute errors: (2, rounds, thresholds)."""

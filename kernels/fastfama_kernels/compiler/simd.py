@@ -25,9 +25,6 @@ _INDEX = ir.IntType(32)
 class SimdType(types.Type):
     """Numba's type for a vector of doubles or of truth values."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name=name)
-
 
 lanes_type, mask_type = SimdType("fastfama_lanes"), SimdType("fastfama_mask")
 

@@ -7,7 +7,8 @@ A table starts as fixed panels, which are split until their pieces fit. Its firs
 extrapolated tail, which carries the next piece on downwards as a power of x, with no claim to accuracy.
 
 Tables are made as a stack that shares its pieces, in the shape (tables, pieces, ``COLUMNS``). The first is the CDF that
-is asked for. Any others are that CDF given each state of a Markov chain.
+is asked for. Any others are that CDF given each state of a Markov chain. ``mix`` takes their mixtures in
+logarithms, since they can differ by more than float64's range.
 """
 
 import math
@@ -15,9 +16,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..compiler.jit import Floats, Lanes, brief_kernel, helper
-from ..compiler.simd import WIDTH, load, splat, store, total
-from ..compiler.trace import filled, fma
+from ..compiler.jit import Floats, Lanes, brief_kernel, helper, kernel
+from ..compiler.simd import WIDTH, any_lane, load, splat, store, total
+from ..compiler.trace import filled, fma, maximum, minimum, select
 from ..numerics.elementary import exp_in_range, log_in_range
 from ..numerics.panel import chebyshev_rule, chebyshev_to_powers
 
@@ -75,6 +76,7 @@ _MOST_FAILURES = 600  # in one panel at one step; a CDF with more is ragged thro
 _LOG_UNDERFLOW, _ROUGH = -700.0, 1.0  # a piece whose CDF stays below 1e-304 needs only the right order of size
 _TAIL_WIDTH = 50.0  # in u: what lies further down is lost in any integral over x
 _SHIFT_ULPS = 16.0  # a CDF that leaves 0 at x₀ does so by cancellation, as if x were this far off
+_LOG_NEGLIGIBLE = -45.0  # a thousand terms this far below the largest add up to less than its rounding
 
 
 def initial_tables(count: int, breakpoints: Sequence[float], cuts: Sequence[float]) -> Floats:
@@ -244,3 +246,24 @@ def look_up(table: Floats, u: Floats) -> Floats:
         samples[LOG_CDF, i] = min(value, 0.0)
         samples[ERROR, i] = piece_error(table, row, u[i]) + ROUNDING * abs(slope) * (2.0 + abs(u[i]))
     return samples
+
+
+@kernel
+def mix(samples: Floats, log_weights: Floats) -> Floats:
+    """Samples (2, mixtures, points) of Σₖ weights[i, k]·Fₖ, from those of each Fₖ. The points fill whole vectors."""
+    mixtures, terms = log_weights.shape
+    out = np.empty((2, mixtures, samples.shape[2]))
+    for at in range(0, samples.shape[2], WIDTH):
+        logs = samples[LOG_CDF, :, at : at + WIDTH].copy()  # side by side, so that they stay in the CPU's cache
+        for i in range(mixtures):
+            largest, value, error = splat(-math.inf), splat(0.0), splat(0.0)
+            for k in range(terms):
+                largest = maximum(load(logs, (k, 0)) + log_weights[i, k], largest)
+            for k in range(terms):
+                gap = load(logs, (k, 0)) + log_weights[i, k] - largest
+                if any_lane(gap > _LOG_NEGLIGIBLE):
+                    term = select(gap > _LOG_NEGLIGIBLE, exp_in_range(gap), 0.0)
+                    value, error = value + term, fma(term, load(samples, (ERROR, k, at)), error)
+            store(out, (LOG_CDF, i, at), minimum(largest + log_in_range(value), 0.0))
+            store(out, (ERROR, i, at), error / value + (abs(largest) + 2.0) * ROUNDING)
+    return out

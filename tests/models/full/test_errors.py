@@ -10,8 +10,8 @@ from scipy import stats
 import fastfama as ff
 from fastfama.distribution import mixture_of
 from fastfama.distribution.sampled import GROUPS, LEAVE_ONE_OUT, VARIANTS
+from fastfama.rounds.methods.base import round_distribution
 from fastfama.rounds.methods.combining import run_scheme
-from fastfama.rounds.methods.distribution import round_distribution
 from fastfama.rounds.sampling_error import sampling_errors
 from fastfama.rounds.scheme import Scheme
 from tests.helpers import assert_relative, quietly

@@ -22,8 +22,7 @@ from ...compiler.trace import fma, maximum, minimum, select, traced
 from ...numerics.elementary import atan, cos_sin_turns, exp_in_range, log1p
 from .amplitude import amplitude_density, greatest_mean, least_mean
 from .hash_table import Record
-from .product import add_product
-from .state import MOST_HARMONICS, BlockTask, RowRange
+from .state import MOST_HARMONICS, BlockTask, RowRange, add_product
 
 _DEEPEST = 5.9  # a tail or a term beyond exp(−5.9²) is lost in the rounding
 _ROUNDING = 4e-16  # of Ξ

@@ -18,8 +18,7 @@ from ...compiler.trace import maximum, minimum
 from .amplitude import amplitude_tail
 from .bessel import bessel_terms
 from .hash_table import Record, find_or_add
-from .product import add_product
-from .state import BlockTask, GaussPanel, PanelAxis, RowRange
+from .state import BlockTask, GaussPanel, PanelAxis, RowRange, add_product
 
 _LOST = 1e-17  # times p: an error ε in Ξ moves I by at most Lε/p of itself, since I ≥ pᴸ
 _LENGTH_STEP = 8  # the number of terms is rounded up to a multiple of this, so that more rows share them

@@ -1,11 +1,12 @@
-"""The arguments and the work arrays that the stages of a block's integral pass to each other."""
+"""The arguments and work arrays that the stages of a block's integral share, and a matrix product over those arrays."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...compiler.jit import Ints
-from ...compiler.simd import WIDTH
+from ...compiler.jit import Floats, Ints, Lanes, inlined_helper
+from ...compiler.simd import WIDTH, load
+from ...compiler.trace import fma
 from ...numerics.panel import LEGENDRE, RULE_ROWS, gauss_rule
 from .hash_table import Record, empty_record
 from .trapezoid import LinkPowers
@@ -22,6 +23,11 @@ _MOST_KINDS = 448  # of block size: so many different sizes add up to more ports
 _MOST_STRIPS = 1024  # Ξ needs 500 at most, since it is only summed for γ ≤ 256, and 1 − Ξ is held to fewer
 _LEAST_POWER = 1e-323  # a smaller one would underflow anyway, by way of subnormal numbers, which are slow
 _MOST_TERMS = 1040  # one for each interferer, and some to round up
+RowPair: TypeAlias = tuple[Lanes, Lanes]
+"""The sums for two rows, which share each load. More would not fit the registers of AVX2.
+
+If the number of rows is odd, one more is computed and not used.
+"""
 
 
 class BlockLink(NamedTuple):
@@ -153,3 +159,17 @@ def empty_sums(sizes: Ints, origin_power: float) -> Record:
     sums["rules"] = LEGENDRE, gauss_rule(origin_power)
     sums["kernels"], sums["coefficients"] = 0.0, 0.0  # needless rows must not hold subnormals, which are slow
     return sums
+
+
+@inlined_helper
+def add_product(
+    pair: RowPair, weights: Floats, top: int, vectors: Floats, start: int, first: int, stop: int
+) -> RowPair:
+    """Return pair[k] + Σᵢ weights[top + k, i]·vectors[start + i] for k = 0 and 1, with i from ``first`` up to
+    ``stop``.
+    """
+    a, b = pair
+    for i in range(first, stop):
+        vector, at = load(vectors, (np.uint64(start + i), 0)), np.uint64(i)  # unsigned indices cannot wrap
+        a, b = fma(vector, weights[np.uint64(top), at], a), fma(vector, weights[np.uint64(top + 1), at], b)
+    return a, b

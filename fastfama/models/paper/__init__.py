@@ -1,1 +1,0 @@
-"""The two approximations of the paper, as printed."""
