@@ -23,9 +23,7 @@ from .sampling_error import SamplingErrors
 from .scheme import Scheme
 from .summed import SummedRounds
 
-_AIM = (
-    0.75  # of rtol. The errors of the pilot and of the result are each good to an eighth, so few results then miss it
-)
+_AIM = 0.8  # of rtol. The pilot's error and the result's are each good to an eighth, so few results then miss it
 _MOST_GROWTH = 16  # from one sample to the next, since the error of a far smaller sample says little
 _OUT_OF_REACH = 16  # times the largest sample: a result that needs more than this does not enlarge the sample
 
@@ -66,11 +64,13 @@ def sized(
         if is_met or size >= target.largest or (size > target.smallest and needed <= size / _AIM**2):
             doubts = np.zeros(result.outage.shape, np.int64)
             doubts[rows] = np.where((shortfalls > 1) & result.resolved[rows], too_few_samples(shortfalls), 0)
-            missed = result.with_sampling(SamplingErrors(np.zeros(doubts.shape), doubts, 0 * doubts), sir.sample, rows)
+            missed = result.with_sampling(
+                SamplingErrors(np.zeros(doubts.shape), doubts, np.zeros_like(doubts)), sir.sample, rows
+            )
             return sir, replace(missed, success_resolved=result.success_resolved)
-        # Sizes are rounded up to a power of √2, so that the steps of a search share their samples.
-        steps = math.ceil(2 * math.log2(min(max(needed / size, 1.1), _MOST_GROWTH) * size / target.smallest))
-        sir = sir.resized(min(round(target.smallest * 2 ** (steps / 2)), target.largest))
+        # Sizes are rounded up to a power of 2^¼, so that the steps of a search share their samples.
+        steps = math.ceil(4 * math.log2(min(max(needed / size, 1.1), _MOST_GROWTH) * size / target.smallest))
+        sir = sir.resized(min(round(target.smallest * 2 ** (steps / 4)), target.largest))
         result = evaluate(sir)
     return sir, result
 

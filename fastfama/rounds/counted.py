@@ -39,7 +39,7 @@ class CountedRounds(Rounds):
         """Yield each row's outage at each piece of the thresholds. Every row has a sample of its own.
 
         Under an error target, a row that serves only the transmissions needs only an absolute accuracy. It gets a
-        smaller sample, which ends where the outage is too small to move them.
+        small sample of plain packets, which does not follow it into the tail.
         """
         (thresholds, rounds, _, rows), powers = request, self.scheme.round_powers(request.rounds)
         with progress_stage("rounds sampled", rounds * (rounds + 1) / 2) as advance:
@@ -48,7 +48,7 @@ class CountedRounds(Rounds):
                 if (target := packets.sample.target) and row not in rows:
                     tolerance = target.rtol * min(powers[0] / powers[row + 1], 1)  # a stronger round costs more energy
                     size = min(max(math.ceil(rounds / tolerance**2), target.smallest), target.largest)
-                    packets, rarest = target.redrawn(size), tolerance / (4 * rounds)
+                    packets, rarest = target.redrawn(size), 1.0
                 outage = self._outage(packets, row + 1, thresholds.min(), rarest)
                 for start in range(0, thresholds.size, _THRESHOLDS_AT_ONCE):
                     yield row, (piece := slice(start, start + _THRESHOLDS_AT_ONCE)), outage(thresholds[piece])

@@ -33,17 +33,19 @@ class StratumCurve(NamedTuple):
 
     @classmethod
     def of(cls, stratum: Stratum, batches: Iterable[list[Packets]]) -> "StratumCurve":
-        """Each stage serves the thresholds between its own and the next one's.
+        """Each stage serves the thresholds between its own and the next one's, and the last one all below that too.
 
         Two stages give different estimates where they meet. The difference is spread over the lower one's range, so
         that the curve is continuous, and so that no value depends on a stage further down.
         """
-        knots = [_knots(stage) for stage in stratum.counted]
+        last = stratum.counted[-1]
+        knots = [_knots(stage) for stage in (*stratum.counted, last._replace(highest=last.lowest, lowest=-np.inf))]
         sums, (total, counted) = [np.zeros((GROUPS, each.size)) for each in knots], np.zeros((2, len(knots)))
         for batch in batches:
-            for number, (groups, scores, weights) in enumerate(batch):
-                cells = groups * knots[number].size + np.searchsorted(knots[number], scores)
-                sums[number] += np.bincount(cells, weights, sums[number].size).reshape(GROUPS, -1).cumsum(axis=1)
+            for number, (groups, scores, weights) in enumerate([*batch, batch[-1]]):
+                size = knots[number].size + 1  # with a cell for what lies above the knots
+                masses = np.bincount(groups * size + np.searchsorted(knots[number], scores), weights, GROUPS * size)
+                sums[number] += masses.reshape(GROUPS, size).cumsum(axis=1)[:, :-1]
                 total[number], counted[number] = total[number] + weights.sum(), counted[number] + scores.size
         parts = [np.tile(groups.sum(axis=0), (len(VARIANTS), 1)) for groups in sums]
         for part, each in zip(parts, sums, strict=True):
@@ -84,10 +86,11 @@ def summed(curves: list[StratumCurve], scores: Floats, neglected: float) -> Pack
 
 def _knots(stage: Counted) -> Floats:
     """Return the lowest score there is, and then rising scores through the stage's range."""
-    is_served = (stage.scores >= stage.lowest) & (stage.scores > -LARGEST_SCORE) & (stage.outages > 0)
+    is_served = (stage.scores >= stage.lowest) & (stage.scores <= stage.highest)
+    is_served &= (stage.scores > -LARGEST_SCORE) & (stage.outages > 0)
     scores, outages = stage.scores[is_served], stage.outages[is_served]
     if not scores.size:
-        return np.array([-LARGEST_SCORE, top := min(stage.highest, LARGEST_SCORE), top])
+        return np.array([-LARGEST_SCORE, top := np.clip(stage.highest, -LARGEST_SCORE, LARGEST_SCORE), top])
     if stage.highest < np.inf:
         knots = np.append(np.interp(np.geomspace(outages[0], outages[-1], _KNOTS)[:-1], outages, scores), stage.highest)
     else:

@@ -33,7 +33,7 @@ _STIFF_STEP = (
     0.01  # with a smaller step the moves restore little, so the stages come closer until the weights vary less
 )
 _LEAST_DEPTH, _WEIGHTS_VARIANCE = 0.7, 0.4
-_ACCEPTANCE = 0.25
+_ACCEPTANCE = 0.25  # for tiny steps. The best share of accepted moves rises to twice this as the steps grow
 _PILOT_PARTICLES, _PILOT_MOVES = 512, 4
 _FEWEST_SCORES = 32  # distinct ones, that the pilot needs to place another stage
 _MOST_WALKS = 8  # of the pilot in one stage, while it has fewer
@@ -145,7 +145,7 @@ def _walked(particles: Particles, pilot: Pilot, parents: Ints, rng: np.random.Ge
     records, step = [], stage.step
     for _ in range(max(_PILOT_MOVES, stage.moves)):
         population = particles.moved(population, parents, particles.random_walk(stage.target, step), 1, rng)
-        step = min(step * ((population.accepted + 0.1) / (_ACCEPTANCE + 0.1)) ** 1.5, 1)
+        step = min(step * ((population.accepted + 0.1) / (_ACCEPTANCE * (1 + math.sqrt(step)) + 0.1)) ** 1.5, 1)
         parents = np.arange(parents.size)
         records.append(population.records[0])
     effort = _NULLING_EFFORT if particles.nulls else 1
@@ -205,7 +205,7 @@ def descent(particles: Particles, pilot: Pilot, row: int, rng: np.random.Generat
                 break
             pilot = _walked(particles, pilot, np.arange(_PILOT_PARTICLES), rng)
         else:
-            yield Level(pilot, highest, -math.inf, 0.0)
+            yield Level(pilot, highest, values[is_counted].min(initial=min(highest, LARGEST_SCORE)), 0.0)
             return
         weights, order = pilot.weights(), np.argsort(values[is_counted])
         totals = np.exp(pilot.stages[-1].target.penalty(pilot.population, [row])[is_counted][order]).cumsum()
