@@ -17,7 +17,8 @@ from .timing import best_time, keep_to_cores
 with contextlib.suppress(ImportError):  # asv imports this file on old releases too
     from fastfama.antenna import modes_of
     from fastfama.link import Link
-    from fastfama.models.full.rare.activity import strata_of
+    from fastfama.link.channel import channel_of
+    from fastfama.models.full.rare.activity import activity_strata
     from fastfama.models.full.rare.particles import Particles
     from fastfama_kernels.compiler.simd import WIDTH, load, splat, store, total
     from fastfama_kernels.compiler.trace import fma
@@ -73,9 +74,8 @@ def _simulation(**link: Any) -> partial:
 def _moves() -> partial:
     """Four moves of 512 packets, each of four rounds with eight users who are always on."""
     link, rng = Link.of({"users": 8, "snr_db": 10, "fading_correlation": 0.9}), np.random.default_rng(0)
-    particles = Particles(
-        modes_of(workloads.paper_antenna()), link, 4, Decoder.of("chase", None), strata_of(link, 4)[0][0]
-    )
+    channel = channel_of(modes_of(workloads.paper_antenna()), link)
+    particles = Particles(channel, link, Decoder.of("chase", None), np.ones(4), activity_strata(link, 4)[0][0])
     return partial(
         particles.moved, particles.drawn(512, rng), np.arange(512), particles.random_walk(particles.plain, 0.1), 4, rng
     )

@@ -107,17 +107,22 @@ def amplitudes_held(channel: Channel, link: Link) -> int:
     return (copies * channel.links_at_once + channel.chains) * channel.factor.modes
 
 
+def whole_shape(link: Link) -> int:
+    """Return the Nakagami shape, as a number of Rayleigh links. Raises ValueError if it is not whole."""
+    if link.nakagami_m % 1:
+        raise ValueError(
+            f"nakagami_m must be a whole number where links are sampled, not {link.nakagami_m}. With independent "
+            "fading and perfect CSI, the model 'block' takes any shape"
+        )
+    return int(link.nakagami_m)
+
+
 def channel_of(ports: Modes | Blocks, link: Link, holds_all_links: bool = False) -> Channel:
     """Raises ValueError for a link that cannot be sampled.
 
     A user's power is the sum over s links of |√k + h|²/(s·(1 + k)), for the Nakagami shape s and the Rice factor k.
     """
-    shape = int(link.nakagami_m)
-    if link.nakagami_m != shape:
-        raise ValueError(
-            f"nakagami_m must be a whole number where links are sampled, not {link.nakagami_m}. With independent "
-            "fading and perfect CSI, the model 'block' takes any shape"
-        )
+    shape = whole_shape(link)
     factor, desired = factor_of(ports, _precision(link, ports.ports)), link.transmit_antennas * shape
     if link.rf_chains > factor.ports:
         raise ValueError(

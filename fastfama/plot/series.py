@@ -9,12 +9,12 @@ import numpy as np
 from xarray import DataArray, Dataset
 
 from ..parameters import PARAMETERS, REQUIRED
+from ..rounds.base import RESOLVED_ERROR
 from .labels import Verbatim, legend_word, receiver_of, users_label
 from .sources import along, horizontal, scenario_names, sources_of
 
 Points: TypeAlias = Any
 """A record array with the fields x, y, low, high and resolved. The two ends of an interval may be NaN."""
-_VISIBLE_ERROR = 0.01  # relative, as for transmissions_resolved and throughput_resolved
 _SAME = 1e-9  # relative: curves this close differ only by rounding
 _ANALYSIS = ("model", "method")  # a simulation depends on neither
 _ANTENNA = ("antenna", *(name for name, parameter in PARAMETERS.items() if parameter.step == "antenna"))
@@ -90,8 +90,8 @@ class Series:
 def _resolved(data: Dataset, quantity: str) -> DataArray | bool:
     """Return where this quantity is not in doubt, or where it and its error are both too near 0 to be seen."""
     if quantity in ("throughput", "energy_efficiency") and {"outage", "outage_error"} <= {*data}:
-        seldom_succeeds = 1 - data["outage"] + 2 * data["outage_error"] <= _VISIBLE_ERROR
-        return _flagged(data, quantity) | (seldom_succeeds & (data[quantity] <= _VISIBLE_ERROR * data[quantity].max()))
+        seldom_succeeds = 1 - data["outage"] + 2 * data["outage_error"] <= RESOLVED_ERROR
+        return _flagged(data, quantity) | (seldom_succeeds & (data[quantity] <= RESOLVED_ERROR * data[quantity].max()))
     return _flagged(data, quantity)
 
 
@@ -102,12 +102,12 @@ def _flagged(data: Dataset, quantity: str) -> DataArray | bool:
         return data[f"{quantity}_resolved"].astype(bool)
     resolved = data["resolved"].astype(bool) if "resolved" in data else True
     if quantity in ("waiting", "activity") and f"{quantity}_error" in data:  # the queues' flag is the outage's
-        return resolved | (data[f"{quantity}_error"] <= _VISIBLE_ERROR * data[quantity])
+        return resolved | (data[f"{quantity}_error"] <= RESOLVED_ERROR * data[quantity])
     if quantity not in ("transmissions", "throughput") or not {"outage", "outage_error", "transmissions"} <= {*data}:
         return resolved
     # Version 0.1.0 kept only the last round's error, which has to stand in for each of the earlier rounds' too.
     error = data["outage_error"]
-    allowed = _VISIBLE_ERROR - error * (data.get("rounds", 2) - 1) / data["transmissions"]
+    allowed = RESOLVED_ERROR - error * (data.get("rounds", 2) - 1) / data["transmissions"]
     return resolved | (allowed >= 0 if quantity == "transmissions" else error <= allowed * (1 - data["outage"]))
 
 

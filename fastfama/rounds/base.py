@@ -22,7 +22,8 @@ from .scheme import Scheme
 
 NEGLIGIBLE_ERROR = 1e-250
 """So near float64's underflow, an error is absolute, and draws no warning."""
-_VISIBLE_ERROR = 0.01
+RESOLVED_ERROR = 0.01
+"""The relative error up to which the transmissions and the throughput count as resolved."""
 Curves = Iterator[tuple[float, Callable[[Floats], Floats]]]
 
 
@@ -67,13 +68,13 @@ class Accumulation:
     @property
     def transmissions_resolved(self) -> NDArray[np.bool_]:
         """A round that is not resolved may be too rare to move the transmissions."""
-        return self.resolved if self.resolved.all() else self.resolved | (self._transmissions_error <= _VISIBLE_ERROR)
+        return self.resolved if self.resolved.all() else self.resolved | (self._transmissions_error <= RESOLVED_ERROR)
 
     @property
     def throughput_resolved(self) -> NDArray[np.bool_]:
         if self.resolved.all():
             return self.resolved & self.success_resolved
-        is_precise = self.error <= (_VISIBLE_ERROR - self._transmissions_error) * (1 - self.outage)
+        is_precise = self.error <= (RESOLVED_ERROR - self._transmissions_error) * (1 - self.outage)
         return (self.resolved | is_precise) & self.success_resolved
 
 

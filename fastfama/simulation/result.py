@@ -158,3 +158,13 @@ def results_from_counts(
         "transmissions_interval": energy_interval(np.ones(rounds), by_round, sent, tail),
         "throughput_interval": _normal_interval(throughput, variance, largest_step, sent, tail).clip(0, rate),
     }
+
+
+def too_few_lost(run: Performance, used: int, unit: str) -> str:
+    """Say how many packets or slots would resolve a simulation's outages. It is empty if they are all resolved."""
+    if np.all(run.resolved):
+        return ""
+    if not np.all(run.outage):
+        return f"too few packets were lost in {used:,} {unit}, and at some thresholds none; simulate at least {100 * used:,}"
+    needed = used * max(np.max(run.outage_error / run.outage) / (LARGEST_STANDARD_ERROR / 2), 2) ** 2
+    return f"too few packets were lost in {used:,} {unit}; simulate about {float(f'{needed:.2g}'):,.0f}"

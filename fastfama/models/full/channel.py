@@ -17,7 +17,7 @@ from fastfama_kernels.sampling.fields import Factor
 
 from ...antenna.modes import Modes
 from ...link import Link
-from ...link.channel import factor_of
+from ...link.channel import factor_of, whole_shape
 from .tilt import log_normaliser
 
 # Depths of tilts that weaken a link are positive here, and those that strengthen it are negative.
@@ -53,11 +53,6 @@ class TiltedChannel:
 
     @classmethod
     def of(cls, modes: Modes, link: Link) -> "TiltedChannel":
-        if link.nakagami_m % 1:
-            raise ValueError(
-                f"model 'full' needs a whole nakagami_m, not {link.nakagami_m!r}: "
-                "use the model 'block', which takes any shape"
-            )
         powers, row_length = modes.powers, padded(len(modes.matrix))
         typical = (powers**2).sum() / powers.sum()
         is_wide = bool(powers.sum() / typical > _WIDE)
@@ -75,7 +70,7 @@ def _transmitter(modes: Modes, link: Link, antennas: int, gains: Floats, depths:
     The symbols are those of ``fastfama_kernels.models.full.draws``, and ``gains`` is g. The rate θ that gives a depth
     is found by interpolation among trial rates.
     """
-    links, line_of_sight = antennas * int(link.nakagami_m), math.sqrt(antennas * link.rice_k)
+    links, line_of_sight = antennas * whole_shape(link), math.sqrt(antennas * link.rice_k)
     c = line_of_sight * modes.matrix.sum(axis=0).conj()[:, None] / modes.powers[:, None]  # A·c is nearest to it
 
     ratios = np.outer(gains / gains.max(), _TRIAL_RATES)

@@ -10,6 +10,7 @@ from fastfama_kernels.compiler.jit import Floats, Ints
 from fastfama_kernels.compiler.simd import padded
 from fastfama_kernels.models.full.smoothing import smooth_tails
 
+from ..._support.progress import with_progress
 from ...antenna.modes import Modes
 from ...distribution.sample import Sample
 from ...distribution.sampled import GROUPS, MISSED, SHIFTED, WHOLE, Extent, SampledFamily
@@ -114,7 +115,9 @@ class HistogramFamily(SampledFamily):
 
     def _table(self, interferers: Interferers, upper: bool, variants: range) -> Histogram:
         """A tail of the mixed histogram at each bin's upper edge. All counts share the smoothing, so they mix first."""
-        parts = zip(interferers.weights, (self._summary(m)[0] for m in interferers.counts), strict=True)
+        parts = zip(
+            interferers.weights, (self._summary(m)[0] for m in with_progress("counts", interferers.counts)), strict=True
+        )
         first, mixed = added([Histogram(start, weight * masses[variants]) for weight, (start, masses) in parts])
         masses = np.zeros((len(variants), padded(mixed.shape[1] + 2)))  # with an empty bin at either end
         masses[:, 1 - upper :][:, : mixed.shape[1]] = mixed  # a bin lies above the edge before its own

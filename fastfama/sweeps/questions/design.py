@@ -11,6 +11,7 @@ from ...link import Link
 from ...models import RoundSIR, round_sir
 from ...parameters import SchemeKeywords, names_of
 from ...rounds.scheme import Scheme, rate_of
+from ...simulation.result import too_few_lost
 from ..group import Group
 from ..layout import METRICS
 from .base import ANALYSIS, HARQ, RTOL_FLAG, SIMULATION_FLAGS, THRESHOLD, Flag, Question, rtol_of, seed_of
@@ -89,7 +90,7 @@ class SimulatedQueues(Queues):
         options: dict[str, Any] = case | self.settings | {"model": group.keywords["model"]}
         run = simulate_queues(group.seen_by_model(group.source), **options)
         if run.settled and not run.resolved:
-            warn("too few packets were lost; simulate more slots", AccuracyWarning)
+            warn(too_few_lost(run, run.slots, "slots"), AccuracyWarning)
         return vars(run)
 
 

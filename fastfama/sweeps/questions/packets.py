@@ -12,7 +12,7 @@ from ...parameters import FitKeywords, names_of
 from ...rounds.results import energies
 from ...rounds.scheme import Scheme
 from ...simulation import count_failures, results_from_counts, simulate
-from ...simulation.result import energy_interval
+from ...simulation.result import energy_interval, too_few_lost
 from ..group import Group
 from .base import HARQ, RTOL_FLAG, SIMULATION_FLAGS, THRESHOLD, Question, rtol_of, simulation_settings
 
@@ -89,6 +89,6 @@ class Packets(Question):
         run = simulate(source, **options)
         notes = {
             "validity_warning": weak_modes_warning(source, Link.of(case), options["receiver"]),
-            "accuracy_warning": "" if run.resolved.all() else "too few packets were lost; send more",
+            "accuracy_warning": too_few_lost(run, run.packets, "packets"),
         }
         return _with_ends(vars(run) | {"energy": run.energy, "energy_interval": run.energy_interval}) | notes

@@ -148,7 +148,7 @@ def test_the_draws_for_a_count_do_not_depend_on_the_other_counts(fading):
 
 
 def test_a_shape_that_is_not_whole_names_the_model_that_takes_it(antenna):
-    with pytest.raises(ValueError, match=r"whole nakagami_m, not 1\.5.*'block'"):
+    with pytest.raises(ValueError, match=r"nakagami_m must be a whole number.* not 1\.5.*'block'"):
         ff.round_sir(antenna, users=2, nakagami_m=1.5, model="full")
 
 
