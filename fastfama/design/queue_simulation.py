@@ -190,12 +190,11 @@ class _Replications:
             found[f"{flag}resolved"] = is_steady & (found[f"{name}_error"] <= LARGEST_STANDARD_ERROR * found[name])
         return found | {"stable": self.stable, "settled": settled}, is_steady
 
-    def is_precise(self, rtol: Any, counters: Ints, slots: int) -> bool:
-        """Return whether the run may stop: every point is steady, and has all its standard errors within ``rtol``."""
+    def errors(self, counters: Ints, slots: int) -> tuple[Floats, Floats]:
+        """Return the standard errors that ``rtol`` applies to, and their values. A point that is not steady has NaN."""
         found, is_steady = self.results(counters, slots)
-        return bool(is_steady.all()) and all(
-            (found[f"{name}_error"] <= rtol * found[name]).all() for name in QUANTITIES
-        )
+        values = np.where(is_steady, [found[name] for name in QUANTITIES], np.nan)
+        return np.array([found[f"{name}_error"] for name in QUANTITIES]), values
 
 
 @public
@@ -298,7 +297,7 @@ def simulate_queues(
     if (size := arrivals.size * (network.link.users + network.rounds)) > MAX_SIZE:
         raise ValueError(f"points × (users + rounds) is {size:,}, and the limit is {MAX_SIZE:,}: give fewer at a time")
     run = _Replications(network, arrivals, thresholds, seed)
-    counters, done, interrupted = sum_chunks(run.chunks(slots), slots, "slots", rtol, partial(run.is_precise, rtol))
+    counters, done, interrupted = sum_chunks(run.chunks(slots), slots, "slots", rtol, run.errors)
     found, _ = run.results(counters, done)
 
     network.with_lone_senders().warn_if_invalid(found["activity"], thresholds)

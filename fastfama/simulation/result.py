@@ -160,11 +160,14 @@ def results_from_counts(
     }
 
 
+def enough(used: int, errors: Any, allowed: Any) -> str:
+    """Say how many packets or slots would bring the standard errors of a run down to what is allowed."""
+    if not np.all((allowed > 0) & np.isfinite(allowed + errors)):  # nothing was counted, so the run cannot tell
+        return f"{100 * used:,} or more"
+    return f"about {float(f'{used * max(np.max(errors / allowed, initial=0) ** 2, 2):.2g}'):,.0f}"
+
+
 def too_few_lost(run: Performance, used: int, unit: str) -> str:
-    """Say how many packets or slots would resolve a simulation's outages. It is empty if they are all resolved."""
-    if np.all(run.resolved):
-        return ""
-    if not np.all(run.outage):
-        return f"too few packets were lost in {used:,} {unit}, and at some thresholds none; simulate at least {100 * used:,}"
-    needed = used * max(np.max(run.outage_error / run.outage) / (LARGEST_STANDARD_ERROR / 2), 2) ** 2
-    return f"too few packets were lost in {used:,} {unit}; simulate about {float(f'{needed:.2g}'):,.0f}"
+    """Return the warning for a simulation whose outages are not all resolved, and otherwise an empty one."""
+    needed = enough(used, run.outage_error, run.outage * LARGEST_STANDARD_ERROR / 2)
+    return "" if np.all(run.resolved) else f"too few packets were lost in {used:,} {unit}; simulate {needed}"

@@ -27,7 +27,7 @@ from ..parameters import PORT_SETS, check
 from ..rounds.methods.short_packets import validity_warning
 from ..rounds.results import shaped
 from ..rounds.scheme import Scheme, checked_thresholds
-from .result import Simulation, results_from_counts, standard_error
+from .result import Simulation, enough, results_from_counts, standard_error
 
 MAX_PACKETS = 10**15
 _CHUNK_PRODUCTS = 10**9  # multiplications, some 0.05 s, so that Ctrl-C is felt at once
@@ -45,12 +45,13 @@ def sum_chunks(
     most: int,
     unit: str,
     rtol: float | None = None,
-    is_precise: Callable[[Any, int], bool] | None = None,
+    errors: Callable[[Any, int], tuple[Floats, Floats]] | None = None,
 ) -> tuple[Any, int, bool]:
     """The sum of the chunks' results, how many packets or slots it stands for, and whether Ctrl-C ended the run.
 
-    Each chunk is a result and its share of the ``most`` units. With ``rtol``, ``is_precise`` is asked after each chunk,
-    with the sum and the units so far. A caller with no ``is_precise`` has no use for a part, and gets the Ctrl-C.
+    Each chunk is a result and its share of the ``most`` units. With ``rtol``, ``errors`` is asked after each chunk,
+    with the sum and the units so far, for the standard errors and the values that they belong to. A caller with no
+    ``errors`` has no use for a part, and gets the Ctrl-C.
     """
     total, done = 0, 0
     try:
@@ -58,15 +59,20 @@ def sum_chunks(
             for more, count in chunks:
                 total, done = total + more, done + count
                 advance(count)
-                if is_precise and rtol is not None and is_precise(total, done):
-                    return total, done, False
+                if errors and rtol is not None:
+                    found, values = errors(total, done)
+                    if (found <= rtol * values).all():
+                        return total, done, False
     except KeyboardInterrupt:
-        if not done or not is_precise:
+        if not done or not errors:
             raise
         warn(f"interrupted after {done:,} of {most:,} {unit}", AccuracyWarning)
         return total, done, True
     if rtol is not None:
-        warn(f"{most:,} {unit} were too few for rtol={rtol:g}", AccuracyWarning)
+        warn(
+            f"{most:,} {unit} were too few for rtol={rtol:g}; {enough(most, found, rtol * values)} would do",
+            AccuracyWarning,
+        )
     return total, done, False
 
 
@@ -243,10 +249,10 @@ def simulate(
     if reason := weak_modes_warning(source, link, receiver):
         warn(reason, AccuracyWarning)
 
-    def is_precise(failed: Ints, sent: int) -> bool:
-        return bool((standard_error(failed[-1], sent) * sent <= rtol * failed[-1]).all())
+    def errors(failed: Ints, sent: int) -> tuple[Floats, Floats]:
+        return standard_error(failed[-1], sent), failed[-1] / sent
 
-    failed, sent, interrupted = sum_chunks(chunks, packets, "packets", rtol, is_precise)
+    failed, sent, interrupted = sum_chunks(chunks, packets, "packets", rtol, errors)
     results = results_from_counts(failed, sent, thresholds, confidence, scheme.round_powers(rounds))
     who: dict[str, Any] = {"users": link.users, "activity": link.activity}
     how: dict[str, Any] = {"rounds": rounds, "receiver": receiver, "packets": sent}

@@ -115,9 +115,8 @@ class HistogramFamily(SampledFamily):
 
     def _table(self, interferers: Interferers, upper: bool, variants: range) -> Histogram:
         """A tail of the mixed histogram at each bin's upper edge. All counts share the smoothing, so they mix first."""
-        parts = zip(
-            interferers.weights, (self._summary(m)[0] for m in with_progress("counts", interferers.counts)), strict=True
-        )
+        histograms = [self._summary(m)[0] for m in with_progress("counts of interferers", interferers.counts)]
+        parts = zip(interferers.weights, histograms, strict=True)
         first, mixed = added([Histogram(start, weight * masses[variants]) for weight, (start, masses) in parts])
         masses = np.zeros((len(variants), padded(mixed.shape[1] + 2)))  # with an empty bin at either end
         masses[:, 1 - upper :][:, : mixed.shape[1]] = mixed  # a bin lies above the edge before its own
