@@ -31,6 +31,7 @@ def _best_share_cdf(ports: int, y: np.ndarray) -> np.ndarray:
 def smoothing_bias(ports: int, **keywords: Any) -> tuple[np.ndarray, np.ndarray]:
     """At each of some outages, the relative bias of the smoothing, and what the error bar allows for it."""
     from fastfama.antenna import modes_of
+    from fastfama.distribution.sample import Sample
     from fastfama.distribution.sampled import BLURRED, GROUPS, WHOLE
     from fastfama.link import Link
     from fastfama.models.full.family import HistogramFamily
@@ -47,7 +48,7 @@ def smoothing_bias(ports: int, **keywords: Any) -> tuple[np.ndarray, np.ndarray]
     cdf = exact_cdf(ports, keywords, edges) if link.rice_k else _best_share_cdf(ports, edges)
     cdf[-1] = 1
     histogram = Histogram(bins[0], np.tile(np.maximum(np.diff(cdf, prepend=0), 0), (GROUPS, 1)))
-    family = HistogramFamily(link.interferers().counts, lambda _: histogram, smoother, modes, link)
+    family = HistogramFamily(link.interferers().counts, lambda _: histogram, smoother, modes, link, Sample(0, ""))
     found = family.variant_tails(x, link.interferers(), False)
     return found[WHOLE] / _OUTAGES - 1, abs(found[BLURRED] / found[WHOLE] - 1)
 

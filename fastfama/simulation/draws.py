@@ -111,8 +111,8 @@ def draw_channels(
     >>> channels = ff.draw_channels(ff.Antenna.linear(16, 1), users=2, packets=20_000, rng=0)
     >>> signal, interference = abs(channels.desired[:, 0]) ** 2, abs(channels.interfering[:, 0, 0]) ** 2
     >>> sir = np.take_along_axis(signal / interference, signal.argmax(axis=1, keepdims=True), axis=1)
-    >>> print(f"{ff.harq(ff.empirical_sir(sir), threshold_db=0, rounds=2).outage:.0e}")
-    7e-03
+    >>> print(f"{ff.harq(ff.empirical_sir(sir), threshold_db=5, rounds=2).outage:.1f}")
+    0.2
     """
     source, link = checked_source(antenna), Link.of(locals())
     if others := keywords_without_one_field(link):

@@ -119,7 +119,7 @@ def test_any_weighted_sample_gives_a_family_even_if_its_tail_is_a_first_power():
     def draw(m):
         for chunk in range(2 * GROUPS):
             sinrs = np.exp(rng.uniform(-30, 3, 8000))
-            yield chunk % GROUPS, sinrs, sinrs * np.exp(-sinrs)
+            yield np.full(sinrs.size, chunk % GROUPS), np.log(sinrs), sinrs * np.exp(-sinrs)
 
     family = family_of_samples(range(1), draw, modes_of(independent(1)), link, Sample(2 * GROUPS * 8000, ""))
     x, mixture = np.array([1e-9, 1e-4, 0.5, 2]), Mixture(family, link)

@@ -68,7 +68,7 @@ class StratumCurve(NamedTuple):
         share = ((scores - knots[right - 1]) / np.maximum(knots[right] - knots[right - 1], 1e-300)).clip(0, 1)
         left = self.variants[:, np.where(is_below, 0, right - 1)]
         variants = left + share * (self.variants[:, right] - left)
-        unsampled = is_below * (self.variants[WHOLE, 1] - self.variants[WHOLE, 0])
+        unsampled = is_below * (self.variants[WHOLE, 2] - self.variants[WHOLE, 0] + self.resolution[0])
         return PacketOutage(variants, self.resolution[right - 2], unsampled)
 
 
