@@ -16,8 +16,9 @@ from ..numerics.elementary import exp, log
 from ..numerics.random import STATE_ROWS, complex_normals, start_stream, uniform, word
 from .particles import COORDINATES, LOG_CHANGE, LOG_WEIGHT, POWERS, Packet, PacketScratch, record_packet
 
-PARTS = 4
-"""The desired link and the interferers as the receiver knows them, and what outdated CSI leaves unknown of either."""
+PARTS = 5
+"""The desired link and the interferers as the receiver knows them, what outdated CSI leaves unknown of either, and the
+noise of a short packet's decoder."""
 RECORD_ROWS = POWERS + PARTS
 KEEP, SPREAD, SHIFT, CENTRE, GAIN, COLUMNS = 0, 1, 2, 4, 6, 7
 """The columns of ``Move.table``. Complex values take two."""

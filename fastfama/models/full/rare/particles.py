@@ -16,7 +16,7 @@ from fastfama_kernels.compiler.simd import WIDTH
 from fastfama_kernels.compiler.single import Singles, vectors
 from fastfama_kernels.sampling.activity import CHANCE, IS_ON, Activity
 from fastfama_kernels.sampling.channel import Channel
-from fastfama_kernels.sampling.decoder import INCREMENTAL, Decoder
+from fastfama_kernels.sampling.decoder import INCREMENTAL, TYPE_I, Decoder
 from fastfama_kernels.sampling.particles import COORDINATES, DROPPED_PORT, LOG_WEIGHT, OWN_NUMBERS, POWERS, Packet
 from fastfama_kernels.sampling.rare_events import LARGEST_EXPONENT, PARTS, RECORD_ROWS, Move, Scratch, move_particles
 
@@ -32,6 +32,8 @@ _WEAKEST_IN_TIME = 1e-14  # of the strongest: such a mode in time is the roundin
 _LEAST_WEIGHT = 1e-3  # of a weak round or interferer in a tilt
 _LOG_STRETCHES = (-20.0, 200.0)  # the range of log(1 + rate·gain), for a part's strongest mode
 _OTHERS_SHARE = 0.3  # the rounds' own numbers move as if they had this share of a side's power
+_NOISE = PARTS - 1  # the part that is the decoder's noise
+_FAR_CENTRE = 30.0  # a tilt about so far a centre moves a number's mean, and all but leaves its variance
 _RENEWED_DECISIONS = 12.0  # times the step of a random walk
 
 
@@ -144,8 +146,12 @@ class Particles:
             in_time.powers[:, None, None] * np.maximum(channel.field_gains[:, None] ** 2, _LEAST_WEIGHT) * in_space,
             channel.line_of_sight * in_time.steady[:, None, None] * overlaps / in_space,
         )
-        others = 0, powers.size * own  # which no tilt changes
-        self._part, self._gains, self._centres = (np.pad(each.ravel(), others) for each in (part, gains, centres))
+        # Of the rounds' own numbers, a tilt changes only the decoder's noise, which type I draws in every round.
+        is_noise = np.zeros((powers.size, own), bool)
+        is_noise[: None if decoder.combining == TYPE_I else 1, 0] = decoder.blocklength
+        self._part, self._gains, self._centres = (
+            np.append(each, value * is_noise) for each, value in ((part, _NOISE), (gains, 1), (centres, _FAR_CENTRE))
+        )
         self.size = self._part.size + powers.size * activity.interferers
         self.twists = link.csi_correlation < 1 and is_known(link)  # the twist reads the receiver's chains
         self.nulls = nulls_interferers(link)
@@ -189,7 +195,10 @@ class Particles:
 
     def random_walk(self, target: Target, step: float) -> Move:
         """Return a preconditioned Crank–Nicolson proposal. A number moves further, the less power it carries."""
-        powers, side = self._gains * self._variances(target.tilt.rates), self._part % 2
+        powers, side = (
+            self._gains * self._variances(target.tilt.rates),
+            np.where(self._part == _NOISE, 2, self._part % 2),
+        )
         shares = np.where(powers > 0, powers / np.bincount(side, powers)[side], _OTHERS_SHARE / (powers == 0).sum())
         move = self.move(target, target, np.minimum(step / np.cbrt(shares), 1), min(_RENEWED_DECISIONS * step, 1.0))
         return move._replace(is_always_accepted=False)

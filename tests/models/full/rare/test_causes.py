@@ -91,3 +91,12 @@ def test_a_link_with_a_second_cause_is_not_trusted_below_the_depth_that_was_sear
     sir = ff.round_sir(exact.independent(1), **link, model=ff.Full(samples=4096))
     with pytest.warns(ff.AccuracyWarning, match="trusted only down to about 1e-14"):
         assert ff.harq(sir, threshold_db=[-85, -50], rounds=2).resolved.tolist() == [False, True]
+
+
+def test_the_decoders_noise_where_the_channel_hardly_varies():
+    """Without a tilt of that noise, this is a third too low, at eight standard errors."""
+    link, scheme = {"users": 1, "snr_db": -5.8, "nakagami_m": 6}, {"rounds": 1, "blocklength": 1000}
+    with quietly():
+        case = exact.by_model(exact.independent(24), "br-as", link, scheme, **exact.FRESH)
+        result, truth = case.sampled(-6.8, samples=16_384), case.exact(10**-0.68)
+    assert_unbiased(result.outage, truth, result.outage_error, 0.25)
