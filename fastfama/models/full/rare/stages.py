@@ -38,6 +38,7 @@ _PILOT_PARTICLES, _PILOT_MOVES = 512, 4
 _FEWEST_SCORES = 32  # distinct ones, that the pilot needs to place another stage
 _MOST_WALKS = 8  # of the pilot in one stage, while it has fewer
 _LEFT_IN_PLACE = 4  # one particle in so many, where the others are rescaled
+_DIED_OUT = -500.0  # a run's log mean weight. Later weights could make up for a lower one only by rounding errors
 _PROPORTIONAL = Allocation(1.0, 0.0, 0.0)
 
 
@@ -235,9 +236,7 @@ def run_stages(
         check_stop()
         assert stage.random_walk
         parents, log_means = _resampled(_reweighted(particles, population, stage, runs, rng), runs, count, rng)
-        population, log_masses = (
-            particles.moved(population, parents, stage.random_walk, stage.moves, rng),
-            log_masses + log_means,
-        )
+        population = particles.moved(population, parents, stage.random_walk, stage.moves, rng)
+        log_masses = np.where(log_means > _DIED_OUT, log_masses + log_means, -math.inf)
         coordinates = population.row(slice(COORDINATES)).reshape(COORDINATES, -1, runs, count)
         yield coordinates, _weights(stage.target, population, log_masses).reshape(-1, runs, count)

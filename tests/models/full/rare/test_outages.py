@@ -33,7 +33,7 @@ def test_exact_values(name):
     case = CASES[name]()
     with quietly():  # the search meets thresholds that are too low for short packets
         decibels = case.threshold_db(1e-5) + np.array([0, 4])
-    result = case.sampled(decibels, samples=16_384)
+    result = case.sampled(decibels, rtol=0.06)
     assert_covered(result, np.array([case.exact(10 ** (db / 10)) for db in decibels]), 0.4)
 
 
