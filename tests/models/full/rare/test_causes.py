@@ -98,5 +98,5 @@ def test_the_decoders_noise_where_the_channel_hardly_varies():
     link, scheme = {"users": 1, "snr_db": -5.8, "nakagami_m": 6}, {"rounds": 1, "blocklength": 1000}
     with quietly():
         case = exact.by_model(exact.independent(24), "br-as", link, scheme, **exact.FRESH)
-        result, truth = case.sampled(-6.8, samples=16_384), case.exact(10**-0.68)
+        result, truth = case.sampled(-6.8, rtol=0.04), case.exact(10**-0.68)
     assert_unbiased(result.outage, truth, result.outage_error, 0.25)

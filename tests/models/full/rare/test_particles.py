@@ -16,6 +16,7 @@ from fastfama_kernels.sampling.activity import IS_ON
 from fastfama_kernels.sampling.decoder import Decoder
 from fastfama_kernels.sampling.particles import LOG_CHANGE, LOG_WEIGHT, POWERS, SCORE
 from tests.helpers import assert_relative
+from tests.seeds import assert_unbiased
 
 pytestmark = pytest.mark.sampled
 
@@ -99,7 +100,8 @@ def test_a_random_walk_takes_tilted_activity_back_to_the_true_counts_of_interfer
     )
     assert last_counts(population)[3] > 3 * truth[3]
     population = particles.moved(population, everyone, particles.random_walk(tilted, 0.03), 30, rng)
-    assert_relative(last_counts(population), truth, 0.06)
+    errors = np.sqrt(truth * (1 - truth) / everyone.size)
+    assert_unbiased(last_counts(population), truth, errors, 0.11, degrees=np.inf)
 
 
 @pytest.mark.parametrize("chains", [1, 2])
