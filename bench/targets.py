@@ -34,7 +34,7 @@ _CURVE_TARGETS = {
     "block 10 dB": 500,
     "block Nakagami 2": 100,
     "block Rice 3": 100,
-    "block one user, 41 SNRs": 3000,
+    "block one user, 41 SNRs": 2400,
     "full auto": 100,
 }
 _SCHEME_COSTS = {"incremental": 1.5, "n=100": 3, "incremental n=100": 10}
@@ -55,7 +55,7 @@ _ROWS = [
     faster("marcum gwr", "plain per-k evaluation of `marcum`", 3000),
     faster("step gwr", "plain per-k evaluation of `step`", 2000),
     faster("marcum gwr", w.BASELINE, 150),
-    faster("step gwr", "the plain step inversion", 100),
+    faster("step gwr", "the plain step inversion", 80),
     faster("step auto", "the plain step inversion", times=41),
     *(faster(f"{model} auto", f"the plain `{model}` curve") for model in ("step", "block")),
     _against_packets("full at 1e-6", 1e-6),

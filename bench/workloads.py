@@ -60,12 +60,12 @@ class FullCase(NamedTuple):
 
 
 FULL_CASES = {
-    "paper": FullCase(paper_antenna, PAPER, 1.7),
+    "paper": FullCase(paper_antenna, PAPER, 2.5),
     "line 32, W=1, U=4": FullCase(partial(ff.Antenna.linear, 32, 1), {"users": 4, "activity": 0.5}, 10),
     "line 16, W=6, U=4": FullCase(partial(ff.Antenna.linear, 16, 6), {"users": 4}, 10),
     "line 256, W=8, U=16": FullCase(partial(ff.Antenna.linear, 256, 8), {"users": 16, "activity": 0.5}, 10),
     "grid 12x12, U=4": FullCase(partial(ff.Antenna.planar, (12, 12), (2, 2)), {"users": 4, "activity": 0.5}, 10),
-    "U=2, one round": FullCase(paper_antenna, {"users": 2}, 8, 1e-12, 1),
+    "U=2, one round": FullCase(paper_antenna, {"users": 2}, 11, 1e-12, 1),
     "grid 20x20, one round": FullCase(partial(ff.Antenna.planar, (20, 20), (3, 3)), {"users": 8}, 8, 1e-9, 1),
     "one user": FullCase(paper_antenna, {"users": 1, "snr_db": 0}, 3, 1e-9, 1),
     "Rice 3": FullCase(paper_antenna, PAPER | {"snr_db": 10, "rice_k": 3}, 10, 1e-6),

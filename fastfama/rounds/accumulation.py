@@ -79,7 +79,8 @@ def _shortfalls(result: Accumulation, rows: list[int], rtol: float, negligible: 
     """Return how many times larger the sample must be for each result, or 0 where a larger one would not help."""
     assert result.doubts is not None
     doubts, outage, error = result.doubts[rows], result.outage[rows], result.error[rows]
-    for_rtol = np.minimum(error / np.maximum(rtol * np.maximum(outage, negligible), 1e-300), 1e50) ** 2
+    relative = error / np.maximum(np.maximum(outage, negligible), 1e-300)
+    for_rtol = (np.log1p(2 * relative) / math.log1p(2 * rtol)) ** 2  # it is the logarithm's error that falls as 1/√n
     to_resolve = np.where((doubts > FEW_SAMPLES) & (outage + 2 * error > negligible), 2.0 ** (doubts - FEW_SAMPLES), 0)
     return np.where((doubts == 0) | (doubts > FEW_SAMPLES), np.maximum(for_rtol, to_resolve), 0.0)
 
