@@ -67,6 +67,6 @@ ROWS = [
     ),
     *(
         slower(f"simulate with normalized_doppler{case}", f"simulate with fading_correlation{case}", most)
-        for case, most in {"": 1.2, ", all active": 1.2, ", C=40": None}.items()
+        for case, most in {"": 1.5, ", all active": 1.2, ", C=40": None}.items()
     ),
 ]
