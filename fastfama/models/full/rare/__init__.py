@@ -17,7 +17,7 @@ from fastfama_kernels.compiler.jit import Floats
 from fastfama_kernels.sampling.activity import Activity
 from fastfama_kernels.sampling.channel import Channel
 from fastfama_kernels.sampling.decoder import INCREMENTAL, Decoder
-from fastfama_kernels.sampling.particles import SAME_PORTS
+from fastfama_kernels.sampling.particles import DROPPED_PORT, SAME_PORTS
 
 from ...._support.progress import with_progress
 from ....antenna import Blocks, Source, modes_of
@@ -145,9 +145,9 @@ class RareEvents:
 def _needed_share(stratum: Stratum, outages: Floats) -> Floats:
     """Return the share of the sample for some outages of one round. A sum of rounds seldom needs the rare ones.
 
-    Two CUMA chains that take the same ports are so hard to sample that they need the whole of it at any depth.
+    The bands of CUMA's two causes are so hard to sample that they need the whole of it at any depth.
     """
-    is_hard = stratum.bounds[1, SAME_PORTS] < math.inf
+    is_hard = stratum.bounds[1, [SAME_PORTS, DROPPED_PORT]].min() < math.inf
     return np.sqrt(outages / _FULL_SIZE_OUTAGE).clip(1 if is_hard else _SMALLEST_SHARE, 1)
 
 
