@@ -90,7 +90,9 @@ FIGURES: dict[str, tuple[Callable[[], float], str, float | None, float | None]] 
 
 END_TO_END = {
     "ten million samples, a curve": partial(_ten_million, _curve),
-    "draw_channels": fixed(lambda: ff.draw_channels(w.paper_antenna(), users=8, packets=CHANNEL_PACKETS, rng=0)),
+    "draw_channels": fixed(
+        lambda: ff.draw_channels(w.paper_antenna(), users=8, packets=CHANNEL_PACKETS, rng=0).desired
+    ),
     "draw_sinr": fixed(lambda: ff.draw_sinr(w.paper_antenna(), **ALL_ROUNDS)),
 }
 LONG = {
