@@ -34,7 +34,7 @@ def test_workload(benchmark, name):
     if not benchmark.disabled:
         call()  # compiles
     result = benchmark(call)
-    assert np.isfinite(np.asarray(getattr(result, "outage", result), float)).all()
+    assert np.isfinite(np.asarray(getattr(result, "outage", result), complex)).all()
 
 
 def test_the_plain_curves_are_as_accurate_as_the_manual_says():
