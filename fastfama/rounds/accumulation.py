@@ -59,9 +59,8 @@ def sized(
     result = evaluate(sir := pilot_of(sir))
     while target := error_target(sir):
         size, shortfalls = sir.sample.size, _shortfalls(result, rows, target.rtol, negligible)
-        is_met = size > target.smallest and (shortfalls <= 1).all()
         needed = size * shortfalls[size * shortfalls < _OUT_OF_REACH * target.largest].max(initial=0) / _AIM**2
-        if is_met or size >= target.largest or (size > target.smallest and needed <= size / _AIM**2):
+        if size >= target.largest or (size > target.smallest and needed <= size / _AIM**2):
             doubts = np.zeros(result.outage.shape, np.int64)
             doubts[rows] = np.where((shortfalls > 1) & result.resolved[rows], too_few_samples(shortfalls), 0)
             missed = result.with_sampling(
